@@ -1,0 +1,1 @@
+"""Procedures that measure a bench through the device protocols."""

@@ -1,0 +1,25 @@
+"""The hardware layer: device protocols, their errors and the real drivers. It knows no optics.
+
+Importing it loads no vendor library; opening a device does.
+"""
+
+from drivers.errors import DeviceError, DeviceOpenError, DeviceTimeoutError
+from drivers.protocols import Camera, DeviceInfo, Frame, Roi, Rotator, Shutter, Slm
+from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
+
+__all__ = [
+    "Camera",
+    "CameraSettings",
+    "DeviceError",
+    "DeviceInfo",
+    "DeviceOpenError",
+    "DeviceTimeoutError",
+    "Frame",
+    "Roi",
+    "Rotator",
+    "RotatorSettings",
+    "Shutter",
+    "ShutterSettings",
+    "Slm",
+    "SlmSettings",
+]

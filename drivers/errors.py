@@ -1,0 +1,33 @@
+"""Faults of devices. Each carries its cause and a remedy, both as whole sentences."""
+
+from collections.abc import Mapping
+
+
+class DeviceError(RuntimeError):
+    """A device is missing, refuses a setting, or stopped working."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
+
+
+class DeviceTimeoutError(DeviceError):
+    """A device that is still connected gave no usable answer in time; asking again may work."""
+
+
+class DeviceOpenError(DeviceError):
+    """One or more devices did not open. `failures` maps each one's name to its fault."""
+
+    def __init__(self, failures: Mapping[str, DeviceError]) -> None:
+        lines = "".join(f"\n  {name}: {error}" for name, error in failures.items())
+        super().__init__(
+            f"These devices did not open:{lines}\n", "`labtm doctor` checks each of them."
+        )
+        self.failures = dict(failures)
+
+    def __str__(self) -> str:
+        return self.cause + self.remedy

@@ -1,0 +1,152 @@
+"""What labtm asks of a device. Any object with these members will do; none needs a base class.
+
+A device is opened, used and closed from one thread. Every method returns or raises `DeviceError`
+within a bounded time, and `close` may be called twice, also after a fault.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+GreyFrame = NDArray[np.uint8] | NDArray[np.uint16]
+
+FULL_SCALE = 4095
+"""Every camera's counts are scaled to 12 bits, whatever its pixel format."""
+
+
+@dataclass(frozen=True)
+class DeviceInfo:
+    """Who a device is; recordings and calibrations store it."""
+
+    driver: str
+    model: str
+    serial: str = ""
+
+
+class Roi(NamedTuple):
+    """A rectangle on the sensor in pixels. All four are even, so that it holds whole cells."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One exposure.
+
+    `pixels` is the raw mosaic [y, x] with the cell [[90°, 45°], [135°, 0°]], in counts from 0 to
+    `FULL_SCALE`. It is contiguous and the caller's to keep. `frame_id` rises with each frame.
+    """
+
+    pixels: NDArray[np.uint16]
+    frame_id: int
+
+
+@runtime_checkable
+class Device(Protocol):
+    """What all kinds share."""
+
+    @property
+    def info(self) -> DeviceInfo:
+        """The device's identity."""
+
+    def close(self) -> None:
+        """Release the device for other programs."""
+
+
+@runtime_checkable
+class Slm(Device, Protocol):
+    """A panel that shows grey levels. Turning phase into grey is the caller's job."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(height, width) in pixels."""
+
+    @property
+    def bit_depth(self) -> int:
+        """Grey levels run from 0 to 2**bit_depth − 1: uint8 up to 8 bits, uint16 above."""
+
+    def show(self, frame: GreyFrame) -> None:
+        """Display the frame untouched; raise ValueError for a wrong shape, type or level.
+
+        Returns once the frame is on its way, which is before the crystal has settled. The caller
+        may then write into `frame` again.
+        """
+
+
+@runtime_checkable
+class Camera(Device, Protocol):
+    """A camera with a 2×2 mosaic of polarizers."""
+
+    @property
+    def sensor_shape(self) -> tuple[int, int]:
+        """(height, width) of the whole sensor in pixels."""
+
+    @property
+    def roi(self) -> Roi:
+        """The part of the sensor that frames hold."""
+
+    @property
+    def exposure_s(self) -> float:
+        """The exposure time in force."""
+
+    def set_roi(self, roi: Roi) -> Roi:
+        """Read out the smallest even rectangle the camera allows that holds `roi`; return it."""
+
+    def set_exposure(self, exposure_s: float) -> float:
+        """Set the nearest exposure time that the camera allows, and return it."""
+
+    def capture(self) -> Frame:
+        """Return a whole frame whose exposure began after this call did."""
+
+
+@runtime_checkable
+class Shutter(Device, Protocol):
+    """Blocks the laser."""
+
+    def is_open(self) -> bool:
+        """Whether light passes, as the device reports it."""
+
+    def set_open(self, is_open: bool) -> None:
+        """Move, and return once the device confirms the new state."""
+
+
+@runtime_checkable
+class Rotator(Device, Protocol):
+    """Turns a wave plate."""
+
+    def angle_deg(self) -> float:
+        """The mount's angle as the device reports it, from 0 up to 360."""
+
+    def move_to(self, angle_deg: float) -> float:
+        """Turn to an angle (taken modulo 360) and return the one reached."""
+
+
+class Clock(Protocol):
+    """The time by which panels settle. A simulated bench brings its own, which never sleeps."""
+
+    def now(self) -> float:
+        """Seconds since some fixed moment."""
+
+    def sleep_until(self, time_s: float) -> None:
+        """Return no earlier than `time_s`."""
+
+
+def grey_dtype(bit_depth: int) -> type[np.uint8] | type[np.uint16]:
+    """The array type of a panel's frames."""
+    return np.uint8 if bit_depth <= 8 else np.uint16
+
+
+def check_grey_frame(frame: GreyFrame, shape: tuple[int, int], bit_depth: int) -> None:
+    """Raise ValueError unless a panel of this shape and depth can show `frame` as it is."""
+    dtype = np.dtype(grey_dtype(bit_depth))
+    if frame.shape != shape or frame.dtype != dtype:
+        raise ValueError(
+            f"The panel takes {dtype} frames of shape {shape}, not {frame.dtype} of {frame.shape}."
+        )
+    if bit_depth < 8 * dtype.itemsize and int(frame.max()) >> bit_depth:
+        raise ValueError(f"Grey level {frame.max()} is beyond the panel's {bit_depth} bits.")

@@ -1,0 +1,1 @@
+"""The window: it shows snapshots and sends commands, and computes no physics."""

@@ -1,0 +1,1 @@
+"""Real-time transmission-matrix estimation and beam shaping on a turbulence bench."""
