@@ -1,0 +1,125 @@
+"""Opens a device from its settings, by the name of a built-in driver or of a plug-in.
+
+A driver is a callable that takes the settings and returns the open device. Another package offers
+one as an entry point in the group `labtm.slms`, `labtm.cameras`, `labtm.shutters` or
+`labtm.rotators`.
+"""
+
+from difflib import get_close_matches
+from importlib.metadata import EntryPoint, entry_points
+from typing import Literal, cast
+
+from drivers.errors import DeviceError
+from drivers.protocols import Camera, Rotator, Shutter, Slm
+from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
+
+Kind = Literal["slm", "camera", "shutter", "rotator"]
+
+BUILT_IN: dict[Kind, dict[str, str]] = {
+    "slm": {
+        "screen": "drivers.slm.screen:ScreenSlm",
+        "holoeye": "drivers.slm.vendors:open_holoeye",
+        "meadowlark": "drivers.slm.vendors:open_meadowlark",
+        "santec": "drivers.slm.vendors:open_santec",
+        "hamamatsu": "drivers.slm.vendors:open_hamamatsu",
+        "plm": "drivers.slm.plm:PlmSlm",
+    },
+    "camera": {"genicam": "drivers.genicam.camera:GenicamCamera"},
+    "shutter": {
+        "sc10": "drivers.thorlabs.sc10:Sc10Shutter",
+        "ell6": "drivers.thorlabs.elliptec:Ell6Shutter",
+    },
+    "rotator": {"ell14": "drivers.thorlabs.elliptec:Ell14Rotator"},
+}
+
+# The bench supplies these itself; they are listed so that a misspelling finds them.
+_BENCH_NAMES: dict[Kind, tuple[str, ...]] = {
+    "slm": ("simulated",),
+    "camera": ("simulated",),
+    "shutter": ("auto", "manual", "simulated"),
+    "rotator": ("auto", "manual", "simulated"),
+}
+_PROTOCOLS: dict[Kind, type] = {
+    "slm": Slm,
+    "camera": Camera,
+    "shutter": Shutter,
+    "rotator": Rotator,
+}
+_MONITOR_DRIVERS = {"screen", "plm"}
+
+
+def open_slm(settings: SlmSettings) -> Slm:
+    """Open a panel, or raise DeviceError."""
+    return cast(Slm, _open("slm", settings))
+
+
+def open_camera(settings: CameraSettings) -> Camera:
+    """Open a camera, or raise DeviceError."""
+    return cast(Camera, _open("camera", settings))
+
+
+def open_shutter(settings: ShutterSettings) -> Shutter:
+    """Open a shutter's controller, or raise DeviceError."""
+    return cast(Shutter, _open("shutter", settings))
+
+
+def open_rotator(settings: RotatorSettings) -> Rotator:
+    """Open a wave plate's mount, or raise DeviceError."""
+    return cast(Rotator, _open("rotator", settings))
+
+
+def check_distinct_panels(a: SlmSettings, b: SlmSettings) -> None:
+    """Raise DeviceError if both settings name one display or one vendor's device."""
+    if {a.driver, b.driver} <= _MONITOR_DRIVERS:
+        if a.display is not None and a.display == b.display:
+            raise DeviceError(
+                f"Both panels are set to display {a.display}.",
+                "Give each panel its own `display`; `labtm doctor` lists them.",
+            )
+    elif a.driver == b.driver and a.driver in BUILT_IN["slm"] and a.options == b.options:
+        raise DeviceError(
+            f"Both panels are set to the same {a.driver} device.",
+            "Tell them apart in each panel's `options`.",
+        )
+
+
+def installed_drivers(kind: Kind) -> dict[str, EntryPoint]:
+    """Every driver of a kind by name, not yet imported. A plug-in cannot replace a built-in."""
+    group = f"labtm.{kind}s"
+    built_in = {name: EntryPoint(name, target, group) for name, target in BUILT_IN[kind].items()}
+    plug_ins = {entry.name: entry for entry in entry_points(group=group)}
+    return built_in | {name: entry for name, entry in plug_ins.items() if name not in built_in}
+
+
+def _open(
+    kind: Kind, settings: SlmSettings | CameraSettings | ShutterSettings | RotatorSettings
+) -> object:
+    entry = _find(kind, settings.driver)
+    try:
+        device = entry.load()(settings)
+    except DeviceError:
+        raise
+    except Exception as error:
+        raise DeviceError(
+            f"The {kind} driver '{entry.name}' failed with {type(error).__name__}: {error}.",
+            f"Check the device and its settings, and that {entry.module} is installed in full.",
+        ) from error
+    if not isinstance(device, _PROTOCOLS[kind]):
+        raise DeviceError(
+            f"The driver '{entry.name}' returned a {type(device).__name__}, which is no {kind}.",
+            f"Give it every member of drivers.{_PROTOCOLS[kind].__name__}.",
+        )
+    return device
+
+
+def _find(kind: Kind, name: str) -> EntryPoint:
+    installed = installed_drivers(kind)
+    if name in installed:
+        return installed[name]
+    names = [*_BENCH_NAMES[kind], *installed]
+    close = get_close_matches(name.lower(), names, n=1)
+    hint = f"Did you mean '{close[0]}'? " if close else ""
+    raise DeviceError(
+        f"There is no {kind} driver named '{name}'.",
+        f"{hint}Choose from {', '.join(names)}, or install the package that provides it.",
+    )
