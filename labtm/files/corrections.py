@@ -1,0 +1,91 @@
+"""A panel's flatness correction, as its maker supplies it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labtm.errors import InputError
+from labtm.files.pixels import is_image, read_pixels
+from labtm.files.text import read_text
+
+_SANTEC_LEVELS = 1024
+_MAKERS_FILE = "Use the maker's file for this panel: an 8- or 16-bit image, or a Santec CSV."
+
+
+def read_correction(path: Path, shape: tuple[int, int]) -> NDArray[np.float32]:
+    """The phase to add on a panel of `shape` (height, width): 2π · value / levels, in radians."""
+    if is_image(path):
+        values = read_pixels(path)
+        levels = _image_levels(path, values)
+    else:
+        values, levels = _read_santec(path), _SANTEC_LEVELS
+    if values.shape != tuple(shape):
+        transposed = values.shape[::-1] == tuple(shape)
+        raise InputError(
+            f"{path} is {values.shape[1]} wide and {values.shape[0]} high, but the panel is "
+            f"{shape[1]} wide and {shape[0]} high.",
+            "It looks transposed; save it with the panel's rows as rows."
+            if transposed
+            else "It may be cut short or for another panel; use the file made for this one.",
+        )
+    return np.ascontiguousarray(values * (2 * np.pi / levels), np.float32)
+
+
+def _image_levels(path: Path, values: NDArray[Any]) -> int:
+    if values.dtype.kind == "f" or values.min() < 0 or int(values.max()) > 65535:
+        raise InputError(f"{path} does not hold 8- or 16-bit grey levels.", _MAKERS_FILE)
+    if values.dtype.itemsize == 1:
+        return 256
+    # A correction that wraps ends just below its full scale, which betrays a shallower depth.
+    if int(values.max()) in (255, 1023, 4095):
+        raise InputError(
+            f"{path} is a 16-bit image whose values end at {values.max()}, so it is unclear "
+            "which value is 2π.",
+            "Scale it so that 65536 is 2π, or save it as an 8-bit image.",
+        )
+    return 65536
+
+
+def _read_santec(path: Path) -> NDArray[np.int32]:
+    """A header row "Y/X,0,1,…", then rows that start with their index."""
+    lines = enumerate(read_text(path).replace('"', "").split("\n"), 1)
+    header = next((line for _, line in lines if line.lstrip().upper().startswith("Y/X")), None)
+    if header is None:
+        raise InputError(
+            f"{path} is neither an image nor a CSV with a header row that starts with Y/X.",
+            _MAKERS_FILE,
+        )
+    width = len(_fields(header)) - 1
+    rows: list[NDArray[np.int32]] = []
+    first = 0
+    for number, line in lines:
+        if fields := _fields(line):
+            row = _integers(fields)
+            if not rows and row is not None:
+                first = int(row[0])
+            if row is None or len(row) != width + 1 or row[0] != first + len(rows):
+                raise InputError(
+                    f"{path}, line {number} is not the next row index and {width} whole numbers.",
+                    "The file may be damaged or cut short; copy it again.",
+                )
+            if ((row[1:] < 0) | (row[1:] >= _SANTEC_LEVELS)).any():
+                raise InputError(
+                    f"{path}, line {number} has values outside 0 to {_SANTEC_LEVELS - 1}.",
+                    _MAKERS_FILE,
+                )
+            rows.append(row[1:])
+    return np.array(rows, np.int32).reshape(len(rows), width)
+
+
+def _fields(line: str) -> list[str]:
+    return re.sub("[,;]", " ", line).split()
+
+
+def _integers(fields: list[str]) -> NDArray[np.int32] | None:
+    try:
+        return np.array(fields, np.int32)
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,186 @@
+"""A panel's phase at each grey level, from a measured table or a Meadowlark `.lut`."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labtm.errors import InputError
+from labtm.files.delimited import Table, parse_table
+from labtm.files.units import stated_unit
+
+# A hologram swings the phase by ±1.84 rad, where J₁ peaks.
+MIN_SPAN_RAD = 3.68
+MAX_SPAN_RAD = 12 * np.pi
+MAX_REVERSAL_RAD = 0.4
+
+_SPELLINGS = {
+    "waves": r"waves?|wavelengths|cycles?|turns?|lambda|λ|[x×*]? ?2 ?\*? ?(?:pi|π)(?: rad)?",
+    "pi": r"[x×*]? ?(?:pi|π)(?: rad)?",
+    "degrees": r"deg|degs|degrees?|°",
+    "radians": r"rad|rads|radians?",
+}
+_PERIODS = {"waves": 1.0, "pi": 2.0, "degrees": 360.0, "radians": 2 * np.pi}
+_GREY = r"gr[ae]y|level|\bgl\b"
+_PHASE = r"phase|phi|φ|retard"
+_NAME_THE_UNIT = "Add a header that names the unit: phase (rad), (deg), (waves) or (pi)."
+
+_Column = NDArray[np.float64]
+
+
+def read_phase_table(path: Path, levels: int) -> NDArray[np.float64]:
+    """The phase in radians of grey levels 0 … levels − 1: unwrapped, and rising or falling."""
+    table = parse_table(path, keyed=True)
+    if _is_lut(table):
+        return _phase_from_lut(table, levels)
+    grey, values = _grey_and_values(table, levels)
+    _refuse_constant(path, values)
+    unit = stated_unit(table.heading, _PHASE, _SPELLINGS) or _evident_unit(path, values, levels)
+    phase = _radians(path, values, unit)
+    return _at_every_level(grey, _monotonic(path, grey, phase, MAX_REVERSAL_RAD), levels)
+
+
+def _is_lut(table: Table) -> bool:
+    whole_numbers = bool((table.values % 1 == 0).all())
+    named_unit = stated_unit(table.heading, _PHASE, _SPELLINGS)
+    return table.path.suffix.lower() == ".lut" and whole_numbers and not named_unit
+
+
+def _phase_from_lut(table: Table, levels: int) -> _Column:
+    """Row i of n holds the drive value that gives a phase of 2π i / n."""
+    steps = levels if len(table.values) > 256 else 256
+    step, drive = _grey_and_values(table, steps)
+    _refuse_constant(table.path, drive)
+    if drive.min() < 0 or drive.max() > 65535:
+        raise InputError(
+            f"{table.path} has drive values outside 0 to 65535.", "Use the panel's own .lut file."
+        )
+    drive = _monotonic(table.path, step, drive, np.ptp(drive) * MAX_REVERSAL_RAD / (2 * np.pi))
+    if drive.max() >= levels:
+        # No frame can hold these values: the controller applies them, which makes grey linear.
+        return np.arange(levels) * (2 * np.pi / levels)
+    grey, group = np.unique(drive, return_inverse=True)
+    phase = np.bincount(group, step) / np.bincount(group) * (2 * np.pi / steps)
+    _check_span(table.path, phase, "drive values")
+    return np.interp(np.arange(levels), grey, phase)
+
+
+def _grey_and_values(table: Table, levels: int) -> tuple[_Column, _Column]:
+    """Rising grey levels that cover the panel's range, and the value at each."""
+    rows, columns = table.values.shape
+    if 1 in (rows, columns):
+        if table.values.size != levels:
+            raise InputError(
+                f"{table.path} has {table.values.size} values for {levels} grey levels.",
+                "It may be cut short or for another panel. Give one value for each level, or "
+                "two columns: grey and phase.",
+            )
+        return np.arange(levels, dtype=np.float64), table.values.ravel()
+    grey_column, value_column = _columns(table)
+    order = np.argsort(table.values[:, grey_column], kind="stable")
+    grey = table.values[order, grey_column]
+    if np.array_equal(grey, np.arange(1, levels + 1)):
+        grey = grey - 1  # MATLAB counts from one.
+    for bad, problem in (
+        ((grey < 0) | (grey > levels - 1), f"is outside this panel's 0 to {levels - 1}"),
+        (np.append(False, grey[1:] == grey[:-1]), "is given twice"),
+    ):
+        if bad.any():
+            raise InputError(
+                f"{table.where(order[bad.argmax()])}: grey level {grey[bad][0]:g} {problem}.",
+                "Check that the table is for this panel, with the grey levels first.",
+            )
+    _check_coverage(table.path, grey, levels)
+    return grey, table.values[order, value_column]
+
+
+def _columns(table: Table) -> tuple[int, int]:
+    grey, phase = table.column(_GREY), table.column(_PHASE)
+    if grey is not None and phase is not None and grey != phase:
+        return grey, phase
+    if table.values.shape[1] == 2:
+        return 0, 1
+    raise InputError(
+        f"{table.path} has {table.values.shape[1]} columns.",
+        "Keep two, grey and phase, or give those two names in a header.",
+    )
+
+
+def _check_coverage(path: Path, grey: _Column, levels: int) -> None:
+    """A sparse table may stop short of either end only by less than its own step."""
+    steps = np.diff(grey)
+    if grey[0] >= steps[0] or levels - 1 - grey[-1] >= min(steps[-1], levels / 8):
+        raise InputError(
+            f"{path} covers only grey levels {grey[0]:g} to {grey[-1]:g} of 0 to {levels - 1}.",
+            "It may be cut short or for another panel; give a table of the whole range.",
+        )
+
+
+def _refuse_constant(path: Path, values: _Column) -> None:
+    if values.min() == values.max():
+        raise InputError(
+            f"{path} is constant: every grey level has the value {values[0]:g}.",
+            "Use the table measured for this panel, or measure one with `labtm calibrate`.",
+        )
+
+
+def _evident_unit(path: Path, values: _Column, levels: int) -> str:
+    span = float(values.max()) - float(values.min())
+    if 1.5 * np.pi <= span <= 8 * np.pi:
+        return "radians"
+    could_be_grey = (values % 1 == 0).all() and (values.max() < levels or values.max() == 511)
+    if 270 <= span <= 900 and not could_be_grey:
+        return "degrees"
+    raise InputError(
+        f"{path} has values from {values.min():g} to {values.max():g}, which does not show "
+        "their unit.",
+        _NAME_THE_UNIT,
+    )
+
+
+def _radians(path: Path, values: _Column, unit: str) -> _Column:
+    phase = np.clip(values, -1e12, 1e12) * (2 * np.pi / _PERIODS[unit])
+    steps = np.diff(phase)
+    # The large steps of a sparse table that only rises or only falls are no wraps.
+    if np.ptp(phase) < 2.02 * np.pi and steps.min() < 0 < steps.max():
+        unwrapped = np.unwrap(phase)
+        if np.abs(np.diff(unwrapped)).max() < 0.6 * np.pi:
+            phase = unwrapped
+    _check_span(path, phase, unit)
+    return phase
+
+
+def _check_span(path: Path, phase: _Column, unit: str) -> None:
+    span = np.ptp(phase)
+    if not MIN_SPAN_RAD <= span <= MAX_SPAN_RAD:
+        raise InputError(
+            f"{path}, read as {unit}, spans {span / np.pi:.3g}π of phase; a usable table spans "
+            f"{MIN_SPAN_RAD / np.pi:.2f}π to {MAX_SPAN_RAD / np.pi:g}π.",
+            "Check the unit in its header, and that it was measured at this wavelength.",
+        )
+
+
+def _monotonic(path: Path, grey: _Column, values: _Column, tolerance: float) -> _Column:
+    """The nearest monotonic curve; reversals beyond `tolerance` are no measurement noise."""
+    sign = 1.0 if values[-1] >= values[0] else -1.0
+    reversal = np.maximum.accumulate(sign * values) - sign * values
+    if reversal.max() > tolerance:
+        raise InputError(
+            f"{path} neither rises nor falls steadily: it turns back near grey level "
+            f"{grey[np.argmax(reversal > tolerance)]:g}.",
+            "Check the rows there, and that the table holds phase rather than intensity.",
+        )
+    if not reversal.any():
+        return values
+    from scipy.optimize import isotonic_regression
+
+    return np.asarray(isotonic_regression(values, increasing=sign > 0).x)
+
+
+def _at_every_level(grey: _Column, phase: _Column, levels: int) -> _Column:
+    """Linear between the rows, and continued along the end slopes."""
+    every = np.arange(levels)
+    slopes = np.diff(phase) / np.maximum(np.diff(grey), 1e-6)
+    below = slopes[0] * np.minimum(every - grey[0], 0)
+    above = slopes[-1] * np.maximum(every - grey[-1], 0)
+    return np.asarray(np.interp(every, grey, phase) + below + above)
