@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
+from labtm.files.matlab import variables
 from labtm.files.source import check_input, decoding, dimensions, first_bytes
 
 MAX_VALUES = 2**27
 NPY_MAGIC = b"\x93NUMPY"
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 
 
 class StoredArray(NamedTuple):
@@ -91,7 +91,7 @@ def _format(path: Path) -> tuple[str, _Opener]:
 
 @contextmanager
 def _open_npy(path: Path) -> Iterator[list[StoredArray]]:
-    yield [_npy_array("", partial(path.open, "rb"), path.stat().st_size)]
+    yield [_npy_array("", lambda: path.open("rb"), path.stat().st_size)]
 
 
 @contextmanager
@@ -123,15 +123,7 @@ def _npy_array(name: str, opener: Callable[[], IO[bytes]], size: int) -> StoredA
 
 @contextmanager
 def _open_mat(path: Path) -> Iterator[list[StoredArray]]:
-    from scipy.io import loadmat, whosmat
-
-    def read(name: str) -> NDArray[Any]:
-        return np.asarray(loadmat(path, variable_names=[name], appendmat=False)[name])
-
-    yield [
-        StoredArray(name, shape, kind.startswith(_MATLAB_NUMBERS), partial(read, name))
-        for name, shape, kind in whosmat(path, appendmat=False)
-    ]
+    yield [StoredArray(v.name, v.shape, v.numeric, v.read) for v in variables(path)]
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Profiles of the refractive-index structure constant."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ _SURELY_METRES = 50
 
 _HEIGHT = r"height|alt|dist|range|position|\b[hzx](?![a-z])"
 _CN2 = r"c_?n[_^ ]?[2²]"
+_INTEGRATED = rf"{_CN2}[ *·_]?d[hz]|m[ ^({{+]*1/3"
 # The lookahead skips the unit of Cn², m^(-2/3).
 _SPELLINGS = {
     "km": r"km|kilomet(?:er|re)s?",
@@ -30,6 +32,11 @@ _METRES = {"km": 1e3, "ft": 0.3048, "cm": 1e-2, "mm": 1e-3, "m": 1.0}
 def read_cn2_profile(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Strictly rising heights in metres, and Cn² in m^(−2/3) at each."""
     table = parse_table(path, keyed=True)
+    if any(re.search(_INTEGRATED, line, re.I) for line in table.heading[-2:]):
+        raise InputError(
+            f"{path} holds Cn² integrated over layers, by its header.",
+            "Divide each value by its layer's thickness, to give Cn² in m^(-2/3).",
+        )
     heights, cn2 = (table.values[:, column] for column in _columns(table))
     _refuse(table, heights < 0, "the height is negative", "Give heights above the ground.")
     _refuse(table, cn2 < 0, "Cn² is negative", "Give Cn² itself, not its logarithm.")

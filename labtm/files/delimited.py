@@ -15,6 +15,8 @@ from labtm.files.text import read_text
 MAX_TABLE_BYTES = 4 * MIB
 MAX_LINE_LENGTH = 65536
 
+# Anything longer is part of a title.
+_MAX_NAME_WORDS = 3
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009“”", '--   ""', "\u200b")
 _BLANK_GROUPING = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))")
@@ -46,10 +48,15 @@ class Table:
 
     def column(self, name: str) -> int | None:
         """The one column whose header matches the regular expression `name`, if there is one."""
-        for line in reversed(self.heading):
-            for separator in ("\t", ";", ",", r"\|", r"\s{2,}", r"\s+(?![(\[])"):
+        for line in reversed(self.heading[-50:]):
+            for separator in ("\t", ";", ",", r"\|", r"\s{2,}", r"\s++(?![(\[])"):
                 cells = [cell for cell in re.split(separator, line) if cell.strip()]
-                found = [i for i, cell in enumerate(cells) if re.search(name, cell, re.I)]
+                names = [re.split(r"[(\[]", cell)[0] or cell for cell in cells]
+                found = [
+                    index
+                    for index, text in enumerate(names)
+                    if re.search(name, text, re.I) and len(text.split()) <= _MAX_NAME_WORDS
+                ]
                 if len(cells) == self.values.shape[1] and len(found) == 1:
                     return found[0]
         return None

@@ -31,7 +31,7 @@ def read_frame(path: Path, bits: int | None = None) -> NDArray[np.uint16]:
     if pixels.dtype.itemsize == 1 and bits is None:
         bits = 8
     depth = _evident_depth(counts) if bits is None else _stated_depth(path, pixels, counts, bits)
-    return counts >> (depth - 12) if depth > 12 else counts << (12 - depth)
+    return np.asarray(counts << (16 - depth) >> 4, np.uint16)
 
 
 def _counts(path: Path, pixels: NDArray[Any]) -> NDArray[np.uint16]:

@@ -58,7 +58,7 @@ def _phase_from_lut(table: Table, levels: int) -> _Column:
     drive = _monotonic(table.path, step, drive, np.ptp(drive) * MAX_REVERSAL_RAD / (2 * np.pi))
     if drive.max() >= levels:
         # No frame can hold these values: the controller applies them, which makes grey linear.
-        return np.arange(levels) * (2 * np.pi / levels)
+        return np.linspace(0, 2 * np.pi, levels, endpoint=False)
     grey, group = np.unique(drive, return_inverse=True)
     phase = np.bincount(group, step) / np.bincount(group) * (2 * np.pi / steps)
     _check_span(table.path, phase, "drive values")
@@ -113,6 +113,12 @@ def _check_coverage(path: Path, grey: _Column, levels: int) -> None:
         raise InputError(
             f"{path} covers only grey levels {grey[0]:g} to {grey[-1]:g} of 0 to {levels - 1}.",
             "It may be cut short or for another panel; give a table of the whole range.",
+        )
+    if steps.max() > max(levels / 4, 4 * np.median(steps)):
+        gap = steps.argmax()
+        raise InputError(
+            f"{path} has no rows between grey levels {grey[gap]:g} and {grey[gap + 1]:g}.",
+            "Restore the missing rows.",
         )
 
 

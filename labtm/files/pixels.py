@@ -17,6 +17,7 @@ MAX_PIXELS = 2**26
 MAX_IMAGE_BYTES = 1024 * MIB
 
 _IMAGE_MAGICS = (b"\x89PNG", b"BM", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_FORMATS = ("PNG", "TIFF", "BMP", "JPEG")
 _JPEG_MAGIC = b"\xff\xd8\xff"
 _BITS_PER_SAMPLE = 258
 _SAVE_RAW = "Save the raw grey values as PNG, TIFF or BMP."
@@ -48,8 +49,11 @@ def read_pixels(path: Path) -> NDArray[Any]:
 def _decode(path: Path) -> NDArray[Any]:
     from PIL import Image
 
-    with Image.open(path, formats=("PNG", "TIFF", "BMP", "JPEG")) as image:
+    with Image.open(path, formats=_FORMATS) as image:
         _check_header(path, image)
+        # Loading alone skips the checksums of a PNG's pixels.
+        image.verify()
+    with Image.open(path, formats=_FORMATS) as image:
         deep_colour = len(image.getbands()) > 1 and _bits_per_sample(path, image) > 8
         image.load()
         if not deep_colour:

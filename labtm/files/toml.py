@@ -9,19 +9,19 @@ from labtm.errors import InputError
 from labtm.files.source import MIB, quote, reason
 from labtm.files.text import read_text
 
-MAX_TOML_BYTES = MIB
+MAX_TOML_BYTES = MIB // 4
 MAX_LINE_LENGTH = 4096
 
 # Whatever can hide a double quote, and the pasted blanks that TOML does not count as blanks.
 _TOKEN = re.compile(r"""#.*|'''(?s:.*?)(?:'{3,5}|\Z)|'[^'\n]*'|"|[\xa0\u2009\u202f\u200b]""")
 _STRING = re.compile(r'"""((?s:[^\\]|\\.)*?)(?:"{3,5}|\Z)|"((?:[^"\\\n]|\\.)*+)"')
-_PATH_STRING = re.compile(r'("""|")([^"\n]*\\[^"\n]*+)\1(?=[^\S\n]*(?:[#,\]}\n]|\Z))')
+_PATH_STRING = re.compile(r'("""|")([^"\n\\]*+\\[^"\n]*+)\1(?=[^\S\n]*(?:[#,\]}\n]|\Z))')
 _VALUE_END = re.compile(r"[^\S\n]*(?:[#,\]}\n]|\Z)")
 _ROOT = re.compile(r"(?:[A-Za-z]:|\.\.?|~|%\w+%)\\(?!\\)")
 _UNICODE_ESCAPE = r"\\u[0-9A-Fa-f]{4}|\\U00[0-9A-Fa-f]{6}"
 _DELIBERATE = re.compile(rf"(?:[^\\]|\\\\|{_UNICODE_ESCAPE})*+")
 _VALID = re.compile(rf"(?:[^\\]|\\[\\btnfr]|{_UNICODE_ESCAPE})*+")
-_MIXED_LIST = re.compile(r"^[^#\"'\n]*=\s*\[(?=[^\]\n]*\d,\d)(?=[^\]\n]*\d, )[-+\d,eE ]*\]", re.M)
+_MIXED_LIST = re.compile(r"[^#=]*+=\s*+\[(?=[^\]]*\d,\d)(?=[^\]]*\d, )[-+\d,eE ]*+\]")
 
 _HINTS = (
     (r"[“”„‘’«»]", 'Replace the curly quotes with straight ones (").'),
@@ -83,17 +83,23 @@ def _mend(text: str) -> str:
 
 def _mend_string(text: str, start: int) -> tuple[str, int]:
     """The double-quoted string at `start` as valid TOML, and the position after it."""
-    proper, as_path = _STRING.match(text, start), _PATH_STRING.match(text, start)
-    if as_path and _is_unescaped_path(as_path[2]):
-        escaped_quote = proper and proper.end() > as_path.end()
-        ends_well = proper and _VALUE_END.match(text, proper.end())
-        if _ROOT.match(as_path[2]) or not (escaped_quote and ends_well):
-            # Only a network path's two leading backslashes are meant as two.
-            meant = re.sub(r"(?<=.)\\+", r"\\", as_path[2][1:])
-            return '"' + (as_path[2][0] + meant).replace("\\", "\\\\") + '"', as_path.end()
-    if proper:
-        return proper[0], proper.end()
-    return text[start:], len(text)
+    as_path = _PATH_STRING.match(text, start)
+    if as_path and _is_unescaped_path(as_path[2]) and not _ends_at_escaped_quote(as_path):
+        # Only a network path's two leading backslashes are meant as two.
+        meant = re.sub(r"(?<=.)\\+", r"\\", as_path[2][1:])
+        return '"' + (as_path[2][0] + meant).replace("\\", "\\\\") + '"', as_path.end()
+    proper = _STRING.match(text, start)
+    return (proper[0], proper.end()) if proper else (text[start:], len(text))
+
+
+def _ends_at_escaped_quote(as_path: re.Match[str]) -> bool:
+    """Whether what looks like a trailing backslash is rather an escaped quote inside a string."""
+    if as_path[1] != '"' or _ROOT.match(as_path[2]):
+        return False
+    proper = _STRING.match(as_path.string, as_path.start())
+    if proper is None or proper.end() <= as_path.end():
+        return False
+    return bool(_VALUE_END.match(as_path.string, proper.end()))
 
 
 def _is_unescaped_path(content: str) -> bool:

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from labtm.files.tables import read_table
+
+EXPECTED = [[0, 0.5], [1000, -1.25e-3]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0\t0.5\n1000\t-1.25e-3\n",
+        "   0    .5\n1000.  -1.25D-03",
+        "0,0.5\n1000, -0.00125\n",
+        "0;0,5\n1000;-1,25E-03\n",
+        "0 0,5\n1000 -0,00125\n",
+        "0, 0.5,\n1000, −0.00125,\n",
+        '"0","0,5"\n"1000","-0,00125"\n',
+        '0,0.5\n"1,000",-0.00125\n',
+        "0;0,5\n1.000;-0,00125\n",
+        "0;0,5\n1 000;-0,00125\n",
+        "0\t0,5\n1\u202f000\t-0,00125\n",
+        "sep=;\nSLM 1, run 3;;\n;;\n;grey;phase\n;0;0.5\n;;\n;1000;-0.00125\n",
+        "633 nm\n2024-05-01\n01.05.2024\n1st panel\n\nx y\n0 0.5\n\n1000 -0.00125\nEnd of table\n",
+        "# x y\n0 0.5 # start\n% MATLAB\n// C\n1000 -0.00125\n",
+        "| x | y |\n|---|---|\n| 0 | 0.5 |\n| 1000 | -0.00125 |\n",
+        "x,y\n0,0.5\nx,y\n1000,-0.00125\n",
+    ],
+)
+def test_every_way_of_saving_gives_the_same_numbers(save, text):
+    np.testing.assert_array_equal(read_table(save(text)), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0,05\n1,5\n", [[0.05], [1.5]]),
+        ("0\n0,5\n1,25\n", [[0], [0.5], [1.25]]),
+        ("x,y\n0,5\n1,25\n", [[0, 5], [1, 25]]),
+        ("1,2,3\n4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
+    ],
+)
+def test_the_file_shows_what_its_commas_are(save, text, expected):
+    np.testing.assert_array_equal(read_table(save(text)), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,5\n1,25\n", "line 1: '0,5' may be two columns"),
+        ("0\t1\n1,000\t2\n", "line 2: '1,000' may have a decimal mark or a thousands"),
+        ("0;1\n1.000;2\n", "line 2: '1.000' may have a decimal mark or a thousands"),
+        ("0;0.5\n1;0,7\n", "mixes decimal points (line 1"),
+        ("0 0.5\n1 0.6\n2\n", "line 3: '2' has 1 columns"),
+        ("0,0.5\n1,0.6\n2,\n", "line 3"),
+        ("0,0.5,1\n1,,1\n2,0.7,1\n", "line 2: a cell is empty"),
+        ("0 0.5\n1 NaN\n2 0.7\n", "line 2: 'NaN' is not a number"),
+        ("0 nan\n1 0.6\n2 0.7\n", "line 1: 'nan' is not a number"),
+        ("0 O.5\n1 0.6\n2 0.7\n", "line 1: 'O.5' is not a number"),
+        ("0;0.5\n1;0.6\n2;#DIV/0!\n", "line 3: '#DIV/0!' is not a number"),
+        ("0 0.5\nsecond run\n0 0.7\n", "line 2: 'second' is not a number"),
+        ("0 0.5\n1 1e999\n", "line 2"),
+        ("grey phase\n", "no rows of numbers"),
+        pytest.param("1 " * 40000, "over the limit", id="endless line"),
+    ],
+)
+def test_an_ambiguous_or_damaged_table_is_refused_at_its_line(save, refusal, text, cause):
+    assert cause in refusal(read_table, save(text))

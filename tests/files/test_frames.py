@@ -1,0 +1,149 @@
+import struct
+import zlib
+
+import cv2
+import numpy as np
+import pytest
+from PIL import Image
+
+from labtm.files.images import read_frame
+
+COUNTS = np.random.default_rng(0).integers(0, 4096, (6, 8)).astype(np.uint16)
+COUNTS[0, 0] = 4095
+BYTES = (COUNTS >> 4).astype(np.uint8)
+
+
+def store(path, pixels):
+    if path.suffix == ".npy":
+        np.save(path, pixels)
+    else:
+        assert cv2.imwrite(str(path), pixels)
+    return path
+
+
+def as_channels(pixels, channels):
+    alpha = np.full_like(pixels, np.iinfo(pixels.dtype).max)
+    return pixels if channels == 1 else np.dstack([pixels, pixels, pixels, alpha][:channels])
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".npy"])
+@pytest.mark.parametrize(
+    "words", [COUNTS, COUNTS << 4, COUNTS << 4 | 9], ids=["right", "left", "16 bit"]
+)
+def test_deep_frames_give_twelve_bit_counts(tmp_path, words, suffix, channels):
+    frame = read_frame(store(tmp_path / f"f{suffix}", as_channels(words, channels)))
+    assert frame.dtype == np.uint16
+    assert frame.flags.c_contiguous
+    np.testing.assert_array_equal(frame, COUNTS)
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp", ".npy"])
+def test_eight_bit_frames_saturate_at_4080(tmp_path, suffix, channels):
+    frame = read_frame(store(tmp_path / f"f{suffix}", as_channels(BYTES, channels)))
+    np.testing.assert_array_equal(frame, COUNTS & 0xFF0)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp"])
+def test_a_grey_palette_is_applied(tmp_path, suffix):
+    image = Image.fromarray(255 - BYTES)
+    image.putpalette(np.repeat(np.arange(255, -1, -1), 3).tolist())
+    image.save(tmp_path / f"f{suffix}")
+    np.testing.assert_array_equal(read_frame(tmp_path / f"f{suffix}"), COUNTS & 0xFF0)
+
+
+def test_big_endian_tiff_is_read(tmp_path):
+    Image.fromarray(COUNTS.astype(">u2")).save(tmp_path / "f.tif")
+    np.testing.assert_array_equal(read_frame(tmp_path / "f.tif"), COUNTS)
+
+
+@pytest.mark.parametrize("dtype", [">u2", "i2", "i8", "f4"])
+def test_arrays_of_any_type_and_order_are_read(tmp_path, dtype):
+    frame = read_frame(store(tmp_path / "f.npy", np.asfortranarray(COUNTS.astype(dtype))))
+    assert frame.flags.c_contiguous
+    np.testing.assert_array_equal(frame, COUNTS)
+
+
+@pytest.mark.parametrize("shift", [0, 4])
+def test_a_dark_frame_stays_dark_in_either_alignment(tmp_path, shift):
+    dark = COUNTS % 50
+    np.testing.assert_array_equal(read_frame(store(tmp_path / "f.png", dark << shift)), dark)
+
+
+@pytest.mark.parametrize("full_scale", [255, 1023])
+def test_saturation_of_a_shallow_camera_shows_in_a_16_bit_file(tmp_path, full_scale):
+    frame = read_frame(store(tmp_path / "f.png", np.minimum(COUNTS, full_scale)))
+    np.testing.assert_array_equal(frame >= 4080, full_scale <= COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("words", "bits", "expected"),
+    [
+        (COUNTS >> 2, 10, COUNTS & 0xFFC),
+        (COUNTS << 2, 14, COUNTS),
+        (COUNTS, 16, COUNTS >> 4),
+        (COUNTS & 0xFF0, 12, COUNTS & 0xFF0),
+        (COUNTS << 4, 12, COUNTS),
+        (COUNTS << 4 | COUNTS >> 8, 12, COUNTS),
+    ],
+)
+def test_a_stated_depth_overrides_detection(tmp_path, words, bits, expected):
+    np.testing.assert_array_equal(read_frame(store(tmp_path / "f.png", words), bits), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "pixels", "bits", "cause"),
+    [
+        ("f.png", np.dstack([BYTES, BYTES, ~BYTES]), None, "colour"),
+        ("f.png", np.dstack([COUNTS, COUNTS, COUNTS ^ 1]), None, "colour"),
+        ("f.png", COUNTS[:5], None, "8 wide and 5 high"),
+        ("f.jpg", BYTES, None, "JPEG"),
+        ("f.pgm", BYTES, None, "not a PNG"),
+        ("f.npy", np.where(COUNTS > 9, np.nan, 1), None, "NaN"),
+        ("f.tif", np.where(COUNTS > 9, np.nan, 1).astype("f4"), None, "NaN"),
+        ("f.npy", COUNTS / 4095, None, "not camera counts"),
+        ("f.npy", COUNTS - 2000.0, None, "not camera counts"),
+        ("f.npy", COUNTS * 1j, None, "complex128"),
+        ("f.npy", np.stack([COUNTS] * 3), None, "3×6×8, not one image"),
+        ("f.png", COUNTS, 10, "too large for 10 bits"),
+        ("f.png", BYTES, 12, "stores 8 bits"),
+        ("f.png", BYTES, 40, "8 to 16"),
+    ],
+)
+def test_what_is_no_raw_mosaic_is_refused(tmp_path, refusal, name, pixels, bits, cause):
+    assert cause in refusal(read_frame, store(tmp_path / name, pixels), bits)
+
+
+def test_a_stack_of_pages_is_refused(tmp_path, refusal):
+    page = Image.fromarray(BYTES)
+    page.save(tmp_path / "f.tif", save_all=True, append_images=[page])
+    assert "several images" in refusal(read_frame, tmp_path / "f.tif")
+
+
+@pytest.mark.parametrize("side", [10_000, 100_000])
+def test_a_header_that_claims_a_huge_image_is_refused(tmp_path, refusal, side):
+    path = store(tmp_path / "f.png", BYTES)
+    data = bytearray(path.read_bytes())
+    data[16:24] = struct.pack(">II", side, side)
+    data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
+    path.write_bytes(data)
+    assert "limit" in refusal(read_frame, path)
+
+
+def test_a_png_with_one_wrong_byte_is_never_read_as_other_pixels(tmp_path, refusal):
+    path = tmp_path / "f.png"
+    Image.fromarray(COUNTS).save(path, compress_level=0)
+    data = bytearray(path.read_bytes())
+    data[-30] ^= 1
+    path.write_bytes(data)
+    assert "damaged" in refusal(read_frame, path)
+
+
+def test_a_full_frame_of_a_real_sensor_keeps_its_saturation(request):
+    path = request.config.rootpath.parent / "shared/data/mosaics/polarizer_IMX250MZR.png"
+    if not path.exists():
+        pytest.skip("the measured mosaic is not beside the repository")
+    frame = read_frame(path)
+    assert frame.shape == (2048, 2448)
+    assert np.mean(frame >= 4080) == pytest.approx(0.13, abs=0.01)
