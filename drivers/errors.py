@@ -1,6 +1,7 @@
 """Faults of devices. Each carries its cause and a remedy, both as whole sentences."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 
 class DeviceError(RuntimeError):
@@ -31,3 +32,15 @@ class DeviceOpenError(DeviceError):
 
     def __str__(self) -> str:
         return self.cause + self.remedy
+
+
+@contextmanager
+def reported_as(cause: str, remedy: str) -> Iterator[None]:
+    """Turn whatever a vendor's library raises into a DeviceError; `cause` has no full stop."""
+    try:
+        yield
+    except DeviceError:
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        raise DeviceError(f"{cause} ({detail}).", remedy) from error

@@ -79,6 +79,17 @@ class Slm(Device, Protocol):
 
 
 @runtime_checkable
+class WatchedSlm(Slm, Protocol):
+    """A panel whose picture something else can spoil, as a window can on a monitor."""
+
+    def was_disturbed(self) -> bool:
+        """Whether the last frame shown may have been off the panel at any time since.
+
+        Ask after each exposure. If it was, discard the exposure and show the frame again.
+        """
+
+
+@runtime_checkable
 class Camera(Device, Protocol):
     """A camera with a 2×2 mosaic of polarizers."""
 

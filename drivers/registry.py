@@ -12,6 +12,7 @@ from typing import Literal, cast
 from drivers.errors import DeviceError
 from drivers.protocols import Camera, Rotator, Shutter, Slm
 from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
+from drivers.slm.vendors import check_distinct_vendor_panels
 
 Kind = Literal["slm", "camera", "shutter", "rotator"]
 
@@ -22,7 +23,7 @@ BUILT_IN: dict[Kind, dict[str, str]] = {
         "meadowlark": "drivers.slm.vendors:open_meadowlark",
         "santec": "drivers.slm.vendors:open_santec",
         "hamamatsu": "drivers.slm.vendors:open_hamamatsu",
-        "plm": "drivers.slm.plm:PlmSlm",
+        "plm": "drivers.slm.screen:PlmSlm",
     },
     "camera": {"genicam": "drivers.genicam.camera:GenicamCamera"},
     "shutter": {
@@ -76,11 +77,8 @@ def check_distinct_panels(a: SlmSettings, b: SlmSettings) -> None:
                 f"Both panels are set to display {a.display}.",
                 "Give each panel its own `display`; `labtm doctor` lists them.",
             )
-    elif a.driver == b.driver and a.driver in BUILT_IN["slm"] and a.options == b.options:
-        raise DeviceError(
-            f"Both panels are set to the same {a.driver} device.",
-            "Tell them apart in each panel's `options`.",
-        )
+    elif a.driver == b.driver:
+        check_distinct_vendor_panels(a, b)
 
 
 def installed_drivers(kind: Kind) -> dict[str, EntryPoint]:

@@ -1,7 +1,7 @@
 """What a driver needs to know to open its device: the hardware keys of bench.toml."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -34,6 +34,9 @@ class SlmSettings(Settings):
     allow_main_display: bool = Field(
         default=False, description="Allow holograms on the main monitor."
     )
+    check_covering: bool = Field(
+        default=True, description="Watch for other windows over the hologram on a monitor."
+    )
     options: Options = {}
 
 
@@ -46,6 +49,9 @@ class CameraSettings(Settings):
     )
     producers: tuple[Path, ...] = Field(
         default=(), description="GenTL .cti files; by default those on GENICAM_GENTL64_PATH."
+    )
+    pixel_format: str | None = Field(
+        default=None, description="Such as Polarized12p; by default the camera's deepest mosaic."
     )
     timeout_s: float = Field(
         default=2.0, gt=0, le=600, description="Wait for a frame this long, plus its exposure."
@@ -72,6 +78,9 @@ class ShutterSettings(SerialSettings):
         default="auto",
         description="manual, sc10, ell6, or a plug-in. "
         "auto is simulated on a simulated bench and manual on a real one.",
+    )
+    open_position: Literal["forward", "backward"] = Field(
+        default="forward", description="The end of an ELL6 slider's travel at which light passes."
     )
 
 

@@ -1,0 +1,93 @@
+"""A polarization camera behind any GenTL producer."""
+
+import itertools
+from contextlib import AbstractContextManager, ExitStack, suppress
+
+from drivers.errors import DeviceError, reported_as
+from drivers.genicam.connection import connect
+from drivers.genicam.features import Features
+from drivers.genicam.formats import MOSAIC_FORMATS, unpack
+from drivers.genicam.preparation import arm_software_trigger, disarm_trigger, prepare
+from drivers.genicam.region import sensor_shape, set_region
+from drivers.genicam.stream import Stream
+from drivers.protocols import DeviceInfo, Frame, Roi
+from drivers.settings import CameraSettings
+
+# Both are in microseconds; the second is the name on older cameras.
+_EXPOSURE_FEATURES = ("ExposureTime", "ExposureTimeAbs")
+
+
+class GenicamCamera:
+    """A `Camera`. It opens on the whole sensor; `options` are further GenICam features to set."""
+
+    def __init__(self, settings: CameraSettings) -> None:
+        self._timeout_s = settings.timeout_s
+        self._frame_ids = itertools.count(1)
+        remedy = "Unplug it, plug it in again, and check that the maker's viewer can use it."
+        with ExitStack() as cleanup, reported_as("The camera did not open", remedy):
+            acquirer, found = connect(settings, cleanup)
+            self.info = DeviceInfo("genicam", f"{found.vendor} {found.model}", found.serial)
+            self._features = features = Features(acquirer)
+            self.pixel_format = prepare(features, settings)
+            self._stream = Stream(acquirer, features, arm_software_trigger(features))
+            self.sensor_shape = height, width = sensor_shape(features)
+            self.roi = set_region(features, Roi(0, 0, width, height), self.sensor_shape)
+            self._exposure_feature = next(filter(features.has, _EXPOSURE_FEATURES), None)
+            self.exposure_s = self._read_exposure()
+            self._cleanup: ExitStack | None = cleanup.pop_all()
+
+    def set_roi(self, roi: Roi) -> Roi:
+        with self._working():
+            self._stream.stop()
+            self.roi = set_region(self._features, roi, self.sensor_shape)
+            self.exposure_s = self._read_exposure()
+        return self.roi
+
+    def set_exposure(self, exposure_s: float) -> float:
+        with self._working():
+            if self._exposure_feature is None:
+                raise DeviceError(
+                    f"The camera {self.info.model} has no exposure time to set.",
+                    "Check that `serial` names the polarization camera.",
+                )
+            if exposure_s != self.exposure_s:
+                # A running camera may give the next frame the old exposure.
+                self._stream.stop()
+                self._features.set_nearest(self._exposure_feature, exposure_s * 1e6)
+                self.exposure_s = self._read_exposure()
+        return self.exposure_s
+
+    def capture(self) -> Frame:
+        with self._working():
+            image = self._stream.fresh_image(self.exposure_s, self._timeout_s)
+        shape = (self.roi.height, self.roi.width)
+        with reported_as(
+            f"The camera's frame is not the {self.pixel_format} image that was set",
+            "Choose another `pixel_format`, or load the camera's default settings.",
+        ):
+            if (image.height or shape[0], image.width or shape[1]) != shape:
+                raise ValueError(f"it has {image.width}×{image.height} pixels")
+            pixels = unpack(image.data, MOSAIC_FORMATS[self.pixel_format], shape, image.padding)
+        # The camera's own counter wraps, and starts again with each acquisition.
+        return Frame(pixels, next(self._frame_ids))
+
+    def close(self) -> None:
+        cleanup, self._cleanup = self._cleanup, None
+        if cleanup is not None:
+            # Left waiting for a trigger, the camera would look dead in the maker's viewer.
+            with cleanup, suppress(Exception):
+                self._stream.stop()
+                disarm_trigger(self._features)
+
+    def _read_exposure(self) -> float:
+        """0 for a camera that does not tell."""
+        name = self._exposure_feature
+        return float(self._features.get(name)) / 1e6 if name else 0.0
+
+    def _working(self) -> AbstractContextManager[None]:
+        if self._cleanup is None:
+            raise DeviceError("The camera is closed.", "Open it again.")
+        return reported_as(
+            f"The camera {self.info.model} stopped answering",
+            "It may be unplugged: check its cable and power, then start again.",
+        )

@@ -1,0 +1,63 @@
+"""The computer's monitors, numbered as slmsuite numbers them."""
+
+from dataclasses import dataclass
+
+from drivers.errors import DeviceError, reported_as
+from drivers.settings import SlmSettings
+
+
+@dataclass(frozen=True)
+class Display:
+    """A monitor; x and y place its top left corner on the desktop, in pixels."""
+
+    number: int
+    x: int
+    y: int
+    width: int
+    height: int
+    is_main: bool
+
+    def __str__(self) -> str:
+        return f"display {self.number}: {self.width}×{self.height}" + " (main)" * self.is_main
+
+    def overlaps(self, x: int, y: int, width: int, height: int) -> bool:
+        """Whether a rectangle of the desktop shares a pixel with this monitor."""
+        across = min(x + width, self.x + self.width) - max(x, self.x)
+        down = min(y + height, self.y + self.height) - max(y, self.y)
+        return across > 0 and down > 0
+
+
+def connected_displays() -> list[Display]:
+    """All monitors. One that duplicates the main monitor counts as main."""
+    with reported_as(
+        "There is no desktop to show holograms on",
+        "Start labtm in a desktop session on the bench's computer; on Linux, DISPLAY must be set.",
+    ):
+        import pyglet.display
+
+        desktop = pyglet.display.get_display()
+        main = desktop.get_default_screen()
+        return [
+            Display(number, s.x, s.y, s.width, s.height, (s.x, s.y) == (main.x, main.y))
+            for number, s in enumerate(desktop.get_screens())
+        ]
+
+
+def chosen_display(settings: SlmSettings) -> Display:
+    """The monitor that the settings name, unless it is missing or the operator's own."""
+    displays = connected_displays()
+    listing = "; ".join(map(str, displays))
+    if settings.display is None:
+        raise DeviceError("The panel has no `display`.", f"Set it to one of these: {listing}.")
+    if settings.display >= len(displays):
+        raise DeviceError(
+            f"There is no display {settings.display}, only {listing}.",
+            "Switch the panel on and extend the desktop onto it, or correct `display`.",
+        )
+    display = displays[settings.display]
+    if display.is_main and not settings.allow_main_display:
+        raise DeviceError(
+            f"Display {display.number} is the main monitor, or duplicates it.",
+            f"Choose the panel from {listing}; or set `allow_main_display = true`.",
+        )
+    return display

@@ -1,0 +1,110 @@
+"""Panels that the computer sees as monitors."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from drivers.errors import DeviceError, reported_as
+from drivers.protocols import DeviceInfo
+from drivers.settings import SlmSettings
+from drivers.slm.displays import Display, chosen_display
+from drivers.slm.suite import SuitePanel, import_slm_module, required_option
+
+if TYPE_CHECKING:
+    from drivers.slm.watch import Watch
+
+_TIMEOUT_S = 5.0
+
+
+class ScreenSlm(SuitePanel):
+    """Any 8-bit panel on HDMI, DVI or DisplayPort: a full-screen window of grey pixels."""
+
+    def __init__(self, settings: SlmSettings) -> None:
+        self._watch: Watch | None = None
+        # This comes first: imported without a desktop, slmsuite is left without pyglet for good.
+        display = chosen_display(settings)
+        with reported_as(
+            f"No hologram window opened on display {display.number}",
+            "Each panel needs a display of its own, and a graphics driver with OpenGL 3.",
+        ):
+            slm = self._construct(settings, display)
+        super().__init__(slm, settings, DeviceInfo(settings.driver, f"display {display.number}"))
+        try:
+            with self._working():
+                self._take_over(display, settings.check_covering)
+        except BaseException:
+            self.close()
+            raise
+
+    def was_disturbed(self) -> bool:
+        """See `drivers.protocols.WatchedSlm`."""
+        with self._working():
+            return self._watch is not None and self._watch.was_disturbed()
+
+    def _construct(self, settings: SlmSettings, display: Display) -> Any:
+        if settings.bit_depth > 8:
+            raise DeviceError(
+                f"A monitor carries 8 bits a pixel, not {settings.bit_depth}.",
+                "Set `bit_depth = 8`, or use the driver for the panel's maker.",
+            )
+        _check_size(display, settings.width_px, settings.height_px)
+        return import_slm_module("screenmirrored").ScreenMirrored(
+            display.number,
+            bitdepth=settings.bit_depth,
+            pitch_um=settings.pitch_um,
+            gpu=False,
+            **settings.options,
+        )
+
+    def _take_over(self, display: Display, watched: bool) -> None:
+        window = self._slm.window
+        if tuple(window.shape) != (display.height, display.width):
+            raise DeviceError(
+                f"The hologram window does not fill display {display.number} pixel for pixel.",
+                "Set that display's scaling to 100 %.",
+            )
+        if watched:
+            from drivers.slm.watch import Watch
+
+            self._watch = Watch(window, display, self._on_window_thread)
+        self._on_window_thread(window.render)
+
+    def _on_window_thread(self, function: Callable[[], Any]) -> Any:
+        thread = self._slm._window_thread
+        return thread.wait(thread.submit(function), _TIMEOUT_S)
+
+    def _write(self, frame: Any) -> None:
+        if self._watch:
+            self._watch.clear_view()
+        self._slm._set_phase_hw(frame, block=False)
+        self._slm._wait(_TIMEOUT_S)
+
+    def _release(self) -> None:
+        if self._watch:
+            self._watch.stop()
+        super()._release()
+
+
+class PlmSlm(ScreenSlm):
+    """A Texas Instruments PLM. A grey level is one of 16 mirror heights, which are uneven."""
+
+    def _construct(self, settings: SlmSettings, display: Display) -> Any:
+        name = required_option(settings, "model_name", '"p47" or "p67"')
+        plm = import_slm_module("texasinstruments").PLM
+        with reported_as(f"The PLM model {name} is not known", "Correct `model_name`."):
+            model = plm.load_model_config(name)
+        (rows, columns), electrodes = model["shape"], model["electrode_layout"]
+        _check_size(display, columns * len(electrodes[0]), rows * len(electrodes))
+        return plm(display_number=display.number, gpu=False, **settings.options)
+
+    def _write(self, frame: Any) -> None:
+        super()._write(self._slm._gray2display(frame))
+
+
+def _check_size(display: Display, width: int, height: int) -> None:
+    if (display.width, display.height) != (width, height):
+        raise DeviceError(
+            f"Display {display.number} has {display.width}×{display.height} pixels, "
+            f"but the panel needs {width}×{height}.",
+            "Give the display the panel's own resolution at 100 % scaling, or correct `display`, "
+            "`width_px` and `height_px`.",
+        )

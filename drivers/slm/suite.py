@@ -1,0 +1,86 @@
+"""What all slmsuite panels share.
+
+Frames go to slmsuite's hardware hook, not to `set_phase`. That leaves out its phase conversion,
+lookup table and flatness correction, which the caller has done, and saves 30 ms a frame.
+"""
+
+import importlib
+import warnings
+from contextlib import AbstractContextManager
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from drivers.errors import DeviceError, reported_as
+from drivers.protocols import DeviceInfo, GreyFrame, check_grey_frame
+from drivers.settings import SlmSettings
+
+
+def import_slm_module(name: str) -> ModuleType:
+    """One of `slmsuite.hardware.slms`, with slmsuite's log taken off standard output."""
+    with warnings.catch_warnings():
+        # It warns of a missing SDK on import; the driver says so with a remedy instead.
+        warnings.simplefilter("ignore")
+        importlib.import_module("slmsuite").configure_logging(None)
+        return importlib.import_module(f"slmsuite.hardware.slms.{name}")
+
+
+def required_option(settings: SlmSettings, name: str, meaning: str) -> str | float:
+    """An option for which slmsuite's own default would silently be wrong."""
+    if name not in settings.options:
+        raise DeviceError(
+            f"The {settings.driver} driver needs the option `{name}`.",
+            f"Add it to the panel's `options`: {meaning}.",
+        )
+    return settings.options[name]
+
+
+class SuitePanel:
+    """An open slmsuite SLM as an `Slm`. It is closed again if it is not the panel described."""
+
+    def __init__(self, slm: Any, settings: SlmSettings, info: DeviceInfo) -> None:
+        self._slm = slm
+        self._closed = False
+        self.info = info
+        self.shape = (int(slm.shape[0]), int(slm.shape[1]))
+        self.bit_depth = int(slm.bitdepth)
+        found = (*self.shape, self.bit_depth)
+        if found != (settings.height_px, settings.width_px, settings.bit_depth):
+            self.close()
+            raise DeviceError(
+                f"The {info.driver} panel has {found[1]}×{found[0]} pixels of {found[2]} bits, "
+                f"not {settings.width_px}×{settings.height_px} of {settings.bit_depth}.",
+                "Correct `width_px`, `height_px` and `bit_depth`.",
+            )
+
+    def show(self, frame: GreyFrame) -> None:
+        check_grey_frame(frame, self.shape, self.bit_depth)
+        with self._working():
+            # The SDKs read the array's memory as it lies.
+            self._write(np.ascontiguousarray(frame))
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            with reported_as("The panel did not close", "Switch it off and on again."):
+                self._release()
+        finally:
+            # slmsuite closes again on garbage collection, when the panel may have a new owner.
+            self._slm.close = lambda: None
+
+    def _working(self) -> AbstractContextManager[None]:
+        if self._closed:
+            raise DeviceError("The panel is closed.", "Open it again.")
+        return reported_as(
+            f"The panel {self.info.model} stopped taking frames",
+            "Check its power and cables, then start again.",
+        )
+
+    def _write(self, frame: Any) -> None:
+        self._slm._set_phase_hw(frame)
+
+    def _release(self) -> None:
+        self._slm.close()

@@ -1,0 +1,80 @@
+"""Keeps a hologram in view on its monitor, and remembers if it was not."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from drivers.errors import DeviceError
+from drivers.slm import desktop
+from drivers.slm.displays import Display
+
+_PERIOD_S = 0.05
+_PATIENCE_S = 2.0
+
+
+class Watch:
+    """Watches a pyglet window. `call` runs a function on that window's thread and waits for it."""
+
+    def __init__(self, window: Any, display: Display, call: Callable[..., Any]) -> None:
+        self._window = window
+        self._display = display
+        self._call = call
+        self._disturbed = False
+        self._needs_paint = False
+        self._stopped = threading.Event()
+        window.push_handlers(on_expose=self._note_disturbance)
+        self._thread = threading.Thread(target=self._patrol, name="hologram watch", daemon=True)
+        self._thread.start()
+
+    def clear_view(self) -> None:
+        """Get the window to the front and forget the past; the caller paints next."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while not self._call(self._start_afresh):
+            if time.monotonic() > deadline:
+                raise DeviceError(
+                    f"The hologram on display {self._display.number} is covered by another "
+                    "window, or has been moved off the panel.",
+                    "Close that window or reconnect the panel, then start again. If the hologram "
+                    "is in fact whole, set `check_covering = false`.",
+                )
+            time.sleep(_PERIOD_S)
+
+    def was_disturbed(self) -> bool:
+        self._call(self._look)
+        return self._disturbed
+
+    def stop(self) -> None:
+        self._stopped.set()
+        self._thread.join()
+
+    def _patrol(self) -> None:
+        # A window that has gone fails the owner's next call, which reports it.
+        with suppress(RuntimeError, TimeoutError):
+            while not self._stopped.wait(_PERIOD_S):
+                self._call(self._mend)
+
+    def _note_disturbance(self) -> None:
+        self._disturbed = self._needs_paint = True
+
+    def _look(self) -> bool:
+        in_view = desktop.is_in_view(self._window, self._display)
+        # An expose event betrays a window that came and went between two looks.
+        self._window.dispatch_events()
+        if not in_view:
+            self._note_disturbance()
+            desktop.bring_into_view(self._window)
+        return in_view
+
+    def _start_afresh(self) -> bool:
+        in_view = self._look()
+        if in_view:
+            self._disturbed = self._needs_paint = False
+        return in_view
+
+    def _mend(self) -> None:
+        desktop.keep_awake(self._window)
+        if self._look() and self._needs_paint:
+            self._needs_paint = False
+            self._window.render()

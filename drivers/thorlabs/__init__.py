@@ -1,0 +1,1 @@
+"""Thorlabs shutters and rotation mounts on serial ports."""
