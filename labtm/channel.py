@@ -1,0 +1,65 @@
+"""What the loop asks of a channel, be it a bench, a simulation or a recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
+from enum import IntEnum
+from math import nan
+from typing import Protocol
+
+from labtm.arrays import Complex, Counts
+from labtm.optics.atmosphere import Weather
+
+
+class Flag(IntEnum):
+    """Whether a frame can be trusted. Recordings store these numbers."""
+
+    OK = 0
+    SATURATED = 1
+    DARK = 2
+    MISSING = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One beam sent and received.
+
+    `launched` holds the mode coefficients that truly went out, and `field` (y, x) what arrived on
+    the super-pixels; the squares of both sum to powers, in one unit. `eta` is the power in the fibre
+    over that in the aperture, `delivered` over that launched. Both are NaN for a probe and for a
+    flagged frame. `beam` is the field at full resolution and `frame` the raw mosaic, where they
+    exist. `time_s` counts from the opening of the devices.
+    """
+
+    launched: Complex
+    field: Complex
+    eta: float = nan
+    delivered: float = nan
+    flag: Flag = Flag.OK
+    frame_id: int = -1
+    time_s: float = nan
+    warnings: tuple[str, ...] = ()
+    beam: Complex | None = dataclass_field(default=None, repr=False)
+    frame: Counts | None = dataclass_field(default=None, repr=False)
+
+
+class Channel(Protocol):
+    """Sends mode coefficients and returns fields. A vector's length says how many modes it means."""
+
+    def begin(self, realization: int) -> None:
+        """Start on a new draw of turbulence."""
+
+    def advance(self, step: int) -> None:
+        """Hold the turbulence of this step."""
+
+    def change_weather(self, weather: Weather) -> None:
+        """From the next step on, let the same screens have another strength and wind."""
+
+    def probe(self, coefficients: Complex) -> Reading:
+        """Send a beam for its field alone."""
+
+    def score(self, beams: Sequence[Complex]) -> list[Reading]:
+        """Send beams in turn, for their fields and figures of merit."""
+
+    def vacuum(self) -> Reading:
+        """Score the Gaussian without turbulence. `advance` must follow before other beams."""

@@ -1,0 +1,103 @@
+"""The whole configuration, and the optical objects that it describes."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.settings import Settings, ShutterSettings
+from labtm.config.channel import ChannelSettings, FibreSettings
+from labtm.config.devices import CameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
+from labtm.config.estimation import EstimatorSettings, ObjectiveSettings
+from labtm.config.run import RunSettings
+from labtm.config.simulation import SimulationSettings
+from labtm.config.study import StudySettings
+from labtm.config.turbulence import TurbulenceSettings
+from labtm.optics.atmosphere import Weather
+from labtm.optics.fibre import Fibre, best_focal_length
+from labtm.optics.geometry import Geometry
+from labtm.optics.receiver import Receiver
+
+FORMAT_VERSION = 1
+
+# The models' own defaults are the paper's bench; a preset lists what differs from them.
+PRESETS: dict[str, dict[str, Any]] = {
+    "bench": {},
+    "bench-imperfect": {"simulation": {"imperfect": True}},
+    "link": {
+        "channel": {
+            "length_m": 1000.0,
+            "transmit_aperture_mm": 65.5,
+            "receive_aperture_mm": 65.5,
+            "waist_mm": 15.8,
+        },
+        "turbulence": {"screens": 4, "wind_mean_m_s": 3.0, "wind_std_m_s": 1.0},
+    },
+}
+
+
+class Config(Settings):
+    """All settings of a bench, a run or a study. `load_config` makes one."""
+
+    format_version: Literal[1] = Field(default=1, description="Version of this file's format.")
+    preset: Literal["bench", "bench-imperfect", "link"] = Field(
+        default="bench", description="The defaults that the other settings change."
+    )
+    seed: int = Field(default=0, ge=0, lt=2**63, description="Fixes everything that is random.")
+    calibration: Path | None = Field(default=None, description="A file from `labtm calibrate`.")
+    channel: ChannelSettings = ChannelSettings()
+    turbulence: TurbulenceSettings = TurbulenceSettings()
+    fibre: FibreSettings = FibreSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    objective: ObjectiveSettings = ObjectiveSettings()
+    run: RunSettings = RunSettings()
+    slm1: Slm1Settings = Slm1Settings()
+    slm2: Slm2Settings = Slm2Settings()
+    camera: CameraSettings = CameraSettings()
+    shutter: ShutterSettings = ShutterSettings()
+    half_wave_plate: WavePlateSettings = WavePlateSettings()
+    quarter_wave_plate: WavePlateSettings = WavePlateSettings()
+    study: StudySettings = StudySettings()
+    simulation: SimulationSettings = SimulationSettings()
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        channel = self.channel
+        if not 0.01 <= channel.waist_mm / channel.transmit_aperture_mm <= 2:
+            raise ValueError(
+                f"A waist of {channel.waist_mm:g} mm does not suit a transmitter aperture of "
+                f"{channel.transmit_aperture_mm:g} mm. Check the units of channel.waist_mm and "
+                "channel.transmit_aperture_mm; the paper's waist is a quarter of its aperture."
+            )
+        if not 0.6 <= (v := self._fibre().v_number) <= 30:
+            raise ValueError(
+                f"The fibre's V number is {v:.2g} at {channel.wavelength_nm:g} nm, where a "
+                "single-mode fibre has about 2. Check fibre.core_diameter_um and "
+                "fibre.numerical_aperture."
+            )
+        if self.slm1.carrier_direction == (0, 0):
+            raise ValueError("slm1.carrier_direction is [0, 0], so no carrier. Use [1, 1], say.")
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the panels and the camera are all simulated."""
+        return {self.slm1.driver, self.slm2.driver, self.camera.driver} == {"simulated"}
+
+    def geometry(self) -> Geometry:
+        return self.channel.geometry()
+
+    def weather(self) -> Weather:
+        return self.turbulence.weather(self.geometry())
+
+    def receiver(self) -> Receiver:
+        geometry, fibre, focal_mm = self.geometry(), self._fibre(), self.fibre.focal_length_mm
+        focal_m = best_focal_length(fibre, geometry) if focal_mm is None else focal_mm * 1e-3
+        return Receiver(geometry.receive_aperture_m, self.channel.output_pixels, fibre, focal_m)
+
+    def _fibre(self) -> Fibre:
+        return Fibre(
+            self.fibre.core_diameter_um * 1e-6,
+            self.fibre.numerical_aperture,
+            self.geometry().wavelength_m,
+        )

@@ -1,0 +1,1 @@
+"""Estimators, probe schedules and objectives. They see only probes and fields."""

@@ -1,0 +1,45 @@
+"""Compiles kernels with numba, keeps them on disk, and tells the user why the first run waits."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Not "nnan" or "ninf": a NaN must stay one, so that it is noticed.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use. Where no folder can hold the result, compile in each process."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("labtm").info(
+        "Compiling the numerical kernels for this computer. This takes some seconds, once."
+    )
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("labtm."):
+            _announce()
+
+    def on_end(self, ended: Any) -> None:
+        """Only the start is news."""
+
+
+event.register("numba:compile", _CompileListener())

@@ -1,0 +1,178 @@
+"""The one loop: probe, update the estimate, send the shaped beam."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from math import nan
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from labtm.arrays import Complex
+from labtm.channel import Channel, Flag, Reading
+from labtm.config import Config
+from labtm.estimation.factory import make_estimator, make_objective
+from labtm.optics.modes import unit_vector
+
+BEAMS = ("vacuum", "gaussian", "shaped")
+
+
+class Durations(NamedTuple):
+    """Wall time in seconds of a step's stages, waiting for devices included."""
+
+    check: float
+    turbulence: float
+    probe: float
+    estimate: float
+    score: float
+
+
+class TrueScore(NamedTuple):
+    """The figures of the light that truly reached a simulated camera."""
+
+    eta: float
+    delivered: float
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What one step measured.
+
+    `vacuum` is the newest check frame, which `checked` says was taken in this step. `age` counts the
+    steps since the estimate was empty, and `learning` is true for the first N of them.
+    `prediction_error` is ‖y − X̂a‖² / ‖y‖² of the probe that the estimator took in. `estimate` is X̂
+    in a realization's last step. `changes` holds the settings changed just before this step, and
+    `truth` the true figures by beam on a simulated bench.
+    """
+
+    realization: int
+    index: int
+    age: int
+    learning: bool
+    channel_time_s: float
+    probe: Reading
+    shaped: Reading
+    gaussian: Reading | None
+    vacuum: Reading
+    checked: bool
+    merit: float
+    prediction_error: float
+    durations: Durations
+    estimate: Complex | None = field(default=None, repr=False)
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    truth: Mapping[str, TrueScore] = field(default_factory=dict)
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """The frames taken in this step, by beam, in the order they were taken."""
+        taken = {
+            "vacuum": self.vacuum if self.checked else None,
+            "probe": self.probe,
+            "shaped": self.shaped,
+            "gaussian": self.gaussian,
+        }
+        return {name: reading for name, reading in taken.items() if reading is not None}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the bench has to say of this step's frames."""
+        return tuple(dict.fromkeys(w for r in self.readings.values() for w in r.warnings))
+
+
+class Loop:
+    """Runs an estimator against a channel, of which it knows only the protocol."""
+
+    def __init__(self, channel: Channel, config: Config) -> None:
+        self.channel = channel
+        self.config = config
+        self.estimator = make_estimator(config)
+        self.objective = make_objective(config)
+        self.realization = 0
+        self.index = 0
+        self._age = 0
+        self._under_way: deque[Reading] = deque()
+        self._vacuum: Reading | None = None
+
+    def run(self, realization: int) -> Iterator[Step]:
+        """One whole realization."""
+        self.begin(realization)
+        while self.index < self.config.run.steps:
+            yield self.step()
+
+    def begin(self, realization: int) -> None:
+        """Start on a new draw of turbulence, with an empty estimate."""
+        self.channel.begin(realization)
+        self.realization, self.index = realization, 0
+        self.reset_estimate()
+
+    def step(self) -> Step:
+        """Advance the channel by one step. A device's fault leaves the step to be taken again."""
+        run, channel, estimator = self.config.run, self.channel, self.estimator
+        marks = [perf_counter()]
+        vacuum = self._vacuum
+        checked = vacuum is None or vacuum.flag != Flag.OK or self.index % run.check_every == 0
+        if checked or vacuum is None:
+            vacuum = self._vacuum = channel.vacuum()
+        marks.append(perf_counter())
+        channel.advance(self.index)
+        marks.append(perf_counter())
+        probe = channel.probe(estimator.next_probe())
+        marks.append(perf_counter())
+        error = self._learn(probe)
+        best, plain = self.objective.best_input(estimator), unit_vector(0, estimator.modes)
+        marks.append(perf_counter())
+        shaped, *gaussian = channel.score([best if best.any() else plain] + [plain] * run.gaussian)
+        marks.append(perf_counter())
+
+        index, age = self.index, self._age
+        self.index, self._age = index + 1, age + 1
+        return Step(
+            realization=self.realization,
+            index=index,
+            age=age,
+            learning=age < estimator.modes,
+            channel_time_s=index * run.step_ms * 1e-3,
+            probe=probe,
+            shaped=shaped,
+            gaussian=gaussian[0] if gaussian else None,
+            vacuum=vacuum,
+            checked=checked,
+            merit=self.objective.merit(shaped) if shaped.flag == Flag.OK else nan,
+            prediction_error=error,
+            durations=Durations(*(b - a for a, b in pairwise(marks))),
+            estimate=estimator.matrix if self.index == run.steps else None,
+        )
+
+    def reset_estimate(self) -> None:
+        """Empty the estimate; the turbulence goes on."""
+        self.estimator.reset()
+        self._under_way.clear()
+        self._age = 0
+        self.request_check()
+
+    def request_check(self) -> None:
+        """Begin the next step with a check frame."""
+        self._vacuum = None
+
+    def reconfigure(self, config: Config) -> None:
+        """Go on with other settings. Another estimator starts empty; another memory does not."""
+        old, forgetting = self.config, config.estimator.forgetting
+        objective = make_objective(config) if config.objective != old.objective else self.objective
+        if config.estimator != old.estimator.model_copy(update={"forgetting": forgetting}):
+            self.estimator = make_estimator(config)
+            self.reset_estimate()
+        elif forgetting != old.estimator.forgetting:
+            self.estimator.set_forgetting(forgetting)
+        if config.turbulence != old.turbulence:
+            self.channel.change_weather(config.weather())
+        self.config, self.objective = config, objective
+
+    def _learn(self, probe: Reading) -> float:
+        self._under_way.append(probe)
+        if len(self._under_way) <= self.config.run.latency_steps:
+            return nan
+        arrived = self._under_way.popleft()
+        if arrived.flag != Flag.OK:
+            self.estimator.skip()
+            return nan
+        return self.estimator.update(arrived.launched, arrived.field)

@@ -1,0 +1,176 @@
+"""Four-polarization interferometry: from a raw mosaic to the complex field.
+
+The sensor's cell is [[90°, 45°], [135°, 0°]]. An analyser holds one complex weight for each of its
+pixels, such that their weighted sum is the interference term E·R*. The four pixels sit at
+different places, so each channel is first averaged by area onto common samples; otherwise the
+slope of the intensity would pass for interference.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labtm.arrays import Complex, Counts, Real
+from labtm.jit import kernel
+from labtm.optics.binning import Binner, area_weights, taps
+from labtm.optics.geometry import Grid
+
+# The reference is divided out in full wherever it exceeds this share of its peak amplitude.
+_REFERENCE_FLOOR = 0.03
+# Across this many cells, a beam changes too little for the order of dividing and averaging to matter.
+_CELLS_A_STRIP = 3.2
+
+
+def ideal_analyser(handedness: int = 1) -> Complex:
+    """The 2×2 weights of ((I₀ − I₉₀) ± i(I₄₅ − I₁₃₅)) / 2."""
+    return np.array([[-1, 1j * handedness], [-1j * handedness, 1]]) / 2
+
+
+def split_channels(mosaic: Counts | Real) -> Real:
+    """The four interferograms at the cells' centres, shape (2, 2, height/2, width/2)."""
+    channels = np.array([[mosaic[y::2, x::2] for x in (0, 1)] for y in (0, 1)], np.float32)
+    for moved in (channels, channels.transpose(1, 0, 3, 2)):
+        moved[0, :, :-1] += (moved[0, :, 1:] - moved[0, :, :-1]) / 4
+        moved[1, :, 1:] += (moved[1, :, :-1] - moved[1, :, 1:]) / 4
+    return channels
+
+
+def interference(mosaic: Counts | Real, analyser: Complex) -> Complex:
+    """E·R* in each cell, in plain NumPy."""
+    return np.tensordot(analyser.astype(np.complex64), split_channels(mosaic), 2)
+
+
+def inverse_reference(reference: Complex) -> Complex:
+    """1/R*, held back where R is so faint that dividing would only amplify noise."""
+    intensity = np.abs(reference) ** 2
+    return np.asarray(reference / np.maximum(intensity, _REFERENCE_FLOOR**2 * intensity.max()))
+
+
+class Decoder:
+    """Decodes square mosaics that are centred on the receiver's aperture.
+
+    `cells` is the grid of 2×2 cells. On it, `reference` is R, and `background` is what the analyser
+    gives with the reference alone. The fields' unit is that of (counts / R).
+    """
+
+    def __init__(
+        self,
+        cells: Grid,
+        aperture_m: float,
+        pixels: int,
+        reference: Complex,
+        analyser: Complex,
+        background: Complex | None = None,
+    ) -> None:
+        self._shape = (2 * cells.size, 2 * cells.size)
+        disc, inverse = cells.disc(aperture_m), inverse_reference(reference)
+        superpixels = Grid(pixels, aperture_m / pixels)
+        strips_each = math.ceil(cells.size / pixels / _CELLS_A_STRIP)
+        strips = Grid(pixels * strips_each, superpixels.pitch_m / strips_each)
+        to_strips = area_weights(cells, strips)
+        self._fine = _Demodulator(cells, cells, analyser, inverse * (disc > 0))
+        self._coarse = _Demodulator(cells, strips, analyser, to_strips @ (inverse * disc))
+        to_superpixels = area_weights(cells, superpixels) * (superpixels.pitch_m / cells.pitch_m)
+        self._bin = Binner(
+            area_weights(strips, superpixels) * (superpixels.pitch_m / cells.pitch_m),
+            area_weights(cells, superpixels),
+        )
+        self._strips = np.empty((strips.size, cells.size), np.complex64)
+        self._fine_offset = self._coarse_offset = None
+        if background is not None:
+            offset = background * inverse
+            self._fine_offset = (offset * (disc > 0)).astype(np.complex64)
+            coarse = to_superpixels @ (offset * disc) @ area_weights(cells, superpixels).T
+            self._coarse_offset = coarse.astype(np.complex64)
+
+    def field(self, mosaic: Counts) -> Complex:
+        """The field on the super-pixels, zero outside the aperture. This is the fast path."""
+        self._coarse(self._pairs(mosaic), self._strips)
+        field = self._bin(self._strips)
+        if self._coarse_offset is not None:
+            field -= self._coarse_offset
+        return field
+
+    def beam(self, mosaic: Counts) -> Complex:
+        """The field at full resolution, one sample a cell, zero outside the aperture."""
+        beam = np.empty((self._shape[0] // 2, self._shape[1] // 2), np.complex64)
+        self._fine(self._pairs(mosaic), beam)
+        if self._fine_offset is not None:
+            beam -= self._fine_offset
+        return beam
+
+    def _pairs(self, mosaic: Counts) -> NDArray[np.uint32]:
+        if mosaic.shape != self._shape or mosaic.dtype != np.uint16:
+            raise ValueError(f"Expected uint16 {self._shape}, not {mosaic.dtype} {mosaic.shape}.")
+        return np.ascontiguousarray(mosaic).view(np.uint32)
+
+
+class _Demodulator:
+    """weights · Σ analyser · channel, with the rows averaged onto `rows`."""
+
+    def __init__(self, cells: Grid, rows: Grid, analyser: Complex, weights: Complex) -> None:
+        shift = cells.pitch_m / 4
+        self._arguments = (
+            *taps(area_weights(cells, rows, -shift)),
+            *taps(area_weights(cells, rows, shift)),
+            np.array([analyser.real, analyser.imag], np.float32),
+            np.array([weights.real, weights.imag], np.float32),
+        )
+
+    def __call__(self, pairs: NDArray[np.uint32], out: Complex) -> None:
+        _demodulate(pairs, *self._arguments, out.view(np.float32))
+
+
+@kernel
+def _sum_rows(
+    pairs: NDArray[np.uint32],
+    first: int,
+    weights: NDArray[np.float32],
+    left: NDArray[np.float32],
+    right: NDArray[np.float32],
+) -> None:
+    """Sum every other row from `first`. Reading two pixels as one word splits them for free."""
+    left[:] = 0
+    right[:] = 0
+    for t in range(weights.size):
+        weight, row = weights[t], pairs[first + 2 * t]
+        if weight != 0:
+            for x in range(row.size):
+                left[x] += weight * np.float32(np.int32(row[x] & 0xFFFF))
+                right[x] += weight * np.float32(np.int32(row[x] >> 16))
+
+
+@kernel
+def _demodulate(
+    pairs: NDArray[np.uint32],
+    first_upper: NDArray[np.int64],
+    upper_weights: NDArray[np.float32],
+    first_lower: NDArray[np.int64],
+    lower_weights: NDArray[np.float32],
+    analyser: NDArray[np.float32],
+    weights: NDArray[np.float32],
+    out: NDArray[np.float32],
+) -> None:
+    width = pairs.shape[1]
+    lines = np.empty((4, width + 1), np.float32)
+    # The left pixels are followed, and the right ones preceded, by a copy of the last at the rim.
+    a, a_next, c, c_next = lines[0, :-1], lines[0, 1:], lines[2, :-1], lines[2, 1:]
+    b, b_before, d, d_before = lines[1, 1:], lines[1, :-1], lines[3, 1:], lines[3, :-1]
+    ar, br, cr, dr = analyser[0, 0, 0], analyser[0, 0, 1], analyser[0, 1, 0], analyser[0, 1, 1]
+    ai, bi, ci, di = analyser[1, 0, 0], analyser[1, 0, 1], analyser[1, 1, 0], analyser[1, 1, 1]
+    near, far = np.float32(0.75), np.float32(0.25)
+    real, imag = np.empty(width, np.float32), np.empty(width, np.float32)
+    for y in range(out.shape[0]):
+        _sum_rows(pairs, 2 * first_upper[y], upper_weights[y], a, b)
+        _sum_rows(pairs, 2 * first_lower[y] + 1, lower_weights[y], c, d)
+        a_next[-1], c_next[-1], b_before[0], d_before[0] = a[-1], c[-1], b[0], d[0]
+        for x in range(width):
+            i90, i45 = near * a[x] + far * a_next[x], near * b[x] + far * b_before[x]
+            i135, i0 = near * c[x] + far * c_next[x], near * d[x] + far * d_before[x]
+            real[x] = ar * i90 + br * i45 + cr * i135 + dr * i0
+            imag[x] = ai * i90 + bi * i45 + ci * i135 + di * i0
+        weight_real, weight_imag, row = weights[0, y], weights[1, y], out[y]
+        for x in range(width):
+            row[2 * x] = real[x] * weight_real[x] - imag[x] * weight_imag[x]
+            row[2 * x + 1] = real[x] * weight_imag[x] + imag[x] * weight_real[x]

@@ -1,0 +1,59 @@
+"""The receiver: its aperture, its super-pixels and the fibre behind its lens."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labtm.arrays import Complex
+from labtm.optics.binning import Binner, area_weights
+from labtm.optics.fibre import Fibre
+from labtm.optics.geometry import Grid
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """A round aperture divided into `pixels` × `pixels` super-pixels, a lens and a fibre."""
+
+    aperture_m: float
+    pixels: int
+    fibre: Fibre
+    focal_length_m: float
+
+    @property
+    def superpixels(self) -> Grid:
+        return Grid(self.pixels, self.aperture_m / self.pixels)
+
+    def fibre_mode(self) -> Complex:
+        """y_f: the back-propagated fibre mode as the super-pixels see it."""
+        grid = Grid(4 * self.pixels, self.superpixels.pitch_m / 4)
+        mode = self.fibre.mode_at_lens(grid.radius, self.focal_length_m) * grid.pitch_m
+        return SampledReceiver(self, grid).field(mode.astype(np.complex64))
+
+    def spot(self, field: Complex, facet: Grid) -> Complex:
+        """The focus on the fibre's facet of a field on the super-pixels."""
+        scale = self.fibre.wavelength_m * self.focal_length_m
+        lens = np.exp(-2j * np.pi * np.outer(facet.axis, self.superpixels.axis) / scale)
+        return np.asarray(
+            lens @ field @ lens.T * (facet.pitch_m * self.superpixels.pitch_m / scale)
+        )
+
+
+class SampledReceiver:
+    """A receiver for beams on one grid, which must cover the aperture."""
+
+    def __init__(self, receiver: Receiver, grid: Grid) -> None:
+        superpixels = receiver.superpixels
+        self._disc = grid.disc(receiver.aperture_m).astype(np.float32)
+        mode = receiver.fibre.mode_at_lens(grid.radius, receiver.focal_length_m) * grid.pitch_m
+        self._mode = mode.astype(np.complex64)
+        weights = area_weights(grid, superpixels)
+        self._bin = Binner(weights * (superpixels.pitch_m / grid.pitch_m), weights)
+
+    def field(self, beam: Complex) -> Complex:
+        """The beam inside the aperture, averaged onto the super-pixels."""
+        return self._bin(beam * self._disc)
+
+    def powers(self, beam: Complex) -> tuple[float, float]:
+        """The power in the fibre and in the aperture, at the beam's full resolution."""
+        passed = beam * self._disc
+        return float(abs(np.vdot(self._mode, passed)) ** 2), float(np.vdot(beam, passed).real)

@@ -1,0 +1,92 @@
+"""Kolmogorov phase screens without an edge.
+
+A screen is a sum of plane waves on a rectangular lattice of frequency cells. The cells are those of
+an FFT over four apertures, with five subharmonic levels below and slowly widening cells above. Each
+row and column of the lattice sits at a random place within its cell, so no two frequencies share a
+period: the screen never repeats, has no seam, and can be evaluated exactly at any shift on any
+grid. Because the lattice is rectangular, evaluating it takes two small matrix products.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labtm.arrays import Real
+from labtm.optics.geometry import Grid
+
+_SUBHARMONIC_LEVELS = 5
+_EVEN_CELLS = 16
+_WIDENING = 2 ** (1 / 11)
+_OCTAVES = 5  # up to 128 cycles an aperture: the limit of a 1024² grid over four apertures
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The shape of the phase spectrum. `aperture_m` sets the scale of the frequency cells."""
+
+    aperture_m: float
+    inner_scale_m: float = 0.0
+    outer_scale_m: float = math.inf
+
+    def density(self, frequency: Real) -> Real:
+        """The modified von Kármán spectrum in rad²·m² for r₀ = 1 m; `frequency` in cycles/m."""
+        damping = np.exp(-((2 * np.pi * frequency * self.inner_scale_m / 5.92) ** 2))
+        return np.asarray(0.0229 * damping * (frequency**2 + self.outer_scale_m**-2) ** (-11 / 6))
+
+
+@lru_cache(maxsize=8)
+def _cells(spectrum: Spectrum) -> tuple[Real, Real]:
+    """The cells' edges along an axis, and ∫ density·f² over each cell and its mirror images."""
+    even = np.arange(_EVEN_CELLS + 1) + 0.5
+    widening = even[-1] * _WIDENING ** np.arange(1, 11 * _OCTAVES + 1)
+    # What lies below the last subharmonic is pure tilt, yet a tenth of the structure function
+    # across an aperture. It is integrated over many more levels, and given to the innermost cell.
+    below = 30
+    levels = 0.5 * 3.0 ** np.arange(-_SUBHARMONIC_LEVELS - below, 0)
+    edges = np.concatenate([[0], levels, even, widening]) / (4 * spectrum.aperture_m)
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    half = np.diff(edges)[:, None] / 2
+    points, widths = (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+    frequency = np.hypot(points[:, None], points)
+    moments = 4 * spectrum.density(frequency) * frequency**2 * np.outer(widths, widths)
+    starts = np.r_[0, np.arange(below + 1, edges.size - 1)] * nodes.size
+    moments = np.add.reduceat(np.add.reduceat(moments, starts, 0), starts, 1)
+    return np.r_[edges[below + 1] / 2, edges[below + 1 :]], moments
+
+
+class Screen:
+    """One draw of a screen with r₀ = 1 m. Multiply its phase by r₀^(−5/6) for another strength."""
+
+    def __init__(self, spectrum: Spectrum, rng: np.random.Generator) -> None:
+        self.edges, moments = _cells(spectrum)
+        self.frequencies = rng.uniform(self.edges[:-1], self.edges[1:], (2, len(moments)))
+        fx, fy = self.frequencies
+        # Each wave carries its cell's share of the slope, wherever in the cell it fell.
+        deviation = np.sqrt(moments / (fy[:, None] ** 2 + fx**2))
+        deviation = deviation.repeat(2, axis=0).repeat(2, axis=1)  # a cosine and a sine each
+        self.amplitudes = deviation * rng.standard_normal(deviation.shape)
+
+
+class ScreenSampler:
+    """Evaluates a screen on one grid, with the waves that the grid resolves.
+
+    `highest_frequency` (cycles/m) leaves out finer waves, which saves time on a very fine grid.
+    """
+
+    def __init__(self, screen: Screen, grid: Grid, highest_frequency: float = math.inf) -> None:
+        limit = min(0.5 / grid.pitch_m, highest_frequency)
+        count = int(np.searchsorted(screen.edges[1:], 1.04 * limit))
+        self._wavenumbers = 2 * np.pi * screen.frequencies[:, :count]
+        angles = grid.axis[:, None] * self._wavenumbers[:, None, :]
+        self._waves = np.exp(1j * angles).astype(np.complex64)
+        self._amplitudes = screen.amplitudes[: 2 * count, : 2 * count].astype(np.float32)
+
+    def phase(self, shift_m: Real, r0_m: float) -> NDArray[np.float32]:
+        """The phase in radians after the screen has moved by `shift_m` = (x, y)."""
+        turns = np.exp(-1j * self._wavenumbers * shift_m[:, None]).astype(np.complex64)
+        along_x, along_y = (self._waves * turns[:, None, :]).view(np.float32)
+        strength = np.float32(r0_m ** (-5 / 6))
+        return np.asarray((along_y @ (self._amplitudes * strength)) @ along_x.T)

@@ -1,0 +1,44 @@
+"""The strength of Kolmogorov turbulence in its usual measures, all for a plane wave."""
+
+import math
+from dataclasses import dataclass
+
+from labtm.optics.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A thin screen that stands for a stretch of the path; `r0_m` is infinite for still air."""
+
+    distance_m: float
+    r0_m: float
+
+
+def structure_constant(rytov: float, geometry: Geometry) -> float:
+    """Cn² in m^(−2/3) of a uniform path with this Rytov variance."""
+    return float(rytov / (1.23 * geometry.wavenumber ** (7 / 6) * geometry.length_m ** (11 / 6)))
+
+
+def fried_parameter(cn2_integral: float, wavenumber: float) -> float:
+    """r₀ in metres of a stretch over which Cn² integrates to `cn2_integral`."""
+    if cn2_integral <= 0:
+        return math.inf
+    return float((0.423 * wavenumber**2 * cn2_integral) ** (-3 / 5))
+
+
+def combined_r0(layers: tuple[Layer, ...]) -> float:
+    """r₀ of the whole path."""
+    strength = sum(layer.r0_m ** (-5 / 3) for layer in layers)
+    return float(strength ** (-3 / 5)) if strength else math.inf
+
+
+def coherence_time(r0_m: float, wind_m_s: float) -> float:
+    """0.314 r₀ / V in seconds."""
+    return 0.314 * r0_m / wind_m_s if wind_m_s else math.inf
+
+
+def uniform_layers(rytov: float, geometry: Geometry, count: int) -> tuple[Layer, ...]:
+    """Equal screens at the middles of equal segments of a uniform path."""
+    segment = geometry.length_m / count
+    r0 = fried_parameter(structure_constant(rytov, geometry) * segment, geometry.wavenumber)
+    return tuple(Layer((i + 0.5) * segment, r0) for i in range(count))

@@ -1,0 +1,1 @@
+"""Simulated devices behind the drivers' protocols, and the field-only channel of studies."""
