@@ -1,10 +1,12 @@
 """The tables [estimator] and [objective]."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.settings import Settings
+from labtm.estimation.mode_names import parse_mode
 
 MAX_MODES = 231
 
@@ -27,4 +29,33 @@ class EstimatorSettings(Settings):
 class ObjectiveSettings(Settings):
     """What the shaped beam is to achieve."""
 
-    kind: Literal["fibre"] = Field(default="fibre", description="Couple into the fibre.")
+    kind: Literal["fibre", "power", "focus", "mode", "field"] = Field(
+        default="fibre",
+        description="Most power in the fibre, the aperture, a point, a named mode or a saved field.",
+    )
+    focus_x_mm: float = Field(
+        default=0.0, ge=-5000, le=5000, description="The focus in the receiver's aperture, along x."
+    )
+    focus_y_mm: float = Field(
+        default=0.0, ge=-5000, le=5000, description="The focus in the receiver's aperture, along y."
+    )
+    mode: str = Field(
+        default="LG0,1",
+        description="The named mode: Hermite-Gaussian HGm,n or Laguerre-Gaussian LGp,l.",
+    )
+    mode_waist_mm: float | None = Field(
+        default=None,
+        ge=0.01,
+        le=5000,
+        description="The named mode's waist at the receiver; by default it is as vacuum brings it.",
+    )
+    field_file: Path | None = Field(
+        default=None, description="The saved field: a square array [y, x] that spans the aperture."
+    )
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        parse_mode(self.mode)
+        if self.kind == "field" and self.field_file is None:
+            raise ValueError('The objective "field" has no file. Set objective.field_file.')
+        return self

@@ -1,7 +1,8 @@
 """Makes the estimator and the objective that a configuration names."""
 
 from labtm.config import Config
-from labtm.estimation.objectives import FibreCoupling
+from labtm.estimation import targets
+from labtm.estimation.objectives import AperturePower, FibreCoupling, TargetPower
 from labtm.estimation.protocols import Estimator, Objective
 from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES, RlsEstimator
 
@@ -16,5 +17,23 @@ def make_estimator(config: Config) -> Estimator:
     )
 
 
+def warm_up_realizations(config: Config) -> int:
+    """How many unscored realizations the estimator should see before a study scores it."""
+    return 0
+
+
 def make_objective(config: Config) -> Objective:
-    return FibreCoupling(config.receiver())
+    """Raises `InputError` for a target that cannot be read or that the receiver cannot see."""
+    settings, receiver = config.objective, config.receiver()
+    if settings.kind == "power":
+        return AperturePower()
+    if settings.kind == "focus":
+        x_m, y_m = settings.focus_x_mm * 1e-3, settings.focus_y_mm * 1e-3
+        return TargetPower(targets.point(receiver, x_m, y_m), "the focus")
+    if settings.kind == "mode":
+        waist_m = settings.mode_waist_mm and settings.mode_waist_mm * 1e-3
+        mode = targets.named_mode(receiver, config.geometry(), settings.mode, waist_m)
+        return TargetPower(mode, settings.mode)
+    if settings.kind == "field" and settings.field_file:
+        return TargetPower(targets.saved_field(receiver, settings.field_file), "the target field")
+    return FibreCoupling(receiver)

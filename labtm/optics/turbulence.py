@@ -32,6 +32,15 @@ def combined_r0(layers: tuple[Layer, ...]) -> float:
     return float(strength ** (-3 / 5)) if strength else math.inf
 
 
+def rytov_variance(layers: tuple[Layer, ...], geometry: Geometry) -> float:
+    """2.25 k^(7/6) ∫ Cn² (L − z)^(5/6) dz of the screens, at the receiver."""
+    moment = sum(
+        layer.r0_m ** (-5 / 3) * (geometry.length_m - layer.distance_m) ** (5 / 6)
+        for layer in layers
+    )
+    return float(1.23 * 11 / 6 / 0.423 * geometry.wavenumber ** (-5 / 6) * moment)
+
+
 def coherence_time(r0_m: float, wind_m_s: float) -> float:
     """0.314 r₀ / V in seconds."""
     return 0.314 * r0_m / wind_m_s if wind_m_s else math.inf
