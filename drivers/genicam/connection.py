@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from genicam import gentl
+from harvesters.core import ParameterKey, ParameterSet
 
 from drivers.errors import DeviceError
 from drivers.genicam.producers import FoundCamera, describe, start_harvester, usable_producers
@@ -63,9 +64,11 @@ def _choose(offers: list[FoundCamera], serial: str | None) -> str:
 
 def _create(harvester: Any, index: int) -> Any:
     """On the main thread harvesters installs a handler that swallows Ctrl+C; take it out."""
+    # Looking for chunk data crashes on a producer that has none.
+    config = ParameterSet({ParameterKey.ENABLE_AUTO_CHUNK_DATA_UPDATE: False})
     handler = signal.getsignal(signal.SIGINT)
     try:
-        return harvester.create(index)
+        return harvester.create(index, config=config)
     finally:
         if signal.getsignal(signal.SIGINT) is not handler:
             signal.signal(signal.SIGINT, signal.SIG_DFL if handler is None else handler)

@@ -14,7 +14,7 @@ def sensor_shape(features: Features) -> tuple[int, int]:
 
 def set_region(features: Features, roi: Roi, shape: tuple[int, int]) -> Roi:
     """Set the smallest region that holds `roi`. One odd offset would conjugate the field."""
-    x, y, width, height = roi
+    x, y, width, height = map(int, roi)  # GenICam takes no NumPy integers
     if min(x, y) < 0 or min(width, height) < 1 or x + width > shape[1] or y + height > shape[0]:
         raise DeviceError(
             f"{width}×{height} pixels at x = {x}, y = {y} do not fit the {shape[1]}×{shape[0]} "

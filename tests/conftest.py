@@ -1,0 +1,64 @@
+"""The rigs that stand in for hardware, and the option that puts a lab's own in their place."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.support.serial_devices import ElliptecEmulator, Sc10Emulator, ell6, ell14
+from tests.support.virtual_camera import VirtualCamera, compile_producer
+from tests.support.virtual_desktop import VirtualDesktop
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--bench",
+        type=Path,
+        metavar="BENCH.TOML",
+        help="Run the contract suites on the devices in this file. They will move and open.",
+    )
+
+
+@pytest.fixture(scope="session")
+def x_server(tmp_path_factory):
+    """One for the whole process, because pyglet keeps its first connection for good."""
+    server = VirtualDesktop(tmp_path_factory.mktemp("xorg"))
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def desktop(x_server, monkeypatch):
+    monkeypatch.setenv("DISPLAY", x_server.name)
+    return x_server
+
+
+@pytest.fixture(scope="session")
+def producer(tmp_path_factory):
+    return compile_producer(tmp_path_factory.mktemp("producer"))
+
+
+@pytest.fixture
+def virtual_camera(producer):
+    camera = VirtualCamera(producer)
+    yield camera
+    camera.reset()
+
+
+@pytest.fixture
+def elliptec():
+    """Two rotators at addresses 0 and A, and a slider at 2."""
+    with ElliptecEmulator({"0": ell14(), "A": ell14(262144), "2": ell6()}) as emulator:
+        yield emulator
+
+
+@pytest.fixture
+def sc10():
+    with Sc10Emulator() as emulator:
+        yield emulator
+
+
+@pytest.fixture(autouse=True)
+def no_installed_producers(request, monkeypatch):
+    """A camera maker's producer on this computer would search the network for cameras."""
+    if not request.config.getoption("--bench"):
+        monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
