@@ -1,10 +1,12 @@
 """Asks the window system whether a hologram's window is in full view, and puts it back there.
 
-Each function takes a pyglet window and must run on that window's thread.
+A function that takes a pyglet window must run on that window's thread.
 """
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from drivers.slm.displays import Display
@@ -20,7 +22,7 @@ if sys.platform == "win32":
 
     def is_in_view(window: Any, display: Display) -> bool:
         handle = wintypes.HWND(window._hwnd)
-        if _rectangle(handle) != (display.x, display.y, display.width, display.height):
+        if _rectangle(handle) != display.rectangle:
             return False
         while (handle := wintypes.HWND(_user32.GetWindow(handle, _GW_HWNDPREV))).value:
             if _is_drawn(handle) and display.overlaps(*_rectangle(handle)):
@@ -30,6 +32,10 @@ if sys.platform == "win32":
     def bring_into_view(window: Any) -> None:
         _user32.ShowWindow(wintypes.HWND(window._hwnd), _SW_SHOWNOACTIVATE)
         window._bring_to_front()
+
+    @contextmanager
+    def pinned_windows() -> Iterator[None]:
+        yield
 
     def keep_awake(window: Any) -> None:
         ctypes.WinDLL("kernel32").SetThreadExecutionState(_ES_SYSTEM_AND_DISPLAY_REQUIRED)
@@ -50,21 +56,33 @@ if sys.platform == "win32":
 
 elif sys.platform == "linux":
     from pyglet.libs.x11 import xlib
+    from slmsuite.hardware import _pyglet
+
+    class _PinnedWindow(_pyglet._Window):  # type: ignore[misc]
+        def _map(self) -> None:
+            unmanaged = ctypes.byref(xlib.XSetWindowAttributes(override_redirect=True))
+            xlib.XChangeWindowAttributes(
+                self._x_display, self._window, xlib.CWOverrideRedirect, unmanaged
+            )
+            super()._map()
+
+        def _update_exclusivity(self) -> None:
+            """pyglet would lock the operator's mouse into a full-screen window."""
+
+    @contextmanager
+    def pinned_windows() -> Iterator[None]:
+        """Hide new windows from the window manager, which may put two on the same monitor."""
+        original, _pyglet._Window = _pyglet._Window, _PinnedWindow
+        try:
+            yield
+        finally:
+            _pyglet._Window = original
 
     def is_in_view(window: Any, display: Display) -> bool:
         connection, top = window._x_display, window._window
-        root = xlib.XDefaultRootWindow(connection)
-        # A window manager wraps the window in frames of its own.
-        while (parent := _family(connection, top)[0]) not in (root, 0):
-            top = parent
-        if _drawn_rectangle(connection, top) != (
-            display.x,
-            display.y,
-            display.width,
-            display.height,
-        ):
+        if _drawn_rectangle(connection, top) != display.rectangle:
             return False
-        stack = _family(connection, root)[1]
+        stack = _stack(connection)
         above = stack[stack.index(top) + 1 :]
         return not any(display.overlaps(*_drawn_rectangle(connection, other)) for other in above)
 
@@ -75,14 +93,15 @@ elif sys.platform == "linux":
     def keep_awake(window: Any) -> None:
         xlib.XResetScreenSaver(window._x_display)
 
-    def _family(connection: Any, window: int) -> tuple[int, list[int]]:
-        """A window's parent, and its children from the bottom of the stack to the top."""
+    def _stack(connection: Any) -> list[int]:
+        """The desktop's windows from the bottom to the top."""
         root, parent, count = xlib.Window(), xlib.Window(), ctypes.c_uint()
         children = ctypes.POINTER(xlib.Window)()
-        xlib.XQueryTree(connection, window, *map(ctypes.byref, (root, parent, children, count)))
+        results = map(ctypes.byref, (root, parent, children, count))
+        xlib.XQueryTree(connection, xlib.XDefaultRootWindow(connection), *results)
         stack = [children[index] for index in range(count.value)]
         xlib.XFree(children)
-        return parent.value, stack
+        return stack
 
     def _drawn_rectangle(connection: Any, window: int) -> tuple[int, int, int, int]:
         """x, y, width and height; empty for a window that draws nothing."""
@@ -93,4 +112,4 @@ elif sys.platform == "linux":
         return state.x, state.y, state.width, state.height
 
 else:
-    raise ImportError("Only Windows and Linux can be watched: set `check_covering = false`")
+    raise ImportError("panels on a monitor work on Windows and Linux only")

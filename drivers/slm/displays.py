@@ -20,6 +20,10 @@ class Display:
     def __str__(self) -> str:
         return f"display {self.number}: {self.width}×{self.height}" + " (main)" * self.is_main
 
+    @property
+    def rectangle(self) -> tuple[int, int, int, int]:
+        return self.x, self.y, self.width, self.height
+
     def overlaps(self, x: int, y: int, width: int, height: int) -> bool:
         """Whether a rectangle of the desktop shares a pixel with this monitor."""
         across = min(x + width, self.x + self.width) - max(x, self.x)

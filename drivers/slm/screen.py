@@ -1,6 +1,7 @@
 """Panels that the computer sees as monitors."""
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from drivers.errors import DeviceError, reported_as
@@ -18,6 +19,8 @@ _TIMEOUT_S = 5.0
 class ScreenSlm(SuitePanel):
     """Any 8-bit panel on HDMI, DVI or DisplayPort: a full-screen window of grey pixels."""
 
+    _MODULE = "screenmirrored"
+
     def __init__(self, settings: SlmSettings) -> None:
         self._watch: Watch | None = None
         # This comes first: imported without a desktop, slmsuite is left without pyglet for good.
@@ -26,7 +29,11 @@ class ScreenSlm(SuitePanel):
             f"No hologram window opened on display {display.number}",
             "Each panel needs a display of its own, and a graphics driver with OpenGL 3.",
         ):
-            slm = self._construct(settings, display)
+            module = import_slm_module(self._MODULE)
+            from drivers.slm.desktop import pinned_windows
+
+            with pinned_windows():
+                slm = self._construct(module, settings, display)
         super().__init__(slm, settings, DeviceInfo(settings.driver, f"display {display.number}"))
         try:
             with self._working():
@@ -40,14 +47,14 @@ class ScreenSlm(SuitePanel):
         with self._working():
             return self._watch is not None and self._watch.was_disturbed()
 
-    def _construct(self, settings: SlmSettings, display: Display) -> Any:
+    def _construct(self, module: ModuleType, settings: SlmSettings, display: Display) -> Any:
         if settings.bit_depth > 8:
             raise DeviceError(
                 f"A monitor carries 8 bits a pixel, not {settings.bit_depth}.",
                 "Set `bit_depth = 8`, or use the driver for the panel's maker.",
             )
         _check_size(display, settings.width_px, settings.height_px)
-        return import_slm_module("screenmirrored").ScreenMirrored(
+        return module.ScreenMirrored(
             display.number,
             bitdepth=settings.bit_depth,
             pitch_um=settings.pitch_um,
@@ -87,9 +94,11 @@ class ScreenSlm(SuitePanel):
 class PlmSlm(ScreenSlm):
     """A Texas Instruments PLM. A grey level is one of 16 mirror heights, which are uneven."""
 
-    def _construct(self, settings: SlmSettings, display: Display) -> Any:
+    _MODULE = "texasinstruments"
+
+    def _construct(self, module: ModuleType, settings: SlmSettings, display: Display) -> Any:
         name = required_option(settings, "model_name", '"p47" or "p67"')
-        plm = import_slm_module("texasinstruments").PLM
+        plm = module.PLM
         with reported_as(f"The PLM model {name} is not known", "Correct `model_name`."):
             model = plm.load_model_config(name)
         (rows, columns), electrodes = model["shape"], model["electrode_layout"]

@@ -34,6 +34,15 @@ def test_two_panels_show_their_own_frames_exactly_and_print_nothing(desktop, pan
     assert capfd.readouterr().out == ""
 
 
+def test_a_window_manager_does_not_move_the_holograms(desktop, panel):
+    with desktop.window_manager():
+        for display in (1, 2):
+            panel(display=display).show(noise(display))
+        for display in (1, 2):
+            assert_array_equal(desktop.grey(display), noise(display))
+        assert desktop.pointer_is_free()
+
+
 def test_a_panel_works_from_a_worker_thread_beside_qt(desktop, panel, qapp):
     with ThreadPoolExecutor(1) as worker:
         job = worker.submit(lambda: panel().show(noise(3)))

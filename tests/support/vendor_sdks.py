@@ -112,6 +112,7 @@ def meadowlark(monkeypatch, folder):
     windows.c_ubyte = ctypes.c_ubyte
     monkeypatch.setattr(sdk.module, "ctypes", windows)
     monkeypatch.setattr(sdk.module, "system", lambda: "no unloading")
+    monkeypatch.setattr(sdk.module.Meadowlark, "_sdk_path", {})
     return sdk
 
 

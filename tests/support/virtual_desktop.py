@@ -54,25 +54,39 @@ class VirtualDesktop:
 
     @contextmanager
     def window_over(self, display):
-        """A white window on the middle of a monitor; yields the function that raises it."""
-        from Xlib import X
-
+        """A white window on the middle of a monitor."""
         x, width, height = MONITORS[display]
         window = self._root.create_window(
             x + width // 2, height // 4, width // 4, height // 2, 0, 24, background_pixel=0xFFFFFF
         )
-
-        def bring_up():
-            window.configure(stack_mode=X.Above)
-            self._connection.sync()
-
         window.map()
-        bring_up()
+        self.sync()
         try:
-            yield bring_up
+            yield
         finally:
             window.destroy()
-            self._connection.sync()
+            self.sync()
+
+    @contextmanager
+    def window_manager(self):
+        manager = subprocess.Popen(
+            ["openbox", "--sm-disable", "--startup", "echo ready"],
+            env=os.environ | {"DISPLAY": self.name},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        with manager:
+            try:
+                assert b"ready\n" in manager.stdout
+                yield
+            finally:
+                manager.terminate()
+
+    def pointer_is_free(self):
+        """False if a program has confined the mouse, which would lock the operator out."""
+        status = self._root.grab_pointer(False, 0, 1, 1, 0, 0, 0)
+        self._connection.ungrab_pointer(0)
+        return status == 0
 
     def top_window(self):
         return self._root.query_tree().children[-1]
