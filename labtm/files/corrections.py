@@ -39,8 +39,8 @@ def _image_levels(path: Path, values: NDArray[Any]) -> int:
         raise InputError(f"{path} does not hold 8- or 16-bit grey levels.", _MAKERS_FILE)
     if values.dtype.itemsize == 1:
         return 256
-    # A correction that wraps ends just below its full scale, which betrays a shallower depth.
-    if int(values.max()) in (255, 1023, 4095):
+    # More likely 8, 10 or 12 bits in 16 than a panel that is flat to a sixteenth of a wave.
+    if 0 < int(values.max()) < 4096:
         raise InputError(
             f"{path} is a 16-bit image whose values end at {values.max()}, so it is unclear "
             "which value is 2π.",

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
+from labtm.files.numerals import NUMBER, ONE_FORM, decimal_mark, is_number, to_float
 from labtm.files.source import MIB, quote
 from labtm.files.text import read_text
 
-MAX_TABLE_BYTES = 4 * MIB
+MAX_TABLE_BYTES = 2 * MIB
+MAX_LINES = 100_000
 MAX_LINE_LENGTH = 65536
 
 # Anything longer is part of a title.
@@ -20,15 +22,14 @@ _MAX_NAME_WORDS = 3
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009“”", '--   ""', "\u200b")
 _BLANK_GROUPING = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[-+]?(?:\d++(?:[.,]\d++)*+\.?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
-_GROUPED = {
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
-}
 _SPACE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
 _STARTS_AS_NUMBER = re.compile(r"""[\s,;|"']*(?:[-+]?\.?\d|[-+]?(?:nan|inf)\b|#)""", re.I)
 _WORD = re.compile(r"(?!nan\b|inf\b|na\b)(?<![^\W\d]|#)[^\W\d]{2,}|\d[-/:]\d|\d\.\d+\.\d{4}", re.I)
-_ONE_FORM = "Save it with tabs between the columns, decimal points and no thousands separators."
+_TWO_CELLS = re.compile(
+    rf'"?{NUMBER.pattern}"?([,;\t]) *"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
+)
+_REMARK = re.compile(r"(?!nan\b|inf\b)[^\W\d]|$", re.I)
+_MEND = "Correct it, or start the line with # if it is a comment."
 
 _Line = tuple[int, str]
 
@@ -48,7 +49,8 @@ class Table:
 
     def column(self, name: str) -> int | None:
         """The one column whose header matches the regular expression `name`, if there is one."""
-        for line in reversed(self.heading[-50:]):
+        width = self.values.shape[1]
+        for line in reversed(self.heading[-2:]):
             for separator in ("\t", ";", ",", r"\|", r"\s{2,}", r"\s++(?![(\[])"):
                 cells = [cell for cell in re.split(separator, line) if cell.strip()]
                 names = [re.split(r"[(\[]", cell)[0] or cell for cell in cells]
@@ -57,7 +59,9 @@ class Table:
                     for index, text in enumerate(names)
                     if re.search(name, text, re.I) and len(text.split()) <= _MAX_NAME_WORDS
                 ]
-                if len(cells) == self.values.shape[1] and len(found) == 1:
+                # Only a real separator can set off a further column of remarks.
+                fits = len(cells) == width or (len(cells) > width and separator in "\t;,")
+                if fits and len(found) == 1 and found[0] < width:
                     return found[0]
         return None
 
@@ -68,39 +72,66 @@ def parse_table(path: Path, keyed: bool = False) -> Table:
     `keyed` says that a first column never repeats a value, which tells whether "1,5" is one
     number or two.
     """
-    heading, rows = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
+    heading, rows, neighbours = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
     separator = _separator(path, heading, rows, keyed)
     cells = _cells(path, rows, separator)
-    decimal = _decimal_mark(path, rows, cells, separator)
-    values = np.array([[_number(cell, decimal) for cell in row] for row in cells])
-    for index in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
-        number, line = rows[index]
-        raise InputError(f"{path}, line {number}: {quote(line)} has a bad number.", _ONE_FORM)
-    return Table(path, values, [number for number, _ in rows], heading)
+    _refuse_damaged_ends(path, neighbours, separator, len(cells[0]))
+    lines = [number for number, _ in rows]
+    decimal = decimal_mark(path, lines, cells, separator)
+    values = np.array([[to_float(cell, decimal) for cell in row] for row in cells])
+    finite = np.isfinite(values).all(axis=1)
+    if not finite.all():
+        number, line = rows[finite.argmin()]
+        raise InputError(f"{path}, line {number}: {quote(line)} has a bad number.", ONE_FORM)
+    return Table(path, values, lines, heading)
 
 
-def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line]]:
-    """The lines above the numbers (comments too, since headers hide there), and the rows."""
+def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[_Line]]:
+    """The text above the numbers, the rows, and the lines of text just above and below them.
+
+    The heading includes comments, since headers hide there.
+    """
+    lines = text.split("\n", MAX_LINES)
+    if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise InputError(
+            f"{path} is over the limit of {MAX_LINES} lines of {MAX_LINE_LENGTH} characters.",
+            "Check that it is the file you meant, with one row a line.",
+        )
     heading: list[str] = []
-    body: list[_Line] = []
-    for number, raw in enumerate(text.split("\n"), 1):
-        if len(raw) > MAX_LINE_LENGTH:
-            raise InputError(
-                f"{path}, line {number} is over the limit of {MAX_LINE_LENGTH} characters.",
-                "Save the table with one row a line.",
-            )
+    rows: list[_Line] = []
+    above: list[_Line] = []
+    for number, raw in enumerate(lines, 1):
         whole = _BLANK_GROUPING.sub("", raw).translate(_PLAIN)
         line = _COMMENT.split(whole, maxsplit=1)[0].strip()
-        if not body and not (_STARTS_AS_NUMBER.match(line) and not _WORD.search(line)):
-            if re.search(r"\w", whole):
-                heading.append(whole.lstrip("#%/ ").strip())
-        elif re.search(r"\w", line) and line not in heading[-8:]:
-            body.append((number, line))
-    while body and not _STARTS_AS_NUMBER.match(body[-1][1]):
-        body.pop()
-    if not body:
+        if rows or _is_first_row(line):
+            if re.search(r"\w", line) and line not in heading[-8:]:
+                rows.append((number, line))
+        elif re.search(r"\w", whole):
+            heading.append(whole.lstrip("#%/ ").strip())
+            above = [(number, line)]
+    if not rows:
         raise InputError(f"{path} holds no rows of numbers.", "Give numbers only, one row a line.")
-    return heading, body
+    end = max(i for i, (_, line) in enumerate(rows) if _STARTS_AS_NUMBER.match(line)) + 1
+    return heading, rows[:end], above + rows[end : end + 1]
+
+
+def _is_first_row(line: str) -> bool:
+    """Titles such as "633 nm" and dates start with a digit too."""
+    if not _STARTS_AS_NUMBER.match(line):
+        return False
+    return not _WORD.search(line) or bool(_TWO_CELLS.match(line))
+
+
+def _refuse_damaged_ends(path: Path, neighbours: list[_Line], separator: str, width: int) -> None:
+    """A first or last row with a word in it must not pass for a title or a footer."""
+    for number, line in neighbours:
+        cells = [cell for cell in _split(line, separator) if cell]
+        numbers = [cell for cell in cells if is_number(cell)]
+        if len(cells) != width or len(numbers) != width - 1 or not numbers:
+            continue
+        # Between spaces, a word and a plain number are a title, like "PLUTO 2.1".
+        if separator != " " or re.search(r"\t|\d[eE][-+]|\bn/?a\b", line, re.I):
+            raise InputError(f"{path}, line {number}: {quote(line)} is only part numbers.", _MEND)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -118,6 +149,8 @@ def _separator(path: Path, heading: list[str], rows: list[_Line], keyed: bool) -
     for separator in ";|":
         if 2 * sum(separator in line for _, line in rows) > len(rows):
             return separator
+    if _rows_that_fit(rows, "\t") == len(rows) and "\t" in rows[0][1]:
+        return "\t"
     by_comma, by_blank = (_rows_that_fit(rows, separator) for separator in ", ")
     if by_comma != by_blank:
         return "," if by_comma > by_blank else " "
@@ -131,7 +164,8 @@ def _rows_that_fit(rows: list[_Line], separator: str) -> int:
     widths = [0]
     for _, line in rows:
         cells = [cell for cell in _split(line, separator) if cell]
-        if all(_NUMBER.fullmatch(c) and np.isfinite(_any_number(c)) for c in cells):
+        cells = _without_remarks([cells], separator)[0]
+        if all(map(is_number, cells)):
             widths.append(len(cells))
     return int(np.bincount(widths)[1:].max(initial=0))
 
@@ -150,69 +184,32 @@ def _commas_separate(path: Path, heading: list[str], rows: list[_Line], keyed: b
     raise InputError(
         f"{path}, line {rows[0][0]}: {quote(lines[0])} may be two columns or one number with a "
         "decimal comma.",
-        _ONE_FORM,
+        ONE_FORM,
     )
+
+
+def _without_remarks(cells: list[list[str]], separator: str) -> list[list[str]]:
+    """Drop the columns of words to the right of at least two columns of numbers."""
+    filled = (i + 1 for row in cells for i, cell in enumerate(row) if not _REMARK.match(cell))
+    width = max(filled, default=0)
+    return cells if separator == " " or width < 2 else [row[:width] for row in cells]
 
 
 def _cells(path: Path, rows: list[_Line], separator: str) -> list[list[str]]:
     cells = [_split(line, separator) for _, line in rows]
     # A table that starts in column B of a spreadsheet has empty cells to its left.
     margin = min(next((i for i, cell in enumerate(row) if cell), 0) for row in cells)
-    cells = [row[margin:] for row in cells]
+    cells = _without_remarks([row[margin:] for row in cells], separator)
     width = int(np.bincount([len(row) for row in cells]).argmax())
     for (number, line), row in zip(rows, cells, strict=True):
         for cell in row:
-            if not _NUMBER.fullmatch(cell):
+            if not NUMBER.fullmatch(cell):
                 problem = f"{quote(cell)} is not a number" if cell else "a cell is empty"
-                raise InputError(
-                    f"{path}, line {number}: {problem}.",
-                    "Correct it, or start the line with # if it is a comment.",
-                )
+                raise InputError(f"{path}, line {number}: {problem}.", _MEND)
         if len(row) != width or not row:
             raise InputError(
                 f"{path}, line {number}: {quote(line)} has {len(row)} columns where other rows "
                 f"have {width}.",
-                "Complete the row, or start the line with # if it is a comment.",
+                _MEND,
             )
     return cells
-
-
-def _decimal_mark(path: Path, rows: list[_Line], cells: list[list[str]], separator: str) -> str:
-    """The mark that somewhere in the file cannot be a thousands separator."""
-    sure: dict[str, str] = {}
-    unsure: dict[str, str] = {}
-    for (number, _), row in zip(rows, cells, strict=True):
-        for cell in row:
-            for mark in ".,":
-                if mark in cell:
-                    found = unsure if _GROUPED[mark].fullmatch(cell) else sure
-                    if mark not in found:
-                        found[mark] = f"line {number}: {quote(cell)}"
-    if len(sure) == 2:
-        raise InputError(
-            f"{path} mixes decimal points ({sure['.']}) and commas ({sure[',']}).", _ONE_FORM
-        )
-    if sure:
-        return next(iter(sure))
-    # Semicolons come from countries where a point groups thousands.
-    doubt = unsure.get(",") or (separator == ";" and unsure.get("."))
-    if doubt:
-        raise InputError(
-            f"{path}, {doubt} may have a decimal mark or a thousands separator.", _ONE_FORM
-        )
-    return "."
-
-
-def _number(cell: str, decimal: str) -> float:
-    """The value of a cell that matches `_NUMBER`; NaN if its marks make no sense."""
-    grouping = "," if decimal == "." else "."
-    if _GROUPED[grouping].fullmatch(cell):
-        cell = cell.replace(grouping, "")
-    try:
-        return float(cell.replace(decimal, ".").lower().replace("d", "e"))
-    except ValueError:
-        return np.nan
-
-
-def _any_number(cell: str) -> float:
-    return _number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")

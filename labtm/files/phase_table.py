@@ -134,6 +134,7 @@ def _evident_unit(path: Path, values: _Column, levels: int) -> str:
     span = float(values.max()) - float(values.min())
     if 1.5 * np.pi <= span <= 8 * np.pi:
         return "radians"
+    # Whole numbers in a panel's range, or ending at a power of two, may be drive values.
     could_be_grey = (values % 1 == 0).all() and (values.max() < levels or values.max() == 511)
     if 270 <= span <= 900 and not could_be_grey:
         return "degrees"
@@ -145,6 +146,7 @@ def _evident_unit(path: Path, values: _Column, levels: int) -> str:
 
 
 def _radians(path: Path, values: _Column, unit: str) -> _Column:
+    # Clipped only so that absurd values reach the span's check without an overflow.
     phase = np.clip(values, -1e12, 1e12) * (2 * np.pi / _PERIODS[unit])
     steps = np.diff(phase)
     # The large steps of a sparse table that only rises or only falls are no wraps.

@@ -7,7 +7,7 @@ from pathlib import Path
 from labtm.errors import InputError
 from labtm.files.source import MIB, check_input, decoding
 
-MAX_TEXT_BYTES = 128 * MIB
+MAX_TEXT_BYTES = 64 * MIB
 
 # The UTF-32 marks come first, because the little-endian one begins like that of UTF-16.
 _MARKS = (
@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NOT_IN_CP1252 = set(b"\x81\x8d\x8f\x90\x9d")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _REMEDY = "Save it as plain text in UTF-8 (from a spreadsheet: as CSV)."
 
@@ -54,4 +55,19 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return _decode_legacy(data)
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Windows-1252, also where an old editor has added it to a file in UTF-8."""
+
+    def decode_run(run: re.Match[bytes]) -> str:
+        try:
+            return run[0].decode("utf-8")
+        except UnicodeDecodeError:
+            # Western words have no four accents in a row; Cyrillic and Asian code pages do.
+            if len(run[0]) >= 4 or set(run[0]) & _NOT_IN_CP1252:
+                raise UnicodeDecodeError("cp1252", data, *run.span(), "other code page") from None
+            return run[0].decode("cp1252")
+
+    return "".join(map(decode_run, re.finditer(rb"[\x00-\x7f]+|[\x80-\xff]+", data)))

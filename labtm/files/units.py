@@ -11,7 +11,7 @@ def stated_unit(heading: list[str], quantity: str, spellings: Mapping[str, str])
     expression) or alone in a cell, so the titles "1 km link" and "0 to 2pi" state none. Above the
     last line of the heading, a cell must also name the quantity or say "unit".
     """
-    before = rf"(?:[(\[_/]|\bin |units?(?: of |[ :=]+)|(?:{quantity})\w*? ) ?"
+    before = rf"(?:[(\[_/]|\bin |units?(?: of |[ :=]+)|(?:{quantity})\w{{0,12}} ) ?"
     after = r" ?(?:$|[)\].]| (?![a-z]\b|[=\d]))"
     for height, line in enumerate(reversed(heading[-50:])):
         cells = [" ".join(cell.split()) for cell in re.split(r'[\t;,|"]', line)]

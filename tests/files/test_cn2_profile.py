@@ -16,6 +16,7 @@ from labtm.files.tables import read_cn2_profile
         "Paranal, 20 km\n0 1.7e-14\n500 2e-16\n20000 0\n",
         "height\tCn2\nkm\tm-2/3\n0\t1.7e-14\n0.5\t2e-16\n20\t0\n",
         "wind (km/h),height (m),Cn2\n5,0,1.7e-14\n9,500,2e-16\n30,20000,0\n",
+        "height (km),Cn2,source\n0,1.7e-14,mast\n0.5,2e-16,balloon\n20,0,model\n",
         "height (km),Cn2,wind (m/s)\n0,1.7e-14,5\n0.5,2e-16,9\n20,0,30\n",
     ],
 )

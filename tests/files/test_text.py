@@ -18,11 +18,16 @@ def test_every_encoding_and_line_end_gives_the_same_text(save, encoding, newline
     [
         (b"", "is empty"),
         (b"0 0.0\n1 0.1\n\0\0\0\0", "line 3: this is binary"),
+        ("таблица.lut".encode("cp1251"), "is not text"),
         (TEXT.encode("utf-16")[:-1], "is not text"),
     ],
 )
 def test_what_is_no_text_is_refused(save, refusal, content, cause):
     assert cause in refusal(read_text, save(content))
+
+
+def test_windows_1252_added_to_utf_8_spoils_neither(save):
+    assert read_text(save(TEXT.encode() + TEXT.encode("cp1252"))) == 2 * TEXT
 
 
 def test_a_missing_file_a_folder_and_an_impossible_name_are_told_apart(tmp_path, refusal):
