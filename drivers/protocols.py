@@ -82,10 +82,10 @@ class Slm(Device, Protocol):
 class WatchedSlm(Slm, Protocol):
     """A panel whose picture something else can spoil, as a window can on a monitor."""
 
-    def was_disturbed(self) -> bool:
-        """Whether the last frame shown may have been off the panel at any time since.
+    def restore(self) -> bool:
+        """Show the last frame again if it may have been off the panel; return whether it was.
 
-        Ask after each exposure. If it was, discard the exposure and show the frame again.
+        Ask after each exposure. On True, discard it, wait for the panel to settle and expose again.
         """
 
 

@@ -42,10 +42,10 @@ class ScreenSlm(SuitePanel):
             self.close()
             raise
 
-    def was_disturbed(self) -> bool:
+    def restore(self) -> bool:
         """See `drivers.protocols.WatchedSlm`."""
         with self._working():
-            return self._watch is not None and self._watch.was_disturbed()
+            return self._watch is not None and self._watch.restore()
 
     def _construct(self, module: ModuleType, settings: SlmSettings, display: Display) -> Any:
         if settings.bit_depth > 8:

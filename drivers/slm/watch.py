@@ -41,9 +41,14 @@ class Watch:
                 )
             time.sleep(_PERIOD_S)
 
-    def was_disturbed(self) -> bool:
+    def restore(self) -> bool:
+        """Paint again if anything happened since the last painting; return whether it did."""
         self._call(self._look)
-        return self._disturbed
+        if not self._disturbed:
+            return False
+        self.clear_view()
+        self._call(self._window.render)
+        return True
 
     def stop(self) -> None:
         self._stopped.set()

@@ -37,11 +37,6 @@ def change_scene(virtual_camera):
     return virtual_camera.image
 
 
-def remove_trigger(virtual_camera):
-    for name in [name for name in virtual_camera.features if name.startswith("Trigger")]:
-        del virtual_camera.features[name]
-
-
 @pytest.mark.parametrize("name", FORMATS)
 def test_each_mosaic_format_arrives_with_padding_removed(virtual_camera, connect, name):
     virtual_camera.features["PixelFormat"].choices = (VENDOR_FORMAT, name)
@@ -146,7 +141,7 @@ def test_a_wrapping_frame_counter_does_no_harm(virtual_camera, connect):
 
 
 def test_a_camera_without_a_trigger_gives_no_stale_frame_after_a_pause(virtual_camera, connect):
-    remove_trigger(virtual_camera)
+    virtual_camera.remove_trigger()
     camera = connect()
     for _ in range(3):
         scene = change_scene(virtual_camera)
@@ -185,7 +180,7 @@ def test_a_frame_that_came_too_late_is_not_taken_for_the_next(virtual_camera, co
 @pytest.mark.parametrize("triggered", [True, False])
 def test_a_burst_of_incomplete_frames_is_ridden_out(virtual_camera, connect, triggered):
     if not triggered:
-        remove_trigger(virtual_camera)
+        virtual_camera.remove_trigger()
     camera = connect()
     virtual_camera.incomplete_frames = 20
     assert_array_equal(camera.capture().pixels, virtual_camera.image)

@@ -30,7 +30,7 @@ def test_two_panels_show_their_own_frames_exactly_and_print_nothing(desktop, pan
     gc.collect()
     for display in (1, 2):
         assert (desktop.pixels(display) == noise(display)[..., None]).all()
-    assert not first.was_disturbed() and not second.was_disturbed()
+    assert not first.restore() and not second.restore()
     assert capfd.readouterr().out == ""
 
 
@@ -82,11 +82,13 @@ def test_a_window_over_the_hologram_is_noticed_and_goes_behind_it(desktop, panel
     slm = panel()
     slm.show(noise(5))
     with desktop.window_over(2):
-        assert not slm.was_disturbed()
+        assert not slm.restore()
     with desktop.window_over(1):
-        assert slm.was_disturbed()
+        assert slm.restore()
+        assert_array_equal(desktop.grey(1), noise(5))
+        assert not slm.restore()
+    with desktop.window_over(1):
         slm.show(noise(6))
-        assert not slm.was_disturbed()
         assert_array_equal(desktop.grey(1), noise(6))
 
 
@@ -95,11 +97,10 @@ def test_a_window_that_came_and_went_is_noticed_and_painted_over(desktop, panel)
     slm.show(noise(7))
     with desktop.window_over(1):
         pass
-    assert slm.was_disturbed()
     deadline = time.monotonic() + 10
     while not np.array_equal(desktop.grey(1), noise(7)):
         assert time.monotonic() < deadline
-    assert slm.was_disturbed()
+    assert slm.restore()
 
 
 @pytest.mark.timeout(30)

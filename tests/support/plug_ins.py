@@ -34,8 +34,8 @@ class ServoEmulator(Emulator):
     """The device that the example driver is written for."""
 
     request_pattern = re.compile(r"(.*)\n")
-    state = "closed"
+    is_open = False
 
     def answer(self, request):
-        self.state = {"open": "open", "close": "closed"}.get(request, self.state)
-        return f"{self.state}\r\n"
+        self.is_open = {"open": True, "close": False}.get(request, self.is_open)
+        return "open\r\n" if self.is_open else "closed\r\n"

@@ -105,6 +105,9 @@ class VirtualCamera:
         self.rig.xml = describe(self.features)
         return CameraSettings(**{"driver": "genicam", "producers": (self.producer,), **changes})
 
+    def remove_trigger(self):
+        self.features = {n: f for n, f in self.features.items() if not n.startswith("Trigger")}
+
     def plug_in(self):
         self.rig.unplugged = self._running = False
 
