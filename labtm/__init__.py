@@ -1,1 +1,55 @@
-"""Real-time transmission-matrix estimation and beam shaping on a turbulence bench."""
+"""Real-time transmission-matrix estimation and beam shaping on a turbulence bench.
+
+The names here, and those at the top of `drivers`, are the public interface. Each is imported when
+it is first used, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from labtm.errors import InputError
+from labtm.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from labtm.channel import Flag, Reading
+    from labtm.config import Config, load_config
+    from labtm.estimation.rls import RlsEstimator
+    from labtm.experiment import Experiment, open_bench
+    from labtm.loop import Step
+    from labtm.recording.reader import load_recording
+
+__all__ = [
+    "Config",
+    "Experiment",
+    "Flag",
+    "InputError",
+    "Reading",
+    "RlsEstimator",
+    "Step",
+    "__version__",
+    "load_config",
+    "load_recording",
+    "open_bench",
+]
+
+_MODULES = {
+    "Config": "config",
+    "Experiment": "experiment",
+    "Flag": "channel",
+    "Reading": "channel",
+    "RlsEstimator": "estimation.rls",
+    "Step": "loop",
+    "load_config": "config",
+    "load_recording": "recording.reader",
+    "open_bench": "experiment",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'labtm' has no attribute {name!r}")
+    return getattr(import_module(f"labtm.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

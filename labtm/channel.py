@@ -25,10 +25,10 @@ class Reading:
     """One beam sent and received.
 
     `launched` holds the mode coefficients that truly went out, and `field` (y, x) what arrived on
-    the super-pixels; the squares of both sum to powers, in one unit. `eta` is the power in the fibre
-    over that in the aperture, `delivered` over that launched. Both are NaN for a probe and for a
-    flagged frame. `beam` is the field at full resolution and `frame` the raw mosaic, where they
-    exist. `time_s` counts from the opening of the devices.
+    the super-pixels; the squares of both sum to powers, in one unit. `eta` is the power in the
+    fibre over that in the aperture, `delivered` over that launched. Both are NaN for a probe and
+    for a flagged frame. `beam` is the field at full resolution and `frame` the raw mosaic, where
+    they exist. `time_s` counts from the opening of the devices.
     """
 
     launched: Complex
@@ -44,7 +44,7 @@ class Reading:
 
 
 class Channel(Protocol):
-    """Sends mode coefficients and returns fields. A vector's length says how many modes it means."""
+    """Sends mode coefficients and returns fields. A vector's length is its number of modes."""
 
     def begin(self, realization: int) -> None:
         """Start on a new draw of turbulence."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import nan
-from time import perf_counter
+from time import perf_counter, time
 from typing import Any, NamedTuple
 
 from labtm.arrays import Complex
@@ -38,8 +38,8 @@ class TrueScore(NamedTuple):
 class Step:
     """What one step measured.
 
-    `vacuum` is the newest check frame, which `checked` says was taken in this step. `age` counts the
-    steps since the estimate was empty, and `learning` is true for the first N of them.
+    `vacuum` is the newest check frame, which `checked` says was taken in this step. `age` counts
+    the steps since the estimate was empty, and `learning` is true for the first N of them.
     `prediction_error` is ‖y − X̂a‖² / ‖y‖² of the probe that the estimator took in. `estimate` is X̂
     in a realization's last step. `changes` holds the settings changed just before this step, and
     `truth` the true figures by beam on a simulated bench.
@@ -50,6 +50,7 @@ class Step:
     age: int
     learning: bool
     channel_time_s: float
+    unix_time_s: float
     probe: Reading
     shaped: Reading
     gaussian: Reading | None
@@ -132,6 +133,7 @@ class Loop:
             age=age,
             learning=age < estimator.modes,
             channel_time_s=index * run.step_ms * 1e-3,
+            unix_time_s=time(),
             probe=probe,
             shaped=shaped,
             gaussian=gaussian[0] if gaussian else None,
@@ -149,6 +151,11 @@ class Loop:
         self._under_way.clear()
         self._age = 0
         self.request_check()
+
+    def replace_estimator(self) -> None:
+        """Empty the estimate, and forget what was learned of the weather too."""
+        self.estimator = make_estimator(self.config)
+        self.reset_estimate()
 
     def request_check(self) -> None:
         """Begin the next step with a check frame."""

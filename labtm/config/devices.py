@@ -22,7 +22,7 @@ class PanelSettings(hardware.SlmSettings):
         default=None, description="File with each grey level's phase, in place of grey_2pi."
     )
     flatness: Path | None = Field(
-        default=None, description="Image of the phase to add that makes the panel flat."
+        default=None, description="The maker's flatness correction; its full range spans 2π."
     )
     settle_ms: float = Field(
         default=200.0, ge=0, le=10_000, description="From sending a frame until it has settled."

@@ -54,6 +54,17 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     return _validate(dict(flatten(config.model_dump())) | changed, "")
 
 
+def plain_settings(config: Config) -> dict[str, Any]:
+    """Every setting by its dotted key, as JSON would hold it."""
+    return dict(flatten(config.model_dump(mode="json")))
+
+
+def differences(old: Config, new: Config) -> dict[str, Any]:
+    """The `plain_settings` of `new` that differ from those of `old`."""
+    before = plain_settings(old)
+    return {key: value for key, value in plain_settings(new).items() if value != before[key]}
+
+
 def stored_config(text: str, source: str) -> Config:
     """The configuration that a recording or a calibration holds as JSON."""
     values = json.loads(text)

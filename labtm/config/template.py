@@ -1,13 +1,15 @@
 """Writes settings out: as a commented bench.toml, and as the manual's reference page."""
 
 import textwrap
+from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from labtm.config.loading import flatten, load_config
+from labtm.config.loading import load_config, plain_settings
 from labtm.config.model import Config
 from labtm.config.schema import all_settings, allowed, tables
+from labtm.files.output import atomic_write
 
 _INTRODUCTION = """\
 # Settings for labtm. Use them with `labtm --config bench.toml`.
@@ -16,9 +18,15 @@ _INTRODUCTION = """\
 """
 
 
+def save_config(config: Config, path: Path, force: bool) -> None:
+    """Write `to_toml` atomically; an existing file is replaced only with `force`."""
+    with atomic_write(path, force) as temporary:
+        temporary.write_text(to_toml(config), encoding="utf-8")
+
+
 def to_toml(config: Config) -> str:
     """A bench.toml that gives `config`, with every other setting listed as a comment."""
-    values, defaults = _plain(config), _plain(load_config(preset=config.preset))
+    values, defaults = plain_settings(config), plain_settings(load_config(preset=config.preset))
     lines = [_INTRODUCTION]
     for table, keys in _keys_by_table().items():
         if table:
@@ -34,7 +42,7 @@ def to_toml(config: Config) -> str:
 
 def reference_tables() -> str:
     """Markdown tables of every setting with its default in the preset `bench`."""
-    defaults = _plain(Config())
+    defaults = plain_settings(Config())
     lines = []
     for table, keys in _keys_by_table().items():
         lines += [f"## [{table}]", "", f"{tables()[table].__doc__}"] if table else ["## Top level"]
@@ -45,10 +53,6 @@ def reference_tables() -> str:
             lines.append(f"| {' | '.join(map(str, cells))} | {allowed(field)} |")
         lines.append("")
     return "\n".join(lines)
-
-
-def _plain(config: Config) -> dict[str, Any]:
-    return dict(flatten(config.model_dump(mode="json")))
 
 
 def _keys_by_table() -> dict[str, list[str]]:

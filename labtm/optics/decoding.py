@@ -18,13 +18,13 @@ from labtm.optics.geometry import Grid
 
 # The reference is divided out in full wherever it exceeds this share of its peak amplitude.
 _REFERENCE_FLOOR = 0.03
-# Across this many cells, a beam changes too little for the order of dividing and averaging to matter.
+# Across this many cells, a beam changes so little that it can be averaged before it is divided.
 _CELLS_A_STRIP = 3.2
 
 
 def ideal_analyser(handedness: int = 1) -> Complex:
     """The 2×2 weights of ((I₀ − I₉₀) ± i(I₄₅ − I₁₃₅)) / 2."""
-    return np.array([[-1, 1j * handedness], [-1j * handedness, 1]]) / 2
+    return np.array([[-0.5, 0.5j * handedness], [-0.5j * handedness, 0.5]])
 
 
 def split_channels(mosaic: Counts | Real) -> Real:
@@ -38,7 +38,7 @@ def split_channels(mosaic: Counts | Real) -> Real:
 
 def interference(mosaic: Counts | Real, analyser: Complex) -> Complex:
     """E·R* in each cell, in plain NumPy."""
-    return np.tensordot(analyser.astype(np.complex64), split_channels(mosaic), 2)
+    return np.asarray(np.tensordot(analyser.astype(np.complex64), split_channels(mosaic), 2), "c8")
 
 
 def inverse_reference(reference: Complex) -> Complex:

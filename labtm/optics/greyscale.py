@@ -28,11 +28,13 @@ def grey_table(response: Real) -> GreyFrame:
     travel = response - response[0]
     direction = 1.0 if travel[-1] >= 0 else -1.0
     beyond = np.flatnonzero(direction * travel > 2 * np.pi)
-    branch = travel[: beyond[0] if beyond.size else None]
+    first = np.flatnonzero(travel == 0)[-1]  # a table may say nothing of the lowest levels
+    branch = travel[first : beyond[0] if beyond.size else None]
     middle = direction * min(np.pi, float(np.abs(travel).max()) / 2 + np.pi / response.size)
     wanted = np.arange(TURN) / UNITS_PER_RADIAN + middle
     distance = np.abs((wanted[:, None] - branch + np.pi) % (2 * np.pi) - np.pi)
-    table: GreyFrame = distance.argmin(axis=1).astype(grey_dtype((response.size - 1).bit_length()))
+    nearest = first + distance.argmin(axis=1)
+    table: GreyFrame = nearest.astype(grey_dtype((response.size - 1).bit_length()))
     return table
 
 

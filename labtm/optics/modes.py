@@ -72,8 +72,8 @@ class ModeBasis:
     def field(self, coefficients: Complex, grid: Grid) -> Complex:
         """The superposition with these coefficients on a grid."""
         factors = self.factors(grid.axis)
-        field: Complex = factors.T @ np.tensordot(coefficients, self.mixing, 1) @ factors
-        return field * (grid.disc(self.aperture_m) * grid.pitch_m)
+        field = factors.T @ np.tensordot(coefficients, self.mixing, 1) @ factors
+        return np.asarray(field * (grid.disc(self.aperture_m) * grid.pitch_m), np.complex128)
 
     def _polynomials(self, x: Real) -> Real:
         envelope = np.exp(-((x / self._waist_m) ** 2))

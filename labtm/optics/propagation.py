@@ -8,7 +8,7 @@ from labtm.optics.geometry import Geometry, Grid
 
 
 def transfer_function(frequencies: Real, wavelength_m: float, distance_m: float) -> Complex:
-    """The angular-spectrum factor on a square grid of frequencies (1/m), without the common e^{ikz}."""
+    """The angular-spectrum factor for a grid of frequencies (1/m), less the common e^{ikz}."""
     square = wavelength_m**2 * (frequencies[:, None] ** 2 + frequencies**2)
     # √(1 − s) − 1, written so that it keeps its digits for small angles.
     lag = -square / (1 + np.sqrt(1 - square + 0j))

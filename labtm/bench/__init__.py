@@ -1,0 +1,1 @@
+"""Turns devices and a calibration into "send these coefficients, get that field"."""

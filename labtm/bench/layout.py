@@ -1,0 +1,74 @@
+"""Checks that the beams of a configuration fit on its devices, before anything is allocated."""
+
+from drivers import Roi
+from labtm.config import Config
+from labtm.config.devices import PanelSettings
+from labtm.errors import InputError
+from labtm.optics.geometry import Grid
+
+
+def check_layout(config: Config) -> None:
+    """Raise `InputError` unless a bench can realize these settings."""
+    aperture_m = config.geometry().transmit_aperture_m
+    slm1 = config.slm1
+    _check_on_panel("slm1", "beam_centre_px", slm1, slm1.beam_centre, aperture_m)
+    _check_on_panel("slm1", "reference_centre_px", slm1, slm1.reference_centre, aperture_m)
+    _check_on_panel("slm2", "beam_centre_px", config.slm2, config.slm2.beam_centre, aperture_m)
+    size = Grid.covering(aperture_m, slm1.pitch_um * 1e-6).size
+    if max(abs(a - b) for a, b in zip(slm1.beam_centre, slm1.reference_centre, strict=True)) < size:
+        raise InputError(
+            f"The two holograms on SLM 1, each {size} pixels wide, overlap.",
+            "Move slm1.beam_centre_px and slm1.reference_centre_px apart.",
+        )
+    if size < 8 * slm1.carrier_period_px:
+        raise InputError(
+            f"The aperture spans only {size} pixels of SLM 1, under eight periods of the carrier.",
+            "Check channel.transmit_aperture_mm, slm1.pitch_um and slm1.carrier_period_px.",
+        )
+    if config.geometry().receive_aperture_m > 8192e-6 * config.camera.pitch_um:
+        raise InputError(
+            f"The receiver's aperture of {config.channel.receive_aperture_mm:g} mm fits no sensor.",
+            "Check channel.receive_aperture_mm and camera.pitch_um.",
+        )
+    if len(config.weather().layers) != 1:
+        raise InputError(
+            f"A bench has one screen, but turbulence.screens is {config.turbulence.screens}.",
+            "Set it to 1, or use `labtm study`.",
+        )
+
+
+def check_on_sensor(window: Roi, sensor_shape: tuple[int, int]) -> None:
+    """Raise `InputError` if the aperture's window leaves the sensor."""
+    if not contains(Roi(0, 0, sensor_shape[1], sensor_shape[0]), window):
+        raise InputError(
+            f"The aperture, {window.width} pixels wide from ({window.x}, {window.y}), does not lie "
+            f"on the {sensor_shape[1]}×{sensor_shape[0]} sensor.",
+            "Check camera.beam_centre_px, camera.pitch_um and channel.receive_aperture_mm.",
+        )
+
+
+def contains(outer: Roi, inner: Roi) -> bool:
+    return (
+        outer.x <= inner.x
+        and outer.y <= inner.y
+        and inner.x + inner.width <= outer.x + outer.width
+        and inner.y + inner.height <= outer.y + outer.height
+    )
+
+
+def _check_on_panel(
+    name: str, key: str, panel: PanelSettings, centre: tuple[int, int], aperture_m: float
+) -> None:
+    radius = Grid.covering(aperture_m, panel.pitch_um * 1e-6).size // 2
+    extent = panel.width_px, panel.height_px
+    if 2 * radius > min(extent):
+        raise InputError(
+            f"An aperture of {aperture_m * 1e3:g} mm does not fit on {name}, which is "
+            f"{min(extent) * panel.pitch_um * 1e-3:g} mm high.",
+            "For a full-size link use `labtm study`; for a bench, the preset bench.",
+        )
+    if not all(radius <= c <= e - radius for c, e in zip(centre, extent, strict=True)):
+        raise InputError(
+            f"A beam at {list(centre)} reaches past the edge of {name}.",
+            f"Keep {name}.{key} at least {radius} pixels from each edge.",
+        )

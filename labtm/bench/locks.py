@@ -1,0 +1,42 @@
+"""Keeps a second labtm off devices that one is using. A lock dies with its process."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from drivers import CameraSettings, DeviceError, SlmSettings
+from drivers.settings import SerialSettings
+
+DeviceSettings = SlmSettings | CameraSettings | SerialSettings
+
+
+def claim_devices(devices: Mapping[str, DeviceSettings]) -> ExitStack:
+    """Claim each named device; closing the result gives them up."""
+    names = {_identity(settings): name for name, settings in devices.items()}
+    with ExitStack() as claims:
+        for identity, name in names.items():
+            digest = hashlib.sha256(identity.encode()).hexdigest()[:20]
+            path = Path(tempfile.gettempdir()) / f"labtm-{digest}.lock"
+            try:
+                claims.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
+            except (Timeout, PermissionError):
+                raise DeviceError(
+                    f"Another labtm is using {name}.",
+                    "Close that window or end that run, then try again.",
+                ) from None
+        return claims.pop_all()
+
+
+def _identity(settings: DeviceSettings) -> str:
+    if isinstance(settings, SerialSettings) and settings.port:
+        return f"port {settings.port.upper()}"
+    if isinstance(settings, SlmSettings) and settings.display is not None:
+        return f"display {os.environ.get('DISPLAY', '')} {settings.display}"
+    if isinstance(settings, CameraSettings):
+        return f"camera {settings.driver} {settings.serial} {settings.producers}"
+    return f"{type(settings).__name__} {settings.driver} {sorted(settings.options.items())}"

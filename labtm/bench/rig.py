@@ -1,0 +1,152 @@
+"""Open devices under the rules of the table: wait for the panels, and leave the bench safe."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+
+from drivers import DeviceError, Frame, Roi, Slm
+from drivers.protocols import Clock, GreyFrame
+from labtm.bench.canvas import Canvas
+from labtm.bench.devices import Devices
+from labtm.bench.layout import check_on_sensor, contains
+from labtm.bench.tuning import Tuning, stated_response
+from labtm.config import Config
+
+log = logging.getLogger("labtm")
+
+Operator = Callable[[str], None]
+"""Is told what to do by hand, and returns when it is done."""
+
+Plate = Literal["half_wave_plate", "quarter_wave_plate"]
+
+
+def tell_operator(instruction: str) -> None:
+    """The operator where nobody can answer: the instruction is logged."""
+    log.warning(instruction)
+
+
+class Panel:
+    """An SLM that remembers when its last frame will have settled. `flat` is its resting frame."""
+
+    def __init__(self, slm: Slm, clock: Clock, flat: GreyFrame, settle_s: float) -> None:
+        self._slm = slm
+        self._clock = clock
+        self.flat = flat
+        self.settle_s = settle_s
+        self.settled_at = clock.now()
+
+    def show(self, frame: GreyFrame) -> None:
+        self._slm.show(frame)
+        self.settled_at = self._clock.now() + self.settle_s
+
+
+class Rig:
+    """Owns open devices. Closing it closes the shutter, flattens the panels and releases all."""
+
+    def __init__(self, devices: Devices, config: Config, ask: Operator = tell_operator) -> None:
+        self.devices = devices
+        self.ask = ask
+        self._opened_at = devices.clock.now()
+        self._window: Roi | None = None
+        self._lit_by_hand = False
+        self._closing = ExitStack()
+        self._closing.callback(devices.claims.close)
+        for name, device in devices.by_name().items():
+            self._on_close(f"release {name}", device.close)
+        try:
+            self.slm1, self.slm2 = (self._panel(name, config) for name in ("slm1", "slm2"))
+        except BaseException:
+            self.close()
+            raise
+        self._on_close("close the shutter", self._block_laser)
+
+    @property
+    def time_s(self) -> float:
+        """Seconds since the devices were opened."""
+        return self.devices.clock.now() - self._opened_at
+
+    def apply(self, tuning: Tuning) -> None:
+        """Bring the camera, the settling times and the wave plates to a tuning."""
+        self.set_window(tuning.window)
+        self.devices.camera.set_exposure(tuning.exposure_s)
+        self.slm1.settle_s, self.slm2.settle_s = tuning.slm1_settle_s, tuning.slm2_settle_s
+        if tuning.half_wave_deg is not None:
+            self.turn("half_wave_plate", tuning.half_wave_deg)
+        if tuning.quarter_wave_deg is not None:
+            self.turn("quarter_wave_plate", tuning.quarter_wave_deg)
+
+    def set_window(self, window: Roi) -> None:
+        """From now on `expose` returns exactly this part of the sensor."""
+        camera = self.devices.camera
+        check_on_sensor(window, camera.sensor_shape)
+        if not contains(roi := camera.set_roi(window), window):
+            raise DeviceError(
+                f"The camera reads out {roi}, which does not hold {window}.",
+                "Move the beam away from the sensor's edge.",
+            )
+        self._window = window
+
+    def set_light(self, lit: bool) -> None:
+        """Open or close the shutter; without one, ask the operator."""
+        if self.devices.shutter is not None:
+            self.devices.shutter.set_open(lit)
+        elif not (lit and self._lit_by_hand):
+            self.ask("Let the laser onto the bench." if lit else "Block the laser.")
+            self._lit_by_hand = lit
+
+    def turn(self, plate: Plate, angle_deg: float) -> None:
+        """Turn a wave plate; without a rotator, ask the operator."""
+        if (rotator := getattr(self.devices, plate)) is not None:
+            rotator.move_to(angle_deg)
+        else:
+            self.ask(f"Turn the {plate.split('_')[0]}-wave plate to {angle_deg % 360:.1f}°.")
+
+    def expose(self) -> Frame:
+        """One frame, exposed after both panels have settled."""
+        self.devices.clock.sleep_until(max(self.slm1.settled_at, self.slm2.settled_at))
+        camera, window = self.devices.camera, self._window
+        frame, roi = camera.capture(), camera.roi
+        if window is None or window == roi:
+            return frame
+        top, left = window.y - roi.y, window.x - roi.x
+        pixels = frame.pixels[top : top + window.height, left : left + window.width]
+        return Frame(np.ascontiguousarray(pixels), frame.frame_id)
+
+    def close(self) -> None:
+        """Do each part of shutting down, whichever others fail. May be called twice."""
+        self._closing.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _panel(self, name: str, config: Config) -> Panel:
+        settings = getattr(config, name)
+        flat = Canvas(settings, stated_response(settings)).flat
+        panel = Panel(
+            getattr(self.devices, name), self.devices.clock, flat, settings.settle_ms / 1e3
+        )
+        self._on_close(f"flatten {name}", lambda: panel.show(panel.flat))
+        return panel
+
+    def _block_laser(self) -> None:
+        if self.devices.shutter is not None:
+            self.devices.shutter.set_open(False)
+        elif self._lit_by_hand:
+            tell_operator("Block the laser: this bench has no shutter that labtm can close.")
+
+    def _on_close(self, what: str, action: Callable[[], None]) -> None:
+        self._closing.callback(partial(_attempt, what, action))
+
+
+def _attempt(what: str, action: Callable[[], None]) -> None:
+    try:
+        action()
+    except DeviceError as error:
+        log.warning("Could not %s. %s", what, error)

@@ -1,0 +1,90 @@
+"""From a camera frame to a field, with the bench's tuning applied."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from drivers.protocols import FULL_SCALE
+from labtm.arrays import Complex, Counts, Integers
+from labtm.bench.tuning import Tuning, cell_grid
+from labtm.config import Config
+from labtm.jit import kernel
+from labtm.optics.decoding import Decoder
+from labtm.optics.propagation import vacuum_gaussian
+
+# An 8-bit camera's top level, and just under that of cameras which stop short of 4095.
+SATURATED_COUNTS = FULL_SCALE - 15
+# A few clipped pixels are hot ones, or change the field by less than its noise.
+_SATURATED_SHARE = 2e-4
+
+
+class FieldSensor:
+    """Decodes frames that hold exactly the tuning's window."""
+
+    def __init__(self, config: Config, tuning: Tuning) -> None:
+        self.cells = cell_grid(config)
+        geometry, window = config.geometry(), tuning.window
+        reference = tuning.reference
+        self._decoder = Decoder(
+            self.cells,
+            geometry.receive_aperture_m,
+            config.channel.output_pixels,
+            vacuum_gaussian(geometry, self.cells) if reference is None else reference,
+            tuning.analyser,
+            tuning.background,
+        )
+        hot = tuning.hot_pixels - (window.x, window.y)
+        self._hot = np.ascontiguousarray(hot[((hot >= 0) & (hot < window.width)).all(axis=1)], "i8")
+        self._most_saturated = len(self._hot) + _SATURATED_SHARE * window.width * window.height
+
+    def saturated(self, frame: Counts) -> bool:
+        """Whether enough pixels are clipped to falsify the field."""
+        return _count_from(frame, np.uint16(SATURATED_COUNTS)) > self._most_saturated
+
+    def field(self, frame: Counts) -> Complex:
+        """The field on the super-pixels."""
+        return self._decode(self._decoder.field, frame)
+
+    def beam(self, frame: Counts) -> Complex:
+        """The field on `cells`."""
+        return self._decode(self._decoder.beam, frame)
+
+    def _decode(self, decode: Callable[[Counts], Complex], frame: Counts) -> Complex:
+        if not len(self._hot):
+            return decode(frame)
+        # Mending in place and undoing it costs far less than a copy, and the frame stays raw.
+        frame = frame if frame.flags.writeable else frame.copy()
+        raw = _mend(frame, self._hot)
+        try:
+            return decode(frame)
+        finally:
+            _restore(frame, self._hot, raw)
+
+
+@kernel
+def _count_from(frame: Counts, level: np.uint16) -> int:
+    total = 0
+    for y in range(frame.shape[0]):
+        row, count = frame[y], np.uint16(0)
+        for x in range(row.size):
+            count = np.uint16(count + np.uint16(row[x] >= level))
+        total += int(count)
+    return total
+
+
+@kernel
+def _mend(frame: Counts, hot: Integers) -> Counts:
+    """Give each (x, y) the mean of its two neighbours of the same angle; return the old values."""
+    raw = np.empty(len(hot), np.uint16)
+    for i in range(len(hot)):
+        x, y = hot[i, 0], hot[i, 1]
+        before, after = x - 2 if x >= 2 else x + 2, x + 2 if x + 2 < frame.shape[1] else x - 2
+        raw[i] = frame[y, x]
+        frame[y, x] = (np.int64(frame[y, before]) + np.int64(frame[y, after])) // 2
+    return raw
+
+
+@kernel
+def _restore(frame: Counts, hot: Integers, raw: Counts) -> None:
+    for i in range(len(hot) - 1, -1, -1):
+        frame[hot[i, 1], hot[i, 0]] = raw[i]

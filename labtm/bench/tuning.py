@@ -1,0 +1,84 @@
+"""What the software believes about a bench: the settings suggest it, a calibration measures it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers import Roi
+from labtm.arrays import Complex, Integers, Real
+from labtm.config import Config
+from labtm.config.devices import PanelSettings
+from labtm.files.tables import read_phase_table
+from labtm.optics.decoding import ideal_analyser
+from labtm.optics.geometry import Grid
+from labtm.optics.greyscale import linear_response
+
+DEFAULT_EXPOSURE_S = 1 / 60
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The names of the fields are those in calibration files.
+
+    `window` is the square on the sensor that holds the aperture, and `hot_pixels` lists (x, y) on
+    the sensor. `analyser`, `reference` and `background` are the decoder's, the last two on the
+    window's cells; without a `reference`, it is the model's Gaussian. A response is the phase in
+    radians of each grey level.
+    """
+
+    exposure_s: float
+    window: Roi
+    hot_pixels: Integers
+    analyser: Complex
+    reference: Complex | None
+    background: Complex | None
+    order: int
+    slm1_response: Real
+    slm2_response: Real
+    slm1_settle_s: float
+    slm2_settle_s: float
+    slm2_centre: tuple[int, int]
+    half_wave_deg: float | None
+    quarter_wave_deg: float | None
+
+
+def nominal_tuning(config: Config, sensor_shape: tuple[int, int]) -> Tuning:
+    """The bench as the settings describe it."""
+    height, width = sensor_shape
+    exposure_ms = config.camera.exposure_ms
+    return Tuning(
+        exposure_s=DEFAULT_EXPOSURE_S if exposure_ms is None else exposure_ms * 1e-3,
+        window=window_around(config, config.camera.beam_centre_px or (width / 2, height / 2)),
+        hot_pixels=np.empty((0, 2), np.int64),
+        analyser=ideal_analyser(config.camera.handedness),
+        reference=None,
+        background=None,
+        order=config.slm1.order,
+        slm1_response=stated_response(config.slm1),
+        slm2_response=stated_response(config.slm2),
+        slm1_settle_s=config.slm1.settle_ms * 1e-3,
+        slm2_settle_s=config.slm2.settle_ms * 1e-3,
+        slm2_centre=config.slm2.beam_centre,
+        half_wave_deg=config.half_wave_plate.angle_deg,
+        quarter_wave_deg=config.quarter_wave_plate.angle_deg,
+    )
+
+
+def cell_grid(config: Config) -> Grid:
+    """The camera's 2×2 cells across the aperture."""
+    return Grid.covering(config.geometry().receive_aperture_m, 2e-6 * config.camera.pitch_um)
+
+
+def window_around(config: Config, centre_px: tuple[float, float]) -> Roi:
+    """The square of whole cells that holds an aperture centred near (x, y)."""
+    cells = cell_grid(config).size
+    x, y = (2 * round(centre / 2) - cells for centre in centre_px)
+    return Roi(x, y, 2 * cells, 2 * cells)
+
+
+def stated_response(panel: PanelSettings) -> Real:
+    """The phase of each grey level according to the settings."""
+    levels = 2**panel.bit_depth
+    if panel.phase_table is not None:
+        return panel.phase_sign * read_phase_table(panel.phase_table, levels)
+    return linear_response(levels, panel.grey_2pi or levels, panel.phase_sign)

@@ -1,0 +1,85 @@
+"""Collects the commands, and turns every expected failure into a message and an exit code."""
+
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from labtm.cli import commands
+from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, USER_MISTAKE, fail, log_to_terminal
+from labtm.errors import InputError
+from labtm.version import VERSION
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name)(_explained(command))
+    return app
+
+
+def main() -> None:
+    """Run the command line. Without a command, open the window."""
+    # The matrices are small, so BLAS threads cost more than they give, and they would make the last
+    # digits depend on the machine.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no η
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    arguments = sys.argv[1:]
+    if not arguments or (arguments[0][:2] == "--" and arguments[0] not in ("--help", "--version")):
+        arguments = ["gui", *arguments]
+    build_app()(arguments, prog_name="labtm")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"labtm {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Estimate a turbulent channel's transmission matrix in real time, and shape a beam with it.
+
+    Without a command, labtm opens its window.
+    """
+
+
+def _explained(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def explained(**options: Any) -> None:
+        from drivers import DeviceError
+
+        log_to_terminal()
+        as_json = options.get("as_json", False)
+        try:
+            command(**options)
+        except InputError as error:
+            fail(error.cause, error.remedy, USER_MISTAKE, as_json)
+        except DeviceError as error:
+            fail(error.cause, error.remedy, DEVICE_FAULT, as_json)
+        except KeyboardInterrupt:
+            fail("Interrupted.", "", INTERRUPTED, as_json)
+
+    return explained

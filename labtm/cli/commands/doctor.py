@@ -1,0 +1,53 @@
+"""`labtm doctor`."""
+
+import textwrap
+from contextlib import closing
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import typer
+
+from labtm.cli import options as o
+from labtm.cli.console import DEVICE_FAULT, USER_MISTAKE, ask_operator, emit, say
+
+if TYPE_CHECKING:
+    from labtm.doctor import Finding
+
+
+def command(
+    config: o.ConfigFile = None,
+    preset: o.Preset = None,
+    assignments: o.Set = None,
+    calibration: o.CalibrationFile = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+) -> None:
+    """Check the installation, the devices and the light. This opens the shutter."""
+    from labtm.doctor import Status, examine
+
+    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    findings = []
+    with closing(examine(settings, ask_operator)) as examination:
+        for finding in examination:
+            findings.append(finding)
+            if as_json:
+                say(_lines(finding))
+            else:
+                print(_lines(finding), flush=True)
+    failed = [finding.topic for finding in findings if finding.status == Status.FAILED]
+    bench = "simulated bench" if settings.simulated else "bench"
+    verdict = f"\nTo mend: {', '.join(failed)}." if failed else f"\nThe {bench} can measure."
+    result = {"ok": not failed, "simulated": settings.simulated}
+    emit(result | {"findings": [asdict(finding) for finding in findings]}, as_json, verdict)
+    if failed:
+        raise typer.Exit(USER_MISTAKE if "settings" in failed else DEVICE_FAULT)
+
+
+def _lines(finding: "Finding") -> str:
+    head = f"{finding.status:<8}{finding.topic:<20}"
+    lines = [
+        line
+        for text in (finding.message, finding.remedy)
+        for line in textwrap.wrap(text, 72, break_long_words=False, break_on_hyphens=False)
+    ]
+    return head + f"\n{' ' * len(head)}".join(lines)

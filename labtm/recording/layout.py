@@ -1,0 +1,123 @@
+"""The datasets of a recording: their names, types, units, and where each value comes from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+from labtm.channel import Flag
+from labtm.formats import FileFormat
+from labtm.loop import BEAMS, Step
+
+RECORDING = FileFormat("labtm-recording", 1)
+
+COUNT = "steps_recorded"
+"""The scalar that says how many rows are whole. It is raised only after they are on disk."""
+
+EVENT_BYTES = 2048
+FLAG_MEANINGS = ", ".join(f"{flag.value} {flag.name.lower()}" for flag in Flag)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A dataset that grows along its first axis; `axes` names the others."""
+
+    name: str
+    dtype: str
+    units: str
+    description: str
+    axes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Column(Dataset):
+    """A dataset with one row a step. Where `value` gives None, the row holds `absent`."""
+
+    value: Callable[[Step], Any]
+    absent: float = 0
+
+
+SPARSE = (
+    Dataset("estimates/step", "i8", "1", "Row of a realization's last step"),
+    Dataset("estimates/matrix", "c8", "1", "The estimate after that step", ("y", "x", "mode")),
+    Dataset("events/step", "i8", "1", "Row of the first step that the event bears on"),
+    Dataset("events/kind", "S16", "", "settings or warning"),
+    Dataset("events/text", f"S{EVENT_BYTES}", "", "UTF-8; for settings, a JSON object"),
+)
+
+
+def columns(simulated: bool, raw_frames: bool) -> list[Column]:
+    """The per-step datasets of a recording."""
+    found = [
+        _of_step("realization", "i8", "1", "Number of the draw of turbulence"),
+        _of_step("index", "i8", "1", "Step within its realization"),
+        _of_step("age", "i8", "1", "Steps since the estimate was empty"),
+        _of_step("learning", "?", "1", "Whether the step is among the first N of an estimate"),
+        _of_step("checked", "?", "1", "Whether the step began with a new vacuum frame"),
+        _of_step("channel_time_s", "f8", "s", "Time in the turbulence"),
+        _of_step("unix_time_s", "f8", "s", "When the step ended, since 1970 UTC"),
+        _of_step("merit", "f8", "1", "The objective's figure of merit for the shaped beam"),
+        _of_step("prediction_error", "f8", "1", "|y - Xa|^2 / |y|^2 of the probe taken in"),
+        Column(
+            "steps/modes", "i2", "1", "Modes N in use", value=lambda step: step.probe.launched.size
+        ),
+    ]
+    for beam in ("probe", "shaped"):
+        found += [
+            _of_beam(beam, "launched", "c16", "sqrt(power)", "Mode coefficients sent", ("mode",)),
+            _of_beam(beam, "field", "c8", "sqrt(power)", "Field received", ("y", "x")),
+        ]
+    for beam in ("probe", *BEAMS):
+        found += [
+            _of_beam(beam, "flag", "u1", "1", FLAG_MEANINGS),
+            _of_beam(beam, "frame_id", "i8", "1", "The camera's number of the frame", absent=-1),
+            _of_beam(beam, "time_s", "f8", "s", "Frame's arrival, since connecting", absent=nan),
+        ]
+        if raw_frames:
+            found.append(_raw_frames(beam))
+    meanings = {"eta": "in the aperture", "delivered": "launched"}
+    for beam in BEAMS:
+        for figure, whole in meanings.items():
+            meaning = f"Power in the fibre over power {whole}"
+            found.append(_of_beam(beam, figure, "f8", "1", meaning, absent=nan))
+            if simulated:
+                found.append(_truth(beam, figure, f"{meaning}, as the simulator knows it"))
+    return found
+
+
+def _of_step(name: str, dtype: str, units: str, description: str) -> Column:
+    return Column(
+        f"steps/{name}", dtype, units, description, value=lambda step: getattr(step, name)
+    )
+
+
+def _of_beam(
+    beam: str,
+    name: str,
+    dtype: str,
+    units: str,
+    description: str,
+    axes: tuple[str, ...] = (),
+    absent: float = 0,
+) -> Column:
+    def value(step: Step) -> Any:
+        return getattr(getattr(step, beam), name, None)
+
+    return Column(f"{beam}/{name}", dtype, units, description, axes, value=value, absent=absent)
+
+
+def _raw_frames(beam: str) -> Column:
+    def value(step: Step) -> Any:
+        return getattr(step.readings.get(beam), "frame", None)
+
+    description = "Raw mosaic, cell [[90, 45], [135, 0]] degrees; zero where none was taken"
+    return Column(
+        f"{beam}/frame", "u2", "12-bit counts", description, ("row", "column"), value=value
+    )
+
+
+def _truth(beam: str, figure: str, description: str) -> Column:
+    def value(step: Step) -> Any:
+        return getattr(step.truth.get(beam), figure, None)
+
+    return Column(f"{beam}/{figure}_true", "f8", "1", description, value=value, absent=nan)

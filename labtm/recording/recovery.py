@@ -1,0 +1,100 @@
+"""Tells a live recording from one whose writer died, and makes the latter an ordinary file again.
+
+HDF5 marks a file as open in its superblock. After a crash the mark stays, and programs refuse the
+file although its contents are sound. Clearing it is what the HDF Group's `h5clear` does.
+"""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+from filelock import FileLock, Timeout
+
+from labtm.errors import InputError
+from labtm.recording.layout import COUNT
+from labtm.recording.store import LIBRARY_VERSIONS, dataset_names
+
+# Signature, version, two sizes, the mark, base, extension, end of file, root; a checksum follows.
+_SUPERBLOCK = struct.Struct("<8s4B4Q")
+_MARK, _END = 4, 7
+# The dead writer may have set aside space that it had not written yet.
+_SPARE_BYTES = 1 << 20
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Hold the lock beside a recording, which the system lifts when its process dies."""
+    lock_path = path.resolve().with_name(path.resolve().name + ".lock")
+    lock = FileLock(lock_path, timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another labtm is recording to {path}.", "End that run, or choose another name."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            lock_path.unlink()
+
+
+def is_marked_open(path: Path) -> bool:
+    """Whether the file is being written, or was when its writer died."""
+    with path.open("rb") as file:
+        block = file.read(_SUPERBLOCK.size)
+    return block[:11] == b"\x89HDF\r\n\x1a\n\x03\x08\x08" and block[11] != 0
+
+
+def repair(path: Path) -> None:
+    """Clear the mark, and drop rows that were half written. The caller is the `sole_writer`."""
+    if is_marked_open(path):
+        _clear_mark(path)
+    with h5py.File(path, "r+", libver=LIBRARY_VERSIONS) as file:
+        count = int(file[COUNT][()])
+        # The step of an estimate or an event is written last, so it says which of them are whole.
+        lengths = {
+            "estimates": int(np.searchsorted(file["estimates/step"][()], count)),
+            "events": min(len(dataset) for dataset in file["events"].values()),
+        }
+        for name in dataset_names(file)[1:]:
+            length = lengths.get(name.partition("/")[0], count)
+            if len(file[name]) > length:
+                file[name].resize(length, axis=0)
+
+
+def _clear_mark(path: Path) -> None:
+    with path.open("rb+") as file:
+        fields = list(_SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size)))
+        fields[_MARK] = 0
+        fields[_END] = max(fields[_END], path.stat().st_size) + _SPARE_BYTES
+        file.truncate(fields[_END])
+        block = _SUPERBLOCK.pack(*fields)
+        file.seek(0)
+        file.write(block + struct.pack("<I", _checksum(block)))
+
+
+def _checksum(data: bytes) -> int:
+    """Bob Jenkins's lookup3 hash, which HDF5 uses for its metadata."""
+    mask = 0xFFFFFFFF
+
+    def turned(word: int, bits: int) -> int:
+        return (word << bits | word >> (32 - bits)) & mask
+
+    state = [(0xDEADBEEF + len(data)) & mask] * 3
+    for start in range(0, len(data), 12):
+        words = struct.unpack("<3I", data[start : start + 12].ljust(12, b"\0"))
+        state = [(held + word) & mask for held, word in zip(state, words, strict=True)]
+        if start + 12 < len(data):
+            for turn, bits in enumerate((4, 6, 8, 16, 19, 4)):
+                i, j, k = turn % 3, (turn + 1) % 3, (turn + 2) % 3
+                state[i] = ((state[i] - state[k]) & mask) ^ turned(state[k], bits)
+                state[k] = (state[k] + state[j]) & mask
+    for turn, bits in enumerate((14, 11, 25, 16, 4, 14, 24)):
+        i, k = (turn + 2) % 3, (turn + 1) % 3
+        state[i] = ((state[i] ^ state[k]) - turned(state[k], bits)) & mask
+    return state[2]

@@ -1,0 +1,157 @@
+"""The simulated detector: quarter-wave plate, micro-polarizers and a noisy 12-bit sensor."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import Roi
+from drivers.protocols import FULL_SCALE
+from labtm.arrays import Counts, Real
+from labtm.config import Config
+from labtm.jit import kernel
+from labtm.optics.geometry import Grid
+from labtm.seeds import Stream, generator
+from labtm.simulation.flaws import Flaws
+from labtm.simulation.table import Arrival
+
+SENSOR_SHAPE = (2048, 2448)
+FULL_WELL_E = 10_500
+READ_NOISE_E = 2.5
+_CELL_DEG = (90, 45, 135, 0)
+# In 1/60 s the reference alone peaks here, which leaves room for the brightest speckles.
+_REFERENCE_PEAK_E = 600
+_NOISE_POOL = 1 << 21
+
+_Taps = tuple[NDArray[np.int64], NDArray[np.float32]]
+
+
+class PolarizationSensor:
+    """Renders the fields on `grid_for(roi)` as a raw mosaic."""
+
+    def __init__(self, config: Config, flaws: Flaws, table: Grid) -> None:
+        self._flaws, self._table = flaws, table
+        self._pitch_m = config.camera.pitch_um * 1e-6
+        geometry = config.geometry()
+        self._aperture_m = geometry.receive_aperture_m
+        nominal = config.camera.beam_centre_px or (SENSOR_SHAPE[1] / 2, SENSOR_SHAPE[0] / 2)
+        self._axis_px = np.add(nominal, flaws.camera_offset_px)
+        spot_m2 = geometry.waist_m**2 * (1 + (geometry.length_m / geometry.rayleigh_range_m) ** 2)
+        self._flux = 60 * _REFERENCE_PEAK_E * np.pi * spot_m2
+        self._rng = generator(config.seed, Stream.SENSOR_NOISE)
+        # Each row takes its noise from a random place in this pool, which is ten times faster than
+        # drawing a frame's worth anew.
+        self._noise = self._rng.standard_normal(_NOISE_POOL, np.float32)
+        defects = generator(config.seed, Stream.IMPERFECTIONS, 1)
+        self._hot = defects.integers(0, SENSOR_SHAPE, (flaws.hot_pixels, 2))
+        self._hot_counts = defects.integers(500, FULL_SCALE + 1, flaws.hot_pixels)
+        self._taps = lru_cache(maxsize=2)(self._interpolation)
+
+    def grid_for(self, roi: Roi) -> Grid:
+        """A grid about the beam's axis that covers the aperture and as much of `roi` as is lit."""
+        corners = np.array([[roi.x, roi.y], [roi.x + roi.width, roi.y + roi.height]])
+        reach_m = max(np.abs(corners - self._axis_px).max() * self._pitch_m, self._aperture_m / 2)
+        pitch_m = self._table.pitch_m / 2
+        return Grid.covering(min(2 * reach_m + 6 * pitch_m, self._table.width_m), pitch_m)
+
+    def expose(self, light: Arrival, roi: Roi, exposure_s: float, plate_deg: float) -> Counts:
+        """One frame, with the quarter-wave plate's mount at `plate_deg`."""
+        h, v = light.horizontal, light.vertical
+        cross = h * v.conj()
+        coherency = np.array([h.real**2 + h.imag**2, v.real**2 + v.imag**2, cross.real, cross.imag])
+        electrons = self._flux * exposure_s / self.grid_for(roi).pitch_m ** 2
+        response = (self._analysers(plate_deg) * electrons).astype(np.float32)
+        pixels = _read_out(
+            np.tensordot(response, coherency, 1),
+            *self._taps(roi),
+            self._noise,
+            self._rng.integers(0, _NOISE_POOL - roi.width, roi.height),
+            np.float32(self._flaws.dark_counts),
+        )
+        hot = self._hot - (roi.y, roi.x)
+        seen = ((hot >= 0) & (hot < pixels.shape)).all(axis=1)
+        where = tuple(hot[seen].T)
+        pixels[where] = np.minimum(pixels[where] + self._hot_counts[seen], FULL_SCALE)
+        return pixels
+
+    def _analysers(self, plate_deg: float) -> Real:
+        """By Jones calculus, each pixel's response to |H|², |V|², Re(H V*) and Im(H V*)."""
+        flaws = self._flaws
+        turn = _rotation(flaws.handedness * (plate_deg + flaws.plate_angle_error_deg))
+        retardance = np.radians(90 + flaws.plate_retardance_error_deg)
+        plate = turn.T @ np.diag([1, np.exp(1j * retardance)]) @ turn
+        rows = []
+        for angle in _CELL_DEG:
+            jones = np.diag([1, flaws.extinction**-0.5]) @ _rotation(angle) @ plate
+            form = jones.T @ jones.conj() * flaws.gains[angle // 45]
+            rows.append(
+                [form[0, 0].real, form[1, 1].real, 2 * form[0, 1].real, -2 * form[0, 1].imag]
+            )
+        return np.array(rows)
+
+    def _interpolation(self, roi: Roi) -> tuple[NDArray[np.int64], Real, NDArray[np.int64], Real]:
+        grid = self.grid_for(roi)
+        x = (roi.x + np.arange(roi.width) + 0.5 - self._axis_px[0]) * self._pitch_m
+        y = (roi.y + np.arange(roi.height) + 0.5 - self._axis_px[1]) * self._pitch_m
+        return *_cubic_taps(grid, y), *_cubic_taps(grid, x)
+
+
+def _rotation(angle_deg: float) -> Real:
+    cosine, sine = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    return np.array([[cosine, sine], [-sine, cosine]])
+
+
+def _cubic_taps(grid: Grid, positions_m: Real) -> _Taps:
+    """Lagrange interpolation from four samples; positions off the grid get no light."""
+    place = (positions_m - grid.axis[0]) / grid.pitch_m
+    first = np.clip(np.floor(place).astype(np.int64) - 1, 0, grid.size - 4)
+    t = place - first - 1
+    weights = np.stack(
+        [
+            -t * (t - 1) * (t - 2) / 6,
+            (t + 1) * (t - 1) * (t - 2) / 2,
+            -(t + 1) * t * (t - 2) / 2,
+            (t + 1) * t * (t - 1) / 6,
+        ],
+        axis=1,
+    )
+    return first, (weights * ((t >= 0) & (t <= 1))[:, None]).astype(np.float32)
+
+
+@kernel
+def _read_out(
+    electrons: Real,
+    first_row: NDArray[np.int64],
+    row_weights: Real,
+    first_column: NDArray[np.int64],
+    column_weights: Real,
+    noise: Real,
+    noise_starts: NDArray[np.int64],
+    dark_counts: np.float32,
+) -> Counts:
+    """Interpolate the four images to their pixels, add shot and read noise, and digitize."""
+    height, width, samples = first_row.size, first_column.size, electrons.shape[1]
+    lines = np.empty((2, samples, width), np.float32)
+    for parity in range(2):
+        for y in range(samples):
+            for x in range(width):
+                row, i = electrons[2 * parity + (x & 1), y], np.uint64(first_column[x])
+                total = np.float32(0)
+                for t in range(4):
+                    total += column_weights[x, t] * row[i + np.uint64(t)]
+                lines[parity, y, x] = total
+
+    pixels = np.empty((height, width), np.uint16)
+    zero, top = np.float32(0), np.float32(FULL_SCALE)
+    gain, floor = np.float32(FULL_SCALE / FULL_WELL_E), np.float32(READ_NOISE_E**2)
+    for y in range(height):
+        i, out, draws = first_row[y], pixels[y], noise[noise_starts[y] :]
+        a, b, c, d = lines[y & 1, i], lines[y & 1, i + 1], lines[y & 1, i + 2], lines[y & 1, i + 3]
+        wa, wb, wc, wd = row_weights[y, 0], row_weights[y, 1], row_weights[y, 2], row_weights[y, 3]
+        for x in range(width):
+            mean = wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
+            mean = mean if mean > zero else zero
+            counts = (mean + np.sqrt(mean + floor) * draws[x]) * gain + dark_counts
+            counts = counts if counts > zero else zero
+            out[x] = np.int32(np.rint(counts if counts < top else top))
+    return pixels

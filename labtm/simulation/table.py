@@ -1,0 +1,210 @@
+"""The simulated optical table: from the grey levels on both panels to the two fields at the camera.
+
+It shares no code with the hologram encoder or the decoder, so that a mistake in those shows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from drivers.protocols import GreyFrame
+from labtm.arrays import Complex, Real, power
+from labtm.config import Config
+from labtm.jit import kernel
+from labtm.optics.geometry import Grid
+from labtm.optics.propagation import transfer_function
+from labtm.simulation.flaws import Flaws
+
+Blend = Sequence[tuple[float, GreyFrame]]
+"""What a panel's crystal holds: frames and their shares of the phase. Settled, it is one frame."""
+
+_SAMPLES_AN_APERTURE = 64
+_GRID_APERTURES = 3
+_FILTER_CYCLES_AN_APERTURE = 12
+_FIRST_ORDER_PEAK = 0.5819
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The fields at the camera on one grid, and the horizontal power that left the Sagnac."""
+
+    horizontal: Complex
+    vertical: Complex
+    launched_power: float
+
+
+class OpticalTable:
+    """A plain Gaussian hologram sends about unit power down each arm."""
+
+    def __init__(self, config: Config, flaws: Flaws) -> None:
+        self._config, self._flaws, self._geometry = config, flaws, config.geometry()
+        geometry, slm2_pitch_m = self._geometry, config.slm2.pitch_um * 1e-6
+        self._block = max(1, round(geometry.aperture_m / _SAMPLES_AN_APERTURE / slm2_pitch_m))
+        pitch_m = self._block * slm2_pitch_m
+        half = Grid.covering(_GRID_APERTURES * geometry.aperture_m, pitch_m).size // 2
+        self.grid = Grid(2 * fft.next_fast_len(half, real=True), pitch_m)
+        self._frequencies = fft.fftfreq(self.grid.size, pitch_m)
+        self._half_way = transfer_function(
+            self._frequencies, geometry.wavelength_m, geometry.length_m / 2
+        )
+        self._responses = (
+            flaws.response(1, 2**config.slm1.bit_depth),
+            flaws.response(2, 2**config.slm2.bit_depth),
+        )
+        self._prepare_filter()
+        # Probes, the Gaussian and the reference come round again, and SLM 2 holds for a whole step.
+        self._to_slm2 = lru_cache(maxsize=48)(self._diffract)
+        self._reference = lru_cache(maxsize=2)(self._send_reference)
+        self._lens_to = lru_cache(maxsize=2)(self._sampling)
+        self._slm2_blend: Blend = ()
+        self._slm2_phasors: Complex = np.ones((1, 1), np.complex64)
+
+    def propagate(
+        self, slm1: Blend, slm2: Blend, arms: tuple[complex, complex], camera: Grid
+    ) -> Arrival:
+        """`arms` are the complex factors on the beam and on the reference."""
+        settings, leakage = self._config.slm1, self._flaws.leakage
+        beam = self._to_slm2(self._patch(slm1, settings.beam_centre))
+        leak, vertical = self._reference(self._patch(slm1, settings.reference_centre), camera)
+        horizontal = beam * np.complex64(arms[0])
+        if leakage:
+            horizontal += leak * np.complex64(arms[1] * np.sqrt(leakage))
+        launched_power = power(horizontal)
+        horizontal *= self._screen(slm2)
+        spectrum = fft.fft2(horizontal, overwrite_x=True)
+        spectrum *= self._half_way
+        return Arrival(
+            self._onto(camera, spectrum),
+            vertical * np.complex64(arms[1] * np.sqrt(1 - leakage)),
+            launched_power,
+        )
+
+    def _prepare_filter(self) -> None:
+        """The 4f filter as two matrices: a Fourier transform at just the frequencies it passes."""
+        slm1, geometry = self._config.slm1, self._geometry
+        aperture_m, pitch_m = geometry.transmit_aperture_m, slm1.pitch_um * 1e-6
+        pixels = Grid.covering(1.2 * aperture_m, pitch_m)
+        order = np.array(slm1.carrier(self._flaws.order)) / pitch_m
+        radius = min(float(np.hypot(*order)) / 2, _FILTER_CYCLES_AN_APERTURE / aperture_m)
+        passed = np.flatnonzero(np.abs(self._frequencies) <= radius)
+        band = self._frequencies[passed]
+        # The laser overfills the panel. Fading the patch out keeps its edge from diffracting.
+        outside = np.clip((np.abs(pixels.axis) / aperture_m - 0.52) / 0.08, 0, 1)
+        fade = np.cos(np.pi / 2 * outside) ** 2
+        self._along_x, self._along_y = (
+            (
+                np.exp(-2j * np.pi * np.outer(band + centre, pixels.axis))
+                * (fade * np.exp(slope / 2 * pixels.axis / aperture_m))
+                * (np.sinc((band + centre) * pitch_m) / np.sinc(centre * pitch_m))[:, None]
+                * np.exp(2j * np.pi * band * self.grid.axis[0])[:, None]
+            ).astype(np.complex64)
+            for centre, slope in zip(order, self._flaws.illumination_slope, strict=True)
+        )
+        gaussian = _FIRST_ORDER_PEAK * geometry.waist_m * np.sqrt(np.pi / 2)
+        iris = np.hypot(band[:, None], band) <= radius
+        self._passed = np.ix_(passed, passed)
+        self._iris = (
+            iris * self._half_way[self._passed] * (pitch_m**2 / self.grid.pitch_m / gaussian)
+        )
+        self._patch_size = pixels.size
+
+    def _patch(self, blend: Blend, centre: tuple[int, int]) -> tuple[tuple[float, str, bytes], ...]:
+        """What one half of SLM 1 holds, in a form that can be looked up."""
+        size = self._patch_size
+        return tuple((w, f.dtype.str, _crop(f, centre, size).tobytes()) for w, f in blend)
+
+    def _diffract(self, patch: tuple[tuple[float, str, bytes], ...]) -> Complex:
+        """The filtered order of one half of SLM 1, as it arrives at SLM 2."""
+        size = self._patch_size
+        blend = [
+            (w, np.frombuffer(data, kind).reshape(size, size).copy()) for w, kind, data in patch
+        ]
+        phasors = _phasors(blend, self._responses[0], 1)
+        spectrum = np.zeros((self.grid.size, self.grid.size), np.complex64)
+        spectrum[self._passed] = self._along_y @ phasors @ self._along_x.T * self._iris
+        return np.asarray(fft.ifft2(spectrum, overwrite_x=True))
+
+    def _send_reference(
+        self, patch: tuple[tuple[float, str, bytes], ...], camera: Grid
+    ) -> tuple[Complex, Complex]:
+        """The reference at SLM 2 and at the camera, where its flaws are stated."""
+        flaws, geometry = self._flaws, self._geometry
+        shear_x, shear_y = (
+            np.exp(-2j * np.pi * self._frequencies * shear * geometry.waist_m)
+            for shear in flaws.shear_waists
+        )
+        field = fft.ifft2(
+            fft.fft2(self._to_slm2(patch)) * self._half_way * np.outer(shear_y, shear_x)
+        )
+        x = self.grid.axis / (geometry.receive_aperture_m / 2)
+        y = x[:, None]
+        waves = (
+            (flaws.tilt_fringes[0] * x + flaws.tilt_fringes[1] * y) / 2
+            + flaws.defocus_waves * (x * x + y * y)
+            + flaws.astigmatism_waves[0] * (x * x - y * y) / 2
+            + flaws.astigmatism_waves[1] * x * y
+        )
+        spectrum = fft.fft2(field * np.exp(2j * np.pi * waves)).astype(np.complex64)
+        return fft.ifft2(spectrum * self._half_way.conj()), self._onto(camera, spectrum)
+
+    def _screen(self, blend: Blend) -> Complex:
+        """SLM 2's transmission, averaged over the pixels of each sample."""
+        if [(w, id(f)) for w, f in blend] != [(w, id(f)) for w, f in self._slm2_blend]:
+            nominal, offset = self._config.slm2.beam_centre, self._flaws.slm2_offset_px
+            centre = round(nominal[0] + offset[0]), round(nominal[1] + offset[1])
+            crops = [(w, _crop(f, centre, self.grid.size * self._block)) for w, f in blend]
+            self._slm2_phasors = _phasors(crops, self._responses[1], self._block)
+            self._slm2_blend = blend
+        return self._slm2_phasors
+
+    def _sampling(self, camera: Grid) -> Complex:
+        waves = np.exp(2j * np.pi * np.outer(camera.axis - self.grid.axis[0], self._frequencies))
+        return np.asarray(
+            waves * np.sqrt(camera.pitch_m / self.grid.pitch_m) / self.grid.size, "c8"
+        )
+
+    def _onto(self, camera: Grid, spectrum: Complex) -> Complex:
+        sampling = self._lens_to(camera)
+        return sampling @ spectrum @ sampling.T
+
+
+def _crop(frame: GreyFrame, centre: tuple[int, int], size: int) -> GreyFrame:
+    """A square about (x, y); past the panel's edge, its last pixel goes on."""
+    left, top = centre[0] - size // 2, centre[1] - size // 2
+    if 0 <= top <= frame.shape[0] - size and 0 <= left <= frame.shape[1] - size:
+        return frame[top : top + size, left : left + size]
+    rows = frame.take(np.arange(top, top + size), axis=0, mode="clip")
+    return rows.take(np.arange(left, left + size), axis=1, mode="clip")
+
+
+def _phasors(blend: Blend, response: Real, block: int) -> Complex:
+    """exp(i·phase), averaged over blocks of pixels."""
+    if len(blend) == 1:
+        table = np.exp(1j * response).astype(np.complex64)
+        return _block_means(blend[0][1].copy(), table, block)
+    phase = np.sum([np.float32(w) * response.astype(np.float32)[grey] for w, grey in blend], axis=0)
+    size = len(phase) // block
+    phasors = np.cos(phase) + 1j * np.sin(phase)
+    return np.asarray(phasors.reshape(size, block, size, block).mean(axis=(1, 3)), np.complex64)
+
+
+@kernel
+def _block_means(grey: GreyFrame, table: Complex, block: int) -> Complex:
+    size = grey.shape[0] // block
+    means = np.empty((size, size), np.complex64)
+    line = np.empty(grey.shape[1], np.complex64)
+    share = np.float32(1 / block**2)
+    for y in range(size):
+        line[:] = 0
+        for row in grey[y * block : (y + 1) * block]:
+            for x in range(line.size):
+                line[x] += table[row[x]]
+        for x in range(size):
+            total = np.complex64(0)
+            for i in range(block):
+                total += line[np.uint64(x * block + i)]
+            means[y, x] = complex(total.real * share, total.imag * share)
+    return means

@@ -1,0 +1,127 @@
+"""The optical twin: simulated devices joined by simulated light, and the truth about that light."""
+
+import math
+from collections import OrderedDict
+
+import numpy as np
+
+from drivers import Roi
+from drivers.protocols import Clock
+from labtm.arrays import Complex, Counts
+from labtm.bench.devices import Devices
+from labtm.config import Config
+from labtm.errors import InputError
+from labtm.loop import TrueScore
+from labtm.optics.geometry import Grid
+from labtm.optics.receiver import SampledReceiver
+from labtm.seeds import Stream, generator
+from labtm.simulation.devices import (
+    SimulatedCamera,
+    SimulatedClock,
+    SimulatedRotator,
+    SimulatedShutter,
+    SimulatedSlm,
+)
+from labtm.simulation.flaws import Flaws, true_flaws
+from labtm.simulation.sensor import SENSOR_SHAPE, PolarizationSensor
+from labtm.simulation.table import Blend, OpticalTable
+
+_TRUTHS_KEPT = 16
+
+
+class Twin:
+    """The loop gets only `devices`. The `true_…` methods are for tests and "true" figures."""
+
+    def __init__(self, config: Config, clock: Clock | None = None) -> None:
+        self.flaws = flaws = true_flaws(config)
+        clock = clock or SimulatedClock()
+        self.slm1, self.slm2 = (
+            SimulatedSlm(settings, clock, latency_ms * 1e-3, settling_ms * 1e-3)
+            for settings, latency_ms, settling_ms in zip(
+                (config.slm1, config.slm2), flaws.latency_ms, flaws.settling_ms, strict=True
+            )
+        )
+        # Each imperfect bench is another bench, so its camera has another serial number.
+        serial = f"seed-{config.seed}" if config.simulation.imperfect else "ideal"
+        self.camera = SimulatedCamera(SENSOR_SHAPE, serial, clock, self._capture)
+        self.shutter = SimulatedShutter()
+        self.half_wave_plate, self.quarter_wave_plate = SimulatedRotator(22.5), SimulatedRotator(45)
+        optional = ("shutter", "half_wave_plate", "quarter_wave_plate")
+        fitted = {name: getattr(self, name) for name in optional if _is_fitted(name, config)}
+        self.devices = Devices(self.slm1, self.slm2, self.camera, clock, **fitted)
+        self.shutter.passes_light = "shutter" not in fitted
+
+        self._table = OpticalTable(config, flaws)
+        self._sensor = PolarizationSensor(config, flaws, self._table.grid)
+        self._piston = _Piston(flaws, generator(config.seed, Stream.DRIFT))
+        self._aperture = Grid.covering(
+            config.geometry().receive_aperture_m, self._table.grid.pitch_m / 2
+        )
+        self._receiver = SampledReceiver(config.receiver(), self._aperture)
+        self._truths: OrderedDict[int, tuple[Complex, float]] = OrderedDict()
+
+    def render(
+        self, slm1: Blend, slm2: Blend, roi: Roi, exposure_s: float, frame_id: int
+    ) -> Counts:
+        """The raw frame for what the two panels hold."""
+        grid = self._sensor.grid_for(roi)
+        light = self._table.propagate(slm1, slm2, self._arms(), grid)
+        margin = (grid.size - self._aperture.size) // 2
+        inside = slice(margin, grid.size - margin)
+        self._truths[frame_id] = light.horizontal[inside, inside], light.launched_power
+        if len(self._truths) > _TRUTHS_KEPT:
+            self._truths.popitem(last=False)
+        return self._sensor.expose(light, roi, exposure_s, self.quarter_wave_plate.position_deg)
+
+    def true_field(self, frame_id: int) -> Complex:
+        """The horizontal field on the super-pixels during one of the last frames."""
+        return self._receiver.field(self._truths[frame_id][0])
+
+    def true_score(self, frame_id: int) -> TrueScore:
+        """η and delivered power during one of the last frames; NaN if there was no light."""
+        beam, launched = self._truths[frame_id]
+        coupled, received = self._receiver.powers(beam)
+        if received <= 0:
+            return TrueScore(math.nan, math.nan)
+        return TrueScore(coupled / received, coupled / launched)
+
+    def _capture(self, roi: Roi, exposure_s: float, frame_id: int) -> Counts:
+        return self.render(self.slm1.crystal(), self.slm2.crystal(), roi, exposure_s, frame_id)
+
+    def _arms(self) -> tuple[complex, complex]:
+        """The half-wave plate divides the light between the Sagnac's two directions."""
+        flaws, angle = self.flaws, math.radians(2 * self.half_wave_plate.position_deg)
+        laser = 2 * math.sqrt(flaws.brightness / (1 + flaws.arm_ratio)) * self.shutter.passes_light
+        beam = laser * math.cos(angle) * math.sqrt(flaws.arm_ratio) * (flaws.blocked_arm != "beam")
+        reference = laser * math.sin(angle) * (flaws.blocked_arm != "reference")
+        return beam, reference * np.exp(1j * self._piston.next())
+
+
+class _Piston:
+    """The phase between the arms: a rate that wanders, as with temperature, and jitter on top."""
+
+    _MEMORY_FRAMES = 100
+    _FRAMES_IN_100_STEPS = 310
+
+    def __init__(self, flaws: Flaws, rng: np.random.Generator) -> None:
+        self._flaws, self._rng = flaws, rng
+        spans = self._FRAMES_IN_100_STEPS / self._MEMORY_FRAMES
+        self._rate_scale = 1 / (self._MEMORY_FRAMES * math.sqrt(2 * (spans + math.expm1(-spans))))
+        self._rate, self._phase = rng.standard_normal(), 0.0
+
+    def next(self) -> float:
+        kick, jitter = self._rng.standard_normal(2)
+        kept = math.exp(-1 / self._MEMORY_FRAMES)
+        self._rate = kept * self._rate + math.sqrt(1 - kept**2) * kick
+        self._phase += self._flaws.drift_rad * self._rate_scale * self._rate
+        return float(self._phase + self._flaws.jitter_rad * jitter)
+
+
+def _is_fitted(name: str, config: Config) -> bool:
+    driver = getattr(config, name).driver
+    if driver not in ("auto", "simulated", "manual"):
+        raise InputError(
+            f"{name}.driver is {driver!r}, but the panels and the camera are simulated.",
+            'Name real drivers for slm1, slm2 and camera too, or set it to "auto".',
+        )
+    return bool(driver != "manual")
