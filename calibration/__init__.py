@@ -1,1 +1,1 @@
-"""Procedures that measure a bench through the device protocols."""
+"""Procedures that measure a bench through the device protocols and produce a calibration."""
