@@ -111,9 +111,14 @@ class _Demodulator:
 
     def __init__(self, cells: Grid, rows: Grid, analyser: Complex, weights: Complex) -> None:
         shift = cells.pitch_m / 4
+        bands = [taps(area_weights(cells, rows, sign * shift)) for sign in (-1, 1)]
+        count = 2 * math.ceil(max(band.shape[1] for _, band in bands) / 2)
+        upper, lower = (
+            (i, np.pad(band, ((0, 0), (0, count - band.shape[1])))) for i, band in bands
+        )
         self._arguments = (
-            *taps(area_weights(cells, rows, -shift)),
-            *taps(area_weights(cells, rows, shift)),
+            *upper,
+            *lower,
             np.array([analyser.real, analyser.imag], np.float32),
             np.array([weights.real, weights.imag], np.float32),
         )
@@ -123,22 +128,9 @@ class _Demodulator:
 
 
 @kernel
-def _sum_rows(
-    pairs: NDArray[np.uint32],
-    first: int,
-    weights: NDArray[np.float32],
-    left: NDArray[np.float32],
-    right: NDArray[np.float32],
-) -> None:
-    """Sum every other row from `first`. Reading two pixels as one word splits them for free."""
-    left[:] = 0
-    right[:] = 0
-    for t in range(weights.size):
-        weight, row = weights[t], pairs[first + 2 * t]
-        if weight != 0:
-            for x in range(row.size):
-                left[x] += weight * np.float32(np.int32(row[x] & 0xFFFF))
-                right[x] += weight * np.float32(np.int32(row[x] >> 16))
+def _halves(pair: np.uint32) -> tuple[np.float32, np.float32]:
+    """Reading two pixels as one word parts a row's two channels for free."""
+    return np.float32(np.int32(pair & 0xFFFF)), np.float32(np.int32(pair >> 16))
 
 
 @kernel
@@ -152,25 +144,34 @@ def _demodulate(
     weights: NDArray[np.float32],
     out: NDArray[np.float32],
 ) -> None:
-    width = pairs.shape[1]
-    lines = np.empty((4, width + 1), np.float32)
-    # The left pixels are followed, and the right ones preceded, by a copy of the last at the rim.
-    a, a_next, c, c_next = lines[0, :-1], lines[0, 1:], lines[2, :-1], lines[2, 1:]
-    b, b_before, d, d_before = lines[1, 1:], lines[1, :-1], lines[3, 1:], lines[3, :-1]
+    height, width = pairs.shape
+    # A cell is [[a, b], [c, d]]. Each line has room for a copy of the pixel at the rim.
+    a, b = np.zeros(width + 1, np.float32), np.zeros(width + 1, np.float32)
+    c, d = np.zeros(width + 1, np.float32), np.zeros(width + 1, np.float32)
     ar, br, cr, dr = analyser[0, 0, 0], analyser[0, 0, 1], analyser[0, 1, 0], analyser[0, 1, 1]
     ai, bi, ci, di = analyser[1, 0, 0], analyser[1, 0, 1], analyser[1, 1, 0], analyser[1, 1, 1]
     near, far = np.float32(0.75), np.float32(0.25)
-    real, imag = np.empty(width, np.float32), np.empty(width, np.float32)
     for y in range(out.shape[0]):
-        _sum_rows(pairs, 2 * first_upper[y], upper_weights[y], a, b)
-        _sum_rows(pairs, 2 * first_lower[y] + 1, lower_weights[y], c, d)
-        a_next[-1], c_next[-1], b_before[0], d_before[0] = a[-1], c[-1], b[0], d[0]
+        for t in range(0, upper_weights.shape[1], 2):  # two rows of each channel a pass
+            u, u_next = upper_weights[y, t], upper_weights[y, t + 1]
+            v, v_next = lower_weights[y, t], lower_weights[y, t + 1]
+            if t and u == 0 and v == 0 and u_next == 0 and v_next == 0:
+                continue
+            kept = np.float32(t > 0)
+            upper, lower = 2 * (first_upper[y] + t), 2 * (first_lower[y] + t) + 1
+            upper_next, lower_next = min(upper + 2, height - 1), min(lower + 2, height - 1)
+            for x in range(width):
+                p, q = _halves(pairs[upper, x]), _halves(pairs[upper_next, x])
+                r, s = _halves(pairs[lower, x]), _halves(pairs[lower_next, x])
+                a[x] = kept * a[x] + u * p[0] + u_next * q[0]
+                b[x + 1] = kept * b[x + 1] + u * p[1] + u_next * q[1]
+                c[x] = kept * c[x] + v * r[0] + v_next * s[0]
+                d[x + 1] = kept * d[x + 1] + v * r[1] + v_next * s[1]
+        a[width], c[width], b[0], d[0] = a[width - 1], c[width - 1], b[1], d[1]
         for x in range(width):
-            i90, i45 = near * a[x] + far * a_next[x], near * b[x] + far * b_before[x]
-            i135, i0 = near * c[x] + far * c_next[x], near * d[x] + far * d_before[x]
-            real[x] = ar * i90 + br * i45 + cr * i135 + dr * i0
-            imag[x] = ai * i90 + bi * i45 + ci * i135 + di * i0
-        weight_real, weight_imag, row = weights[0, y], weights[1, y], out[y]
-        for x in range(width):
-            row[2 * x] = real[x] * weight_real[x] - imag[x] * weight_imag[x]
-            row[2 * x + 1] = real[x] * weight_imag[x] + imag[x] * weight_real[x]
+            i90, i45 = near * a[x] + far * a[x + 1], near * b[x + 1] + far * b[x]
+            i135, i0 = near * c[x] + far * c[x + 1], near * d[x + 1] + far * d[x]
+            real = ar * i90 + br * i45 + cr * i135 + dr * i0
+            imag = ai * i90 + bi * i45 + ci * i135 + di * i0
+            out[y, 2 * x] = real * weights[0, y, x] - imag * weights[1, y, x]
+            out[y, 2 * x + 1] = real * weights[1, y, x] + imag * weights[0, y, x]

@@ -19,6 +19,8 @@ _AMPLITUDES = special.j1(_DEPTHS) / special.j1(_DEEPEST)
 _GAIN = tuple(
     np.float32(c) for c in np.polyfit(np.sqrt(1 - _AMPLITUDES**2), _DEPTHS / _AMPLITUDES, 4)
 )
+_GROUP = 4
+_Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
 def arrizon_phase(field: Complex, carrier: tuple[float, float]) -> Real:
@@ -36,7 +38,9 @@ class HologramEncoder:
         self.grid = Grid.covering(basis.aperture_m, pitch_m)
         size = self.grid.size
         self.inside = self.grid.radius <= basis.aperture_m / 2
-        self._factors = np.ascontiguousarray(basis.factors(self.grid.axis), np.float32)
+        factors = basis.factors(self.grid.axis)
+        padded = np.pad(factors, ((0, -len(factors) % _GROUP), (0, 0)))
+        self._factors = np.ascontiguousarray(padded, np.float32)
         self._mixing = basis.mixing
         self._mask = self.inside.astype(np.float32)
         ramps = 2 * np.pi * np.outer(carrier, Grid(size, 1).axis)
@@ -76,6 +80,41 @@ def _largest(coefficients: Complex) -> float:
 
 
 @kernel
+def _row_weights(
+    coefficients: Complex, mixing: Real, factors: NDArray[np.float32], waves: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """[real or imaginary, p, y]: the weight of factor p along x in row y, with the row's carrier."""
+    orders, size = mixing.shape[1], factors.shape[1]
+    weights = np.zeros((2, len(factors), size), np.float32)
+    for p in range(orders):
+        for q in range(orders - p):
+            total = 0j
+            for j in range(coefficients.size):
+                total += coefficients[j] * mixing[j, q, p]
+            a, b = np.float32(total.real), np.float32(total.imag)
+            for y in range(size):
+                weights[0, p, y] += factors[q, y] * (a * waves[0, 1, y] - b * waves[1, 1, y])
+                weights[1, p, y] += factors[q, y] * (a * waves[1, 1, y] + b * waves[0, 1, y])
+    return weights
+
+
+@kernel
+def _four(weights: NDArray[np.float32], part: int, p: int, y: int) -> _Four:
+    return (
+        weights[part, p, y],
+        weights[part, p + 1, y],
+        weights[part, p + 2, y],
+        weights[part, p + 3, y],
+    )
+
+
+@kernel
+def _sum_of_four(w: _Four, factors: NDArray[np.float32], p: int, x: int) -> np.float32:
+    u = factors[p, x], factors[p + 1, x], factors[p + 2, x], factors[p + 3, x]
+    return np.float32(w[0] * u[0] + w[1] * u[1] + w[2] * u[2] + w[3] * u[3])
+
+
+@kernel
 def _modulate(
     coefficients: Complex,
     mixing: Real,
@@ -86,35 +125,27 @@ def _modulate(
     phase: NDArray[np.float32],
 ) -> float:
     """H = (f(A)/A)·Im(E·e^{i carrier})/peak into `phase`; returns the peak of |E|."""
-    orders, size = factors.shape
-    table = np.zeros((orders, orders), np.complex128)
-    for j in range(coefficients.size):
-        for q in range(orders):
-            for p in range(orders - q):
-                table[q, p] += coefficients[j] * mixing[j, q, p]
-
-    real, imag = np.empty(size, np.float32), np.empty(size, np.float32)
+    size = factors.shape[1]
+    weights = _row_weights(coefficients, mixing, factors, waves)
+    # The last four orders are summed in the loop that uses the sum; up to N = 10 they are all.
+    last = len(factors) - _GROUP
+    real, imag = np.zeros(size, np.float32), np.zeros(size, np.float32)
     highest = np.zeros(size, np.float32)
-    cos_x, sin_x = waves[0, 0], waves[1, 0]
     for y in range(size):
-        real[:] = 0
-        imag[:] = 0
-        for p in range(orders):
-            weight = 0j
-            for q in range(orders - p):
-                weight += table[q, p] * factors[q, y]
-            weight *= complex(waves[0, 1, y], waves[1, 1, y])
-            a, b, factor = np.float32(weight.real), np.float32(weight.imag), factors[p]
+        for p in range(0, last, _GROUP):
+            kept = np.float32(p > 0)
+            a, b = _four(weights, 0, p, y), _four(weights, 1, p, y)
             for x in range(size):
-                real[x] += a * factor[x]
-                imag[x] += b * factor[x]
-        inside, squares, sines = mask[y], intensity[y], phase[y]
+                real[x] = kept * real[x] + _sum_of_four(a, factors, p, x)
+                imag[x] = kept * imag[x] + _sum_of_four(b, factors, p, x)
+        a, b = _four(weights, 0, last, y), _four(weights, 1, last, y)
         for x in range(size):
-            square = (real[x] * real[x] + imag[x] * imag[x]) * inside[x]
-            squares[x] = square
+            re = (real[x] + _sum_of_four(a, factors, last, x)) * mask[y, x]
+            im = (imag[x] + _sum_of_four(b, factors, last, x)) * mask[y, x]
+            square = re * re + im * im
+            intensity[y, x] = square
             highest[x] = square if square > highest[x] else highest[x]
-        for x in range(size):
-            sines[x] = (real[x] * sin_x[x] + imag[x] * cos_x[x]) * inside[x]
+            phase[y, x] = re * waves[1, 0, x] + im * waves[0, 0, x]
 
     top = highest.max()
     to_square, to_amplitude = np.float32(1 / top), np.float32(1 / np.sqrt(top))

@@ -1,6 +1,6 @@
 """The split-step method: thin phase screens joined by free diffraction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import fft
@@ -18,8 +18,13 @@ class SplitStep:
         self.receiver_grid = Grid.covering(geometry.receive_aperture_m, grid.pitch_m)
         margin = (grid.size - self.receiver_grid.size) // 2
         self._aperture = slice(margin, grid.size - margin)
-        self._transfers = [Propagator(grid, geometry.wavelength_m, leg).transfer for leg in legs]
+        transfers = {
+            leg: Propagator(grid, geometry.wavelength_m, leg).transfer / np.float32(grid.size**2)
+            for leg in set(legs)
+        }
+        self._transfers = [transfers[leg] for leg in legs]
         self._phasors = np.ones((len(legs), grid.size, grid.size), np.complex64)
+        self._convolve = _fastest_convolution()
 
     def set_phases(self, phases: Sequence[Real]) -> None:
         """Put these screens, in radians, into the path. It starts with none."""
@@ -27,15 +32,30 @@ class SplitStep:
             phasor.real, phasor.imag = np.cos(phase), np.sin(phase)
 
     def __call__(self, field: Complex) -> Complex:
-        """The field on `receiver_grid`. The single-precision `field` is used up."""
-        for legs_left, phasor, transfer in zip(
-            reversed(range(len(self._phasors))), self._phasors, self._transfers, strict=True
-        ):
+        """The field on `receiver_grid`. The argument may be overwritten."""
+        field = np.ascontiguousarray(field, np.complex64)
+        for phasor, transfer in zip(self._phasors, self._transfers, strict=True):
             field *= phasor
-            field = fft.fft2(field, overwrite_x=True)
-            field *= transfer
-            if legs_left:
-                field = fft.ifft2(field, overwrite_x=True)
-        # Only the aperture's columns need the second half of the last transform.
-        columns = fft.ifft(field, axis=1, overwrite_x=True)[:, self._aperture]
-        return np.ascontiguousarray(fft.ifft(columns, axis=0)[self._aperture])
+            self._convolve(field, transfer)
+        return field[self._aperture, self._aperture].copy()
+
+
+def convolve(field: Complex, transfer: Complex) -> None:
+    """Multiply the field's spectrum by `transfer`, in place; neither transform is normalized."""
+    field[:] = fft.ifft2(fft.fft2(field) * transfer, norm="forward", overwrite_x=True)
+
+
+def _fastest_convolution() -> Callable[[Complex, Complex], None]:
+    """OpenCV's transforms take under half of SciPy's time, but it needs libGL even to load."""
+    try:
+        import cv2
+    except ImportError:
+        return convolve
+
+    def convolve_with_opencv(field: Complex, transfer: Complex) -> None:
+        pairs = field.view(np.float32).reshape(*field.shape, 2)
+        cv2.dft(pairs, pairs)
+        field *= transfer
+        cv2.idft(pairs, pairs)
+
+    return convolve_with_opencv

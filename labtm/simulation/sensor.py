@@ -46,6 +46,7 @@ class PolarizationSensor:
         self._hot = defects.integers(0, SENSOR_SHAPE, (flaws.hot_pixels, 2))
         self._hot_counts = defects.integers(500, FULL_SCALE + 1, flaws.hot_pixels)
         self._taps = lru_cache(maxsize=2)(self._interpolation)
+        self._response = lru_cache(maxsize=1)(self._analysers)
 
     def grid_for(self, roi: Roi) -> Grid:
         """A grid about the beam's axis that covers the aperture and as much of `roi` as is lit."""
@@ -60,7 +61,7 @@ class PolarizationSensor:
         cross = h * v.conj()
         coherency = np.array([h.real**2 + h.imag**2, v.real**2 + v.imag**2, cross.real, cross.imag])
         electrons = self._flux * exposure_s / self.grid_for(roi).pitch_m ** 2
-        response = (self._analysers(plate_deg) * electrons).astype(np.float32)
+        response = (self._response(plate_deg) * electrons).astype(np.float32)
         pixels = _read_out(
             np.tensordot(response, coherency, 1),
             *self._taps(roi),

@@ -50,6 +50,9 @@ class OpticalTable:
         self._half_way = transfer_function(
             self._frequencies, geometry.wavelength_m, geometry.length_m / 2
         )
+        # Steeper rays would leave the grid on their way to the camera, and come back in opposite.
+        steepest = self.grid.width_m / (geometry.wavelength_m * geometry.length_m)
+        self._reaching = np.flatnonzero(np.abs(self._frequencies) <= steepest)
         self._responses = (
             flaws.response(1, 2**config.slm1.bit_depth),
             flaws.response(2, 2**config.slm2.bit_depth),
@@ -161,14 +164,15 @@ class OpticalTable:
         return self._slm2_phasors
 
     def _sampling(self, camera: Grid) -> Complex:
-        waves = np.exp(2j * np.pi * np.outer(camera.axis - self.grid.axis[0], self._frequencies))
+        frequencies = self._frequencies[self._reaching]
+        waves = np.exp(2j * np.pi * np.outer(camera.axis - self.grid.axis[0], frequencies))
         return np.asarray(
             waves * np.sqrt(camera.pitch_m / self.grid.pitch_m) / self.grid.size, "c8"
         )
 
     def _onto(self, camera: Grid, spectrum: Complex) -> Complex:
         sampling = self._lens_to(camera)
-        return sampling @ spectrum @ sampling.T
+        return sampling @ spectrum[self._reaching].take(self._reaching, axis=1) @ sampling.T
 
 
 def _crop(frame: GreyFrame, centre: tuple[int, int], size: int) -> GreyFrame:
