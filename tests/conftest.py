@@ -57,6 +57,16 @@ def sc10():
         yield emulator
 
 
+@pytest.fixture
+def virtual_bench(desktop, producer, sc10, elliptec):
+    # Imported here so that the drivers' own tests need nothing of labtm.
+    from tests.support.virtual_bench import VirtualBench
+
+    bench = VirtualBench(desktop, producer, sc10, elliptec)
+    yield bench
+    bench.camera.reset()
+
+
 @pytest.fixture(autouse=True)
 def no_installed_producers(request, monkeypatch):
     """A camera maker's producer on this computer would search the network for cameras."""

@@ -20,6 +20,7 @@ _INSTALL = (
 # Left to itself, harvesters prints a traceback for each fault that it also raises.
 _logger = logging.getLogger(__name__)
 _logger.addHandler(logging.NullHandler())
+_logger.propagate = False
 
 
 @dataclass(frozen=True)

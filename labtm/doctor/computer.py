@@ -1,0 +1,66 @@
+"""The installation and what is connected to the computer. No device is opened."""
+
+import platform
+import re
+from collections.abc import Callable, Iterator, Sequence
+from importlib import metadata
+
+from drivers import DeviceError, discovery
+from drivers.child import call_in_child
+from labtm.config import Config
+from labtm.doctor.findings import Finding, Status
+from labtm.version import VERSION
+
+
+def check_installation() -> Iterator[Finding]:
+    system = f"labtm {VERSION}, Python {platform.python_version()}, {platform.platform()}"
+    if missing := [name for name in _requirements() if not _is_installed(name)]:
+        remedy = f"Run: pip install {' '.join(missing)}"
+        yield Finding("installation", Status.FAILED, f"{system} lacks packages.", remedy)
+    else:
+        yield Finding("installation", Status.OK, f"{system}.")
+    crash = DeviceError(
+        "Qt cannot start here, so there is no window; the other commands work.",
+        "Use a desktop session. On Linux, install libxcb-cursor0, libxcb-icccm4 and "
+        "libxcb-keysyms1; elsewhere, reinstall PyQt6.",
+    )
+    try:
+        yield Finding(
+            "window", Status.OK, f"Qt starts on {call_in_child(_qt_platform, crash=crash)}."
+        )
+    except DeviceError as error:
+        yield Finding("window", Status.WARNING, error.cause, error.remedy)
+
+
+def list_connections(config: Config) -> Iterator[Finding]:
+    """Only notes: whether something that is missing matters shows when the devices are opened."""
+    yield from _listing("displays", discovery.list_displays)
+    yield from _listing("cameras", lambda: discovery.list_cameras(config.camera))
+    yield from _listing("ports", discovery.list_serial_ports)
+    names = (d.name + " (plug-in)" * d.is_plug_in for d in discovery.list_drivers())
+    yield Finding("drivers", Status.NOTE, ", ".join(names))
+
+
+def _listing(topic: str, find: Callable[[], Sequence[object]]) -> list[Finding]:
+    try:
+        found = find() or ["None found."]
+    except DeviceError as error:
+        return [Finding(topic, Status.NOTE, error.cause, error.remedy)]
+    return [Finding(topic, Status.NOTE, str(item)) for item in found]
+
+
+def _requirements() -> list[str]:
+    """The packages that labtm always needs. Run from a bare checkout, it has no such list."""
+    lines = (metadata.requires("labtm") or []) if _is_installed("labtm") else []
+    return [re.split(r"[^\w.-]", line)[0] for line in lines if ";" not in line]
+
+
+def _is_installed(name: str) -> bool:
+    return any(metadata.distributions(name=name))
+
+
+def _qt_platform() -> str:
+    """For a child process: Qt aborts the one in which it cannot start."""
+    from PyQt6.QtGui import QGuiApplication
+
+    return QGuiApplication(["labtm"]).platformName()

@@ -1,0 +1,171 @@
+"""Whether each panel changes what the camera sees.
+
+It looks at the whole sensor and at intensities alone, so it needs no calibration, no alignment on
+the sensor and no steady piston.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drivers import Roi
+from labtm.arrays import Real
+from labtm.bench.canvas import Canvas
+from labtm.bench.rig import Rig
+from labtm.bench.sensor import SATURATED_COUNTS
+from labtm.bench.transmitter import Transmitter
+from labtm.bench.tuning import Tuning
+from labtm.config import Config
+from labtm.doctor.findings import Finding, Status
+from labtm.optics.modes import unit_vector
+
+_BLOCK_PX = 16
+# A change counts if it is this many times that between two frames of one pattern.
+_SIGNIFICANCE = 4
+_SATURATED_BLOCKS = 2
+_LEAST_GRATING_EFFECT = 0.1
+_LEAST_VISIBILITY = 0.5
+_OFF_CENTRE_APERTURES = 0.05
+
+
+@dataclass(frozen=True)
+class _View:
+    """`channels` (2, 2, y, x) are the four polarizers' counts, averaged over blocks of pixels."""
+
+    channels: Real
+    saturated: bool
+
+    @property
+    def intensity(self) -> Real:
+        return np.asarray(self.channels.mean(axis=(0, 1)))
+
+
+def check_light(rig: Rig, config: Config, tuning: Tuning) -> Iterator[Finding]:
+    """Show each arm alone and both, with SLM 2 flat, and then a grating on SLM 2."""
+    height, width = rig.devices.camera.sensor_shape
+    rig.apply(replace(tuning, window=Roi(0, 0, width, height)))
+    rig.set_light(True)
+    scene = _Scene(rig, config, tuning)
+    dark, dark_again = scene.view(), scene.view()
+    reference, both = scene.view(reference=True), scene.view(beam=1, reference=True)
+    beam, beam_again = scene.view(beam=1), scene.view(beam=1)
+    noise = _change(dark, dark_again) + _change(beam, beam_again) / 2
+    lit = {
+        name: _change(view, dark) > _SIGNIFICANCE * noise
+        for name, view in (("beam", beam), ("reference", reference))
+    }
+    if both.saturated:
+        remedy = "Shorten camera.exposure_ms or dim the laser."
+        yield Finding("exposure", Status.FAILED, "The camera is saturated.", remedy)
+    yield _slm1_finding(lit)
+    if lit["beam"]:
+        effect = _change(scene.view(beam=1, grating=True), beam) - 2 * noise
+        yield _slm2_finding(effect > _LEAST_GRATING_EFFECT * _change(beam, dark))
+        yield _position_finding(beam.intensity - dark.intensity, tuning.window)
+    if all(lit.values()) and not both.saturated:
+        steps = scene.view(beam=1, reference=True), scene.view(beam=1j, reference=True)
+        yield _fringe_finding(dark, beam, reference, steps)
+
+
+class _Scene:
+    def __init__(self, rig: Rig, config: Config, tuning: Tuning) -> None:
+        self._rig = rig
+        self._transmitter = Transmitter(config, tuning.slm1_response, tuning.order)
+        self._screen = screen = Canvas(config.slm2, tuning.slm2_response)
+        # Stripes of 0 and π, four pairs to a waist, throw the light out of the beam.
+        x_mm = np.arange(config.slm2.width_px) * config.slm2.pitch_um * 1e-3
+        stripes = np.pi * (np.floor(8 * x_mm / config.channel.waist_mm) % 2 - 0.5)
+        height, width = screen.frame.shape
+        screen.draw(np.tile(stripes, (height, 1)), (width // 2, height // 2))
+
+    def view(self, *, beam: complex = 0, reference: bool = False, grating: bool = False) -> _View:
+        self._transmitter.draw_reference(reference)
+        if beam:
+            self._transmitter.draw(beam * unit_vector(0, 1))
+        else:
+            self._transmitter.erase()
+        self._rig.slm1.show(self._transmitter.canvas.frame)
+        self._rig.slm2.show(self._screen.frame if grating else self._screen.flat)
+        pixels = self._rig.expose().pixels
+        rows, columns = (size // _BLOCK_PX for size in pixels.shape)
+        cells = _BLOCK_PX // 2
+        whole = pixels[: rows * _BLOCK_PX, : columns * _BLOCK_PX]
+        sums = whole.reshape(rows, cells, -1).sum(1, np.uint32).reshape(rows, 2, columns, cells, 2)
+        channels = sums.sum(3).transpose(1, 3, 0, 2) / cells**2
+        # Hot pixels lie apart; an overexposed beam fills whole blocks of a channel.
+        full = np.count_nonzero(channels >= SATURATED_COUNTS)
+        return _View(channels, bool(full >= _SATURATED_BLOCKS))
+
+
+def _change(a: _View, b: _View) -> float:
+    return float(np.linalg.norm(a.intensity - b.intensity))
+
+
+def _slm1_finding(lit: dict[str, bool]) -> Finding:
+    missing = [name for name, seen in lit.items() if not seen]
+    if not missing:
+        return Finding("slm1 light", Status.OK, "Each of SLM 1's holograms lights the camera.")
+    if len(missing) == 1:
+        return Finding(
+            "slm1 light",
+            Status.FAILED,
+            f"The camera does not see the {missing[0]}.",
+            f"Check that arm of the Sagnac, the half-wave plate and slm1.{missing[0]}_centre_px.",
+        )
+    return Finding(
+        "slm1 light",
+        Status.FAILED,
+        "SLM 1 does not change what the camera sees.",
+        "Check the laser, the shutter and the exposure; that the two panels are not swapped in the "
+        "settings; that the light is polarized along SLM 1's axis; and that the filter passes the "
+        "first order.",
+    )
+
+
+def _slm2_finding(changed: bool) -> Finding:
+    if changed:
+        return Finding("slm2 light", Status.OK, "A grating on SLM 2 deflects the beam.")
+    return Finding(
+        "slm2 light",
+        Status.FAILED,
+        "SLM 2 does not change what the camera sees.",
+        "Check that it is switched on and is the one in the settings, that the beam falls on it, "
+        "and that the beam, not the reference, is polarized along its axis.",
+    )
+
+
+def _position_finding(beam: Real, window: Roi) -> Finding:
+    rows, columns = np.nonzero(beam > beam.max() / 2)
+    x, y = (
+        round((np.average(i, weights=beam[rows, columns]) + 0.5) * _BLOCK_PX)
+        for i in (columns, rows)
+    )
+    offset = np.hypot(x - window.x - window.width / 2, y - window.y - window.height / 2)
+    if offset <= _OFF_CENTRE_APERTURES * window.width:
+        return Finding("position", Status.OK, f"The beam is at [{x}, {y}] on the sensor.")
+    return Finding(
+        "position",
+        Status.WARNING,
+        f"The beam is at [{x}, {y}] on the sensor, {offset:.0f} pixels from where labtm looks.",
+        f"Run `labtm calibrate`, or set camera.beam_centre_px = [{x}, {y}].",
+    )
+
+
+def _fringe_finding(
+    dark: _View, beam: _View, reference: _View, steps: tuple[_View, _View]
+) -> Finding:
+    """`steps` show both arms, the beam a quarter of a wave apart.
+
+    With the quarter-wave plate, that step turns (I₀ − I₉₀, I₄₅ − I₁₃₅) by a right angle. The area
+    between the two vectors vanishes without the plate, as it does without interference.
+    """
+    arms = [np.maximum(arm.intensity - dark.intensity, 0) for arm in (beam, reference)]
+    cross = [step.channels - beam.channels - reference.channels + dark.channels for step in steps]
+    (x0, y0), (x1, y1) = ((c[1, 1] - c[0, 0], c[0, 1] - c[1, 0]) for c in cross)
+    visibility = float(np.sqrt(abs(np.sum(x0 * y1 - x1 * y0)) / np.sum(16 * arms[0] * arms[1])))
+    message = f"The fringes have {min(visibility, 1):.0%} of the possible contrast."
+    if visibility >= _LEAST_VISIBILITY:
+        return Finding("fringes", Status.OK, message)
+    remedy = "Overlay the arms, reduce the tilt between them, and check the quarter-wave plate."
+    return Finding("fringes", Status.WARNING, message, remedy)

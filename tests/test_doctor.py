@@ -1,0 +1,88 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from labtm.cli.app import build_app
+from labtm.config import load_config
+from labtm.doctor import Status, computer
+from labtm.doctor.examination import check_bench
+
+
+def complaints(settings, preset="bench"):
+    findings = list(check_bench(load_config(preset=preset, settings=settings)))
+    found = {f.topic: f for f in findings if f.status in (Status.WARNING, Status.FAILED)}
+    assert all(finding.remedy for finding in found.values())
+    return found
+
+
+def doctor(*arguments):
+    return CliRunner().invoke(build_app(), ["doctor", *arguments], catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "value", "topic", "words"),
+    [
+        ("blank_panel", 1, "slm1 light", "SLM 1 does not change"),
+        ("blank_panel", 2, "slm2 light", "SLM 2 does not change"),
+        ("blocked_arm", "beam", "slm1 light", "not see the beam"),
+        ("blocked_arm", "reference", "slm1 light", "not see the reference"),
+        ("brightness", 0, "slm1 light", "Check the laser"),
+        ("brightness", 50, "exposure", "saturated"),
+        ("plate_retardance_error_deg", -90, "fringes", "quarter-wave plate"),
+        ("camera_offset_px", (300, -200), "position", "camera.beam_centre_px = [152"),
+    ],
+)
+def test_each_flaw_of_the_light_is_found_and_no_other(flaw, value, topic, words):
+    found = complaints({f"simulation.{flaw}": value})
+    assert list(found) == [topic]
+    assert words in found[topic].message + found[topic].remedy
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bench_that_only_needs_calibrating_passes(seed):
+    assert set(complaints({"seed": seed}, "bench-imperfect")) <= {"position"}
+
+
+def test_every_device_that_does_not_open_is_listed(virtual_bench):
+    virtual_bench.camera.rig.busy = True
+    found = complaints(virtual_bench.settings() | {"slm2.display": 0, "shutter.driver": "sc11"})
+    assert list(found) == ["slm2", "camera", "shutter"]
+    assert "main monitor" in found["slm2"].message
+    assert "Did you mean 'sc10'" in found["shutter"].remedy
+
+
+def test_json_on_real_drivers_lists_what_is_connected_and_leaves_the_shutter_closed(virtual_bench):
+    settings = virtual_bench.settings() | {"camera.producers": [str(virtual_bench.camera.producer)]}
+    result = doctor("--json", *(f"--set={key}={json.dumps(v)}" for key, v in settings.items()))
+    report = json.loads(result.stdout)
+    assert (result.exit_code, report["ok"], report["simulated"]) == (0, True, False)
+    findings = {finding["topic"]: finding for finding in report["findings"]}
+    assert findings["displays"]["message"] == "display 2: 1920×1080"
+    assert "V0001" in findings["cameras"]["message"]
+    statuses = [findings[t]["status"] for t in ("slm1 light", "slm2 light", "calibration")]
+    assert statuses == ["ok", "ok", "warning"]
+    assert not virtual_bench.sc10.is_open
+
+
+@pytest.mark.parametrize(
+    ("argument", "code", "verdict"),
+    [
+        ("--seed=1", 0, "The simulated bench can measure."),
+        ("--set=simulation.blank_panel=2", 3, "To mend: slm2 light."),
+        ("--preset=link", 2, "To mend: settings."),
+    ],
+)
+def test_the_exit_code_tells_a_fault_from_a_mistake(monkeypatch, argument, code, verdict):
+    monkeypatch.setattr("labtm.doctor.examination.check_installation", list)
+    monkeypatch.setattr("labtm.doctor.examination.list_connections", lambda config: [])
+    result = doctor(argument)
+    assert (result.exit_code, result.stdout.splitlines()[-1]) == (code, verdict)
+
+
+def test_a_missing_package_and_a_qt_that_aborts_are_reported(monkeypatch):
+    monkeypatch.setattr(computer.metadata, "requires", lambda name: ["numpy>=2", "absent-one<3"])
+    monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")
+    packages, window = computer.check_installation()
+    assert (packages.status, packages.remedy) == (Status.FAILED, "Run: pip install absent-one")
+    assert window.status == Status.WARNING and "libxcb-cursor0" in window.remedy
