@@ -150,10 +150,13 @@ class Session:
         self.stop_recording()
         if note is not None:
             self.config = with_settings(self.config, {"run.note": note})
-        identities, modes = self.rig.devices.identities(), self.loop.estimator.modes
-        header = Header(self.config, identities, self.bench.tuning, self.calibration, modes)
+        self._attach(Recorder.start(path, self.header(), force))
         self.loop.replace_estimator()
-        self._attach(Recorder.start(path, header, force))
+
+    def header(self) -> Header:
+        """What a recording that began now would say of this bench."""
+        identities, modes = self.rig.devices.identities(), self.loop.estimator.modes
+        return Header(self.config, identities, self.bench.tuning, self.calibration, modes)
 
     def resume(self, path: Path, realization: int) -> None:
         """Append to a recording that was made with these settings, from this realization on."""

@@ -10,19 +10,19 @@ from labtm.optics.greyscale import draw_phase, grey_table, phase_units
 
 
 class Canvas:
-    """`frame` is the grey frame; `response` gives each grey level's phase."""
+    """`frame` is the grey frame and `flat` that of zero phase; `response` is each grey's phase."""
 
     def __init__(self, settings: PanelSettings, response: Real) -> None:
         shape = settings.height_px, settings.width_px
         # A maker's image holds grey levels to add, whichever way the phase runs with them.
         direction = np.sign(response[-1] - response[0])
-        self._correction = (
+        self.correction = (
             np.zeros(shape, np.uint16)
             if settings.flatness is None
             else phase_units(direction * read_correction(settings.flatness, shape))
         )
         self._table = grey_table(response)
-        self.flat: GreyFrame = self._table[self._correction]
+        self.flat: GreyFrame = self._table[self.correction]
         self.frame = self.flat.copy()
 
     def clear(self) -> None:
@@ -37,5 +37,5 @@ class Canvas:
         visible = np.ascontiguousarray(phase[max(0, -top) : bottom, max(0, -left) : right], "f4")
         if visible.size:
             draw_phase(
-                visible, self._correction, self._table, self.frame, max(0, top), max(0, left)
+                visible, self.correction, self._table, self.frame, max(0, top), max(0, left)
             )

@@ -23,12 +23,17 @@ _GROUP = 4
 _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
-def arrizon_phase(field: Complex, carrier: tuple[float, float]) -> Real:
-    """The hologram of a square field in radians, in plain NumPy; `carrier` in cycles a pixel."""
-    amplitude = np.abs(field) / np.abs(field).max()
-    pixels = Grid(field.shape[0], 1).axis
-    ramp = 2 * np.pi * (carrier[0] * pixels + carrier[1] * pixels[:, None])
-    return np.asarray(np.interp(amplitude, _AMPLITUDES, _DEPTHS) * np.sin(np.angle(field) + ramp))
+def carrier_ramp(size: int, carrier: tuple[float, float]) -> Real:
+    """2π G·r about the middle of a square of pixels; `carrier` is G in cycles a pixel (x, y)."""
+    pixels = Grid(size, 1).axis
+    return np.asarray(2 * np.pi * (carrier[0] * pixels + carrier[1] * pixels[:, None]))
+
+
+def arrizon_phase(field: Complex, ramp: Real) -> Real:
+    """The hologram of a field in radians, in plain NumPy."""
+    amplitude = np.abs(field)
+    depth = np.interp(amplitude / amplitude.max(), _AMPLITUDES, _DEPTHS)
+    return np.asarray(depth * np.sin(np.angle(field) + ramp))
 
 
 class HologramEncoder:

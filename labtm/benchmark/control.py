@@ -1,0 +1,101 @@
+"""The control step: from a probe's frame to the shaped beam's hologram."""
+
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from labtm.arrays import Complex, Counts
+from labtm.bench.interpreter import Interpreter
+from labtm.bench.transmitter import Transmitter
+from labtm.benchmark.plain import PlainControl
+from labtm.benchmark.timing import Timing, microseconds, time_calls
+from labtm.benchmark.workload import Workload, simulated
+from labtm.config import Config
+from labtm.estimation.factory import make_estimator, make_objective
+from labtm.recording.recorder import Recorder
+from labtm.session import Session
+
+STAGES = ("decode", "update", "shape", "encode")
+
+
+class Control:
+    """The objects that `Bench` and `Loop` use between two frames, called as they call them."""
+
+    def __init__(self, work: Workload) -> None:
+        self.interpreter = Interpreter(work.config, work.tuning)
+        self.estimator = make_estimator(work.config)
+        self.transmitter = Transmitter(work.config, work.tuning.slm1_response, work.tuning.order)
+        self._objective = make_objective(work.config)
+        self.interpreter.check(*work.check, 0, 0.0)
+
+    def step(self, launched: Complex, frame: Counts) -> list[float]:
+        """Take one step, and return how long each of `STAGES` took."""
+        marks = [perf_counter()]
+        probe = self.interpreter.probe(launched, frame, 0, 0.0)
+        marks.append(perf_counter())
+        self.estimator.update(probe.launched, probe.field)
+        marks.append(perf_counter())
+        best = self._objective.best_input(self.estimator)
+        marks.append(perf_counter())
+        self.transmitter.draw(best if best.any() else launched)
+        marks.append(perf_counter())
+        return [end - start for start, end in pairwise(marks)]
+
+
+def time_stages(work: Workload, count: int) -> tuple[Timing, dict[str, Timing]]:
+    """The whole step, and each stage."""
+    control = Control(work)
+    warm_up = max(len(work.probes), count // 20)
+    durations = np.array([control.step(*work.probe(i)) for i in range(warm_up + count)])[warm_up:]
+    stages = {name: microseconds(column) for name, column in zip(STAGES, durations.T, strict=True)}
+    return microseconds(durations.sum(axis=1)), stages
+
+
+def benchmark_control(work: Workload, count: int) -> dict[str, Any]:
+    """The step beside its NumPy twin and a copy of the frame; scoring and recording apart."""
+    step, stages = time_stages(work, count)
+    control = Control(work)
+    plain = PlainControl(work.config, work.tuning, control.estimator.modes)
+    few = max(10, count // 20)
+    numpy_step = time_calls(lambda i: plain.step(*work.probe(i)), few)
+    spare = np.empty_like(work.check[1])
+    copy = time_calls(lambda i: np.copyto(spare, work.probe(i)[1]), count)
+    return {
+        "step_us": step,
+        "stages_us": stages,
+        "numpy_step_us": numpy_step,
+        "numpy_ratio": numpy_step["median"] / step["median"],
+        "copy_us": copy,
+        "copy_ratio": step["median"] / copy["median"],
+        "scoring_us": time_calls(lambda i: control.interpreter.score(*work.probe(i), 0, 0.0), few),
+        "recording_us": _time_recording(work.config, few),
+        "polanalyser_us": _time_polanalyser(work, few),
+    }
+
+
+def _time_recording(config: Config, count: int) -> Timing:
+    """`median` and `p99` are what the loop waits; `mean_to_disk` includes the writer's thread."""
+    with tempfile.TemporaryDirectory() as folder, Session(simulated(config)) as session:
+        step = session.step()
+        recorder = Recorder.start(Path(folder) / "run.h5", session.header(), force=False)
+        began = perf_counter()
+        timing = time_calls(lambda _: recorder.add(step), count)
+        recorder.close()
+        return timing | {"mean_to_disk": (perf_counter() - began) * 1e6 / recorder.steps_recorded}
+
+
+def _time_polanalyser(work: Workload, count: int) -> Timing | None:
+    try:
+        import polanalyser
+    except ImportError:
+        return None
+    angles = np.radians([0, 45, 90, 135])
+
+    def stokes(i: int) -> None:
+        polanalyser.calcLinearStokes(polanalyser.demosaicing(work.probe(i)[1]), angles)
+
+    return time_calls(stokes, count)

@@ -1,0 +1,33 @@
+"""What the loop adds to the time that slow panels need, in real time."""
+
+from dataclasses import replace
+from itertools import count as counter
+from time import perf_counter
+from typing import Any
+
+from drivers.clock import SystemClock
+from labtm.bench.bench import Bench
+from labtm.bench.devices import Devices
+from labtm.bench.rig import Rig
+from labtm.benchmark.workload import Workload
+from labtm.loop import Loop
+from labtm.simulation.devices import SimulatedCamera, SimulatedShutter, SimulatedSlm
+from labtm.simulation.sensor import SENSOR_SHAPE
+
+SETTLE_S = 0.05
+
+
+def benchmark_overhead(work: Workload, steps: int) -> dict[str, Any]:
+    """The camera hands out stored frames at once, so all time but the settling is the loop's."""
+    config, clock, served = work.config, SystemClock(), counter()
+    camera = SimulatedCamera(SENSOR_SHAPE, "", clock, lambda *_: work.probe(next(served))[1])
+    slm1, slm2 = (SimulatedSlm(panel, clock, 0, SETTLE_S) for panel in (config.slm1, config.slm2))
+    tuning = replace(work.tuning, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0)
+    tuning = replace(tuning, half_wave_deg=None, quarter_wave_deg=None)
+    with Rig(Devices(slm1, slm2, camera, clock, SimulatedShutter()), config) as rig:
+        loop = Loop(Bench(rig, config, tuning), config)
+        loop.step()
+        began = perf_counter()
+        frames = sum(len(loop.step().readings) for _ in range(steps))
+        elapsed_s = perf_counter() - began
+    return {"loop_overhead": elapsed_s / (frames * (SETTLE_S + camera.exposure_s)) - 1}

@@ -1,0 +1,109 @@
+"""`labtm benchmark`."""
+
+import os
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from labtm.cli import options as o
+from labtm.cli.console import emit, progress_bar
+from labtm.cli.tables import render_table
+
+
+def command(
+    config: o.ConfigFile = None,
+    preset: o.Preset = None,
+    assignments: o.Set = None,
+    calibration: o.CalibrationFile = None,
+    seed: o.Seed = None,
+    modes: o.Modes = None,
+    estimator: o.Estimator = None,
+    steps: Annotated[
+        int, Option("--steps", min=20, max=1_000_000, help="Control steps to time.")
+    ] = 4000,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="Also write the result here as JSON.")
+    ] = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Time this computer beside the baselines. Touches no device."""
+    import json
+
+    from threadpoolctl import threadpool_limits
+
+    from labtm.benchmark.control import benchmark_control
+    from labtm.benchmark.overhead import benchmark_overhead
+    from labtm.benchmark.scaling import benchmark_scaling
+    from labtm.benchmark.simulation import benchmark_study, benchmark_twin
+    from labtm.benchmark.workload import make_workload
+    from labtm.files.output import atomic_write, check_output
+
+    flags = {"calibration": calibration, "seed": seed, "modes": modes, "estimator": estimator}
+    settings = o.configure(config, preset, assignments, "bench", **flags)
+    if out is not None:
+        check_output(out, force)
+    result: dict[str, Any] = {
+        "computer": f"{platform.platform()}, {platform.machine()}, {os.cpu_count()} cores",
+        "python": platform.python_version(),
+    }
+    work = make_workload(settings)
+    parts = (
+        lambda: benchmark_control(work, steps),
+        lambda: {"scaling": benchmark_scaling(steps // 20)},
+        lambda: benchmark_twin(settings, min(200, steps // 20)),
+        lambda: benchmark_overhead(work, min(20, 1 + steps // 200)),
+        lambda: benchmark_study(min(200, steps // 20)),
+    )
+    with threadpool_limits(1), progress_bar("Timing", len(parts)) as advance:
+        for done, part in enumerate(parts, 1):
+            result |= part()  # type: ignore[no-untyped-call]
+            advance(done)
+    if out is not None:
+        with atomic_write(out, force) as temporary:
+            temporary.write_text(json.dumps(result, indent=2), encoding="utf-8")
+    emit(result, as_json, _words(result))
+
+
+def _words(result: Mapping[str, Any]) -> str:
+    def row(name: str, timing: Mapping[str, float] | None, over: str = "") -> list[str]:
+        if timing is None:
+            return [name, "-", "-", "not installed; pip install it to compare"]
+        base = result["stages_us"]["decode"] if over == "decode" else result.get(f"{over}_us")
+        ratio = (
+            f"{timing['median'] / base['median']:.3g} x {over.replace('_', ' ')}" if base else ""
+        )
+        return [name, f"{timing['median']:.0f}", f"{timing['p99']:.0f}", ratio]
+
+    rows = [
+        row("control step", result["step_us"], "copy"),
+        *(row(f"  {name}", timing) for name, timing in result["stages_us"].items()),
+        row("control step in NumPy", result["numpy_step_us"], "step"),
+        row("copy of the frame", result["copy_us"]),
+        row("polanalyser, mosaic to Stokes", result["polanalyser_us"], "decode"),
+        row("scoring a beam", result["scoring_us"]),
+        row("recording a step, in the loop", result["recording_us"]),
+        row("study step", result["study_step_us"]),
+        row("study step in hcipy", result["hcipy_step_us"], "study_step"),
+    ]
+    growth = [
+        [
+            case["case"],
+            *(f"{t['median']:.0f}" for t in (case["step_us"], *case["stages_us"].values())),
+        ]
+        for case in result["scaling"]
+    ]
+    return "\n\n".join(
+        [
+            render_table(
+                f"{result['computer']}; times in us:", ["", "median", "p99", "ratio"], rows
+            ),
+            render_table("Growth, median us:", ["", "step", *result["stages_us"]], growth),
+            f"Writing a step to disk takes {result['recording_us']['mean_to_disk']:.0f} us, on its "
+            f"own thread.\nThe optical twin does {result['twin_steps_per_s']:.0f} steps a second.\n"
+            f"With panels that need 50 ms, the loop adds {result['loop_overhead']:.1%}.",
+        ]
+    )
