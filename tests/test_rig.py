@@ -45,6 +45,21 @@ def test_a_camera_unplugged_mid_run_is_an_error_and_can_be_connected_again(virtu
         assert session.step().shaped.flag == Flag.OK
 
 
+@pytest.mark.parametrize("display", [1, 2])
+def test_a_frame_exposed_under_another_window_is_taken_again(virtual_bench, display):
+    camera, render = virtual_bench.camera, virtual_bench.camera.scene
+
+    def covered_once(roi, exposure_s):
+        camera.scene = render
+        with virtual_bench.desktop.window_over(display):
+            return np.roll(render(roi, exposure_s), 100, axis=1)
+
+    with Session(load_config(settings=virtual_bench.settings())) as session:
+        camera.scene = covered_once
+        assert session.bench.vacuum().eta == pytest.approx(0.863, abs=0.01)
+        assert camera.triggers == 2
+
+
 def test_without_shutter_and_mounts_the_operator_is_asked():
     manual = {f"{name}.driver": "manual" for name in ("shutter", "quarter_wave_plate")}
     asked = []

@@ -9,7 +9,7 @@ from typing import Literal, Self
 import numpy as np
 
 from drivers import DeviceError, Frame, Roi, Slm
-from drivers.protocols import Clock, GreyFrame
+from drivers.protocols import Clock, GreyFrame, WatchedSlm
 from labtm.bench.canvas import Canvas
 from labtm.bench.devices import Devices
 from labtm.bench.layout import check_on_sensor, contains
@@ -23,6 +23,8 @@ Operator = Callable[[str], None]
 
 Plate = Literal["half_wave_plate", "quarter_wave_plate"]
 
+_COVERED_IN_A_ROW = 5
+
 
 def tell_operator(instruction: str) -> None:
     """The operator where nobody can answer: the instruction is logged."""
@@ -34,6 +36,7 @@ class Panel:
 
     def __init__(self, slm: Slm, clock: Clock, flat: GreyFrame, settle_s: float) -> None:
         self._slm = slm
+        self._restore = slm.restore if isinstance(slm, WatchedSlm) else None
         self._clock = clock
         self.flat = flat
         self.settle_s = settle_s
@@ -42,6 +45,13 @@ class Panel:
     def show(self, frame: GreyFrame) -> None:
         self._slm.show(frame)
         self.settled_at = self._clock.now() + self.settle_s
+
+    def restore(self) -> bool:
+        """Put the frame back if a window may have covered it; return whether that was needed."""
+        if self._restore is None or not self._restore():
+            return False
+        self.settled_at = self._clock.now() + self.settle_s
+        return True
 
 
 class Rig:
@@ -107,9 +117,7 @@ class Rig:
 
     def expose(self) -> Frame:
         """One frame, exposed after both panels have settled."""
-        self.devices.clock.sleep_until(max(self.slm1.settled_at, self.slm2.settled_at))
-        camera, window = self.devices.camera, self._window
-        frame, roi = camera.capture(), camera.roi
+        frame, roi, window = self._undisturbed_frame(), self.devices.camera.roi, self._window
         if window is None or window == roi:
             return frame
         top, left = window.y - roi.y, window.x - roi.x
@@ -125,6 +133,16 @@ class Rig:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _undisturbed_frame(self) -> Frame:
+        for _ in range(_COVERED_IN_A_ROW):
+            self.devices.clock.sleep_until(max(self.slm1.settled_at, self.slm2.settled_at))
+            frame = self.devices.camera.capture()
+            if not self.slm1.restore() | self.slm2.restore():
+                return frame
+        raise DeviceError(
+            "Another window keeps covering a hologram.", "Close it, or move it off the panels."
+        )
 
     def _panel(self, name: str, config: Config) -> Panel:
         settings = getattr(config, name)
