@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.arrays import Complex, Counts, Real
-from labtm.jit import kernel
+from labtm.jit import kernel, prefetch
 from labtm.optics.binning import Binner, area_weights, taps
 from labtm.optics.geometry import Grid
 
 # The reference is divided out in full wherever it exceeds this share of its peak amplitude.
 _REFERENCE_FLOOR = 0.03
 # Across this many cells, a beam changes so little that it can be averaged before it is divided.
-_CELLS_A_STRIP = 3.2
+_CELLS_A_STRIP = 4.7
+_ROWS_AHEAD = 10
 
 
 def ideal_analyser(handedness: int = 1) -> Complex:
@@ -70,13 +71,11 @@ class Decoder:
         strips = Grid(pixels * strips_each, superpixels.pitch_m / strips_each)
         to_strips = area_weights(cells, strips)
         self._fine = _Demodulator(cells, cells, analyser, inverse * (disc > 0))
-        self._coarse = _Demodulator(cells, strips, analyser, to_strips @ (inverse * disc))
+        weights = inverse_reference(to_strips @ reference) * (to_strips @ disc) / strips_each
+        self._coarse = _Demodulator(cells, strips, analyser, weights)
         to_superpixels = area_weights(cells, superpixels) * (superpixels.pitch_m / cells.pitch_m)
-        self._bin = Binner(
-            area_weights(strips, superpixels) * (superpixels.pitch_m / cells.pitch_m),
-            area_weights(cells, superpixels),
-        )
-        self._strips = np.empty((strips.size, cells.size), np.complex64)
+        self._bin = Binner(np.eye(pixels), to_superpixels)
+        self._rows = np.empty((pixels, cells.size), np.complex64)
         self._fine_offset = self._coarse_offset = None
         if background is not None:
             offset = background * inverse
@@ -86,8 +85,8 @@ class Decoder:
 
     def field(self, mosaic: Counts) -> Complex:
         """The field on the super-pixels, zero outside the aperture. This is the fast path."""
-        self._coarse(self._pairs(mosaic), self._strips)
-        field = self._bin(self._strips)
+        self._coarse(self._pairs(mosaic), self._rows)
+        field = self._bin(self._rows)
         if self._coarse_offset is not None:
             field -= self._coarse_offset
         return field
@@ -107,7 +106,7 @@ class Decoder:
 
 
 class _Demodulator:
-    """weights · Σ analyser · channel, with the rows averaged onto `rows`."""
+    """weights · Σ analyser · channel, on the strips `rows`; neighbours sum into an `out` of fewer."""
 
     def __init__(self, cells: Grid, rows: Grid, analyser: Complex, weights: Complex) -> None:
         shift = cells.pitch_m / 4
@@ -151,7 +150,9 @@ def _demodulate(
     ar, br, cr, dr = analyser[0, 0, 0], analyser[0, 0, 1], analyser[0, 1, 0], analyser[0, 1, 1]
     ai, bi, ci, di = analyser[1, 0, 0], analyser[1, 0, 1], analyser[1, 1, 0], analyser[1, 1, 1]
     near, far = np.float32(0.75), np.float32(0.25)
-    for y in range(out.shape[0]):
+    address, asked = np.intp(pairs.ctypes.data), 0
+    group = weights.shape[1] // len(out)
+    for y in range(weights.shape[1]):
         for t in range(0, upper_weights.shape[1], 2):  # two rows of each channel a pass
             u, u_next = upper_weights[y, t], upper_weights[y, t + 1]
             v, v_next = lower_weights[y, t], lower_weights[y, t + 1]
@@ -160,6 +161,10 @@ def _demodulate(
             kept = np.float32(t > 0)
             upper, lower = 2 * (first_upper[y] + t), 2 * (first_lower[y] + t) + 1
             upper_next, lower_next = min(upper + 2, height - 1), min(lower + 2, height - 1)
+            # A new frame is not in any cache, and the processor does not foresee four rows at once.
+            while asked < min(lower_next + _ROWS_AHEAD, height) * width * 4:
+                prefetch(address + asked)
+                asked += 64
             for x in range(width):
                 p, q = _halves(pairs[upper, x]), _halves(pairs[upper_next, x])
                 r, s = _halves(pairs[lower, x]), _halves(pairs[lower_next, x])
@@ -168,10 +173,13 @@ def _demodulate(
                 c[x] = kept * c[x] + v * r[0] + v_next * s[0]
                 d[x + 1] = kept * d[x + 1] + v * r[1] + v_next * s[1]
         a[width], c[width], b[0], d[0] = a[width - 1], c[width - 1], b[1], d[1]
+        row = y // group
+        if y % group == 0:
+            out[row] = 0
         for x in range(width):
             i90, i45 = near * a[x] + far * a[x + 1], near * b[x + 1] + far * b[x]
             i135, i0 = near * c[x] + far * c[x + 1], near * d[x + 1] + far * d[x]
             real = ar * i90 + br * i45 + cr * i135 + dr * i0
             imag = ai * i90 + bi * i45 + ci * i135 + di * i0
-            out[y, 2 * x] = real * weights[0, y, x] - imag * weights[1, y, x]
-            out[y, 2 * x + 1] = real * weights[1, y, x] + imag * weights[0, y, x]
+            out[row, 2 * x] += real * weights[0, y, x] - imag * weights[1, y, x]
+            out[row, 2 * x + 1] += real * weights[1, y, x] + imag * weights[0, y, x]

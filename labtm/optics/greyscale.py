@@ -61,11 +61,9 @@ def draw_phase(
     height, width = phase.shape
     index = np.empty(width, np.uint16)
     for y in range(height):
-        offset = correction[top + y, left : left + width]
-        target = frame[top + y, left : left + width]
-        row = phase[y]
+        row, start = top + y, np.uint64(left)  # unsigned, so that no index can count from the end
         for x in range(width):
-            units = np.int32(np.rint(row[x] * np.float32(UNITS_PER_RADIAN)))
-            index[x] = (units + offset[x]) & (TURN - 1)
+            units = np.int32(np.rint(phase[y, x] * np.float32(UNITS_PER_RADIAN)))
+            index[x] = (units + correction[row, start + np.uint64(x)]) & (TURN - 1)
         for x in range(width):
-            target[x] = table[index[x]]
+            frame[row, start + np.uint64(x)] = table[index[x]]
