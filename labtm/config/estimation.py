@@ -14,12 +14,20 @@ MAX_MODES = 231
 class EstimatorSettings(Settings):
     """How the transmission matrix is estimated."""
 
-    kind: Literal["rls"] = Field(default="rls", description="Recursive least squares.")
+    kind: Literal["rls", "predictive"] = Field(
+        default="rls", description="Recursive least squares, or prediction along the wind."
+    )
     modes: int | None = Field(
-        default=None, ge=1, le=MAX_MODES, description="Number N of modes; by default 10."
+        default=None,
+        ge=1,
+        le=MAX_MODES,
+        description="Number N of modes; by default 10, or 36 if predictive.",
     )
     forgetting: float | None = Field(
-        default=None, ge=0.01, le=1, description="Forgetting factor λ a step; by default 0.8."
+        default=None,
+        ge=0.01,
+        le=1,
+        description="Forgetting factor λ a step; by default 0.8, or learned if predictive.",
     )
     regularization: float = Field(
         default=1e-3, ge=1e-15, le=1e6, description="Tikhonov constant δ."
@@ -31,7 +39,7 @@ class ObjectiveSettings(Settings):
 
     kind: Literal["fibre", "power", "focus", "mode", "field"] = Field(
         default="fibre",
-        description="Most power in the fibre, the aperture, a point, a named mode or a saved field.",
+        description="Most power in the fibre, the aperture, a point, a named mode or a field.",
     )
     focus_x_mm: float = Field(
         default=0.0, ge=-5000, le=5000, description="The focus in the receiver's aperture, along x."

@@ -9,6 +9,17 @@ from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES, RlsEstimator
 
 def make_estimator(config: Config) -> Estimator:
     settings = config.estimator
+    if settings.kind == "predictive":
+        from labtm.estimation.predictive import estimator  # RLS alone should start quickly
+
+        return estimator.PredictiveEstimator(
+            settings.modes or estimator.DEFAULT_MODES,
+            config.geometry(),
+            config.receiver(),
+            latency=config.run.latency_steps,
+            forgetting=settings.forgetting,
+            regularization=settings.regularization,
+        )
     return RlsEstimator(
         settings.modes or DEFAULT_MODES,
         config.channel.output_pixels**2,
