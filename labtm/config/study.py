@@ -18,3 +18,6 @@ class StudySettings(Settings):
         le=200,
         description="Launched power over the sensor noise in a probe's field; by default no noise.",
     )
+    limit: bool = Field(
+        default=False, description="Also send the beam that the true matrix would give."
+    )

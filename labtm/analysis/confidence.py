@@ -1,0 +1,53 @@
+"""Confidence intervals by resampling whole realizations, since steps within one are correlated."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from labtm.arrays import Integers, Mask, Real
+
+FEWEST_REALIZATIONS = 8
+_RESAMPLES = 1000
+# Beyond this many, neighbouring realizations are drawn together: as valid, in bounded memory.
+_MOST_GROUPS = 200
+_LEVELS = np.linspace(0, 100, 201)
+
+
+class Bootstrap:
+    """Resamples steps that are ordered by realization.
+
+    The draws depend only on the number of realizations. So the samples of two beams, or of two
+    cases on the same turbulence, are paired, and their difference has the right interval.
+    """
+
+    def __init__(self, realization: Integers) -> None:
+        starts = np.r_[0, np.flatnonzero(realization[1:] != realization[:-1]) + 1]
+        self.possible = starts.size >= FEWEST_REALIZATIONS
+        count = min(starts.size, _MOST_GROUPS)
+        edges = np.r_[starts[np.arange(count) * starts.size // count], realization.size]
+        self._groups = [slice(a, b) for a, b in pairwise(edges)]
+        draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+        self._weights = draws.astype(float)
+
+    def medians(self, values: Real, counted: Mask) -> Real:
+        """The median of the finite, counted values in each resample; NaN where there are none."""
+        counted = counted & np.isfinite(values)
+        if not self.possible or not counted.any():
+            return np.full(_RESAMPLES, np.nan)
+        levels = np.percentile(values[counted], _LEVELS)
+        groups = (np.sort(values[rows][counted[rows]]) for rows in self._groups)
+        below = self._weights @ [np.searchsorted(group, levels, "right") for group in groups]
+        return np.array([np.interp(n[-1] / 2, n, levels) if n[-1] else np.nan for n in below])
+
+    def totals(self, count: Callable[[slice], int]) -> Real:
+        """Each resample's sum of what `count` finds in rows that hold whole realizations."""
+        if not self.possible:
+            return np.full(_RESAMPLES, np.nan)
+        return np.asarray(self._weights @ [count(rows) for rows in self._groups])
+
+
+def interval(samples: Real) -> list[float | None]:
+    """The ends of the central 95 % of resampled values; None where there are none."""
+    known = samples[np.isfinite(samples)]
+    return np.percentile(known, [2.5, 97.5]).tolist() if known.size else [None, None]

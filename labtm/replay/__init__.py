@@ -1,0 +1,1 @@
+"""A recording taken through the loop again."""

@@ -1,0 +1,50 @@
+"""What a report consists of, before it is written."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from io import BytesIO
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from labtm.analysis.table import Table
+
+
+class Plot(NamedTuple):
+    """A rendered figure. `name` is the stem of its files."""
+
+    name: str
+    caption: str
+    png: bytes
+    pdf: bytes
+
+
+class Section(NamedTuple):
+    """A heading and what stands under it; a string is a paragraph. `folded` starts it closed."""
+
+    title: str
+    blocks: Sequence[str | Table | Plot]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Document:
+    """`data` are tables too long for the page, and `summary` is what `--json` prints."""
+
+    title: str
+    simulated: bool
+    notices: Sequence[str]
+    sections: Sequence[Section]
+    data: Sequence[Table]
+    summary: dict[str, Any]
+
+
+def render(name: str, caption: str, figure: Figure) -> Plot:
+    """Draw a figure in both formats."""
+    png, pdf = BytesIO(), BytesIO()
+    figure.savefig(png, format="png", dpi=160)
+    figure.set_layout_engine("none")  # the layout just found holds for the PDF too
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3 fonts
+        figure.savefig(pdf, format="pdf", dpi=300)
+    return Plot(name, caption, png.getvalue(), pdf.getvalue())

@@ -1,0 +1,45 @@
+"""How long outages last."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from labtm.analysis.results import PERIODS, Results, by_beam, outages
+from labtm.arrays import Integers
+from labtm.report.style import COLOURS, NAMES, add_legend, panels
+
+Durations = dict[tuple[str, str], Integers]
+"""Each outage's length in steps, by beam and period."""
+
+_MOST_BARS = 60
+
+
+def all_outages(results: Results) -> Durations:
+    """The outages of each beam that went through turbulence."""
+    return {
+        (beam, period): outages(results.data, results.config.run.outage_eta, beam, period)
+        for beam in by_beam(results.data, "eta")
+        for period in PERIODS
+        if beam != "vacuum"
+    }
+
+
+def outage_histograms(durations: Durations, step_ms: float, title: str) -> Figure:
+    """The number of outages against their duration, with and without the learning period."""
+    figure, axes = panels(2, title, 3.2)
+    axes[1].sharey(axes[0])
+    longest = max(int(found.max(initial=1)) for found in durations.values())
+    width = -(-longest // _MOST_BARS)
+    edges = np.arange(0.5, longest + width, width)
+    panel_of = dict(zip(PERIODS, axes, strict=True))
+    for (beam, period), found in durations.items():
+        counts, colour = np.histogram(found, edges)[0], COLOURS[beam]
+        panel_of[period].stairs(counts, edges * step_ms, color=colour, label=NAMES[beam])
+        if beam != "limit":
+            panel_of[period].stairs(counts, edges * step_ms, color=colour, fill=True, alpha=0.25)
+    for period, panel in panel_of.items():
+        panel.set(xlabel="duration (ms)", ylabel="outages", xlim=(0, None))
+        panel.set_title(PERIODS[period], fontsize=10)
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    add_legend(figure)
+    return figure

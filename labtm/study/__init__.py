@@ -1,0 +1,1 @@
+"""Many realizations of the loop on the field-only channel."""

@@ -1,0 +1,241 @@
+"""The study file.
+
+Every array gets its full size on the disk at the start, so storing a batch changes nothing of the
+file's structure. A realization counts only once its `done` flag is set, after its rows. The file is
+therefore whole at every moment: while it is written, and after its writer was killed.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from labtm.analysis.results import Gallery, Results, gallery_steps
+from labtm.arrays import Mask
+from labtm.config.loading import stored_config
+from labtm.errors import InputError
+from labtm.formats import FileFormat, damage_explained, read_only_hdf5
+from labtm.study.plan import Case, Plan
+from labtm.study.work import Outcome, Rows
+
+STUDY = FileFormat("labtm-study", 1)
+
+_BLOCK_STEPS = 1 << 16
+_RESERVE_BYTES = 16 << 20
+
+
+class _Array(NamedTuple):
+    dtype: str
+    axes: str
+    description: str
+
+
+_ROWS = {
+    "eta": _Array("f4", "realization step beam", "Power in the fibre over power in the aperture"),
+    "delivered": _Array("f4", "realization step beam", "Power in the fibre over power launched"),
+    "merit": _Array("f4", "realization step beam", "The objective's figure of merit"),
+    "prediction_error": _Array(
+        "f4", "realization step", "|y - Xa|^2 / |y|^2 of the probe taken in"
+    ),
+    "learning": _Array("?", "realization step", "Whether the step is in the learning period"),
+}
+_OTHERS = {
+    "done": _Array("?", "realization", "Whether the realization's rows are whole"),
+    "gallery/step": _Array("i8", "picture", "Step of realization 0"),
+    "gallery/probe_launched": _Array("c8", "picture mode", "Mode coefficients of the probe"),
+    "gallery/probe_field": _Array("c8", "picture y x", "The probe as received"),
+    "gallery/shaped_field": _Array("c8", "picture y x", "The shaped beam as received"),
+    "gallery/shaped_eta": _Array("f4", "picture", "The shaped beam's eta"),
+}
+
+
+def create_study(path: Path, plan: Plan) -> None:
+    """Write a study of which nothing is done."""
+    size = sum(c.realizations * c.config.run.steps * (12 * len(c.beams) + 5) for c in plan.cases)
+    if (free := shutil.disk_usage(path.parent).free) < size + _RESERVE_BYTES:
+        raise InputError(
+            f"The study takes {size / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB left.",
+            "Make room, choose another disk with --out, or plan a smaller study.",
+        )
+    with h5py.File(path, "x") as file:
+        STUDY.stamp(file)
+        file.attrs["created"] = datetime.now().astimezone().isoformat(timespec="seconds")
+        file.attrs["paper"] = plan.paper
+        for number, case in enumerate(plan.cases):
+            _create_case(file.create_group(f"cases/{number}"), case)
+
+
+class StudyFile:
+    """An open study. Only the holder of the file's lock may open it as `writable`."""
+
+    def __init__(self, path: Path, writable: bool = False) -> None:
+        self.path = path
+        with damage_explained(path):
+            # Without HDF5's own lock, which would keep readers out.
+            self._file = h5py.File(path, "r+", locking=False) if writable else read_only_hdf5(path)
+        try:
+            with damage_explained(path):
+                STUDY.check(self._file, str(path))
+                attributes, cases = self._file.attrs, self._file["cases"]
+                self.created = str(attributes["created"])
+                self.labtm_version = str(attributes["labtm_version"])
+                self._groups = [cases[str(number)] for number in range(len(cases))]
+                self.plan = Plan(list(map(self._case, self._groups)), bool(attributes["paper"]))
+        except BaseException:
+            self.close()
+            raise
+
+    def done(self, case: int) -> Mask:
+        """Which realizations of a case are finished."""
+        with damage_explained(self.path):
+            return np.asarray(self._groups[case]["done"][()])
+
+    def write(self, outcome: Outcome) -> None:
+        """Store a batch, so that it survives a crash or a power cut."""
+        group, rows = self._groups[outcome.case], _slice(outcome.realizations)
+        try:
+            for name, values in outcome.rows.items():
+                group[name][rows] = values
+            for name, values in outcome.gallery._asdict().items() if outcome.gallery else ():
+                group["gallery"][name][...] = values
+            self._file.flush()
+            with self.path.open("rb+") as file:
+                os.fsync(file.fileno())
+            group["done"][rows] = True
+            self._file.flush()
+        except (OSError, RuntimeError) as error:
+            raise InputError(
+                f"Writing to {self.path} failed ({error}).",
+                "Check the disk, then go on with --resume.",
+            ) from error
+
+    def outcomes(self, case: int) -> Iterator[Outcome]:
+        """All that is finished of a case, in pieces of bounded size."""
+        size = max(1, _BLOCK_STEPS // self.plan.cases[case].config.run.steps)
+        for block in spans(self.done(case), size):
+            gallery = self._gallery(case) if block.start == 0 else None
+            yield Outcome(case, block, self._rows(case, _slice(block)), gallery)
+
+    def results(self, case: int) -> Results:
+        """The finished realizations of a case, step after step."""
+        plan, done = self.plan.cases[case], self.done(case)
+        steps, numbers = plan.config.run.steps, np.flatnonzero(done).astype(np.int32)
+        rows = self._rows(case, slice(None), ("eta", "delivered", "merit", "learning"))
+        flat = {
+            n: (v if done.all() else v[done]).reshape(-1, *v.shape[2:]) for n, v in rows.items()
+        }
+        data = xr.Dataset(
+            {
+                "eta": (("step", "beam"), flat["eta"]),
+                "delivered": (("step", "beam"), flat["delivered"]),
+                "beam_merit": (("step", "beam"), flat["merit"]),
+                "merit": ("step", flat["merit"][:, plan.beams.index("shaped")]),
+            },
+            {
+                "beam": plan.beams,
+                "realization": ("step", numbers.repeat(steps)),
+                "index": ("step", np.tile(np.arange(steps, dtype=np.int32), numbers.size)),
+                "learning": ("step", flat["learning"]),
+            },
+        )
+        gallery = self._gallery(case) if done[0] else None
+        repetitions = np.arange(plan.modes, steps, plan.modes)
+        return Results(plan.config, data, plan.merit_name, repetitions, gallery)
+
+    def to_xarray(self, case: int) -> xr.Dataset:
+        """A case's finished realizations as (realization, step, beam)."""
+        plan, done = self.plan.cases[case], self.done(case)
+        rows = self._rows(case, slice(None))
+        variables = {
+            name: (array.axes.split(), rows[name][done], {"description": array.description})
+            for name, array in _ROWS.items()
+        }
+        steps = np.arange(plan.config.run.steps)
+        axes = {"realization": np.flatnonzero(done), "step": steps, "beam": plan.beams}
+        return xr.Dataset(variables, axes)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _case(self, group: h5py.Group) -> Case:
+        attributes = group.attrs
+        return Case(
+            stored_config(attributes["config"], str(self.path)),
+            json.loads(attributes["settings"]),
+            int(attributes["modes"]),
+            str(attributes["merit_name"]),
+            tuple(json.loads(attributes["warnings"])),
+        )
+
+    def _rows(self, case: int, rows: slice, names: tuple[str, ...] = tuple(_ROWS)) -> Rows:
+        with damage_explained(self.path):
+            return {name: self._groups[case][name][rows] for name in names}
+
+    def _gallery(self, case: int) -> Gallery:
+        with damage_explained(self.path):
+            return Gallery._make(self._groups[case]["gallery"][n][()] for n in Gallery._fields)
+
+
+def load_study(path: str | PathLike[str]) -> xr.Dataset:
+    """A study as labelled arrays, also while it runs.
+
+    `eta`, `delivered` and `merit` run along `case`, `realization`, `step` and `beam`;
+    `prediction_error` and `learning` along the first three. Each swept setting and `config` (JSON)
+    are coordinates of `case`. What a case lacks, or has not finished, is NaN.
+    """
+    with StudyFile(Path(path)) as study:
+        cases = study.plan.cases
+        parts = [study.to_xarray(number) for number in range(len(cases))]
+        data = xr.concat(parts, "case", join="outer", fill_value={"learning": False})
+        labels: dict[str, Any] = {"config": [case.config.model_dump_json() for case in cases]}
+        labels |= {key: [case.settings[key] for case in cases] for key in cases[0].settings}
+        data = data.assign_coords({key: ("case", values) for key, values in labels.items()})
+        data = data.assign_coords(case=[case.label for case in cases])
+        return data.assign_attrs(created=study.created, note=cases[0].config.run.note)
+
+
+def spans(chosen: Mask, size: int) -> Iterator[range]:
+    """The places where `chosen` is true, as ranges of at most `size`."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2).tolist():
+        for first in range(start, stop, size):
+            yield range(first, min(first + size, stop))
+
+
+def _slice(span: range) -> slice:
+    return slice(span.start, span.stop)
+
+
+def _create_case(group: h5py.Group, case: Case) -> None:
+    config, pixels = case.config, case.config.channel.output_pixels
+    group.attrs.update(
+        config=config.model_dump_json(),
+        settings=json.dumps(case.settings),
+        modes=case.modes,
+        merit_name=case.merit_name,
+        warnings=json.dumps(case.warnings),
+        beams=" ".join(case.beams),
+    )
+    sizes = {"realization": case.realizations, "step": config.run.steps, "beam": len(case.beams)}
+    sizes |= {"picture": gallery_steps(case.modes, config.run.steps).size}
+    sizes |= {"mode": case.modes, "y": pixels, "x": pixels}
+    for name, array in (_ROWS | _OTHERS).items():
+        shape = [sizes[axis] for axis in array.axes.split()]
+        blank = np.array(np.nan if array.dtype == "f4" else 0, array.dtype)
+        dataset = group.create_dataset(name, shape, array.dtype, fillvalue=blank)
+        dataset[(0,) * len(shape)] = blank  # the first write allocates the whole array
+        dataset.attrs.update(description=array.description, axes=array.axes)

@@ -1,0 +1,130 @@
+"""The cases of a study."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+from labtm.config import Config, with_settings
+from labtm.config.loading import plain_settings
+from labtm.config.schema import all_settings
+from labtm.errors import InputError
+from labtm.estimation.factory import make_estimator, make_objective
+from labtm.loop import BEAMS
+from labtm.study.sampling import check_grid, check_screens
+
+DEFAULT_REALIZATIONS = 200
+MOST_CASES = 100
+MOST_STEPS_A_CASE = 20_000_000
+MOST_STEPS_A_REALIZATION = 1_000_000
+
+_STUDIED = ("preset", "seed", "channel.", "turbulence.", "fibre.", "estimator.", "objective.")
+_STUDIED += ("study.", "run.steps", "run.realizations", "run.step_ms", "run.latency_steps")
+_STUDIED += ("run.outage_eta",)
+
+Configure = Callable[[Mapping[str, Any]], Config]
+"""Gives the user's configuration with some more settings on top."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One configuration, and the `settings` that tell it from the study's others."""
+
+    config: Config
+    settings: Mapping[str, Any]
+    modes: int
+    merit_name: str
+    warnings: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        names = short_names(list(self.settings))
+        return ", ".join(f"{names[key]}={value_text(v)}" for key, v in self.settings.items())
+
+    @property
+    def realizations(self) -> int:
+        return self.config.run.realizations or DEFAULT_REALIZATIONS
+
+    @property
+    def beams(self) -> list[str]:
+        return [*BEAMS, "limit"] if self.config.study.limit else list(BEAMS)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`paper` says that the cases are the paper's."""
+
+    cases: Sequence[Case]
+    paper: bool = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each warning once, with the cases that it concerns unless that is all of them."""
+        found = []
+        for warning in dict.fromkeys(w for case in self.cases for w in case.warnings):
+            labels = [case.label for case in self.cases if warning in case.warnings]
+            everywhere = len(labels) == len(self.cases)
+            found.append(warning if everywhere else f"With {'; '.join(labels)}: {warning}")
+        return found
+
+
+def short_names(keys: Sequence[str]) -> dict[str, str]:
+    """Each dotted key's last part, where that is clear."""
+    names = {key: key.removesuffix(".kind").rpartition(".")[2] for key in keys}
+    return names if len(set(names.values())) == len(keys) else {key: key for key in keys}
+
+
+def value_text(value: Any) -> str:
+    """A setting's value as the command line takes it."""
+    return "none" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
+    """Check that a configuration can be studied; `keys` are those that vary between cases."""
+    realizations, steps = config.run.realizations or DEFAULT_REALIZATIONS, config.run.steps
+    if steps > MOST_STEPS_A_REALIZATION or realizations * steps > MOST_STEPS_A_CASE:
+        raise InputError(
+            f"{realizations:,} realizations of {steps:,} steps are past a study's limits of "
+            f"{MOST_STEPS_A_REALIZATION:,} steps a realization and {MOST_STEPS_A_CASE:,} a case.",
+            "Lower --realizations or --steps, or run several studies with different seeds.",
+        )
+    config = with_settings(config, {"run.realizations": realizations})
+    modes = make_estimator(config).modes
+    warnings = check_grid(config, modes) + check_screens(config)
+    if steps <= modes:
+        warnings.append(
+            f"All {steps} steps lie in the learning period of {modes}, which the statistics leave "
+            "out. Give more --steps."
+        )
+    if config.simulation.imperfect:
+        warnings.append("A study has no devices, so none of their flaws. `labtm run` has them.")
+    plain = plain_settings(config)
+    settings = {key: plain[key] for key in keys}
+    return Case(config, settings, modes, make_objective(config).merit_name, tuple(warnings))
+
+
+def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Case]:
+    """A case for each combination of the settings' values, the last key changing fastest."""
+    for key, listed in values.items():
+        if key in all_settings() and not key.startswith(_STUDIED):
+            raise InputError(
+                f"{key} has no effect on a study, which has fields but no devices.",
+                "Sweep a setting of [channel], [turbulence], [fibre], [estimator], [objective] or "
+                "[study], the seed, or the run's steps or latency.",
+            )
+        if any(value in listed[:place] for place, value in enumerate(listed[:MOST_CASES])):
+            raise InputError(f"The sweep of {key} lists a value twice.", "Give each value once.")
+    check_case_count(prod(map(len, values.values())))
+    combinations = (dict(zip(values, chosen, strict=True)) for chosen in product(*values.values()))
+    return [make_case(configure(settings), list(values)) for settings in combinations]
+
+
+def check_case_count(count: int) -> None:
+    """Raise `InputError` for more cases than a study may have."""
+    if count > MOST_CASES:
+        raise InputError(
+            f"The sweeps make {count:,} cases, and a study has at most {MOST_CASES}.",
+            "List fewer values, or run several studies.",
+        )

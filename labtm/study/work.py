@@ -1,0 +1,119 @@
+"""What a worker does: whole realizations of one case, which depend on nothing but the settings."""
+
+import threading
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from labtm.analysis.results import Gallery, gallery_steps
+from labtm.channel import Reading
+from labtm.config import Config, with_settings
+from labtm.errors import InputError
+from labtm.estimation.factory import make_objective, warm_up_realizations
+from labtm.estimation.rls import RlsEstimator
+from labtm.loop import BEAMS, Loop, Step
+from labtm.optics.modes import unit_vector
+from labtm.simulation.field_channel import FieldChannel
+from labtm.version import VERSION
+
+FIRST_WARM_UP = 2**31
+"""The number of the first unscored realization, far from any that is scored."""
+
+Rows = dict[str, NDArray[Any]]
+
+# A channel has state, and a Dask worker runs batches on several threads.
+_kept = threading.local()
+
+
+class Batch(NamedTuple):
+    """Consecutive realizations of the case with this number."""
+
+    case: int
+    config: Config
+    realizations: range
+    version: str = VERSION
+
+
+class Outcome(NamedTuple):
+    """A batch's arrays (realization, step, …) by name, and the gallery if it began at 0."""
+
+    case: int
+    realizations: range
+    rows: Rows
+    gallery: Gallery | None
+
+
+def run_batch(batch: Batch) -> Outcome:
+    """Simulate a batch. The thread keeps the last case ready for the next one."""
+    if batch.version != VERSION:
+        raise InputError(
+            f"A worker has labtm {VERSION}, but the study was started with {batch.version}.",
+            "Install the same version everywhere.",
+        )
+    simulator: Simulator | None = getattr(_kept, "simulator", None)
+    if simulator is None or simulator.config != batch.config:
+        _kept.simulator = simulator = None  # frees the old arrays before the new ones are made
+        # With several threads, the last digits of a product would depend on the machine.
+        threadpool_limits(1)
+        _kept.simulator = simulator = Simulator(batch.config)
+    parts, galleries = zip(*map(simulator.realization, batch.realizations), strict=True)
+    rows = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+    return Outcome(batch.case, batch.realizations, rows, galleries[0])
+
+
+def release() -> None:
+    """Drop the case that this thread keeps ready."""
+    _kept.simulator = None
+
+
+class Simulator:
+    """The loop on one case's channel. Every realization starts from the same warmed estimator."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._channel = FieldChannel(config)
+        self._objective = make_objective(config)
+        self._loop = Loop(self._channel, with_settings(config, {"run.gaussian": False}))
+        for number in range(warm_up_realizations(config)):
+            for _ in self._loop.run(FIRST_WARM_UP + number):
+                pass
+        self._loop.reconfigure(config)
+        self._warmed = self._loop.estimator
+
+    def realization(self, number: int) -> tuple[Rows, Gallery | None]:
+        """The arrays (step, …) of a realization, and for the first one its gallery."""
+        steps, limit = self.config.run.steps, self.config.study.limit
+        figures = np.full((3, steps, len(BEAMS) + limit), np.nan, np.float32)
+        errors, learning = np.empty(steps, np.float32), np.empty(steps, bool)
+        wanted = set(gallery_steps(self._warmed.modes, steps).tolist() if number == 0 else ())
+        shown = []
+        self._loop.estimator = deepcopy(self._warmed)
+        for step in self._loop.run(number):
+            readings = [step.vacuum, step.gaussian, step.shaped, self._limit() if limit else None]
+            for beam, reading in enumerate(readings):
+                if reading is not None:
+                    merit = self._objective.merit(reading)
+                    figures[:, step.index, beam] = reading.eta, reading.delivered, merit
+            errors[step.index], learning[step.index] = step.prediction_error, step.learning
+            if step.index in wanted:
+                shown.append(_exhibit(step))
+        rows: Rows = dict(zip(("eta", "delivered", "merit"), figures, strict=True))
+        gallery = Gallery._make(map(np.array, zip(*shown, strict=True))) if shown else None
+        return rows | {"prediction_error": errors, "learning": learning}, gallery
+
+    def _limit(self) -> Reading:
+        """The objective's beam for an estimator that has just seen every mode without noise."""
+        matrix = self._channel.true_matrix(self._warmed.modes)
+        outputs, modes = matrix.shape
+        exact = RlsEstimator(modes, outputs, forgetting=1, regularization=1e-12)
+        for mode, column in enumerate(matrix.T):
+            exact.update(unit_vector(mode, modes), column)
+        return self._channel.score([self._objective.best_input(exact)])[0]
+
+
+def _exhibit(step: Step) -> tuple[Any, ...]:
+    probe, shaped = step.probe, step.shaped
+    return step.index, probe.launched, probe.field.copy(), shaped.field.copy(), shaped.eta
