@@ -14,7 +14,8 @@ from labtm.recording.reader import Recording
 class Cue(NamedTuple):
     """What the recorded loop did before the step in `row`.
 
-    `reconnected` is true where the devices had been opened anew, as for a resumed run.
+    `fresh` is true where the devices had just been opened, as in a resumed run. `changes` holds the
+    settings after each change before this step, and `config` those in force.
     """
 
     row: int
@@ -22,8 +23,9 @@ class Cue(NamedTuple):
     step: int
     age: int
     modes: int
-    reconnected: bool
-    changes: list[dict[str, Any]]
+    fresh: bool
+    changes: list[Config]
+    config: Config
 
 
 def setting_changes(recording: Recording) -> dict[int, list[dict[str, Any]]]:
@@ -37,46 +39,46 @@ def setting_changes(recording: Recording) -> dict[int, list[dict[str, Any]]]:
 
 def cues(recording: Recording, rows: int) -> Iterator[Cue]:
     """The cues of the first steps."""
-    changes, first = setting_changes(recording), slice(rows)
-    columns = [
-        recording.read(f"steps/{n}", first) for n in ("realization", "index", "age", "modes")
-    ]
+    changes, config, first = setting_changes(recording), recording.config, slice(rows)
+    names = ("realization", "index", "age", "modes")
+    columns = [recording.read(f"steps/{name}", first) for name in names]
     times = recording.read("probe/time_s", first)
     for row, values in enumerate(zip(*columns, strict=True)):
         realization, step, age, modes = map(int, values)
         # A frame's time counts from the opening of the devices.
-        reconnected = bool(age == 0 and row and times[row] <= times[row - 1])
-        yield Cue(row, realization, step, age, modes, reconnected, changes.get(row, []))
+        fresh = row == 0 or bool(age == 0 and times[row] <= times[row - 1])
+        changed = []
+        for change in changes.get(row, ()):
+            changed.append(config := with_settings(config, change))
+        yield Cue(row, realization, step, age, modes, fresh, changed, config)
 
 
 class Follower:
     """A loop with the recorded settings, over which `settings` have the last word."""
 
-    def __init__(self, channel: Channel, recorded: Config, settings: Mapping[str, Any]) -> None:
-        self._channel, self._recorded, self._settings = channel, recorded, settings
-        self._loop: Loop | None = None
+    loop: Loop
 
-    def take(self, cue: Cue) -> tuple[Step, Loop]:
-        """The step of a cue, and the loop after it. Cues come in order."""
-        for change in cue.changes:
-            self._recorded = with_settings(self._recorded, change)
-            if self._loop is not None:
-                self._loop.reconfigure(self._config(cue))
-        loop = self._loop
-        if loop is None or cue.reconnected:
-            loop = self._loop = Loop(self._channel, self._config(cue))
-            self._channel.change_weather(loop.config.weather())
-            loop.begin(cue.realization)
-        elif cue.step == 0 or cue.realization != loop.realization:
-            loop.begin(cue.realization)
+    def __init__(self, channel: Channel, settings: Mapping[str, Any]) -> None:
+        self._channel, self._settings = channel, settings
+
+    def take(self, cue: Cue) -> Step:
+        """The step of a cue. Cues come in order."""
+        if cue.fresh:
+            self.loop = Loop(self._channel, self._config(cue.config, cue.modes))
+            self._channel.change_weather(self.loop.config.weather())
+        else:
+            for config in cue.changes:
+                self.loop.reconfigure(self._config(config, cue.modes))
+        if cue.fresh or cue.step == 0:
+            self.loop.begin(cue.realization)
         elif cue.age == 0:
-            loop.reset_estimate()
-        loop.index = cue.step
-        return loop.step(), loop
+            self.loop.reset_estimate()
+        self.loop.index = cue.step
+        return self.loop.step()
 
-    def _config(self, cue: Cue) -> Config:
+    def _config(self, recorded: Config, probed: int) -> Config:
         if not self._settings:
-            return self._recorded
+            return recorded
         # Another estimator may have another default, but only the recorded modes were probed.
-        modes = min(self._settings.get("estimator.modes") or cue.modes, cue.modes)
-        return with_settings(self._recorded, {**self._settings, "estimator.modes": modes})
+        modes = min(self._settings.get("estimator.modes") or probed, probed)
+        return with_settings(recorded, {**self._settings, "estimator.modes": modes})

@@ -17,7 +17,7 @@ _SPACING = 1.06
 
 def gallery_figure(gallery: Gallery, step_ms: float, title: str) -> Figure:
     """The probes as received, above the shaped beam of the same steps."""
-    figure = Figure(figsize=(WIDTH_IN, 2.9), layout="compressed")
+    figure = Figure(figsize=(WIDTH_IN, 2.6), layout="compressed")
     figure.suptitle(title, fontsize=11, parse_math=False)
     panel = figure.subplots()
     for column, (step, launched, probe, shaped, eta) in enumerate(zip(*gallery, strict=True)):

@@ -20,10 +20,10 @@ def model_of(recording: Recording) -> tuple[xr.Dataset, list[str]]:
     config, rows = recording.config, min(len(recording), MODELLED_STEPS)
     modes = int(recording.read("steps/modes", slice(rows)).max(initial=1))
     warnings = check_grid(config, modes)
-    follower = Follower(FieldChannel(config), config, {})
+    follower = Follower(FieldChannel(config), {})
     figures, merit = np.full((2, rows, len(BEAMS)), np.nan), np.empty(rows)
     for cue in cues(recording, rows):
-        step, _ = follower.take(cue)
+        step = follower.take(cue)
         merit[cue.row] = step.merit
         for beam, reading in enumerate((step.vacuum, step.gaussian, step.shaped)):
             if reading is not None:

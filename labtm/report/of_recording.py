@@ -37,7 +37,7 @@ def recording_document(recording: Recording) -> Document:
         model, doubts = results.data.isel(step=slice(0)), [f"There is no model: {error.cause}"]
     report = report_case(results, title, "", model)
     warnings = Counter(event.text for event in recording.events() if event.kind == "warning")
-    summary = report.summary | {
+    summary: dict[str, Any] = report.summary | {
         "simulated": config.simulated,
         "calibrated": "calibration" in recording,
         "warnings": [*warnings, *_notices(report.summary, changes), *doubts],

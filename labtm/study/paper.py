@@ -9,6 +9,10 @@ from labtm.config import Config, load_config
 from labtm.errors import InputError
 from labtm.study.plan import Plan, check_case_count, sweep
 
+PAPER_TITLE = (
+    "The paper beside labtm. Medians after the learning period; outages in 500 realizations."
+)
+
 _CASES = {"bench": (200, (0.5, 1.0)), "link": (500, (0.5, 1.0, 1.5, 2.0))}
 _ITS_OWN = ("preset", "channel.", "turbulence.rytov")
 # Gaussian and shaped outages in 500 realizations of the link, by Rytov variance.
@@ -39,12 +43,7 @@ def paper_table(plan: Plan, summaries: Sequence[Mapping[str, Any]]) -> Table:
         for case, summary in zip(plan.cases, summaries, strict=True)
         for row in _rows(case.config, summary)
     ]
-    return Table(
-        "paper",
-        "The paper beside labtm. Medians after the learning period; outages in 500 realizations.",
-        ["case", "quantity", "paper", "labtm"],
-        rows,
-    )
+    return Table("paper", PAPER_TITLE, ["case", "quantity", "paper", "labtm"], rows)
 
 
 def _configure(given: Mapping[str, Any], swept: Mapping[str, Any]) -> Config:

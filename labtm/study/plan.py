@@ -1,6 +1,7 @@
 """The cases of a study."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -20,9 +21,10 @@ MOST_CASES = 100
 MOST_STEPS_A_CASE = 20_000_000
 MOST_STEPS_A_REALIZATION = 1_000_000
 
-_STUDIED = ("preset", "seed", "channel.", "turbulence.", "fibre.", "estimator.", "objective.")
-_STUDIED += ("study.", "run.steps", "run.realizations", "run.step_ms", "run.latency_steps")
-_STUDIED += ("run.outage_eta",)
+_STUDIED = re.compile(
+    r"preset|seed|(channel|turbulence|fibre|estimator|objective|study)\..*"
+    r"|run\.(steps|realizations|step_ms|latency_steps|outage_eta)"
+)
 
 Configure = Callable[[Mapping[str, Any]], Config]
 """Gives the user's configuration with some more settings on top."""
@@ -108,7 +110,7 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
 def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Case]:
     """A case for each combination of the settings' values, the last key changing fastest."""
     for key, listed in values.items():
-        if key in all_settings() and not key.startswith(_STUDIED):
+        if key in all_settings() and not _STUDIED.fullmatch(key):
             raise InputError(
                 f"{key} has no effect on a study, which has fields but no devices.",
                 "Sweep a setting of [channel], [turbulence], [fibre], [estimator], [objective] or "

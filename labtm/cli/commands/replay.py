@@ -1,0 +1,67 @@
+"""`labtm replay`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from labtm.cli import options as o
+from labtm.cli.console import emit, progress_bar, say
+from labtm.errors import InputError
+
+
+def command(
+    file: Annotated[Path, Argument(help="A recording.")],
+    config: Annotated[
+        Path | None,
+        Option(
+            "--config", metavar="FILE", help="Take the estimator and latency from these settings."
+        ),
+    ] = None,
+    assignments: o.Set = None,
+    calibration: Annotated[
+        Path | None,
+        Option("--calibration", metavar="FILE", help="Decode the raw frames again with this one."),
+    ] = None,
+    modes: o.Modes = None,
+    estimator: o.Estimator = None,
+    forgetting: o.Forgetting = None,
+    regularization: o.Regularization = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="Save the last MxN estimate, as .npy.")
+    ] = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Take a recording's probes through any estimator, and suggest a forgetting factor."""
+    from labtm.cli.arrays import save_array
+    from labtm.cli.results import replay_words
+    from labtm.config.loading import load_config, plain_settings
+    from labtm.files.output import check_output
+    from labtm.recording.reader import Recording
+    from labtm.replay.scoring import ESTIMATING, replay
+
+    written: dict[str, Any] = plain_settings(load_config(config)) if config else {}
+    settings = {key: value for key, value in written.items() if key.startswith(ESTIMATING)}
+    settings |= o.given_settings(
+        assignments,
+        calibration=calibration,
+        modes=modes,
+        estimator=estimator,
+        forgetting=forgetting,
+        regularization=regularization,
+    )
+    with Recording(file) as recording:
+        if out is not None:
+            if out.exists() and out.samefile(file):
+                raise InputError("--out names the recording itself.", "Give a new .npy file.")
+            check_output(out, force)
+        with progress_bar("Steps", len(recording)) as advance:
+            result = replay(recording, settings, advance)
+    for warning in result.summary["warnings"]:
+        say(f"Warning: {warning}")
+    words = replay_words(result.summary)
+    if out is not None:
+        save_array(result.matrix, out, force)
+        words += f"\nWrote the last estimate to {out}."
+    emit(result.summary | {"file": file, "estimate_file": out}, as_json, words)

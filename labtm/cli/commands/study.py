@@ -1,0 +1,75 @@
+"""`labtm study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from labtm.cli import options as o
+from labtm.errors import InputError
+from labtm.files.names import dated_name
+
+_SWEEP_HELP = "A case for each value, as in rytov=0.5,1 or estimator=rls,predictive. Repeatable."
+
+
+def command(
+    config: o.ConfigFile = None,
+    preset: o.Preset = None,
+    assignments: o.Set = None,
+    sweep: Annotated[
+        list[str] | None, Option("--sweep", metavar="KEY=A,B,...", help=_SWEEP_HELP)
+    ] = None,
+    paper: Annotated[
+        bool, Option("--paper", help="The paper's cases, beside its numbers.")
+    ] = False,
+    limit: Annotated[bool, Option("--limit", help="Also shape with the true matrix.")] = False,
+    seed: o.Seed = None,
+    rytov: o.Rytov = None,
+    steps: o.Steps = None,
+    realizations: o.Realizations = None,
+    modes: o.Modes = None,
+    estimator: o.Estimator = None,
+    forgetting: o.Forgetting = None,
+    regularization: o.Regularization = None,
+    note: o.Note = None,
+    workers: Annotated[
+        int | None, Option("--workers", help="Local processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="The study; by default a dated name.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the study in --out.")] = False,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate many realizations of a channel, without devices. The default preset is link."""
+    if scheduler is not None and workers is not None:
+        raise InputError(
+            "A cluster has its own workers.", "Give --workers or --scheduler, not both."
+        )
+    if resume and (out is None or force):
+        raise InputError("--resume goes on with a study.", "Name it with --out, without --force.")
+    from labtm.cli.studying import Request, conduct, parse_sweeps
+
+    settings = o.given_settings(
+        assignments,
+        seed=seed,
+        rytov=rytov,
+        steps=steps,
+        realizations=realizations,
+        modes=modes,
+        estimator=estimator,
+        forgetting=forgetting,
+        regularization=regularization,
+        note=note,
+    )
+    settings |= ({"preset": preset} if preset else {}) | ({"study.limit": True} if limit else {})
+    request = Request(config, settings, parse_sweeps(sweep or [], settings), paper)
+    out = out or dated_name("study", ".h5")
+    plan = request.plan_to_resume(out) if resume else request.plan()
+    conduct(
+        plan, out, "resume" if resume else "force" if force else "new", workers, scheduler, as_json
+    )

@@ -1,0 +1,124 @@
+"""A study in the terminal: its plan from the options, its progress, and its summary."""
+
+import re
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from labtm.analysis.results import describe
+from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
+from labtm.cli.options import given_settings
+from labtm.cli.results import study_words
+from labtm.config import Config, with_settings
+from labtm.config.loading import layered_config, parse_setting
+from labtm.errors import InputError
+from labtm.files.output import check_output
+from labtm.recording.recovery import sole_writer
+from labtm.study.cluster import ClusterWorkers
+from labtm.study.file import StudyFile
+from labtm.study.paper import paper_plan
+from labtm.study.plan import Plan, check_case_count, make_case, sweep
+from labtm.study.runner import prepare_resume, run_study, start_study
+from labtm.study.summary import study_summary
+from labtm.study.workers import LocalWorkers, Workers, default_workers
+
+_FLAGS = ("rytov", "steps", "realizations", "modes", "estimator", "forgetting", "regularization")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the options ask to study."""
+
+    file: Path | None
+    settings: Mapping[str, Any]
+    sweeps: Mapping[str, Sequence[Any]]
+    paper: bool
+
+    def plan(self) -> Plan:
+        if not self.paper:
+            return Plan(sweep(self._configure, self.sweeps))
+        if self.file is not None:
+            raise InputError("--paper sets the channel itself.", "Use --set instead of --config.")
+        return paper_plan(self.settings, self.sweeps)
+
+    def plan_to_resume(self, path: Path) -> Plan:
+        """Options that name the cases repeat a whole command; others go over what is stored."""
+        if self.file or self.sweeps or self.paper:
+            return self.plan()
+        with StudyFile(path) as study:
+            stored = study.plan
+        cases = [
+            make_case(with_settings(case.config, self.settings), list(case.settings))
+            for case in stored.cases
+        ]
+        return Plan(cases, stored.paper)
+
+    def _configure(self, swept: Mapping[str, Any]) -> Config:
+        return layered_config(self.file, None, {**self.settings, **swept}, "link")
+
+
+def parse_sweeps(texts: Sequence[str], fixed: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Each `key=a,b,c` as its dotted key and values. A key may be the name of a flag."""
+    sweeps: dict[str, list[Any]] = {}
+    for text in texts:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        key = next(iter(given_settings(None, **{name: ""}))) if name in _FLAGS else name
+        values = _split(listed)
+        check_case_count(len(values))
+        if not key or not all(values):
+            raise InputError(
+                f"The sweep {text!r} lacks a setting or a value.", "Write it like rytov=0.5,1,2."
+            )
+        if key in sweeps or key in fixed:
+            raise InputError(
+                f"{key} is swept and also given again.", "Give it in one --sweep only."
+            )
+        sweeps[key] = [parse_setting(f"{key}={value}")[1] for value in values]
+    return sweeps
+
+
+def conduct(
+    plan: Plan, out: Path, how: str, workers: int | None, scheduler: str | None, as_json: bool
+) -> None:
+    """Run a study to its end or until Ctrl+C. `how` is "new", "force" or "resume"."""
+    check_output(out, force=how != "new")
+    for warning in plan.warnings:
+        say(f"Warning: {warning}")
+    total, began = sum(case.realizations for case in plan.cases), time.perf_counter()
+    with ExitStack() as held:
+        pool: Workers
+        if scheduler is not None:
+            pool = held.enter_context(ClusterWorkers(scheduler))
+        else:
+            pool = LocalWorkers(default_workers(plan) if workers is None else workers)
+        held.enter_context(sole_writer(out))
+        if how == "resume":
+            prepare_resume(out, plan)
+        else:
+            start_study(out, plan, how == "force")
+        say(f"Studying {total} realizations, {pool.count} at a time, into {out}.")
+        try:
+            with progress_bar("Realizations", total) as advance:
+                run_study(out, pool, advance)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+    elapsed_s = time.perf_counter() - began
+
+    with StudyFile(out) as study:
+        described = [describe(study.results(number)) for number in range(len(plan.cases))]
+        summary = study_summary(study.plan, described)
+    emit(summary | {"file": str(out), "elapsed_s": elapsed_s}, as_json, study_words(summary))
+    if not summary["complete"]:
+        say(f'What is finished is kept. To go on: labtm study --resume --out "{out}"')
+        raise typer.Exit(INTERRUPTED)
+    say(f'For figures: labtm report "{out}"')
+
+
+def _split(listed: str) -> list[str]:
+    """At the commas outside quotes, so that a value like "LG0,1" can be listed."""
+    return [value.strip() for value in re.split(r',(?=(?:[^"]*"[^"]*")*[^"]*$)', listed)]

@@ -1,0 +1,64 @@
+"""A recording as the loop's channel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from labtm.arrays import Complex, power
+from labtm.channel import Flag, Reading
+from labtm.optics.atmosphere import Weather
+from labtm.recording.reader import Recording
+from labtm.replay.following import Cue
+
+_BLOCK_ROWS = 256
+_UNMEASURED = Reading(np.zeros(0, complex), np.zeros((0, 0), complex), flag=Flag.MISSING)
+
+
+class RecordedChannel:
+    """Answers any probe with the `recorded` one. No other beam can be sent any more."""
+
+    def __init__(self) -> None:
+        self.recorded = _UNMEASURED
+
+    def begin(self, realization: int) -> None:
+        """The turbulence is past."""
+
+    def advance(self, step: int) -> None:
+        """The turbulence is past."""
+
+    def change_weather(self, weather: Weather) -> None:
+        """The turbulence is past."""
+
+    def probe(self, coefficients: Complex) -> Reading:
+        """A probe with light in modes that the estimator lacks counts as missing."""
+        probe, modes = self.recorded, coefficients.size
+        if modes == probe.launched.size:
+            return probe
+        outside = power(probe.launched[modes:]) > 1e-6 * power(probe.launched)
+        flag = Flag.MISSING if outside else probe.flag
+        return replace(probe, launched=probe.launched[:modes], flag=flag)
+
+    def score(self, beams: Sequence[Complex]) -> list[Reading]:
+        return [_UNMEASURED] * len(beams)
+
+    def vacuum(self) -> Reading:
+        return _UNMEASURED
+
+
+class StoredProbes:
+    """The probes as they were decoded during the run, read a block at a time."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self._start = -1
+
+    def probe(self, cue: Cue) -> Reading:
+        block, place = divmod(cue.row, _BLOCK_ROWS)
+        if block * _BLOCK_ROWS != self._start:
+            self._start = block * _BLOCK_ROWS
+            rows = slice(self._start, self._start + _BLOCK_ROWS)
+            names = ("launched", "field", "flag")
+            self._block = [self._recording.read(f"probe/{name}", rows) for name in names]
+        launched, field, flag = (column[place] for column in self._block)
+        return Reading(launched[: cue.modes], field, flag=Flag(flag))

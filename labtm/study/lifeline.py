@@ -1,0 +1,17 @@
+"""Ties a local worker's life to its study's. Light to import, so that it takes hold at once."""
+
+import os
+import signal
+import threading
+from multiprocessing.connection import Connection, wait
+
+
+def start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl+C to the study, and end as soon as it closes the lifeline's other end or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        wait([lifeline])
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()

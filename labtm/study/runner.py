@@ -1,0 +1,98 @@
+"""Starts, extends and runs a study in its file. The caller holds the file's lock."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from labtm.config.loading import differences
+from labtm.errors import InputError
+from labtm.files.output import atomic_write
+from labtm.study.file import StudyFile, create_study, spans
+from labtm.study.plan import Case, Plan
+from labtm.study.work import Batch, Outcome
+from labtm.study.workers import LocalWorkers, Workers
+
+# Grid samples times screens times steps: about a second's work, which is what a crash can cost.
+_BATCH_WORK = 128**2 * 4 * 500
+_MOST_BATCH_STEPS = 1000
+_ROUNDING = 1e-3
+
+
+def start_study(path: Path, plan: Plan, force: bool) -> None:
+    """Write the file of a new study."""
+    with atomic_write(path, force) as temporary:
+        create_study(temporary, plan)
+
+
+def prepare_resume(path: Path, plan: Plan) -> None:
+    """Make sure that `plan` is the file's, but for more realizations, and make room for those."""
+    with StudyFile(path) as study:
+        stored = study.plan
+        _check_same_settings(path, stored, plan)
+        for number, case in enumerate(plan.cases):
+            _check_same_results(study, number, case)
+    if [c.realizations for c in plan.cases] == [c.realizations for c in stored.cases]:
+        return
+    with atomic_write(path, force=True) as temporary:
+        create_study(temporary, plan)
+        with StudyFile(path) as old, StudyFile(temporary, writable=True) as new:
+            for number in range(len(plan.cases)):
+                for outcome in old.outcomes(number):
+                    new.write(outcome)
+
+
+def run_study(path: Path, workers: Workers, progress: Callable[[int], None]) -> None:
+    """Do what the file lacks. `progress` hears how many realizations it holds."""
+    with StudyFile(path, writable=True) as study:
+        finished = sum(int(study.done(number).sum()) for number in range(len(study.plan.cases)))
+
+        def store(outcome: Outcome) -> None:
+            nonlocal finished
+            study.write(outcome)
+            finished += len(outcome.realizations)
+            progress(finished)
+
+        progress(finished)
+        workers.run(_batches(study, workers.count), store)
+
+
+def _batches(study: StudyFile, workers: int) -> Iterator[Batch]:
+    for number, case in enumerate(study.plan.cases):
+        config, missing = case.config, ~study.done(number)
+        step_work = config.study.grid**2 * config.turbulence.screens * (1 + 3 * config.study.limit)
+        steps = min(_BATCH_WORK // step_work, _MOST_BATCH_STEPS)
+        size = max(1, min(steps // config.run.steps, int(missing.sum()) // (8 * workers)))
+        yield from (Batch(number, config, span) for span in spans(missing, size))
+
+
+def _check_same_settings(path: Path, stored: Plan, asked: Plan) -> None:
+    remedy = "Resume with --out alone, which takes the stored settings, or start a new file."
+    if len(stored.cases) != len(asked.cases):
+        raise InputError(f"{path} has {len(stored.cases)} cases, not {len(asked.cases)}.", remedy)
+    for old, new in zip(stored.cases, asked.cases, strict=True):
+        if other := [
+            key for key in differences(old.config, new.config) if key != "run.realizations"
+        ]:
+            raise InputError(f"{path} was begun with another {' and '.join(other)}.", remedy)
+        if new.realizations < old.realizations:
+            raise InputError(
+                f"{path} was begun with {old.realizations} realizations, not {new.realizations}.",
+                "Give that many --realizations or more, or resume with --out alone.",
+            )
+
+
+def _check_same_results(study: StudyFile, number: int, case: Case) -> None:
+    """Repeat one realization: equal settings hide a changed input file or a changed labtm."""
+    stored = next(study.outcomes(number), None)
+    if stored is None or study.done(number).sum() == case.realizations:
+        return
+    again: list[Outcome] = []
+    LocalWorkers(1).run(iter([Batch(number, case.config, stored.realizations[:1])]), again.append)
+    old, new = stored.rows["merit"][0], again[0].rows["merit"][0]
+    if not np.allclose(old, new, rtol=0, atol=_ROUNDING, equal_nan=True):
+        raise InputError(
+            f"The settings in {study.path} no longer give the results stored there. It was begun "
+            f"with labtm {study.labtm_version}; either that or a file named in them has changed.",
+            "Restore what changed, or start a new file.",
+        )
