@@ -1,11 +1,30 @@
 """A live read-out of the Sagnac for the person at the mirrors."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from calibration.pictures import cell_image
 from calibration.results import Image
-from labtm.bench.calibration import Calibration
+from calibration.sagnac import compare_arms, intensity
+from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, block_means, centroid, find_spots
+from calibration.station import GAUSSIAN, Station
+from calibration.steps.beam import NO_LIGHT, blocked_arm
+from labtm.arrays import Complex, Real
+from labtm.bench.calibration import Calibration, tuning_for
 from labtm.bench.rig import Rig
+from labtm.bench.sensor import SATURATED_COUNTS
+from labtm.bench.tuning import window_around
 from labtm.config import Config
+
+# Tilt in fringes, shear in waists, balance and visibility.
+_ALIGNED = (1.0, 0.1, 1.5, 0.8)
+_DIM_COUNTS, _AIM_COUNTS, _BRIGHT_COUNTS = 100.0, 300.0, 700.0
+_LONGEST_S = 0.2
+_CLIPPED_SHARE = 0.002
+_OFF_CENTRE_WINDOWS = 0.1
+_UNKNOWN = math.nan, math.nan
 
 
 @dataclass(frozen=True)
@@ -30,8 +49,99 @@ class AlignmentMonitor:
     """Takes over an open rig, which `Session.use_calibration` takes back. Needs no calibration."""
 
     def __init__(self, rig: Rig, config: Config, calibration: Calibration | None = None) -> None:
-        raise NotImplementedError
+        tuning = tuning_for(config, calibration, rig.devices.camera.sensor_shape)
+        if calibration is not None:
+            calibration.check(config, rig.devices.identities())
+        # The person at the table may have turned a plate, and does not want it turned back.
+        self._station = Station(
+            rig, config, replace(tuning, half_wave_deg=None, quarter_wave_deg=None)
+        )
+        self._unlit: Real | None = None
+        self._lost = calibration is None
+        self._past_edge = False
 
     def read(self) -> Alignment:
-        """Take three frames (each arm alone, then both) and return what they show."""
-        raise NotImplementedError
+        """Take three frames (each arm alone, then both) and return what they show.
+
+        The ROI and the exposure follow the beam, which takes more frames whenever it has moved.
+        """
+        station = self._station
+        if self._lost:
+            self._search()
+        if self._unlit is None:
+            self._unlit = self._take(None, False)
+        beam, reference, both = (
+            self._take(*arms) - self._unlit
+            for arms in ((GAUSSIAN, False), (None, True), (GAUSSIAN, True))
+        )
+        picture = cell_image("Interferogram at 45°", both[::2, 1::2], "counts", station.cells)
+        clipped = bool(np.mean(both + self._unlit >= SATURATED_COUNTS) > _CLIPPED_SHARE)
+        coarse = [block_means(arm, BLOCK_PX) for arm in (beam, reference)]
+        peaks = [float(arm.max()) for arm in coarse]
+        self._follow(_leading(*coarse), max(peaks), clipped)
+        if trouble := self._trouble(peaks[0], peaks[1], clipped):
+            return Alignment(_UNKNOWN, _UNKNOWN, math.nan, math.nan, picture, trouble)
+        fringes = station.decode(both - beam - reference)
+        arms = compare_arms(
+            intensity(beam), intensity(reference), fringes, station.cells, station.geometry
+        )
+        advice = [*arms.advice(*_ALIGNED), ""][0]
+        return Alignment(
+            arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility, picture, advice
+        )
+
+    def _take(self, beam: Complex | None, reference: bool) -> Real:
+        self._station.send(beam, reference)
+        return self._station.expose().pixels.astype(np.float32)
+
+    def _trouble(self, beam: float, reference: float, clipped: bool) -> str:
+        """Why the frames cannot be measured, or nothing."""
+        if clipped:
+            return "The camera is saturated. If it stays so, put a filter after the laser."
+        if max(beam, reference) < VISIBLE_COUNTS:
+            return f"No light reaches the camera. {NO_LIGHT}"
+        if self._past_edge:
+            return "The beam is at the sensor's edge: steer it to the middle."
+        blocked = blocked_arm(beam, reference)
+        return blocked[1] if blocked else ""
+
+    def _follow(self, light: Real, peak: float, clipped: bool) -> None:
+        """Choose the next exposure, and search again if the light has left the ROI's middle."""
+        if peak < VISIBLE_COUNTS and not clipped:
+            self._lost = True
+            return
+        middle = len(light) / 2, len(light) / 2
+        moved = peak > 0 and math.dist(centroid(light), middle) > _OFF_CENTRE_WINDOWS * len(light)
+        self._lost = moved or self._past_edge
+        if clipped or not _DIM_COUNTS < peak < _BRIGHT_COUNTS:
+            factor = 0.25 if clipped else _AIM_COUNTS / peak
+            self._expose_for(self._station.tuning.exposure_s * factor)
+
+    def _search(self) -> None:
+        station = self._station
+        spots = find_spots(station, _LONGEST_S)
+        peaks = float(spots.beam.max()), float(spots.reference.max())
+        if max(peaks) >= VISIBLE_COUNTS:
+            x, y = centroid(_leading(spots.beam, spots.reference))
+            wanted = window_around(station.config, (x * BLOCK_PX, y * BLOCK_PX))
+            height, width = station.rig.devices.camera.sensor_shape
+            window = wanted._replace(
+                x=min(max(wanted.x, 0), (width - wanted.width) // 2 * 2),
+                y=min(max(wanted.y, 0), (height - wanted.height) // 2 * 2),
+            )
+            self._past_edge = window != wanted
+            station.tuning = replace(station.tuning, window=window)
+            self._expose_for(spots.exposure_s * _AIM_COUNTS / max(peaks))
+        station.restore()
+        self._unlit, self._lost = None, False
+
+    def _expose_for(self, exposure_s: float) -> None:
+        station = self._station
+        exposure_s = station.rig.devices.camera.set_exposure(min(exposure_s, _LONGEST_S))
+        if exposure_s != station.tuning.exposure_s:
+            station.tuning, self._unlit = replace(station.tuning, exposure_s=exposure_s), None
+
+
+def _leading(beam: Real, reference: Real) -> Real:
+    """The arm that the ROI follows: the beam, unless it is blocked."""
+    return beam if beam.max() > 0.02 * reference.max() else reference

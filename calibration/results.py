@@ -86,11 +86,15 @@ class Loss:
 
 @dataclass(frozen=True)
 class LossBudget:
-    """Why the vacuum Gaussian's η is not an ideal bench's: ideal × all factors = measured."""
+    """Why the vacuum Gaussian's η is not an ideal bench's: ideal × all `losses` = measured.
+
+    `shaping` estimates the further factors on a shaped beam's η, from errors in the estimate.
+    """
 
     ideal_eta: float
     measured_eta: float
     losses: tuple[Loss, ...]
+    shaping: tuple[Loss, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,11 @@ import h5py
 import numpy as np
 
 from drivers import DeviceInfo, Roi
-from labtm.bench.tuning import Tuning, nominal_tuning
+from labtm.bench.tuning import Tuning, cell_grid, nominal_tuning
+from labtm.bench.validity import check_devices, check_settings, other_exposure_s
 from labtm.config import Config
 from labtm.config.loading import stored_config
+from labtm.errors import InputError
 from labtm.formats import FileFormat, open_hdf5
 
 CALIBRATION = FileFormat("labtm-calibration", 1)
@@ -21,16 +23,30 @@ CALIBRATION = FileFormat("labtm-calibration", 1)
 
 @dataclass(frozen=True)
 class Calibration:
-    """`values` maps names of `Tuning`'s fields to what was measured."""
+    """`values` maps names of `Tuning`'s fields to what was measured.
+
+    `steps` holds each step's date, verdict and figure by its name, `missing` names the steps that
+    have never been run, and `budget` is the final check's account of losses.
+    """
 
     created: datetime
     config: Config
     devices: Mapping[str, DeviceInfo]
     values: Mapping[str, Any]
+    steps: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    missing: tuple[str, ...] = ()
+    budget: Mapping[str, Any] = field(default_factory=dict)
 
     def check(self, config: Config, devices: Mapping[str, DeviceInfo]) -> tuple[str, ...]:
         """Raise `InputError` where this calibration cannot hold; warn where it may not."""
-        return ()
+        warnings = check_devices(self.devices, devices)
+        warnings += check_settings(self.config, config, self.values)
+        if self.missing:
+            warnings.append(
+                f"The calibration lacks the steps {', '.join(self.missing)}, so η may be plausible "
+                f"and false. Run `labtm calibrate {' '.join(self.missing)}` on top of it."
+            )
+        return tuple(warnings)
 
 
 def tuning_for(
@@ -41,8 +57,8 @@ def tuning_for(
     if calibration is None:
         return nominal
     tuning = replace(nominal, **calibration.values)
-    stated = config.camera.exposure_ms is not None
-    return replace(tuning, exposure_s=nominal.exposure_s) if stated else tuning
+    exposure_s = other_exposure_s(calibration.config, config, calibration.values)
+    return tuning if exposure_s is None else tuning.at_exposure(exposure_s)
 
 
 def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
@@ -51,27 +67,55 @@ def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
     group.attrs["created"] = calibration.created.isoformat()
     group.attrs["config"] = calibration.config.model_dump_json()
     group.attrs["devices"] = json.dumps({n: asdict(i) for n, i in calibration.devices.items()})
+    for name in ("steps", "missing", "budget"):
+        group.attrs[name] = json.dumps(getattr(calibration, name))
+    group.attrs["values"] = json.dumps(list(calibration.values))
     values = group.create_group("values")
     for name, value in calibration.values.items():
-        values[name] = value
+        # A checksum, because a damaged array would otherwise decode to plausible fields.
+        values.create_dataset(name, data=value, fletcher32=np.size(value) > 1)
 
 
 def read_calibration(group: h5py.Group, source: str) -> Calibration:
     CALIBRATION.check(group, source)
-    values = {name: dataset[()] for name, dataset in group["values"].items()}
+    config = stored_config(group.attrs["config"], source)
+    values = {name: group["values"][name][()] for name in json.loads(group.attrs["values"])}
+    _check_values(values, config, source)
     values = {name: v.item() if np.ndim(v) == 0 else v for name, v in values.items()}
+    values |= {n: tuple(values[n].tolist()) for n in values.keys() & {"slm2_centre", "arm_counts"}}
     if "window" in values:
         values["window"] = Roi(*values["window"].tolist())
-    if "slm2_centre" in values:
-        values["slm2_centre"] = tuple(values["slm2_centre"].tolist())
     return Calibration(
         datetime.fromisoformat(group.attrs["created"]),
-        stored_config(group.attrs["config"], source),
+        config,
         {name: DeviceInfo(**info) for name, info in json.loads(group.attrs["devices"]).items()},
         values,
+        json.loads(group.attrs["steps"]),
+        tuple(json.loads(group.attrs["missing"])),
+        json.loads(group.attrs["budget"]),
     )
 
 
 def load_calibration(path: Path) -> Calibration:
     with open_hdf5(path) as file:
         return read_calibration(file, str(path))
+
+
+def _check_values(values: Mapping[str, Any], config: Config, source: str) -> None:
+    cells = (cell_grid(config).size,) * 2
+    shapes: dict[str, tuple[int, ...]] = {entry.name: () for entry in fields(Tuning)}
+    shapes |= {
+        "window": (4,),
+        "hot_pixels": (*np.shape(values.get("hot_pixels"))[:1], 2),
+        "slm1_response": (2**config.slm1.bit_depth,),
+        "slm2_response": (2**config.slm2.bit_depth,),
+    }
+    shapes |= dict.fromkeys(("reference", "background", "leak"), cells)
+    shapes |= dict.fromkeys(("analyser", "dark"), (2, 2))
+    shapes |= dict.fromkeys(("slm2_centre", "arm_counts"), (2,))
+    for name, value in values.items():
+        if np.shape(value) != shapes.get(name) or not np.isfinite(value).all():
+            raise InputError(
+                f"The calibration in {source} is damaged: its {name} cannot be used.",
+                "Copy it again from where it was made, or calibrate again.",
+            )

@@ -1,12 +1,19 @@
 """Check frames: the Gaussian with SLM 2 flat, which tells the interferometer's gain and piston."""
 
+import cmath
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
-from labtm.arrays import Complex, power
+from labtm.arrays import Complex, fidelity, power
 
 # A field below this share of the launched power is noise: an arm is blocked or the laser is off.
 _DARK_SHARE = 1e-3
-_POWER_TOLERANCE = 0.15
+_TOLERANCE = 0.15
+_SHAPE_TOLERANCE = 0.05
+# The weight that earlier checks keep in the piston's rate: enough to average jitter away.
+_RATE_MEMORY = 0.6
 
 
 def is_noise(field: Complex) -> bool:
@@ -14,34 +21,121 @@ def is_noise(field: Complex) -> bool:
     return bool(abs(np.vdot(field[1:], field[:-1])) <= 0.25 * power(field))
 
 
+@dataclass(frozen=True)
+class Standard:
+    """What a calibration says of check frames.
+
+    `leak` is the field of the reference's stray light, and `unlit_power` that of what a frame
+    without light decodes to. The counts are means over the frame: its offset, and each arm's part.
+    """
+
+    leak: Complex
+    unlit_power: float
+    dark_counts: float
+    beam_counts: float
+    reference_counts: float
+
+
 class DriftTracker:
     """Holds the factor that brings decoded fields to the model's scale and phase.
 
     `model` is the vacuum Gaussian on the super-pixels for unit launched power. On a `calibrated`
-    bench the factor should be 1; otherwise the first check frame sets the standard.
+    bench the factor's size should be 1; otherwise the first check frame says what is usual. With a
+    `standard`, the laser's power is told from the fringes' visibility.
     """
 
-    def __init__(self, model: Complex, calibrated: bool) -> None:
-        self._model = model
-        self._standard: float | None = 1.0 if calibrated else None
+    def __init__(self, model: Complex, calibrated: bool, standard: Standard | None = None) -> None:
+        self._model, self._standard = model, standard
+        self._usual_strength: float | None = 1.0 if calibrated else None
+        self._usual_shape: Complex | None = model if calibrated else None
         self._since = "the calibration" if calibrated else "the start"
+        # With one arm blocked, a frame still decodes to the leak, or to less the background.
+        self._floor = 2 * max(power(standard.leak), standard.unlit_power) if standard else 0.0
+        self._piston = _Piston()
         self.gain: complex = 1
+
+    def gain_at(self, time_s: float) -> complex:
+        """`gain`, with the piston carried on from the last check at the rate it has been moving."""
+        return self.gain * cmath.exp(-1j * self._piston.moved_by(time_s))
 
     def is_dark(self, field: Complex, launched: Complex) -> bool:
         """Whether a decoded field holds no light worth the name."""
-        if self._standard is None:
+        if self._usual_strength is None:
             return is_noise(field)
-        return not power(field) * abs(self.gain) ** 2 > _DARK_SHARE * power(launched)
+        return not power(field) > self._floor + _DARK_SHARE * power(launched) / abs(self.gain) ** 2
 
-    def check(self, field: Complex) -> tuple[str, ...]:
-        """Take in a check frame's decoded field, and return any warnings."""
-        strength = np.sqrt(power(field) / power(self._model))
-        self.gain = complex(np.exp(-1j * np.angle(np.vdot(self._model, field))) / strength)
-        self._standard = self._standard or strength
-        if abs(strength / self._standard - 1) <= _POWER_TOLERANCE:
-            return ()
-        way = "risen" if strength > self._standard else "fallen"
+    def check(
+        self, field: Complex, time_s: float = math.nan, mean_counts: float = math.nan
+    ) -> tuple[str, ...]:
+        """Take in a check frame's decoded field and mean counts, and return any warnings."""
+        # The leak keeps step with the reference, so it would pull both gain and piston about.
+        beam = field if self._standard is None else field - self._standard.leak / abs(self.gain)
+        strength = math.sqrt(power(beam) / power(self._model))
+        phase = float(np.angle(np.vdot(self._model, beam)))
+        self.gain = cmath.exp(-1j * phase) / strength
+        self._piston.add(phase, time_s)
+        self._usual_strength = self._usual_strength or strength
+        if self._usual_shape is None:
+            self._usual_shape = beam.copy()
+        light = self._light(mean_counts, power(field) / power(beam))
         return (
-            f"The fringes' strength has {way} by more than {_POWER_TOLERANCE:.0%} since "
-            f"{self._since}. Check the laser and the Sagnac, then calibrate again.",
+            *self._strength_warnings(strength / self._usual_strength, light),
+            *self._shape_warnings(fidelity(self._usual_shape, beam)),
         )
+
+    def _light(self, mean_counts: float, with_leak: float) -> float:
+        """The light on the camera over that at the calibration; NaN where it cannot be told."""
+        if (standard := self._standard) is None:
+            return math.nan
+        expected = standard.beam_counts * with_leak + standard.reference_counts
+        return (mean_counts - standard.dark_counts) / expected
+
+    def _strength_warnings(self, strength: float, light: float) -> list[str]:
+        if not light > 0:
+            changes = [("The fringes' strength", strength, "Check the laser and the Sagnac")]
+        else:
+            changes = [
+                ("The power on the camera", light, "Check the laser and what lies in its path"),
+                (
+                    "The fringes' visibility",
+                    strength / light,
+                    "Check the Sagnac with `labtm align`",
+                ),
+            ]
+        return [
+            f"{what} has {'risen' if ratio > 1 else 'fallen'} by more than {_TOLERANCE:.0%} since "
+            f"{self._since}. {remedy}, then calibrate again."
+            for what, ratio, remedy in changes
+            if abs(ratio - 1) > _TOLERANCE
+        ]
+
+    def _shape_warnings(self, likeness: float) -> list[str]:
+        if likeness >= 1 - _SHAPE_TOLERANCE:
+            return []
+        return [
+            f"The vacuum beam no longer decodes as it did at {self._since}, so η may be false: a "
+            "mirror has moved. Check the Sagnac with `labtm align`, then calibrate again."
+        ]
+
+
+class _Piston:
+    """The piston's rate, by least squares over the recent intervals between checks."""
+
+    def __init__(self) -> None:
+        self._phase = self._rate = self._reach_s = 0.0
+        self._time_s = math.nan
+        self._products = self._squares = 0.0
+
+    def moved_by(self, time_s: float) -> float:
+        """Radians since the last check. After a pause the rate means nothing, so its reach ends."""
+        elapsed_s = time_s - self._time_s
+        return self._rate * min(elapsed_s, self._reach_s) if elapsed_s > 0 else 0.0
+
+    def add(self, phase: float, time_s: float) -> None:
+        if (elapsed_s := time_s - self._time_s) > 0:
+            expected = self.moved_by(time_s)
+            moved = expected + math.remainder(phase - self._phase - expected, math.tau)
+            self._products = _RATE_MEMORY * self._products + moved * elapsed_s
+            self._squares = _RATE_MEMORY * self._squares + elapsed_s**2
+            self._rate, self._reach_s = self._products / self._squares, math.sqrt(self._squares)
+        self._phase, self._time_s = phase, time_s

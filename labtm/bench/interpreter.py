@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 
 from labtm.arrays import Complex, Counts, power
-from labtm.bench.checks import DriftTracker
+from labtm.bench.checks import DriftTracker, Standard
 from labtm.bench.sensor import FieldSensor
 from labtm.bench.tuning import Tuning
 from labtm.channel import Flag, Reading
@@ -28,7 +28,9 @@ class Interpreter:
         self.sensor = FieldSensor(config, tuning)
         self._receiver = SampledReceiver(config.receiver(), self.sensor.cells)
         self._model = self._receiver.field(vacuum_gaussian(config.geometry(), self.sensor.cells))
-        self._drift = DriftTracker(self._model, calibrated=tuning.reference is not None)
+        self._drift = DriftTracker(
+            self._model, tuning.reference is not None, self._standard(tuning)
+        )
 
     def probe(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field alone."""
@@ -38,7 +40,7 @@ class Interpreter:
         """The field, and the figures of merit from its full resolution."""
         beam = self.sensor.beam(frame)
         reading = self._reading(launched, self._receiver.field(beam), frame, frame_id, time_s)
-        beam *= np.complex64(self._drift.gain)
+        beam *= np.complex64(self._drift.gain_at(time_s))
         if reading.flag != Flag.OK:
             return replace(reading, beam=beam)
         coupled, received = self._receiver.powers(beam)
@@ -50,7 +52,7 @@ class Interpreter:
         """Score a check frame, which also sets the gain and piston of the frames after it."""
         field = self.sensor.field(frame)
         usable = self._flag(launched, field, frame) == Flag.OK
-        warnings = self._drift.check(field) if usable else ()
+        warnings = self._drift.check(field, time_s, float(frame.mean())) if usable else ()
         reading = self.score(launched, frame, frame_id, time_s)
         return replace(reading, warnings=reading.warnings + warnings)
 
@@ -60,11 +62,22 @@ class Interpreter:
         flag = Flag.MISSING
         return Reading(launched, field, flag=flag, time_s=time_s, warnings=(ADVICE[flag],))
 
+    def _standard(self, tuning: Tuning) -> Standard | None:
+        if tuning.leak is None or tuning.dark is None or tuning.arm_counts is None:
+            return None
+        unlit = np.tile(np.rint(tuning.dark).astype(np.uint16), tuning.leak.shape)
+        return Standard(
+            self._receiver.field(tuning.leak),
+            power(self.sensor.field(unlit)),
+            float(tuning.dark.mean()),
+            *tuning.arm_counts,
+        )
+
     def _reading(
         self, launched: Complex, field: Complex, frame: Counts, frame_id: int, time_s: float
     ) -> Reading:
         flag = self._flag(launched, field, frame)
-        field *= np.complex64(self._drift.gain)
+        field *= np.complex64(self._drift.gain_at(time_s))
         warnings = (ADVICE[flag],) if flag else ()
         return Reading(launched, field, nan, nan, flag, frame_id, time_s, warnings, None, frame)
 

@@ -23,8 +23,7 @@ class FieldSensor:
 
     def __init__(self, config: Config, tuning: Tuning) -> None:
         self.cells = cell_grid(config)
-        geometry, window = config.geometry(), tuning.window
-        reference = tuning.reference
+        geometry, reference = config.geometry(), tuning.reference
         self._decoder = Decoder(
             self.cells,
             geometry.receive_aperture_m,
@@ -33,13 +32,11 @@ class FieldSensor:
             tuning.analyser,
             tuning.background,
         )
-        hot = tuning.hot_pixels - (window.x, window.y)
-        self._hot = np.ascontiguousarray(hot[((hot >= 0) & (hot < window.width)).all(axis=1)], "i8")
-        self._most_saturated = len(self._hot) + _SATURATED_SHARE * window.width * window.height
+        self._hot = hot_in_window(tuning)
 
     def saturated(self, frame: Counts) -> bool:
         """Whether enough pixels are clipped to falsify the field."""
-        return _count_from(frame, np.uint16(SATURATED_COUNTS)) > self._most_saturated
+        return is_saturated(frame, len(self._hot))
 
     def field(self, frame: Counts) -> Complex:
         """The field on the super-pixels."""
@@ -54,11 +51,24 @@ class FieldSensor:
             return decode(frame)
         # Mending in place and undoing it costs far less than a copy, and the frame stays raw.
         frame = frame if frame.flags.writeable else frame.copy()
-        raw = _mend(frame, self._hot)
+        raw = mend(frame, self._hot)
         try:
             return decode(frame)
         finally:
             _restore(frame, self._hot, raw)
+
+
+def hot_in_window(tuning: Tuning) -> Integers:
+    """The hot pixels that a frame holds, as (x, y) from the window's corner."""
+    window = tuning.window
+    hot = tuning.hot_pixels - (window.x, window.y)
+    return np.ascontiguousarray(hot[((hot >= 0) & (hot < window.width)).all(axis=1)], "i8")
+
+
+def is_saturated(frame: Counts, hot_pixels: int) -> bool:
+    """Whether more pixels are clipped than the hot ones and a harmless few."""
+    most = hot_pixels + _SATURATED_SHARE * frame.size
+    return _count_from(frame, np.uint16(SATURATED_COUNTS)) > most
 
 
 @kernel
@@ -73,7 +83,7 @@ def _count_from(frame: Counts, level: np.uint16) -> int:
 
 
 @kernel
-def _mend(frame: Counts, hot: Integers) -> Counts:
+def mend(frame: Counts, hot: Integers) -> Counts:
     """Give each (x, y) the mean of its two neighbours of the same angle; return the old values."""
     raw = np.empty(len(hot), np.uint16)
     for i in range(len(hot)):

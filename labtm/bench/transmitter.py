@@ -20,10 +20,13 @@ class Transmitter:
         self._beam_centre = config.slm1.beam_centre
         self.draw_reference(True)
 
-    def draw(self, coefficients: Complex) -> Complex:
-        """Draw a superposition of the first len(coefficients) modes; return what it launches."""
+    def draw(self, coefficients: Complex, depth: float = 1.0) -> Complex:
+        """Draw a superposition of the first len(coefficients) modes; return what it launches.
+
+        A `depth` below 1 scales the hologram's phase down, for a fainter beam of about that shape.
+        """
         phase, launched = self._encoder(coefficients.size).encode(coefficients)
-        self.canvas.draw(phase, self._beam_centre)
+        self.canvas.draw(phase if depth == 1 else phase * depth, self._beam_centre)
         return launched
 
     def erase(self) -> None:

@@ -1,6 +1,6 @@
 """What the software believes about a bench: the settings suggest it, a calibration measures it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +23,9 @@ class Tuning:
     `window` is the square on the sensor that holds the aperture, and `hot_pixels` lists (x, y) on
     the sensor. `analyser`, `reference` and `background` are the decoder's, the last two on the
     window's cells; without a `reference`, it is the model's Gaussian. A response is the phase in
-    radians of each grey level.
+    radians of each grey level. `dark` holds the 2×2 cell's counts without light, and `arm_counts`
+    what the Gaussian and the reference each add to the window's mean. `leak` is the field, on the
+    cells, of the reference's light that has the beam's polarization.
     """
 
     exposure_s: float
@@ -40,6 +42,22 @@ class Tuning:
     slm2_centre: tuple[int, int]
     half_wave_deg: float | None
     quarter_wave_deg: float | None
+    dark: Real | None = None
+    arm_counts: tuple[float, float] | None = None
+    leak: Complex | None = None
+
+    def at_exposure(self, exposure_s: float) -> "Tuning":
+        """The same bench at another exposure, if the camera is linear and its offset constant."""
+        tuning, ratio = replace(self, exposure_s=exposure_s), exposure_s / self.exposure_s
+        if self.reference is not None:
+            tuning = replace(tuning, reference=self.reference * ratio)
+        if self.background is not None:
+            offset = 0 if self.dark is None else np.sum(self.analyser * self.dark)
+            tuning = replace(tuning, background=offset + (self.background - offset) * ratio)
+        if self.arm_counts is not None:
+            beam, reference = self.arm_counts
+            tuning = replace(tuning, arm_counts=(beam * ratio, reference * ratio))
+        return tuning
 
 
 def nominal_tuning(config: Config, sensor_shape: tuple[int, int]) -> Tuning:

@@ -1,0 +1,151 @@
+"""The report: one HTML page that holds its own pictures, for the lab book."""
+
+import base64
+import io
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+
+import numpy as np
+
+from calibration.results import Image, LossBudget, Outcome, Picture, Plot, StepResult, Verdict
+from labtm.bench.calibration import Calibration
+from labtm.config.loading import plain_settings
+from labtm.version import VERSION
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 68em; margin: 2em auto; padding: 0 1em;
+  color: #1c1c1c; background: #fff }
+h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc }
+table { border-collapse: collapse }
+td, th { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0 }
+img { max-width: 100%; height: 20em; object-fit: contain }
+.passed { color: #17692f } .warning { color: #8a5a00 } .failed { color: #b3261e }
+"""
+
+
+def render_report(outcome: Outcome) -> str:
+    parts = [f"<h1>labtm calibration</h1><p>{escape(headline(outcome))}</p>"]
+    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in outcome.warnings]
+    rows = [(r.title, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
+    parts.append(_table(("Step", "Verdict", "Figure", "Frames"), rows))
+    if outcome.budget is not None:
+        parts += ["<h2>Loss budget</h2>", _table(BUDGET_HEADER, budget_rows(outcome.budget))]
+    parts += map(_section, outcome.results)
+    if outcome.calibration is not None:
+        parts += _provenance(outcome.calibration, {result.name for result in outcome.results})
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>labtm calibration'
+        f"</title><style>{_STYLE}</style></head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
+    )
+
+
+def headline(outcome: Outcome) -> str:
+    """How the calibration ended, in one sentence."""
+    taken = f"{outcome.frames} frames in {outcome.duration_s:.0f} s"
+    if outcome.cancelled:
+        return f"Cancelled after {taken}."
+    if outcome.calibration is None:
+        return f"The step {outcome.results[-1].name} failed, after {taken}."
+    warned = sum(result.verdict == Verdict.WARNING for result in outcome.results)
+    return f"Calibrated with {taken}" + (f"; {warned} of the steps warn." if warned else ".")
+
+
+def figure_words(result: StepResult) -> str:
+    """A step's figure with its unit."""
+    value, unit = result.figure.value, result.figure.unit
+    return f"{value:.{3 if value < 1000 else 6}g} {unit}" if np.isfinite(value) else "-"
+
+
+BUDGET_HEADER = ("Cause", "Factor", "η", "What lessens it")
+
+
+def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
+    """The budget under `BUDGET_HEADER`, with a remedy beside each loss that is worth one."""
+    eta = budget.ideal_eta
+    rows = [("Vacuum Gaussian on an ideal bench", "", f"{eta:.3f}", "")]
+    for loss in budget.losses:
+        eta *= loss.factor
+        remedy = loss.remedy * (loss.factor < 0.995)
+        rows.append((loss.cause, f"{loss.factor:.3f}", f"{eta:.3f}", remedy))
+    rows.append(("Vacuum Gaussian as measured", "", f"{budget.measured_eta:.3f}", ""))
+    return rows + [
+        (
+            f"Shaped beam: {loss.cause}",
+            f"{loss.factor:.3f}",
+            "",
+            loss.remedy * (loss.factor < 0.995),
+        )
+        for loss in budget.shaping
+    ]
+
+
+def _section(result: StepResult) -> str:
+    verdict = f'<span class="{result.verdict}">{result.verdict}</span>'
+    advice = f'<p class="{result.verdict}"><b>{escape(result.advice)}</b></p>' * bool(result.advice)
+    return (
+        f"<h2>{escape(result.title)}: {verdict}</h2><p>{escape(result.figure.text)}</p>{advice}"
+        + "".join(map(_embedded, result.pictures))
+    )
+
+
+def _provenance(calibration: Calibration, fresh: set[str]) -> list[str]:
+    kept = [
+        (step["title"], step["date"], step["verdict"], step["text"])
+        for name, step in calibration.steps.items()
+        if name not in fresh
+    ]
+    devices = [(name, d.driver, d.model, d.serial) for name, d in calibration.devices.items()]
+    settings = plain_settings(calibration.config)
+    rows = [(key, json.dumps(value)) for key, value in settings.items() if value is not None]
+    earlier = [
+        "<h2>Steps kept from before</h2>",
+        _table(("Step", "Date", "Verdict", "Found"), kept),
+    ]
+    return [
+        *(earlier if kept else ()),
+        f"<h2>Devices and settings</h2><p>{calibration.created.isoformat()}, labtm {VERSION}</p>",
+        _table(("Device", "Driver", "Model", "Serial number"), devices),
+        f"<details><summary>Settings</summary>{_table(('Key', 'Value'), rows)}</details>",
+    ]
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def cell(text: str) -> str:
+        style = f' class="{text}"' if text in tuple(Verdict) else ""
+        return f"<td{style}>{escape(text)}</td>"
+
+    lines = ["".join(f"<th>{escape(name)}</th>" for name in header)]
+    lines += ["".join(map(cell, row)) for row in rows]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _embedded(picture: Picture) -> str:
+    # Loaded here, since it takes half a second. Without pyplot, any thread may draw.
+    from matplotlib.figure import Figure
+
+    wide = isinstance(picture, Image) and picture.values.shape[1] > 2 * picture.values.shape[0]
+    figure = Figure((8.0 if wide else 4.8, 3.6), layout="constrained")
+    axes = figure.add_subplot(title=picture.title)
+    if isinstance(picture, Plot):
+        for curve in picture.curves:
+            axes.plot(curve.x, curve.y, "." if curve.points else "-", label=curve.label)
+        axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
+        axes.grid(alpha=0.3)
+        if len(picture.curves) > 1:
+            axes.legend()
+    else:
+        left, right, top, bottom = picture.extent
+        shown = axes.imshow(
+            picture.values,
+            "twilight" if picture.cyclic else "viridis",
+            extent=(left, right, bottom, top),
+            interpolation="nearest",
+            clim=(-np.pi, np.pi) if picture.cyclic else None,
+        )
+        axes.set(xlabel=f"x ({picture.axis_unit})", ylabel=f"y ({picture.axis_unit})")
+        figure.colorbar(shown, label=picture.unit)
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=100)
+    data = base64.b64encode(png.getvalue()).decode()
+    return f'<img alt="{escape(picture.title)}" src="data:image/png;base64,{data}">'

@@ -1,0 +1,111 @@
+"""How the Sagnac's two arms differ, from each arm's intensity and their interference term."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from calibration.spots import block_means, centroid
+from labtm.arrays import Complex, Real
+from labtm.optics.geometry import Geometry, Grid
+
+SMOOTHING_CELLS_AN_APERTURE = 150
+
+
+@dataclass(frozen=True)
+class Arms:
+    """The reference against the beam, in the units of the [simulation] settings of these names.
+
+    `fringes` is E·R* on the cells, with its noise smoothed away.
+    """
+
+    tilt_fringes: tuple[float, float]
+    defocus_waves: float
+    astigmatism_waves: tuple[float, float]
+    shear_waists: tuple[float, float]
+    balance: float
+    visibility: float
+    fringes: Complex
+
+    def advice(self, tilt: float, shear: float, balance: float, visibility: float) -> list[str]:
+        """What to adjust for each figure that is past its limit, the most basic first."""
+        advice = []
+        if np.hypot(*self.shear_waists) > shear:
+            x, y = self.shear_waists
+            advice.append(
+                f"The reference lies {x:+.2f} waists in x and {y:+.2f} in y off the beam: walk the "
+                "Sagnac's two mirrors until the spots coincide on the camera."
+            )
+        if np.hypot(*self.tilt_fringes) > tilt:
+            x, y = self.tilt_fringes
+            advice.append(
+                f"The arms cross at an angle, {x:+.1f} fringes in x and {y:+.1f} in y: tilt the "
+                "Sagnac's last mirror until one fringe fills the beam."
+            )
+        if not 1 / balance <= self.balance <= balance:
+            degrees = abs(45 - np.degrees(np.arctan(np.sqrt(self.balance)))) / 2
+            advice.append(
+                f"The beam has {self.balance:.2g} times the reference's power: turn the half-wave "
+                f"plate before the Sagnac by {degrees:.0f}°, the way that evens them."
+            )
+        if not advice and self.visibility < visibility:
+            advice.append(
+                f"The arms overlap, but the fringes' visibility is only {self.visibility:.2f}: look "
+                "for vibration or draughts, a laser on several modes, or a quarter-wave plate "
+                "that is not at 45°."
+            )
+        return advice
+
+
+def intensity(mosaic: Real) -> Real:
+    """|E|² + |R|² on the cells, in the unit of the analyser's output."""
+    return 2 * block_means(mosaic, 2)
+
+
+def smooth(image: Complex | Real, cells: Grid) -> Complex:
+    """Average over a fifth of a super-pixel, which keeps all that the estimate can see."""
+    return np.asarray(ndimage.gaussian_filter(image, cells.size / SMOOTHING_CELLS_AN_APERTURE))
+
+
+def compare_arms(
+    beam: Real, reference: Real, fringes: Complex, cells: Grid, geometry: Geometry
+) -> Arms:
+    """From each arm's `intensity` above the dark level, and E·R*."""
+    inside = cells.radius <= geometry.receive_aperture_m / 2
+    axis = cells.axis / (geometry.receive_aperture_m / 2)
+    x, y = axis, axis[:, None]
+    terms = _fit_wavefront(fringes.conj() * inside, axis)
+    tilt_x, tilt_y, defocus, straight, oblique = terms.tolist()
+    waves = (tilt_x * x + tilt_y * y + straight * (x * x - y * y)) / 2
+    carrier = np.exp(2j * np.pi * (waves + defocus * (x * x + y * y) + oblique * x * y))
+    fringes = smooth(fringes * carrier, cells) / carrier
+    shear = np.subtract(centroid(reference), centroid(beam)) * cells.pitch_m / geometry.waist_m
+    beam_power, reference_power = float(beam[inside].sum()), float(reference[inside].sum())
+    return Arms(
+        (tilt_x, tilt_y),
+        defocus,
+        (straight, oblique),
+        (float(shear[0]), float(shear[1])),
+        beam_power / reference_power,
+        2 * float(np.abs(fringes[inside]).sum()) / (beam_power + reference_power),
+        fringes,
+    )
+
+
+def _fit_wavefront(field: Complex, axis: Real) -> Real:
+    """Tilts, defocus and astigmatisms from the phase's slopes, so that nothing is unwrapped."""
+    lag = max(1, axis.size // 150)
+    step, middles = axis[lag] - axis[0], (axis[lag:] + axis[:-lag]) / 2
+    along_x = field[:, lag:] * field[:, :-lag].conj(), *np.meshgrid(middles, axis)
+    along_y = field[lag:] * field[:-lag].conj(), *np.meshgrid(axis, middles)
+    normal, right = np.zeros((5, 5)), np.zeros(5)
+    for in_y, (products, x, y) in enumerate((along_x, along_y)):
+        half, zero = np.full_like(x, 0.5), np.zeros_like(x)
+        slopes = [zero, half, 2 * y, -y, x] if in_y else [half, zero, 2 * x, x, y]
+        design = np.reshape(slopes, (5, -1))
+        mean = np.angle(products.sum())
+        measured = (mean + np.angle(products * np.exp(-1j * mean))) / (2 * np.pi * step)
+        weighted = design * np.abs(products).ravel()
+        normal += weighted @ design.T
+        right += weighted @ measured.ravel()
+    return np.linalg.lstsq(normal, right)[0]

@@ -1,0 +1,124 @@
+"""The polarization analyser: the four weights that turn a cell's counts into E·R*.
+
+A hologram's phase steps are shifts of its grating, so they are exact whatever the panel's response.
+"""
+
+import numpy as np
+
+from calibration.results import Curve, Figure, Plot
+from calibration.spots import block_means
+from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
+from labtm.arrays import Complex, Real
+from labtm.optics.decoding import ideal_analyser, split_channels
+
+_ANGLES_DEG = (90, 45, 135, 0)
+# Up and down again, so that a steady drift of the piston cancels.
+_STEPS = 2 * np.pi / 8 * np.r_[0:8, 7:-1:-1]
+_PLATE_TURNS_DEG = np.arange(8) * 90 / 8
+_LEAST_QUADRATURE, _GOOD_QUADRATURE = 0.4, 0.8
+_LEAST_CONTRAST = 0.1
+
+_NO_PLATE = (
+    "The quarter-wave plate is missing, or its axis lies along an arm's polarization. Put a "
+    "quarter-wave plate for this wavelength before the camera, with its axis at 45° to horizontal."
+)
+
+
+def measure_analyser(station: Station) -> Finding:
+    unlit = station.measure(None, reference=False, frames=2)
+    turned = _set_plate(station, unlit)
+    horizontal = _channel_sums(station.measure(GAUSSIAN, reference=False, frames=2) - unlit)
+    channels = np.array([_coarse(station.measure(GAUSSIAN * np.exp(1j * s), True)) for s in _STEPS])
+    channels -= _coarse(unlit)
+    harmonic = np.tensordot(np.exp(-1j * _STEPS) / len(_STEPS), channels, 1)
+    vectors, _, patterns = np.linalg.svd(harmonic, full_matrices=False)
+    response = vectors[:, 0] / (2 * np.abs(vectors[:, 0]).mean())
+    response *= np.exp(-1j * np.angle(response[3] - response[0]))
+    pictures = (_plot(channels, patterns[0]),)
+
+    contrast = 2 * np.abs(harmonic).sum() / channels.mean(axis=0).sum()
+    if not contrast > _LEAST_CONTRAST:
+        raise StepFailedError(
+            f"The arms hardly interfere: the fringes' contrast is {contrast:.2f}.",
+            "Overlap the arms and null their tilt with `labtm align`. Check that the camera gives "
+            "its raw polarization mosaic, and that no polarizer stands after the Sagnac.",
+            pictures,
+        )
+    quadrature = _quadrature(response, horizontal)
+    text = f"The weaker quadrature of the fringes has {quadrature:.0%} of the stronger's signal."
+    if quadrature < _LEAST_QUADRATURE:
+        raise StepFailedError(Figure(100 * quadrature, "%", text), _NO_PLATE, pictures)
+
+    # Unit response to E·R*, none to its conjugate and none to |E|², with the least noise.
+    conditions = np.array([response, response.conj(), horizontal / horizontal.mean()])
+    station.adopt(analyser=np.linalg.pinv(conditions)[:, 0].reshape(2, 2))
+    advice = (
+        "Noise is higher than it need be. Turn the quarter-wave plate to 45° from horizontal, and "
+        "check that it is made for this wavelength."
+    )
+    return Finding(
+        Figure(100 * quadrature, "%", text + turned),
+        pictures,
+        advice * (quadrature < _GOOD_QUADRATURE),
+        ("signs", "reference"),
+    )
+
+
+def handedness(analyser: Complex) -> int:
+    """The `camera.handedness` whose ideal weights these are closer to."""
+    return max((1, -1), key=lambda hand: abs(np.vdot(ideal_analyser(hand), analyser)))
+
+
+def _set_plate(station: Station, unlit: Real) -> str:
+    """With a rotator, turn the plate to where it makes the beam circular; say what was done."""
+    rotator = station.rig.devices.quarter_wave_plate
+    if rotator is None or station.config.quarter_wave_plate.angle_deg is not None:
+        return ""
+    start_deg, linear = rotator.angle_deg(), []
+    station.send(GAUSSIAN, reference=False)
+    try:
+        for turn_deg in _PLATE_TURNS_DEG:
+            rotator.move_to(start_deg + turn_deg)
+            i90, i45, i135, i0 = sums = _channel_sums(station.counts() - unlit)
+            linear.append(2 * complex(i0 - i90, i45 - i135) / sums.sum())
+    finally:
+        rotator.move_to(start_deg)
+    # Stokes (S₁, S₂) runs round a circle four times a turn, and is nearest to zero at 45°.
+    spectrum = np.fft.fft(linear) / len(linear)
+    way = 1 if abs(spectrum[1]) > abs(spectrum[-1]) else -1
+    if abs(spectrum[way]) < 0.1:
+        raise StepFailedError(
+            "Turning the quarter-wave plate's mount does not change the polarization.", _NO_PLATE
+        )
+    best_deg = start_deg + way * np.angle(-spectrum[0] / spectrum[way], deg=True) / 4
+    station.adopt(quarter_wave_deg=rotator.move_to(float(best_deg)))
+    return f" The quarter-wave plate was turned to {station.tuning.quarter_wave_deg:.1f}°."
+
+
+def _channel_sums(mosaic: Real) -> Real:
+    return np.array([mosaic[y::2, x::2].sum(dtype=float) for y in (0, 1) for x in (0, 1)])
+
+
+def _coarse(mosaic: Real) -> Real:
+    """The four interferograms, each as a row of at most some thousand samples."""
+    channels = split_channels(mosaic).reshape(4, len(mosaic) // 2, -1)
+    return np.array([block_means(c, max(1, len(c) // 100)).ravel() for c in channels], float)
+
+
+def _quadrature(response: Complex, horizontal: Real) -> float:
+    """The ratio of the axes of the ellipse that a phase step draws, once power is taken out."""
+    along = horizontal / np.linalg.norm(horizontal)
+    across = response - along * (along @ response)
+    larger, smaller = np.linalg.svd([across.real, across.imag], compute_uv=False)
+    return float(smaller / larger)
+
+
+def _plot(channels: Real, pattern: Complex) -> Plot:
+    """The counts where the fringes are strongest."""
+    counts = channels[:, :, np.abs(pattern).argmax()]
+    means = (counts[:8] + counts[:7:-1]) / 2
+    curves = tuple(
+        Curve(f"{angle}°", np.degrees(_STEPS[:8]), means[:, _ANGLES_DEG.index(angle)])
+        for angle in sorted(_ANGLES_DEG)
+    )
+    return Plot("Each polarizer under phase steps", "phase step (°)", "counts", curves)

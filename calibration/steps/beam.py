@@ -1,0 +1,124 @@
+"""Beam centre and ROI."""
+
+import math
+
+import numpy as np
+
+from calibration.model import spot_radius_m
+from calibration.results import Figure
+from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, Spots, centroid, find_spots, spot_radius
+from calibration.station import Finding, Station, StepFailedError
+from drivers import Roi
+from labtm.arrays import Real
+from labtm.bench.layout import contains
+from labtm.bench.tuning import window_around
+
+# The panels' settling times may not be known yet.
+PATIENT_S = 1.0
+_BLOCKED_SHARE = 0.02
+_SAME_PLACE_PX = 3
+
+NO_LIGHT = (
+    "Hold a card behind the 4f filter. If it shows two spots, the beam is off the sensor or "
+    "blocked on its way: follow it to the camera, take off the cap, and steer it onto the "
+    "sensor's middle. If not, SLM 1 is blank (check its power, its cable and slm1.display), the "
+    "filter's iris misses the first order, or the laser is off or shuttered."
+)
+
+
+def blocked_arm(beam: float, reference: float) -> tuple[str, str] | None:
+    """What is seen and what to do, if one of the two arms' peaks is next to nothing."""
+    if min(beam, reference) >= _BLOCKED_SHARE * max(beam, reference):
+        return None
+    dark, lit = ("beam", "reference") if beam < reference else ("reference", "beam")
+    return (
+        f"The {lit} arm reaches the camera, but the {dark} arm is dark.",
+        f"The {dark} arm is blocked. Follow it with a card from its half of SLM 1 through the "
+        "filter and round the Sagnac. If nothing is in its way, turn the half-wave plate before "
+        "the Sagnac until both arms are equally bright.",
+    )
+
+
+def find_beam(station: Station) -> Finding:
+    rig = station.rig
+    rig.slm1.settle_s = max(rig.slm1.settle_s, PATIENT_S)
+    spots = find_spots(station)
+    _check_light(spots)
+    brighter = max(spots.beam, spots.reference, key=np.max)
+    _check_on_sensor(station, spots, BLOCK_PX * np.array(centroid(brighter)))
+    if blocked := blocked_arm(float(spots.beam.max()), float(spots.reference.max())):
+        raise StepFailedError(*blocked, (spots.picture(),))
+    centre = BLOCK_PX * np.array(centroid(spots.beam))
+    window = _check_on_sensor(station, spots, centre)
+    _check_shape(station, spots)
+
+    old = station.tuning.window
+    moved = "window" not in station.measured or math.dist(old[:2], window[:2]) > _SAME_PLACE_PX
+    station.adopt(window=window if moved else old)
+    height, width = rig.devices.camera.sensor_shape
+    window = station.tuning.window
+    text = (
+        f"The beam is centred at ({centre[0]:.0f}, {centre[1]:.0f}); the ROI is {window.width} "
+        f"pixels wide from ({window.x}, {window.y})."
+    )
+    figure = Figure(math.dist(centre, (width / 2, height / 2)), "px off centre", text)
+    return Finding(figure, (spots.picture(),), spoils=("exposure", "reference") * moved)
+
+
+def _check_light(spots: Spots) -> None:
+    if max(spots.beam.max(), spots.reference.max()) >= VISIBLE_COUNTS:
+        return
+    if spots.clipped:
+        raise StepFailedError(
+            "The camera is saturated at its shortest exposure, with or without holograms.",
+            "Shield it from room light, and block SLM 1's zeroth order at the 4f filter.",
+        )
+    raise StepFailedError(
+        f"No light from SLM 1 reaches the sensor, even in {spots.exposure_s:.2g} s.",
+        NO_LIGHT,
+        (spots.picture(),),
+    )
+
+
+def _check_on_sensor(station: Station, spots: Spots, centre: Real) -> Roi:
+    x, y = centre.tolist()
+    height, width = station.rig.devices.camera.sensor_shape
+    window = window_around(station.config, (x, y))
+    if contains(Roi(0, 0, width, height), window):
+        return window
+    past = {
+        "left": window.x < 0,
+        "right": window.x + window.width > width,
+        "top": window.y < 0,
+        "bottom": window.y + window.height > height,
+    }
+    edges = " and ".join(edge for edge, crossed in past.items() if crossed)
+    away_mm = math.dist((x, y), (width / 2, height / 2)) * station.config.camera.pitch_um / 1e3
+    raise StepFailedError(
+        f"The beam is off the sensor, or partly so, past the {edges} of the picture.",
+        f"Steer the beam, or slide the camera, by {away_mm:.1f} mm or more, until the spot is near "
+        "the middle of the sensor.",
+        (spots.picture(),),
+    )
+
+
+def _check_shape(station: Station, spots: Spots) -> None:
+    if spots.clipped:
+        return
+    block_m = BLOCK_PX * station.config.camera.pitch_um * 1e-6
+    radius_m, expected_m = spot_radius(spots.beam) * block_m, spot_radius_m(station.geometry)
+    if not 0.5 < radius_m / expected_m < 2:
+        raise StepFailedError(
+            f"The spot's radius is {radius_m * 1e3:.2f} mm, where {expected_m * 1e3:.2f} mm is due.",
+            "It may be a stray reflection of a beam that is off the sensor. If it is the beam, "
+            "collimate the laser, space the 4f lenses by their focal lengths, and check "
+            "channel.length_m, channel.waist_mm and camera.pitch_um.",
+            (spots.picture(),),
+        )
+    apart_m = math.dist(centroid(spots.beam), centroid(spots.reference)) * block_m
+    if apart_m > expected_m:
+        raise StepFailedError(
+            f"The two arms land {apart_m * 1e3:.2f} mm apart.",
+            "Walk the Sagnac's two mirrors until the spots coincide; `labtm align` shows the shear.",
+            (spots.picture(),),
+        )

@@ -1,0 +1,132 @@
+"""Exposure and dark frame."""
+
+import math
+
+import numpy as np
+
+from calibration.pictures import cell_image
+from calibration.results import Figure
+from calibration.spots import LONGEST_EXPOSURE_S, block_means
+from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
+from calibration.steps.beam import NO_LIGHT, PATIENT_S
+from drivers.protocols import FULL_SCALE
+from labtm.arrays import Integers, Real
+from labtm.bench.tuning import DEFAULT_EXPOSURE_S
+
+# The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.
+TARGET_SHARE = 0.24
+_LEAST_SHARE, _DIM_SHARE, _BRIGHT_SHARE, _MOST_SHARE = 0.02, 0.08, 0.45, 0.8
+_HOT_COUNTS = 30
+_MOST_HOT_SHARE = 0.01
+_DARK_FRAMES = 4
+
+
+def set_exposure(station: Station) -> Finding:
+    camera, stated_ms = station.rig.devices.camera, station.config.camera.exposure_ms
+    if "slm1_settle_s" not in station.measured:
+        station.rig.slm1.settle_s = max(station.rig.slm1.settle_s, PATIENT_S)
+    share, arms = _fringe_peak(station)
+    for _ in range(8 if stated_ms is None else 0):
+        before_s = camera.exposure_s
+        wanted_s = before_s * (1 / 16 if math.isinf(share) else TARGET_SHARE / max(share, 1e-3))
+        if math.isclose(camera.set_exposure(_whole_periods(wanted_s)), before_s, rel_tol=0.15):
+            camera.set_exposure(before_s)
+            break
+        share, arms = _fringe_peak(station)
+    exposure_s = camera.exposure_s
+    picture = cell_image("The two arms' light", block_means(arms, 2), "counts", station.cells)
+    if share > _MOST_SHARE:
+        raise StepFailedError(
+            Figure(
+                exposure_s * 1e3, "ms", f"The camera is saturated at {exposure_s * 1e3:.3g} ms."
+            ),
+            _too_bright(stated_ms),
+            (picture,),
+        )
+    text = f"The vacuum fringes peak at {share:.0%} of the camera's range."
+    if share < _LEAST_SHARE:
+        advice = NO_LIGHT if share < 0.1 * _LEAST_SHARE and not stated_ms else _too_dim(stated_ms)
+        raise StepFailedError(Figure(exposure_s * 1e3, "ms", text), advice, (picture,))
+
+    station.send(None, reference=False)
+    dark = np.mean([station.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
+    hot = _hot_pixels(station, dark)
+    changed = exposure_s != station.tuning.exposure_s
+    station.adopt(exposure_s=exposure_s, hot_pixels=hot)
+    text += f" The dark level is {np.median(dark):.0f} counts, with {len(hot)} hot pixels."
+    dark_picture = cell_image("Dark frame", block_means(dark, 2), "counts", station.cells)
+    return Finding(
+        Figure(exposure_s * 1e3, "ms", text),
+        (picture, dark_picture),
+        " ".join(_cautions(station, share, dark)),
+        ("reference",) * changed,
+    )
+
+
+def _fringe_peak(station: Station) -> tuple[float, Real]:
+    """The share of the range that evenly divided arms would reach in phase, and their light."""
+    mosaics = []
+    for beam, reference in ((None, False), (GAUSSIAN, False), (None, True)):
+        station.send(beam, reference)
+        mosaics.append(station.expose().pixels.astype(np.float32))
+    unlit, beam_alone, reference_alone = mosaics
+    arms = beam_alone + reference_alone - 2 * unlit
+    block = 2 * max(1, station.cells.size // 40)
+    if max(block_means(mosaic, block).max() for mosaic in mosaics) > 0.9 * FULL_SCALE:
+        return math.inf, arms
+    return 2 * float(block_means(arms, block).max() / (FULL_SCALE - np.median(unlit))), arms
+
+
+def _whole_periods(exposure_s: float) -> float:
+    """Panels flicker at their frame rate, which whole periods of it average out."""
+    periods = math.floor(min(exposure_s, LONGEST_EXPOSURE_S) / DEFAULT_EXPOSURE_S + 0.3)
+    return periods * DEFAULT_EXPOSURE_S if periods else exposure_s
+
+
+def _hot_pixels(station: Station, dark: Real) -> Integers:
+    excess = dark - np.median(dark)
+    rows, columns = np.nonzero(excess > max(_HOT_COUNTS, 10 * np.median(np.abs(excess))))
+    if len(rows) > _MOST_HOT_SHARE * dark.size:
+        raise StepFailedError(
+            f"{len(rows) / dark.size:.0%} of the pixels are bright without any hologram.",
+            "Stray light reaches the camera. Close the 4f filter's iris until it blocks SLM 1's "
+            "zeroth order, and shield the camera from the room.",
+            (cell_image("Dark frame", block_means(dark, 2), "counts", station.cells),),
+        )
+    window = station.tuning.window
+    return np.column_stack([columns + window.x, rows + window.y]).astype(np.int64)
+
+
+def _cautions(station: Station, share: float, dark: Real) -> list[str]:
+    stated_ms, exposure_s = station.config.camera.exposure_ms, station.tuning.exposure_s
+    cautions = []
+    if share > _BRIGHT_SHARE:
+        cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
+    if share < _DIM_SHARE:
+        cautions.append(f"Noise will lower the measured η. {_too_dim(stated_ms)}")
+    if stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S:
+        cautions.append(
+            "The exposure is shorter than a panel's frame, so flicker is not averaged out. A "
+            f"filter of optical density {math.log10(DEFAULT_EXPOSURE_S / exposure_s):.1f} after "
+            "the laser would allow a whole frame."
+        )
+    if station.rig.devices.shutter is not None:
+        station.rig.set_light(False)
+        stray = float(dark.mean() - station.expose().pixels.mean())
+        station.rig.set_light(True)
+        if stray > 0.005 * share * FULL_SCALE:
+            cautions.append(
+                f"{stray:.0f} counts of laser light arrive without any hologram. Close the 4f "
+                "filter's iris until it blocks SLM 1's zeroth order."
+            )
+    return cautions
+
+
+def _too_bright(stated_ms: float | None) -> str:
+    shorten = "Shorten camera.exposure_ms or leave it out, or put" if stated_ms else "Put"
+    return f"{shorten} a neutral-density filter after the laser."
+
+
+def _too_dim(stated_ms: float | None) -> str:
+    lengthen = "Lengthen camera.exposure_ms or leave it out, or take" if stated_ms else "Take"
+    return f"{lengthen} filters out of the beam, and centre the 4f iris on the first order."

@@ -1,0 +1,141 @@
+"""The Sagnac reference: the arms' balance, and the field that the decoder divides by."""
+
+import math
+
+import numpy as np
+
+from calibration.pictures import cell_image, phase_image
+from calibration.results import Figure
+from calibration.sagnac import Arms, compare_arms, intensity, smooth
+from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
+from calibration.steps.beam import NO_LIGHT, blocked_arm
+from labtm.arrays import Complex, Real, power
+from labtm.optics.decoding import interference, inverse_reference
+from labtm.optics.propagation import vacuum_gaussian
+
+_PAIRS = 8
+_SLM2_STEPS = np.pi / 2 * np.r_[0:4, 3:-1:-1]
+_BALANCED_DEG = 0.25
+# Below this intensity the dark level's error would show, so the model's Gaussian takes over.
+_FAINT_COUNTS = 8.0
+# Tilt in fringes, shear in waists, balance and visibility.
+_GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 20.0, 0.3)
+
+
+def measure_reference(station: Station) -> Finding:
+    cells = station.cells
+    unlit = station.measure(None, reference=False, frames=4)
+    turned = _balance(station, unlit)
+    beam = intensity(station.measure(GAUSSIAN, reference=False, frames=6) - unlit)
+    alone, leak = _reference_alone(station)
+    reference = intensity(alone - unlit)
+    arms = compare_arms(beam, reference, _mean_fringes(station), cells, station.geometry)
+    field = _reference_field(station, arms.fringes, beam)
+
+    figure = Figure(arms.visibility, "visibility", _described(arms) + turned)
+    pictures = (
+        cell_image("Reference's amplitude", np.abs(field) / np.abs(field).max(), "of peak", cells),
+        phase_image("Reference against beam", arms.fringes.conj() * station.inside, cells),
+    )
+    if faults := arms.advice(*_USABLE):
+        raise StepFailedError(figure, " ".join(faults), pictures)
+    tuning = station.tuning
+    station.adopt(
+        # The maps below hold only with these three, so a later change of settings cannot move them.
+        window=tuning.window,
+        exposure_s=tuning.exposure_s,
+        analyser=tuning.analyser,
+        reference=field.astype(np.complex64),
+        background=smooth(interference(alone, tuning.analyser), cells),
+        leak=(smooth(leak, cells) * inverse_reference(field) * station.inside).astype(np.complex64),
+        dark=np.array([[unlit[y::2, x::2].mean(dtype=float) for x in (0, 1)] for y in (0, 1)]),
+        arm_counts=(float(beam.mean() / 2), float(reference.mean() / 2)),
+    )
+    return Finding(figure, pictures, " ".join(arms.advice(*_GOOD)))
+
+
+def _balance(station: Station, unlit: Real) -> str:
+    """With a rotator, turn the half-wave plate until the arms are even; say what was done."""
+    error_deg = _imbalance_deg(station, unlit)
+    rotator = station.rig.devices.half_wave_plate
+    if rotator is None or station.config.half_wave_plate.angle_deg is not None:
+        return ""
+    angle_deg, slope = rotator.angle_deg(), 1.0
+    for _ in range(6):
+        if abs(error_deg) < _BALANCED_DEG:
+            break
+        turn_deg = float(np.clip(-error_deg / slope, -5, 5))
+        angle_deg += turn_deg
+        rotator.move_to(angle_deg)
+        before_deg, error_deg = error_deg, _imbalance_deg(station, unlit)
+        slope = (error_deg - before_deg) / turn_deg
+        if abs(slope) < 0.1:
+            rotator.move_to(angle_deg - turn_deg)
+            break
+    station.adopt(half_wave_deg=rotator.angle_deg())
+    return f" The half-wave plate is at {station.tuning.half_wave_deg:.1f}°."
+
+
+def _imbalance_deg(station: Station, unlit: Real) -> float:
+    """By how much a half-wave plate before an ideal splitter would be off."""
+    beam = float((station.measure(GAUSSIAN, reference=False) - unlit).mean())
+    reference = float((station.measure(None, reference=True) - unlit).mean())
+    if max(beam, reference) < 0.5:
+        raise StepFailedError("Neither arm reaches the ROI.", NO_LIGHT)
+    if blocked := blocked_arm(beam, reference):
+        raise StepFailedError(*blocked)
+    return (math.degrees(math.atan(math.sqrt(reference / beam))) - 45) / 2
+
+
+def _reference_alone(station: Station) -> tuple[Real, Complex]:
+    """Its mean mosaic, and the fringes of the part that leaks into the beam's polarization.
+
+    That part is real light in the beam, and alone follows phase steps on SLM 2.
+    """
+    station.send(None)
+    mosaics = []
+    for step in _SLM2_STEPS:
+        station.show_phase(np.array(step))
+        mosaics.append(station.counts())
+    station.restore()
+    mean, phasors = np.mean(mosaics, axis=0), np.exp(-1j * _SLM2_STEPS) / len(_SLM2_STEPS)
+    real, imag = (np.tensordot(part, mosaics, 1) for part in (phasors.real, phasors.imag))
+    analyser = station.tuning.analyser
+    return mean, interference(real, analyser) + 1j * interference(imag, analyser)
+
+
+def _mean_fringes(station: Station) -> Complex:
+    """E·R* of the Gaussian over the whole window, each pair brought to the first one's piston."""
+    total = np.zeros(station.inside.shape, np.complex64)
+    for _ in range(_PAIRS):
+        mosaic = station.measure(GAUSSIAN, True) - station.measure(-GAUSSIAN, True)
+        fringes = interference(mosaic / 2, station.tuning.analyser)
+        total += fringes * np.exp(-1j * np.angle(np.vdot(total, fringes)))
+    return total / _PAIRS
+
+
+def _reference_field(station: Station, fringes: Complex, beam: Real) -> Complex:
+    """R from E·R*, given E: its amplitude as measured, its phase and its power from the model."""
+    model, inside = vacuum_gaussian(station.geometry, station.cells), station.inside
+    expected = np.abs(model) ** 2 * beam[inside].sum() / power(model[inside])
+    trust = expected**2 / (expected**2 + _FAINT_COUNTS**2)
+    measured = np.maximum(smooth(beam, station.cells).real, 0.1 * expected)
+    amplitude = np.sqrt(trust * measured + (1 - trust) * expected)
+    field = amplitude * np.exp(1j * np.angle(model))
+    field *= math.sqrt(power(model[inside]) / power(field[inside]))
+    # In the window's corners both are noise, and must not pass for the reference's peak.
+    near = station.cells.disc(station.geometry.receive_aperture_m) > 0
+    return np.asarray((fringes * inverse_reference(field).conj()).conj() * near)
+
+
+def _described(arms: Arms) -> str:
+    return (
+        "Tilt ({:+.2f}, {:+.2f}) fringes, defocus {:+.2f} and astigmatism {:.2f} waves, "
+        "shear ({:+.3f}, {:+.3f}) waists, beam over reference {:.2f}."
+    ).format(
+        *arms.tilt_fringes,
+        arms.defocus_waves,
+        math.hypot(*arms.astigmatism_waves),
+        *arms.shear_waists,
+        arms.balance,
+    )

@@ -1,0 +1,123 @@
+"""Each panel's phase at each grey level, measured against the reference arm."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import interpolate, optimize
+
+from calibration.results import Curve, Figure, Plot
+from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
+from calibration.steps.settling import BLANK_SLM2
+from labtm.arrays import Complex, Integers, Real
+from labtm.optics.geometry import Grid
+
+_GREYS = 52
+_ANCHOR_EVERY = 6
+# A hologram swings by ±1.84 rad; a turbulence screen wraps at 2π.
+_LEAST_RAD = {1: 3.7, 2: 1.5 * np.pi}
+_ENOUGH_RAD = {1: 3.7, 2: 1.9 * np.pi}
+_MOST_SCATTER_RAD, _GOOD_SCATTER_RAD = 0.4, 0.15
+
+
+def measure_slm1(station: Station) -> Finding:
+    """A grating of grey 0 and grey g sends e^{iφ(g)} − e^{iφ(0)} into the first order."""
+    greys = _greys(station.config.slm1.bit_depth)
+    unlit = station.measure(None, reference=True, frames=4)
+    rows, columns = _grating(station)
+
+    def grating(grey: int) -> Complex:
+        station.draw(None)
+        frame = station.transmitter.canvas.frame
+        frame[rows[0], columns[0]], frame[rows[1], columns[1]] = 0, grey
+        station.rig.slm1.show(frame)
+        return station.decode(station.counts() - unlit)
+
+    def anchor() -> Complex:
+        return station.decode(station.measure(GAUSSIAN, reference=True) - unlit)
+
+    points = _sweep(greys, grating, anchor)
+    # The points lie on a circle through zero: |z|² = 2·Re(z·centre*).
+    x, y = np.linalg.lstsq(np.c_[points.real, points.imag], np.abs(points) ** 2 / 2)[0]
+    response, finding = _judge(1, greys, np.unwrap(np.angle(1 - points / complex(x, y))))
+    station.adopt(slm1_response=response)
+    return finding
+
+
+def measure_slm2(station: Station) -> Finding:
+    """A uniform grey on SLM 2 shifts the phase of the beam, and not that of the reference."""
+    greys = _greys(station.config.slm2.bit_depth)
+
+    def uniform(grey: int) -> Complex:
+        station.rig.slm2.show(np.full_like(station.screen.flat, grey))
+        return station.fringes(GAUSSIAN)
+
+    points = _sweep(greys, uniform, lambda: uniform(0))
+    response, finding = _judge(2, greys, np.unwrap(np.angle(points)))
+    station.adopt(slm2_response=response)
+    return finding
+
+
+def _greys(bit_depth: int) -> Integers:
+    return np.unique(np.rint(np.linspace(0, 2**bit_depth - 1, _GREYS)).astype(int))
+
+
+def _grating(station: Station) -> tuple[list[Integers], list[Integers]]:
+    """The rows and columns of both halves of a binary carrier, in a disc too small to focus."""
+    slm1, geometry = station.config.slm1, station.geometry
+    radius_m = min(
+        geometry.waist_m,
+        geometry.transmit_aperture_m / 2.1,
+        np.sqrt(geometry.wavelength_m * geometry.length_m / 3),
+    )
+    grid = Grid.covering(2 * radius_m, slm1.pitch_um * 1e-6)
+    y, x = np.array(np.nonzero(grid.radius <= radius_m)) - grid.size // 2
+    along_x, along_y = slm1.carrier(1)
+    high = (along_x * x + along_y * y + 1e-6) % 1 < 0.5
+    x, y = x + slm1.beam_centre[0], y + slm1.beam_centre[1]
+    return [y[~high], y[high]], [x[~high], x[high]]
+
+
+def _sweep(
+    greys: Integers, measure: Callable[[int], Complex], anchor: Callable[[], Complex]
+) -> Complex:
+    """One complex amplitude a grey level, less the piston's drift, which the anchors follow."""
+    first = anchor()
+    places, pistons, images = [-0.5], [0.0], []
+    for index, grey in enumerate(greys):
+        images.append(measure(int(grey)).ravel()[::7].copy())
+        if (index + 1) % _ANCHOR_EVERY == 0 or index == len(greys) - 1:
+            places.append(index + 0.5)
+            pistons.append(float(np.angle(np.vdot(first, anchor()))))
+    piston = np.interp(np.arange(len(greys)), places, np.unwrap(pistons))
+    stack = np.array(images)
+    brightest = stack[np.linalg.norm(stack, axis=1).argmax()]
+    return np.asarray(stack @ brightest.conj() * np.exp(-1j * piston))
+
+
+def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:
+    """A smooth, monotonic response through the measured phases, unless they rule one out."""
+    levels = np.arange(greys[-1] + 1)
+    smooth = interpolate.make_smoothing_spline(greys / greys[-1], phases)(levels / greys[-1])
+    response = optimize.isotonic_regression(smooth, increasing=smooth[-1] > smooth[0]).x
+    phases, response = phases - response[0], response - response[0]
+    reach, scatter = abs(response[-1]), float(np.std(phases - response[greys]))
+    curves = Curve("measured", greys * 1.0, phases, True), Curve("table", levels * 1.0, response)
+    pictures = (Plot(f"Response of SLM {panel}", "grey level", "phase (rad)", curves),)
+    text = f"The phase {'rises' if response[-1] > 0 else 'falls'} by {reach / np.pi:.2f}π"
+    if reach >= 2 * np.pi:
+        text += f", and reaches 2π at grey {np.interp(2 * np.pi, np.abs(response), levels):.0f}"
+    figure = Figure(reach / np.pi, "π", f"{text}. The points scatter by {scatter:.3f} rad.")
+    short = (
+        f"SLM {panel} has too little phase range. Load its maker's table or voltages for this "
+        "wavelength, and set the polarization along its director."
+    )
+    noisy = (
+        "The phase does not follow the grey level smoothly. Shield the Sagnac from draughts and "
+        f"vibration, and switch off night light, HDR and colour profiles on SLM {panel}'s display."
+    )
+    if scatter > _MOST_SCATTER_RAD:
+        raise StepFailedError(figure, noisy, pictures)
+    if reach < _LEAST_RAD[panel]:
+        raise StepFailedError(figure, BLANK_SLM2 if panel == 2 and reach < 0.5 else short, pictures)
+    cautions = [short] * int(reach < _ENOUGH_RAD[panel]) + [noisy] * (scatter > _GOOD_SCATTER_RAD)
+    return response, Finding(figure, pictures, " ".join(cautions), ("reference",) * (panel == 1))

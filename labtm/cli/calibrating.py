@@ -1,0 +1,121 @@
+"""A calibration in the terminal: its progress, each step's result, and how it ends."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich import progress
+from rich.console import Console
+
+from calibration.procedure import STEPS, Progress, calibrate, check_steps, check_target, save
+from calibration.report import BUDGET_HEADER, budget_rows, figure_words, headline
+from calibration.results import Outcome, StepResult
+from labtm.bench.calibration import load_calibration
+from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, say
+from labtm.cli.running import _stop_requests
+from labtm.cli.tables import render_table
+from labtm.config import Config
+from labtm.session import open_rig
+
+
+def run_calibration(
+    config: Config, steps: Sequence[str], out: Path, force: bool, as_json: bool
+) -> None:
+    """Run the steps on top of the configured calibration, or all of them afresh."""
+    check_steps(steps)
+    check_target(out, force)
+    partial = 0 < len(set(steps)) < len(STEPS)
+    previous = load_calibration(config.calibration) if partial and config.calibration else None
+    rig, _ = open_rig(config, ask_operator)
+    with rig:
+        say(f"Calibrating {'simulated' if config.simulated else 'real'} devices. Ctrl+C cancels.")
+        # Before the bar appears, since without a shutter this waits for the keyboard.
+        rig.set_light(True)
+        with _stop_requests() as stop, _progress() as on_progress:
+            outcome = calibrate(
+                rig,
+                config,
+                previous,
+                steps,
+                on_progress=on_progress,
+                on_result=_tell,
+                cancelled=stop.is_set,
+            )
+    report = None if outcome.cancelled else save(outcome, out, force)
+    emit(_summary(outcome, out, report), as_json, _words(outcome, out, report))
+    if outcome.cancelled:
+        raise typer.Exit(INTERRUPTED)
+    if outcome.calibration is None:
+        say(f"Error: {_cause(outcome)}\n{outcome.results[-1].advice}")
+        raise typer.Exit(DEVICE_FAULT)
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn("frames"),
+        progress.TimeElapsedColumn(),
+        console=console,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    with bar:
+        task = bar.add_task("", total=None)
+        yield lambda step, done, expected: bar.update(
+            task, description=step.title, completed=done, total=expected
+        )
+
+
+def _tell(result: StepResult) -> None:
+    names = [step.name for step in STEPS]
+    place = f"[{names.index(result.name) + 1}/{len(names)}]"
+    say(f"{place} {result.title}: {result.verdict}. {result.figure.text}")
+
+
+def _cause(outcome: Outcome) -> str:
+    return f"The step {outcome.results[-1].name} failed. {outcome.results[-1].figure.text}"
+
+
+def _summary(outcome: Outcome, out: Path, report: Path | None) -> dict[str, Any]:
+    summary = {
+        "file": out if outcome.calibration else None,
+        "report": report,
+        "passed": outcome.calibration is not None,
+        "cancelled": outcome.cancelled,
+        "frames": outcome.frames,
+        "duration_s": outcome.duration_s,
+        "steps": [
+            {"name": r.name, "verdict": r.verdict, **asdict(r.figure)}
+            | {"advice": r.advice, "frames": r.frames}
+            for r in outcome.results
+        ],
+        "loss_budget": outcome.budget and asdict(outcome.budget),
+        "warnings": outcome.warnings,
+    }
+    if outcome.calibration is None and not outcome.cancelled:
+        summary["error"] = {"cause": _cause(outcome), "remedy": outcome.results[-1].advice}
+    return summary
+
+
+def _words(outcome: Outcome, out: Path, report: Path | None) -> str:
+    rows = [(r.name, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
+    lines = [render_table(headline(outcome), ("step", "verdict", "figure", "frames"), rows), ""]
+    if outcome.budget is not None:
+        lines += [render_table("Loss budget:", BUDGET_HEADER, budget_rows(outcome.budget)), ""]
+    advice = [f"{r.name}: {r.advice}" for r in outcome.results if r.verdict == "warning"]
+    lines += [textwrap.fill(f"Warning: {text}", 100) for text in (*advice, *outcome.warnings)]
+    if outcome.calibration is not None:
+        lines.append(f'Wrote {out} and {report}. Use it with --calibration "{out}".')
+    else:
+        lines.append("No calibration was written." + (f" See {report}." if report else ""))
+    return "\n".join(lines)

@@ -1,0 +1,72 @@
+"""`labtm align`."""
+
+from itertools import count
+from math import isnan
+from time import monotonic
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from labtm.cli import options as o
+from labtm.cli.console import ask_operator, emit, say
+
+if TYPE_CHECKING:
+    from calibration.alignment import Alignment
+
+_SHORTEST_READING_S = 0.2
+
+
+def command(
+    config: o.ConfigFile = None,
+    preset: o.Preset = None,
+    assignments: o.Set = None,
+    calibration: o.CalibrationFile = None,
+    seed: o.Seed = None,
+    readings: Annotated[
+        int | None,
+        Option("--readings", min=1, help="Stop after this many; by default at Ctrl+C."),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show the Sagnac's tilt, shear, balance and visibility while you turn its mirrors."""
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from calibration.alignment import AlignmentMonitor
+    from labtm.bench.calibration import load_calibration
+    from labtm.cli.running import _stop_requests
+    from labtm.session import open_rig
+
+    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    known = load_calibration(settings.calibration) if settings.calibration else None
+    console = Console(stderr=True)
+    rig, _ = open_rig(settings, ask_operator)
+    with rig:
+        monitor = AlignmentMonitor(rig, settings, known)
+        say("Bring tilt and shear to 0, and balance and visibility to 1. Ctrl+C ends.")
+        live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+        with _stop_requests() as stop, live:
+            for taken in count(1):
+                due_s = monotonic() + _SHORTEST_READING_S
+                reading = monitor.read()
+                if console.is_terminal:
+                    live.update(Text("\n".join(_lines(reading))), refresh=True)
+                else:
+                    say("; ".join(" ".join(line.split()) for line in _lines(reading)))
+                if taken == readings or stop.wait(max(0.0, due_s - monotonic())):
+                    break
+    names = "tilt_fringes", "shear_waists", "balance", "visibility", "advice"
+    emit({name: getattr(reading, name) for name in names}, as_json, "\n".join(_lines(reading)))
+
+
+def _lines(reading: "Alignment") -> list[str]:
+    if isnan(reading.balance):
+        return [reading.advice]
+    return [
+        "tilt        x {:+6.2f}   y {:+6.2f}   fringes".format(*reading.tilt_fringes),
+        "shear       x {:+6.3f}   y {:+6.3f}   waists".format(*reading.shear_waists),
+        f"balance     {reading.balance:8.2f}",
+        f"visibility  {reading.visibility:8.2f}",
+        reading.advice or "The Sagnac is aligned.",
+    ]
