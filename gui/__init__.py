@@ -1,1 +1,1 @@
-"""The window: it shows snapshots and sends commands, and computes no physics."""
+"""The window. It shows what a worker thread publishes and sends it commands; it has no physics."""

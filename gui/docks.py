@@ -1,0 +1,112 @@
+"""The pages as panels that can be tabbed, put side by side or detached."""
+
+from collections.abc import Callable
+from importlib import import_module
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QDockWidget, QToolButton, QWidget
+
+from gui.link import Link
+from gui.pages.page import Page
+from gui.widgets.parts import OneLine, label, row
+
+
+class PageSpec(NamedTuple):
+    """`module` is in `gui.pages`, and holds a class named like it, ending in Page."""
+
+    module: str
+    title: str
+    caption: str
+
+
+TABS = (
+    PageSpec("live", "Live", "Colour is phase and brightness is amplitude."),
+    PageSpec(
+        "beams", "Beams", "Colour is phase and brightness is amplitude. Dashed: aperture or core."
+    ),
+    PageSpec("camera", "Camera", "The raw mosaic, one polarizer a picture. The wheel zooms."),
+    PageSpec("panels", "SLMs", "The grey frames that the panels are sent. The wheel zooms."),
+    PageSpec(
+        "estimate", "Estimate", "Each column is the field that one mode is expected to bring."
+    ),
+    PageSpec("statistics", "Statistics", "Over the realizations of this run."),
+    PageSpec("alignment", "Alignment", "Overlay the Sagnac's two arms before calibrating."),
+    PageSpec("calibration", "Calibration", "Measure the bench, so that η can be trusted."),
+    PageSpec("devices", "Devices", "Disconnect to choose other devices."),
+    PageSpec("recording", "Recordings", "Go through a recording, and export from it."),
+)
+CONTROLS = PageSpec("controls", "Controls", "Changes are recorded.")
+MESSAGES = PageSpec("messages", "Messages", "Messages")
+
+
+class PageDock(QDockWidget):
+    """Builds its page when it is first seen, so that the window opens quickly."""
+
+    def __init__(self, spec: PageSpec, link: Link, parent: QWidget) -> None:
+        super().__init__(spec.title, parent)
+        self.spec, self._link = spec, link
+        self.page: Page | None = None
+        self._asked_for = False
+        self._waiting_for_page: list[Callable[[Any], object]] = []
+        self.setObjectName(spec.module)
+        waiting = label("Loading…", "muted")
+        waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setWidget(waiting)
+        self._bar = self._title_bar()
+        self.setTitleBarWidget(self._bar)
+        self.topLevelChanged.connect(self._dress)
+        self.visibilityChanged.connect(self._come_into_view)
+
+    def build_now(self) -> None:
+        self._asked_for = True
+        self._build(self._import())
+
+    def when_built(self, use: Callable[[Any], object]) -> None:
+        if self.page is None:
+            self._waiting_for_page.append(use)
+        else:
+            use(self.page)
+
+    def bring_forward(self) -> None:
+        self.show()
+        self.raise_()
+
+    def _come_into_view(self, visible: bool) -> None:
+        if visible and self.page is not None:
+            self.page.redraw()
+        elif visible and not self._asked_for:
+            self._asked_for = True
+            self._link.in_background(self._import, self._build)
+
+    def _import(self) -> ModuleType:
+        return import_module(f"gui.pages.{self.spec.module}")
+
+    def _build(self, module: ModuleType) -> None:
+        self.page = getattr(module, f"{self.spec.module.capitalize()}Page")(self._link)
+        waiting = self.widget()
+        self.setWidget(self.page)
+        if waiting is not None:
+            waiting.deleteLater()
+        while self._waiting_for_page:
+            self._waiting_for_page.pop()(self.page)
+
+    def _dress(self, floating: bool) -> None:
+        """Detached, it gets the desktop's own frame."""
+        self.setTitleBarWidget(None if floating else self._bar)
+
+    def _title_bar(self) -> QWidget:
+        caption = OneLine("caption")
+        caption.setText(self.spec.caption)
+        detach = QToolButton()
+        detach.setObjectName("quiet")
+        detach.setText("Detach")
+        detach.setToolTip("Give this panel a window of its own. Dragging this bar moves it.")
+        detach.clicked.connect(lambda: self.setFloating(True))
+        layout = row(caption, detach)
+        layout.setStretch(0, 1)
+        layout.setContentsMargins(13, 3, 6, 0)
+        bar = QWidget(self)
+        bar.setLayout(layout)
+        return bar

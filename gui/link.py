@@ -1,0 +1,128 @@
+"""The window's end of the line to the bench: it polls the mailbox and says when to redraw."""
+
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+
+from drivers import DeviceError
+from gui.status import Activity, Message, Pace, Problem, RunBegan, Status
+from gui.worker import Command, Worker
+from labtm.errors import InputError
+from labtm.views.history import History, Point
+from labtm.views.scene import Scene
+
+_Result = TypeVar("_Result")
+
+_POLL_MS = 25
+# Drawing holds Python's lock, so the loop loses about the share of time that drawing takes.
+_SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.07, 0.4
+_SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
+
+
+class Link(QObject):
+    """Holds the newest `status`, `scene` and `pace`, and the run's `history`."""
+
+    status_changed = pyqtSignal()
+    redraw = pyqtSignal()
+    received = pyqtSignal(object)
+    """Whatever else the mailbox brings."""
+    ended = pyqtSignal()
+
+    def __init__(self, worker: Worker, parent: QObject) -> None:
+        super().__init__(parent)
+        self.worker = worker
+        self.status = worker.first_status
+        self.scene: Scene | None = None
+        self.pace = Pace()
+        self.history = History(self.status.config.run)
+        self._helpers = ThreadPoolExecutor(3, "labtm helper")
+        self._jobs: list[tuple[Future[Any], Callable[[Any], None], Callable[[], None]]] = []
+        self._stale = self._closing = False
+        self._drawn_at = time.monotonic(), time.thread_time()
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+        self._timer.start(_POLL_MS)
+
+    def submit(self, command: Command) -> None:
+        self.worker.submit(command)
+
+    def report_written(self, path: Path) -> None:
+        self.received.emit(Message(f"Wrote {path}.", warning=False))
+
+    def in_background(
+        self,
+        job: Callable[[], _Result],
+        done: Callable[[_Result], None],
+        always: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Do slow work that needs no device. The callbacks run here; an error is reported."""
+        if not self._closing:
+            self._jobs.append((self._helpers.submit(job), done, always))
+
+    def close(self) -> None:
+        """`ended` follows once no thread is left."""
+        self._closing = True
+        self.worker.close()
+        self._set_status(self.status)
+
+    def _poll(self) -> None:
+        for item in self.worker.mailbox.collect():
+            self._receive(item)
+        for job in [job for job in self._jobs if job[0].done()]:
+            self._jobs.remove(job)
+            self._finish(*job)
+        if self._stale and self._redraw_is_due():
+            self._stale, self._drawn_at = False, (time.monotonic(), time.thread_time())
+            self.redraw.emit()
+        if self._closing and self.worker.ended and not self._jobs:
+            self._timer.stop()
+            self._helpers.shutdown()
+            self.ended.emit()
+
+    def _receive(self, item: object) -> None:
+        match item:
+            case Status():
+                self._set_status(item)
+                return
+            case RunBegan():
+                self.history = History(item.run)
+            case Point():
+                self.history.add(item)
+            case Scene():
+                self.scene = item
+            case Pace():
+                self.pace = item
+            case _:
+                self.received.emit(item)
+        self._stale = True
+
+    def _set_status(self, status: Status) -> None:
+        status = replace(status, activity=Activity.CLOSING) if self._closing else status
+        if status != self.status:
+            self.status, self._stale = status, True
+            self.status_changed.emit()
+
+    def _finish(
+        self, future: Future[Any], done: Callable[[Any], None], always: Callable[[], None]
+    ) -> None:
+        always()
+        if (error := future.exception()) is None:
+            done(future.result())
+            return
+        if not isinstance(error, InputError | DeviceError):
+            traceback.print_exception(error)
+        self.received.emit(Problem.of(error))
+
+    def _redraw_is_due(self) -> bool:
+        waited_s = time.monotonic() - self._drawn_at[0]
+        spent_s = time.thread_time() - self._drawn_at[1]
+        paced = self.status.config.simulated and not self.worker.full_speed
+        busy = self.status.activity is Activity.RUNNING and not paced
+        share = _SHARE_OF_A_BUSY_LOOP if busy else _SHARE_OF_A_PACED_LOOP
+        return waited_s >= min(max(spent_s / share, _SHORTEST_REDRAW_S), _LONGEST_REDRAW_S)

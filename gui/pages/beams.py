@@ -1,0 +1,36 @@
+"""The shaped beam along its way, above the probe and the plain Gaussian."""
+
+from PyQt6.QtWidgets import QGridLayout
+
+from gui.link import Link
+from gui.pages.page import Page
+from gui.widgets.gallery import Gallery
+from labtm.views import beams
+
+_VIEWS = (
+    ("shaped", beams.at_launch),
+    ("shaped", beams.at_receiver),
+    ("shaped", beams.on_fibre),
+    ("probe", beams.at_receiver),
+    ("gaussian", beams.at_receiver),
+    ("gaussian", beams.on_fibre),
+)
+
+
+class BeamsPage(Page):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self.galleries = [Gallery() for _ in _VIEWS]
+        grid = QGridLayout()
+        for place, gallery in enumerate(self.galleries):
+            grid.addWidget(gallery, *divmod(place, 3))
+        self.fill(grid)
+
+    def redraw(self) -> None:
+        if (scene := self.link.scene) is None:
+            return
+        for gallery, (beam, view) in zip(self.galleries, _VIEWS, strict=True):
+            sent = beam == "shaped" or beam in scene.readings
+            gallery.setVisible(sent)
+            if sent:
+                gallery.display(view(scene.config, *scene.choose(beam)))

@@ -1,0 +1,51 @@
+"""The raw mosaic as its four interferograms."""
+
+from PyQt6.QtWidgets import QCheckBox, QComboBox
+
+from gui.link import Link
+from gui.pages.page import Page
+from gui.widgets.editors import NumberEditor
+from gui.widgets.gallery import Gallery
+from gui.widgets.parts import card, choice, column, label, row
+from gui.widgets.readout import Readout
+from labtm.views import frames
+
+
+def beam_choice() -> QComboBox:
+    options = {"Shaped beam": "shaped", "Probe": "probe", "Gaussian": "gaussian"}
+    return choice("Beam", "Which of a step's beams to show.", options)
+
+
+class CameraPage(Page):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self.gallery = Gallery(2, 2)
+        self.beam = beam_choice()
+        self.beam.activated.connect(self.redraw)
+        self.full_scale = QCheckBox("Scale up to saturation")
+        self.full_scale.setToolTip("Show 0 to 4095 counts, whatever the frame's peak.")
+        self.full_scale.clicked.connect(self.redraw)
+        self.peak = Readout("Brightest pixel", "As a share of the camera's 4095 counts.")
+        self.saturated = Readout("Saturated pixels", "They are marked in red.")
+        exposure = self.bound(NumberEditor("camera.exposure_ms", 1, 10))
+        settings = card("Frame", self.beam, self.full_scale, label("Exposure", "muted"), exposure)
+        side = column(settings, self.peak, self.saturated)
+        side.setStretch(1, 1)
+        side.setStretch(2, 1)
+        layout = row(self.gallery, side)
+        layout.setStretch(0, 7)
+        layout.setStretch(1, 2)
+        self.fill(layout)
+
+    def redraw(self) -> None:
+        if (scene := self.link.scene) is None:
+            return
+        name, reading = scene.choose(self.beam.currentData())
+        if reading.frame is None:
+            self.peak.display("–", "no frame came")
+            return
+        window, full_scale = scene.tuning.window, self.full_scale.isChecked()
+        self.gallery.display(*frames.interferograms(reading.frame, window, full_scale))
+        peak, saturated = frames.exposure_figures(reading.frame)
+        self.peak.display(f"{peak:.0%}", f"{name}, frame {reading.frame_id}")
+        self.saturated.display(str(saturated), "marked in red")

@@ -1,0 +1,107 @@
+"""The settings that may change during a run, and sending a mode by hand."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import QSize
+from PyQt6.QtWidgets import QFormLayout
+
+from gui.link import Link
+from gui.pages.page import Page
+from gui.status import Activity, Status
+from gui.widgets.editors import Editor, NumberEditor, SwitchEditor, TextEditor, literal_editor
+from gui.widgets.files import ask_to_open
+from gui.widgets.parts import button, choice, column, label, row, scrolling
+from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES
+from labtm.views.scene import mode_names
+
+_MODES_BY_HAND = 36
+_ESTIMATORS = {"rls": "RLS (the paper's)", "predictive": "Predictive"}
+_OBJECTIVES = {
+    "fibre": "Fibre coupling",
+    "power": "Power in aperture",
+    "focus": "Focus at a point",
+    "mode": "Named mode",
+    "field": "Field from a file",
+}
+
+
+class ControlsPage(Page):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._form = QFormLayout()
+        self._form.setVerticalSpacing(5)
+        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._section(
+            "Turbulence",
+            {
+                "Rytov variance": NumberEditor("turbulence.rytov", 0.1, 1),
+                "Wind speed": NumberEditor("turbulence.wind_mean_m_s", 0.01, 0),
+                "Its spread": NumberEditor("turbulence.wind_std_m_s", 0.01, 0),
+                "Its direction": NumberEditor("turbulence.wind_direction_deg", 15, 0),
+            },
+        )
+        self._targets: dict[str, dict[str, Editor]] = {
+            "focus": {
+                "Focus x": NumberEditor("objective.focus_x_mm", 0.05, 0),
+                "Focus y": NumberEditor("objective.focus_y_mm", 0.05, 0),
+            },
+            "mode": {"Mode": TextEditor("objective.mode")},
+            "field": {"File": TextEditor("objective.field_file")},
+        }
+        self._objective = literal_editor("objective.kind", _OBJECTIVES)
+        self._section(
+            "Shaping",
+            {
+                "Estimator": literal_editor("estimator.kind", _ESTIMATORS),
+                "Modes N": NumberEditor("estimator.modes", 1, DEFAULT_MODES),
+                "Forgetting λ": NumberEditor("estimator.forgetting", 0.05, DEFAULT_FORGETTING),
+                "Objective": self._objective,
+                **{name: e for rows in self._targets.values() for name, e in rows.items()},
+            },
+        )
+        self._section(
+            "Measuring",
+            {
+                "Exposure": NumberEditor("camera.exposure_ms", 1, 10),
+                "Compare with": SwitchEditor("run.gaussian", "the Gaussian"),
+            },
+        )
+        names = {name: index for index, name in enumerate(mode_names(_MODES_BY_HAND))}
+        self.mode = choice("Mode to send", "A Hermite-Gaussian mode, HGm,n with m along x.", names)
+        self.send = button("Send", "Pause, and send it through the present screen.", self._send)
+        self._form.addRow("One mode", row(self.mode, self.send))
+        self.fill(column(scrolling(column(self._form, None))))
+
+    def sizeHint(self) -> QSize:
+        return QSize(330, 500)
+
+    def show_status(self, status: Status) -> None:
+        for kind, rows in self._targets.items():
+            for editor in rows.values():
+                self._form.setRowVisible(editor, kind == status.config.objective.kind)
+        self.send.setEnabled(status.activity.ready)
+        self.setEnabled(status.activity.ready or status.activity is Activity.DISCONNECTED)
+
+    def change(self, settings: Mapping[str, Any]) -> None:
+        objective = self.link.status.config.objective
+        if settings.get("objective.kind") == "field" and objective.field_file is None:
+            self._objective.display(objective.kind)
+            ask_to_open(self, "Choose the target field", "All files (*)", self._aim_at)
+        else:
+            super().change(settings)
+
+    def _aim_at(self, path: Path) -> None:
+        super().change({"objective.kind": "field", "objective.field_file": path})
+
+    def _section(self, title: str, editors: Mapping[str, Editor]) -> None:
+        heading = label(title, "heading")
+        heading.setContentsMargins(0, 8 * bool(self._form.rowCount()), 0, 0)
+        self._form.addRow(heading)
+        for name, editor in editors.items():
+            self._form.addRow(name, self.bound(editor))
+
+    def _send(self) -> None:
+        index = self.mode.currentData()
+        self.link.submit(lambda station: station.send_mode(index))

@@ -1,0 +1,71 @@
+"""The estimated matrix: its columns, its singular values, and how well it foresees each probe."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+
+from gui import theme
+from gui.link import Link
+from gui.pages.page import Page
+from gui.widgets.chart import Chart
+from gui.widgets.gallery import Gallery
+from gui.widgets.parts import choice, column, label, row
+from labtm.views import beams
+
+_ROWS, _COLUMNS = 2, 5
+_SHOWN = _ROWS * _COLUMNS
+_ERROR_DECADES = {-3: "0.001", -2: "0.01", -1: "0.1", 0: "1", 1: "10"}
+
+
+class EstimatePage(Page):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._modes = 0
+        self.columns = Gallery(_ROWS, _COLUMNS)
+        self.first = choice("Columns", "Which of the modes' columns to show.", {})
+        self.first.setMinimumContentsLength(8)
+        self.first.activated.connect(self.redraw)
+
+        self._singular = Chart("rank", "singular value", 13)
+        self._singular.set_key({"Singular values of the estimate": theme.TEXT})
+        self.bars = pg.BarGraphItem(
+            x=[1], height=[0], width=0.7, brush=theme.BLUE, pen=(0, 0, 0, 0)
+        )
+        self._singular.plot.addItem(self.bars)
+        self._error = Chart("channel time (ms)", "relative error", 13)
+        self._error.set_key({"Prediction error ‖y − Xa‖² / ‖y‖² of each probe": theme.TEXT})
+        self._error.plot.setYRange(min(_ERROR_DECADES), max(_ERROR_DECADES), padding=0)
+        self._error.plot.getAxis("left").setTicks([list(_ERROR_DECADES.items())])
+        self.errors = self._error.add_line(theme.VIOLET)
+
+        left = column(row(label("Columns", "muted"), self.first, None), self.columns)
+        left.setStretch(1, 1)
+        layout = row(left, column(self._singular, self._error))
+        layout.setStretch(0, 9)
+        layout.setStretch(1, 4)
+        self.fill(layout)
+
+    def redraw(self) -> None:
+        if (scene := self.link.scene) is None:
+            return
+        if (modes := scene.estimate.shape[1]) != self._modes:
+            self._list_columns(modes)
+        first = self.first.currentData()
+        self.columns.display(*beams.estimate_columns(scene.config, scene.estimate, first, _SHOWN))
+        values = beams.singular_values(scene.estimate)
+        self.bars.setOpts(x=np.arange(1, modes + 1), height=values)
+        self._singular.plot.setYRange(0, max(1.25, math.ceil(4 * values[0]) / 4), padding=0)
+        trace = self.link.history.trace()
+        self._error.set_span(*trace.span_ms)
+        errors = np.maximum(trace.curves["prediction_error"], 10.0 ** min(_ERROR_DECADES))
+        self.errors.setData(trace.time_ms, np.log10(errors))
+
+    def _list_columns(self, modes: int) -> None:
+        self._modes = modes
+        self.first.clear()
+        for first in range(0, modes, _SHOWN):
+            self.first.addItem(f"{first + 1} to {min(first + _SHOWN, modes)}", first)
+        self._singular.set_span(0.4, modes + 0.6)
+        ranks = range(1, modes + 1, math.ceil(modes / _SHOWN))
+        self._singular.plot.getAxis("bottom").setTicks([[(rank, str(rank)) for rank in ranks]])

@@ -1,0 +1,79 @@
+"""What all pages share."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from PyQt6.QtCore import QSize
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QLayout, QWidget
+
+from gui.link import Link
+from gui.status import Problem, Status
+from gui.widgets.editors import Editor
+from labtm.config.loading import plain_settings
+
+_Editor = TypeVar("_Editor", bound=Editor)
+
+
+class Page(QWidget):
+    """Follows the link. A page that nobody can see is not redrawn, and so costs nothing."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self.link = link
+        self._editors: list[Editor] = []
+        self._displayed: dict[str, tuple[Any, float | None]] = {}
+        link.status_changed.connect(self._follow_status)
+        link.redraw.connect(self._redraw_if_seen)
+        link.received.connect(self._receive)
+
+    def redraw(self) -> None:
+        """Show the link's scene and history."""
+
+    def show_status(self, status: Status) -> None:
+        """Enable and disable the controls."""
+
+    def receive(self, event: object) -> None:
+        """Take one of the link's other events."""
+
+    def bound(self, editor: _Editor) -> _Editor:
+        """Have an editor show the bench's setting, and change it."""
+        self._editors.append(editor)
+        editor.edited.connect(self.change)
+        return editor
+
+    def change(self, settings: Mapping[str, Any]) -> None:
+        self.link.submit(lambda station: station.change(settings))
+
+    def fill(self, layout: QLayout) -> None:
+        layout.setContentsMargins(10, 4, 10, 6)
+        self.setLayout(layout)
+
+    def sizeHint(self) -> QSize:
+        """All the room that the side panels leave."""
+        return QSize(4000, 3000)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._follow_status()
+        self.redraw()
+
+    def _redraw_if_seen(self) -> None:
+        # Qt does not hide a panel behind another's tab, but moves it out of sight.
+        if not self.visibleRegion().isEmpty():
+            self.redraw()
+
+    def _receive(self, event: object) -> None:
+        if isinstance(event, Problem):  # an editor may hold a value that was refused
+            self._displayed = {}
+            self._follow_status()
+        self.receive(event)
+
+    def _follow_status(self) -> None:
+        status = self.link.status
+        values = plain_settings(status.config) if self._editors else {}
+        for editor in self._editors:
+            shown = values[editor.key], status.in_force.get(editor.key)
+            if shown != self._displayed.get(editor.key):  # or it would undo what is being typed
+                self._displayed[editor.key] = shown
+                editor.display(*shown)
+        self.show_status(status)

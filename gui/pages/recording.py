@@ -1,0 +1,169 @@
+"""A recording, step by step, while the bench goes on; and its figures and data as files."""
+
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QSlider
+
+from gui import theme
+from gui.link import Link
+from gui.pages.page import Page
+from gui.status import Message
+from gui.widgets.eta import TraceChart
+from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
+from gui.widgets.gallery import Gallery
+from gui.widgets.parts import OneLine, button, column, holder, label, row
+from gui.widgets.readout import number
+from labtm.views import beams
+from labtm.views.playback import Playback
+from labtm.views.scene import beam_name
+
+
+class RecordingPage(Page):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self.playback: Playback | None = None
+        self.open = button("Open…", "Open a recording (Ctrl+O).", self.open_file, "primary")
+        self.figures = button(
+            "Export figures…",
+            "Write a folder with a report, and its figures as PDF and PNG.",
+            self._export_figures,
+        )
+        self.data = button("Export data…", "Write each step's numbers as CSV.", self._export_data)
+        self.report = ReportButton()
+        self.name, self.kind = OneLine("heading"), label(look="badge")
+        self.facts, self.note, self.doubts, self.place = OneLine(), OneLine(), OneLine(), OneLine()
+        theme.set_tone(self.doubts, "warning")
+        self.chart, self.received = TraceChart(14), Gallery(2, 1)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setAccessibleName("Step of the recording")
+        self.slider.setToolTip("Arrow keys move by a step, Page Up and Page Down by a realization.")
+        self.slider.valueChanged.connect(self._show_step)
+
+        heading = row(self.open, self.name, self.kind, self.report, self.figures, self.data)
+        heading.setStretch(1, 1)
+        plots = row(self.chart, self.received)
+        plots.setStretch(0, 5)
+        plots.setStretch(1, 2)
+        body = column(self.facts, self.note, self.doubts, plots, self.slider, self.place)
+        body.setStretchFactor(plots, 1)
+        self._body = holder(body)
+        self._empty = label("No recording is open.", "muted")
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        layout = column(heading, self._body, self._empty)
+        layout.setStretch(1, 1)
+        layout.setStretch(2, 1)
+        self.fill(layout)
+        for unused in (self._body, self.kind, self.figures, self.data):
+            unused.hide()
+        link.ended.connect(self._release)
+
+    def open_file(self) -> None:
+        ask_to_open(
+            self,
+            "Open a recording",
+            HDF5,
+            lambda path: self.link.in_background(partial(Playback, path), self.display),
+        )
+
+    def display(self, playback: Playback) -> None:
+        """Take over an open recording."""
+        self._release()
+        self.playback, config, summary = playback, playback.config, playback.summary
+        self.name.setText(playback.path.name)
+        self.kind.setText("SIMULATED DATA" if config.simulated else "MEASURED DATA")
+        theme.set_tone(self.kind, "simulated" if config.simulated else "")
+        medians = ", ".join(
+            f"{name} {number(summary['eta'][beam]['median'])}"
+            for beam, name in theme.BEAM_NAMES.items()
+        )
+        self.facts.setText(
+            f"{playback.created[:16].replace('T', ' ')}  ·  {len(playback)} steps  ·  "
+            f"Rytov variance {config.turbulence.rytov:g}  ·  "
+            f"{'calibrated' if playback.calibrated else 'not calibrated'}  ·  median η: {medians}"
+        )
+        for line, text in (
+            (self.note, config.run.note),
+            (self.doubts, " ".join(playback.warnings())),
+        ):
+            line.setText(" ".join(text.split()))
+            line.setVisible(bool(text))
+        self._empty.hide()
+        self.report.offer(None)
+        for used in (self._body, self.kind, self.figures, self.data):
+            used.show()
+        self.slider.setRange(0, len(playback) - 1)
+        self.slider.setPageStep(config.run.steps)
+        self.slider.setValue(0)
+        self.slider.setFocus()
+        self._show_step()
+
+    def _show_step(self) -> None:
+        if (playback := self.playback) is None:
+            return
+        at, config = self.slider.value(), playback.config
+        realization, index = playback.place(at)
+        changes = playback.changes(at)
+        merit = changes.get("objective.kind", config.objective.kind) != "fibre"
+        now_ms = index * config.run.step_ms
+        self.chart.display(playback.trace(at), config.run.outage_eta, merit, now_ms=now_ms)
+        readings = {beam: playback.reading(at, beam) for beam in ("probe", "shaped")}
+        self.received.display(
+            *(beams.at_receiver(config, beam_name(b, r.launched), r) for b, r in readings.items())
+        )
+        eta = ", ".join(
+            f"{name} {number(playback.eta(at)[b])}" for b, name in theme.BEAM_NAMES.items()
+        )
+        changed = ", ".join(f"{key} = {value}" for key, value in changes.items())
+        self.place.setText(
+            f"Row {at}: realization {realization}, step {index}  ·  η {eta}"
+            + f"  ·  changed: {changed}" * bool(changed)
+        )
+
+    def _export_data(self) -> None:
+        if (playback := self.playback) is None:
+            return
+
+        def write(path: Path) -> Path:
+            playback.export_table(path, force=True)
+            return path
+
+        ask_to_save(
+            self,
+            "Export the data",
+            "Tables (*.csv)",
+            playback.path.with_suffix(".csv"),
+            lambda path: self.link.in_background(partial(write, path), self.link.report_written),
+        )
+
+    def _export_figures(self) -> None:
+        if self.playback is not None:
+            source = self.playback.path
+            suggestion = source.with_name(f"{source.stem.replace('.', '-')}-report")
+            ask_to_save(
+                self,
+                "Name a new folder for the figures",
+                "",
+                suggestion,
+                partial(self._write_report, source),
+            )
+
+    def _write_report(self, source: Path, folder: Path) -> None:
+        def write() -> Path:
+            from labtm.report.build import write_report  # matplotlib takes a second to load
+
+            return write_report(source, folder, force=False)
+
+        self.figures.setEnabled(False)
+        self.link.received.emit(Message(f"Drawing the figures of {source.name}…", warning=False))
+        self.link.in_background(write, self._reported, lambda: self.figures.setEnabled(True))
+
+    def _reported(self, page: Path) -> None:
+        self.link.report_written(page)
+        self.report.offer(page)
+
+    def _release(self) -> None:
+        if self.playback is not None:
+            self.playback.close()
+            self.playback = None

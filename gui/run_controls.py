@@ -1,0 +1,105 @@
+"""The toolbar that runs the bench."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QToolBar, QWidget
+
+from gui import theme
+from gui.link import Link
+from gui.record_dialog import RecordDialog
+from gui.station import Station
+from gui.status import Activity
+from gui.worker import PACED_STEPS_PER_S
+
+
+def action(
+    parent: QWidget, text: str, keys: str, tooltip: str, triggered: Callable[[], object]
+) -> QAction:
+    made = QAction(text, parent)
+    describe(made, keys, tooltip)
+    made.triggered.connect(lambda: triggered())
+    return made
+
+
+def describe(described: QAction, keys: str, tooltip: str) -> None:
+    """The shortcut works in detached panels too."""
+    described.setShortcut(QKeySequence(keys))
+    described.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+    described.setToolTip(f"{tooltip} ({keys})")
+
+
+class RunControls(QToolBar):
+    def __init__(self, link: Link) -> None:
+        super().__init__("Run")
+        self._link = link
+        self.setObjectName("controls")
+        self.setMovable(False)
+        self.setIconSize(QSize(15, 15))
+        self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        send = partial(partial, link.submit)
+        self._start = self._add("Start", "F5", "Run, or go on.", send(Station.start))
+        self._pause = self._add("Pause", "F6", "Hold after this step.", send(Station.pause))
+        self._step = self._add("Step", "F7", "Take one step.", send(Station.single_step))
+        self._stop = self._add(
+            "Stop", "F8", "End the run and its recording, and block the laser.", self._end
+        )
+        for control in self.actions():
+            control.setIcon(theme.icon(control.text().lower()))
+        self.addSeparator()
+        self._record = self._add(
+            "Record", "Ctrl+R", "Begin or end a recording.", self._toggle_recording
+        )
+        self._record.setIcon(theme.icon("record", theme.RED))
+        self._record.setCheckable(True)
+        self._reset = self._add(
+            "Reset estimate",
+            "Ctrl+E",
+            "Forget the matrix and learn it anew.",
+            send(Station.reset_estimate),
+        )
+        self._full_speed = self._add(
+            "Full speed",
+            "Ctrl+F",
+            f"Do not hold the simulation to {PACED_STEPS_PER_S} steps a second.",
+            self._set_speed,
+        )
+        self._full_speed.setCheckable(True)
+        link.status_changed.connect(self._follow_status)
+        self._follow_status()
+
+    def _add(self, text: str, keys: str, tooltip: str, triggered: Callable[[], object]) -> QAction:
+        made = action(self, text, keys, tooltip, triggered)
+        self.addAction(made)
+        return made
+
+    def _follow_status(self) -> None:
+        status, activity = self._link.status, self._link.status.activity
+        recording = status.recording is not None
+        self._start.setEnabled(activity.idle)
+        self._pause.setEnabled(activity is Activity.RUNNING)
+        self._step.setEnabled(activity.ready)
+        self._reset.setEnabled(activity.ready)
+        self._stop.setEnabled(
+            activity in (Activity.ALIGNING, Activity.CALIBRATING)
+            or (activity.ready and (activity is not Activity.STOPPED or status.lit))
+        )
+        self._record.setEnabled(activity.ready or (recording and activity is Activity.FAULT))
+        self._record.setChecked(recording)
+        self._full_speed.setVisible(status.config.simulated)
+
+    def _end(self) -> None:
+        self._link.worker.mailbox.cancelled.set()
+        self._link.submit(Station.stop)
+
+    def _toggle_recording(self) -> None:
+        self._follow_status()  # the button shows what is so, not what was asked for
+        if self._link.status.recording is None:
+            RecordDialog(self._link, self).open()
+        else:
+            self._link.submit(Station.stop_recording)
+
+    def _set_speed(self) -> None:
+        self._link.worker.full_speed = self._full_speed.isChecked()

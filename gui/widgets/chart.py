@@ -1,0 +1,91 @@
+"""A plot in the window's style, with its key above it, where it can hide no data."""
+
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
+
+from gui import theme
+from labtm.arrays import Real
+
+
+class Chart(QWidget):
+    """`plot` is the pyqtgraph PlotItem."""
+
+    def __init__(self, x_label: str, y_label: str, font_px: int = theme.FONT_PX) -> None:
+        super().__init__()
+        self.key = QLabel()
+        self.key.setWordWrap(True)
+        self.key.setFont(theme.font(font_px))
+        self.key.setIndent(font_px)
+        self.key.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+        view = pg.PlotWidget(background=theme.BACKGROUND, enableMenu=False)
+        view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        view.setMinimumSize(200, 110)
+        view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.plot = view.getPlotItem()
+        self.plot.hideButtons()
+        self.plot.setMouseEnabled(False, False)
+        self.plot.layout.setContentsMargins(6, 10, 20, 6)
+        for side in ("left", "bottom"):
+            axis = self.plot.getAxis(side)
+            axis.enableAutoSIPrefix(False)
+            axis.setPen(theme.FAINT)
+            axis.setTextPen(theme.MUTED)
+            axis.setStyle(
+                tickFont=theme.font(font_px),
+                tickLength=4,
+                maxTickLevel=1,
+                hideOverlappingLabels=False,
+            )
+            axis.label.setFont(theme.font(font_px))
+        self.plot.getAxis("left").setWidth(4.4 * font_px)
+        self.plot.getAxis("bottom").setHeight(3.1 * font_px)
+        self.set_labels(x_label, y_label)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.key)
+        layout.addWidget(view, 1)
+
+    def set_labels(self, x_label: str, y_label: str) -> None:
+        self.plot.setLabel("bottom", escape(x_label), color=theme.MUTED)
+        self.plot.setLabel("left", escape(y_label), color=theme.MUTED)
+
+    def set_key(self, entries: Mapping[str, str]) -> None:
+        """Each entry's text, which begins with its symbol, and its colour."""
+        self.key.setText(
+            " &nbsp; &nbsp; ".join(
+                f'<span style="color:{colour}">{escape(text).replace(" ", "&nbsp;")}</span>'
+                for text, colour in entries.items()
+            )
+        )
+
+    def set_span(self, low: float, high: float) -> None:
+        """The range of x. Setting it anew would redraw the axes, which is most of the cost."""
+        if not np.allclose(self.plot.viewRange()[0], (low, high)):
+            self.plot.setXRange(low, high, padding=0)
+
+    def add_line(self, colour: Any, width: float = 3, **pen: Any) -> Any:
+        """An empty curve. It has gaps where its values are NaN."""
+        drawn = pg.mkPen(colour, width=width, **pen)
+        drawn.setCapStyle(Qt.PenCapStyle.RoundCap)
+        curve = pg.PlotCurveItem(pen=drawn, antialias=True, connect="finite")
+        curve.setSegmentedLineMode("on")  # a thick line drawn as one path is far slower
+        self.plot.addItem(curve)
+        return curve
+
+    def add_rules(self, colour: str, style: Qt.PenStyle) -> Any:
+        """An empty set of straight lines, for `set_rules`."""
+        rules = pg.PlotCurveItem(pen=pg.mkPen(colour, style=style), connect="pairs")
+        self.plot.addItem(rules, ignoreBounds=True)
+        return rules
+
+
+def set_rules(rules: Any, places: Real) -> None:
+    """Upright lines from 0 to 1 at these values of x."""
+    rules.setData(np.repeat(places, 2), np.tile([0.0, 1.0], len(places)))

@@ -1,0 +1,130 @@
+"""Small things that every page needs."""
+
+from collections.abc import Callable, Mapping
+from html import escape
+
+from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from gui import theme
+
+
+def button(text: str, tooltip: str, action: Callable[[], object], tone: str = "") -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tooltip)
+    made.clicked.connect(lambda: action())
+    theme.set_tone(made, tone)
+    return made
+
+
+def label(text: str = "", look: str = "", wrap: bool = False) -> QLabel:
+    """Plain text, so that no file name or note is taken for markup. `look` is from theme.qss."""
+    made = QLabel(text)
+    made.setObjectName(look)
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setWordWrap(wrap)
+    return made
+
+
+def choice(name: str, tooltip: str, options: Mapping[str, object]) -> QComboBox:
+    """A list of each option's text and its data."""
+    made = QComboBox()
+    made.setAccessibleName(name)
+    made.setToolTip(tooltip)
+    ignore_wheel(made)
+    for text, data in options.items():
+        made.addItem(text, data)
+    return made
+
+
+def row(*parts: QWidget | QLayout | None) -> QHBoxLayout:
+    """None is a gap that takes the spare room."""
+    made = QHBoxLayout()
+    _fill(made, parts)
+    return made
+
+
+def column(*parts: QWidget | QLayout | None) -> QVBoxLayout:
+    made = QVBoxLayout()
+    _fill(made, parts)
+    return made
+
+
+def card(title: str, *parts: QWidget | QLayout | None) -> QFrame:
+    made = QFrame()
+    made.setObjectName("card")
+    made.setLayout(column(label(title, "heading"), *parts))
+    return made
+
+
+def holder(layout: QLayout) -> QWidget:
+    made = QWidget()
+    layout.setContentsMargins(0, 0, 0, 0)
+    made.setLayout(layout)
+    return made
+
+
+def scrolling(layout: QLayout) -> QScrollArea:
+    """On a small screen it scrolls, rather than making the window too large."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setWidget(holder(layout))
+    return area
+
+
+class OneLine(QLabel):
+    """Text that never widens the window. What does not fit is in the tooltip."""
+
+    def __init__(self, look: str = "") -> None:
+        super().__init__()
+        self.setObjectName(look)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def setText(self, text: str | None) -> None:
+        super().setText(text)
+        self.setToolTip(text and f"<p>{escape(text)}</p>")
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        painter = QPainter(self)
+        painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
+        painter.end()
+
+
+def ignore_wheel(widget: QWidget) -> None:
+    """Scrolling past a control must not change an experiment."""
+    widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    widget.installEventFilter(_WheelGuard(widget))
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if isinstance(event, QWheelEvent):
+            event.ignore()
+            return True
+        return False
+
+
+def _fill(layout: QBoxLayout, parts: tuple[QWidget | QLayout | None, ...]) -> None:
+    layout.setSpacing(6)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part)

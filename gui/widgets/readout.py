@@ -1,0 +1,63 @@
+"""A number to be read from across the room."""
+
+import math
+
+from PyQt6.QtCore import QRectF, QSize, Qt
+from PyQt6.QtGui import QColor, QFontMetricsF, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
+
+from gui import theme
+
+
+def number(value: float | None, pattern: str = "{:.2f}") -> str:
+    """A dash stands for what is not known."""
+    return pattern.format(value) if value is not None and math.isfinite(value) else "–"
+
+
+class Readout(QWidget):
+    """A caption, a value and a line of detail, whose type grows and shrinks with the room."""
+
+    def __init__(self, caption: str, tooltip: str, colour: str = theme.TEXT) -> None:
+        super().__init__()
+        self.caption, self.value, self.detail = caption, "–", ""
+        self._colour = colour
+        self.setToolTip(tooltip)
+        self.setAccessibleName(caption)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.setMinimumSize(QSize(80, 70))
+
+    def display(self, value: str, detail: str = "") -> None:
+        if (value, detail) != (self.value, self.detail):
+            self.value, self.detail = value, detail
+            self.setAccessibleDescription(f"{value} {detail}")
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter, width, height = QPainter(self), self.width(), self.height()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(theme.SURFACE))
+        painter.drawRoundedRect(self.rect(), 8, 8)
+        small = min(max(0.125 * height, 13), 18)
+        large = min(height - 2 * small - 24, 0.29 * width)
+        for text, pixels, colour, middle in (
+            (self.caption, small + 1, theme.MUTED, 7 + small * 0.65),
+            (self.value, large, self._colour, height / 2 + (0 if self.detail else small / 2)),
+            (self.detail, small, theme.MUTED, height - 7 - small * 0.65),
+        ):
+            bold = pixels == large
+            needed = QFontMetricsF(theme.font(pixels, bold)).horizontalAdvance(text)
+            fitting = pixels if needed <= width - 16 else int(pixels * (width - 16) / needed)
+            painter.setFont(theme.font(fitting, bold))
+            painter.setPen(QColor(colour))
+            line = QRectF(0, middle - pixels, width, 2 * pixels)
+            painter.drawText(line, Qt.AlignmentFlag.AlignCenter, text)
+        painter.end()
+
+
+def row_of(*readouts: Readout) -> QHBoxLayout:
+    row = QHBoxLayout()
+    row.setSpacing(8)
+    for readout in readouts:
+        row.addWidget(readout, 1)
+    return row

@@ -1,0 +1,169 @@
+"""The main window: puts the toolbar, the pages and the menus together, and remembers the layout."""
+
+from pathlib import Path
+
+from PyQt6.QtCore import QByteArray, QSettings, Qt
+from PyQt6.QtGui import QAction, QCloseEvent
+from PyQt6.QtWidgets import QDialog, QMainWindow, QMenu, QMenuBar, QTabWidget
+
+from gui import theme
+from gui.banner import Banner
+from gui.docks import CONTROLS, MESSAGES, TABS, PageDock
+from gui.indicators import Badges, StatusLine
+from gui.link import Link
+from gui.run_controls import RunControls, action, describe
+from gui.status import Activity
+from gui.widgets.files import ask_to_save
+from gui.worker import Worker
+from labtm.errors import InputError
+from labtm.files.names import dated_name
+from labtm.files.output import atomic_write
+
+_LAYOUT_VERSION = 1
+_Area = Qt.DockWidgetArea
+
+
+class MainWindow(QMainWindow):
+    """Closing it first closes the bench; the window stays, and answers, until that is done."""
+
+    def __init__(self, worker: Worker, layout: Path) -> None:
+        theme.apply_theme()
+        super().__init__()
+        self._memory = QSettings(str(layout), QSettings.Format.IniFormat, self)
+        self._ended = False
+        self.link = link = Link(worker, self)
+        self.docks = {s.module: PageDock(s, link, self) for s in (*TABS, CONTROLS, MESSAGES)}
+        self.banner, self.badges = Banner(link), Badges(link)
+        self.status_line = StatusLine(link)
+        self.setStatusBar(self.status_line)
+        self.setWindowIcon(theme.icon("record", theme.BLUE))
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self._add_bars()
+        self._add_docks()
+        self._first_layout = self.saveState(_LAYOUT_VERSION)
+        self._restore_layout()
+        link.status_changed.connect(self._entitle)
+        link.ended.connect(self._end)
+        self._entitle()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if self._ended or event is None:
+            return
+        event.ignore()
+        if self.link.status.activity is not Activity.CLOSING:
+            self._memory.setValue("geometry", self.saveGeometry())
+            self._memory.setValue("panels", self.saveState(_LAYOUT_VERSION))
+            self._memory.sync()
+            for dialog in self.findChildren(QDialog):
+                dialog.reject()
+            self.link.close()
+
+    def _end(self) -> None:
+        self._ended = True
+        for dock in self.docks.values():
+            dock.close()
+        self.close()
+
+    def _entitle(self) -> None:
+        simulated = self.link.status.config.simulated
+        self.setWindowTitle("labtm: SIMULATED bench" if simulated else "labtm")
+
+    def _add_bars(self) -> None:
+        controls = RunControls(self.link)
+        panels = [self._toggle("controls", "Ctrl+K"), self._toggle("messages", "Ctrl+M")]
+        tabs = [
+            action(self, s.title, f"Ctrl+{n % 10}", s.caption, self.docks[s.module].bring_forward)
+            for n, s in enumerate(TABS, 1)
+        ]
+        menus = QMenuBar(self)
+        for title, entries in {
+            "&File": [
+                action(self, "Open a recording…", "Ctrl+O", "", self._open_recording),
+                action(self, "Save a picture of the window…", "Ctrl+P", "", self._save_picture),
+                action(self, "Quit", "Ctrl+Q", "", self.close),
+            ],
+            "&Run": controls.actions(),
+            "&View": [
+                *tabs,
+                *panels,
+                action(self, "Full screen", "F11", "", self._toggle_full_screen),
+                action(self, "Reset the layout", "Ctrl+Shift+L", "", self._reset_layout),
+            ],
+        }.items():
+            menu = QMenu(title, menus)
+            menu.addActions(entries)
+            menus.addMenu(menu)
+        self.setMenuBar(menus)
+        controls.addSeparator()
+        controls.addActions(panels)
+        controls.addWidget(self.badges)
+        self.addToolBar(controls)
+        self.addToolBarBreak()
+        self.addToolBar(self.banner)
+
+    def _toggle(self, name: str, keys: str) -> QAction:
+        toggle = self.docks[name].toggleViewAction()
+        assert toggle is not None
+        describe(toggle, keys, f"Show or hide the {name}.")
+        return toggle
+
+    def _add_docks(self) -> None:
+        self.setDockOptions(
+            QMainWindow.DockOption.AllowNestedDocks | QMainWindow.DockOption.AllowTabbedDocks
+        )
+        self.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        self.setDocumentMode(True)
+        live, controls, messages = (self.docks[n] for n in ("live", "controls", "messages"))
+        self.addDockWidget(_Area.LeftDockWidgetArea, live)
+        self.addDockWidget(_Area.RightDockWidgetArea, controls)
+        self.addDockWidget(_Area.BottomDockWidgetArea, messages)
+        for spec in TABS[1:]:
+            self.tabifyDockWidget(live, self.docks[spec.module])
+        for dock in (live, controls, messages):
+            dock.build_now()
+        controls.hide()
+        messages.hide()
+        live.raise_()
+
+    def _restore_layout(self) -> None:
+        geometry, panels = (self._memory.value(name) for name in ("geometry", "panels"))
+        restored = isinstance(geometry, QByteArray) and self.restoreGeometry(geometry)
+        if not restored and (screen := self.screen()) is not None:
+            room = screen.availableGeometry().size()
+            self.resize(min(1600, room.width()), min(900, room.height()))
+            if room.height() < 900:
+                self.setWindowState(Qt.WindowState.WindowMaximized)
+        if isinstance(panels, QByteArray):
+            self.restoreState(panels, _LAYOUT_VERSION)
+        self.docks["live"].bring_forward()
+        self.banner.fit()
+
+    def _reset_layout(self) -> None:
+        self.restoreState(self._first_layout, _LAYOUT_VERSION)
+        self.docks["live"].bring_forward()
+        self.banner.fit()
+
+    def _toggle_full_screen(self) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def _open_recording(self) -> None:
+        dock = self.docks["recording"]
+        dock.bring_forward()
+        dock.when_built(lambda page: page.open_file())
+
+    def _save_picture(self) -> None:
+        picture = self.grab().toImage()
+
+        def save(path: Path) -> Path:
+            with atomic_write(path, force=True) as temporary:
+                if not picture.save(str(temporary)):
+                    raise InputError(f"{path} cannot be written.", "Choose a name ending in .png.")
+            return path
+
+        ask_to_save(
+            self,
+            "Save a picture of the window",
+            "Pictures (*.png)",
+            dated_name("window", ".png"),
+            lambda path: self.link.in_background(lambda: save(path), self.link.report_written),
+        )

@@ -1,0 +1,100 @@
+"""`labtm gui`, which is also what `labtm` alone does."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from labtm.cli import options as o
+from labtm.cli.console import say
+
+if TYPE_CHECKING:
+    from labtm.config import Config
+
+
+def command(
+    config: o.ConfigFile = None,
+    preset: o.Preset = None,
+    assignments: o.Set = None,
+    calibration: o.CalibrationFile = None,
+    seed: o.Seed = None,
+    rytov: o.Rytov = None,
+    steps: o.Steps = None,
+    realizations: o.Realizations = None,
+    modes: o.Modes = None,
+    estimator: o.Estimator = None,
+    forgetting: o.Forgetting = None,
+    regularization: o.Regularization = None,
+    note: o.Note = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="Record from the first step.")
+    ] = None,
+    force: o.Force = False,
+) -> None:
+    """Open the window. A simulated bench runs at once; a real one waits for Start."""
+    from labtm.cli.display import DisplayCheck
+
+    check = DisplayCheck()
+    try:
+        settings = o.configure(
+            config,
+            preset,
+            assignments,
+            calibration=calibration,
+            seed=seed,
+            rytov=rytov,
+            steps=steps,
+            realizations=realizations,
+            modes=modes,
+            estimator=estimator,
+            forgetting=forgetting,
+            regularization=regularization,
+            note=note,
+        )
+        _check_inputs(settings, out, force)
+    finally:
+        obstacle = check.obstacle()
+    if obstacle is None:
+        from gui.app import run_window
+
+        run_window(settings, out, force)
+    else:
+        say(f"The window cannot open. {obstacle}")
+        _run_in_terminal(settings, out, force)
+
+
+def _check_inputs(config: "Config", out: Path | None, force: bool) -> None:
+    """A mistake on the command line is answered there, before any window opens."""
+    from labtm.bench.layout import check_layout
+    from labtm.estimation.factory import make_objective
+    from labtm.files.output import check_output
+
+    check_layout(config)
+    if config.objective.kind != "fibre":
+        make_objective(config)
+    if config.calibration is not None:
+        from labtm.bench.calibration import load_calibration
+
+        load_calibration(config.calibration)
+    if out is not None:
+        check_output(out, force)
+
+
+def _run_in_terminal(config: "Config", out: Path | None, force: bool) -> None:
+    from labtm.cli.running import start_run
+    from labtm.config import with_settings
+    from labtm.errors import InputError
+
+    if not config.simulated:
+        raise InputError(
+            "Real devices are not started unasked.", "Use `labtm run` to run them without a window."
+        )
+    config = with_settings(config, {"run.until_stopped": False})
+    if out is not None:
+        say("Here is a short run in the terminal instead.")
+        start_run(config, out, force, as_json=False)
+        return
+    say("Here is a short run in the terminal instead. Its recording is kept only with --out.")
+    with TemporaryDirectory(prefix="labtm-") as folder:
+        start_run(config, Path(folder, "run.h5"), force, as_json=False)

@@ -1,0 +1,1 @@
+"""Turns steps and recordings into what the window displays. Nothing here knows Qt."""

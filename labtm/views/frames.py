@@ -1,0 +1,86 @@
+"""What the devices themselves hold: the camera's mosaic and the panels' grey frames."""
+
+import numpy as np
+
+from drivers import Roi
+from drivers.protocols import FULL_SCALE, GreyFrame
+from labtm.arrays import Counts
+from labtm.bench.sensor import SATURATED_COUNTS
+from labtm.bench.transmitter import Transmitter
+from labtm.bench.tuning import Tuning
+from labtm.config.devices import PanelSettings
+from labtm.optics.geometry import Grid
+from labtm.views.picture import Extent, Picture
+from labtm.views.scene import Scene
+
+_PLACE_IN_CELL = {0: (1, 1), 45: (0, 1), 90: (0, 0), 135: (1, 0)}
+_OVERVIEW_STRIDE = 3
+_SCALE_STEP_COUNTS = 512
+
+
+def interferograms(frame: Counts, window: Roi, full_scale: bool) -> list[Picture]:
+    """Each polarizer's pixels, raw. Their one scale ends at saturation or just above the peak."""
+    top = (int(frame.max()) // _SCALE_STEP_COUNTS + 1) * _SCALE_STEP_COUNTS
+    limits = 0, FULL_SCALE if full_scale else min(top, FULL_SCALE)
+    channels = {angle: frame[y::2, x::2] for angle, (y, x) in _PLACE_IN_CELL.items()}
+    return [
+        Picture(
+            f"Polarizer {angle}°",
+            channel,
+            Extent(*window),
+            "px",
+            "grey",
+            "counts",
+            limits,
+            marked=channel >= SATURATED_COUNTS,
+        )
+        for angle, channel in channels.items()
+    ]
+
+
+def exposure_figures(frame: Counts) -> tuple[float, int]:
+    """The brightest pixel as a share of full scale, and the number of saturated pixels."""
+    return int(frame.max()) / FULL_SCALE, int(np.count_nonzero(frame >= SATURATED_COUNTS))
+
+
+class PanelPictures:
+    """The frames of both panels. SLM 1 shows several a step, so the chosen one is drawn again."""
+
+    def __init__(self) -> None:
+        self._drawn_for: tuple[Tuning, Transmitter] | None = None
+
+    def __call__(self, scene: Scene, beam: str) -> list[Picture]:
+        """Each panel whole, then pixel for pixel where the beam meets it."""
+        config, tuning = scene.config, scene.tuning
+        if self._drawn_for is None or self._drawn_for[0] is not tuning:
+            self._drawn_for = tuning, Transmitter(config, tuning.slm1_response, tuning.order)
+        transmitter = self._drawn_for[1]
+        name, reading = scene.choose(beam)
+        transmitter.draw(reading.launched)
+        hologram, aperture_m = transmitter.canvas.frame, config.geometry().transmit_aperture_m
+        screen = scene.screen
+        return [
+            _whole(f"SLM 1: {name} and reference", hologram, config.slm1),
+            _about("SLM 1 at the beam", hologram, config.slm1, config.slm1.beam_centre, aperture_m),
+            _whole("SLM 2: turbulence", screen, config.slm2),
+            _about("SLM 2 at the beam", screen, config.slm2, tuning.slm2_centre, aperture_m),
+        ]
+
+
+def _whole(title: str, frame: GreyFrame, panel: PanelSettings) -> Picture:
+    thinned = frame[::_OVERVIEW_STRIDE, ::_OVERVIEW_STRIDE]
+    return _grey(title, thinned, Extent(0, 0, panel.width_px, panel.height_px), panel)
+
+
+def _about(
+    title: str, frame: GreyFrame, panel: PanelSettings, centre: tuple[int, int], aperture_m: float
+) -> Picture:
+    size = Grid.covering(aperture_m, panel.pitch_um * 1e-6).size
+    left, top = (max(0, c - size // 2) for c in centre)
+    patch = frame[top : top + size, left : left + size]
+    return _grey(title, patch, Extent(left, top, patch.shape[1], patch.shape[0]), panel)
+
+
+def _grey(title: str, frame: GreyFrame, extent: Extent, panel: PanelSettings) -> Picture:
+    limits = 0, 2**panel.bit_depth - 1
+    return Picture(title, frame.copy(), extent, "px", "grey", "grey level", limits)

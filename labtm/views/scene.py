@@ -1,0 +1,57 @@
+"""One moment on the bench, which another thread may look at while the loop goes on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drivers.protocols import GreyFrame
+from labtm.arrays import Complex
+from labtm.bench.tuning import Tuning
+from labtm.channel import Reading
+from labtm.config import Config
+from labtm.optics.modes import mode_orders
+
+if TYPE_CHECKING:
+    from labtm.session import Session
+
+BY_HAND = "by hand"
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`readings` are a step's by beam, or one `BY_HAND`. `screen` is SLM 2's frame."""
+
+    config: Config
+    tuning: Tuning
+    readings: Mapping[str, Reading]
+    estimate: Complex
+    screen: GreyFrame
+
+    @classmethod
+    def of(cls, session: "Session", readings: Mapping[str, Reading]) -> "Scene":
+        """Call it on the session's thread, right after the readings were taken."""
+        bench = session.bench
+        matrix = session.loop.estimator.matrix
+        return cls(session.config, bench.tuning, readings, matrix, bench.screen.frame.copy())
+
+    def choose(self, beam: str) -> tuple[str, Reading]:
+        """A beam's name in words and its reading; for one that was not sent, the main beam's."""
+        if beam not in self.readings:
+            beam = BY_HAND if BY_HAND in self.readings else "shaped"
+        return beam_name(beam, self.readings[beam].launched), self.readings[beam]
+
+
+def mode_names(count: int) -> list[str]:
+    return [f"HG{m},{n}" for m, n in mode_orders(count)]
+
+
+def beam_name(beam: str, launched: Complex) -> str:
+    """Such as "Probe HG1,0". A superposition is named after no mode."""
+    names = {"shaped": "Shaped beam", "gaussian": "Gaussian", "vacuum": "Vacuum Gaussian"}
+    if beam in names:
+        return names[beam]
+    used = np.flatnonzero(launched)
+    mode = mode_names(launched.size)[used[0]] if used.size == 1 else ""
+    return f"{mode} by hand" if beam == BY_HAND else f"Probe {mode}".rstrip()
