@@ -41,10 +41,14 @@ class Bootstrap:
         return np.array([np.interp(n[-1] / 2, n, levels) if n[-1] else np.nan for n in below])
 
     def totals(self, count: Callable[[slice], int]) -> Real:
-        """Each resample's sum of what `count` finds in rows that hold whole realizations."""
-        if not self.possible:
+        """Each resample's sum of what `count` finds in rows that hold whole realizations.
+
+        NaN if it finds nothing, since resampling cannot bound what was never seen.
+        """
+        counts = [count(rows) for rows in self._groups]
+        if not self.possible or not any(counts):
             return np.full(_RESAMPLES, np.nan)
-        return np.asarray(self._weights @ [count(rows) for rows in self._groups])
+        return np.asarray(self._weights @ counts)
 
 
 def interval(samples: Real) -> list[float | None]:

@@ -2,28 +2,18 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from labtm.analysis.confidence import Bootstrap, interval
+from labtm.analysis.gallery import Gallery
 from labtm.analysis.summary import outage_durations, quartiles, summarize
-from labtm.arrays import Complex, Integers, Real
+from labtm.arrays import Integers, Real
 from labtm.config import Config
 
 PERIODS = {"all": "with the learning period", "after_learning": "after the learning period"}
-_GALLERY_COLUMNS = 10
-
-
-class Gallery(NamedTuple):
-    """Some steps of one learning period: the coefficients (step, mode) and fields (step, y, x)."""
-
-    step: Integers
-    probe_launched: Complex
-    probe_field: Complex
-    shaped_field: Complex
-    shaped_eta: Real
 
 
 @dataclass(frozen=True)
@@ -38,11 +28,6 @@ class Results:
     merit_name: str
     repetitions: Integers
     gallery: Gallery | None
-
-
-def gallery_steps(modes: int, steps: int) -> Integers:
-    """The steps of a learning period that a gallery shows."""
-    return np.unique(np.linspace(0, min(modes, steps) - 1, _GALLERY_COLUMNS).round().astype(int))
 
 
 def by_beam(data: xr.Dataset, figure: str) -> dict[str, Real]:

@@ -92,7 +92,7 @@ def conduct(
     total, began = sum(case.realizations for case in plan.cases), time.perf_counter()
     with ExitStack() as held:
         pool: Workers
-        if scheduler is not None:
+        if scheduler:
             pool = held.enter_context(ClusterWorkers(scheduler))
         else:
             pool = LocalWorkers(default_workers(plan) if workers is None else workers)

@@ -6,7 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from labtm.analysis.results import Gallery
+from labtm.analysis.gallery import Gallery
 from labtm.arrays import Complex, Real
 from labtm.optics.modes import mode_orders
 from labtm.report.style import WIDTH_IN

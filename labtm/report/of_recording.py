@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from labtm.analysis.results import Gallery, Results, gallery_steps
+from labtm.analysis.gallery import Gallery, gallery_steps
+from labtm.analysis.results import Results
 from labtm.analysis.summary import quartiles
 from labtm.analysis.table import Cell, Table
 from labtm.errors import InputError
@@ -23,6 +24,7 @@ from labtm.study.plan import value_text
 
 _Changes = dict[int, list[dict[str, Any]]]
 _MOST_NOTICES = 10
+_FALSE_ETA = 0.03
 
 
 def recording_document(recording: Recording) -> Document:
@@ -93,6 +95,11 @@ def _notices(summary: dict[str, Any], changes: _Changes) -> list[str]:
         notices.append("There is no usable step after a learning period, so there are no medians.")
     if flagged := sum(summary["flagged_frames"].values()):
         notices.append(f"{flagged} flagged frames are left out of the estimate and the statistics.")
+    medians = [
+        summary.get(name, summary["eta"])["shaped"]["median"] for name in ("eta", "eta_true")
+    ]
+    if None not in medians and abs(medians[0] - medians[1]) > _FALSE_ETA:
+        notices.append("The bench measured η = {:.2f} where it truly was {:.2f}.".format(*medians))
     if any(changes):  # a change before step 0 mixes nothing
         notices.append("Settings changed during the run, and the statistics pool all its steps.")
     return notices

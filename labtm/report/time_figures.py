@@ -58,10 +58,11 @@ def over_time(results: Results, lines: Courses, points: Courses, title: str) -> 
             color=COLOURS[beam],
             label=f"{NAMES[beam]}, recorded",
         )
-    few = results.repetitions.size <= _MOST_MARKS
+    # Only RLS probes its modes in rotation.
+    cycles = results.config.estimator.kind == "rls" and results.repetitions.size <= _MOST_MARKS
     for name, panel in panel_of.items():
-        marks = results.repetitions[: None if few else 1] * step_ms
-        _mark(panel, marks.tolist(), "basis repeats" if few else "end of learning", ":")
+        marks = results.repetitions[: None if cycles else 1] * step_ms
+        _mark(panel, marks.tolist(), "basis repeats" if cycles else "end of learning", ":")
         panel.set(xlabel="channel time (ms)", ylabel=names[name])
         panel.set_ylim(0, max(1, panel.get_ylim()[1]) if name == "eta" else None)
     add_legend(figure)

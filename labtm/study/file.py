@@ -18,7 +18,8 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from labtm.analysis.results import Gallery, Results, gallery_steps
+from labtm.analysis.gallery import Gallery, gallery_steps
+from labtm.analysis.results import Results
 from labtm.arrays import Mask
 from labtm.config.loading import stored_config
 from labtm.errors import InputError

@@ -13,10 +13,12 @@ from labtm.simulation.field_channel import study_grid
 
 LARGEST_WORKER_BYTES = 4 << 30
 _LARGEST_GRID = 4096
+# The share of the needed samples or width below which η is off by more than about 0.005.
+_REFUSED_BELOW = 0.6
 
 
 class _Scale(NamedTuple):
-    """A length that the grid must resolve: it warns under `good` samples, refuses under half."""
+    """A length that the grid must resolve with `good` samples."""
 
     name: str
     length_m: float
@@ -56,7 +58,7 @@ def check_grid(config: Config, modes: int) -> list[str]:
         ),
     ]
     for margin, cause in findings:
-        if margin < 0.5:
+        if margin < _REFUSED_BELOW:
             raise InputError(cause, remedy)
     return [f"{cause} {remedy}" for margin, cause in findings if margin < 1]
 

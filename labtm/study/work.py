@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from labtm.analysis.results import Gallery, gallery_steps
+from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.channel import Reading
 from labtm.config import Config, with_settings
 from labtm.errors import InputError

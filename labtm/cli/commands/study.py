@@ -46,7 +46,7 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Simulate many realizations of a channel, without devices. The default preset is link."""
-    if scheduler is not None and workers is not None:
+    if scheduler and workers is not None:
         raise InputError(
             "A cluster has its own workers.", "Give --workers or --scheduler, not both."
         )

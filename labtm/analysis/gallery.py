@@ -1,0 +1,24 @@
+"""The fields of one learning period, kept to be shown."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labtm.arrays import Complex, Integers, Real
+
+_PICTURES = 10
+
+
+class Gallery(NamedTuple):
+    """Some steps of one learning period: the coefficients (step, mode) and fields (step, y, x)."""
+
+    step: Integers
+    probe_launched: Complex
+    probe_field: Complex
+    shaped_field: Complex
+    shaped_eta: Real
+
+
+def gallery_steps(modes: int, steps: int) -> Integers:
+    """The steps of a learning period that a gallery shows."""
+    return np.unique(np.linspace(0, min(modes, steps) - 1, _PICTURES).round().astype(int))

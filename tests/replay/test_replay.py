@@ -1,0 +1,199 @@
+"""`labtm replay` on recordings of the simulated bench."""
+
+import json
+import shutil
+from datetime import datetime
+from functools import partial
+
+import h5py
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from drivers import DeviceTimeoutError
+from labtm import InputError, load_config, load_recording
+from labtm.bench.calibration import Calibration, write_calibration
+from labtm.cli.app import build_app
+from labtm.optics.decoding import ideal_analyser
+from labtm.recording.reader import Recording
+from labtm.replay.scoring import replay
+from labtm.session import Session
+
+SMALL = {"estimator.modes": 3, "run.steps": 12, "run.check_every": 4}
+
+
+def record(path, settings, happenings=None):
+    """A run, with each of `happenings` done to the session before the step of its key."""
+    with Session(load_config(settings=SMALL | settings)) as session:
+        session.record(path)
+        while not session.finished:
+            (happenings or {}).get(session.recorder.steps_recorded, lambda _: None)(session)
+            session.step()
+    return path
+
+
+def replayed(path, settings=None):
+    with Recording(path) as recording:
+        return replay(recording, settings or {})
+
+
+def labtm(*arguments, code=0):
+    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.stdout
+
+
+def calibration_file(path, recording_path, **values):
+    with Recording(recording_path) as recording, h5py.File(path, "x") as file:
+        made = Calibration(datetime.now().astimezone(), recording.config, recording.devices, values)
+        write_calibration(file, made)
+    return path
+
+
+def change(settings):
+    return partial(Session.change, settings=settings)
+
+
+def lose_a_frame(session):
+    def time_out():
+        del session.rig.expose
+        raise DeviceTimeoutError("No frame.", "")
+
+    session.rig.expose = time_out
+
+
+def assert_reproduced(summary):
+    assert summary["estimate_deviation"] < 1e-6
+    assert summary["steps_scored"] > 0
+    assert summary["prediction_error"] == pytest.approx(summary["recorded_prediction_error"])
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("plain") / "r.h5", {"run.steps": 24})
+
+
+@pytest.fixture(scope="module")
+def eventful(tmp_path_factory):
+    happenings = {
+        2: lose_a_frame,
+        5: change({"camera.exposure_ms": 100}),
+        6: change({"camera.exposure_ms": 10, "estimator.forgetting": 0.95}),
+        14: lambda session: session.loop.reset_estimate(),
+        16: change({"turbulence.rytov": 0.5, "run.gaussian": False}),
+        26: change({"estimator.modes": 4}),
+        29: Session.reconnect,
+    }
+    settings = {"run.realizations": 4, "run.latency_steps": 1, "run.raw_frames": True}
+    settings["simulation.drift_rad"] = 1.0
+    return record(tmp_path_factory.mktemp("eventful") / "r.h5", settings, happenings)
+
+
+def test_the_recorded_settings_reproduce_the_recorded_estimate(plain, tmp_path):
+    summary = json.loads(labtm("replay", plain, "--out", tmp_path / "x.npy", "--json"))
+    assert_reproduced(summary)
+    with Recording(plain) as recording:
+        np.testing.assert_allclose(np.load(tmp_path / "x.npy"), recording.estimate(0), atol=1e-7)
+    assert "Suggested forgetting factor" in labtm("replay", plain)
+
+
+def test_so_they_do_through_flags_latency_resets_changes_and_reconnection(eventful):
+    assert set(load_recording(eventful)["probe_flag"].values) == {0, 1, 3}
+    assert_reproduced(replayed(eventful).summary)
+
+
+def test_so_they_do_for_the_predictive_estimator_and_a_recording_begun_midway(tmp_path):
+    config = load_config(settings=SMALL | {"estimator.kind": "predictive"})
+    with Session(config) as session:
+        session.step()
+        session.record(tmp_path / "r.h5")
+        list(session.steps())
+    assert_reproduced(replayed(tmp_path / "r.h5").summary)
+
+
+def test_other_settings_give_the_minimizer_of_their_loss(plain):
+    result = replayed(plain, {"estimator.forgetting": 0.97, "estimator.regularization": 0.5})
+    data = load_recording(plain)
+    fields = data["probe_field"].values.reshape(24, -1)
+    weights = 0.97 ** (np.arange(24)[::-1, None] / 2)
+    inputs = np.vstack(
+        [weights * data["probe_launched"].values, np.sqrt(0.5 * 0.97**24) * np.eye(3)]
+    )
+    expected = np.linalg.lstsq(inputs, np.vstack([weights * fields, 0 * fields[:3]]))[0].T
+    np.testing.assert_allclose(result.matrix, expected, atol=1e-6)
+    assert result.summary["estimate_deviation"] > 0.01
+
+
+def test_fewer_modes_leave_out_the_other_probes(plain):
+    result = replayed(plain, {"estimator.modes": 2})
+    np.testing.assert_allclose(result.matrix, replayed(plain).matrix[:, :2], atol=1e-9)
+    assert result.summary["estimate_deviation"] is None
+
+
+def test_prediction_beats_rls_on_the_same_probes(plain):
+    summary = replayed(plain, {"estimator.kind": "predictive"}).summary
+    assert summary["estimator"]["modes"] == 3
+    assert summary["prediction_error"]["mean"] < summary["recorded_prediction_error"]["mean"]
+
+
+def test_wind_gets_a_short_memory_and_noise_in_still_air_a_long_one(plain, tmp_path):
+    still = {"turbulence.wind_mean_m_s": 0, "turbulence.wind_std_m_s": 0, "run.steps": 24}
+    assert replayed(record(tmp_path / "r.h5", still)).summary["suggested_forgetting"] >= 0.97
+    assert replayed(plain).summary["suggested_forgetting"] <= 0.6
+
+
+def test_decoding_the_raw_frames_again_gives_what_was_recorded(eventful, tmp_path):
+    same = calibration_file(tmp_path / "c.h5", eventful, order=1)
+    summary = replayed(eventful, {"calibration": same}).summary
+    assert_reproduced(summary)
+    data = load_recording(eventful, fields=False)
+    for figure in ("eta", "delivered"):
+        medians = data[figure][~data["learning"]].median("step")
+        for beam, found in summary["redecoded"][figure].items():
+            assert found["median"] == pytest.approx(float(medians.sel(beam=beam)), abs=1e-6)
+
+
+def test_another_calibration_mends_a_misplaced_window_and_handedness(tmp_path):
+    wrong = {"camera.handedness": -1, "simulation.camera_offset_px": [24, -12]}
+    path = record(tmp_path / "r.h5", {"run.raw_frames": True, "run.steps": 6} | wrong)
+    with Recording(path) as recording:
+        window = recording.window._replace(x=recording.window.x + 24, y=recording.window.y - 12)
+    right = calibration_file(tmp_path / "c.h5", path, window=window, analyser=ideal_analyser(1))
+
+    summary = json.loads(labtm("replay", path, "--calibration", right, "--json"))
+    vacuum = load_recording(path).sel(beam="vacuum").isel(step=-1)
+    assert abs(vacuum["eta"] - vacuum["eta_true"]) > 0.03
+    mended = summary["redecoded"]["eta"]["vacuum"]["median"]
+    assert mended == pytest.approx(float(vacuum["eta_true"]), abs=0.005)
+    assert "24 pixels beside" in summary["warnings"][0]
+
+    far = calibration_file(tmp_path / "d.h5", path, window=window._replace(x=0))
+    with pytest.raises(InputError, match="too little of the aperture"):
+        replayed(path, {"calibration": far})
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--modes", 6], "Only 3 modes"),
+        (["--forgetting", 2], "estimator.forgetting"),
+        (["--set", "turbulence.rytov=2"], "cannot change"),
+        (["--calibration", "c.h5"], "no raw frames"),
+    ],
+)
+def test_what_a_recording_cannot_answer_is_refused(plain, options, cause):
+    assert cause in json.loads(labtm("replay", plain, "--json", *options, code=2))["error"]["cause"]
+
+
+def test_the_estimate_overwrites_neither_a_file_nor_the_recording(plain, tmp_path):
+    copy = shutil.copy(plain, tmp_path / "r.h5")
+    labtm("replay", plain, "--out", copy, code=2)
+    labtm("replay", copy, "--out", copy, "--force", code=2)
+    assert copy.read_bytes() == plain.read_bytes()
+
+
+def test_an_empty_recording_is_explained(tmp_path):
+    with Session(load_config()) as session:
+        session.record(tmp_path / "r.h5")
+    with pytest.raises(InputError, match="no steps"):
+        replayed(tmp_path / "r.h5")

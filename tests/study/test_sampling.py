@@ -1,0 +1,66 @@
+import re
+
+import numpy as np
+import pytest
+
+from labtm import InputError, load_config
+from labtm.config import with_settings
+from labtm.loop import Loop
+from labtm.simulation.field_channel import FieldChannel
+from labtm.study.paper import paper_plan
+from labtm.study.sampling import check_grid, check_screens
+
+
+def link(settings):
+    return load_config(preset="link", settings=settings)
+
+
+def advised(config, remedy):
+    return with_settings(config, {k: int(v) for k, v in re.findall(r"(study\.\w+)=(\d+)", remedy)})
+
+
+def test_the_papers_cases_need_no_warning():
+    plan = paper_plan({}, {"estimator.kind": ["rls", "predictive"]})
+    assert plan.warnings == []
+    assert [case.realizations for case in plan.cases] == [200] * 4 + [500] * 8
+
+
+@pytest.mark.parametrize(
+    ("settings", "modes", "cause"),
+    [
+        ({"turbulence.rytov": 10}, 10, "Fried parameter"),
+        ({}, 105, "highest mode"),
+        ({"channel.receive_aperture_mm": 20}, 10, "receiver's aperture"),
+        ({"channel.length_m": 6000}, 10, "wraps around"),
+    ],
+)
+def test_a_marginal_grid_gets_a_warning_whose_advice_mends_it(settings, modes, cause):
+    (warning,) = check_grid(link(settings), modes)
+    assert cause in warning
+    assert check_grid(advised(link(settings), warning), modes) == []
+
+
+@pytest.mark.parametrize(
+    "settings", [{"turbulence.rytov": 40}, {"study.grid": 32, "turbulence.rytov": 2}]
+)
+def test_a_hopeless_grid_is_refused_with_advice_that_mends_it(settings):
+    with pytest.raises(InputError, match="samples across") as caught:
+        check_grid(link(settings), 10)
+    assert check_grid(advised(link(settings), caught.value.remedy), 10) == []
+
+
+@pytest.mark.parametrize("settings", [{"turbulence.rytov": 6}, {"channel.length_m": 3000}])
+def test_a_grid_just_short_of_a_warning_agrees_with_a_finer_and_wider_one(settings):
+    config = link({**settings, "run.steps": 12})
+    assert check_grid(config, 10) == []
+    etas = []
+    for tried in (config, with_settings(config, {"study.grid": 384, "study.grid_apertures": 6})):
+        loop = Loop(FieldChannel(tried), tried)
+        etas.append([step.shaped.eta for step in loop.run(0)])
+    np.testing.assert_allclose(*etas, atol=0.02)
+
+
+def test_too_few_screens_get_a_warning_with_the_number_needed():
+    (warning,) = check_screens(link({"turbulence.rytov": 5, "turbulence.screens": 2}))
+    assert "3 or more" in warning
+    assert check_screens(link({"turbulence.rytov": 5, "turbulence.screens": 3})) == []
