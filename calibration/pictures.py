@@ -13,6 +13,6 @@ def cell_image(title: str, values: Real, unit: str, cells: Grid, cyclic: bool = 
 
 
 def phase_image(title: str, field: Complex, cells: Grid, absolute: bool = False) -> Image:
-    """The phase wherever there is a field; unless `absolute`, it is zero at the brightest sample."""
+    """The phase wherever there is a field; unless `absolute`, zero at the brightest sample."""
     phase = np.angle(field if absolute else field * field.flat[np.abs(field).argmax()].conj())
     return cell_image(title, np.where(field != 0, phase, np.nan), "rad", cells, cyclic=True)

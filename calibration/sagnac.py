@@ -50,7 +50,7 @@ class Arms:
             )
         if not advice and self.visibility < visibility:
             advice.append(
-                f"The arms overlap, but the fringes' visibility is only {self.visibility:.2f}: look "
+                f"The arms overlap, but the visibility is only {self.visibility:.2f}: look "
                 "for vibration or draughts, a laser on several modes, or a quarter-wave plate "
                 "that is not at 45°."
             )

@@ -50,7 +50,8 @@ class StepFailedError(Exception):
 class Station:
     """`measured` names the fields of `tuning` that are no longer the settings' guesses.
 
-    `before_frame` is called before each exposure, and may raise to stop the work.
+    `launched` is what the last beam's hologram launches. `before_frame` is called before each
+    exposure, and may raise to stop the work.
     """
 
     def __init__(
@@ -65,6 +66,8 @@ class Station:
         self.inside = self.cells.radius <= self.geometry.receive_aperture_m / 2
         self.measured: set[str] = set()
         self.frames = 0
+        self.launched = GAUSSIAN
+        self._reference_drawn: bool = True
         self._before_frame = before_frame
         self._prepare_panels()
         rig.apply(tuning)
@@ -145,7 +148,7 @@ class Station:
         return interference(mosaic, self.tuning.analyser) * self.inside
 
     def fringes(self, beam: Complex, depth: float = 1.0) -> Complex:
-        """E·R* from two frames of opposite phase, in which all light that does not follow cancels."""
+        """E·R* from two frames of opposite phase, in whose difference other light cancels."""
         self.send(beam, depth=depth)
         first = self.counts()
         self.send(-beam, depth=depth)

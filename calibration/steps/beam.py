@@ -109,7 +109,7 @@ def _check_shape(station: Station, spots: Spots) -> None:
     radius_m, expected_m = spot_radius(spots.beam) * block_m, spot_radius_m(station.geometry)
     if not 0.5 < radius_m / expected_m < 2:
         raise StepFailedError(
-            f"The spot's radius is {radius_m * 1e3:.2f} mm, where {expected_m * 1e3:.2f} mm is due.",
+            f"The spot's radius is {radius_m * 1e3:.2f} mm, not {expected_m * 1e3:.2f} mm.",
             "It may be a stray reflection of a beam that is off the sensor. If it is the beam, "
             "collimate the laser, space the 4f lenses by their focal lengths, and check "
             "channel.length_m, channel.waist_mm and camera.pitch_um.",
@@ -119,6 +119,6 @@ def _check_shape(station: Station, spots: Spots) -> None:
     if apart_m > expected_m:
         raise StepFailedError(
             f"The two arms land {apart_m * 1e3:.2f} mm apart.",
-            "Walk the Sagnac's two mirrors until the spots coincide; `labtm align` shows the shear.",
+            "Walk the Sagnac's two mirrors until the spots coincide; `labtm align` helps.",
             (spots.picture(),),
         )

@@ -12,10 +12,11 @@ from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Integers, Real
 from labtm.bench.tuning import DEFAULT_EXPOSURE_S
+from labtm.optics.propagation import vacuum_gaussian
 
 # The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.
-TARGET_SHARE = 0.24
-_LEAST_SHARE, _DIM_SHARE, _BRIGHT_SHARE, _MOST_SHARE = 0.02, 0.08, 0.45, 0.8
+_TARGET_SHARE = 0.24
+_LEAST_SHARE, _DIM_SHARE, _BRIGHT_SHARE, _MOST_SHARE = 0.02, 0.08, 0.5, 0.8
 _HOT_COUNTS = 30
 _MOST_HOT_SHARE = 0.01
 _DARK_FRAMES = 4
@@ -25,14 +26,7 @@ def set_exposure(station: Station) -> Finding:
     camera, stated_ms = station.rig.devices.camera, station.config.camera.exposure_ms
     if "slm1_settle_s" not in station.measured:
         station.rig.slm1.settle_s = max(station.rig.slm1.settle_s, PATIENT_S)
-    share, arms = _fringe_peak(station)
-    for _ in range(8 if stated_ms is None else 0):
-        before_s = camera.exposure_s
-        wanted_s = before_s * (1 / 16 if math.isinf(share) else TARGET_SHARE / max(share, 1e-3))
-        if math.isclose(camera.set_exposure(_whole_periods(wanted_s)), before_s, rel_tol=0.15):
-            camera.set_exposure(before_s)
-            break
-        share, arms = _fringe_peak(station)
+    share, arms = fill_range(station)
     exposure_s = camera.exposure_s
     picture = cell_image("The two arms' light", block_means(arms, 2), "counts", station.cells)
     if share > _MOST_SHARE:
@@ -63,6 +57,24 @@ def set_exposure(station: Station) -> Finding:
     )
 
 
+def fill_range(station: Station) -> tuple[float, Real]:
+    """Set the camera's exposure, unless the settings state one; return `_fringe_peak` there."""
+    camera = station.rig.devices.camera
+    # Without SLM 1's table the light may be off by half, so round to the nearest period.
+    slack = 0.3 if "slm1_response" in station.measured else 0.5
+    share, arms = _fringe_peak(station)
+    for _ in range(8 if station.config.camera.exposure_ms is None else 0):
+        before_s = camera.exposure_s
+        wanted_s = before_s * (1 / 16 if math.isinf(share) else _TARGET_SHARE / max(share, 1e-3))
+        if math.isclose(
+            camera.set_exposure(_whole_periods(wanted_s, slack)), before_s, rel_tol=0.1
+        ):
+            camera.set_exposure(before_s)
+            break
+        share, arms = _fringe_peak(station)
+    return share, arms
+
+
 def _fringe_peak(station: Station) -> tuple[float, Real]:
     """The share of the range that evenly divided arms would reach in phase, and their light."""
     mosaics = []
@@ -74,12 +86,15 @@ def _fringe_peak(station: Station) -> tuple[float, Real]:
     block = 2 * max(1, station.cells.size // 40)
     if max(block_means(mosaic, block).max() for mosaic in mosaics) > 0.9 * FULL_SCALE:
         return math.inf, arms
-    return 2 * float(block_means(arms, block).max() / (FULL_SCALE - np.median(unlit))), arms
+    # From the power, because until SLM 1 has its table the spots are broader or sharper than due.
+    model = np.abs(vacuum_gaussian(station.geometry, station.cells)) ** 2
+    peak = arms.mean() * model.max() / model.mean()
+    return 2 * float(peak / (FULL_SCALE - np.median(unlit))), arms
 
 
-def _whole_periods(exposure_s: float) -> float:
+def _whole_periods(exposure_s: float, slack: float) -> float:
     """Panels flicker at their frame rate, which whole periods of it average out."""
-    periods = math.floor(min(exposure_s, LONGEST_EXPOSURE_S) / DEFAULT_EXPOSURE_S + 0.3)
+    periods = math.floor(min(exposure_s, LONGEST_EXPOSURE_S) / DEFAULT_EXPOSURE_S + slack)
     return periods * DEFAULT_EXPOSURE_S if periods else exposure_s
 
 

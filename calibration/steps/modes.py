@@ -14,7 +14,8 @@ from labtm.optics.modes import mode_orders, unit_vector
 from labtm.optics.receiver import SampledReceiver
 
 _LEAST_FIDELITY, _GOOD_FIDELITY = 0.85, 0.95
-_MOST_PHASE_RAD = 0.8
+# The mean cosine of the phase errors: 1 for none, and at most 0.2 for a conjugated field.
+_LEAST_AGREEMENT = 0.6
 _GAUSSIANS = 12
 
 _SHAPES = (
@@ -24,7 +25,7 @@ _SHAPES = (
 )
 _PHASES = (
     "The modes' phases are not those of free space, so fields may be conjugated. Run the whole "
-    "calibration again, and check channel.length_m."
+    "calibration again, check channel.length_m, and shield the Sagnac from vibration."
 )
 
 
@@ -40,7 +41,8 @@ def check_modes(station: Station) -> Finding:
             raise StepFailedError("A mode could not be decoded.", reading.warnings[0])
         return reading
 
-    fields, drifted = [], ()
+    fields: list[Complex] = []
+    drifted: tuple[str, ...] = ()
     for mode in range(MODES):
         drifted = read(GAUSSIAN, check=True).warnings
         # An imaginary coefficient shows a wrong order, and the difference drops the leak.
@@ -59,7 +61,7 @@ def check_modes(station: Station) -> Finding:
     pictures = _pictures(fields, fidelities)
     if fidelities[worst] < _LEAST_FIDELITY:
         raise StepFailedError(figure, " ".join(drifted) or _SHAPES, pictures)
-    if phase_error > _MOST_PHASE_RAD:
+    if np.cos(phases).mean() < _LEAST_AGREEMENT:
         raise StepFailedError(figure, _PHASES, pictures)
     gaussians = [read(GAUSSIAN * 1j**turn) for turn in range(_GAUSSIANS)]
     budget = loss_budget(station, gaussians, float(fidelities.mean()), phases)

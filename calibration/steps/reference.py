@@ -9,6 +9,7 @@ from calibration.results import Figure
 from calibration.sagnac import Arms, compare_arms, intensity, smooth
 from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.beam import NO_LIGHT, blocked_arm
+from calibration.steps.exposure import fill_range
 from labtm.arrays import Complex, Real, power
 from labtm.optics.decoding import interference, inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
@@ -24,8 +25,8 @@ _GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 20.0, 0.3)
 
 def measure_reference(station: Station) -> Finding:
     cells = station.cells
+    turned = _balance(station, station.measure(None, reference=False)) + _trim_exposure(station)
     unlit = station.measure(None, reference=False, frames=4)
-    turned = _balance(station, unlit)
     beam = intensity(station.measure(GAUSSIAN, reference=False, frames=6) - unlit)
     alone, leak = _reference_alone(station)
     reference = intensity(alone - unlit)
@@ -74,6 +75,16 @@ def _balance(station: Station, unlit: Real) -> str:
             break
     station.adopt(half_wave_deg=rotator.angle_deg())
     return f" The half-wave plate is at {station.tuning.half_wave_deg:.1f}°."
+
+
+def _trim_exposure(station: Station) -> str:
+    """SLM 1's table and the balance have changed the light since the exposure was chosen."""
+    fill_range(station)
+    exposure_s = station.rig.devices.camera.exposure_s
+    if math.isclose(exposure_s, station.tuning.exposure_s, rel_tol=0.01):
+        return ""
+    station.adopt(exposure_s=exposure_s)
+    return f" The exposure is now {exposure_s * 1e3:.3g} ms."
 
 
 def _imbalance_deg(station: Station, unlit: Real) -> float:

@@ -125,7 +125,7 @@ def _watch(
             _BLANK[switch.number],
         )
     raise StepFailedError(
-        f"The beam is still changing {last_s:.0f} s after a pattern was sent to SLM {switch.number}.",
+        f"The beam still changes {last_s:.0f} s after a pattern was sent to SLM {switch.number}.",
         "Let the panel warm up, shield the path from draughts, and make sure that no other "
         "program draws on the panel.",
     )

@@ -14,6 +14,7 @@ from calibration.results import Figure
 from calibration.sagnac import smooth
 from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.analyser import handedness
+from labtm.arrays import Complex
 
 # (2,0) + (0,2) is round, so it looks the same however mirrors have turned the image.
 _RING = np.array([0, 0, 0, 1, 0, 1], complex) / math.sqrt(2)
@@ -28,13 +29,14 @@ def find_signs(station: Station) -> Finding:
     model = vacuum_field(_RING, geometry, cells) * vacuum_field(GAUSSIAN, geometry, cells).conj()
     expected = -2 * math.atan(geometry.length_m / geometry.rayleigh_range_m)
     pattern = (model * np.exp(-1j * expected)).real
-    relative, step = np.zeros_like(model), 0j
+    relative: Complex = np.zeros_like(model)
+    step = 0j
     for _ in range(_ROUNDS):
         ring, plain, stepped = (
             station.fringes(beam, _DEPTH) for beam in (_RING, GAUSSIAN, 1j * GAUSSIAN)
         )
         relative += ring * plain.conj()
-        step += np.vdot(plain, stepped)
+        step += complex(np.vdot(plain, stepped))
     gouy = float(np.angle(np.sum(pattern * relative)))
     hand = 1 if gouy < 0 else -1
     relative = smooth(relative if hand == 1 else relative.conj(), cells) * station.inside
@@ -51,8 +53,8 @@ def find_signs(station: Station) -> Finding:
     if abs(abs(np.angle(step)) - math.pi / 2) > 2 * _TOLERANCE_RAD:
         raise StepFailedError(
             f"A phase step of 90° is measured as {abs(np.angle(step, deg=True)):.0f}°.",
-            "Centre the 4f filter's iris on one first order, and close it until it passes no "
-            "other. If it does, shield the Sagnac from vibration.",
+            "Shield the Sagnac from vibration. If it is steady, centre the 4f filter's iris on one "
+            "first order, and close it until it passes no other.",
             pictures,
         )
 

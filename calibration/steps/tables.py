@@ -11,7 +11,9 @@ from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Complex, Integers, Real
 from labtm.optics.geometry import Grid
 
-_GREYS = 52
+# SLM 1 gets more levels: an error in its table bends the Gaussian, and so the reference.
+_GREYS = {1: 128, 2: 52}
+_GOLDEN = (5**0.5 - 1) / 2
 _ANCHOR_EVERY = 6
 # A hologram swings by ±1.84 rad; a turbulence screen wraps at 2π.
 _LEAST_RAD = {1: 3.7, 2: 1.5 * np.pi}
@@ -20,15 +22,19 @@ _MOST_SCATTER_RAD, _GOOD_SCATTER_RAD = 0.4, 0.15
 
 
 def measure_slm1(station: Station) -> Finding:
-    """A grating of grey 0 and grey g sends e^{iφ(g)} − e^{iφ(0)} into the first order."""
-    greys = _greys(station.config.slm1.bit_depth)
+    """A grating of greys m and g sends e^{iφ(g)} − e^{iφ(m)} into the first order.
+
+    The piston's jitter matters least where that is small, so m is where holograms are: mid-range.
+    """
+    greys = _greys(1, station.config.slm1.bit_depth)
     unlit = station.measure(None, reference=True, frames=4)
     rows, columns = _grating(station)
+    middle = round(0.45 * greys[-1])
 
     def grating(grey: int) -> Complex:
         station.draw(None)
         frame = station.transmitter.canvas.frame
-        frame[rows[0], columns[0]], frame[rows[1], columns[1]] = 0, grey
+        frame[rows[0], columns[0]], frame[rows[1], columns[1]] = middle, grey
         station.rig.slm1.show(frame)
         return station.decode(station.counts() - unlit)
 
@@ -45,7 +51,7 @@ def measure_slm1(station: Station) -> Finding:
 
 def measure_slm2(station: Station) -> Finding:
     """A uniform grey on SLM 2 shifts the phase of the beam, and not that of the reference."""
-    greys = _greys(station.config.slm2.bit_depth)
+    greys = _greys(2, station.config.slm2.bit_depth)
 
     def uniform(grey: int) -> Complex:
         station.rig.slm2.show(np.full_like(station.screen.flat, grey))
@@ -57,8 +63,8 @@ def measure_slm2(station: Station) -> Finding:
     return finding
 
 
-def _greys(bit_depth: int) -> Integers:
-    return np.unique(np.rint(np.linspace(0, 2**bit_depth - 1, _GREYS)).astype(int))
+def _greys(panel: int, bit_depth: int) -> Integers:
+    return np.unique(np.rint(np.linspace(0, 2**bit_depth - 1, _GREYS[panel])).astype(int))
 
 
 def _grating(station: Station) -> tuple[list[Integers], list[Integers]]:
@@ -80,18 +86,23 @@ def _grating(station: Station) -> tuple[list[Integers], list[Integers]]:
 def _sweep(
     greys: Integers, measure: Callable[[int], Complex], anchor: Callable[[], Complex]
 ) -> Complex:
-    """One complex amplitude a grey level, less the piston's drift, which the anchors follow."""
+    """One complex amplitude a grey level, less the piston's drift, which the anchors follow.
+
+    The levels are taken far out of order, so that what is left of the drift is scatter, which
+    smoothing removes, and not a false bend.
+    """
+    order = np.argsort(np.arange(len(greys)) * _GOLDEN % 1)
     first = anchor()
     places, pistons, images = [-0.5], [0.0], []
-    for index, grey in enumerate(greys):
+    for place, grey in enumerate(greys[order]):
         images.append(measure(int(grey)).ravel()[::7].copy())
-        if (index + 1) % _ANCHOR_EVERY == 0 or index == len(greys) - 1:
-            places.append(index + 0.5)
+        if (place + 1) % _ANCHOR_EVERY == 0 or place == len(greys) - 1:
+            places.append(place + 0.5)
             pistons.append(float(np.angle(np.vdot(first, anchor()))))
     piston = np.interp(np.arange(len(greys)), places, np.unwrap(pistons))
     stack = np.array(images)
     brightest = stack[np.linalg.norm(stack, axis=1).argmax()]
-    return np.asarray(stack @ brightest.conj() * np.exp(-1j * piston))
+    return np.asarray(stack @ brightest.conj() * np.exp(-1j * piston))[np.argsort(order)]
 
 
 def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:

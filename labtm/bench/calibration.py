@@ -106,7 +106,7 @@ def _check_values(values: Mapping[str, Any], config: Config, source: str) -> Non
     shapes: dict[str, tuple[int, ...]] = {entry.name: () for entry in fields(Tuning)}
     shapes |= {
         "window": (4,),
-        "hot_pixels": (*np.shape(values.get("hot_pixels"))[:1], 2),
+        "hot_pixels": (*np.shape(values.get("hot_pixels", []))[:1], 2),
         "slm1_response": (2**config.slm1.bit_depth,),
         "slm2_response": (2**config.slm2.bit_depth,),
     }

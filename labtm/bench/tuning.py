@@ -52,7 +52,7 @@ class Tuning:
         if self.reference is not None:
             tuning = replace(tuning, reference=self.reference * ratio)
         if self.background is not None:
-            offset = 0 if self.dark is None else np.sum(self.analyser * self.dark)
+            offset = 0j if self.dark is None else complex(np.sum(self.analyser * self.dark))
             tuning = replace(tuning, background=offset + (self.background - offset) * ratio)
         if self.arm_counts is not None:
             beam, reference = self.arm_counts

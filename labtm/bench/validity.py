@@ -84,14 +84,14 @@ def check_settings(then: Config, now: Config, values: Mapping[str, Any]) -> list
         for key in _OVERRULED.get(name, ())
         if key in changed
     ]
-    centre, window = now.camera.beam_centre_px, values.get("window")
-    if centre and window and "camera.beam_centre_px" in changed:
-        if window_around(now, centre) != window:
-            warnings.append(
-                f"camera.beam_centre_px asks for another ROI than the calibration's, which is used: "
-                f"{window.width} pixels wide from ({window.x}, {window.y}). If the beam has moved, "
-                "calibrate again."
-            )
+    window = values.get("window")
+    centre = now.camera.beam_centre_px if "camera.beam_centre_px" in changed else None
+    if centre and window and window_around(now, centre) != window:
+        warnings.append(
+            "camera.beam_centre_px asks for another ROI than the calibration's, which is used: "
+            f"{window.width} pixels wide from ({window.x}, {window.y}). If the beam has moved, "
+            "calibrate again."
+        )
     if "exposure_s" in values and (exposure_s := other_exposure_s(then, now, values)):
         warnings.append(
             f"The exposure is {exposure_s * 1e3:.4g} ms, but the calibration was made at "
