@@ -29,7 +29,10 @@ def make_estimator(config: Config) -> Estimator:
 
 
 def warm_up_realizations(config: Config) -> int:
-    """How many unscored realizations the estimator should see before a study scores it."""
+    """How many unscored realizations the estimator should see before a study scores it.
+
+    None for either kind: the predictive estimator finds the wind within each realization.
+    """
     return 0
 
 

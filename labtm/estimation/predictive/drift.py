@@ -7,11 +7,9 @@ in proportion, the channel is the old one seen along a displaced, tilted axis:
     D(s, κ) u(r) = exp(iκ·(r − s/2)) u(r − s).
 
 This is exact in the paraxial limit. A *wind* holds five rates, each for one step: the mean of s_T
-and s_R along x and y, their difference s_R − s_T along x and y, and the piston ω. Lengths are in a
-unit that `fresnel` = k·unit²/L names.
+and s_R along x and y, their difference s_R − s_T along x and y, and the piston ω. A *drift* holds
+the rates that one end of the path sees: s along x and y, κ along x and y, and the piston.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,24 +18,18 @@ from labtm.arrays import Complex, Real
 WIND_SIZE = 5
 
 
-class Drift(NamedTuple):
-    """D for one step at one end of the path: the shift (x, y), the tilt (x, y) and a phase."""
+def drift_maps(fresnel: float) -> Real:
+    """The matrices that turn a wind into the drift at the transmitter and at the receiver.
 
-    shift: Real
-    tilt: Real
-    piston: float
-
-
-def drifts(wind: Real, fresnel: float) -> tuple[Drift, Drift]:
-    """The drift at the transmitter and at the receiver."""
-    mean, half, tilt = wind[:2], wind[2:4] / 2, fresnel * wind[2:4]
-    return Drift(mean - half, tilt, 0.0), Drift(mean + half, tilt, float(wind[4]))
-
-
-def generators(fresnel: float, side: int) -> Complex:
-    """∂D/∂wind at rest, as five rows of factors on (∂u/∂x, ∂u/∂y, x·u, y·u, u).
-
-    `side` is 0 for the transmitter and 1 for the receiver.
+    Lengths are in the unit for which `fresnel` is k·unit²/L.
     """
-    rates = (drifts(wind, fresnel)[side] for wind in np.eye(WIND_SIZE))
-    return np.array([[*-rate.shift, *1j * rate.tilt, 1j * rate.piston] for rate in rates])
+    maps = np.zeros((2, WIND_SIZE, WIND_SIZE))
+    for end, side in enumerate((-0.5, 0.5)):
+        maps[end, :4, :4] = np.kron([[1, side], [0, fresnel]], np.eye(2))
+    maps[1, 4, 4] = 1
+    return maps
+
+
+def generators(drift_map: Real) -> Complex:
+    """∂(D u)/∂wind at rest, as five rows of factors on (∂u/∂x, ∂u/∂y, x·u, y·u, u)."""
+    return np.ascontiguousarray(drift_map.T * [-1, -1, 1j, 1j, 1j])

@@ -6,11 +6,11 @@ import numpy as np
 
 from labtm.arrays import Complex, Real, power
 from labtm.estimation.predictive.beams import BeamHistory
-from labtm.estimation.predictive.drift import drifts
+from labtm.estimation.predictive.evidence import Witness
 from labtm.estimation.predictive.fields import FieldHistory
-from labtm.estimation.predictive.regression import Regression, staleness
-from labtm.estimation.predictive.weather import MemoryTracker, WindTracker, Witness
-from labtm.estimation.schedules import Stalest
+from labtm.estimation.predictive.regression import Regression
+from labtm.estimation.predictive.schedule import Stalest
+from labtm.estimation.predictive.weather import MemoryTracker, WindTracker
 from labtm.optics.geometry import Geometry
 from labtm.optics.receiver import Receiver
 
@@ -43,8 +43,10 @@ class PredictiveEstimator:
         self._nugget = max(regularization, _LEAST_NUGGET)
         self._capacity = max(_LEAST_CAPACITY, modes + 4)
         self._beams = BeamHistory(modes, geometry, self._capacity)
-        self._fields = FieldHistory(receiver, self._beams.unit_m, self._capacity)
-        self._witness = Witness(receiver, self._beams.unit_m, self._beams.fresnel)
+        units = self._beams.unit_m, self._beams.fresnel
+        self._fields = FieldHistory(receiver, *units, self._capacity)
+        self._witness = Witness(receiver, *units)
+        self._prediction: Regression | None = None
         self.set_forgetting(forgetting)
         self.reset()
 
@@ -68,8 +70,7 @@ class PredictiveEstimator:
 
     def next_probe(self) -> Complex:
         """The one of the prior's functions about which there is most to learn."""
-        known = np.exp(-2 * staleness(self._schedule.ages, self.memory))
-        return np.array(self._beams.probes[self._schedule.next(known)])
+        return np.array(self._beams.probes[self._schedule.next(self.memory)])
 
     def update(self, launched: Complex, field: Complex) -> float:
         """Take in one pair, and return ‖y − X̂a‖² / ‖y‖² of what the earlier ones predicted.
@@ -78,7 +79,7 @@ class PredictiveEstimator:
         """
         pixels = self._fields.pixels
         a = np.asarray(launched, np.complex128).reshape(self.modes)
-        y = np.asarray(field, np.complex64).reshape(pixels, pixels)
+        y = np.ascontiguousarray(field, np.complex64).reshape(pixels, pixels)
         sent, received = power(a), power(y)
         if not math.isfinite(sent + received):
             raise ValueError("A probe and its field must be finite.")
@@ -90,9 +91,7 @@ class PredictiveEstimator:
         self._fields.store(slot, y)
         self._times[slot] = self._now
         self._taken += 1
-        regression = self._carry(0)
-        self._prediction = None if self._latency else regression
-        return self._verify(regression, slot, y) * sent / received
+        return self._verify(slot, y) * sent / received
 
     def skip(self) -> None:
         """Let a step pass without data: the estimate moves on with the wind, and fades."""
@@ -104,8 +103,8 @@ class PredictiveEstimator:
         y = np.ascontiguousarray(target, np.complex128).reshape(self._fields.pixels**2)
         if not self._taken:
             return np.zeros(self.modes, np.complex128)
-        features = self._predict().conjugate(self._fields.overlaps(y))
-        return np.asarray(np.conj(self._beams.mode_features @ features.conj()))
+        regression = self._predict()
+        return regression.conjugate(self._fields.overlaps(y), self._beams.mode_features)
 
     def set_forgetting(self, forgetting: float | None) -> None:
         """Change λ from the next probe on, keeping the estimate; None lets it be learned."""
@@ -117,35 +116,31 @@ class PredictiveEstimator:
         """Empty the estimate. The wind is found anew, which takes about ten probes."""
         self._now = self._taken = 0
         self._times = np.zeros(self._capacity)
-        self._prediction: Regression | None = None
-        self._wind, self._memory = WindTracker(), MemoryTracker()
-        self._schedule = Stalest(self._beams.importance, self._capacity)
+        self._prediction = None
+        self._wind, self._memory = WindTracker(self._beams.fresnel), MemoryTracker()
+        # A probe is repeated while its forerunner is still held, so that it can be checked.
+        self._schedule = Stalest(self._beams.importance, self._capacity - 1)
 
     def _predict(self) -> Regression:
+        """Move all probes and fields to where the wind has them when the shaped beam goes out."""
         if self._prediction is None:
-            self._prediction = self._carry(self._latency)
+            ages = self._now + self._latency - self._times[: self._taken]
+            self._fields.carry(ages, self._wind.wind)
+            features = self._beams.carried(ages, self._wind.wind)
+            self._prediction = Regression(features, ages, self.memory, self._nugget)
         return self._prediction
 
-    def _carry(self, lead: int) -> Regression:
-        """Move all probes and fields to where the wind will have them `lead` steps from now."""
-        ages = self._now + lead - self._times[: self._taken]
-        at_transmitter, at_receiver = drifts(self._wind.wind, self._beams.fresnel)
-        self._fields.carry(ages, at_receiver)
-        features = self._beams.carried(ages, at_transmitter)
-        return Regression(features, ages, self.memory, self._nugget)
-
-    def _verify(self, regression: Regression, slot: int, field: Complex) -> float:
+    def _verify(self, slot: int, field: Complex) -> float:
         """Learn the weather from what the others predict for a slot. Returns the error's power.
 
         Another wind would have moved each probe and its field in proportion to its age.
         """
+        regression = self._predict()
         innovation = regression.innovation(slot)
-        aged = innovation * regression.ages
-        moved = self._beams.derivatives(aged @ regression.features)
-        weights = np.vstack([innovation, aged, regression.weights_without(slot, innovation, moved)])
-        fields = self._fields.sums(weights).reshape(-1, *field.shape)
-        evidence = self._witness(field, fields[0], fields[1], fields[2:])
-        if evidence.products[-1, -1] > 0:
-            self._wind.update(evidence)
-            self._memory.update(evidence.share, *regression.expected_error(slot, innovation))
+        moved = self._beams.derivatives(innovation.aged)
+        fields = self._fields.sums(regression.probe_weights(slot, innovation.weights, moved))
+        evidence = self._witness(field, fields)
+        self._wind.update(evidence, self.memory)
+        if evidence.error > 0 and not self._given_memory:
+            self._memory.update(evidence.share, innovation.share, innovation.sensitivity)
         return power(fields[0])

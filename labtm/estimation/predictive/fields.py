@@ -3,7 +3,7 @@
 import numpy as np
 
 from labtm.arrays import Complex, Real
-from labtm.estimation.predictive.drift import Drift
+from labtm.estimation.predictive.drift import drift_maps
 from labtm.jit import kernel
 from labtm.optics.receiver import Receiver
 
@@ -11,11 +11,13 @@ from labtm.optics.receiver import Receiver
 class FieldHistory:
     """`capacity` slots for fields. Lengths are in units of `unit_m`."""
 
-    def __init__(self, receiver: Receiver, unit_m: float, capacity: int) -> None:
+    def __init__(self, receiver: Receiver, unit_m: float, fresnel: float, capacity: int) -> None:
         grid = receiver.superpixels
         self.pixels = grid.size
-        self._pitch = grid.pitch_m / unit_m
-        self._lit = grid.disc(receiver.aperture_m).ravel() > 0
+        pitch = grid.pitch_m / unit_m
+        in_pixels = np.array([1 / pitch, 1 / pitch, pitch, pitch, 1])
+        self._drift_map = in_pixels[:, None] * drift_maps(fresnel)[1]
+        self._lit = (grid.disc(receiver.aperture_m).ravel() > 0).astype(np.float32)
         # Real and imaginary parts lie apart, which vectorizes, and inside a border of zeros.
         self._stored = np.zeros((capacity, 2, grid.size + 2, grid.size + 2), np.float32)
         self._carried = np.zeros((capacity, 2, grid.size**2), np.float32)
@@ -25,23 +27,23 @@ class FieldHistory:
         inside = self._stored[slot, :, 1:-1, 1:-1]
         inside[0], inside[1] = field.real, field.imag
 
-    def carry(self, ages: Real, drift: Drift) -> None:
+    def carry(self, ages: Real, wind: Real) -> None:
         """Let the first slots' fields drift, each for its age. The other methods use the result."""
         self._count = ages.size
-        shift, tilt = drift.shift / self._pitch, drift.tilt * self._pitch
-        displace(self._stored, ages, shift, tilt, drift.piston, self._carried)
+        displace(self._stored, ages, self._drift_map @ wind, self._carried)
 
     def sums(self, weights: Complex) -> Complex:
         """The fields (rows, pixels²) that rows of weights make of the slots, in the aperture."""
-        return combine(np.ascontiguousarray(weights, np.complex64), self._carried, self._lit)
+        return combine(weights, self._carried, self._lit)
 
     def overlaps(self, target: Complex) -> Complex:
         """⟨field, target⟩ in the aperture for each slot."""
         return project(self._carried[: self._count], target, self._lit)
 
 
-def displace_numpy(fields: Complex, ages: Real, shift: Real, tilt: Real, piston: float) -> Complex:
+def displace_numpy(fields: Complex, ages: Real, drift: Real) -> Complex:
     """e^{iω·age} D(age) of each field (slots, y, x), interpolated linearly; lengths in pixels."""
+    shift, tilt, piston = drift[:2], drift[2:4], drift[4]
     axis = np.arange(fields.shape[1]) - (fields.shape[1] - 1) / 2
     moved = ages[:, None, None, None] * shift[:, None, None]
     taps = np.maximum(1 - abs(axis[:, None] - moved - axis), 0)
@@ -53,9 +55,9 @@ def displace_numpy(fields: Complex, ages: Real, shift: Real, tilt: Real, piston:
 
 
 @kernel
-def displace(stored: Real, ages: Real, shift: Real, tilt: Real, piston: float, out: Real) -> None:
+def displace(stored: Real, ages: Real, drift: Real, out: Real) -> None:
     """`displace_numpy` from `FieldHistory`'s bordered planes into its flat ones."""
-    size = stored.shape[2] - 2
+    shift, tilt, piston, size = drift[:2], drift[2:4], drift[4], stored.shape[2] - 2
     width, plane, one = np.uint64(size + 2), np.uint64((size + 2) ** 2), np.uint64(1)
     cosine, sine = np.empty(size, np.float32), np.empty(size, np.float32)
     for slot, age in enumerate(ages):
@@ -127,7 +129,9 @@ def combine(weights: Complex, planes: Real, lit: Real) -> Complex:
 @kernel
 def project(planes: Real, target: Complex, lit: Real) -> Complex:
     """conj(fields) @ (target · lit), for fields given as planes."""
-    real, imag = (target.real * lit).astype(np.float32), (target.imag * lit).astype(np.float32)
+    real, imag = np.empty_like(lit), np.empty_like(lit)
+    for i in range(lit.size):
+        real[i], imag[i] = target[i].real * lit[i], target[i].imag * lit[i]
     result = np.empty(len(planes), np.complex128)
     for slot in range(len(planes)):
         along = across = np.float32(0)
