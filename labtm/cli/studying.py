@@ -101,7 +101,10 @@ def conduct(
             prepare_resume(out, plan)
         else:
             start_study(out, plan, how == "force")
-        say(f"Studying {total} realizations, {pool.count} at a time, into {out}.")
+        presets = " and ".join(dict.fromkeys(case.config.preset for case in plan.cases))
+        say(
+            f"Studying {total} realizations (preset {presets}), {pool.count} at a time, into {out}."
+        )
         try:
             with progress_bar("Realizations", total) as advance:
                 run_study(out, pool, advance)

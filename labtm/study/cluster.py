@@ -20,6 +20,7 @@ class ClusterWorkers:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise InputError(
                 "--scheduler needs Dask, which is not installed.",
@@ -27,8 +28,9 @@ class ClusterWorkers:
             ) from None
         self._address = address
         try:
+            get_address_host_port(address)  # a client that trips over its address hangs at exit
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, NotImplementedError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address!r}: {reason(error)}.",
                 "Start one with `dask scheduler`, and give the address that it prints.",

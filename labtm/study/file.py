@@ -23,7 +23,7 @@ from labtm.analysis.results import Results
 from labtm.arrays import Mask
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
-from labtm.formats import FileFormat, damage_explained, read_only_hdf5
+from labtm.formats import FileFormat, damage_explained, open_hdf5
 from labtm.study.plan import Case, Plan
 from labtm.study.work import Outcome, Rows
 
@@ -79,12 +79,13 @@ class StudyFile:
 
     def __init__(self, path: Path, writable: bool = False) -> None:
         self.path = path
+        with open_hdf5(path) as file:
+            STUDY.check(file, str(path))
         with damage_explained(path):
-            # Without HDF5's own lock, which would keep readers out.
-            self._file = h5py.File(path, "r+", locking=False) if writable else read_only_hdf5(path)
+            # With HDF5's own lock, a reader and the writer would shut each other out.
+            self._file = h5py.File(path, "r+" if writable else "r", locking=False)
         try:
             with damage_explained(path):
-                STUDY.check(self._file, str(path))
                 attributes, cases = self._file.attrs, self._file["cases"]
                 self.created = str(attributes["created"])
                 self.labtm_version = str(attributes["labtm_version"])

@@ -174,6 +174,8 @@ def test_two_studies_cannot_share_a_file(study):
         ("--paper --rytov 3", "--paper sets"),
         ("--workers 0", "0 local workers"),
         ("--workers 2 --scheduler tcp://127.0.0.1:1", "its own workers"),
+        ("--scheduler foo://127.0.0.1:1", "unknown address scheme"),
+        ("--scheduler 127.0.0.1", "missing port"),
         ("--resume", "--resume"),
         ("--resume --out absent.h5", "no file"),
     ],
