@@ -18,6 +18,7 @@ DEFAULT_MODES = 36
 
 _LEAST_CAPACITY = 40
 _LEAST_NUGGET = 1e-4  # features are single-precision, and K must stay positive definite
+_POOR_ERROR, _DOUBT_EVERY, _SAME_PROBE, _CLEARLY_BETTER = 0.1, 5, 0.99, 3
 
 
 class PredictiveEstimator:
@@ -86,12 +87,15 @@ class PredictiveEstimator:
         self.skip()
         if not (sent and received):
             return math.nan
-        slot, y = self._taken % self._capacity, y * sent**-0.5
-        self._beams.store(slot, a * sent**-0.5)
+        slot, a, y = self._taken % self._capacity, a * sent**-0.5, y * sent**-0.5
+        self._beams.store(slot, a)
         self._fields.store(slot, y)
-        self._times[slot] = self._now
+        self._launched[slot], self._times[slot] = a, self._now
         self._taken += 1
-        return self._verify(slot, y) * sent / received
+        error = self._verify(slot, y) * sent / received
+        if error > _POOR_ERROR and self._taken % _DOUBT_EVERY == 0:
+            self._doubt(slot, error)
+        return error
 
     def skip(self) -> None:
         """Let a step pass without data: the estimate moves on with the wind, and fades."""
@@ -116,6 +120,7 @@ class PredictiveEstimator:
         """Empty the estimate. The wind is found anew, which takes about ten probes."""
         self._now = self._taken = 0
         self._times = np.zeros(self._capacity)
+        self._launched = np.zeros((self._capacity, self.modes), np.complex128)
         self._prediction = None
         self._wind, self._memory = WindTracker(self._beams.fresnel), MemoryTracker()
         # A probe is repeated while its forerunner is still held, so that it can be checked.
@@ -144,3 +149,18 @@ class PredictiveEstimator:
         if evidence.error > 0 and not self._given_memory:
             self._memory.update(evidence.share, innovation.share, innovation.sensitivity)
         return power(fields[0])
+
+    def _doubt(self, slot: int, error: float) -> None:
+        """Start again from no wind if the last like probe, unmoved, predicted a slot far better.
+
+        A false wind can hold itself up where probes repeat only seldom, as in a replay of RLS.
+        """
+        overlaps = self._launched.conj() @ self._launched[slot]
+        times = np.where(abs(overlaps) > _SAME_PROBE, self._times, 0)
+        times[slot] = 0
+        if times[last := int(times.argmax())]:
+            new, old = self._fields.stored(slot), self._fields.stored(last)
+            change = power(new - overlaps[last] * old) / power(new)
+            if _CLEARLY_BETTER * change < error:
+                self._wind = WindTracker(self._beams.fresnel)
+                self._memory.restart(self._now - times[last], change)

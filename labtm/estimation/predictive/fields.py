@@ -27,6 +27,10 @@ class FieldHistory:
         inside = self._stored[slot, :, 1:-1, 1:-1]
         inside[0], inside[1] = field.real, field.imag
 
+    def stored(self, slot: int) -> Complex:
+        """A slot's field as it was measured, inside a border of zeros."""
+        return np.asarray(self._stored[slot, 0] + 1j * self._stored[slot, 1])
+
     def carry(self, ages: Real, wind: Real) -> None:
         """Let the first slots' fields drift, each for its age. The other methods use the result."""
         self._count = ages.size

@@ -58,7 +58,14 @@ class MemoryTracker:
         self._information += (1 - _MEMORY_FORGETTING) * (1 - self._information) + slope**2
         step = slope * math.log(found / expected) / EXPONENT / self._information
         step = min(max(step, -_LARGEST_MEMORY_STEP), _LARGEST_MEMORY_STEP)
-        self.memory = min(max(self.memory * math.exp(-step), _MEMORY_RANGE[0]), _MEMORY_RANGE[1])
+        self._set(self.memory * math.exp(-step))
+
+    def restart(self, lag: float, change: float) -> None:
+        """Take the memory in which a field changes by this small share in `lag` steps."""
+        self._set(lag * (2 / max(change, _LEAST_ERROR)) ** (1 / EXPONENT))
+
+    def _set(self, memory: float) -> None:
+        self.memory = min(max(memory, _MEMORY_RANGE[0]), _MEMORY_RANGE[1])
 
 
 def kalman_step_numpy(
