@@ -67,7 +67,7 @@ class Banner(QToolBar):
         self._lingering = QTimer(self)
         self._lingering.setSingleShot(True)
         self._lingering.timeout.connect(lambda: self._say(self.warning, ""))
-        self._scene, self._was_down = link.scene, True
+        self._scene = link.scene
         link.received.connect(self._receive)
         link.status_changed.connect(self._follow_status)
         link.redraw.connect(self._show_frame_warnings)
@@ -89,23 +89,31 @@ class Banner(QToolBar):
 
     def _receive(self, event: object) -> None:
         match event:
-            case Problem(cause, remedy, reconnect):
-                self._say(self.fault if reconnect else self.refusal, cause, remedy)
-                self._reconnect.setEnabled(True)
+            case Problem(cause, remedy):
+                self._say(self.refusal, cause, remedy)
             case Instruction(text):
                 self._say(self.instruction, text, "Then press Done.")
 
     def _follow_status(self) -> None:
-        activity = self._link.status.activity
+        activity, fault = self._link.status.activity, self._link.status.fault
         self._reconnect.setEnabled(activity in (Activity.FAULT, Activity.DISCONNECTED))
-        if activity.ready and self._was_down:
-            self._say(self.fault, "")
-        self._was_down = not activity.ready
+        self._say(self.fault, *((fault.cause, fault.remedy) if fault else ("",)))
+        if activity in (
+            Activity.DISCONNECTED,
+            Activity.CALIBRATING,
+            Activity.ALIGNING,
+            Activity.FAULT,
+        ):
+            self._say(self.warning, "")
+        if activity is Activity.CLOSING:
+            self._say(self.instruction, "")
 
     def _show_frame_warnings(self) -> None:
         if (scene := self._link.scene) is None or scene is self._scene:
             return
         self._scene = scene
+        if not self._link.status.activity.ready:
+            return
         if warnings := dict.fromkeys(w for r in scene.readings.values() for w in r.warnings):
             self._say(self.warning, " ".join(warnings))
             self._lingering.stop()

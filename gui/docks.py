@@ -1,6 +1,6 @@
 """The pages as panels that can be tabbed, put side by side or detached."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QDockWidget, QToolButton, QWidget
 from gui.link import Link
 from gui.pages.page import Page
 from gui.widgets.parts import OneLine, label, row
+from gui.widgets.pieces import in_pieces
 
 
 class PageSpec(NamedTuple):
@@ -51,17 +52,17 @@ class PageDock(QDockWidget):
         self._asked_for = False
         self._waiting_for_page: list[Callable[[Any], object]] = []
         self.setObjectName(spec.module)
-        waiting = label("Loading…", "muted")
-        waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.setWidget(waiting)
+        self._put(_placeholder())
         self._bar = self._title_bar()
         self.setTitleBarWidget(self._bar)
+        link.bench_replaced.connect(self._start_afresh)
         self.topLevelChanged.connect(self._dress)
         self.visibilityChanged.connect(self._come_into_view)
 
     def build_now(self) -> None:
         self._asked_for = True
-        self._build(self._import())
+        for _ in self._build(self._import()):
+            pass
 
     def when_built(self, use: Callable[[Any], object]) -> None:
         if self.page is None:
@@ -75,22 +76,36 @@ class PageDock(QDockWidget):
 
     def _come_into_view(self, visible: bool) -> None:
         if visible and self.page is not None:
-            self.page.redraw()
+            self._link.redraw_soon()
         elif visible and not self._asked_for:
             self._asked_for = True
-            self._link.in_background(self._import, self._build)
+            self._link.in_background(self._import, lambda m: in_pieces(self._build(m), self))
 
     def _import(self) -> ModuleType:
         return import_module(f"gui.pages.{self.spec.module}")
 
-    def _build(self, module: ModuleType) -> None:
-        self.page = getattr(module, f"{self.spec.module.capitalize()}Page")(self._link)
-        waiting = self.widget()
-        self.setWidget(self.page)
-        if waiting is not None:
-            waiting.deleteLater()
+    def _build(self, module: ModuleType) -> Iterator[None]:
+        page = getattr(module, f"{self.spec.module.capitalize()}Page")(self._link)
+        yield
+        yield from page.finish()
+        page.ensurePolished()
+        yield
+        self.page = page
+        self._put(page)
         while self._waiting_for_page:
-            self._waiting_for_page.pop()(self.page)
+            self._waiting_for_page.pop()(page)
+
+    def _put(self, widget: QWidget) -> None:
+        if (old := self.widget()) is not None:
+            old.deleteLater()
+        self.setWidget(widget)
+
+    def _start_afresh(self) -> None:
+        """So that simulated light is never on show as real."""
+        if self.page is not None and self.page.shows_light:
+            self.page, self._asked_for = None, False
+            self._put(_placeholder())
+            self._come_into_view(not self.visibleRegion().isEmpty())
 
     def _dress(self, floating: bool) -> None:
         """Detached, it gets the desktop's own frame."""
@@ -110,3 +125,9 @@ class PageDock(QDockWidget):
         bar = QWidget(self)
         bar.setLayout(layout)
         return bar
+
+
+def _placeholder() -> QWidget:
+    waiting = label("Loading…", "muted")
+    waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    return waiting

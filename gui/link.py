@@ -1,5 +1,6 @@
 """The window's end of the line to the bench: it polls the mailbox and says when to redraw."""
 
+import math
 import time
 import traceback
 from collections.abc import Callable
@@ -28,14 +29,16 @@ _SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
 class Link(QObject):
     """Holds the newest `status`, `scene` and `pace`, and the run's `history`."""
 
-    status_changed = pyqtSignal()
-    redraw = pyqtSignal()
-    received = pyqtSignal(object)
+    status_changed = pyqtSignal(arguments=())
+    redraw = pyqtSignal(arguments=())
+    received = pyqtSignal(object, arguments=["event"])
     """Whatever else the mailbox brings."""
-    ended = pyqtSignal()
+    bench_replaced = pyqtSignal(arguments=())
+    """Simulated devices have given way to real ones, or the reverse."""
+    ended = pyqtSignal(arguments=())
 
-    def __init__(self, worker: Worker, parent: QObject) -> None:
-        super().__init__(parent)
+    def __init__(self, worker: Worker) -> None:
+        super().__init__()
         self.worker = worker
         self.status = worker.first_status
         self.scene: Scene | None = None
@@ -51,6 +54,10 @@ class Link(QObject):
 
     def submit(self, command: Command) -> None:
         self.worker.submit(command)
+
+    def redraw_soon(self) -> None:
+        """For a page that has just come into sight."""
+        self._stale, self._drawn_at = True, (-math.inf, 0.0)
 
     def report_written(self, path: Path) -> None:
         self.received.emit(Message(f"Wrote {path}.", warning=False))
@@ -104,6 +111,9 @@ class Link(QObject):
 
     def _set_status(self, status: Status) -> None:
         status = replace(status, activity=Activity.CLOSING) if self._closing else status
+        if status.config.simulated != self.status.config.simulated:
+            self.scene, self.history = None, History(status.config.run)
+            self.bench_replaced.emit()
         if status != self.status:
             self.status, self._stale = status, True
             self.status_changed.emit()

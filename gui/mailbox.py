@@ -5,10 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 
+from drivers import DeviceError
 from gui.status import Instruction, Message
 
 
-class Declined(Exception):
+class Declined(DeviceError):
     """The operator did not do what was asked, or the window is closing."""
 
 
@@ -44,7 +45,10 @@ class Mailbox:
             self.post(Instruction(instruction))
             self._answered.wait()
         if self.closing.is_set() or not self._done:
-            raise Declined
+            raise Declined(
+                f"This was not done, so the bench's state is unknown: {instruction}",
+                "Reconnect when the bench is ready.",
+            )
 
     def answer(self, done: bool) -> None:
         self._done = done

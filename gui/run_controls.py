@@ -84,7 +84,7 @@ class RunControls(QToolBar):
         self._reset.setEnabled(activity.ready)
         self._stop.setEnabled(
             activity in (Activity.ALIGNING, Activity.CALIBRATING)
-            or (activity.ready and (activity is not Activity.STOPPED or status.lit))
+            or (activity.ready and (activity is not Activity.STOPPED or status.lit or recording))
         )
         self._record.setEnabled(activity.ready or (recording and activity is Activity.FAULT))
         self._record.setChecked(recording)

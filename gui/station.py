@@ -9,9 +9,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from drivers import DeviceError
 from gui.mailbox import Mailbox
-from gui.status import Activity, CalibrationEnded, CalibrationProgress, Pace, RunBegan, Status
+from gui.status import (
+    Activity,
+    CalibrationEnded,
+    CalibrationProgress,
+    Pace,
+    Problem,
+    RunBegan,
+    Status,
+)
 from labtm.bench.calibration import Calibration, load_calibration
 from labtm.bench.rig import Plate
 from labtm.config import Config, load_config, with_settings
@@ -34,6 +41,7 @@ class Station:
 
     def __init__(self, config: Config, mailbox: Mailbox) -> None:
         self.activity = Activity.DISCONNECTED
+        self.fault: Problem | None = None
         self._config, self._mailbox = config, mailbox
         self._session: Session | None = None
         self._after_fault = Activity.STOPPED
@@ -55,11 +63,12 @@ class Station:
 
     def status(self) -> Status:
         if (session := self._session) is None:
-            return Status(self.activity, self.config)
+            return Status(self.activity, self.config, self.fault)
         rls = self.config.estimator.kind == "rls"
         return Status(
             self.activity,
             self.config,
+            self.fault,
             session.rig.devices.identities(),
             session.calibration.created if session.calibration else None,
             session.warnings,
@@ -84,7 +93,7 @@ class Station:
                 self._after_fault, self._run_begun = Activity.STOPPED, False
             else:
                 self._session.reconnect()
-        self.activity, self._lit = self._after_fault, True
+        self.activity, self._lit, self.fault = self._after_fault, True, None
         self._read_plates()
         if self._first_recording is not None:
             (path, force), self._first_recording = self._first_recording, None
@@ -92,22 +101,23 @@ class Station:
 
     def disconnect(self) -> None:
         self._config, session, self._session = self.config, self._session, None
-        self.activity, self._lit = Activity.DISCONNECTED, False
+        self.activity, self._lit, self.fault = Activity.DISCONNECTED, False, None
         if session is not None:
             try:
                 self._stop_recording(session)
             finally:
                 session.close()
 
-    def fail(self) -> None:
+    def fail(self, fault: Problem) -> None:
         """Hold the run, with the laser blocked if the shutter still answers."""
+        self.fault = fault
         if self._session is None or self.activity is Activity.FAULT:
             return
         self._after_fault = self.activity if self.activity.ready else Activity.STOPPED
         self.activity = Activity.FAULT
         self._step_times.clear()
         if self._session.rig.devices.shutter is not None:
-            with suppress(DeviceError):
+            with suppress(Exception):  # the first fault is the one to report
                 self._light(False)
 
     def open_settings(self, path: Path) -> None:
@@ -147,8 +157,12 @@ class Station:
         """One step of the run, or one look at the alignment."""
         if self.activity is Activity.RUNNING:
             self._step()
-        else:
+            return
+        try:
             self._mailbox.publish(self._read_alignment())
+        except InputError:
+            self.stop()
+            raise
 
     def stop(self) -> None:
         """End the run and its recording, and block the laser."""
@@ -267,7 +281,9 @@ class Station:
         self.session.loop.begin(0)
 
     def _lend_rig(self) -> bool:
-        if not (self.activity.ready or self.activity is Activity.ALIGNING):
+        if self.activity is Activity.ALIGNING:
+            self.stop()
+        if not self.activity.ready:
             return False
         if self.session.recorder is not None:
             raise InputError("A recording holds one calibration.", "Stop recording first.")

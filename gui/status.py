@@ -40,13 +40,37 @@ class Activity(Enum):
         """The loop has the devices."""
         return self.idle or self is Activity.RUNNING
 
+    @property
+    def workable(self) -> bool:
+        """The devices take commands."""
+        return self.ready or self is Activity.ALIGNING
+
+
+@dataclass(frozen=True)
+class Problem:
+    cause: str
+    remedy: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Problem":
+        if isinstance(error, DeviceError | InputError):
+            return cls(error.cause.rstrip(), error.remedy)
+        return cls(
+            f"labtm failed unexpectedly ({type(error).__name__}: {error}).",
+            "What was recorded is whole. Please report this, with the traceback in the terminal.",
+        )
+
 
 @dataclass(frozen=True)
 class Status:
-    """`in_force` has the values of some settings that were left to labtm, by dotted key."""
+    """`fault` lasts until the devices are connected anew.
+
+    `in_force` has the values of some settings that were left to labtm, by dotted key.
+    """
 
     activity: Activity
     config: Config
+    fault: Problem | None = None
     devices: Mapping[str, DeviceInfo] = field(default_factory=dict)
     calibrated: datetime | None = None
     warnings: tuple[str, ...] = ()
@@ -66,25 +90,6 @@ class Pace:
 @dataclass(frozen=True)
 class RunBegan:
     run: RunSettings
-
-
-@dataclass(frozen=True)
-class Problem:
-    """`reconnect` says that connecting the devices anew may mend it."""
-
-    cause: str
-    remedy: str
-    reconnect: bool = False
-
-    @classmethod
-    def of(cls, error: BaseException, reconnect: bool = False) -> "Problem":
-        if isinstance(error, DeviceError | InputError):
-            return cls(error.cause.rstrip(), error.remedy, reconnect)
-        return cls(
-            f"labtm failed unexpectedly ({type(error).__name__}: {error}).",
-            "What was recorded is whole. Please report this, with the traceback in the terminal.",
-            reconnect,
-        )
 
 
 @dataclass(frozen=True)

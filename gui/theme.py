@@ -28,7 +28,7 @@ BEAM_NAMES = {"shaped": "shaped", "gaussian": "Gaussian", "vacuum": "vacuum"}
 FONT_PX = 14
 
 # Polygons on a square of 16.
-_ICONS = {
+_ICONS: dict[str, list[list[tuple[float, float]]]] = {
     "start": [[(3, 1.5), (14, 8), (3, 14.5)]],
     "pause": [[(3, 2), (6.5, 2), (6.5, 14), (3, 14)], [(9.5, 2), (13, 2), (13, 14), (9.5, 14)]],
     "step": [[(2, 2), (11, 8), (2, 14)], [(11.5, 2), (14, 2), (14, 14), (11.5, 14)]],
@@ -39,8 +39,8 @@ _ICONS = {
 
 def apply_theme() -> None:
     """To the whole application."""
-    application = QApplication.instance()
-    assert isinstance(application, QApplication)
+    application: QApplication | None = QApplication.instance()
+    assert application is not None
     if application.styleSheet():
         return
     application.setStyle("Fusion")
@@ -49,7 +49,7 @@ def apply_theme() -> None:
     sheet = Template(files("gui").joinpath("theme.qss").read_text(encoding="utf-8"))
     application.setStyleSheet(sheet.substitute(globals()))
     # Numbers read as in bench.toml, and "0,5" must never be taken for 5.
-    locale = QLocale.c()
+    locale = QLocale(QLocale.Language.C)
     locale.setNumberOptions(
         QLocale.NumberOption.OmitGroupSeparator | QLocale.NumberOption.RejectGroupSeparator
     )

@@ -31,7 +31,7 @@ class MainWindow(QMainWindow):
         super().__init__()
         self._memory = QSettings(str(layout), QSettings.Format.IniFormat, self)
         self._ended = False
-        self.link = link = Link(worker, self)
+        self.link = link = Link(worker)
         self.docks = {s.module: PageDock(s, link, self) for s in (*TABS, CONTROLS, MESSAGES)}
         self.banner, self.badges = Banner(link), Badges(link)
         self.status_line = StatusLine(link)

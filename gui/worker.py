@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from drivers import DeviceError
 from gui.mailbox import Declined, LogForwarder, Mailbox
 from gui.station import Station
-from gui.status import Activity, Problem
+from gui.status import Activity, Message, Problem
 from labtm.config import Config
 from labtm.errors import InputError
 
@@ -79,18 +79,20 @@ class Worker:
         station = self._station
         try:
             command(station)
-        except Declined:
-            pass
         except InputError as error:
             self._report(Problem.of(error))
         except Exception as error:  # whatever it is, the recording and the shutter need this thread
             if not isinstance(error, DeviceError):
                 traceback.print_exc()
-            station.fail()
-            self._report(Problem.of(error, reconnect=True))
+            station.fail(Problem.of(error))
+            if not isinstance(error, Declined):
+                self._report(Problem.of(error))
         self.mailbox.publish(station.status())
 
     def _report(self, problem: Problem) -> None:
-        self.mailbox.post(problem)
         if self.mailbox.closing.is_set():  # no window will be left to show it
             logging.getLogger("labtm").warning("%s %s", problem.cause, problem.remedy)
+        elif problem == self._station.fault:
+            self.mailbox.post(Message(f"{problem.cause} {problem.remedy}", warning=True))
+        else:
+            self.mailbox.post(problem)

@@ -29,6 +29,7 @@ class CalibrationPage(Page):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self.results: dict[str, StepResult] = {}
+        self._concluded = False
         self.steps = QTreeWidget()
         self._items = {step.name: QTreeWidgetItem(self.steps, [step.title]) for step in STEPS}
         self._set_up_list()
@@ -64,9 +65,8 @@ class CalibrationPage(Page):
         self.steps.setCurrentItem(self.steps.topLevelItem(0))
 
     def show_status(self, status: Status) -> None:
-        free = status.activity.ready or status.activity is Activity.ALIGNING
         for control in (self.start, self.load, self.file):
-            control.setEnabled(free)
+            control.setEnabled(status.activity.workable)
         calibrating = status.activity is Activity.CALIBRATING
         self.cancel.setEnabled(calibrating)
         self.progress.setVisible(calibrating)
@@ -81,7 +81,8 @@ class CalibrationPage(Page):
             case CalibrationProgress(step, done, expected):
                 self.progress.setRange(0, expected)
                 self.progress.setValue(done)
-                if step not in self.results and self.link.status.activity is Activity.CALIBRATING:
+                calibrating = self.link.status.activity is Activity.CALIBRATING
+                if calibrating and not self._concluded and step not in self.results:
                     self._mark(step, _UNDER_WAY, theme.BLUE)
                     self._say(f"Measuring: {self._items[step].text(0)}", "busy")
             case StepResult():
@@ -110,7 +111,7 @@ class CalibrationPage(Page):
         if not ticked:
             self._say("Tick at least one step.", "warning")
             return
-        self.results = {}
+        self.results, self._concluded = {}, False
         for item in self._items.values():
             item.setText(1, "")
         self._show_step()
@@ -128,6 +129,7 @@ class CalibrationPage(Page):
         )
 
     def _conclude(self, outcome: Outcome, report: Path | None) -> None:
+        self._concluded = True
         self.report.offer(report)
         for name, item in self._items.items():
             if name not in self.results:

@@ -28,6 +28,8 @@ _OBJECTIVES = {
 
 
 class ControlsPage(Page):
+    shows_light = False
+
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._form = QFormLayout()
@@ -72,6 +74,7 @@ class ControlsPage(Page):
         self.mode = choice("Mode to send", "A Hermite-Gaussian mode, HGm,n with m along x.", names)
         self.send = button("Send", "Pause, and send it through the present screen.", self._send)
         self._form.addRow("One mode", row(self.mode, self.send))
+        self.setMinimumWidth(330)
         self.fill(column(scrolling(column(self._form, None))))
 
     def sizeHint(self) -> QSize:

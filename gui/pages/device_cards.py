@@ -114,7 +114,7 @@ class ShutterCard(_SerialCard):
 
     def show_status(self, status: Status) -> None:
         super().show_status(status)
-        workable = status.activity.ready or status.activity is Activity.ALIGNING
+        workable = status.activity.workable
         self.open.setEnabled(workable and not status.lit)
         self.shut.setEnabled(workable and status.lit)
 
@@ -138,7 +138,7 @@ class PlateCard(_SerialCard):
     def show_status(self, status: Status) -> None:
         super().show_status(status)
         angle_deg = status.plates_deg.get(self.name)
-        workable = status.activity.ready or status.activity is Activity.ALIGNING
+        workable = status.activity.workable
         for control in (self.angle, self.turn):
             control.setEnabled(workable and angle_deg is not None)
         if angle_deg is not None:

@@ -1,6 +1,6 @@
 """Choosing the devices, connecting them, and working the shutter and the wave plates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,19 @@ from labtm.config.template import save_config
 
 _TOML = "Settings (*.toml);;All files (*)"
 _PRESETS = {"Ideal bench": "bench", "Imperfect bench": "bench-imperfect"}
+_CARDS = (
+    (PanelCard, "slm1", "SLM 1: beams"),
+    (PanelCard, "slm2", "SLM 2: turbulence"),
+    (CameraCard, "camera", "Camera"),
+    (ShutterCard, "shutter", "Shutter"),
+    (PlateCard, "half_wave_plate", "Half-wave plate"),
+    (PlateCard, "quarter_wave_plate", "Quarter-wave plate"),
+)
 
 
 class DevicesPage(Page):
+    shows_light = False
+
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._displays: dict[int, Display] = {}
@@ -49,21 +59,8 @@ class DevicesPage(Page):
         self.found = label(look="muted", wrap=True)
         self.preset = self.bound(ChoiceEditor("preset", _PRESETS))
         self.calibration = self.bound(TextEditor("calibration", "none"))
-        self._panels = [
-            PanelCard(self, "slm1", "SLM 1: beams"),
-            PanelCard(self, "slm2", "SLM 2: turbulence"),
-        ]
-        self._camera = CameraCard(self, "camera", "Camera")
-        self._serial = [
-            ShutterCard(self, "shutter", "Shutter"),
-            PlateCard(self, "half_wave_plate", "Half-wave plate"),
-            PlateCard(self, "quarter_wave_plate", "Quarter-wave plate"),
-        ]
-        self.cards: list[DeviceCard] = [*self._panels, self._camera, *self._serial]
-        grid = QGridLayout()
-        for place, card in enumerate(self.cards):
-            grid.addWidget(card, *divmod(place, 3))
-            grid.setColumnStretch(place % 3, 1)
+        self.cards: list[DeviceCard] = []
+        self._grid = QGridLayout()
         self._preset_label = label("Simulate", "muted")
         files = row(
             self._preset_label, self.preset, label("Calibration", "muted"), self.calibration
@@ -73,17 +70,25 @@ class DevicesPage(Page):
         buttons = row(
             self.connect_button, self.disconnect_button, self.search, None, self.open, self.save
         )
-        self.fill(column(scrolling(column(buttons, files, grid, self.found, None))))
-        link.in_background(discovery.list_drivers, self._list_drivers)
+        self.fill(column(scrolling(column(buttons, files, self._grid, self.found, None))))
+
+    def finish(self) -> Iterator[None]:
+        for place, (kind, name, title) in enumerate(_CARDS):
+            self.cards.append(card := kind(self, name, title))
+            self._grid.addWidget(card, *divmod(place, 3))
+            self._grid.setColumnStretch(place % 3, 1)
+            card.ensurePolished()
+            yield
+        self.link.in_background(discovery.list_drivers, self._list_drivers)
 
     def show_status(self, status: Status) -> None:
         closed = status.activity is Activity.DISCONNECTED
         self.connect_button.setEnabled(closed or status.activity is Activity.FAULT)
-        releasable = status.activity.ready or status.activity in (Activity.FAULT, Activity.ALIGNING)
+        releasable = status.activity.workable or status.activity is Activity.FAULT
         self.disconnect_button.setEnabled(releasable)
         self.open.setEnabled(closed)
-        for control in (self.preset, self.calibration):
-            control.setEnabled(closed)
+        self.preset.setEnabled(closed)
+        self.calibration.setEnabled(closed)
         for control in (self.preset, self._preset_label):
             control.setVisible(status.config.simulated)
         for card in self.cards:
@@ -99,7 +104,7 @@ class DevicesPage(Page):
 
     def _search(self) -> None:
         camera = self.link.status.config.camera
-        searches = {
+        searches: dict[str, tuple[Callable[[], list[Any]], Callable[[list[Any]], None]]] = {
             "Displays": (discovery.list_displays, self._list_displays),
             "Cameras": (partial(discovery.list_cameras, camera), self._list_cameras),
             "Serial ports": (discovery.list_serial_ports, self._list_ports),
@@ -136,15 +141,18 @@ class DevicesPage(Page):
 
     def _list_displays(self, displays: list[Display]) -> None:
         self._displays = {display.number: display for display in displays}
-        for card in self._panels:
-            card.list_places({str(display): display.number for display in displays})
+        self._list_places("display", {str(display): display.number for display in displays})
 
     def _list_cameras(self, cameras: list[FoundCamera]) -> None:
-        self._camera.list_places({str(camera): camera.serial for camera in cameras})
+        self._list_places("serial", {str(camera): camera.serial for camera in cameras})
 
     def _list_ports(self, ports: list[discovery.SerialPort]) -> None:
-        for card in self._serial:
-            card.list_places({str(port): port.name for port in ports})
+        self._list_places("port", {str(port): port.name for port in ports})
+
+    def _list_places(self, key: str, places: Mapping[str, Any]) -> None:
+        for card in self.cards:
+            if card.place[0] == key:
+                card.list_places(places)
 
     def _open(self) -> None:
         ask_to_open(

@@ -16,6 +16,8 @@ _KEPT = 1000
 
 
 class MessagesPage(Page):
+    shows_light = False
+
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self.log = QPlainTextEdit()

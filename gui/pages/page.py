@@ -1,6 +1,6 @@
 """What all pages share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from PyQt6.QtCore import QSize
@@ -18,6 +18,9 @@ _Editor = TypeVar("_Editor", bound=Editor)
 class Page(QWidget):
     """Follows the link. A page that nobody can see is not redrawn, and so costs nothing."""
 
+    shows_light = True
+    """Whether it shows what the connected bench has measured."""
+
     def __init__(self, link: Link) -> None:
         super().__init__()
         self.link = link
@@ -26,6 +29,10 @@ class Page(QWidget):
         link.status_changed.connect(self._follow_status)
         link.redraw.connect(self._redraw_if_seen)
         link.received.connect(self._receive)
+
+    def finish(self) -> Iterator[None]:
+        """The rest of a large page's construction, which yields between its pieces."""
+        return iter(())
 
     def redraw(self) -> None:
         """Show the link's scene and history."""
@@ -55,7 +62,7 @@ class Page(QWidget):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._follow_status()
-        self.redraw()
+        self.link.redraw_soon()
 
     def _redraw_if_seen(self) -> None:
         # Qt does not hide a panel behind another's tab, but moves it out of sight.

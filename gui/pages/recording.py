@@ -21,6 +21,8 @@ from labtm.views.scene import beam_name
 
 
 class RecordingPage(Page):
+    shows_light = False
+
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self.playback: Playback | None = None

@@ -44,7 +44,7 @@ def _levels(
 ) -> NDArray[np.int32]:
     scaled = np.subtract(values, low, dtype=np.float32)
     scaled *= count / (high - low)
-    return np.fmin(np.fmax(scaled, 0, out=scaled), count - 1, out=scaled).astype(np.int32)
+    return np.asarray(np.fmin(np.fmax(scaled, 0, out=scaled), count - 1, out=scaled), np.int32)
 
 
 def _channels(pixels: NDArray[np.uint32]) -> Pixels:

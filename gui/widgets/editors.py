@@ -40,7 +40,7 @@ class NumberBox(QDoubleSpinBox):
 class Editor(QWidget):
     """Edits the setting `key`. `edited` reports what a person did, never what `display` did."""
 
-    edited = pyqtSignal(dict)
+    edited = pyqtSignal(dict, arguments=["settings"])
 
     def __init__(self, key: str) -> None:
         super().__init__()
@@ -57,7 +57,6 @@ class Editor(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setStretch(0, 1)
         self.setLayout(layout)
-        self.setFocusProxy(parts[0])
 
     def _report(self, value: Any) -> None:
         self.edited.emit({self.key: value})

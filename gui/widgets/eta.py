@@ -44,7 +44,7 @@ class TraceChart(_EtaChart):
         self.curves = {"merit": self.add_line(theme.VIOLET)}
         self.curves |= {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
         self._heads = pg.ScatterPlotItem(size=12, pen=None, antialias=True)
-        self._brushes = [pg.mkBrush(colour) for colour in _BACK_TO_FRONT.values()]
+        self._brushes = {beam: pg.mkBrush(colour) for beam, colour in _BACK_TO_FRONT.items()}
         self.plot.addItem(self._heads)
         self.set_key(_BEAM_KEY)
 
@@ -62,7 +62,9 @@ class TraceChart(_EtaChart):
             curve.setData(trace.time_ms, trace.curves[name])
         self.curves["merit"].setVisible(merit)
         key = _BEAM_KEY | ({"━ objective": theme.VIOLET} if merit else {})
-        key |= self._outage_key(outage_eta) | {"┊ basis repeats": theme.MUTED}
+        key |= self._outage_key(outage_eta)
+        if trace.repetitions_ms.size:
+            key["┊ basis repeats"] = theme.MUTED
         if trace.changes_ms.size:
             key["│ setting changed"] = theme.YELLOW
         if before is not None:
@@ -79,8 +81,14 @@ class TraceChart(_EtaChart):
             self._heads.clear()
             return
         place = -1 if now_ms is None else np.abs(trace.time_ms - now_ms).argmin()
-        heights = [trace.curves[beam][place] for beam in _BACK_TO_FRONT]
-        self._heads.setData([trace.time_ms[place]] * len(heights), heights, brush=self._brushes)
+        heights = {beam: trace.curves[beam][place] for beam in _BACK_TO_FRONT}
+        self._heads.setData(
+            [
+                {"pos": (trace.time_ms[place], height), "brush": self._brushes[beam]}
+                for beam, height in heights.items()
+                if np.isfinite(height)
+            ]
+        )
 
 
 class QuartileChart(_EtaChart):

@@ -46,6 +46,8 @@ class Findings(QWidget):
             self._grid.addWidget(view, *divmod(place, 2))
         for place in range(2):
             self._grid.setColumnStretch(place, int(place < len(self.views)))
+        for place in range(self._grid.rowCount()):
+            self._grid.setRowStretch(place, int(2 * place < len(self.views)))
 
 
 def _image(image: Image) -> QWidget:
@@ -60,7 +62,10 @@ def _plot(plot: Plot) -> QWidget:
     for curve, colour in zip(plot.curves, cycle(_COLOURS)):
         x, y = np.asarray(curve.x, float), np.asarray(curve.y, float)
         if curve.points:
-            chart.plot.addItem(pg.ScatterPlotItem(x, y, size=7, pen=None, brush=colour))
+            known = np.isfinite(x + y)
+            chart.plot.addItem(
+                pg.ScatterPlotItem(x[known], y[known], size=7, pen=None, brush=colour)
+            )
         else:
             chart.add_line(colour, 2).setData(x, y)
         key[f"{'●' if curve.points else '━'} {curve.label}"] = colour

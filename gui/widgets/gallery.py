@@ -1,6 +1,6 @@
 """Pictures in their true proportions, with titles, axes and a colour legend."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyqtgraph as pg
@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QGraphicsEllipseItem, QGraphicsSimpleTextItem, QSize
 
 from gui import theme
 from gui.widgets.colours import colour, scale
+from gui.widgets.pieces import in_pieces
 from labtm.views.picture import Extent, Picture
 
 _TITLE, _LEFT, _BOTTOM, _GAP = 28, 64, 42, 26
@@ -27,20 +28,42 @@ class Gallery(pg.GraphicsView):  # type: ignore[misc]
         self._root = pg.GraphicsWidget()
         self.addItem(self._root)
         self._root.setOpacity(0)  # hidden axes would shrink to nothing
-        self._tiles = [_Tile(self._root) for _ in range(rows * columns)]
-        self._legend = _Legend(self._root)
-        self._y_axes = [_axis("left", tile.box, self._root) for tile in self._tiles[::columns]]
-        self._x_axes = [_axis("bottom", tile.box, self._root) for tile in self._tiles[-columns:]]
-        for tile in self._tiles:
-            tile.box.sigRangeChangedManually.connect(lambda _, box=tile.box: self._follow(box))
+        self._tiles: list[_Tile] = []
+        self._built = False
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(_LEFT + _BAR_AXIS + 60 * columns + 40, _BOTTOM + 70 * rows)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        in_pieces(self._build(), self)
 
     def display(self, *pictures: Picture) -> None:
         """Tiles that are left over stay empty."""
-        before, first = self.pictures[:1], pictures[0]
-        self.pictures = pictures
+        before, self.pictures = self.pictures, pictures
+        if self._built:
+            self._draw(before)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if self.__dict__.get("_built") and self.pictures:  # the base class's __init__ calls this
+            self._arrange()
+
+    def _build(self) -> Iterator[None]:
+        (rows, columns), root, tiles = self._shape, self._root, self._tiles
+        for _ in range(rows * columns):
+            tiles.append(_Tile(root))
+            box = tiles[-1].box
+            box.sigRangeChangedManually.connect(lambda _, box=box: self._follow(box))
+            yield
+        self._legend = _Legend(root)
+        yield
+        self._y_axes = [_axis("left", tile.box, root) for tile in tiles[::columns]]
+        self._x_axes = [_axis("bottom", tile.box, root) for tile in tiles[-columns:]]
+        yield
+        self._built = True
+        if self.pictures:
+            self._draw(())
+
+    def _draw(self, before: Sequence[Picture]) -> None:
+        pictures, first = self.pictures, self.pictures[0]
         for place, tile in enumerate(self._tiles):
             tile.display(pictures[place] if place < len(pictures) else None)
         self._legend.display(first)
@@ -58,11 +81,6 @@ class Gallery(pg.GraphicsView):  # type: ignore[misc]
             self._arrange()
             self._root.setOpacity(1)
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
-        if self.__dict__.get("pictures"):  # the base class calls this before __init__ has run
-            self._arrange()
-
     def _arrange(self) -> None:
         (rows, columns), extent = self._shape, self.pictures[0].extent
         beside = _LEFT + _BAR_GAP + _BAR + _BAR_AXIS + (columns - 1) * _GAP
@@ -77,7 +95,10 @@ class Gallery(pg.GraphicsView):  # type: ignore[misc]
         for place, tile in enumerate(self._tiles):
             row, column = divmod(place, columns)
             x, y = left + column * (width + _GAP), top + row * (height + _TITLE)
-            tile.place(QRectF(x, y, width, height), self.width() if columns == 1 else width + _GAP)
+            tile.place(
+                QRectF(x, y, width, height),
+                self.width() if len(self._tiles) == 1 else width + _GAP + 16,
+            )
         for axis in self._y_axes:
             axis.setGeometry(left - _LEFT + 4, axis.linkedView().y(), _LEFT - 4, height)
         bottom = top + rows * (height + _TITLE) - _TITLE

@@ -108,7 +108,9 @@ class OneLine(QLabel):
 def ignore_wheel(widget: QWidget) -> None:
     """Scrolling past a control must not change an experiment."""
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    widget.installEventFilter(_WheelGuard(widget))
+    guard = _WheelGuard()
+    QObject.setParent(guard, widget)
+    QObject.installEventFilter(widget, guard)
 
 
 class _WheelGuard(QObject):

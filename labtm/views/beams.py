@@ -1,14 +1,16 @@
 """A beam at launch, at the receiver and on the fibre; and the estimate, column by column."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from labtm.arrays import Complex, Real, power
 from labtm.channel import Flag, Reading
 from labtm.config import Config
-from labtm.optics.geometry import Grid
+from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
-from labtm.optics.receiver import SampledReceiver
+from labtm.optics.receiver import Receiver
 from labtm.views.picture import Extent, Picture, aperture_picture
 from labtm.views.scene import mode_names
 
@@ -42,11 +44,7 @@ def on_fibre(config: Config, name: str, reading: Reading) -> Picture:
     receiver = config.receiver()
     core_m = receiver.fibre.core_diameter_m
     facet = Grid(_FACET_SAMPLES, _FACET_CORES * core_m / _FACET_SAMPLES)
-    grid = receiver.superpixels
-    vacuum = SampledReceiver(receiver, grid).field(
-        vacuum_gaussian(config.geometry(), grid).astype(np.complex64)
-    )
-    peak = np.abs(receiver.spot(vacuum, facet)).max() ** 2 * power(reading.launched)
+    peak = _vacuum_peak(receiver, config.geometry(), facet) * power(reading.launched)
     return Picture(
         f"{name} on the fibre core" if reading.flag == Flag.OK else _flagged(name, reading),
         np.abs(receiver.spot(reading.field, facet)) ** 2 / peak,
@@ -73,6 +71,13 @@ def singular_values(estimate: Complex) -> Real:
     """Largest first. They can pass 1, since the columns were measured at different times."""
     squares = np.linalg.eigvalsh(estimate.conj().T @ estimate)[::-1]
     return np.asarray(np.sqrt(np.maximum(squares, 0)))
+
+
+@lru_cache(maxsize=4)
+def _vacuum_peak(receiver: Receiver, geometry: Geometry, facet: Grid) -> float:
+    grid = receiver.superpixels
+    field = vacuum_gaussian(geometry, grid) * grid.disc(receiver.aperture_m)
+    return float(np.abs(receiver.spot(field, facet)).max() ** 2)
 
 
 def _flagged(name: str, reading: Reading) -> str:

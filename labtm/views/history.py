@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtm.arrays import Real
+from labtm.arrays import Complex, Mask, Real
 from labtm.config.run import RunSettings
 from labtm.loop import BEAMS, Durations, Step
 from labtm.views.tally import Tally
@@ -39,7 +39,7 @@ class Point:
             step.realization,
             step.index,
             step.learning,
-            step.age % step.probe.launched.size == 0,
+            bool(begins_basis(step.probe.launched)),
             bool(step.changes),
             {beam: getattr(reading, "eta", math.nan) for beam, reading in readings.items()},
             {beam: getattr(reading, "delivered", math.nan) for beam, reading in readings.items()},
@@ -70,6 +70,11 @@ def span_ms(index: int, run: RunSettings) -> tuple[float, float]:
     jump = SHOWN_STEPS // 4
     first = max(0, (index // jump + 1) * jump - SHOWN_STEPS)
     return first * run.step_ms, min(first + SHOWN_STEPS, run.steps) * run.step_ms
+
+
+def begins_basis(launched: Complex) -> Mask:
+    """Whether each probe [..., mode] is the first mode alone, with which a rotation begins."""
+    return np.asarray(~launched[..., 1:].any(axis=-1))
 
 
 def gain(eta: Mapping[str, float]) -> float:

@@ -12,7 +12,7 @@ from labtm.errors import InputError
 from labtm.files.output import atomic_write
 from labtm.loop import BEAMS
 from labtm.recording.reader import Recording
-from labtm.views.history import Trace, span_ms
+from labtm.views.history import Trace, begins_basis, span_ms
 
 
 class Playback:
@@ -29,7 +29,6 @@ class Playback:
             self._data = recording.to_xarray(fields=False)
             self.summary = summarize(self._data, self.config.run.outage_eta)
             self._events = recording.events()
-            self._begins_basis = recording.read("steps/age") % self._data["modes"].values == 0
         except BaseException:
             recording.close()
             raise
@@ -65,8 +64,9 @@ class Playback:
         time_ms = self._index[rows] * run.step_ms
         curves = {beam: values[rows] for beam, values in self._eta.items()}
         curves |= {name: self._data[name].values[rows] for name in ("merit", "prediction_error")}
+        probes = self._recording.read("probe/launched", slice(rows[0], rows[-1] + 1))
         changed = np.isin(rows, self._changes)
-        return Trace(time_ms, curves, time_ms[self._begins_basis[rows]], time_ms[changed], span)
+        return Trace(time_ms, curves, time_ms[begins_basis(probes)], time_ms[changed], span)
 
     def changes(self, row: int) -> dict[str, object]:
         """The settings that were changed during the run, as they stood at a row."""

@@ -1,0 +1,143 @@
+"""A window without a screen, and a person who works it with the mouse and the keyboard."""
+
+import gc
+import os
+from contextlib import ExitStack
+
+import pytest
+from PyQt6.QtCore import QEvent, QSettings, Qt
+from PyQt6.QtWidgets import (
+    QAbstractButton,
+    QApplication,
+    QComboBox,
+    QDoubleSpinBox,
+    QFileDialog,
+    QLineEdit,
+    QTabBar,
+    QWidget,
+)
+
+from gui.app import open_window
+from labtm import load_config
+
+PATIENCE_MS = 20_000
+
+
+@pytest.fixture(scope="session")
+def qapp_args(tmp_path_factory):
+    # Qt's own file dialog remembers its folders in the user's settings.
+    folder = os.fspath(tmp_path_factory.mktemp("qt"))
+    for kind in (QSettings.Format.NativeFormat, QSettings.Format.IniFormat):
+        QSettings.setPath(kind, QSettings.Scope.UserScope, folder)
+    return ["labtm", "-platform", "offscreen"]
+
+
+class Person:
+    """Finds what is on screen by its text, and uses nothing that is hidden or disabled."""
+
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window, self.link = qtbot, window, window.link
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+    def wait_for_state(self, word):
+        self.wait(lambda: self.window.badges.state.text() == word)
+
+    def wait_for_step(self, realization, index):
+        def reached():
+            point = self.link.history.newest
+            return point and (point.realization, point.index) >= (realization, index)
+
+        self.wait(reached)
+
+    def buttons(self, text, within=None):
+        found = (within or self.window).findChildren(QAbstractButton)
+        return [b for b in found if b.text() == text and not b.visibleRegion().isEmpty()]
+
+    def press(self, text, within=None):
+        self.wait(lambda: any(b.isEnabled() for b in self.buttons(text, within)))
+        (button,) = self.buttons(text, within)
+        self.click(button)
+
+    def click(self, button):
+        assert button.isEnabled()
+        near_its_box = button.rect().center()
+        near_its_box.setX(8)
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=near_its_box)
+
+    def turn_to(self, title):
+        for bar in self.window.findChildren(QTabBar):
+            for place in range(bar.count()):
+                if bar.isVisible() and bar.tabText(place) == title:
+                    middle = bar.tabRect(place).center()
+                    self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=middle)
+        (dock,) = (d for d in self.window.docks.values() if d.windowTitle() == title)
+        self.wait(lambda: dock.page and not dock.page.visibleRegion().isEmpty())
+        return dock.page
+
+    def control(self, key, kind):
+        def seen():
+            return [
+                e for e in self.window.findChildren(QWidget, key) if not e.visibleRegion().isEmpty()
+            ]
+
+        self.wait(seen)
+        return seen()[0].findChild(kind)
+
+    def type(self, box, text):
+        self.wait(box.isEnabled)
+        box.selectAll()
+        self.qtbot.keyClicks(box, text)
+        self.qtbot.keyClick(box, Qt.Key.Key_Return)
+
+    def enter(self, key, text):
+        self.type(self.control(key, QDoubleSpinBox) or self.control(key, QLineEdit), text)
+
+    def choose(self, key, text):
+        self.pick(self.control(key, QComboBox), text)
+
+    def pick(self, box, text):
+        def place():
+            return box.findText(text, Qt.MatchFlag.MatchStartsWith)
+
+        self.wait(lambda: box.isEnabled() and place() >= 0)
+        box.showPopup()
+        box.view().setCurrentIndex(box.model().index(place(), 0))
+        self.qtbot.keyClick(box.view(), Qt.Key.Key_Return)
+
+    def name_file(self, path):
+        (dialog,) = (d for d in self.window.findChildren(QFileDialog) if d.isVisible())
+        box = dialog.findChild(QLineEdit, "fileNameEdit")
+        box.setText(os.fspath(path))  # pasted, since the dialog completes what is typed
+        self.qtbot.keyClick(box, Qt.Key.Key_Return)
+
+    def close(self):
+        self.window.close()
+        self.wait(self.window.isHidden)
+
+
+@pytest.fixture
+def launch(qtbot, tmp_path, monkeypatch):
+    """Opens the window as `labtm` does. At the end no notice of a bug may be on show."""
+    monkeypatch.chdir(tmp_path)
+    people = []
+
+    def launch(settings=None, out=None, size=(1366, 768)):
+        config = load_config(settings=settings)
+        window = windows.enter_context(open_window(config, tmp_path / "window.ini", out))
+        people.append(Person(qtbot, window))
+        window.showNormal()
+        window.resize(*size)
+        return people[-1]
+
+    with ExitStack() as windows:
+        yield launch
+        for person in people:
+            person.close()
+    said = [p.window.docks["messages"].page.log.toPlainText() for p in people]
+    while people:
+        people.pop().window.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()  # here, lest a later test's thread be the one to destroy Qt's objects
+    assert "failed unexpectedly" not in "".join(said)
