@@ -1,7 +1,7 @@
 """What labtm's HDF5 formats share: a name, a version, and clear refusals."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +40,9 @@ class FileFormat:
         return version
 
 
+RECORDING = FileFormat("labtm-recording", 1)
+
+
 @contextmanager
 def damage_explained(path: Path) -> Iterator[None]:
     """Turn what h5py raises for a broken file into an `InputError`."""
@@ -54,6 +57,17 @@ def damage_explained(path: Path) -> Iterator[None]:
         ) from error
 
 
+def is_marked_open(path: Path) -> bool:
+    """Whether this is a recording that is being written, or was when its writer died."""
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    return (
+        RECORDING.name.encode() in head
+        and head[:11] == b"\x89HDF\r\n\x1a\n\x03\x08\x08"
+        and head[11] != 0
+    )
+
+
 def read_only_hdf5(path: Path) -> h5py.File:
     """Open a file, also one that is being written. The caller closes it."""
     if not path.is_file():
@@ -61,7 +75,8 @@ def read_only_hdf5(path: Path) -> h5py.File:
     with damage_explained(path):
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is not an HDF5 file.", "Give a .h5 file that labtm wrote.")
-        return h5py.File(path, "r", swmr=True)
+        # In the mode for live files, HDF5 waits for ever for a damaged part to be mended.
+        return h5py.File(path, "r", swmr=is_marked_open(path))
 
 
 @contextmanager
@@ -73,5 +88,8 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
 
 def format_of(path: Path) -> str:
     """The name of a file's format, such as "labtm-recording"; empty if it states none."""
+    with suppress(OSError):
+        if is_marked_open(path):
+            return RECORDING.name
     with open_hdf5(path) as file:
         return str(file.attrs.get("format", ""))

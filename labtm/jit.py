@@ -12,7 +12,8 @@ from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Not "nnan" or "ninf": a NaN must stay one, so that it is noticed.
+# Not "nnan" or "ninf": a NaN must stay one, so that it is noticed. Test for it with `x < np.inf`;
+# np.isfinite computes x − x, which "reassoc" turns into 0.
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",

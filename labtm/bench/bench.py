@@ -7,6 +7,7 @@ from drivers import DeviceTimeoutError
 from labtm.arrays import Complex, Counts, Real
 from labtm.bench.canvas import Canvas
 from labtm.bench.interpreter import Interpreter
+from labtm.bench.layout import check_phase_range
 from labtm.bench.rig import Rig
 from labtm.bench.transmitter import Transmitter
 from labtm.bench.tuning import Tuning
@@ -39,6 +40,7 @@ class Bench:
     def tune(self, tuning: Tuning) -> None:
         """Work with this tuning from now on. The next frame must be a check frame."""
         rig, config = self.rig, self._config
+        check_phase_range(tuning.slm1_response, tuning.slm2_response)
         rig.apply(tuning)
         self.tuning = tuning
         self.transmitter = Transmitter(config, tuning.slm1_response, tuning.order)

@@ -36,6 +36,4 @@ class Canvas:
         bottom, right = max(0, self.frame.shape[0] - top), max(0, self.frame.shape[1] - left)
         visible = np.ascontiguousarray(phase[max(0, -top) : bottom, max(0, -left) : right], "f4")
         if visible.size:
-            draw_phase(
-                visible, self.correction, self._table, self.frame, max(0, top), max(0, left)
-            )
+            draw_phase(visible, self.correction, self._table, self.frame, max(0, top), max(0, left))

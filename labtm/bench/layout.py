@@ -1,6 +1,9 @@
 """Checks that the beams of a configuration fit on its devices, before anything is allocated."""
 
+import numpy as np
+
 from drivers import Roi
+from labtm.arrays import Real
 from labtm.config import Config
 from labtm.config.devices import PanelSettings
 from labtm.errors import InputError
@@ -35,6 +38,16 @@ def check_layout(config: Config) -> None:
             f"A bench has one screen, but turbulence.screens is {config.turbulence.screens}.",
             "Set it to 1, or use `labtm study`.",
         )
+
+
+def check_phase_range(slm1: Real, slm2: Real) -> None:
+    """A hologram swings through 1.17π, and a wrapped screen through nearly 2π."""
+    for name, response, needed in (("slm1", slm1, 1.17), ("slm2", slm2, 1.8)):
+        if (reached := float(np.ptp(response)) / np.pi) < needed:
+            raise InputError(
+                f"{name} reaches only {reached:.2f}π of phase, and needs {needed}π.",
+                f"Check {name}.grey_2pi and {name}.phase_table, or raise the panel's voltage range.",
+            )
 
 
 def check_on_sensor(window: Roi, sensor_shape: tuple[int, int]) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers import settings as hardware
 
@@ -27,6 +27,16 @@ class PanelSettings(hardware.SlmSettings):
     settle_ms: float = Field(
         default=200.0, ge=0, le=10_000, description="From sending a frame until it has settled."
     )
+
+    @field_validator("settle_ms")
+    @classmethod
+    def _not_seconds(cls, value: float) -> float:
+        if 0 < value < 1:
+            raise ValueError(
+                f"A settle_ms of {value:g} is less than any panel here needs to take a frame. It "
+                f"is in milliseconds: if you meant seconds, write {value * 1e3:g}; for no wait, 0."
+            )
+        return value
 
 
 class Slm1Settings(PanelSettings):

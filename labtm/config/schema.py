@@ -74,4 +74,7 @@ def _range(bounds: dict[str, float]) -> str:
         "lt": "below",
         "multiple_of": "in steps of",
     }
-    return "".join(f" {words[name]} {value:g}" for name, value in bounds.items())
+    return "".join(
+        f" {words[name]} {value:{',' if isinstance(value, int) else 'g'}}"
+        for name, value in bounds.items()
+    )

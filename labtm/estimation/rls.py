@@ -83,16 +83,6 @@ class RlsEstimator:
         self._schedule = Rotation(self.modes)
 
 
-def solve_normal_equation(
-    inputs: Complex, outputs: Complex, forgetting: float, regularization: float
-) -> Complex:
-    """The same estimate from all T pairs at once, in plain NumPy: C X̂† = K."""
-    steps, modes = inputs.shape
-    weighted = inputs.T * forgetting ** np.arange(steps)[::-1]
-    covariance = weighted @ inputs.conj() + regularization * forgetting**steps * np.eye(modes)
-    return np.linalg.solve(covariance, weighted @ outputs.conj()).conj().T
-
-
 @kernel
 def _gain(root: Complex, forgetting: float, a: Complex) -> Complex:
     """Rotate the row a† into √λ·R, and return C⁻¹a for the new C."""
@@ -138,7 +128,7 @@ def _update(root: Complex, columns: Real, forgetting: float, a: Complex, y: Comp
     """X̂ += (y − X̂a)(C⁻¹a)†. Returns the relative error, or −1 for data that is not finite."""
     real, imag = y.real.copy(), y.imag.copy()
     received = np.sum(real * real + imag * imag)
-    if not np.isfinite(received + np.sum(np.abs(a) ** 2)):
+    if not received + np.sum(np.abs(a) ** 2) < np.inf:
         return -1.0
     for n in range(a.size):
         _add_multiple(-a[n], columns[0, n], columns[1, n], real, imag)

@@ -48,6 +48,11 @@ def inverse_reference(reference: Complex) -> Complex:
     return np.asarray(reference / np.maximum(intensity, _REFERENCE_FLOOR**2 * intensity.max()))
 
 
+def strip_count(cells: int, pixels: int) -> int:
+    """How many strips of rows the fast path divides by the reference: some for each super-pixel."""
+    return pixels * math.ceil(cells / pixels / _CELLS_A_STRIP)
+
+
 class Decoder:
     """Decodes square mosaics that are centred on the receiver's aperture.
 
@@ -67,11 +72,11 @@ class Decoder:
         self._shape = (2 * cells.size, 2 * cells.size)
         disc, inverse = cells.disc(aperture_m), inverse_reference(reference)
         superpixels = Grid(pixels, aperture_m / pixels)
-        strips_each = math.ceil(cells.size / pixels / _CELLS_A_STRIP)
-        strips = Grid(pixels * strips_each, superpixels.pitch_m / strips_each)
+        count = strip_count(cells.size, pixels)
+        strips = Grid(count, aperture_m / count)
         to_strips = area_weights(cells, strips)
         self._fine = _Demodulator(cells, cells, analyser, inverse * (disc > 0))
-        weights = inverse_reference(to_strips @ reference) * (to_strips @ disc) / strips_each
+        weights = inverse_reference(to_strips @ reference) * (to_strips @ disc) * (pixels / count)
         self._coarse = _Demodulator(cells, strips, analyser, weights)
         to_superpixels = area_weights(cells, superpixels) * (superpixels.pitch_m / cells.pitch_m)
         self._bin = Binner(np.eye(pixels), to_superpixels)

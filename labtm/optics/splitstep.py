@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from labtm.arrays import Complex, Real
+from labtm.jit import kernel
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator
 
@@ -29,7 +30,8 @@ class SplitStep:
     def set_phases(self, phases: Sequence[Real]) -> None:
         """Put these screens, in radians, into the path. It starts with none."""
         for phasor, phase in zip(self._phasors, phases, strict=True):
-            phasor.real, phasor.imag = np.cos(phase), np.sin(phase)
+            angles = np.ascontiguousarray(phase, np.float32).reshape(phasor.size)
+            write_phasors(angles, phasor.view(np.float32).reshape(-1))
 
     def __call__(self, field: Complex) -> Complex:
         """The field on `receiver_grid`. The argument may be overwritten."""
@@ -38,6 +40,19 @@ class SplitStep:
             field *= phasor
             self._convolve(field, transfer)
         return field[self._aperture, self._aperture].copy()
+
+
+@kernel
+def write_phasors(angles: Real, pairs: Real) -> None:
+    """exp(i·angle) as (real, imaginary) pairs: series for the half angle, then its square."""
+    f = np.float32
+    for i in range(angles.size):
+        turns = np.float64(angles[i]) / (2 * np.pi)
+        x = f(np.pi * (turns - np.rint(turns)))
+        q = x * x
+        s = x * (f(1) + q * (f(-1 / 6) + q * (f(1 / 120) + q * (f(-1 / 5040) + q * f(1 / 371000)))))
+        c = f(1) + q * (f(-1 / 2) + q * (f(1 / 24) + q * (f(-1 / 720) + q * f(1 / 41435))))
+        pairs[2 * i], pairs[2 * i + 1] = c * c - s * s, f(2) * s * c
 
 
 def convolve(field: Complex, transfer: Complex) -> None:

@@ -6,10 +6,7 @@ from math import nan
 from typing import Any
 
 from labtm.channel import Flag
-from labtm.formats import FileFormat
 from labtm.loop import BEAMS, Step
-
-RECORDING = FileFormat("labtm-recording", 1)
 
 COUNT = "steps_recorded"
 """The scalar that says how many rows are whole. It is raised only after they are on disk."""

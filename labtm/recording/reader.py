@@ -1,7 +1,7 @@
 """Reads recordings: finished ones, live ones, and those of a run that was killed."""
 
 import json
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -15,11 +15,11 @@ from labtm.arrays import Complex
 from labtm.bench.calibration import Calibration, read_calibration
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
-from labtm.formats import damage_explained, open_hdf5, read_only_hdf5
+from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only_hdf5
 from labtm.loop import BEAMS
 from labtm.optics.modes import mode_orders
-from labtm.recording.layout import COUNT, RECORDING
-from labtm.recording.recovery import is_marked_open, repair, sole_writer
+from labtm.recording.layout import COUNT
+from labtm.recording.recovery import repair, sole_writer
 from labtm.recording.store import Event
 
 LARGEST_READ_BYTES = 8 << 30
@@ -171,9 +171,13 @@ def load_recording(path: str | PathLike[str], *, fields: bool = True) -> xr.Data
 
 def _repair_if_abandoned(path: Path) -> None:
     """Where that cannot be done (a live writer, a read-only disk), the file is read as it is."""
-    with suppress(InputError, OSError):
-        if is_marked_open(path):
-            with open_hdf5(path) as file:
-                RECORDING.check(file, str(path))
-            with sole_writer(path):
-                repair(path)
+    with damage_explained(path), ExitStack() as writer:
+        try:
+            if not is_marked_open(path):
+                return
+            path.open("rb+").close()
+            writer.enter_context(sole_writer(path))
+        except (InputError, OSError):
+            return
+        with suppress(BlockingIOError):  # another program is reading it
+            repair(path)

@@ -14,6 +14,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from labtm.errors import InputError
+from labtm.formats import RECORDING, is_marked_open
 from labtm.recording.layout import COUNT
 from labtm.recording.store import LIBRARY_VERSIONS, dataset_names
 
@@ -43,18 +44,12 @@ def sole_writer(path: Path) -> Iterator[None]:
             lock_path.unlink()
 
 
-def is_marked_open(path: Path) -> bool:
-    """Whether the file is being written, or was when its writer died."""
-    with path.open("rb") as file:
-        block = file.read(_SUPERBLOCK.size)
-    return block[:11] == b"\x89HDF\r\n\x1a\n\x03\x08\x08" and block[11] != 0
-
-
 def repair(path: Path) -> None:
     """Clear the mark, and drop rows that were half written. The caller is the `sole_writer`."""
     if is_marked_open(path):
         _clear_mark(path)
     with h5py.File(path, "r+", libver=LIBRARY_VERSIONS) as file:
+        RECORDING.check(file, str(path))
         count = int(file[COUNT][()])
         # The step of an estimate or an event is written last, so it says which of them are whole.
         lengths = {
@@ -70,6 +65,8 @@ def repair(path: Path) -> None:
 def _clear_mark(path: Path) -> None:
     with path.open("rb+") as file:
         fields = list(_SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size)))
+        if fields[_END] > path.stat().st_size + _SPARE_BYTES:
+            raise OSError("the file is shorter than it says")
         fields[_MARK] = 0
         fields[_END] = max(fields[_END], path.stat().st_size) + _SPARE_BYTES
         file.truncate(fields[_END])

@@ -22,8 +22,9 @@ from labtm.bench.calibration import Calibration, write_calibration
 from labtm.bench.tuning import Tuning
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
+from labtm.formats import RECORDING
 from labtm.loop import Step
-from labtm.recording.layout import COUNT, EVENT_BYTES, RECORDING, SPARSE, Column, Dataset, columns
+from labtm.recording.layout import COUNT, EVENT_BYTES, SPARSE, Column, Dataset, columns
 
 # The oldest file format that has that mode, so that other programs with HDF5 1.10 can read it.
 LIBRARY_VERSIONS = ("v110", "v110")

@@ -90,5 +90,7 @@ class FieldChannel:
             modes /= np.linalg.norm(modes, axis=(1, 2), keepdims=True)
             self._modes = self._first_leg(modes.astype(np.complex64))
         used = np.flatnonzero(launched)
-        span = slice(used[0], used[-1] + 1)
-        return self._path(np.tensordot(launched[span].astype(np.complex64), self._modes[span], 1))
+        if used.size == 1:
+            return self._path(self._modes[used[0]] * np.complex64(launched[used[0]]))
+        weights = launched.astype(np.complex64)
+        return self._path(np.tensordot(weights, self._modes[: weights.size], 1))

@@ -65,10 +65,10 @@ def command(
     if out is not None:
         with atomic_write(out, force) as temporary:
             temporary.write_text(json.dumps(result, indent=2), encoding="utf-8")
-    emit(result, as_json, _words(result))
+    emit(result, as_json, describe(result))
 
 
-def _words(result: Mapping[str, Any]) -> str:
+def describe(result: Mapping[str, Any]) -> str:
     def row(name: str, timing: Mapping[str, float] | None, over: str = "") -> list[str]:
         if timing is None:
             return [name, "-", "-", "not installed; pip install it to compare"]

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from labtm import InputError, load_config
+from labtm.bench.canvas import Canvas
+from labtm.bench.tuning import stated_response
+from labtm.session import Session
+
+
+def canvas(**keys):
+    panel = load_config(settings={f"slm2.{key}": value for key, value in keys.items()}).slm2
+    return Canvas(panel, stated_response(panel))
+
+
+@pytest.fixture
+def flatness(tmp_path):
+    image = np.tile(np.arange(1920) % 256, (1080, 1)).astype(np.uint8)
+    Image.fromarray(image).save(tmp_path / "flat.bmp")
+    return tmp_path / "flat.bmp", image
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_makers_flatness_is_added_exactly_once(flatness, sign):
+    path, image = flatness
+    plain, corrected = canvas(phase_sign=sign), canvas(phase_sign=sign, flatness=path)
+    for each in (plain, corrected, corrected):
+        each.draw(np.full((100, 100), 1.0), (500, 500))
+    np.testing.assert_array_equal(corrected.frame, plain.frame + image)
+    assert plain.frame[500, 500] == 128 + sign * 41
+
+
+def test_a_panel_rests_on_its_flatness_correction(flatness):
+    path, image = flatness
+    with Session(load_config(settings={"slm1.flatness": path})) as session:
+        session.step()
+    np.testing.assert_array_equal(session.twin.slm1.frame, image + np.uint8(128))
+
+
+def test_a_phase_table_sets_the_grey_levels(tmp_path):
+    phases = 2 * np.pi * (np.arange(256) / 240) ** 2
+    np.savetxt(tmp_path / "table.txt", np.c_[np.arange(256), phases])
+    assert canvas(phase_table=tmp_path / "table.txt").flat[0, 0] == round(240 / np.sqrt(2))
+
+
+def test_a_panel_that_cannot_wrap_a_screen_is_refused_as_slm_2():
+    with pytest.raises(InputError, match="slm2 reaches only 1.5"):
+        Session(load_config(settings={"slm2.grey_2pi": 340}))
+
+
+def test_what_lies_off_the_panel_is_left_out():
+    drawn = canvas()
+    drawn.draw(np.ones((40, 40)), (10, 1070))
+    drawn.draw(np.ones((40, 40)), (-100, 3000))
+    assert np.count_nonzero(drawn.frame != drawn.flat) == 30 * 30
+    drawn.clear()
+    assert np.ptp(drawn.frame) == 0
