@@ -46,7 +46,7 @@ def check_phase_range(slm1: Real, slm2: Real) -> None:
         if (reached := float(np.ptp(response)) / np.pi) < needed:
             raise InputError(
                 f"{name} reaches only {reached:.2f}π of phase, and needs {needed}π.",
-                f"Check {name}.grey_2pi and {name}.phase_table, or raise the panel's voltage range.",
+                f"Check {name}.grey_2pi and {name}.phase_table, or widen the panel's voltages.",
             )
 
 

@@ -111,7 +111,7 @@ class Decoder:
 
 
 class _Demodulator:
-    """weights · Σ analyser · channel, on the strips `rows`; neighbours sum into an `out` of fewer."""
+    """weights · Σ analyser · channel, on the strips `rows`; a smaller `out` sums neighbours."""
 
     def __init__(self, cells: Grid, rows: Grid, analyser: Complex, weights: Complex) -> None:
         shift = cells.pitch_m / 4

@@ -88,7 +88,7 @@ def _largest(coefficients: Complex) -> float:
 def _row_weights(
     coefficients: Complex, mixing: Real, factors: NDArray[np.float32], waves: NDArray[np.float32]
 ) -> NDArray[np.float32]:
-    """[real or imaginary, p, y]: the weight of factor p along x in row y, with the row's carrier."""
+    """[real or imaginary, p, y]: the weight of x's factor p in row y, with the row's carrier."""
     orders, size = mixing.shape[1], factors.shape[1]
     weights = np.zeros((2, len(factors), size), np.float32)
     for p in range(orders):

@@ -1,6 +1,7 @@
 """Takes steps from the loop and writes them on a thread of its own."""
 
 import logging
+import os
 import shutil
 import threading
 import time
@@ -124,9 +125,13 @@ class Recorder:
         except Exception as error:  # whatever it is, the loop's thread must hear of it
             with suppress(Exception):
                 self._store.close()
+                repair(self.path)
+            # HDF5's own message runs to several lines of addresses.
+            number = getattr(error, "errno", None)
+            why = os.strerror(number) if number else error
             self._fail(
                 RecordingError(
-                    f"Writing to {self.path} failed after {self._store.count} steps ({error}).",
+                    f"Writing to {self.path} failed after {self._store.count} steps: {why}.",
                     "Check the disk; the steps written so far can still be read.",
                 )
             )

@@ -44,7 +44,7 @@ def test_a_phase_table_sets_the_grey_levels(tmp_path):
 
 
 def test_a_panel_that_cannot_wrap_a_screen_is_refused_as_slm_2():
-    with pytest.raises(InputError, match="slm2 reaches only 1.5"):
+    with pytest.raises(InputError, match=r"slm2 reaches only 1\.5"):
         Session(load_config(settings={"slm2.grey_2pi": 340}))
 
 
