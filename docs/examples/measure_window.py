@@ -226,7 +226,10 @@ def screenshots(options):
         wait(3)
         shoot("alignment")
         calibrate(window, folder)
-        shoot("calibration")
+        steps = turn_to(window, "calibration").steps
+        for place in range(steps.topLevelItemCount()):
+            steps.setCurrentItem(steps.topLevelItem(place))
+            shoot("calibration", f"calibration-{place + 1}")
         link.worker.full_speed = True
         link.submit(lambda station: station.record(run, "A dry run", False))
         link.submit(Station.start)

@@ -27,7 +27,8 @@ class LivePage(Page):
         self.merit = Readout("Objective", "The objective's figure of merit, 0 to 1.", theme.VIOLET)
         self.gain = Readout("Gain", "η shaped over η Gaussian: now, and of the medians.")
         self.outages = Readout(
-            "Outages", "Runs of steps with η below the outage line, after the learning periods."
+            "Outages, shaped",
+            "Runs of steps with η below the outage line, after the learning periods.",
         )
         self.rate = Readout("Steps a second", "In wall time, over the last 20 steps.")
         self.chart = TraceChart()

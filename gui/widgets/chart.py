@@ -12,6 +12,17 @@ from PyQt6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 from gui import theme
 from labtm.arrays import Real
 
+_LONGEST_PATH = 60
+
+
+class _Curve(pg.PlotCurveItem):  # type: ignore[misc]
+    """A thick line looks best as one path, but a long one is far quicker as segments."""
+
+    def setData(self, *values: Real, **style: Any) -> None:
+        long = bool(values) and len(values[0]) > _LONGEST_PATH
+        self.setSegmentedLineMode("on" if long else "off")
+        super().setData(*values, **style)
+
 
 class Chart(QWidget):
     """`plot` is the pyqtgraph PlotItem."""
@@ -70,12 +81,12 @@ class Chart(QWidget):
         if not np.allclose(self.plot.viewRange()[0], (low, high)):
             self.plot.setXRange(low, high, padding=0)
 
-    def add_line(self, colour: Any, width: float = 3, **pen: Any) -> Any:
+    def add_line(self, colour: Any, width: float = 3) -> Any:
         """An empty curve. It has gaps where its values are NaN."""
-        drawn = pg.mkPen(colour, width=width, **pen)
+        drawn = pg.mkPen(colour, width=width * self.devicePixelRatioF())
         drawn.setCapStyle(Qt.PenCapStyle.RoundCap)
-        curve = pg.PlotCurveItem(pen=drawn, antialias=True, connect="finite")
-        curve.setSegmentedLineMode("on")  # a thick line drawn as one path is far slower
+        drawn.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+        curve = _Curve(pen=drawn, antialias=True, connect="finite")
         self.plot.addItem(curve)
         return curve
 

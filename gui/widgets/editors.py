@@ -93,7 +93,7 @@ class NumberEditor(Editor):
         super().__init__(key)
         bounds, self._whole = limits(self.field.metadata), holds(self.field, int)
         unit = next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
-        self._suggestion = suggestion
+        self._suggestion, self._unit = suggestion, unit
         self.box = NumberBox(bounds["ge"], bounds["le"], step, unit, self._whole)
         self.box.valueChanged.connect(self._report_number)
         self.auto = QCheckBox("auto")
@@ -106,6 +106,7 @@ class NumberEditor(Editor):
         self.box.blockSignals(True)
         self.box.setEnabled(value is not None)
         self.box.unknown = shown is None
+        self.box.setSuffix("" if shown is None else self._unit)
         self.box.setValue(self._suggestion if shown is None else shown)
         self.box.blockSignals(False)
 

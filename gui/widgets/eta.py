@@ -27,7 +27,7 @@ class _EtaChart(Chart):
 
     def _outage_key(self, outage_eta: float) -> dict[str, str]:
         self._outage.setValue(outage_eta)
-        return {f"╌ outage below {outage_eta:g}": theme.RED}
+        return {f"╌ outage, {outage_eta:g}": theme.RED}
 
 
 class TraceChart(_EtaChart):
@@ -70,7 +70,8 @@ class TraceChart(_EtaChart):
         if before is not None:
             for beam, curve in self._before.items():
                 curve.setData(before.time_ms, before.curves[beam])
-            self.setToolTip("The faint curves are the realization before this one.")
+            if before.time_ms.size:
+                key["━ realization before"] = _blended(theme.BLUE, 0.6).name()
         self.set_key(key)
         set_rules(self._repetitions, trace.repetitions_ms)
         set_rules(self._changes, trace.changes_ms)

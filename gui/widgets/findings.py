@@ -58,6 +58,7 @@ def _image(image: Image) -> QWidget:
 
 def _plot(plot: Plot) -> QWidget:
     chart = Chart(plot.x_label, plot.y_label, 13)
+    chart.plot.getAxis("left").setWidth(80)  # for ticks such as 0.9995
     key = {plot.title: theme.TEXT}
     for curve, colour in zip(plot.curves, cycle(_COLOURS)):
         x, y = np.asarray(curve.x, float), np.asarray(curve.y, float)

@@ -103,6 +103,7 @@ class Gallery(pg.GraphicsView):  # type: ignore[misc]
             axis.setGeometry(left - _LEFT + 4, axis.linkedView().y(), _LEFT - 4, height)
         bottom = top + rows * (height + _TITLE) - _TITLE
         for axis in self._x_axes:
+            axis.setTickDensity(1 if width > 150 else 0.5)  # or its numbers would touch
             axis.setGeometry(axis.linkedView().x(), bottom, width, _BOTTOM - 2)
         right = left + columns * (width + _GAP) - _GAP
         self._legend.place(QRectF(right + _BAR_GAP, top, _BAR, bottom - top))

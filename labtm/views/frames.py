@@ -7,7 +7,6 @@ from drivers.protocols import FULL_SCALE, GreyFrame
 from labtm.arrays import Counts
 from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.bench.transmitter import Transmitter
-from labtm.bench.tuning import Tuning
 from labtm.config.devices import PanelSettings
 from labtm.optics.geometry import Grid
 from labtm.views.picture import Extent, Picture
@@ -46,15 +45,14 @@ def exposure_figures(frame: Counts) -> tuple[float, int]:
 class PanelPictures:
     """The frames of both panels. SLM 1 shows several a step, so the chosen one is drawn again."""
 
-    def __init__(self) -> None:
-        self._drawn_for: tuple[Tuning, Transmitter] | None = None
+    def __init__(self, scene: Scene) -> None:
+        """For the scenes with this one's `tuning`."""
+        self.tuning = tuning = scene.tuning
+        self._transmitter = Transmitter(scene.config, tuning.slm1_response, tuning.order)
 
     def __call__(self, scene: Scene, beam: str) -> list[Picture]:
         """Each panel whole, then pixel for pixel where the beam meets it."""
-        config, tuning = scene.config, scene.tuning
-        if self._drawn_for is None or self._drawn_for[0] is not tuning:
-            self._drawn_for = tuning, Transmitter(config, tuning.slm1_response, tuning.order)
-        transmitter = self._drawn_for[1]
+        config, tuning, transmitter = scene.config, self.tuning, self._transmitter
         name, reading = scene.choose(beam)
         transmitter.draw(reading.launched)
         hologram, aperture_m = transmitter.canvas.frame, config.geometry().transmit_aperture_m

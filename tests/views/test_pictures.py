@@ -21,7 +21,7 @@ def session():
 def test_the_panels_pictures_are_the_frames_that_the_panels_got(session):
     for _ in range(4):
         scene = Scene.of(session, session.step().readings)
-    _, hologram, _, screen = frames.PanelPictures()(scene, "shaped")
+    _, hologram, _, screen = frames.PanelPictures(scene)(scene, "shaped")
     for picture, panel in ((hologram, session.twin.slm1), (screen, session.twin.slm2)):
         left, top, width, height = picture.extent
         shown = panel.frame[top : top + height, left : left + width]
