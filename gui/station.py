@@ -10,15 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gui.mailbox import Mailbox
-from gui.status import (
-    Activity,
-    CalibrationEnded,
-    CalibrationProgress,
-    Pace,
-    Problem,
-    RunBegan,
-    Status,
-)
+from gui.status import Activity, Pace, Problem, RunBegan, Status
 from labtm.bench.calibration import Calibration, load_calibration
 from labtm.bench.rig import Plate
 from labtm.config import Config, load_config, with_settings
@@ -217,44 +209,23 @@ class Station:
             self.activity = Activity.ALIGNING
 
     def calibrate(self, steps: Sequence[str], path: Path) -> None:
-        """Run these steps; if none fails, save the result to a new file and use it."""
-        from calibration import procedure
+        from gui.calibrating import calibrate  # not needed for the window's first picture
 
-        procedure.check_target(path, force=False)
-        if not self._lend_rig():
-            return
-        session, mailbox = self.session, self._mailbox
-        calibration, report = session.calibration, None
-        try:
-            with self._busy(Activity.CALIBRATING, then=Activity.STOPPED):
-                outcome = procedure.calibrate(
-                    session.rig,
-                    self.config,
-                    calibration,
-                    steps,
-                    on_progress=lambda step, *frames: mailbox.publish(
-                        CalibrationProgress(step.name, *frames)
-                    ),
-                    on_result=mailbox.post,
-                    cancelled=lambda: mailbox.cancelled.is_set() or mailbox.closing.is_set(),
-                )
-                calibration = outcome.calibration or calibration
-                if outcome.calibration is not None:
-                    self._name_calibration(None)  # should saving fail, it is in use but in no file
-                if not outcome.cancelled:
-                    report = procedure.save(outcome, path)
-                if outcome.calibration is not None:
-                    self._name_calibration(path)
-                mailbox.post(CalibrationEnded(outcome, report))
-        finally:
-            if not mailbox.closing.is_set():
-                self._take_back(calibration)
+        if self._lend_rig():
+            try:
+                with self._busy(Activity.CALIBRATING, then=Activity.STOPPED):
+                    calibrate(self.session, self._mailbox, steps, path)
+            finally:
+                if not self._mailbox.closing.is_set():
+                    self._take_back(self.session.calibration)
 
     def load_calibration(self, path: Path) -> None:
+        from gui.calibrating import name_calibration
+
         calibration = load_calibration(path)
         if self._lend_rig():
             self._take_back(calibration)
-            self._name_calibration(path)
+            name_calibration(self.session, path)
 
     def _step(self) -> None:
         session, mailbox = self.session, self._mailbox
@@ -296,9 +267,6 @@ class Station:
         self.session.use_calibration(calibration)
         self._lit = True
         self._read_plates()
-
-    def _name_calibration(self, path: Path | None) -> None:
-        self.session.config = with_settings(self.config, {"calibration": path})
 
     def _stop_recording(self, session: Session) -> None:
         if (recorder := session.recorder) is not None:

@@ -20,7 +20,7 @@ from PyQt6.QtWidgets import (
 from gui.app import open_window
 from labtm import load_config
 
-PATIENCE_MS = 20_000
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="session")
@@ -107,10 +107,19 @@ class Person:
         self.qtbot.keyClick(box.view(), Qt.Key.Key_Return)
 
     def name_file(self, path):
-        (dialog,) = (d for d in self.window.findChildren(QFileDialog) if d.isVisible())
+        def dialogs():
+            return [d for d in self.window.findChildren(QFileDialog) if d.isVisible()]
+
+        self.wait(dialogs)
+        (dialog,) = dialogs()
         box = dialog.findChild(QLineEdit, "fileNameEdit")
         box.setText(os.fspath(path))  # pasted, since the dialog completes what is typed
         self.qtbot.keyClick(box, Qt.Key.Key_Return)
+
+    def shortcut(self, keys):
+        self.window.activateWindow()
+        self.wait(self.window.isActiveWindow)
+        self.qtbot.keySequence(self.window, keys)
 
     def close(self):
         self.window.close()

@@ -1,5 +1,6 @@
 """Faults, bad frames, things done by hand, and closing in the middle of any of them."""
 
+import shutil
 import threading
 import time
 
@@ -38,6 +39,17 @@ def test_a_fault_shows_its_remedy_and_the_recorded_run_goes_on_after_reconnectin
     assert not person.window.banner.isVisible()
     person.close()
     assert set(load_recording(tmp_path / "run.h5")["realization"].values) == {0, 1}
+
+
+def test_a_full_disk_pauses_the_run_and_leaves_the_recording_whole(launch, tmp_path, monkeypatch):
+    person = launch(out=tmp_path / "run.h5")
+    person.wait_for_step(0, 1)
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: full)
+    person.wait_for_state("Paused")
+    person.wait(lambda: "is full" in person.window.banner.refusal.cause)
+    assert person.window.status_line.recording.isHidden()
+    assert load_recording(tmp_path / "run.h5").sizes["step"] > person.link.history.newest.index
 
 
 def test_saturation_is_marked_and_said_and_gives_no_eta(launch):

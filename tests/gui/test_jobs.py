@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QCheckBox, QLineEdit
 
 from gui.record_dialog import RecordDialog
@@ -96,7 +97,25 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
     person.wait((tmp_path / "bench.toml").exists)
     saved = load_config(tmp_path / "bench.toml")
     assert saved.preset == "bench-imperfect"
-    assert load_calibration(saved.calibration).created == person.link.status.calibrated
+    created = person.link.status.calibrated
+    assert load_calibration(saved.calibration).created == created
+
+    person.press("Disconnect")
+    person.choose("preset", "Ideal")
+    person.press("Connect")
+    person.wait_for_state("Stopped")
+    person.turn_to("Calibration")
+    person.press("Load…")
+    person.name_file("today.h5")
+    person.wait(
+        lambda: "camera" in person.window.banner.refusal.cause or person.link.status.warnings
+    )
+    person.turn_to("Devices")
+    person.press("Disconnect")
+    person.press("Open settings…")
+    person.name_file("bench.toml")
+    person.wait(lambda: person.link.status.config == saved and person.link.status.devices)
+    assert person.link.status.calibrated == created
 
 
 def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, tmp_path):
@@ -144,6 +163,25 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
     person.name_file("figures")
     person.wait(page.report.isVisible)
     assert {".pdf", ".png", ".html"} <= {file.suffix for file in (tmp_path / "figures").iterdir()}
+
+
+def test_shortcuts_pause_open_the_growing_recording_and_save_a_picture(launch, tmp_path):
+    person = launch(out=tmp_path / "run.h5")
+    person.wait_for_step(0, 8)
+    person.shortcut("Ctrl+O")
+    person.name_file("run.h5")
+    page, banner = person.turn_to("Recordings"), person.window.banner
+    person.wait(lambda: page.slider.isVisible() or banner.refusal.cause)
+    assert not banner.refusal.cause and page.slider.maximum() > 0
+    person.shortcut("F6")
+    person.wait_for_state("Paused")
+    person.shortcut("Ctrl+P")
+    person.name_file("picture")
+    person.wait((tmp_path / "picture.png").exists)
+    assert QImage(str(tmp_path / "picture.png")).size() == person.window.size()
+    person.shortcut("Ctrl+Q")
+    person.wait(person.window.isHidden)
+    assert load_recording(tmp_path / "run.h5").sizes["step"] > page.slider.maximum()
 
 
 def test_recording_never_replaces_a_file_and_a_foreign_one_is_explained(launch, tmp_path):
