@@ -19,7 +19,7 @@ from labtm.bench.tuning import window_around
 from labtm.config import Config
 
 # Tilt in fringes, shear in waists, balance and visibility.
-_ALIGNED = (1.0, 0.1, 1.5, 0.8)
+_ALIGNED = (1.0, 0.1, 1.25, 0.8)
 _DIM_COUNTS, _AIM_COUNTS, _BRIGHT_COUNTS = 100.0, 300.0, 700.0
 _LONGEST_S = 0.2
 _CLIPPED_SHARE = 0.002
@@ -32,9 +32,9 @@ class Alignment:
     """The reference against the beam, along the sensor's (x, y); NaN for what cannot be seen.
 
     `tilt_fringes` counts fringes across the aperture and `shear_waists` is the offset in waists;
-    both should be 0. `balance` is the beam's power over the reference's and `visibility` the
-    fringes' contrast; both should be 1. `picture` is one of the camera's interferograms. `advice`
-    names what to adjust first, and is empty once all is well.
+    both should be 0. `balance` is the beam's power over the reference's, best from 1 to 3, and
+    `visibility` the fringes' contrast, best near 1. `picture` is one of the camera's
+    interferograms. `advice` names what to adjust first, and is empty once all is well.
     """
 
     tilt_fringes: tuple[float, float]

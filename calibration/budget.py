@@ -12,6 +12,10 @@ from labtm.channel import Reading
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.optics.receiver import SampledReceiver
 
+# The same stray field is in every column, where it costs between none and four times its share.
+_PROBE_GAIN = 1.5
+_SPLITTER = "Square the Sagnac's beam splitter to the beam, or use a better one."
+
 
 def loss_budget(
     station: Station, gaussians: Sequence[Reading], mode_fidelity: float, mode_phases: Real
@@ -46,10 +50,10 @@ def loss_budget(
         Loss(
             "Reference light in the beam's polarization",
             with_stray / shaped,
-            "Square the Sagnac's beam splitter to the beam, or use one of higher extinction.",
+            _SPLITTER,
         ),
         Loss(
-            "Camera noise, counted as light in the aperture",
+            "Camera noise, counted as light",
             with_noise / with_stray,
             "Use more light, as far as the camera does not saturate.",
         ),
@@ -63,7 +67,7 @@ def _shaping_losses(mode_fidelity: float, mode_phases: Real, stray: float) -> tu
     """Errors in the estimate's columns, each of which conjugation turns into about that loss."""
     return (
         Loss(
-            "Modes unlike theory (an upper bound: the estimate learns them as they are)",
+            "Modes unlike theory, at most",
             mode_fidelity,
             "Give SLM 1's flatness file, and open the 4f filter's iris.",
         ),
@@ -74,8 +78,8 @@ def _shaping_losses(mode_fidelity: float, mode_phases: Real, stray: float) -> tu
         ),
         Loss(
             "Reference light in each probe",
-            1 / (1 + stray),
-            "Square the Sagnac's beam splitter to the beam, or use one of higher extinction.",
+            1 / (1 + _PROBE_GAIN * stray),
+            _SPLITTER,
         ),
     )
 

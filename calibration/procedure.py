@@ -47,7 +47,7 @@ STEPS = (
     Step("signs", "Handedness and order", "Tell the field from its complex conjugate.", 12),
     Step("slm1", "Phase table of SLM 1", "Measure the phase of each grey level.", 155),
     Step("slm2", "Phase table of SLM 2", "Measure the phase of each grey level.", 124),
-    Step("reference", "Sagnac reference", "Balance the arms and measure the reference.", 44),
+    Step("reference", "Sagnac reference", "Balance the arms and measure the reference.", 54),
     Step("registration", "Registration of SLM 2", "Find where the beam meets SLM 2.", 72),
     Step("piston", "Piston stability", "Watch the phase between the arms.", 67),
     Step("modes", "Final check", "Decode ten modes in vacuum and account for losses.", 42),

@@ -71,7 +71,7 @@ def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
     rows.append(("Vacuum Gaussian as measured", "", f"{budget.measured_eta:.3f}", ""))
     return rows + [
         (
-            f"Shaped beam: {loss.cause}",
+            f"Shaped beam too: {loss.cause.lower()}",
             f"{loss.factor:.3f}",
             "",
             loss.remedy * (loss.factor < 0.995),

@@ -1,5 +1,6 @@
 """How the Sagnac's two arms differ, from each arm's intensity and their interference term."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,9 @@ from calibration.spots import block_means, centroid
 from labtm.arrays import Complex, Real
 from labtm.optics.geometry import Geometry, Grid
 
-SMOOTHING_CELLS_AN_APERTURE = 150
+# The beam may be made this much stronger than the reference; the visibility is then still 0.87.
+MOST_BALANCE = 3.0
+_SMOOTHING_AN_APERTURE = 150
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,11 @@ class Arms:
                 f"The arms cross at an angle, {x:+.1f} fringes in x and {y:+.1f} in y: tilt the "
                 "Sagnac's last mirror until one fringe fills the beam."
             )
-        if not 1 / balance <= self.balance <= balance:
-            degrees = abs(45 - np.degrees(np.arctan(np.sqrt(self.balance)))) / 2
+        if not 1 / balance <= self.balance <= balance * MOST_BALANCE:
             advice.append(
                 f"The beam has {self.balance:.2g} times the reference's power: turn the half-wave "
-                f"plate before the Sagnac by {degrees:.0f}°, the way that evens them."
+                f"plate before the Sagnac by {abs(plate_error_deg(self.balance, 1)):.0f}°, the way "
+                "that evens them."
             )
         if not advice and self.visibility < visibility:
             advice.append(
@@ -57,14 +60,19 @@ class Arms:
         return advice
 
 
+def plate_error_deg(balance: float, wanted: float) -> float:
+    """By how much a half-wave plate before an ideal splitter is off, given two power ratios."""
+    return math.degrees(math.atan(wanted**0.5) - math.atan(balance**0.5)) / 2
+
+
 def intensity(mosaic: Real) -> Real:
     """|E|² + |R|² on the cells, in the unit of the analyser's output."""
     return 2 * block_means(mosaic, 2)
 
 
 def smooth(image: Complex | Real, cells: Grid) -> Complex:
-    """Average over a fifth of a super-pixel, which keeps all that the estimate can see."""
-    return np.asarray(ndimage.gaussian_filter(image, cells.size / SMOOTHING_CELLS_AN_APERTURE))
+    """Smooth over a fifth of a super-pixel, which keeps all that the estimate can see."""
+    return np.asarray(ndimage.gaussian_filter(image, cells.size / _SMOOTHING_AN_APERTURE))
 
 
 def compare_arms(

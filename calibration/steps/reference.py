@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.pictures import cell_image, phase_image
 from calibration.results import Figure
-from calibration.sagnac import Arms, compare_arms, intensity, smooth
+from calibration.sagnac import MOST_BALANCE, Arms, compare_arms, intensity, plate_error_deg, smooth
 from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.exposure import fill_range
@@ -17,15 +17,17 @@ from labtm.optics.propagation import vacuum_gaussian
 _PAIRS = 8
 _SLM2_STEPS = np.pi / 2 * np.r_[0:4, 3:-1:-1]
 _BALANCED_DEG = 0.25
+# Leaked power over the beam's. A shaped beam loses one to five times this share.
+_HARMLESS_LEAK, _COSTLY_LEAK = 0.003, 0.007
 # Below this intensity the dark level's error would show, so the model's Gaussian takes over.
 _FAINT_COUNTS = 8.0
 # Tilt in fringes, shear in waists, balance and visibility.
-_GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 20.0, 0.3)
+_GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 10.0, 0.3)
 
 
 def measure_reference(station: Station) -> Finding:
     cells = station.cells
-    turned = _balance(station, station.measure(None, reference=False)) + _trim_exposure(station)
+    turned = _balance(station) + _trim_exposure(station)
     unlit = station.measure(None, reference=False, frames=4)
     beam = intensity(station.measure(GAUSSIAN, reference=False, frames=6) - unlit)
     alone, leak = _reference_alone(station)
@@ -33,7 +35,9 @@ def measure_reference(station: Station) -> Finding:
     arms = compare_arms(beam, reference, _mean_fringes(station), cells, station.geometry)
     field = _reference_field(station, arms.fringes, beam)
 
-    figure = Figure(arms.visibility, "visibility", _described(arms) + turned)
+    leakage = _leakage(station, leak, reference)
+    text = f"{_described(arms)} {leakage:.1%} of the reference leaks into the beam.{turned}"
+    figure = Figure(arms.visibility, "visibility", text)
     pictures = (
         cell_image("Reference's amplitude", np.abs(field) / np.abs(field).max(), "of peak", cells),
         phase_image("Reference against beam", arms.fringes.conj() * station.inside, cells),
@@ -52,29 +56,56 @@ def measure_reference(station: Station) -> Finding:
         dark=np.array([[unlit[y::2, x::2].mean(dtype=float) for x in (0, 1)] for y in (0, 1)]),
         arm_counts=(float(beam.mean() / 2), float(reference.mean() / 2)),
     )
-    return Finding(figure, pictures, " ".join(arms.advice(*_GOOD)))
+    cautions = arms.advice(*_GOOD) + _leak_advice(leakage, arms.balance)
+    return Finding(figure, pictures, " ".join(cautions))
 
 
-def _balance(station: Station, unlit: Real) -> str:
-    """With a rotator, turn the half-wave plate until the arms are even; say what was done."""
-    error_deg = _imbalance_deg(station, unlit)
+def _balance(station: Station) -> str:
+    """With a rotator, divide the light between the arms as `_best_balance` says."""
+    unlit = station.measure(None, reference=False)
+    balance = _power_ratio(station, unlit)
     rotator = station.rig.devices.half_wave_plate
     if rotator is None or station.config.half_wave_plate.angle_deg is not None:
         return ""
-    angle_deg, slope = rotator.angle_deg(), 1.0
-    for _ in range(6):
+    alone, leak = _reference_alone(station)
+    wanted = _best_balance(_leakage(station, leak, intensity(alone - unlit)))
+    angle_deg, error_deg, slope = rotator.angle_deg(), plate_error_deg(balance, wanted), 1.0
+    for _ in range(8):
         if abs(error_deg) < _BALANCED_DEG:
             break
-        turn_deg = float(np.clip(-error_deg / slope, -5, 5))
+        turn_deg = float(np.clip(-error_deg / slope, -4, 4))
         angle_deg += turn_deg
         rotator.move_to(angle_deg)
-        before_deg, error_deg = error_deg, _imbalance_deg(station, unlit)
+        before_deg, error_deg = error_deg, plate_error_deg(_power_ratio(station, unlit), wanted)
         slope = (error_deg - before_deg) / turn_deg
         if abs(slope) < 0.1:
             rotator.move_to(angle_deg - turn_deg)
             break
     station.adopt(half_wave_deg=rotator.angle_deg())
     return f" The half-wave plate is at {station.tuning.half_wave_deg:.1f}°."
+
+
+def _best_balance(leakage: float) -> float:
+    """Even arms give the best fringes, but a weaker reference leaks less into every probe."""
+    return min(max(leakage / _HARMLESS_LEAK, 1.0), MOST_BALANCE)
+
+
+def _leakage(station: Station, leak: Complex, reference: Real) -> float:
+    """The share of the reference's power that has the beam's polarization."""
+    inside = station.inside
+    return float(np.abs(smooth(leak, station.cells))[inside].sum() / reference[inside].sum()) ** 2
+
+
+def _leak_advice(leakage: float, balance: float) -> list[str]:
+    if leakage / balance < _COSTLY_LEAK:
+        return []
+    advice = (
+        f"Reference light makes up {leakage / balance:.1%} of the beam, and spoils every probe. "
+        "Square the Sagnac's beam splitter to the beam"
+    )
+    turn_deg = plate_error_deg(balance, MOST_BALANCE)
+    turn = f", or turn the half-wave plate by {turn_deg:.0f}°, the way that brightens the beam"
+    return [advice + turn * (turn_deg > 1) + "."]
 
 
 def _trim_exposure(station: Station) -> str:
@@ -87,15 +118,15 @@ def _trim_exposure(station: Station) -> str:
     return f" The exposure is now {exposure_s * 1e3:.3g} ms."
 
 
-def _imbalance_deg(station: Station, unlit: Real) -> float:
-    """By how much a half-wave plate before an ideal splitter would be off."""
+def _power_ratio(station: Station, unlit: Real) -> float:
+    """The beam's power over the reference's."""
     beam = float((station.measure(GAUSSIAN, reference=False) - unlit).mean())
     reference = float((station.measure(None, reference=True) - unlit).mean())
     if max(beam, reference) < 0.5:
         raise StepFailedError("Neither arm reaches the ROI.", NO_LIGHT)
     if blocked := blocked_arm(beam, reference):
         raise StepFailedError(*blocked)
-    return (math.degrees(math.atan(math.sqrt(reference / beam))) - 45) / 2
+    return beam / reference
 
 
 def _reference_alone(station: Station) -> tuple[Real, Complex]:

@@ -1,6 +1,6 @@
 """Calibrate simulated imperfect benches, and compare what labtm then measures with the truth.
 
-    python docs/examples/check_calibration.py [--seeds 20] [--steps 100] [--drift-seeds 3]
+    python docs/examples/check_calibration.py [--seeds 20] [--steps 200] [--drift-seeds 10]
 
 Only this script looks at the simulator's truth; the calibration and the runs do not.
 """
@@ -93,8 +93,8 @@ def spread(values):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=20, help="benches to compare")
-    parser.add_argument("--steps", type=int, default=100, help="steps on each")
-    parser.add_argument("--drift-seeds", type=int, default=3, help="benches for the long runs")
+    parser.add_argument("--steps", type=int, default=200, help="steps on each")
+    parser.add_argument("--drift-seeds", type=int, default=10, help="benches for the long runs")
     arguments = parser.parse_args()
     logging.getLogger("labtm").setLevel(logging.ERROR)
     if arguments.seeds:

@@ -12,8 +12,8 @@ from labtm.arrays import Complex, fidelity, power
 _DARK_SHARE = 1e-3
 _TOLERANCE = 0.15
 _SHAPE_TOLERANCE = 0.05
-# The weight that earlier checks keep in the piston's rate: enough to average jitter away.
-_RATE_MEMORY = 0.6
+# The weight that earlier checks keep in the piston's rate: more would lag, less would jitter.
+_RATE_MEMORY = 0.3
 
 
 def is_noise(field: Complex) -> bool:

@@ -72,9 +72,10 @@ def check_settings(then: Config, now: Config, values: Mapping[str, Any]) -> list
     changed = {key: f"{key} = {old[key]} (now {new[key]})" for key in old if old[key] != new[key]}
     if fixed := [changed[key] for key in _FIXED if key in changed]:
         raise InputError(f"The calibration was made with {', '.join(fixed)}.", _AGAIN)
+    turned = [_OVERRULED[n][0] for n in ("half_wave_deg", "quarter_wave_deg") if n not in values]
     warnings = [
         f"The calibration was made with {changed[key]}, so it may not hold. Calibrate again."
-        for key in _DOUBTFUL
+        for key in (*_DOUBTFUL, *turned)
         if key in changed
     ]
     warnings += [

@@ -44,7 +44,7 @@ def command(
     rig, _ = open_rig(settings, ask_operator)
     with rig:
         monitor = AlignmentMonitor(rig, settings, known)
-        say("Bring tilt and shear to 0, and balance and visibility to 1. Ctrl+C ends.")
+        say("Bring tilt and shear to 0, and the balance to between 1 and 3. Ctrl+C ends.")
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
         with _stop_requests() as stop, live:
             for taken in count(1):
