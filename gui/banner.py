@@ -13,6 +13,7 @@ from gui.status import Activity, Instruction, Problem
 from gui.widgets.parts import button, column, holder, row
 
 _WARNING_LINGERS_MS = 4000
+_SIDES_PX = 48
 
 
 class Notice(QFrame):
@@ -21,6 +22,7 @@ class Notice(QFrame):
     def __init__(self, tone: str, *buttons: QPushButton) -> None:
         super().__init__()
         self.cause = self.remedy = ""
+        self._buttons = buttons
         self.setObjectName("notice")
         theme.set_tone(self, tone)
         self._text = QLabel()
@@ -35,8 +37,15 @@ class Notice(QFrame):
 
     def say(self, cause: str, remedy: str = "") -> None:
         self.cause, self.remedy = cause, remedy
-        self._text.setText(f"<b>{escape(cause)}</b> {escape(remedy)}".replace("\n", "<br>"))
+        heading, *details = map(escape, cause.splitlines() or [""])
+        lines = "".join(f"<br>{line}" for line in details)
+        self._text.setText(f"<b>{heading}</b>{lines}{'<br>' if lines else ' '}{escape(remedy)}")
         self.setVisible(bool(cause))
+
+    def height_at(self, width: int) -> int:
+        hints = [made.sizeHint() for made in self._buttons]
+        for_text = width - _SIDES_PX - sum(hint.width() + 6 for hint in hints)
+        return max([self._text.heightForWidth(for_text), *(h.height() for h in hints)]) + 16
 
 
 class Banner(QToolBar):
@@ -75,12 +84,15 @@ class Banner(QToolBar):
     def fit(self) -> None:
         """A toolbar does not ask its widgets how high their wrapped text is."""
         self.setVisible(any(notice.cause for notice in self._notices))
-        if (window := self.window()) is not None:
-            self._stack.setFixedHeight(max(0, self._stack.heightForWidth(window.width())))
+        heights = [n.height_at(self._window_width()) + 1 for n in self._notices if n.cause]
+        self._stack.setFixedHeight(sum(heights))
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         self.fit()
+
+    def _window_width(self) -> int:
+        return (self.window() or self).width()
 
     def _say(self, notice: Notice, cause: str, remedy: str = "") -> None:
         if (cause, remedy) != (notice.cause, notice.remedy):

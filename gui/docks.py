@@ -25,7 +25,10 @@ class PageSpec(NamedTuple):
 TABS = (
     PageSpec("live", "Live", "Colour is phase and brightness is amplitude."),
     PageSpec(
-        "beams", "Beams", "Colour is phase and brightness is amplitude. Dashed: aperture or core."
+        "beams",
+        "Beams",
+        "Colour is phase and brightness is amplitude; intensity is over the vacuum spot's peak. "
+        "Dashed: aperture or core.",
     ),
     PageSpec("camera", "Camera", "The raw mosaic, one polarizer a picture. The wheel zooms."),
     PageSpec("panels", "SLMs", "The grey frames that the panels are sent. The wheel zooms."),

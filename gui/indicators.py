@@ -3,12 +3,12 @@
 from datetime import datetime, timedelta
 
 from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QWidget
+from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QToolBar
 
 from gui import theme
 from gui.link import Link
 from gui.status import Activity, Message
-from gui.widgets.parts import OneLine, label, row
+from gui.widgets.parts import OneLine, holder, label, row
 
 _TONES = {
     Activity.RUNNING: "good",
@@ -30,17 +30,18 @@ def age_in_words(age: timedelta) -> str:
     return f"{minutes // 60} h ago" if age.days < 2 else f"{age.days} days ago"
 
 
-class Badges(QWidget):
-    """The right end of the toolbar."""
+class Badges(QToolBar):
+    """A bar of its own, so that on a narrow screen the buttons give way and these stay."""
 
     def __init__(self, link: Link) -> None:
-        super().__init__()
+        super().__init__("State")
         self._link = link
+        self.setObjectName("badges")
+        self.setMovable(False)
         self.state, self.kind = label(look="state"), label(look="badge")
-        layout = row(None, self.state, self.kind)
-        layout.setContentsMargins(0, 0, 0, 0)
-        self.setLayout(layout)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        both = holder(row(None, self.state, self.kind))
+        both.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self.addWidget(both)
         link.status_changed.connect(self._follow_status)
         self._follow_status()
 

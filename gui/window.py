@@ -96,8 +96,8 @@ class MainWindow(QMainWindow):
         self.setMenuBar(menus)
         controls.addSeparator()
         controls.addActions(panels)
-        controls.addWidget(self.badges)
         self.addToolBar(controls)
+        self.addToolBar(self.badges)
         self.addToolBarBreak()
         self.addToolBar(self.banner)
 

@@ -25,7 +25,9 @@ class CameraPage(Page):
         self.full_scale = QCheckBox("Scale up to saturation")
         self.full_scale.setToolTip("Show 0 to 4095 counts, whatever the frame's peak.")
         self.full_scale.clicked.connect(self.redraw)
-        self.peak = Readout("Brightest pixel", "As a share of the camera's 4095 counts.")
+        self.peak = Readout(
+            "Peak", "As a share of the camera's 4095 counts, lone hot pixels aside."
+        )
         self.saturated = Readout("Saturated pixels", "They are marked in red.")
         exposure = self.bound(NumberEditor("camera.exposure_ms", 1, 10))
         settings = card("Frame", self.beam, self.full_scale, label("Exposure", "muted"), exposure)

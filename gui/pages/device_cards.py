@@ -62,7 +62,7 @@ class DeviceCard(QFrame):
         else:
             words, tone = f"{info.model} {info.serial}", "good"
         self.identity.setText(words)
-        theme.set_tone(self.identity, tone)
+        theme.set_tone(self.identity, "plain" if status.fault else tone)
 
     def _add_own(self) -> None:
         """The rows of this kind of device."""

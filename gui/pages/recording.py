@@ -89,7 +89,7 @@ class RecordingPage(Page):
             (self.note, config.run.note),
             (self.doubts, " ".join(playback.warnings())),
         ):
-            line.setText(" ".join(text.split()))
+            line.setText(text)
             line.setVisible(bool(text))
         self._empty.hide()
         self.report.offer(None)

@@ -54,7 +54,7 @@ class Chart(QWidget):
                 hideOverlappingLabels=False,
             )
             axis.label.setFont(theme.font(font_px))
-        self.plot.getAxis("left").setWidth(4.4 * font_px)
+        self.plot.getAxis("left").setWidth(4.8 * font_px)
         self.plot.getAxis("bottom").setHeight(3.1 * font_px)
         self.set_labels(x_label, y_label)
         layout = QVBoxLayout(self)

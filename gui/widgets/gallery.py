@@ -1,5 +1,6 @@
 """Pictures in their true proportions, with titles, axes and a colour legend."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -103,7 +104,6 @@ class Gallery(pg.GraphicsView):  # type: ignore[misc]
             axis.setGeometry(left - _LEFT + 4, axis.linkedView().y(), _LEFT - 4, height)
         bottom = top + rows * (height + _TITLE) - _TITLE
         for axis in self._x_axes:
-            axis.setTickDensity(1 if width > 150 else 0.5)  # or its numbers would touch
             axis.setGeometry(axis.linkedView().x(), bottom, width, _BOTTOM - 2)
         right = left + columns * (width + _GAP) - _GAP
         self._legend.place(QRectF(right + _BAR_GAP, top, _BAR, bottom - top))
@@ -187,10 +187,19 @@ class _Legend:
         self._axis.setGeometry(rectangle.right(), rectangle.y(), _BAR_AXIS - 4, rectangle.height())
 
 
+class _Axis(pg.AxisItem):  # type: ignore[misc]
+    def tickSpacing(self, low: float, high: float, length_px: float) -> list[tuple[float, float]]:
+        """The finest round spacing at which the numbers stay apart, however small the picture."""
+        apart_px = max(40 if self.orientation == "bottom" else 26, length_px / 7)
+        least = (abs(high - low) or 1) * apart_px / max(length_px, 1)
+        decade = 10.0 ** math.floor(math.log10(least))
+        return [(next(n * decade for n in (1, 2, 5, 10, 20) if n * decade >= least), 0)]
+
+
 def _axis(side: str, box: Any, parent: Any) -> Any:
-    axis = pg.AxisItem(side, theme.FAINT, theme.MUTED, linkView=box, parent=parent, maxTickLength=4)
+    axis = _Axis(side, theme.FAINT, theme.MUTED, linkView=box, parent=parent, maxTickLength=4)
     axis.enableAutoSIPrefix(False)
-    axis.setStyle(tickFont=theme.font(12), maxTickLevel=0, hideOverlappingLabels=False)
+    axis.setStyle(tickFont=theme.font(12), hideOverlappingLabels=False)
     axis.label.setFont(theme.font(13))
     if side == "bottom":
         axis.setHeight(_BOTTOM - 2)

@@ -95,7 +95,7 @@ class OneLine(QLabel):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def setText(self, text: str | None) -> None:
-        super().setText(text)
+        super().setText(" ".join((text or "").split()))
         self.setToolTip(text and f"<p>{escape(text)}</p>")
 
     def paintEvent(self, event: QPaintEvent | None) -> None:

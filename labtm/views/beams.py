@@ -51,7 +51,7 @@ def on_fibre(config: Config, name: str, reading: Reading) -> Picture:
         Extent.centred(facet.width_m * 1e6),
         "µm",
         "heat",
-        "intensity / vacuum peak",
+        "rel. intensity",
         (0, 1),
         circle=core_m * 5e5,
     )

@@ -19,7 +19,7 @@ _SCALE_STEP_COUNTS = 512
 
 def interferograms(frame: Counts, window: Roi, full_scale: bool) -> list[Picture]:
     """Each polarizer's pixels, raw. Their one scale ends at saturation or just above the peak."""
-    top = (int(frame.max()) // _SCALE_STEP_COUNTS + 1) * _SCALE_STEP_COUNTS
+    top = (_peak(frame) // _SCALE_STEP_COUNTS + 1) * _SCALE_STEP_COUNTS
     limits = 0, FULL_SCALE if full_scale else min(top, FULL_SCALE)
     channels = {angle: frame[y::2, x::2] for angle, (y, x) in _PLACE_IN_CELL.items()}
     return [
@@ -38,8 +38,8 @@ def interferograms(frame: Counts, window: Roi, full_scale: bool) -> list[Picture
 
 
 def exposure_figures(frame: Counts) -> tuple[float, int]:
-    """The brightest pixel as a share of full scale, and the number of saturated pixels."""
-    return int(frame.max()) / FULL_SCALE, int(np.count_nonzero(frame >= SATURATED_COUNTS))
+    """The peak as a share of full scale, and the number of saturated pixels."""
+    return _peak(frame) / FULL_SCALE, int(np.count_nonzero(frame >= SATURATED_COUNTS))
 
 
 class PanelPictures:
@@ -63,6 +63,11 @@ class PanelPictures:
             _whole("SLM 2: turbulence", screen, config.slm2),
             _about("SLM 2 at the beam", screen, config.slm2, tuning.slm2_centre, aperture_m),
         ]
+
+
+def _peak(frame: Counts) -> int:
+    """The most counts that two neighbours of one angle both reach, so no hot pixel sets it."""
+    return int(np.minimum(frame[:, :-2], frame[:, 2:]).max())
 
 
 def _whole(title: str, frame: GreyFrame, panel: PanelSettings) -> Picture:

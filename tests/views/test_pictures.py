@@ -51,7 +51,8 @@ def test_each_interferogram_is_its_own_polarizers_with_saturation_marked():
     pictures = frames.interferograms(frame, Roi(10, 20, 6, 6), full_scale=False)
     assert all(p.title == f"Polarizer {p.values[0, 0]}°" for p in pictures)
     assert [np.argwhere(p.marked).tolist() for p in pictures] == [[], [[1, 2]], [], []]
-    assert frames.exposure_figures(frame) == (1, 1)
+    assert frames.exposure_figures(frame) == (135 / 4095, 1)
+    assert pictures[0].limits == (0, 512)
 
 
 def test_singular_values_are_numpys():
