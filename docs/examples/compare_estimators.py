@@ -3,13 +3,16 @@
     python docs/examples/compare_estimators.py [CASE ...] [--realizations 50]
 
 Each case runs that many realizations for each of six seeds. Intervals are 95 % bootstrap intervals
-over realizations.
+over realizations. The case `bench` goes through the simulated devices, with a fifth as many
+realizations, and reports their true figures. The case `speed` times the estimators' steps.
 """
 
 import argparse
+from time import perf_counter
 
 import numpy as np
 
+from labtm import open_bench
 from labtm.config import load_config, with_settings
 from labtm.loop import Loop
 from labtm.simulation.field_channel import FieldChannel
@@ -30,6 +33,7 @@ CASES = {
     "snr-20": {"study.snr_db": 20},
     "latency-3": {"run.latency_steps": 3},
 }
+PREDICTIVE = {"predictive": {"estimator.kind": "predictive"}}
 
 
 def rls(modes, *factors):
@@ -82,7 +86,7 @@ def realization(case, channel, configs, number):
 
 def measure(case, realizations):
     """Arrays (realizations, steps, 2) by estimator."""
-    estimators = {"predictive": {"estimator.kind": "predictive"}} | rls(10, 0.5, 0.8)
+    estimators = PREDICTIVE | rls(10, 0.5, 0.8)
     if case == "default":
         estimators |= rls(10, 0.1, 0.9) | rls(15, 0.5) | rls(21, 0.5)
     runs = []
@@ -96,6 +100,35 @@ def measure(case, realizations):
         channel = SharedChannel(configs["predictive"])
         runs += [realization(case, channel, configs, number) for number in range(realizations)]
     return {name: np.array([run[name] for run in runs]) for name in runs[0]}
+
+
+def measure_bench(realizations):
+    figures = {}
+    for name, estimator in (PREDICTIVE | rls(10, 0.5, 0.8)).items():
+        settings = {"run.steps": STEPS, "run.realizations": realizations, "run.gaussian": False}
+        scores = []
+        for seed in SEEDS:
+            with open_bench(load_config(settings=settings | estimator | {"seed": seed})) as bench:
+                scores += [step.truth["shaped"] for step in bench.steps()]
+        figures[name] = np.reshape([(s.delivered, s.eta) for s in scores], (-1, STEPS, 2))
+    return figures
+
+
+def report_speed():
+    """Choosing a probe, taking it in and shaping the beam, on probes simulated beforehand."""
+    for name, estimator in (PREDICTIVE | rls(10, 0.8)).items():
+        config = load_config(preset="link", settings=LINK | estimator | {"run.steps": 3000})
+        loop, durations = Loop(FieldChannel(config), config), []
+        probes = [step.probe for step in loop.run(0)]
+        loop.reset_estimate()
+        for probe in probes:
+            began = perf_counter()
+            loop.estimator.next_probe()
+            loop.estimator.update(probe.launched, probe.field)
+            loop.objective.best_input(loop.estimator)
+            durations.append(1e6 * (perf_counter() - began))
+        median, slowest = np.percentile(durations[STEPS:], [50, 99])
+        print(f"{name}: median {median:.0f} µs, 99th percentile {slowest:.0f} µs")
 
 
 def interval(statistic, *samples):
@@ -128,13 +161,19 @@ def report(case, figures):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    known = [*CASES, "bench", "speed"]
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(known))
     parser.add_argument("--realizations", type=int, default=50)
     arguments = parser.parse_args()
-    for case in arguments.cases or CASES:
-        if case not in CASES:
-            parser.error(f"There is no case {case}. Choose from {', '.join(CASES)}.")
-        report(case, measure(case, arguments.realizations))
+    if not set(arguments.cases) <= set(known) or arguments.realizations < 1:
+        parser.error(f"Give at least one realization, and cases among {', '.join(known)}.")
+    for case in arguments.cases or known:
+        if case == "speed":
+            report_speed()
+        elif case == "bench":
+            report(case, measure_bench(max(1, arguments.realizations // 5)))
+        else:
+            report(case, measure(case, arguments.realizations))
 
 
 if __name__ == "__main__":

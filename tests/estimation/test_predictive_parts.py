@@ -165,3 +165,12 @@ def test_a_short_memory_favours_low_orders_and_a_long_one_visits_all():
     assert visits(5)[0] > 3
     assert not visits(5)[20:].any()
     assert visits(1000).all()
+
+
+def test_a_wind_known_to_be_calm_is_not_thrown_by_one_unpredictable_probe():
+    products = np.outer([1.0, 0, 0, 0, 0, 1], [1.0, 0, 0, 0, 0, 1])
+    fresh, calm = weather.WindTracker(2.5), weather.WindTracker(2.5)
+    calm.becalm(1000)
+    for tracker in (fresh, calm):
+        tracker.update(evidence.Evidence(products, 0, 1), 1000)
+    assert abs(calm.wind[0]) < 1e-3 * abs(fresh.wind[0])

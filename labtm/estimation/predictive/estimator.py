@@ -162,5 +162,5 @@ class PredictiveEstimator:
             new, old = self._fields.stored(slot), self._fields.stored(last)
             change = power(new - overlaps[last] * old) / power(new)
             if _CLEARLY_BETTER * change < error:
-                self._wind = WindTracker(self._beams.fresnel)
                 self._memory.restart(self._now - times[last], change)
+                self._wind.becalm(self.memory)

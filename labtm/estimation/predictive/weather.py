@@ -39,10 +39,14 @@ class WindTracker:
         """While predictions hold for long the wind stays steady; once they fail it may turn."""
         scale = evidence.error + _LEAST_ERROR * evidence.power
         trust = _INDEPENDENT_VALUES / scale if scale else 0.0
-        gust = min(_GUSTINESS / min(memory, _MEMORY_RANGE[1]), _LARGEST_GUST)
         self.wind, self._covariance = kalman_step(
-            self.wind, self._covariance, evidence.products, trust, gust, self._spread
+            self.wind, self._covariance, evidence.products, trust, _gust(memory), self._spread
         )
+
+    def becalm(self, memory: float) -> None:
+        """Take it as known that there is no wind, to within one step's change."""
+        self.wind = np.zeros(WIND_SIZE)
+        self._covariance = np.diag((_gust(memory) * self._spread) ** 2)
 
 
 class MemoryTracker:
@@ -66,6 +70,10 @@ class MemoryTracker:
 
     def _set(self, memory: float) -> None:
         self.memory = min(max(memory, _MEMORY_RANGE[0]), _MEMORY_RANGE[1])
+
+
+def _gust(memory: float) -> float:
+    return min(_GUSTINESS / min(memory, _MEMORY_RANGE[1]), _LARGEST_GUST)
 
 
 def kalman_step_numpy(
