@@ -6,7 +6,7 @@ import sys
 from PyQt6.QtCore import QTimer
 
 _EVERY_MS = 200
-_FULL_EVERY = 50
+_FULL_EVERY = 10
 
 
 class Collector:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
 from gui.status import Activity, Message, Pace, Problem, RunBegan, Status
@@ -22,7 +22,7 @@ _Result = TypeVar("_Result")
 
 _POLL_MS = 25
 # Drawing holds Python's lock, so the loop loses about the share of time that drawing takes.
-_SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.07, 0.4
+_SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.08, 0.5
 _SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
 
 
@@ -47,7 +47,7 @@ class Link(QObject):
         self._helpers = ThreadPoolExecutor(3, "labtm helper")
         self._jobs: list[tuple[Future[Any], Callable[[Any], None], Callable[[], None]]] = []
         self._stale = self._closing = False
-        self._drawn_at = time.monotonic(), time.thread_time()
+        self._due_s = -math.inf
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(_POLL_MS)
@@ -57,7 +57,7 @@ class Link(QObject):
 
     def redraw_soon(self) -> None:
         """For a page that has just come into sight."""
-        self._stale, self._drawn_at = True, (-math.inf, 0.0)
+        self._stale, self._due_s = True, -math.inf
 
     def report_written(self, path: Path) -> None:
         self.received.emit(Message(f"Wrote {path}.", warning=False))
@@ -84,9 +84,8 @@ class Link(QObject):
         for job in [job for job in self._jobs if job[0].done()]:
             self._jobs.remove(job)
             self._finish(*job)
-        if self._stale and self._redraw_is_due():
-            self._stale, self._drawn_at = False, (time.monotonic(), time.thread_time())
-            self.redraw.emit()
+        if self._stale and time.perf_counter() >= self._due_s:
+            self._draw()
         if self._closing and self.worker.ended and not self._jobs:
             self._timer.stop()
             self._helpers.shutdown()
@@ -129,10 +128,14 @@ class Link(QObject):
             traceback.print_exception(error)
         self.received.emit(Problem.of(error))
 
-    def _redraw_is_due(self) -> bool:
-        waited_s = time.monotonic() - self._drawn_at[0]
-        spent_s = time.thread_time() - self._drawn_at[1]
+    def _draw(self) -> None:
+        """Paint at once, to learn how long it takes, and so when it may be done again."""
+        self._stale, began_s = False, time.perf_counter()
+        self.redraw.emit()
+        for _ in range(2):  # a plot's scene tells its view, which then asks to be painted
+            QCoreApplication.sendPostedEvents()
         paced = self.status.config.simulated and not self.worker.full_speed
         busy = self.status.activity is Activity.RUNNING and not paced
         share = _SHARE_OF_A_BUSY_LOOP if busy else _SHARE_OF_A_PACED_LOOP
-        return waited_s >= min(max(spent_s / share, _SHORTEST_REDRAW_S), _LONGEST_REDRAW_S)
+        period_s = (time.perf_counter() - began_s) / share
+        self._due_s = began_s + min(max(period_s, _SHORTEST_REDRAW_S), _LONGEST_REDRAW_S)

@@ -8,7 +8,6 @@ python measure_window.py screenshots --size 1366x768 --folder shots
 import argparse
 import os
 import signal
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the labtm command does
 
+import numpy as np
 import psutil
 from PyQt6.QtCore import QEventLoop, Qt, QTimer
 from PyQt6.QtWidgets import QApplication
@@ -120,7 +120,7 @@ def kill_camera(station):
 
 
 def startup(options):
-    times = []
+    times, work = [], []
     for _ in range(6):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
@@ -131,9 +131,10 @@ def startup(options):
             ) as child:
                 assert child.stdout.readline().strip() == b"drawn"
                 times.append(time.perf_counter() - began)
+                work.append(sum(psutil.Process(child.pid).cpu_times()[:4]))
                 child.send_signal(signal.SIGTERM)
-    times = times[1:]  # the first may have compiled the kernels
-    print(f"first data on screen: median {statistics.median(times):.2f} s, most {max(times):.2f} s")
+    wall, cpu = np.median([times[1:], work[1:]], axis=1)  # the first may have compiled the kernels
+    print(f"first data on screen: {wall:.2f} s ({cpu:.2f} s of CPU)")
 
 
 def stalls(options):
@@ -157,38 +158,46 @@ def stalls(options):
             reach(window, Activity.FAULT)
 
 
+def clocks():
+    return np.array([time.perf_counter(), time.process_time()])
+
+
+def steps_in_window(window):
+    """The wall time and the CPU time that some steps took at full speed, and their number."""
+    link, marks = window.link, []
+
+    def mark(station):
+        loop = station.session.loop
+        marks.append((clocks(), station.config.run.steps * loop.realization + loop.index))
+
+    link.submit(Station.stop)
+    reach(window, Activity.STOPPED)
+    wait(0.2)
+    link.submit(Station.start)
+    link.submit(mark)
+    wait(2)
+    link.submit(mark)
+    link.submit(Station.pause)
+    reach(window, Activity.PAUSED)
+    return (b - a for a, b in zip(*marks, strict=True))
+
+
 def slowdown(options):
-    """The same steps by turns in the window at full speed, and in a bare loop."""
+    """The same steps by turns in the window and in a bare loop. CPU time suits a busy machine."""
     with running_window(options) as (window, _), Session(labtm.load_config()) as bare:
-        link = window.link
-        link.worker.full_speed = True
+        window.link.worker.full_speed = True
         for name in LIVE_PAGES:
             turn_to(window, name)
             ratios = []
             for _ in range(5):
-                link.submit(Station.stop)
-                reach(window, Activity.STOPPED)
-                wait(0.2)
-                marks = []
-
-                def mark(station, marks=marks):
-                    loop = station.session.loop
-                    marks.append((time.perf_counter(), 50 * loop.realization + loop.index))
-
-                link.submit(Station.start)
-                link.submit(mark)
-                wait(2)
-                link.submit(mark)
-                link.submit(Station.pause)
-                reach(window, Activity.PAUSED)
-                shown_s, steps = (b - a for a, b in zip(*marks, strict=True))
+                shown, steps = steps_in_window(window)
                 bare.loop.begin(0)
-                began = time.perf_counter()
+                began = clocks()
                 for _ in range(steps):
                     bare.step()
-                ratios.append((time.perf_counter() - began) / shown_s)
-            loss = 1 - statistics.median(ratios)
-            print(f"steps lost to the window, {name}: {loss:.0%} ({steps / shown_s:.0f} a second)")
+                ratios.append((clocks() - began) / shown)
+            wall, cpu = 1 - np.median(ratios, axis=0)
+            print(f"steps lost to the window, {name}: {wall:.0%} (by CPU time: {cpu:.0%})")
 
 
 def soak(options):
