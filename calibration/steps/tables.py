@@ -111,7 +111,7 @@ def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:
     smooth = interpolate.make_smoothing_spline(greys / greys[-1], phases)(levels / greys[-1])
     response = optimize.isotonic_regression(smooth, increasing=smooth[-1] > smooth[0]).x
     phases, response = phases - response[0], response - response[0]
-    reach, scatter = abs(response[-1]), float(np.std(phases - response[greys]))
+    reach, scatter = float(abs(response[-1])), float(np.std(phases - response[greys]))
     curves = Curve("measured", greys * 1.0, phases, True), Curve("table", levels * 1.0, response)
     pictures = (Plot(f"Response of SLM {panel}", "grey level", "phase (rad)", curves),)
     text = f"The phase {'rises' if response[-1] > 0 else 'falls'} by {reach / np.pi:.2f}π"
@@ -130,5 +130,5 @@ def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:
         raise StepFailedError(figure, noisy, pictures)
     if reach < _LEAST_RAD[panel]:
         raise StepFailedError(figure, BLANK_SLM2 if panel == 2 and reach < 0.5 else short, pictures)
-    cautions = [short] * int(reach < _ENOUGH_RAD[panel]) + [noisy] * (scatter > _GOOD_SCATTER_RAD)
+    cautions = [short] * (reach < _ENOUGH_RAD[panel]) + [noisy] * (scatter > _GOOD_SCATTER_RAD)
     return response, Finding(figure, pictures, " ".join(cautions), ("reference",) * (panel == 1))
