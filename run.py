@@ -26,8 +26,8 @@ def set_up(command: list[str], remedy: str) -> None:
 def install(target: str) -> None:
     """Install `target`, unless that was done for this folder and these dependencies."""
     recipe = (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
-    stamp = VENV / f"installed-{hashlib.sha256(recipe + target.encode()).hexdigest()[:16]}"
-    if stamp.exists() and PYTHON.exists():
+    stamp, digest = VENV / f"installed{target}.txt", hashlib.sha256(recipe).hexdigest()
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == digest:
         return
     print(f"run.py: installing into {VENV}; the first time takes minutes.", file=sys.stderr)
     if not PYTHON.exists() or not any(VENV.glob("**/site-packages/pip")):
@@ -35,7 +35,7 @@ def install(target: str) -> None:
         set_up([sys.executable, "-m", "venv", "--clear", str(VENV)], remedy)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     set_up([*pip, "--editable", target], "Check the network, or delete .venv and try again.")
-    stamp.touch()
+    stamp.write_text(digest)
 
 
 def main(arguments: list[str]) -> None:

@@ -18,6 +18,7 @@ class Flag(IntEnum):
     SATURATED = 1
     DARK = 2
     MISSING = 3
+    UNSCALED = 4
 
 
 @dataclass(frozen=True, slots=True)

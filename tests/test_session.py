@@ -9,6 +9,8 @@ from labtm.recording.reader import Recording
 from labtm.session import Session
 from tests.support.faults import spoil_frames
 
+FLAGS = ("saturated", "dark", "missing", "unscaled")
+
 
 def bench(**settings):
     return Session(load_config(settings={k.replace("__", "."): v for k, v in settings.items()}))
@@ -63,7 +65,7 @@ def test_a_bad_frame_is_flagged_and_kept_out_of_estimate_and_statistics(tmp_path
     assert steps[1].warnings
     assert np.abs(matrix).sum(axis=0).astype(bool).tolist() == [True, False, True]
     summary = summarize(labtm.load_recording(tmp_path / "run.h5"), 0.05)
-    assert summary["flagged_frames"] == {"saturated": 0, "dark": 0, "missing": 0} | {fate: 2}
+    assert summary["flagged_frames"] == dict.fromkeys(FLAGS, 0) | {fate: 2}
     assert summary["eta"]["shaped"]["median"] is summary["eta_true"]["shaped"]["median"] is None
     assert summary["eta"]["gaussian"]["median"] == steps[3].gaussian.eta
 
@@ -73,9 +75,8 @@ def test_no_power_is_reported_before_a_check_frame_has_set_the_scale():
         spoil_frames(session, {0: "missing"}.get)
         steps = list(session.steps())
     assert steps[1].checked
-    for step in steps:
-        assert not step.shaped.delivered > 1
-        assert not np.linalg.norm(step.shaped.launched) > 10
+    assert steps[0].probe.flag == steps[0].shaped.flag == Flag.UNSCALED
+    assert np.isnan(steps[0].shaped.delivered)
     assert steps[2].shaped.delivered == pytest.approx(steps[2].truth["shaped"].delivered, abs=0.02)
     assert np.abs(steps[2].estimate).max() < 1
 

@@ -18,6 +18,7 @@ ADVICE = {
     Flag.SATURATED: "The camera is saturated. Shorten camera.exposure_ms or dim the laser.",
     Flag.DARK: "The camera sees no fringes. Check the laser, the shutter and both Sagnac arms.",
     Flag.MISSING: "The camera gave no frame in time. Check its cable and its bandwidth.",
+    Flag.UNSCALED: "Fields have no scale until a check frame is usable, and are left out.",
 }
 
 
@@ -28,6 +29,7 @@ class Interpreter:
         self.sensor = FieldSensor(config, tuning)
         self._receiver = SampledReceiver(config.receiver(), self.sensor.cells)
         self._model = self._receiver.field(vacuum_gaussian(config.geometry(), self.sensor.cells))
+        self._scaled = False
         self._drift = DriftTracker(
             self._model, tuning.reference is not None, self._standard(tuning)
         )
@@ -52,6 +54,7 @@ class Interpreter:
         """Score a check frame, which also sets the gain and piston of the frames after it."""
         field = self.sensor.field(frame)
         usable = self._flag(launched, field, frame) == Flag.OK
+        self._scaled |= usable
         warnings = self._drift.check(field, time_s, float(frame.mean())) if usable else ()
         reading = self.score(launched, frame, frame_id, time_s)
         return replace(reading, warnings=reading.warnings + warnings)
@@ -76,7 +79,7 @@ class Interpreter:
     def _reading(
         self, launched: Complex, field: Complex, frame: Counts, frame_id: int, time_s: float
     ) -> Reading:
-        flag = self._flag(launched, field, frame)
+        flag = self._flag(launched, field, frame) or (Flag.OK if self._scaled else Flag.UNSCALED)
         field *= np.complex64(self._drift.gain_at(time_s))
         warnings = (ADVICE[flag],) if flag else ()
         return Reading(launched, field, nan, nan, flag, frame_id, time_s, warnings, None, frame)

@@ -16,7 +16,7 @@ from calibration.report import BUDGET_HEADER, budget_rows, figure_words, headlin
 from calibration.results import Outcome, StepResult
 from labtm.bench.calibration import load_calibration
 from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, say
-from labtm.cli.running import _stop_requests
+from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import render_table
 from labtm.config import Config
 from labtm.session import open_rig
@@ -35,7 +35,7 @@ def run_calibration(
         say(f"Calibrating {'simulated' if config.simulated else 'real'} devices. Ctrl+C cancels.")
         # Before the bar appears, since without a shutter this waits for the keyboard.
         rig.set_light(True)
-        with _stop_requests() as stop, _progress() as on_progress:
+        with stop_requests() as stop, _progress() as on_progress:
             outcome = calibrate(
                 rig,
                 config,

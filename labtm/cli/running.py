@@ -1,11 +1,7 @@
 """A run in the terminal: the progress bar, the ways it ends, and its summary."""
 
 import json
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +18,7 @@ from labtm.cli.console import (
     progress_bar,
     say,
 )
+from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import summary_table
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
@@ -73,7 +70,7 @@ def _run(session: Session, path: Path, as_json: bool) -> None:
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
     fault: DeviceError | InputError | None = None
     done, began = 0, time.perf_counter()
-    with _stop_requests() as stop:
+    with stop_requests() as stop:
         try:
             with progress_bar("Steps", None if run.until_stopped else left) as advance:
                 for done, _ in enumerate(session.steps(), 1):
@@ -109,26 +106,3 @@ def _run(session: Session, path: Path, as_json: bool) -> None:
             say(f'The recording is whole. To go on: labtm run --resume --out "{path}"')
         device = isinstance(fault, DeviceError)
         raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE if fault else INTERRUPTED)
-
-
-@contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """Let Ctrl+C and its kin finish the step, so no device is left in the middle of a command.
-
-    A second one interrupts at once.
-    """
-    stop = threading.Event()
-
-    def request(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    taken = [s for s in signal.valid_signals() if signal.getsignal(s) is signal.default_int_handler]
-    for number in taken:
-        signal.signal(number, request)
-    try:
-        yield stop
-    finally:
-        for number in taken:
-            signal.signal(number, signal.default_int_handler)

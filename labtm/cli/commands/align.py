@@ -35,7 +35,7 @@ def command(
 
     from calibration.alignment import AlignmentMonitor
     from labtm.bench.calibration import load_calibration
-    from labtm.cli.running import _stop_requests
+    from labtm.cli.stopping import stop_requests
     from labtm.session import open_rig
 
     settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
@@ -46,7 +46,7 @@ def command(
         monitor = AlignmentMonitor(rig, settings, known)
         say("Bring tilt and shear to 0, and the balance to between 1 and 3. Ctrl+C ends.")
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
-        with _stop_requests() as stop, live:
+        with stop_requests() as stop, live:
             for taken in count(1):
                 due_s = monotonic() + _SHORTEST_READING_S
                 reading = monitor.read()
