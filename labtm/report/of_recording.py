@@ -95,11 +95,10 @@ def _notices(summary: dict[str, Any], changes: _Changes) -> list[str]:
         notices.append("There is no usable step after a learning period, so there are no medians.")
     if flagged := sum(summary["flagged_frames"].values()):
         notices.append(f"{flagged} flagged frames are left out of the estimate and the statistics.")
-    medians = [
-        summary.get(name, summary["eta"])["shaped"]["median"] for name in ("eta", "eta_true")
-    ]
-    if None not in medians and abs(medians[0] - medians[1]) > _FALSE_ETA:
-        notices.append("The bench measured η = {:.2f} where it truly was {:.2f}.".format(*medians))
+    for beam, truly in summary.get("eta_true", {}).items():
+        measured, true = summary["eta"][beam]["median"], truly["median"]
+        if None not in (measured, true) and abs(measured - true) > _FALSE_ETA:
+            notices.append(f"The {beam} beam's η reads {measured:.2f}, but truly was {true:.2f}.")
     if any(changes):  # a change before step 0 mixes nothing
         notices.append("Settings changed during the run, and the statistics pool all its steps.")
     return notices
