@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from labtm.experiment import Experiment, open_bench
     from labtm.loop import Step
     from labtm.recording.reader import load_recording
+    from labtm.study.file import load_study
 
 __all__ = [
     "Config",
@@ -29,6 +30,7 @@ __all__ = [
     "__version__",
     "load_config",
     "load_recording",
+    "load_study",
     "open_bench",
 ]
 
@@ -41,6 +43,7 @@ _MODULES = {
     "Step": "loop",
     "load_config": "config",
     "load_recording": "recording.reader",
+    "load_study": "study.file",
     "open_bench": "experiment",
 }
 

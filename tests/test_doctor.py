@@ -85,4 +85,4 @@ def test_a_missing_package_and_a_qt_that_aborts_are_reported(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")
     packages, window = computer.check_installation()
     assert (packages.status, packages.remedy) == (Status.FAILED, "Run: pip install absent-one")
-    assert window.status == Status.WARNING and "libxcb-cursor0" in window.remedy
+    assert window.status == Status.WARNING and "Unset QT_QPA_PLATFORM" in window.remedy

@@ -54,8 +54,8 @@ class AlignmentPage(Page):
             readout.display(number(value, "{:+z.2f}"), "fringes; aim at 0")
         for readout, value in zip(self.shear, seen.shear_waists, strict=True):
             readout.display(number(value, "{:+z.2f}"), "waists; aim at 0")
-        self.balance.display(number(seen.balance), "aim at 1")
-        self.visibility.display(number(seen.visibility), "aim at 1")
+        self.balance.display(number(seen.balance), "aim at 1 to 3")
+        self.visibility.display(number(seen.visibility), "aim above 0.8")
         self.advice.setText(seen.advice or "The arms are aligned. Go on to Calibration.")
         theme.set_tone(self.advice, "warning" if seen.advice else "good")
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 
 from drivers import DeviceError, discovery
-from drivers.child import call_in_child
 from labtm.config import Config
+from labtm.display import DisplayCheck
 from labtm.doctor.findings import Finding, Status
 from labtm.version import VERSION
 
@@ -19,17 +19,11 @@ def check_installation() -> Iterator[Finding]:
         yield Finding("installation", Status.FAILED, f"{system} lacks packages.", remedy)
     else:
         yield Finding("installation", Status.OK, f"{system}.")
-    crash = DeviceError(
-        "Qt cannot start here, so there is no window; the other commands work.",
-        "Use a desktop session. On Linux, install libxcb-cursor0, libxcb-icccm4 and "
-        "libxcb-keysyms1; elsewhere, reinstall PyQt6.",
-    )
-    try:
-        yield Finding(
-            "window", Status.OK, f"Qt starts on {call_in_child(_qt_platform, crash=crash)}."
-        )
-    except DeviceError as error:
-        yield Finding("window", Status.WARNING, error.cause, error.remedy)
+    if (obstacle := DisplayCheck().obstacle()) is None:
+        yield Finding("window", Status.OK, "Qt starts.")
+    else:
+        cause = "The window cannot open; the other commands work."
+        yield Finding("window", Status.WARNING, cause, obstacle)
 
 
 def list_connections(config: Config) -> Iterator[Finding]:
@@ -57,10 +51,3 @@ def _requirements() -> list[str]:
 
 def _is_installed(name: str) -> bool:
     return any(metadata.distributions(name=name))
-
-
-def _qt_platform() -> str:
-    """For a child process: Qt aborts the one in which it cannot start."""
-    from PyQt6.QtGui import QGuiApplication
-
-    return QGuiApplication(["labtm"]).platformName()

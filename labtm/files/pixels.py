@@ -64,7 +64,7 @@ def _decode(path: Path) -> NDArray[Any]:
     pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
     if pixels is None:
         raise ValueError("its 16-bit colour data cannot be decoded")
-    return pixels
+    return np.asarray(pixels)
 
 
 def _check_header(path: Path, image: "Image") -> None:

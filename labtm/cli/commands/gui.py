@@ -33,7 +33,7 @@ def command(
     force: o.Force = False,
 ) -> None:
     """Open the window. A simulated bench runs at once; a real one waits for Start."""
-    from labtm.cli.display import DisplayCheck
+    from labtm.display import DisplayCheck
 
     check = DisplayCheck()
     try:
