@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 
@@ -134,6 +136,16 @@ def test_a_run_and_its_recording_go_on_after_reconnecting(tmp_path):
         1,
         1,
     ]
+
+
+def test_reconnecting_frees_the_old_twin_without_waiting_for_the_garbage_collector():
+    with bench() as session:
+        session.step()
+        old = [
+            weakref.ref(part) for part in (session.twin._table, session.twin._sensor, session.bench)
+        ]
+        session.reconnect()
+        assert [part() for part in old] == [None] * 3
 
 
 def test_changes_take_effect_and_are_recorded_with_their_step(tmp_path):

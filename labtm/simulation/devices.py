@@ -125,6 +125,11 @@ class SimulatedCamera(_SimulatedDevice):
         self._clock.sleep_until(ends_s)
         return Frame(pixels, self._frames)
 
+    def close(self) -> None:
+        if not self.closed:
+            del self._render  # it leads back to the twin, which can now be freed at once
+        super().close()
+
 
 class SimulatedShutter(_SimulatedDevice):
     """Starts closed."""

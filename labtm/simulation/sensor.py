@@ -1,7 +1,5 @@
 """The simulated detector: quarter-wave plate, micro-polarizers and a noisy 12-bit sensor."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +11,7 @@ from labtm.jit import kernel
 from labtm.optics.geometry import Grid
 from labtm.seeds import Stream, generator
 from labtm.simulation.flaws import Flaws
+from labtm.simulation.memo import remembered
 from labtm.simulation.table import Arrival
 
 SENSOR_SHAPE = (2048, 2448)
@@ -45,8 +44,8 @@ class PolarizationSensor:
         defects = generator(config.seed, Stream.IMPERFECTIONS, 1)
         self._hot = defects.integers(0, SENSOR_SHAPE, (flaws.hot_pixels, 2))
         self._hot_counts = defects.integers(500, FULL_SCALE + 1, flaws.hot_pixels)
-        self._taps = lru_cache(maxsize=2)(self._interpolation)
-        self._response = lru_cache(maxsize=1)(self._analysers)
+        self._taps = remembered(self._interpolation, 2)
+        self._response = remembered(self._analysers, 1)
 
     def grid_for(self, roi: Roi) -> Grid:
         """A grid about the beam's axis that covers the aperture and as much of `roi` as is lit."""

@@ -5,7 +5,6 @@ It shares no code with the hologram encoder or the decoder, so that a mistake in
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -17,6 +16,7 @@ from labtm.jit import kernel
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import transfer_function
 from labtm.simulation.flaws import Flaws
+from labtm.simulation.memo import remembered
 
 Blend = Sequence[tuple[float, GreyFrame]]
 """What a panel's crystal holds: frames and their shares of the phase. Settled, it is one frame."""
@@ -59,9 +59,9 @@ class OpticalTable:
         )
         self._prepare_filter()
         # Probes, the Gaussian and the reference come round again, and SLM 2 holds for a whole step.
-        self._to_slm2 = lru_cache(maxsize=48)(self._diffract)
-        self._reference = lru_cache(maxsize=2)(self._send_reference)
-        self._lens_to = lru_cache(maxsize=2)(self._sampling)
+        self._to_slm2 = remembered(self._diffract, 48)
+        self._reference = remembered(self._send_reference, 2)
+        self._lens_to = remembered(self._sampling, 2)
         self._slm2_blend: Blend = ()
         self._slm2_phasors: Complex = np.ones((1, 1), np.complex64)
 
