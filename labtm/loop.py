@@ -152,11 +152,6 @@ class Loop:
         self._age = 0
         self.request_check()
 
-    def replace_estimator(self) -> None:
-        """Empty the estimate, and forget what was learned of the weather too."""
-        self.estimator = make_estimator(self.config)
-        self.reset_estimate()
-
     def request_check(self) -> None:
         """Begin the next step with a check frame."""
         self._vacuum = None

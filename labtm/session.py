@@ -151,7 +151,7 @@ class Session:
         if note is not None:
             self.config = with_settings(self.config, {"run.note": note})
         self._attach(Recorder.start(path, self.header(), force))
-        self.loop.replace_estimator()
+        self.loop.reset_estimate()
 
     def header(self) -> Header:
         """What a recording that began now would say of this bench."""

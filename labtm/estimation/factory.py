@@ -28,14 +28,6 @@ def make_estimator(config: Config) -> Estimator:
     )
 
 
-def warm_up_realizations(config: Config) -> int:
-    """How many unscored realizations the estimator should see before a study scores it.
-
-    None for either kind: the predictive estimator finds the wind within each realization.
-    """
-    return 0
-
-
 def make_objective(config: Config) -> Objective:
     """Raises `InputError` for a target that cannot be read or that the receiver cannot see."""
     settings, receiver = config.objective, config.receiver()

@@ -11,15 +11,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from labtm.arrays import Complex, Counts, Real
+from labtm.arrays import Complex, Counts, Integers, Real
 from labtm.jit import kernel, prefetch
-from labtm.optics.binning import Binner, area_weights, taps
+from labtm.optics.binning import Binner, area_weights
 from labtm.optics.geometry import Grid
 
 # The reference is divided out in full wherever it exceeds this share of its peak amplitude.
 _REFERENCE_FLOOR = 0.03
 # Across this many cells, a beam changes so little that it can be averaged before it is divided.
-_CELLS_A_STRIP = 4.7
+_CELLS_A_STRIP = 4.7  # at most 5, for `_average_rows`
 _ROWS_AHEAD = 10
 
 
@@ -115,14 +115,10 @@ class _Demodulator:
 
     def __init__(self, cells: Grid, rows: Grid, analyser: Complex, weights: Complex) -> None:
         shift = cells.pitch_m / 4
-        bands = [taps(area_weights(cells, rows, sign * shift)) for sign in (-1, 1)]
-        count = 2 * math.ceil(max(band.shape[1] for _, band in bands) / 2)
-        upper, lower = (
-            (i, np.pad(band, ((0, 0), (0, count - band.shape[1])))) for i, band in bands
-        )
+        spans = [_spans(area_weights(cells, rows, sign * shift)) for sign in (-1, 1)]
         self._arguments = (
-            *upper,
-            *lower,
+            np.array([2 * ends + parity for parity, (ends, _) in enumerate(spans)]),
+            np.array([shares for _, shares in spans], np.float32),
             np.array([analyser.real, analyser.imag], np.float32),
             np.array([weights.real, weights.imag], np.float32),
         )
@@ -131,56 +127,86 @@ class _Demodulator:
         _demodulate(pairs, *self._arguments, out.view(np.float32))
 
 
+def _spans(weights: Real) -> tuple[Integers, Real]:
+    """Each row's first and last column, and the weights of the first, those between, the last."""
+    rows, used = np.arange(len(weights)), weights != 0
+    first, last = used.argmax(axis=1), used.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
+    between = weights[rows, np.minimum(first + 1, last)]
+    shares = weights[rows, first], between, weights[rows, last] * (last > first)
+    return np.stack([first, last], axis=1), np.stack(shares, axis=1)
+
+
+@kernel
+def _average_rows(
+    pairs: NDArray[np.uint32],
+    first: int,
+    last: int,
+    shares: tuple[np.float32, np.float32, np.float32],
+    left: NDArray[np.float32],
+    right: NDArray[np.float32],
+) -> None:
+    """Average every other row from `first` to `last` into `left[:-1]` and `right[1:]`.
+
+    Two pixels are read as one word. The rows between the ends, four at most, weigh the same and are
+    added as words: 14 bits hold the sum.
+    """
+    rows = min(first + 2, last), min(first + 4, last), min(first + 6, last), min(first + 8, last)
+    use = (
+        np.uint32(0xFFFFFFFF * (rows[0] < last)),
+        np.uint32(0xFFFFFFFF * (rows[1] < last)),
+        np.uint32(0xFFFFFFFF * (rows[2] < last)),
+        np.uint32(0xFFFFFFFF * (rows[3] < last)),
+    )
+    for x in range(pairs.shape[1]):
+        between = np.uint32(
+            (pairs[rows[0], x] & use[0])
+            + (pairs[rows[1], x] & use[1])
+            + (pairs[rows[2], x] & use[2])
+            + (pairs[rows[3], x] & use[3])
+        )
+        p, q, r = _halves(pairs[first, x]), _halves(between), _halves(pairs[last, x])
+        left[x] = shares[0] * p[0] + shares[1] * q[0] + shares[2] * r[0]
+        right[x + 1] = shares[0] * p[1] + shares[1] * q[1] + shares[2] * r[1]
+    left[-1], right[0] = left[-2], right[1]
+
+
 @kernel
 def _halves(pair: np.uint32) -> tuple[np.float32, np.float32]:
-    """Reading two pixels as one word parts a row's two channels for free."""
     return np.float32(np.int32(pair & 0xFFFF)), np.float32(np.int32(pair >> 16))
 
 
 @kernel
 def _demodulate(
     pairs: NDArray[np.uint32],
-    first_upper: NDArray[np.int64],
-    upper_weights: NDArray[np.float32],
-    first_lower: NDArray[np.int64],
-    lower_weights: NDArray[np.float32],
+    ends: Integers,
+    shares: NDArray[np.float32],
     analyser: NDArray[np.float32],
     weights: NDArray[np.float32],
     out: NDArray[np.float32],
 ) -> None:
     height, width = pairs.shape
     # A cell is [[a, b], [c, d]]. Each line has room for a copy of the pixel at the rim.
-    a, b = np.zeros(width + 1, np.float32), np.zeros(width + 1, np.float32)
-    c, d = np.zeros(width + 1, np.float32), np.zeros(width + 1, np.float32)
+    a, b = np.empty(width + 1, np.float32), np.empty(width + 1, np.float32)
+    c, d = np.empty(width + 1, np.float32), np.empty(width + 1, np.float32)
     ar, br, cr, dr = analyser[0, 0, 0], analyser[0, 0, 1], analyser[0, 1, 0], analyser[0, 1, 1]
     ai, bi, ci, di = analyser[1, 0, 0], analyser[1, 0, 1], analyser[1, 1, 0], analyser[1, 1, 1]
     near, far = np.float32(0.75), np.float32(0.25)
     address, asked = np.intp(pairs.ctypes.data), 0
     group = weights.shape[1] // len(out)
+    out[:] = 0
     for y in range(weights.shape[1]):
-        for t in range(0, upper_weights.shape[1], 2):  # two rows of each channel a pass
-            u, u_next = upper_weights[y, t], upper_weights[y, t + 1]
-            v, v_next = lower_weights[y, t], lower_weights[y, t + 1]
-            if t and u == 0 and v == 0 and u_next == 0 and v_next == 0:
-                continue
-            kept = np.float32(t > 0)
-            upper, lower = 2 * (first_upper[y] + t), 2 * (first_lower[y] + t) + 1
-            upper_next, lower_next = min(upper + 2, height - 1), min(lower + 2, height - 1)
-            # A new frame is not in any cache, and the processor does not foresee four rows at once.
-            while asked < min(lower_next + _ROWS_AHEAD, height) * width * 4:
+        for parity in range(2):
+            first, last = ends[parity, y, 0], ends[parity, y, 1]
+            # A new frame is in no cache, and the processor does not foresee six rows at once.
+            while asked < min(last + _ROWS_AHEAD + 4 * parity, height) * width * 4:
                 prefetch(address + asked)
                 asked += 64
-            for x in range(width):
-                p, q = _halves(pairs[upper, x]), _halves(pairs[upper_next, x])
-                r, s = _halves(pairs[lower, x]), _halves(pairs[lower_next, x])
-                a[x] = kept * a[x] + u * p[0] + u_next * q[0]
-                b[x + 1] = kept * b[x + 1] + u * p[1] + u_next * q[1]
-                c[x] = kept * c[x] + v * r[0] + v_next * s[0]
-                d[x + 1] = kept * d[x + 1] + v * r[1] + v_next * s[1]
-        a[width], c[width], b[0], d[0] = a[width - 1], c[width - 1], b[1], d[1]
+            three = shares[parity, y, 0], shares[parity, y, 1], shares[parity, y, 2]
+            if parity:
+                _average_rows(pairs, first, last, three, c, d)
+            else:
+                _average_rows(pairs, first, last, three, a, b)
         row = y // group
-        if y % group == 0:
-            out[row] = 0
         for x in range(width):
             i90, i45 = near * a[x] + far * a[x + 1], near * b[x + 1] + far * b[x]
             i135, i0 = near * c[x] + far * c[x + 1], near * d[x + 1] + far * d[x]

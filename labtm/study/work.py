@@ -1,7 +1,6 @@
 """What a worker does: whole realizations of one case, which depend on nothing but the settings."""
 
 import threading
-from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.channel import Reading
-from labtm.config import Config, with_settings
+from labtm.config import Config
 from labtm.errors import InputError
-from labtm.estimation.factory import make_objective, warm_up_realizations
 from labtm.estimation.rls import RlsEstimator
 from labtm.loop import BEAMS, Loop, Step
 from labtm.optics.modes import unit_vector
 from labtm.simulation.field_channel import FieldChannel
 from labtm.version import VERSION
-
-FIRST_WARM_UP = 2**31
-"""The number of the first unscored realization, far from any that is scored."""
 
 Rows = dict[str, NDArray[Any]]
 
@@ -70,32 +65,27 @@ def release() -> None:
 
 
 class Simulator:
-    """The loop on one case's channel. Every realization starts from the same warmed estimator."""
+    """The loop on one case's channel."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self._channel = FieldChannel(config)
-        self._objective = make_objective(config)
-        self._loop = Loop(self._channel, with_settings(config, {"run.gaussian": False}))
-        for number in range(warm_up_realizations(config)):
-            for _ in self._loop.run(FIRST_WARM_UP + number):
-                pass
-        self._loop.reconfigure(config)
-        self._warmed = self._loop.estimator
+        self._loop = Loop(self._channel, config)
 
     def realization(self, number: int) -> tuple[Rows, Gallery | None]:
         """The arrays (step, …) of a realization, and for the first one its gallery."""
         steps, limit = self.config.run.steps, self.config.study.limit
         figures = np.full((3, steps, len(BEAMS) + limit), np.nan, np.float32)
         errors, learning = np.empty(steps, np.float32), np.empty(steps, bool)
-        wanted = set(gallery_steps(self._warmed.modes, steps).tolist() if number == 0 else ())
+        wanted = set(
+            gallery_steps(self._loop.estimator.modes, steps).tolist() if number == 0 else ()
+        )
         shown = []
-        self._loop.estimator = deepcopy(self._warmed)
         for step in self._loop.run(number):
             readings = [step.vacuum, step.gaussian, step.shaped, self._limit() if limit else None]
             for beam, reading in enumerate(readings):
                 if reading is not None:
-                    merit = self._objective.merit(reading)
+                    merit = self._loop.objective.merit(reading)
                     figures[:, step.index, beam] = reading.eta, reading.delivered, merit
             errors[step.index], learning[step.index] = step.prediction_error, step.learning
             if step.index in wanted:
@@ -106,12 +96,12 @@ class Simulator:
 
     def _limit(self) -> Reading:
         """The objective's beam for an estimator that has just seen every mode without noise."""
-        matrix = self._channel.true_matrix(self._warmed.modes)
+        matrix = self._channel.true_matrix(self._loop.estimator.modes)
         outputs, modes = matrix.shape
         exact = RlsEstimator(modes, outputs, forgetting=1, regularization=1e-12)
         for mode, column in enumerate(matrix.T):
             exact.update(unit_vector(mode, modes), column)
-        return self._channel.score([self._objective.best_input(exact)])[0]
+        return self._channel.score([self._loop.objective.best_input(exact)])[0]
 
 
 def _exhibit(step: Step) -> tuple[Any, ...]:

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 from labtm import load_config
-from labtm.estimation.rls import RlsEstimator
 from labtm.loop import Loop
 from labtm.recording.recovery import sole_writer
 from labtm.simulation.field_channel import FieldChannel
@@ -86,19 +85,12 @@ def test_a_slant_path_can_be_studied(study):
     assert vertical > grazing
 
 
-def test_each_realization_starts_from_the_same_warmed_estimator(study, monkeypatch):
-    """An estimator that keeps something between realizations shows their number."""
-    resets = []
-
-    def reset(self, plain=RlsEstimator.reset):
-        self.resets = getattr(self, "resets", -1) + 1
-        resets.append(self.resets)
-        plain(self)
-
-    monkeypatch.setattr(RlsEstimator, "reset", reset)
-    monkeypatch.setattr(work, "warm_up_realizations", lambda config: 2)
-    assert study(SMALL)["realizations"] == 3
-    assert resets[-5:] == [1, 2, 3, 3, 3]
+@pytest.mark.parametrize("kind", ["rls", "predictive"])
+def test_a_realization_does_not_depend_on_those_before_it(kind):
+    config = load_config(preset="link", settings={"estimator.kind": kind, "run.steps": 45})
+    fresh, used = work.Simulator(config), work.Simulator(config)
+    used.realization(1)
+    np.testing.assert_array_equal(used.realization(2)[0]["eta"], fresh.realization(2)[0]["eta"])
 
 
 def test_the_papers_cases_stand_beside_its_numbers(study):
