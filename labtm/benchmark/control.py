@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from labtm.arrays import Complex, Counts
+from labtm.arrays import Complex, Counts, Real
 from labtm.bench.interpreter import Interpreter
 from labtm.bench.transmitter import Transmitter
 from labtm.benchmark.plain import PlainControl
-from labtm.benchmark.timing import Timing, microseconds, time_calls
+from labtm.benchmark.timing import Timing, call_durations, microseconds, time_calls
 from labtm.benchmark.workload import Workload, simulated
 from labtm.config import Config
 from labtm.estimation.factory import make_estimator, make_objective
@@ -20,6 +20,7 @@ from labtm.recording.recorder import Recorder
 from labtm.session import Session
 
 STAGES = ("decode", "update", "shape", "encode")
+_STEPS_A_ROUND = 500
 
 
 class Control:
@@ -48,20 +49,35 @@ class Control:
 
 def time_stages(work: Workload, count: int) -> tuple[Timing, dict[str, Timing]]:
     """The whole step, and each stage."""
-    control = Control(work)
-    warm_up = max(len(work.probes), count // 20)
-    durations = np.array([control.step(*work.probe(i)) for i in range(warm_up + count)])[warm_up:]
+    return _statistics(_round(Control(work), work, count))
+
+
+def _round(control: Control, work: Workload, count: int) -> Real:
+    warm_up = len(work.probes)
+    return np.array([control.step(*work.probe(i)) for i in range(warm_up + count)])[warm_up:]
+
+
+def _statistics(durations: Real) -> tuple[Timing, dict[str, Timing]]:
     stages = {name: microseconds(column) for name, column in zip(STAGES, durations.T, strict=True)}
     return microseconds(durations.sum(axis=1)), stages
 
 
 def benchmark_control(work: Workload, count: int) -> dict[str, Any]:
-    """The step beside its NumPy twin and a copy of the frame; scoring and recording apart."""
-    step, stages = time_stages(work, count)
+    """The step beside its NumPy twin and a copy of the frame; scoring and recording apart.
+
+    The step and its twin take turns, so that both meet the same moods of a shared computer.
+    """
     control = Control(work)
     plain = PlainControl(work.config, work.tuning, control.estimator.modes)
-    few = max(10, count // 20)
-    numpy_step = time_calls(lambda i: plain.step(*work.probe(i)), few)
+    rounds, plain_rounds = [], []
+    for _ in range(-(-count // _STEPS_A_ROUND)):
+        rounds.append(_round(control, work, min(count, _STEPS_A_ROUND)))
+        plain_rounds.append(call_durations(lambda i: plain.step(*work.probe(i)), len(work.probes)))
+    step, stages = _statistics(np.concatenate(rounds))
+    numpy_step = microseconds(np.concatenate(plain_rounds))
+    medians = [microseconds(durations.sum(axis=1))["median"] for durations in rounds]
+    step |= {"fastest_round": min(medians), "slowest_round": max(medians)}
+    few = min(200, max(10, count // 20))
     spare = np.empty_like(work.check[1])
     copy = time_calls(lambda i: np.copyto(spare, work.probe(i)[1]), count)
     return {

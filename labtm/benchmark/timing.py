@@ -16,6 +16,10 @@ def microseconds(durations_s: Real) -> Timing:
 
 
 def time_calls(call: Callable[[int], object], count: int) -> Timing:
+    return microseconds(call_durations(call, count))
+
+
+def call_durations(call: Callable[[int], object], count: int) -> Real:
     """Time call(i) for `count` values of i, after a few calls that compile and fill caches."""
     warm_up = 2 + count // 20
     durations = np.empty(warm_up + count)
@@ -23,4 +27,4 @@ def time_calls(call: Callable[[int], object], count: int) -> Timing:
         began = perf_counter()
         call(i)
         durations[i] = perf_counter() - began
-    return microseconds(durations[warm_up:])
+    return durations[warm_up:]

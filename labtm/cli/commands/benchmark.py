@@ -23,7 +23,7 @@ def command(
     estimator: o.Estimator = None,
     steps: Annotated[
         int, Option("--steps", min=20, max=1_000_000, help="Control steps to time.")
-    ] = 4000,
+    ] = 20_000,
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="Also write the result here as JSON.")
     ] = None,
@@ -53,7 +53,7 @@ def command(
     work = make_workload(settings)
     parts = (
         lambda: benchmark_control(work, steps),
-        lambda: {"scaling": benchmark_scaling(steps // 20)},
+        lambda: {"scaling": benchmark_scaling(min(500, steps // 20))},
         lambda: benchmark_twin(settings, min(200, steps // 20)),
         lambda: benchmark_overhead(work, min(20, 1 + steps // 200)),
         lambda: benchmark_study(min(200, steps // 20)),
@@ -102,6 +102,8 @@ def describe(result: Mapping[str, Any]) -> str:
                 f"{result['computer']}; times in us:", ["", "median", "p99", "ratio"], rows
             ),
             render_table("Growth, median us:", ["", "step", *result["stages_us"]], growth),
+            f"The control step's median was {result['step_us']['fastest_round']:.0f} us in its "
+            f"fastest round and {result['step_us']['slowest_round']:.0f} us in its slowest.\n"
             f"Writing a step to disk takes {result['recording_us']['mean_to_disk']:.0f} us, on its "
             f"own thread.\nThe optical twin does {result['twin_steps_per_s']:.0f} steps a second.\n"
             f"With panels that need 50 ms, the loop adds {result['loop_overhead']:.1%}.",
