@@ -122,9 +122,7 @@ class Session:
         tuning = self._tuning(config, self.calibration) if "camera.exposure_ms" in changed else None
         self.loop.reconfigure(config)
         self.config = config
-        self._changes |= changed
-        if changed and self.recorder is not None:
-            self.recorder.note("settings", json.dumps(changed))
+        self._note_changes(changed)
         if tuning is not None:
             self._tune(tuning)
 
@@ -158,11 +156,12 @@ class Session:
         identities, modes = self.rig.devices.identities(), self.loop.estimator.modes
         return Header(self.config, identities, self.bench.tuning, self.calibration, modes)
 
-    def resume(self, path: Path, realization: int) -> None:
-        """Append to a recording that was made with these settings, from this realization on."""
+    def resume(self, path: Path, realization: int, changed: Mapping[str, Any]) -> None:
+        """Append, from this realization on, to a recording whose settings differ by `changed`."""
         self.stop_recording()
         self.loop.begin(realization)
         self._attach(Recorder.resume(path, self.config))
+        self._note_changes(changed)
 
     def stop_recording(self) -> None:
         recorder, self.recorder = self.recorder, None
@@ -217,6 +216,11 @@ class Session:
         self._warned_at = {}
         for warning in self.warnings:
             recorder.note("warning", warning)
+
+    def _note_changes(self, changed: Mapping[str, Any]) -> None:
+        self._changes.update(changed)
+        if changed and self.recorder is not None:
+            self.recorder.note("settings", json.dumps(changed))
 
     def _true_scores(self, step: Step) -> dict[str, TrueScore]:
         if self.twin is not None:

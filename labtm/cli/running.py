@@ -9,6 +9,7 @@ import typer
 
 from drivers import DeviceError
 from labtm.analysis.summary import summarize
+from labtm.cli.conditions import conditions
 from labtm.cli.console import (
     DEVICE_FAULT,
     INTERRUPTED,
@@ -58,7 +59,7 @@ def resume_run(path: Path, file: Path | None, given: dict[str, Any], as_json: bo
                 config = with_settings(config, json.loads(event.text))
         realization = int(recording.read("steps/realization", -1)) + 1 if len(recording) else 0
     with Session(with_settings(config, changed), calibration, ask_operator) as session:
-        session.resume(path, realization)
+        session.resume(path, realization, changed)
         if session.finished:
             say(f"{path} has begun all its realizations. A larger --realizations adds more.")
         _run(session, path, as_json)
@@ -68,6 +69,7 @@ def _run(session: Session, path: Path, as_json: bool) -> None:
     config, run = session.config, session.config.run
     left = max(0, (run.realizations or 1) - session.loop.realization) * run.steps
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
+    say(conditions(config))
     fault: DeviceError | InputError | None = None
     done, began = 0, time.perf_counter()
     with stop_requests() as stop:

@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from labtm.analysis.results import describe
+from labtm.cli.conditions import conditions
 from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
 from labtm.cli.options import given_settings
 from labtm.cli.results import study_words
@@ -105,6 +106,8 @@ def conduct(
         say(
             f"Studying {total} realizations (preset {presets}), {pool.count} at a time, into {out}."
         )
+        for line in dict.fromkeys(conditions(case.config) for case in plan.cases):
+            say(line)
         try:
             with progress_bar("Realizations", total) as advance:
                 run_study(out, pool, advance)

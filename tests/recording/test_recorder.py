@@ -146,6 +146,16 @@ def test_a_write_that_fails_ends_the_run_with_a_message(tmp_path, monkeypatch):
         assert "Input/output error" in result["error"]["cause"]
 
 
+def test_a_resumed_run_keeps_its_new_length_and_still_replays(tmp_path):
+    path = tmp_path / "run.h5"
+    record(path, steps=12)
+    labtm_json("run", "--resume", "--out", path, "--realizations", 2)
+    with Recording(path) as recording:
+        assert recording.events() == [(12, "settings", '{"run.realizations": 2}')]
+    assert labtm_json("run", "--resume", "--out", path)["steps_recorded"] == 24
+    assert labtm_json("replay", path)["estimate_deviation"] < 1e-6
+
+
 def test_resuming_with_other_settings_is_refused(tmp_path):
     record(tmp_path / "run.h5", steps=1)
     result = labtm("run", "--resume", "--out", tmp_path / "run.h5", "--rytov", 2)
