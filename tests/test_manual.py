@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 
+from labtm import load_config
 from tests.support.commands import ROOT, labtm
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,6 +50,13 @@ def test_every_option_that_the_manual_gives_a_command_exists(page):
     ):
         for option in re.findall(r"(?<= )--[a-z-]+", rest):
             assert option in labtm(command, "--help").stdout, (command, option)
+
+
+@pytest.mark.parametrize("page", ["bench.md", "slant-paths.md", "studies.md"])
+def test_the_settings_that_a_page_shows_are_accepted(tmp_path, page):
+    (text,) = blocks(page, "toml")
+    (tmp_path / "shown.toml").write_text(text, encoding="utf-8")
+    assert load_config(tmp_path / "shown.toml") != load_config()
 
 
 def test_the_readme_lists_every_page():

@@ -38,7 +38,8 @@ class PlainControl:
         self._hot = hot[((hot >= 2) & (hot < tuning.window.width - 2)).all(axis=1)].T
 
         self._forgetting = config.estimator.forgetting or DEFAULT_FORGETTING
-        self._covariance = config.estimator.regularization * np.eye(modes, dtype=complex)
+        self._covariance: Complex = np.eye(modes, dtype=complex)
+        self._covariance *= config.estimator.regularization
         self.matrix = np.zeros((receiver.pixels**2, modes), complex)
         self._target = receiver.fibre_mode().ravel().astype(complex)
 
