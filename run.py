@@ -44,6 +44,7 @@ def main(arguments: list[str]) -> None:
     if arguments[:1] == ["test"]:
         install(".[test]")
         os.chdir(ROOT)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores go to pytest's processes
         command = ["pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]]
     else:
         install(".")

@@ -1,8 +1,10 @@
 """The rigs that stand in for hardware, and the option that puts a lab's own in their place."""
 
+import os
 from pathlib import Path
 
 import pytest
+from PyQt6.QtCore import QSettings
 
 from tests.support.serial_devices import ElliptecEmulator, Sc10Emulator, ell6, ell14
 from tests.support.virtual_camera import VirtualCamera, compile_producer
@@ -16,6 +18,15 @@ def pytest_addoption(parser):
         metavar="BENCH.TOML",
         help="Run the contract suites on the devices in this file. They will move and open.",
     )
+
+
+@pytest.fixture(scope="session")
+def qapp_args(tmp_path_factory):
+    # Qt's own file dialog remembers its folders in the user's settings.
+    folder = os.fspath(tmp_path_factory.mktemp("qt"))
+    for kind in (QSettings.Format.NativeFormat, QSettings.Format.IniFormat):
+        QSettings.setPath(kind, QSettings.Scope.UserScope, folder)
+    return ["labtm", "-platform", "offscreen"]
 
 
 @pytest.fixture(scope="session")

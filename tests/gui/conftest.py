@@ -5,7 +5,7 @@ import os
 from contextlib import ExitStack
 
 import pytest
-from PyQt6.QtCore import QEvent, QSettings, Qt
+from PyQt6.QtCore import QEvent, Qt
 from PyQt6.QtWidgets import (
     QAbstractButton,
     QApplication,
@@ -21,15 +21,6 @@ from gui.app import open_window
 from labtm import load_config
 
 PATIENCE_MS = 120_000
-
-
-@pytest.fixture(scope="session")
-def qapp_args(tmp_path_factory):
-    # Qt's own file dialog remembers its folders in the user's settings.
-    folder = os.fspath(tmp_path_factory.mktemp("qt"))
-    for kind in (QSettings.Format.NativeFormat, QSettings.Format.IniFormat):
-        QSettings.setPath(kind, QSettings.Scope.UserScope, folder)
-    return ["labtm", "-platform", "offscreen"]
 
 
 class Person:
