@@ -6,7 +6,7 @@ from drivers.protocols import GreyFrame
 from labtm.arrays import Real
 from labtm.config.devices import PanelSettings
 from labtm.files.images import read_correction
-from labtm.optics.greyscale import draw_phase, grey_table, phase_units
+from labtm.optics.greyscale import Patch, draw_phase, grey_table, phase_units
 
 
 class Canvas:
@@ -29,11 +29,8 @@ class Canvas:
         """Zero phase everywhere."""
         np.copyto(self.frame, self.flat)
 
-    def draw(self, phase: Real, centre_px: tuple[int, int]) -> None:
-        """Write a patch of phase in radians about (x, y); what lies off the panel is left out."""
-        height, width = phase.shape
-        top, left = centre_px[1] - height // 2, centre_px[0] - width // 2
-        bottom, right = max(0, self.frame.shape[0] - top), max(0, self.frame.shape[1] - left)
-        visible = np.ascontiguousarray(phase[max(0, -top) : bottom, max(0, -left) : right], "f4")
-        if visible.size:
-            draw_phase(visible, self.correction, self._table, self.frame, max(0, top), max(0, left))
+    def draw(self, phase: Patch | Real, centre_px: tuple[int, int]) -> None:
+        """Write a square of phase in radians about (x, y); what lies off the panel is left out."""
+        values, spans = phase if isinstance(phase, Patch) else Patch.square(phase)
+        top, left = centre_px[1] - len(spans) // 2, centre_px[0] - len(spans) // 2
+        draw_phase(values, spans, self.correction, self._table, self.frame, top, left)

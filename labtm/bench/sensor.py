@@ -68,16 +68,16 @@ def hot_in_window(tuning: Tuning) -> Integers:
 def is_saturated(frame: Counts, hot_pixels: int) -> bool:
     """Whether more pixels are clipped than the hot ones and a harmless few."""
     most = hot_pixels + _SATURATED_SHARE * frame.size
-    return _count_from(frame, np.uint16(SATURATED_COUNTS)) > most
+    return _count_from(np.ascontiguousarray(frame), np.uint16(SATURATED_COUNTS)) > most
 
 
 @kernel
 def _count_from(frame: Counts, level: np.uint16) -> int:
-    total = 0
-    for y in range(frame.shape[0]):
-        row, count = frame[y], np.uint16(0)
-        for x in range(row.size):
-            count = np.uint16(count + np.uint16(row[x] >= level))
+    pixels, total = frame.reshape(-1), 0
+    for start in range(0, pixels.size, 1 << 15):  # as many as a 16-bit count, the quickest, holds
+        part, count = pixels[start : start + (1 << 15)], np.uint16(0)
+        for i in range(part.size):
+            count = np.uint16(count + np.uint16(part[i] >= level))
         total += int(count)
     return total
 

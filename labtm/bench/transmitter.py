@@ -26,7 +26,7 @@ class Transmitter:
         A `depth` below 1 scales the hologram's phase down, for a fainter beam of about that shape.
         """
         phase, launched = self._encoder(coefficients.size).encode(coefficients)
-        self.canvas.draw(phase if depth == 1 else phase * depth, self._beam_centre)
+        self.canvas.draw(phase if depth == 1 else phase.scaled(depth), self._beam_centre)
         return launched
 
     def erase(self) -> None:
@@ -36,7 +36,7 @@ class Transmitter:
     def draw_reference(self, lit: bool) -> None:
         """Send the reference, or not."""
         phase, _ = self._encoder(1).encode(unit_vector(0, 1))
-        self.canvas.draw(phase * lit, self._config.slm1.reference_centre)
+        self.canvas.draw(phase.scaled(lit), self._config.slm1.reference_centre)
 
     def _encoder(self, modes: int) -> HologramEncoder:
         if modes not in self._encoders:

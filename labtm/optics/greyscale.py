@@ -3,15 +3,42 @@
 Kernels count phase in whole units, `TURN` to 2π, so that wrapping is a bit mask.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.protocols import GreyFrame, grey_dtype
-from labtm.arrays import Real
+from labtm.arrays import Mask, Real
 from labtm.jit import kernel
 
 TURN = 4096
 UNITS_PER_RADIAN = TURN / (2 * np.pi)
+
+
+class Patch(NamedTuple):
+    """Phase in radians on part of a square of pixels, one stretch of each row after another.
+
+    A row of `spans` holds where its stretch begins in `phase`, its first column, and its length.
+    """
+
+    phase: NDArray[np.float32]
+    spans: NDArray[np.int64]
+
+    @classmethod
+    def square(cls, phase: Real) -> "Patch":
+        size = len(phase)
+        spans = np.arange(size, dtype=np.int64)[:, None] * (size, 0, 0) + (0, 0, size)
+        return cls(np.ascontiguousarray(phase, np.float32).reshape(size**2), spans)
+
+    def scaled(self, factor: float) -> "Patch":
+        return Patch(self.phase * np.float32(factor), self.spans)
+
+
+def row_spans(inside: Mask) -> NDArray[np.int64]:
+    """The `spans` of a convex shape."""
+    lengths = inside.sum(axis=1)
+    return np.stack([lengths.cumsum() - lengths, inside.argmax(axis=1), lengths], 1).astype("i8")
 
 
 def linear_response(levels: int, grey_2pi: float, sign: int) -> Real:
@@ -51,19 +78,26 @@ def to_grey(phase: Real, correction: NDArray[np.uint16], table: GreyFrame) -> Gr
 @kernel
 def draw_phase(
     phase: NDArray[np.float32],
+    spans: NDArray[np.int64],
     correction: NDArray[np.uint16],
     table: GreyFrame,
     frame: GreyFrame,
     top: int,
     left: int,
 ) -> None:
-    """Write `phase` in radians into `frame` at (top, left); `correction` has the frame's shape."""
-    height, width = phase.shape
+    """Write a `Patch` into `frame` at (top, left); `correction` has the frame's shape.
+
+    What lies off the frame is left out.
+    """
+    height, width = frame.shape
     index = np.empty(width, np.uint16)
-    for y in range(height):
-        row, start = top + y, np.uint64(left)  # unsigned, so that no index can count from the end
-        for x in range(width):
-            units = np.int32(np.rint(phase[y, x] * np.float32(UNITS_PER_RADIAN)))
-            index[x] = (units + correction[row, start + np.uint64(x)]) & (TURN - 1)
-        for x in range(width):
-            frame[row, start + np.uint64(x)] = table[index[x]]
+    for y in range(max(0, top), min(height, top + len(spans))):
+        begins, first, length = spans[y - top, 0], left + spans[y - top, 1], spans[y - top, 2]
+        count = min(first + length, width) - max(first, 0)
+        # Unsigned, so that no index can count from the end, which would prevent vectorizing.
+        source, target = np.uint64(begins + max(-first, 0)), np.uint64(max(first, 0))
+        for x in range(count):
+            units = np.int32(np.rint(phase[source + np.uint64(x)] * np.float32(UNITS_PER_RADIAN)))
+            index[x] = (units + correction[y, target + np.uint64(x)]) & (TURN - 1)
+        for x in range(count):
+            frame[y, target + np.uint64(x)] = table[index[x]]

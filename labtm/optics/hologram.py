@@ -10,6 +10,7 @@ from scipy import special
 from labtm.arrays import Complex, Real
 from labtm.jit import kernel
 from labtm.optics.geometry import Grid
+from labtm.optics.greyscale import Patch, row_spans
 from labtm.optics.modes import ModeBasis
 
 _DEEPEST = 1.8411837813406593  # where J₁ peaks
@@ -20,6 +21,7 @@ _GAIN = tuple(
     np.float32(c) for c in np.polyfit(np.sqrt(1 - _AMPLITUDES**2), _DEPTHS / _AMPLITUDES, 4)
 )
 _GROUP = 4
+_LANES = 16
 _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
@@ -44,21 +46,20 @@ class HologramEncoder:
         size = self.grid.size
         self.inside = self.grid.radius <= basis.aperture_m / 2
         factors = basis.factors(self.grid.axis)
-        padded = np.pad(factors, ((0, -len(factors) % _GROUP), (0, 0)))
+        padded = np.pad(factors, ((0, -len(factors) % _GROUP), (0, _LANES)))
         self._factors = np.ascontiguousarray(padded, np.float32)
         self._mixing = basis.mixing
-        self._mask = self.inside.astype(np.float32)
-        ramps = 2 * np.pi * np.outer(carrier, Grid(size, 1).axis)
+        ramps = 2 * np.pi * np.outer(carrier, np.arange(size + _LANES) - (size - 1) / 2)
         self._waves = np.array([np.cos(ramps), np.sin(ramps)], np.float32)
-        self._intensity = np.zeros((size, size), np.float32)
-        self._phase = np.zeros((size, size), np.float32)
+        self._squares = np.zeros(self.inside.sum() + _LANES, np.float32)
+        self._patch = Patch(np.zeros_like(self._squares), row_spans(self.inside))
         self._gaussian_peak = float(
             np.abs(basis.field(np.eye(basis.count)[0] + 0j, self.grid)).max()
         )
         self._gaussian_peak /= pitch_m
 
-    def encode(self, coefficients: Complex) -> tuple[NDArray[np.float32], Complex]:
-        """The hologram in radians, valid until the next call, and the vector that it launches.
+    def encode(self, coefficients: Complex) -> tuple[Patch, Complex]:
+        """The aperture's hologram, valid until the next call, and the vector that it launches.
 
         The plain Gaussian is launched with unit power; a broader beam of the same peak has more.
         """
@@ -72,11 +73,11 @@ class HologramEncoder:
             self._mixing,
             self._factors,
             self._waves,
-            self._mask,
-            self._intensity,
-            self._phase,
+            self._patch.spans,
+            self._squares,
+            self._patch.phase,
         )
-        return self._phase, coefficients * (self._gaussian_peak / (peak * largest))
+        return self._patch, coefficients * (self._gaussian_peak / (peak * largest))
 
 
 @kernel
@@ -114,7 +115,7 @@ def _four(weights: NDArray[np.float32], part: int, p: int, y: int) -> _Four:
 
 
 @kernel
-def _sum_of_four(w: _Four, factors: NDArray[np.float32], p: int, x: int) -> np.float32:
+def _sum_of_four(w: _Four, factors: NDArray[np.float32], p: int, x: np.uint64) -> np.float32:
     u = factors[p, x], factors[p + 1, x], factors[p + 2, x], factors[p + 3, x]
     return np.float32(w[0] * u[0] + w[1] * u[1] + w[2] * u[2] + w[3] * u[3])
 
@@ -125,38 +126,40 @@ def _modulate(
     mixing: Real,
     factors: NDArray[np.float32],
     waves: NDArray[np.float32],
-    mask: NDArray[np.float32],
-    intensity: NDArray[np.float32],
+    spans: NDArray[np.int64],
+    squares: NDArray[np.float32],
     phase: NDArray[np.float32],
 ) -> float:
-    """H = (f(A)/A)·Im(E·e^{i carrier})/peak into `phase`; returns the peak of |E|."""
-    size = factors.shape[1]
+    """H = (f(A)/A)·Im(E·e^{i carrier})/peak into a `Patch`'s `phase`; returns the peak of |E|."""
     weights = _row_weights(coefficients, mixing, factors, waves)
     # The last four orders are summed in the loop that uses the sum; up to N = 10 they are all.
     last = len(factors) - _GROUP
-    real, imag = np.zeros(size, np.float32), np.zeros(size, np.float32)
-    highest = np.zeros(size, np.float32)
-    for y in range(size):
+    real, imag = np.zeros(factors.shape[1], np.float32), np.zeros(factors.shape[1], np.float32)
+    for y in range(len(spans)):
+        begins, first = np.uint64(spans[y, 0]), np.uint64(spans[y, 1])
+        # Whole vectors are quicker than a ragged end, and the next row overwrites the excess.
+        count = np.uint64((spans[y, 2] + _LANES - 1) // _LANES * _LANES)
         for p in range(0, last, _GROUP):
             kept = np.float32(p > 0)
             a, b = _four(weights, 0, p, y), _four(weights, 1, p, y)
-            for x in range(size):
-                real[x] = kept * real[x] + _sum_of_four(a, factors, p, x)
-                imag[x] = kept * imag[x] + _sum_of_four(b, factors, p, x)
+            for i in range(count):
+                real[i] = kept * real[i] + _sum_of_four(a, factors, p, first + i)
+                imag[i] = kept * imag[i] + _sum_of_four(b, factors, p, first + i)
         a, b = _four(weights, 0, last, y), _four(weights, 1, last, y)
-        for x in range(size):
-            re = (real[x] + _sum_of_four(a, factors, last, x)) * mask[y, x]
-            im = (imag[x] + _sum_of_four(b, factors, last, x)) * mask[y, x]
-            square = re * re + im * im
-            intensity[y, x] = square
-            highest[x] = square if square > highest[x] else highest[x]
-            phase[y, x] = re * waves[1, 0, x] + im * waves[0, 0, x]
+        for i in range(count):
+            re = real[i] + _sum_of_four(a, factors, last, first + i)
+            im = imag[i] + _sum_of_four(b, factors, last, first + i)
+            squares[begins + i] = re * re + im * im
+            phase[begins + i] = re * waves[1, 0, first + i] + im * waves[0, 0, first + i]
 
-    top = highest.max()
+    # Positive floats sort like their bits, and a maximum of integers vectorizes.
+    pixels, bits, highest = spans[-1, 0] + spans[-1, 2], squares.view(np.int32), np.int32(0)
+    for j in range(pixels):
+        highest = max(highest, bits[j])
+    top = np.int32(highest).view(np.float32)
     to_square, to_amplitude = np.float32(1 / top), np.float32(1 / np.sqrt(top))
-    squares, sines = intensity.reshape(-1), phase.reshape(-1)
-    for i in range(sines.size):
-        s = np.sqrt(np.abs(np.float32(1) - squares[i] * to_square))
+    for j in range(pixels):
+        s = np.sqrt(np.abs(np.float32(1) - squares[j] * to_square))
         gain = (((_GAIN[0] * s + _GAIN[1]) * s + _GAIN[2]) * s + _GAIN[3]) * s + _GAIN[4]
-        sines[i] *= gain * to_amplitude
+        phase[j] *= gain * to_amplitude
     return float(np.sqrt(top))

@@ -14,9 +14,10 @@ WAIST, APERTURE, PITCH, CARRIER = 0.5e-3, 2.07e-3, 8e-6, (1 / 8, 1 / 8)
 GREYS = grey_table(linear_response(256, 256, 1))
 
 
-def first_order(phase, size=512):
+def first_order(patch, size=512):
     """The 4f filter, by FFT, of the hologram after rounding to 256 grey levels."""
-    grey = to_grey(np.pad(phase, (size - len(phase)) // 2), np.uint16(0), GREYS)
+    grey, corner = np.full((size, size), GREYS[0]), (size - len(patch.spans)) // 2
+    draw_phase(*patch, np.zeros(grey.shape, np.uint16), GREYS, grey, corner, corner)
     light = np.exp(2j * np.pi * grey / 256 - 1j * carrier_ramp(size, CARRIER))
     f = np.fft.fftfreq(size)
     return np.fft.ifft2(np.fft.fft2(light) * (np.hypot(f[:, None], f) < 1 / 16))
@@ -64,14 +65,14 @@ def test_the_kernels_match_numpy_to_one_grey_level(modes, pitch, carrier, scale,
     table, size = grey_table(linear_response(2**bits, 2**bits, -1)), encoder.grid.size
     correction = rng.integers(0, 4096, (size + 5, size + 9), np.uint16)
     frame = np.zeros(correction.shape, table.dtype)
-    draw_phase(encoder.encode(a * scale)[0], correction, table, frame, 2, 3)
+    draw_phase(*encoder.encode(a * scale)[0], correction, table, frame, 2, 3)
 
     factors = basis.factors(encoder.grid.axis)
     field = factors.T @ np.tensordot(a, basis.mixing, 1) @ factors * encoder.inside
     window = np.s_[2 : 2 + size, 3 : 3 + size]
     plain = to_grey(arrizon_phase(field, carrier_ramp(size, carrier)), correction[window], table)
-    assert np.all((frame[window].astype(int) - plain + 1) % 2**bits <= 2)
-    frame[window] = 0
+    assert np.all((frame[window].astype(int) - plain + 1)[encoder.inside] % 2**bits <= 2)
+    frame[window][encoder.inside] = 0
     assert not frame.any()
 
 
