@@ -30,7 +30,11 @@ class Canvas:
         np.copyto(self.frame, self.flat)
 
     def draw(self, phase: Patch | Real, centre_px: tuple[int, int]) -> None:
-        """Write a square of phase in radians about (x, y); what lies off the panel is left out."""
-        values, spans = phase if isinstance(phase, Patch) else Patch.square(phase)
-        top, left = centre_px[1] - len(spans) // 2, centre_px[0] - len(spans) // 2
+        """Write phase in radians about (x, y); what lies off the panel is left out.
+
+        A `Patch` must be part of a square.
+        """
+        values, spans = phase if isinstance(phase, Patch) else Patch.rectangle(phase)
+        height, width = (len(spans), len(spans)) if isinstance(phase, Patch) else phase.shape
+        top, left = centre_px[1] - height // 2, centre_px[0] - width // 2
         draw_phase(values, spans, self.correction, self._table, self.frame, top, left)

@@ -17,7 +17,7 @@ UNITS_PER_RADIAN = TURN / (2 * np.pi)
 
 
 class Patch(NamedTuple):
-    """Phase in radians on part of a square of pixels, one stretch of each row after another.
+    """Phase in radians on part of a block of pixels, one stretch of each row after another.
 
     A row of `spans` holds where its stretch begins in `phase`, its first column, and its length.
     """
@@ -26,10 +26,10 @@ class Patch(NamedTuple):
     spans: NDArray[np.int64]
 
     @classmethod
-    def square(cls, phase: Real) -> "Patch":
-        size = len(phase)
-        spans = np.arange(size, dtype=np.int64)[:, None] * (size, 0, 0) + (0, 0, size)
-        return cls(np.ascontiguousarray(phase, np.float32).reshape(size**2), spans)
+    def rectangle(cls, phase: Real) -> "Patch":
+        height, width = phase.shape
+        spans = np.arange(height, dtype=np.int64)[:, None] * (width, 0, 0) + (0, 0, width)
+        return cls(np.ascontiguousarray(phase, np.float32).reshape(-1), spans)
 
     def scaled(self, factor: float) -> "Patch":
         return Patch(self.phase * np.float32(factor), self.spans)

@@ -50,8 +50,8 @@ def test_a_panel_that_cannot_wrap_a_screen_is_refused_as_slm_2():
 
 def test_what_lies_off_the_panel_is_left_out():
     drawn = canvas()
-    drawn.draw(np.ones((40, 40)), (10, 1070))
+    drawn.draw(np.ones((40, 60)), (10, 1070))
     drawn.draw(np.ones((40, 40)), (-100, 3000))
-    assert np.count_nonzero(drawn.frame != drawn.flat) == 30 * 30
+    assert np.count_nonzero(drawn.frame != drawn.flat) == 30 * 40
     drawn.clear()
     assert np.ptp(drawn.frame) == 0
