@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibration.bench import GAUSSIAN, CalibrationBench
 from calibration.pictures import cell_image
 from calibration.results import Image
 from calibration.sagnac import compare_arms, intensity
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, block_means, centroid, find_spots
-from calibration.station import GAUSSIAN, Station
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from labtm.arrays import Complex, Real
-from labtm.bench.calibration import Calibration, tuning_for
+from labtm.bench.calibration import Calibration, parameters_for
+from labtm.bench.parameters import window_around
 from labtm.bench.rig import Rig
 from labtm.bench.sensor import SATURATED_COUNTS
-from labtm.bench.tuning import window_around
 from labtm.config import Config
 
 # Tilt in fringes, shear in waists, balance and visibility.
@@ -46,15 +46,15 @@ class Alignment:
 
 
 class AlignmentMonitor:
-    """Takes over an open rig, which `Session.use_calibration` takes back. Needs no calibration."""
+    """A live measurement of the Sagnac. It takes over an open rig, and needs no calibration."""
 
     def __init__(self, rig: Rig, config: Config, calibration: Calibration | None = None) -> None:
-        tuning = tuning_for(config, calibration, rig.devices.camera.sensor_shape)
+        parameters = parameters_for(config, calibration, rig.devices.camera.sensor_shape)
         if calibration is not None:
             calibration.check(config, rig.devices.identities())
         # The person at the table may have turned a plate, and does not want it turned back.
-        self._station = Station(
-            rig, config, replace(tuning, half_wave_deg=None, quarter_wave_deg=None)
+        self._bench = CalibrationBench(
+            rig, config, replace(parameters, half_wave_deg=None, quarter_wave_deg=None)
         )
         self._unlit: Real | None = None
         self._lost = calibration is None
@@ -65,7 +65,7 @@ class AlignmentMonitor:
 
         The ROI and the exposure follow the beam, which takes more frames whenever it has moved.
         """
-        station = self._station
+        bench = self._bench
         if self._lost:
             self._search()
         if self._unlit is None:
@@ -74,16 +74,16 @@ class AlignmentMonitor:
             self._take(*arms) - self._unlit
             for arms in ((GAUSSIAN, False), (None, True), (GAUSSIAN, True))
         )
-        picture = cell_image("Interferogram at 45°", both[::2, 1::2], "counts", station.cells)
+        picture = cell_image("Interferogram at 45°", both[::2, 1::2], "counts", bench.cells)
         clipped = bool(np.mean(both + self._unlit >= SATURATED_COUNTS) > _CLIPPED_SHARE)
         coarse = [block_means(arm, BLOCK_PX) for arm in (beam, reference)]
         peaks = [float(arm.max()) for arm in coarse]
         self._follow(_leading(*coarse), max(peaks), clipped)
         if trouble := self._trouble(peaks[0], peaks[1], clipped):
             return Alignment(_UNKNOWN, _UNKNOWN, math.nan, math.nan, picture, trouble)
-        fringes = station.decode(both - beam - reference)
+        fringes = bench.decode(both - beam - reference)
         arms = compare_arms(
-            intensity(beam), intensity(reference), fringes, station.cells, station.geometry
+            intensity(beam), intensity(reference), fringes, bench.cells, bench.geometry
         )
         advice = [*arms.advice(*_ALIGNED), ""][0]
         return Alignment(
@@ -91,8 +91,8 @@ class AlignmentMonitor:
         )
 
     def _take(self, beam: Complex | None, reference: bool) -> Real:
-        self._station.send(beam, reference)
-        return self._station.expose().pixels.astype(np.float32)
+        self._bench.send(beam, reference)
+        return self._bench.expose().pixels.astype(np.float32)
 
     def _trouble(self, beam: float, reference: float, clipped: bool) -> str:
         """Why the frames cannot be measured, or nothing."""
@@ -115,31 +115,31 @@ class AlignmentMonitor:
         self._lost = moved or self._past_edge
         if clipped or not _DIM_COUNTS < peak < _BRIGHT_COUNTS:
             factor = 0.25 if clipped else _AIM_COUNTS / peak
-            self._expose_for(self._station.tuning.exposure_s * factor)
+            self._expose_for(self._bench.parameters.exposure_s * factor)
 
     def _search(self) -> None:
-        station = self._station
-        spots = find_spots(station, _LONGEST_S)
+        bench = self._bench
+        spots = find_spots(bench, _LONGEST_S)
         peaks = float(spots.beam.max()), float(spots.reference.max())
         if max(peaks) >= VISIBLE_COUNTS:
             x, y = centroid(_leading(spots.beam, spots.reference))
-            wanted = window_around(station.config, (x * BLOCK_PX, y * BLOCK_PX))
-            height, width = station.rig.devices.camera.sensor_shape
+            wanted = window_around(bench.config, (x * BLOCK_PX, y * BLOCK_PX))
+            height, width = bench.rig.devices.camera.sensor_shape
             window = wanted._replace(
                 x=min(max(wanted.x, 0), (width - wanted.width) // 2 * 2),
                 y=min(max(wanted.y, 0), (height - wanted.height) // 2 * 2),
             )
             self._past_edge = window != wanted
-            station.tuning = replace(station.tuning, window=window)
+            bench.parameters = replace(bench.parameters, window=window)
             self._expose_for(spots.exposure_s * _AIM_COUNTS / max(peaks))
-        station.restore()
+        bench.restore()
         self._unlit, self._lost = None, False
 
     def _expose_for(self, exposure_s: float) -> None:
-        station = self._station
-        exposure_s = station.rig.devices.camera.set_exposure(min(exposure_s, _LONGEST_S))
-        if exposure_s != station.tuning.exposure_s:
-            station.tuning, self._unlit = replace(station.tuning, exposure_s=exposure_s), None
+        bench = self._bench
+        exposure_s = bench.rig.devices.camera.set_exposure(min(exposure_s, _LONGEST_S))
+        if exposure_s != bench.parameters.exposure_s:
+            bench.parameters, self._unlit = replace(bench.parameters, exposure_s=exposure_s), None
 
 
 def _leading(beam: Real, reference: Real) -> Real:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibration.bench import CalibrationBench
 from calibration.results import Loss, LossBudget
-from calibration.station import Station
 from labtm.arrays import Real, power
 from labtm.channel import Reading
 from labtm.optics.propagation import vacuum_gaussian
@@ -18,14 +18,14 @@ _SPLITTER = "Square the Sagnac's beam splitter to the beam, or use a better one.
 
 
 def loss_budget(
-    station: Station, gaussians: Sequence[Reading], mode_fidelity: float, mode_phases: Real
+    bench: CalibrationBench, gaussians: Sequence[Reading], mode_fidelity: float, mode_phases: Real
 ) -> LossBudget:
     """`gaussians` are scored vacuum frames whose phase goes round in quarter turns.
 
     `mode_fidelity` and `mode_phases` (the errors, in radians) are those of the final check.
     """
-    receiver = SampledReceiver(station.config.receiver(), station.cells)
-    ideal = _eta(*receiver.powers(vacuum_gaussian(station.geometry, station.cells)))
+    receiver = SampledReceiver(bench.config.receiver(), bench.cells)
+    ideal = _eta(*receiver.powers(vacuum_gaussian(bench.geometry, bench.cells)))
     beams = np.array([reading.beam for reading in gaussians])
     # What follows the quarter turns is the beam, what stays is stray light, and the rest is noise.
     stray = beams.mean(axis=0)

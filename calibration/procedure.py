@@ -8,9 +8,9 @@ from pathlib import Path
 
 import h5py
 
+from calibration.bench import CalibrationBench, StepFailedError, StepMeasurement
 from calibration.report import render_report
-from calibration.results import LossBudget, Outcome, StepResult, Verdict
-from calibration.station import Finding, Station, StepFailedError
+from calibration.results import CalibrationOutcome, LossBudget, StepResult, Verdict
 from calibration.steps.analyser import measure_analyser
 from calibration.steps.beam import find_beam
 from calibration.steps.exposure import set_exposure
@@ -21,7 +21,7 @@ from calibration.steps.registration import register_slm2
 from calibration.steps.settling import time_panels
 from calibration.steps.signs import find_signs
 from calibration.steps.tables import measure_slm1, measure_slm2
-from labtm.bench.calibration import Calibration, tuning_for, write_calibration
+from labtm.bench.calibration import Calibration, parameters_for, write_calibration
 from labtm.bench.rig import Rig
 from labtm.bench.validity import other_exposure_s
 from labtm.config import Config, with_settings
@@ -30,7 +30,7 @@ from labtm.files.output import atomic_write, check_output
 
 
 @dataclass(frozen=True)
-class Step:
+class CalibrationStep:
     """`name` is the word on the command line, and `frames` about how many the step takes."""
 
     name: str
@@ -40,20 +40,36 @@ class Step:
 
 
 STEPS = (
-    Step("beam", "Beam centre and ROI", "Find both arms on the sensor and place the ROI.", 3),
-    Step("exposure", "Exposure and dark frame", "Fill the camera's range and find hot pixels.", 8),
-    Step("settling", "Settling time", "Time how long each panel takes to show a pattern.", 72),
-    Step("analyser", "Polarization analyser", "Measure how each angle answers to phase.", 28),
-    Step("signs", "Handedness and order", "Tell the field from its complex conjugate.", 12),
-    Step("slm1", "Phase table of SLM 1", "Measure the phase of each grey level.", 155),
-    Step("slm2", "Phase table of SLM 2", "Measure the phase of each grey level.", 124),
-    Step("reference", "Sagnac reference", "Balance the arms and measure the reference.", 54),
-    Step("registration", "Registration of SLM 2", "Find where the beam meets SLM 2.", 72),
-    Step("piston", "Piston stability", "Watch the phase between the arms.", 67),
-    Step("modes", "Final check", "Decode ten modes in vacuum and account for losses.", 42),
+    CalibrationStep(
+        "beam", "Beam centre and ROI", "Find both arms on the sensor and place the ROI.", 3
+    ),
+    CalibrationStep(
+        "exposure", "Exposure and dark frame", "Fill the camera's range and find hot pixels.", 8
+    ),
+    CalibrationStep(
+        "settling", "Settling time", "Time how long each panel takes to show a pattern.", 72
+    ),
+    CalibrationStep(
+        "analyser", "Polarization analyser", "Measure how each angle answers to phase.", 28
+    ),
+    CalibrationStep(
+        "signs", "Handedness and order", "Tell the field from its complex conjugate.", 12
+    ),
+    CalibrationStep("slm1", "Phase table of SLM 1", "Measure the phase of each grey level.", 155),
+    CalibrationStep("slm2", "Phase table of SLM 2", "Measure the phase of each grey level.", 124),
+    CalibrationStep(
+        "reference", "Sagnac reference", "Balance the arms and measure the reference.", 54
+    ),
+    CalibrationStep(
+        "registration", "Registration of SLM 2", "Find where the beam meets SLM 2.", 72
+    ),
+    CalibrationStep("piston", "Piston stability", "Watch the phase between the arms.", 67),
+    CalibrationStep(
+        "modes", "Final check", "Decode ten modes in vacuum and account for losses.", 42
+    ),
 )
 
-_MEASURE: dict[str, Callable[[Station], Finding]] = {
+_MEASURE: dict[str, Callable[[CalibrationBench], StepMeasurement]] = {
     "beam": find_beam,
     "exposure": set_exposure,
     "settling": time_panels,
@@ -67,7 +83,7 @@ _MEASURE: dict[str, Callable[[Station], Finding]] = {
     "modes": check_modes,
 }
 
-Progress = Callable[[Step, int, int], None]
+Progress = Callable[[CalibrationStep, int, int], None]
 """Is told the step under way, and the frames done and expected in the whole run."""
 
 
@@ -80,23 +96,23 @@ def calibrate(
     on_progress: Progress = lambda step, done, expected: None,
     on_result: Callable[[StepResult], None] = lambda result: None,
     cancelled: Callable[[], bool] = lambda: False,
-) -> Outcome:
+) -> CalibrationOutcome:
     """Run the named steps, or all, in the order of `STEPS`, until one fails.
 
     What the steps do not measure is kept from `previous`, but a step of it that rests on
     something that has just changed is run again too. `cancelled` is asked before each frame.
     All callbacks come from the caller's thread, and `rig.ask` is used for whatever has no motor.
-    The rig stays open, in a state of its own: `Session.use_calibration` takes it back. A step
+    The rig stays open, in a state of its own: the controller takes it back. A step
     that fails is a result; `DeviceError` and `InputError` (an unknown step, a `previous` of
     another bench) are raised.
     """
     plan = _plan(steps)
     if len(plan) == len(STEPS):
         previous = None
-    doubts = _doubts(rig, config, previous)
+    doubts = _warnings_about(rig, config, previous)
     if previous and other_exposure_s(previous.config, config, previous.values):
         plan = _with(plan, ("exposure", "reference"), previous)
-    tuning = tuning_for(config, previous, rig.devices.camera.sensor_shape)
+    parameters = parameters_for(config, previous, rig.devices.camera.sensor_shape)
     results: list[StepResult] = []
     budget, began_s, stopped = None, rig.time_s, False
 
@@ -104,29 +120,31 @@ def calibrate(
         if cancelled():
             raise _CancelledError
         step, *later = plan[len(results) :]
-        due = max(station.frames + 1, sum(result.frames for result in results) + step.frames)
-        on_progress(step, station.frames, due + sum(other.frames for other in later))
+        due = max(bench.frames + 1, sum(result.frames for result in results) + step.frames)
+        on_progress(step, bench.frames, due + sum(other.frames for other in later))
 
-    station = Station(rig, config, tuning, before_frame)
-    station.measured |= set(previous.values if previous else ())
+    bench = CalibrationBench(rig, config, parameters, before_frame)
+    bench.measured |= set(previous.values if previous else ())
     try:
         while len(results) < len(plan):
-            result, finding = _take(plan[len(results)], station)
+            result, measurement = _take(plan[len(results)], bench)
             results.append(result)
             on_result(result)
-            if finding is None:
+            if measurement is None:
                 break
-            budget = finding.budget or budget
-            plan = _with(plan, finding.spoils, previous)
+            budget = measurement.budget or budget
+            plan = _with(plan, measurement.spoils, previous)
     except _CancelledError:
         stopped = True
     calibration = None
     if not stopped and results[-1].verdict != Verdict.FAILED:
-        on_progress(plan[-1], station.frames, station.frames)
-        calibration = _calibration(station, previous, results, budget)
+        on_progress(plan[-1], bench.frames, bench.frames)
+        calibration = _calibration(bench, previous, results, budget)
         doubts += calibration.check(config, calibration.devices)
-    frames, duration_s = station.frames, rig.time_s - began_s
-    return Outcome(tuple(results), budget, calibration, stopped, frames, duration_s, doubts)
+    frames, duration_s = bench.frames, rig.time_s - began_s
+    return CalibrationOutcome(
+        tuple(results), budget, calibration, stopped, frames, duration_s, doubts
+    )
 
 
 def report_path(path: Path) -> Path:
@@ -134,7 +152,7 @@ def report_path(path: Path) -> Path:
     return path.with_suffix(".html")
 
 
-def save(outcome: Outcome, path: Path, force: bool = False) -> Path:
+def save(outcome: CalibrationOutcome, path: Path, force: bool = False) -> Path:
     """Write the calibration to `path` and its report beside it; return the report's path.
 
     An outcome without a calibration gets only a report, under another name, so that neither a
@@ -173,18 +191,20 @@ class _CancelledError(Exception):
     """Unwinds the step under way."""
 
 
-def _plan(names: Sequence[str] | None) -> list[Step]:
+def _plan(names: Sequence[str] | None) -> list[CalibrationStep]:
     check_steps(names or ())
     return [step for step in STEPS if not names or step.name in names]
 
 
-def _with(plan: list[Step], spoiled: Sequence[str], previous: Calibration | None) -> list[Step]:
+def _with(
+    plan: list[CalibrationStep], spoiled: Sequence[str], previous: Calibration | None
+) -> list[CalibrationStep]:
     """The plan, and those of the `spoiled` steps whose results `previous` holds."""
     stale = [name for name in spoiled if previous and name in previous.steps]
     return _plan([*stale, *(step.name for step in plan)])
 
 
-def _doubts(rig: Rig, config: Config, previous: Calibration | None) -> tuple[str, ...]:
+def _warnings_about(rig: Rig, config: Config, previous: Calibration | None) -> tuple[str, ...]:
     """What speaks against building on `previous`, apart from its exposure and its gaps."""
     if previous is None:
         return ()
@@ -192,23 +212,25 @@ def _doubts(rig: Rig, config: Config, previous: Calibration | None) -> tuple[str
     return replace(previous, missing=()).check(settings, rig.devices.identities())
 
 
-def _take(step: Step, station: Station) -> tuple[StepResult, Finding | None]:
-    before, finding = station.frames, None
+def _take(
+    step: CalibrationStep, bench: CalibrationBench
+) -> tuple[StepResult, StepMeasurement | None]:
+    before, measurement = bench.frames, None
     try:
-        seen: Finding | StepFailedError
-        seen = finding = _MEASURE[step.name](station)
-        verdict = Verdict.WARNING if finding.advice else Verdict.PASSED
+        seen: StepMeasurement | StepFailedError
+        seen = measurement = _MEASURE[step.name](bench)
+        verdict = Verdict.WARNING if measurement.advice else Verdict.PASSED
     except StepFailedError as failure:
         seen, verdict = failure, Verdict.FAILED
-    frames = station.frames - before
+    frames = bench.frames - before
     result = StepResult(
         step.name, step.title, verdict, seen.figure, seen.advice, seen.pictures, frames
     )
-    return result, finding
+    return result, measurement
 
 
 def _calibration(
-    station: Station,
+    bench: CalibrationBench,
     previous: Calibration | None,
     results: Sequence[StepResult],
     budget: LossBudget | None,
@@ -220,9 +242,9 @@ def _calibration(
         records[result.name] = record | asdict(result.figure) | {"advice": result.advice}
     return Calibration(
         now,
-        station.config,
-        station.rig.devices.identities(),
-        {name: getattr(station.tuning, name) for name in sorted(station.measured)},
+        bench.config,
+        bench.rig.devices.identities(),
+        {name: getattr(bench.parameters, name) for name in sorted(bench.measured)},
         {step.name: records[step.name] for step in STEPS if step.name in records},
         tuple(step.name for step in STEPS if step.name not in records),
         asdict(budget) if budget else previous.budget if previous else {},

@@ -8,7 +8,15 @@ from html import escape
 
 import numpy as np
 
-from calibration.results import Image, LossBudget, Outcome, Picture, Plot, StepResult, Verdict
+from calibration.results import (
+    CalibrationOutcome,
+    Image,
+    LinePlot,
+    LossBudget,
+    Picture,
+    StepResult,
+    Verdict,
+)
 from labtm.bench.calibration import Calibration
 from labtm.config.loading import plain_settings
 from labtm.version import VERSION
@@ -24,7 +32,7 @@ img { max-width: 100%; height: 20em; object-fit: contain }
 """
 
 
-def render_report(outcome: Outcome) -> str:
+def render_report(outcome: CalibrationOutcome) -> str:
     parts = [f"<h1>labtm calibration</h1><p>{escape(headline(outcome))}</p>"]
     parts += [f'<p class="warning">{escape(warning)}</p>' for warning in outcome.warnings]
     rows = [(r.title, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
@@ -40,7 +48,7 @@ def render_report(outcome: Outcome) -> str:
     )
 
 
-def headline(outcome: Outcome) -> str:
+def headline(outcome: CalibrationOutcome) -> str:
     """How the calibration ended, in one sentence."""
     taken = f"{outcome.frames} frames in {outcome.duration_s:.0f} s"
     if outcome.cancelled:
@@ -127,7 +135,7 @@ def _embedded(picture: Picture) -> str:
     wide = isinstance(picture, Image) and picture.values.shape[1] > 2 * picture.values.shape[0]
     figure = Figure((8.0 if wide else 4.8, 3.6), layout="constrained")
     axes = figure.add_subplot(title=picture.title)
-    if isinstance(picture, Plot):
+    if isinstance(picture, LinePlot):
         for curve in picture.curves:
             axes.plot(curve.x, curve.y, "." if curve.points else "-", label=curve.label)
         axes.set(xlabel=picture.x_label, ylabel=picture.y_label)

@@ -50,7 +50,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Plot:
+class LinePlot:
     """Curves on common axes, whose labels include the units."""
 
     title: str
@@ -59,7 +59,7 @@ class Plot:
     curves: tuple[Curve, ...]
 
 
-Picture = Image | Plot
+Picture = Image | LinePlot
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class LossBudget:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CalibrationOutcome:
     """`calibration` is None if a step failed or the run was cancelled.
 
     `results` ends with the step that failed, if one did. `budget` comes with the step "modes".

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.bench import GAUSSIAN, CalibrationBench
 from calibration.results import Image
-from calibration.station import GAUSSIAN, Station
 from drivers import Roi
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Counts, Real
@@ -34,17 +34,17 @@ class Spots:
         return Image("Both arms on the sensor", self.beam + self.reference, "counts", extent, "px")
 
 
-def find_spots(station: Station, longest_s: float = LONGEST_EXPOSURE_S) -> Spots:
+def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -> Spots:
     """Leaves the camera on its whole sensor, at the exposure that it ended with."""
-    camera = station.rig.devices.camera
+    camera = bench.rig.devices.camera
     height, width = camera.sensor_shape
-    station.rig.set_window(Roi(0, 0, width // 2 * 2, height // 2 * 2))
-    exposure_s = camera.set_exposure(station.tuning.exposure_s)
+    bench.rig.set_window(Roi(0, 0, width // 2 * 2, height // 2 * 2))
+    exposure_s = camera.set_exposure(bench.parameters.exposure_s)
     for _ in range(8):
         images = []
         for beam, reference in ((None, False), (GAUSSIAN, False), (None, True)):
-            station.send(beam, reference)
-            images.append(block_means(station.expose().pixels, BLOCK_PX))
+            bench.send(beam, reference)
+            images.append(block_means(bench.expose().pixels, BLOCK_PX))
         clipped = bool(np.max(images) > _CLIPPED_COUNTS)
         spots = Spots(images[1] - images[0], images[2] - images[0], exposure_s, clipped)
         peak = max(float(spots.beam.max()), float(spots.reference.max()), 1.0)

@@ -12,11 +12,10 @@ from platformdirs import user_config_path
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
-from gui.collector import Collector
-from gui.station import Station
-from gui.status import Problem
+from gui.garbage import GarbageCollector
 from gui.worker import Worker
 from labtm.config import Config
+from labtm.controller import Controller, Problem
 
 if TYPE_CHECKING:
     from gui.window import MainWindow
@@ -39,14 +38,14 @@ def open_window(
 ) -> Iterator["MainWindow"]:
     """The window, shown, in an existing QApplication. `layout` is the file that remembers it."""
     with ExitStack() as undo:
-        undo.callback(Collector().close)
+        undo.callback(GarbageCollector().close)
         undo.callback(sys.setswitchinterval, sys.getswitchinterval())
         worker = Worker(config)
         undo.callback(worker.join)
         undo.callback(worker.close)
         if out is not None:
-            worker.submit(lambda station: station.record_when_connected(out, force))
-        worker.submit(Station.connect)
+            worker.submit(lambda controller: controller.record_when_connected(out, force))
+        worker.submit(Controller.connect)
 
         from gui.window import MainWindow  # while the bench is being opened
 
@@ -56,7 +55,7 @@ def open_window(
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         window.show()
         if config.simulated:
-            worker.submit(Station.start)
+            worker.submit(Controller.start)
         yield window
 
 
@@ -68,7 +67,7 @@ def _reporting_to(window: "MainWindow", previous: _Hook) -> _Hook:
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         previous(kind, error, trace)
-        window.link.worker.mailbox.post(Problem.of(error))
+        window.client.worker.mailbox.post(Problem.of(error))
 
     return hook
 

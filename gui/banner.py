@@ -7,10 +7,10 @@ from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QFrame, QLabel, QPushButton, QSizePolicy, QToolBar
 
 from gui import theme
-from gui.link import Link
-from gui.station import Station
-from gui.status import Activity, Instruction, Problem
+from gui.client import BenchClient
+from gui.events import Instruction
 from gui.widgets.parts import button, column, holder, row
+from labtm.controller import Activity, Controller, Problem
 
 _WARNING_LINGERS_MS = 4000
 _SIDES_PX = 48
@@ -51,9 +51,9 @@ class Notice(QFrame):
 class Banner(QToolBar):
     """Takes room only while it has a notice. Nothing in it blocks the rest of the window."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__("Notices")
-        self._link = link
+        self._client = client
         self.setObjectName("banner")
         self.setMovable(False)
         self._reconnect = button(
@@ -76,10 +76,10 @@ class Banner(QToolBar):
         self._lingering = QTimer(self)
         self._lingering.setSingleShot(True)
         self._lingering.timeout.connect(lambda: self._say(self.warning, ""))
-        self._scene = link.scene
-        link.received.connect(self._receive)
-        link.status_changed.connect(self._follow_status)
-        link.redraw.connect(self._show_frame_warnings)
+        self._scene = client.scene
+        client.received.connect(self._receive)
+        client.status_changed.connect(self._follow_status)
+        client.redraw.connect(self._show_frame_warnings)
 
     def fit(self) -> None:
         """A toolbar does not ask its widgets how high their wrapped text is."""
@@ -107,7 +107,7 @@ class Banner(QToolBar):
                 self._say(self.instruction, text, "Then press Done.")
 
     def _follow_status(self) -> None:
-        activity, fault = self._link.status.activity, self._link.status.fault
+        activity, fault = self._client.status.activity, self._client.status.fault
         self._reconnect.setEnabled(activity in (Activity.FAULT, Activity.DISCONNECTED))
         self._say(self.fault, *((fault.cause, fault.remedy) if fault else ("",)))
         if activity in (
@@ -121,10 +121,10 @@ class Banner(QToolBar):
             self._say(self.instruction, "")
 
     def _show_frame_warnings(self) -> None:
-        if (scene := self._link.scene) is None or scene is self._scene:
+        if (scene := self._client.scene) is None or scene is self._scene:
             return
         self._scene = scene
-        if not self._link.status.activity.ready:
+        if not self._client.status.activity.ready:
             return
         if warnings := dict.fromkeys(w for r in scene.readings.values() for w in r.warnings):
             self._say(self.warning, " ".join(warnings))
@@ -133,11 +133,11 @@ class Banner(QToolBar):
             self._lingering.start(_WARNING_LINGERS_MS)
 
     def _connect(self) -> None:
-        self._link.submit(Station.connect)
+        self._client.submit(Controller.connect)
 
     def _dismiss(self) -> None:
         self._say(self.refusal, "")
 
     def _answer(self, done: bool) -> None:
         self._say(self.instruction, "")
-        self._link.worker.mailbox.answer(done)
+        self._client.worker.mailbox.answer(done)

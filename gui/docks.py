@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDockWidget, QToolButton, QWidget
 
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.widgets.parts import OneLine, label, row
 from gui.widgets.pieces import in_pieces
@@ -48,9 +48,9 @@ MESSAGES = PageSpec("messages", "Messages", "Messages")
 class PageDock(QDockWidget):
     """Builds its page when it is first seen, so that the window opens quickly."""
 
-    def __init__(self, spec: PageSpec, link: Link, parent: QWidget) -> None:
+    def __init__(self, spec: PageSpec, client: BenchClient, parent: QWidget) -> None:
         super().__init__(spec.title, parent)
-        self.spec, self._link = spec, link
+        self.spec, self._client = spec, client
         self.page: Page | None = None
         self._asked_for = False
         self._waiting_for_page: list[Callable[[Any], object]] = []
@@ -58,7 +58,7 @@ class PageDock(QDockWidget):
         self._put(_placeholder())
         self._bar = self._title_bar()
         self.setTitleBarWidget(self._bar)
-        link.bench_replaced.connect(self._start_afresh)
+        client.bench_replaced.connect(self._start_afresh)
         self.topLevelChanged.connect(self._dress)
         self.visibilityChanged.connect(self._come_into_view)
 
@@ -79,16 +79,16 @@ class PageDock(QDockWidget):
 
     def _come_into_view(self, visible: bool) -> None:
         if visible and self.page is not None:
-            self._link.redraw_soon()
+            self._client.redraw_soon()
         elif visible and not self._asked_for:
             self._asked_for = True
-            self._link.in_background(self._import, lambda m: in_pieces(self._build(m), self))
+            self._client.in_background(self._import, lambda m: in_pieces(self._build(m), self))
 
     def _import(self) -> ModuleType:
         return import_module(f"gui.pages.{self.spec.module}")
 
     def _build(self, module: ModuleType) -> Iterator[None]:
-        page = getattr(module, f"{self.spec.module.capitalize()}Page")(self._link)
+        page = getattr(module, f"{self.spec.module.capitalize()}Page")(self._client)
         yield
         yield from page.finish()
         page.ensurePolished()

@@ -6,9 +6,10 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QToolBar
 
 from gui import theme
-from gui.link import Link
-from gui.status import Activity, Message
+from gui.client import BenchClient
+from gui.events import Message
 from gui.widgets.parts import OneLine, holder, label, row
+from labtm.controller import Activity
 
 _TONES = {
     Activity.RUNNING: "good",
@@ -33,20 +34,20 @@ def age_in_words(age: timedelta) -> str:
 class Badges(QToolBar):
     """A bar of its own, so that on a narrow screen the buttons give way and these stay."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__("State")
-        self._link = link
+        self._client = client
         self.setObjectName("badges")
         self.setMovable(False)
         self.state, self.kind = label(look="state"), label(look="badge")
         both = holder(row(None, self.state, self.kind))
         both.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.addWidget(both)
-        link.status_changed.connect(self._follow_status)
+        client.status_changed.connect(self._follow_status)
         self._follow_status()
 
     def _follow_status(self) -> None:
-        activity, simulated = self._link.status.activity, self._link.status.config.simulated
+        activity, simulated = self._client.status.activity, self._client.status.config.simulated
         self.state.setText(activity.value)
         theme.set_tone(self.state, _TONES.get(activity, "busy"))
         self.kind.setText("SIMULATED" if simulated else "REAL DEVICES")
@@ -59,9 +60,9 @@ class Badges(QToolBar):
 
 
 class StatusLine(QStatusBar):
-    def __init__(self, link: Link) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__()
-        self._link = link
+        self._client = client
         self.place, self.message = label(look="muted"), OneLine()
         self.recording, self.shutter, self.calibration = (label(look="badge") for _ in range(3))
         self.setSizeGripEnabled(False)
@@ -75,9 +76,9 @@ class StatusLine(QStatusBar):
         self._fading.timeout.connect(self.message.clear)
         ageing.timeout.connect(self._follow_status)
         ageing.start(20_000)
-        link.status_changed.connect(self._follow_status)
-        link.redraw.connect(self._show_progress)
-        link.received.connect(self._receive)
+        client.status_changed.connect(self._follow_status)
+        client.redraw.connect(self._show_progress)
+        client.received.connect(self._receive)
         self._follow_status()
 
     def _receive(self, event: object) -> None:
@@ -87,16 +88,16 @@ class StatusLine(QStatusBar):
             self._fading.start(_MESSAGE_STAYS_MS)
 
     def _show_progress(self) -> None:
-        link = self._link
-        if (point := link.history.newest) is not None:
-            width = len(str(link.history.run.steps))
+        client = self._client
+        if (point := client.history.newest) is not None:
+            width = len(str(client.history.run.steps))
             step = str(point.index).rjust(width, "\N{FIGURE SPACE}")
             self.place.setText(f"Realization {point.realization}, step {step}  ")
-        if link.status.recording is not None:
-            self.recording.setText(f"● RECORDING  {link.pace.steps_recorded} steps")
+        if client.status.recording is not None:
+            self.recording.setText(f"● RECORDING  {client.pace.steps_recorded} steps")
 
     def _follow_status(self) -> None:
-        status = self._link.status
+        status = self._client.status
         self.recording.setVisible(status.recording is not None)
         self.recording.setToolTip(str(status.recording))
         self._show_progress()

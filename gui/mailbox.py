@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator
 
 from drivers import DeviceError
-from gui.status import Instruction, Message
+from gui.events import Instruction, Message
 
 
-class Declined(DeviceError):
+class OperatorDeclinedError(DeviceError):
     """The operator did not do what was asked, or the window is closing."""
 
 
@@ -45,7 +45,7 @@ class Mailbox:
             self.post(Instruction(instruction))
             self._answered.wait()
         if self.closing.is_set() or not self._done:
-            raise Declined(
+            raise OperatorDeclinedError(
                 f"This was not done, so the bench's state is unknown: {instruction}",
                 "Reconnect when the bench is ready.",
             )

@@ -6,7 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
 from gui.widgets.files import HDF5, ask_to_save
 from gui.widgets.parts import button, column, label, row
 from labtm.files.names import dated_name
@@ -15,10 +15,10 @@ from labtm.files.names import dated_name
 class RecordDialog(QDialog):
     """It never replaces a file."""
 
-    def __init__(self, link: Link, parent: QWidget) -> None:
+    def __init__(self, client: BenchClient, parent: QWidget) -> None:
         super().__init__(parent)
-        self._link = link
-        config = link.status.config
+        self._client = client
+        config = client.status.config
         self.setWindowTitle("Record")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         suggestion = dated_name("simulated" if config.simulated else "run", ".h5").absolute()
@@ -52,6 +52,6 @@ class RecordDialog(QDialog):
             self.remark.setText(f"{wrong} Give the name of a new file in an existing folder.")
             theme.set_tone(self.remark, "bad")
             return
-        note, raw_frames = self.note.toPlainText(), self.raw_frames.isChecked()
-        self._link.submit(lambda station: station.record(path, note, raw_frames))
+        own = {"run.note": self.note.toPlainText(), "run.raw_frames": self.raw_frames.isChecked()}
+        self._client.submit(lambda controller: controller.record(path, settings=own))
         self.accept()

@@ -8,11 +8,10 @@ from PyQt6.QtGui import QAction, QKeySequence
 from PyQt6.QtWidgets import QToolBar, QWidget
 
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
 from gui.record_dialog import RecordDialog
-from gui.station import Station
-from gui.status import Activity
 from gui.worker import PACED_STEPS_PER_S
+from labtm.controller import Activity, Controller
 
 
 def action(
@@ -32,17 +31,17 @@ def describe(described: QAction, keys: str, tooltip: str) -> None:
 
 
 class RunControls(QToolBar):
-    def __init__(self, link: Link) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__("Run")
-        self._link = link
+        self._client = client
         self.setObjectName("controls")
         self.setMovable(False)
         self.setIconSize(QSize(15, 15))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        send = partial(partial, link.submit)
-        self._start = self._add("Start", "F5", "Run, or go on.", send(Station.start))
-        self._pause = self._add("Pause", "F6", "Hold after this step.", send(Station.pause))
-        self._step = self._add("Step", "F7", "Take one step.", send(Station.single_step))
+        send = partial(partial, client.submit)
+        self._start = self._add("Start", "F5", "Run, or go on.", send(Controller.start))
+        self._pause = self._add("Pause", "F6", "Hold after this step.", send(Controller.pause))
+        self._step = self._add("Step", "F7", "Take one step.", send(Controller.single_step))
         self._stop = self._add(
             "Stop", "F8", "End the run and its recording, and block the laser.", self._end
         )
@@ -58,7 +57,7 @@ class RunControls(QToolBar):
             "Reset estimate",
             "Ctrl+E",
             "Forget the matrix and learn it anew.",
-            send(Station.reset_estimate),
+            send(Controller.reset_estimate),
         )
         self._full_speed = self._add(
             "Full speed",
@@ -67,7 +66,7 @@ class RunControls(QToolBar):
             self._set_speed,
         )
         self._full_speed.setCheckable(True)
-        link.status_changed.connect(self._follow_status)
+        client.status_changed.connect(self._follow_status)
         self._follow_status()
 
     def _add(self, text: str, keys: str, tooltip: str, triggered: Callable[[], object]) -> QAction:
@@ -76,7 +75,7 @@ class RunControls(QToolBar):
         return made
 
     def _follow_status(self) -> None:
-        status, activity = self._link.status, self._link.status.activity
+        status, activity = self._client.status, self._client.status.activity
         recording = status.recording is not None
         self._start.setEnabled(activity.idle)
         self._pause.setEnabled(activity is Activity.RUNNING)
@@ -91,15 +90,15 @@ class RunControls(QToolBar):
         self._full_speed.setVisible(status.config.simulated)
 
     def _end(self) -> None:
-        self._link.worker.mailbox.cancelled.set()
-        self._link.submit(Station.stop)
+        self._client.worker.mailbox.cancelled.set()
+        self._client.submit(Controller.stop)
 
     def _toggle_recording(self) -> None:
         self._follow_status()  # the button shows what is so, not what was asked for
-        if self._link.status.recording is None:
-            RecordDialog(self._link, self).open()
+        if self._client.status.recording is None:
+            RecordDialog(self._client, self).open()
         else:
-            self._link.submit(Station.stop_recording)
+            self._client.submit(Controller.stop_recording)
 
     def _set_speed(self) -> None:
-        self._link.worker.full_speed = self._full_speed.isChecked()
+        self._client.worker.full_speed = self._full_speed.isChecked()

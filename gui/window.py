@@ -8,13 +8,13 @@ from PyQt6.QtWidgets import QDialog, QMainWindow, QMenu, QMenuBar, QTabWidget
 
 from gui import theme
 from gui.banner import Banner
+from gui.client import BenchClient
 from gui.docks import CONTROLS, MESSAGES, TABS, PageDock
 from gui.indicators import Badges, StatusLine
-from gui.link import Link
 from gui.run_controls import RunControls, action, describe
-from gui.status import Activity
 from gui.widgets.files import ask_to_save
 from gui.worker import Worker
+from labtm.controller import Activity
 from labtm.errors import InputError
 from labtm.files.names import dated_name
 from labtm.files.output import atomic_write
@@ -31,10 +31,10 @@ class MainWindow(QMainWindow):
         super().__init__()
         self._memory = QSettings(str(layout), QSettings.Format.IniFormat, self)
         self._ended = False
-        self.link = link = Link(worker)
-        self.docks = {s.module: PageDock(s, link, self) for s in (*TABS, CONTROLS, MESSAGES)}
-        self.banner, self.badges = Banner(link), Badges(link)
-        self.status_line = StatusLine(link)
+        self.client = client = BenchClient(worker)
+        self.docks = {s.module: PageDock(s, client, self) for s in (*TABS, CONTROLS, MESSAGES)}
+        self.banner, self.badges = Banner(client), Badges(client)
+        self.status_line = StatusLine(client)
         self.setStatusBar(self.status_line)
         self.setWindowIcon(theme.icon("record", theme.BLUE))
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
@@ -42,21 +42,21 @@ class MainWindow(QMainWindow):
         self._add_docks()
         self._first_layout = self.saveState(_LAYOUT_VERSION)
         self._restore_layout()
-        link.status_changed.connect(self._entitle)
-        link.ended.connect(self._end)
+        client.status_changed.connect(self._entitle)
+        client.ended.connect(self._end)
         self._entitle()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if self._ended or event is None:
             return
         event.ignore()
-        if self.link.status.activity is not Activity.CLOSING:
+        if self.client.status.activity is not Activity.CLOSING:
             self._memory.setValue("geometry", self.saveGeometry())
             self._memory.setValue("panels", self.saveState(_LAYOUT_VERSION))
             self._memory.sync()
             for dialog in self.findChildren(QDialog):
                 dialog.reject()
-            self.link.close()
+            self.client.close()
 
     def _end(self) -> None:
         self._ended = True
@@ -65,11 +65,11 @@ class MainWindow(QMainWindow):
         self.close()
 
     def _entitle(self) -> None:
-        simulated = self.link.status.config.simulated
+        simulated = self.client.status.config.simulated
         self.setWindowTitle("labtm: SIMULATED bench" if simulated else "labtm")
 
     def _add_bars(self) -> None:
-        controls = RunControls(self.link)
+        controls = RunControls(self.client)
         panels = [self._toggle("controls", "Ctrl+K"), self._toggle("messages", "Ctrl+M")]
         tabs = [
             action(self, s.title, f"Ctrl+{n % 10}", s.caption, self.docks[s.module].bring_forward)
@@ -165,5 +165,5 @@ class MainWindow(QMainWindow):
             "Save a picture of the window",
             "Pictures (*.png)",
             dated_name("window", ".png"),
-            lambda path: self.link.in_background(lambda: save(path), self.link.report_written),
+            lambda path: self.client.in_background(lambda: save(path), self.client.report_written),
         )

@@ -1,35 +1,48 @@
 """The one thread that opens, uses and closes the devices."""
 
 import logging
+import math
 import threading
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from drivers import DeviceError
-from gui.mailbox import Declined, LogForwarder, Mailbox
-from gui.station import Station
-from gui.status import Activity, Message, Problem
+from gui.events import Message, RunBegan, StepRate
+from gui.mailbox import LogForwarder, Mailbox, OperatorDeclinedError
+from gui.views.history import StepFigures
+from gui.views.scene import BY_HAND, Scene
+from labtm.channel import Reading
 from labtm.config import Config
+from labtm.controller import Activity, Controller, Problem
 from labtm.errors import InputError
+from labtm.loop import Step
 
 PACED_STEPS_PER_S = 10
 _LOGGERS = ("labtm", "drivers")
 
-Command = Callable[[Station], None]
+_RATE_STEPS = 20
+
+Command = Callable[[Controller], object]
+"""Whatever a command measures and returns is passed on to the window."""
 
 
 class Worker:
-    """Runs commands in order, and between them the steps. Every method returns at once."""
+    """The bench's thread, which runs commands in order and steps between them.
+
+    Every method returns at once.
+    """
 
     def __init__(self, config: Config) -> None:
         self.mailbox = Mailbox()
         self.full_speed = False
         """Otherwise simulated devices are slowed so that a person can follow."""
-        self._station = Station(config, self.mailbox)
-        self.first_status = self._station.status()
+        self._controller = Controller(config, ask=self.mailbox.ask, on_status=self.mailbox.publish)
+        self._step_times: deque[float] = deque(maxlen=_RATE_STEPS)
+        self.first_status = self._controller.status()
         self._commands: SimpleQueue[Command] = SimpleQueue()
         self._due_s = 0.0
         self._forwarder = LogForwarder(self.mailbox)
@@ -48,7 +61,7 @@ class Worker:
     def close(self) -> None:
         """Finish what is under way, drop the other commands, and leave the bench safe."""
         self.mailbox.close()
-        self.submit(lambda station: None)
+        self.submit(lambda controller: None)
 
     def join(self) -> None:
         """Unlike the others, this waits: until the thread has ended."""
@@ -62,37 +75,57 @@ class Worker:
                     break
                 self._attempt(command)
         finally:
-            self._attempt(Station.disconnect)
+            self._attempt(Controller.disconnect)
             for name in _LOGGERS:
                 logging.getLogger(name).removeHandler(self._forwarder)
 
     def _next_command(self) -> Command:
-        if self._station.activity not in (Activity.RUNNING, Activity.ALIGNING):
+        if self._controller.activity not in (Activity.RUNNING, Activity.ALIGNING):
             return self._commands.get()
         with suppress(Empty):
             return self._commands.get(timeout=max(0, self._due_s - time.monotonic()))
-        paced = self._station.config.simulated and not self.full_speed
+        paced = self._controller.config.simulated and not self.full_speed
         self._due_s = time.monotonic() + paced / PACED_STEPS_PER_S
-        return Station.go_on
+        return Controller.go_on
 
     def _attempt(self, command: Command) -> None:
-        station = self._station
+        controller = self._controller
+        if controller.activity is not Activity.RUNNING:
+            self._step_times.clear()
         try:
-            command(station)
+            self._pass_on(command(controller))
         except InputError as error:
             self._report(Problem.of(error))
         except Exception as error:  # whatever it is, the recording and the shutter need this thread
             if not isinstance(error, DeviceError):
                 traceback.print_exc()
-            station.fail(Problem.of(error))
-            if not isinstance(error, Declined):
+            controller.fail(Problem.of(error))
+            if not isinstance(error, OperatorDeclinedError):
                 self._report(Problem.of(error))
-        self.mailbox.publish(station.status())
+        times = self._step_times
+        rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else math.nan
+        self.mailbox.publish(StepRate(rate, controller.steps_recorded))
+        self.mailbox.publish(controller.status())
+
+    def _pass_on(self, measured: object) -> None:
+        controller, mailbox = self._controller, self.mailbox
+        if isinstance(measured, Step):
+            self._step_times.append(time.perf_counter())
+            if controller.steps_taken == 1:
+                mailbox.post(RunBegan(controller.config.run))
+            mailbox.post(StepFigures.of(measured))
+            mailbox.publish(Scene.of(controller, measured.readings))
+            if controller.config.run.realizations is not None and controller.finished:
+                controller.stop()
+        elif isinstance(measured, Reading):
+            mailbox.publish(Scene.of(controller, {BY_HAND: measured}))
+        elif measured is not None:
+            mailbox.publish(measured)
 
     def _report(self, problem: Problem) -> None:
         if self.mailbox.closing.is_set():  # no window will be left to show it
             logging.getLogger("labtm").warning("%s %s", problem.cause, problem.remedy)
-        elif problem == self._station.fault:
+        elif problem == self._controller.fault:
             self.mailbox.post(Message(f"{problem.cause} {problem.remedy}", warning=True))
         else:
             self.mailbox.post(problem)

@@ -8,7 +8,7 @@ from math import nan
 from typing import Protocol
 
 from labtm.arrays import Complex, Counts
-from labtm.optics.atmosphere import Weather
+from labtm.channel_atmosphere import ChannelAtmosphere
 
 
 class Flag(IntEnum):
@@ -45,16 +45,18 @@ class Reading:
 
 
 class Channel(Protocol):
-    """Sends mode coefficients and returns fields. A vector's length is its number of modes."""
+    """The path from transmitter to receiver: it sends mode coefficients and returns fields.
+
+    A vector's length is its number of modes. `atmosphere` holds the weather and channel time.
+    """
+
+    atmosphere: ChannelAtmosphere
 
     def begin(self, realization: int) -> None:
         """Start on a new draw of turbulence."""
 
     def advance(self, step: int) -> None:
         """Hold the turbulence of this step."""
-
-    def change_weather(self, weather: Weather) -> None:
-        """From the next step on, let the same screens have another strength and wind."""
 
     def probe(self, coefficients: Complex) -> Reading:
         """Send a beam for its field alone."""

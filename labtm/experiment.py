@@ -12,30 +12,31 @@ from labtm.arrays import Complex
 from labtm.channel import Reading
 from labtm.config import Config, load_config
 from labtm.config.estimation import MAX_MODES
+from labtm.controller import Controller
 from labtm.errors import InputError
 from labtm.loop import Step
-from labtm.session import Session
 
 
 class Experiment:
     """An open bench, from `open_bench`. Use it in a `with` block, and from one thread."""
 
     def __init__(self, config: Config) -> None:
-        self._session = Session(config)
+        self._controller = Controller(config)
+        self._controller.connect()
 
     @property
     def config(self) -> Config:
         """The settings in force."""
-        return self._session.config
+        return self._controller.config
 
     @property
     def matrix(self) -> Complex:
         """A copy of the present estimate, shape (super-pixels, modes)."""
-        return self._session.loop.estimator.matrix
+        return self._controller.matrix
 
     def steps(self) -> Iterator[Step]:
         """Run the loop for the configured steps and realizations; called again, it goes on."""
-        return self._session.steps()
+        return self._controller.steps()
 
     def send(self, coefficients: ArrayLike) -> Reading:
         """Send one superposition of the first modes through the present turbulence."""
@@ -45,19 +46,19 @@ class Experiment:
                 f"A beam cannot have the coefficients {vector}.",
                 f"Give a list of up to {MAX_MODES} finite numbers, not all zero.",
             )
-        return self._session.send(vector)
+        return self._controller.send(vector)
 
     def change(self, settings: Mapping[str, Any]) -> None:
         """Change turbulence, estimator, objective or exposure from the next step on."""
-        self._session.change(settings)
+        self._controller.change(settings)
 
     def record(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Record all steps from now on, starting from an empty estimate."""
-        self._session.record(Path(path), force)
+        self._controller.record(Path(path), force)
 
     def close(self) -> None:
         """Close the shutter, flatten the panels, release the devices and finish the recording."""
-        self._session.close()
+        self._controller.disconnect()
 
     def __enter__(self) -> Self:
         return self

@@ -1,12 +1,11 @@
 """The one loop: probe, update the estimate, send the shaped beam."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 from math import nan
 from time import perf_counter, time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from labtm.arrays import Complex
 from labtm.channel import Channel, Flag, Reading
@@ -15,6 +14,8 @@ from labtm.estimation.factory import make_estimator, make_objective
 from labtm.optics.modes import unit_vector
 
 BEAMS = ("vacuum", "gaussian", "shaped")
+
+_Result = TypeVar("_Result")
 
 
 class Durations(NamedTuple):
@@ -108,42 +109,13 @@ class Loop:
 
     def step(self) -> Step:
         """Advance the channel by one step. A device's fault leaves the step to be taken again."""
-        run, channel, estimator = self.config.run, self.channel, self.estimator
-        marks = [perf_counter()]
-        vacuum = self._vacuum
-        checked = vacuum is None or vacuum.flag != Flag.OK or self.index % run.check_every == 0
-        if checked or vacuum is None:
-            vacuum = self._vacuum = channel.vacuum()
-        marks.append(perf_counter())
+        channel = _TimedChannel(self.channel)
+        vacuum = self._check(channel)
         channel.advance(self.index)
-        marks.append(perf_counter())
-        probe = channel.probe(estimator.next_probe())
-        marks.append(perf_counter())
+        probe = channel.probe(self.estimator.next_probe())
         error = self._learn(probe)
-        best, plain = self.objective.best_input(estimator), unit_vector(0, estimator.modes)
-        marks.append(perf_counter())
-        shaped, *gaussian = channel.score([best if best.any() else plain] + [plain] * run.gaussian)
-        marks.append(perf_counter())
-
-        index, age = self.index, self._age
-        self.index, self._age = index + 1, age + 1
-        return Step(
-            realization=self.realization,
-            index=index,
-            age=age,
-            learning=age < estimator.modes,
-            channel_time_s=index * run.step_ms * 1e-3,
-            unix_time_s=time(),
-            probe=probe,
-            shaped=shaped,
-            gaussian=gaussian[0] if gaussian else None,
-            vacuum=vacuum,
-            checked=checked,
-            merit=self.objective.merit(shaped) if shaped.flag == Flag.OK else nan,
-            prediction_error=error,
-            durations=Durations(*(b - a for a, b in pairwise(marks))),
-            estimate=estimator.matrix if self.index == run.steps else None,
-        )
+        scored = channel.score(self._beams(self.objective.best_input(self.estimator)))
+        return self._conclude(channel, vacuum, probe, error, *scored)
 
     def reset_estimate(self) -> None:
         """Empty the estimate; the turbulence goes on."""
@@ -166,8 +138,20 @@ class Loop:
         elif forgetting != old.estimator.forgetting:
             self.estimator.set_forgetting(forgetting)
         if config.turbulence != old.turbulence:
-            self.channel.change_weather(config.weather())
+            self.channel.atmosphere.change_weather(config.weather())
         self.config, self.objective = config, objective
+
+    def _check(self, channel: "_TimedChannel") -> Reading:
+        """The newest check frame, which is taken now if one is due."""
+        due = self.index % self.config.run.check_every == 0
+        if due or self._vacuum is None or self._vacuum.flag != Flag.OK:
+            self._vacuum = channel.vacuum()
+        return self._vacuum
+
+    def _beams(self, shaped: Complex) -> list[Complex]:
+        """The beams to score. While nothing is known, the shaped beam is the Gaussian."""
+        gaussian = unit_vector(0, self.estimator.modes)
+        return [shaped if shaped.any() else gaussian] + [gaussian] * self.config.run.gaussian
 
     def _learn(self, probe: Reading) -> float:
         self._under_way.append(probe)
@@ -178,3 +162,61 @@ class Loop:
             self.estimator.skip()
             return nan
         return self.estimator.update(arrived.launched, arrived.field)
+
+    def _conclude(
+        self,
+        channel: "_TimedChannel",
+        vacuum: Reading,
+        probe: Reading,
+        prediction_error: float,
+        shaped: Reading,
+        gaussian: Reading | None = None,
+    ) -> Step:
+        """Count the step, and put together what it measured."""
+        index, age = self.index, self._age
+        self.index, self._age = index + 1, age + 1
+        return Step(
+            realization=self.realization,
+            index=index,
+            age=age,
+            learning=age < self.estimator.modes,
+            channel_time_s=self.channel.atmosphere.time_s,
+            unix_time_s=time(),
+            probe=probe,
+            shaped=shaped,
+            gaussian=gaussian,
+            vacuum=vacuum,
+            checked="check" in channel.spent_s,
+            merit=self.objective.merit(shaped) if shaped.flag == Flag.OK else nan,
+            prediction_error=prediction_error,
+            durations=channel.durations(),
+            estimate=self.estimator.matrix if self.index == self.config.run.steps else None,
+        )
+
+
+class _TimedChannel:
+    """A channel for one step, which notes how long each of its stages takes."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._began_s = perf_counter()
+        self.spent_s: dict[str, float] = {}
+        self.vacuum = self._timed("check", channel.vacuum)
+        self.advance = self._timed("turbulence", channel.advance)
+        self.probe = self._timed("probe", channel.probe)
+        self.score = self._timed("score", channel.score)
+
+    def durations(self) -> Durations:
+        """The time that was not spent in the channel is the estimator's."""
+        rest_s = perf_counter() - self._began_s - sum(self.spent_s.values())
+        return Durations(**{"check": 0.0, "estimate": rest_s} | self.spent_s)
+
+    def _timed(self, stage: str, call: Callable[..., _Result]) -> Callable[..., _Result]:
+        spent_s = self.spent_s  # not through self: a cycle would keep a closed bench in memory
+
+        def timed(*arguments: object) -> _Result:
+            began_s = perf_counter()
+            result = call(*arguments)
+            spent_s[stage] = perf_counter() - began_s
+            return result
+
+        return timed

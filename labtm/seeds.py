@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """What a stream is for. Changing a number changes what every seed gives."""
 
     WIND = 0
@@ -15,6 +15,6 @@ class Stream(IntEnum):
     DRIFT = 4
 
 
-def generator(seed: int, stream: Stream, *key: int) -> np.random.Generator:
+def generator(seed: int, stream: RandomStream, *key: int) -> np.random.Generator:
     """The generator for a seed, a purpose and, say, a realization."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *key)))

@@ -5,13 +5,14 @@ from typer.testing import CliRunner
 
 from labtm.cli.app import build_app
 from labtm.config import load_config
-from labtm.doctor import Status, computer
+from labtm.doctor import computer
 from labtm.doctor.examination import check_bench
+from labtm.doctor.findings import Severity
 
 
 def complaints(settings, preset="bench"):
     findings = list(check_bench(load_config(preset=preset, settings=settings)))
-    found = {f.topic: f for f in findings if f.status in (Status.WARNING, Status.FAILED)}
+    found = {f.topic: f for f in findings if f.status in (Severity.WARNING, Severity.FAILED)}
     assert all(finding.remedy for finding in found.values())
     return found
 
@@ -84,5 +85,5 @@ def test_a_missing_package_and_a_qt_that_aborts_are_reported(monkeypatch):
     monkeypatch.setattr(computer.metadata, "requires", lambda name: ["numpy>=2", "absent-one<3"])
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")
     packages, window = computer.check_installation()
-    assert (packages.status, packages.remedy) == (Status.FAILED, "Run: pip install absent-one")
-    assert window.status == Status.WARNING and "Unset QT_QPA_PLATFORM" in window.remedy
+    assert (packages.status, packages.remedy) == (Severity.FAILED, "Run: pip install absent-one")
+    assert window.status == Severity.WARNING and "Unset QT_QPA_PLATFORM" in window.remedy

@@ -10,15 +10,16 @@ import pytest
 from drivers import DeviceError, DeviceOpenError
 from labtm.channel import Flag
 from labtm.config import load_config
+from labtm.controller import Controller
+from labtm.controller.connection import open_rig
 from labtm.loop import BEAMS
-from labtm.session import Session, open_rig
 from tests.support.plug_ins import EXAMPLES
 
 
 def etas(settings):
     """By step and beam."""
-    with Session(load_config(settings=settings)) as session:
-        steps = list(session.steps())
+    with Controller(load_config(settings=settings)) as controller:
+        steps = list(controller.steps())
     return np.array([[getattr(step, beam).eta for beam in BEAMS] for step in steps])
 
 
@@ -32,17 +33,17 @@ def test_eta_matches_the_simulated_run_through_damaged_frames(virtual_bench):
 
 
 def test_a_camera_unplugged_mid_run_is_an_error_and_can_be_connected_again(virtual_bench):
-    with Session(load_config(settings=virtual_bench.settings())) as session:
-        session.step()
+    with Controller(load_config(settings=virtual_bench.settings())) as controller:
+        controller.step()
         virtual_bench.camera.rig.unplugged = True
         with pytest.raises(DeviceError, match="unplugged"):
-            session.step()
+            controller.step()
         with pytest.raises(DeviceOpenError, match="No camera was found"):
-            session.reconnect()
+            controller.reconnect()
         assert not virtual_bench.sc10.is_open
         virtual_bench.camera.plug_in()
-        session.reconnect()
-        assert session.step().shaped.flag == Flag.OK
+        controller.reconnect()
+        assert controller.step().shaped.flag == Flag.OK
 
 
 @pytest.mark.parametrize("display", [1, 2])
@@ -54,9 +55,9 @@ def test_a_frame_exposed_under_another_window_is_taken_again(virtual_bench, disp
         with virtual_bench.desktop.window_over(display):
             return np.roll(render(roi, exposure_s), 100, axis=1)
 
-    with Session(load_config(settings=virtual_bench.settings())) as session:
+    with Controller(load_config(settings=virtual_bench.settings())) as controller:
         camera.scene = covered_once
-        assert session.bench.vacuum().eta == pytest.approx(0.863, abs=0.01)
+        assert controller.channel.vacuum().eta == pytest.approx(0.863, abs=0.01)
         assert camera.triggers == 2
 
 
@@ -64,8 +65,8 @@ def test_without_shutter_and_mounts_the_operator_is_asked():
     manual = {f"{name}.driver": "manual" for name in ("shutter", "quarter_wave_plate")}
     asked = []
     config = load_config(settings=manual | {"quarter_wave_plate.angle_deg": -45})
-    with Session(config, ask=asked.append) as session:
-        session.rig.set_light(False)
+    with Controller(config, ask=asked.append) as controller:
+        controller.rig.set_light(False)
     assert asked == [
         "Turn the quarter-wave plate to 315.0°.",
         "Let the laser onto the bench.",

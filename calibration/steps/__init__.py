@@ -1,1 +1,1 @@
-"""One module a step. Each takes a `Station`, adopts what it measures, and returns a `Finding`."""
+"""One module a step. Each takes a `CalibrationBench` and returns a `StepMeasurement`."""

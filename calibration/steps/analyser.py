@@ -5,9 +5,9 @@ A hologram's phase steps are shifts of its grating, so they are exact whatever t
 
 import numpy as np
 
-from calibration.results import Curve, Figure, Plot
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
+from calibration.results import Curve, Figure, LinePlot
 from calibration.spots import block_means
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from labtm.arrays import Complex, Real
 from labtm.optics.decoding import ideal_analyser, split_channels
 
@@ -24,11 +24,11 @@ _NO_PLATE = (
 )
 
 
-def measure_analyser(station: Station) -> Finding:
-    unlit = station.measure(None, reference=False, frames=2)
-    turned = _set_plate(station, unlit)
-    horizontal = _channel_sums(station.measure(GAUSSIAN, reference=False, frames=2) - unlit)
-    channels = np.array([_coarse(station.measure(GAUSSIAN * np.exp(1j * s), True)) for s in _STEPS])
+def measure_analyser(bench: CalibrationBench) -> StepMeasurement:
+    unlit = bench.measure(None, reference=False, frames=2)
+    turned = _set_plate(bench, unlit)
+    horizontal = _channel_sums(bench.measure(GAUSSIAN, reference=False, frames=2) - unlit)
+    channels = np.array([_coarse(bench.measure(GAUSSIAN * np.exp(1j * s), True)) for s in _STEPS])
     channels -= _coarse(unlit)
     harmonic = np.tensordot(np.exp(-1j * _STEPS) / len(_STEPS), channels, 1)
     vectors, _, patterns = np.linalg.svd(harmonic, full_matrices=False)
@@ -51,12 +51,12 @@ def measure_analyser(station: Station) -> Finding:
 
     # Unit response to E·R*, none to its conjugate and none to |E|², with the least noise.
     conditions = np.array([response, response.conj(), horizontal / horizontal.mean()])
-    station.adopt(analyser=np.linalg.pinv(conditions)[:, 0].reshape(2, 2))
+    bench.adopt(analyser=np.linalg.pinv(conditions)[:, 0].reshape(2, 2))
     advice = (
         "Noise is higher than it need be. Turn the quarter-wave plate to 45° from horizontal, and "
         "check that it is made for this wavelength."
     )
-    return Finding(
+    return StepMeasurement(
         Figure(100 * quadrature, "%", text + turned),
         pictures,
         advice * (quadrature < _GOOD_QUADRATURE),
@@ -69,17 +69,17 @@ def handedness(analyser: Complex) -> int:
     return max((1, -1), key=lambda hand: abs(np.vdot(ideal_analyser(hand), analyser)))
 
 
-def _set_plate(station: Station, unlit: Real) -> str:
+def _set_plate(bench: CalibrationBench, unlit: Real) -> str:
     """With a rotator, turn the plate to where it makes the beam circular; say what was done."""
-    rotator = station.rig.devices.quarter_wave_plate
-    if rotator is None or station.config.quarter_wave_plate.angle_deg is not None:
+    rotator = bench.rig.devices.quarter_wave_plate
+    if rotator is None or bench.config.quarter_wave_plate.angle_deg is not None:
         return ""
     start_deg, linear = rotator.angle_deg(), []
-    station.send(GAUSSIAN, reference=False)
+    bench.send(GAUSSIAN, reference=False)
     try:
         for turn_deg in _PLATE_TURNS_DEG:
             rotator.move_to(start_deg + turn_deg)
-            i90, i45, i135, i0 = sums = _channel_sums(station.counts() - unlit)
+            i90, i45, i135, i0 = sums = _channel_sums(bench.counts() - unlit)
             linear.append(2 * complex(i0 - i90, i45 - i135) / sums.sum())
     finally:
         rotator.move_to(start_deg)
@@ -91,8 +91,8 @@ def _set_plate(station: Station, unlit: Real) -> str:
             "Turning the quarter-wave plate's mount does not change the polarization.", _NO_PLATE
         )
     best_deg = start_deg + way * np.angle(-spectrum[0] / spectrum[way], deg=True) / 4
-    station.adopt(quarter_wave_deg=rotator.move_to(float(best_deg)))
-    return f" The quarter-wave plate was turned to {station.tuning.quarter_wave_deg:.1f}°."
+    bench.adopt(quarter_wave_deg=rotator.move_to(float(best_deg)))
+    return f" The quarter-wave plate was turned to {bench.parameters.quarter_wave_deg:.1f}°."
 
 
 def _channel_sums(mosaic: Real) -> Real:
@@ -113,7 +113,7 @@ def _quadrature(response: Complex, horizontal: Real) -> float:
     return float(smaller / larger)
 
 
-def _plot(channels: Real, pattern: Complex) -> Plot:
+def _plot(channels: Real, pattern: Complex) -> LinePlot:
     """The counts where the fringes are strongest."""
     counts = channels[:, :, np.abs(pattern).argmax()]
     means = (counts[:8] + counts[:7:-1]) / 2
@@ -121,4 +121,4 @@ def _plot(channels: Real, pattern: Complex) -> Plot:
         Curve(f"{angle}°", np.degrees(_STEPS[:8]), means[:, _ANGLES_DEG.index(angle)])
         for angle in sorted(_ANGLES_DEG)
     )
-    return Plot("Each polarizer under phase steps", "phase step (°)", "counts", curves)
+    return LinePlot("Each polarizer under phase steps", "phase step (°)", "counts", curves)

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from calibration.bench import CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import spot_radius_m
 from calibration.results import Figure
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, Spots, centroid, find_spots, spot_radius
-from calibration.station import Finding, Station, StepFailedError
 from drivers import Roi
 from labtm.arrays import Real
 from labtm.bench.layout import contains
-from labtm.bench.tuning import window_around
+from labtm.bench.parameters import window_around
 
 # The panels' settling times may not be known yet.
 PATIENT_S = 1.0
@@ -39,30 +39,30 @@ def blocked_arm(beam: float, reference: float) -> tuple[str, str] | None:
     )
 
 
-def find_beam(station: Station) -> Finding:
-    rig = station.rig
+def find_beam(bench: CalibrationBench) -> StepMeasurement:
+    rig = bench.rig
     rig.slm1.settle_s = max(rig.slm1.settle_s, PATIENT_S)
-    spots = find_spots(station)
+    spots = find_spots(bench)
     _check_light(spots)
     brighter = max(spots.beam, spots.reference, key=np.max)
-    _check_on_sensor(station, spots, BLOCK_PX * np.array(centroid(brighter)))
+    _check_on_sensor(bench, spots, BLOCK_PX * np.array(centroid(brighter)))
     if blocked := blocked_arm(float(spots.beam.max()), float(spots.reference.max())):
         raise StepFailedError(*blocked, (spots.picture(),))
     centre = BLOCK_PX * np.array(centroid(spots.beam))
-    window = _check_on_sensor(station, spots, centre)
-    _check_shape(station, spots)
+    window = _check_on_sensor(bench, spots, centre)
+    _check_shape(bench, spots)
 
-    old = station.tuning.window
-    moved = "window" not in station.measured or math.dist(old[:2], window[:2]) > _SAME_PLACE_PX
-    station.adopt(window=window if moved else old)
+    old = bench.parameters.window
+    moved = "window" not in bench.measured or math.dist(old[:2], window[:2]) > _SAME_PLACE_PX
+    bench.adopt(window=window if moved else old)
     height, width = rig.devices.camera.sensor_shape
-    window = station.tuning.window
+    window = bench.parameters.window
     text = (
         f"The beam is centred at ({centre[0]:.0f}, {centre[1]:.0f}); the ROI is {window.width} "
         f"pixels wide from ({window.x}, {window.y})."
     )
     figure = Figure(math.dist(centre, (width / 2, height / 2)), "px off centre", text)
-    return Finding(figure, (spots.picture(),), spoils=("exposure", "reference") * moved)
+    return StepMeasurement(figure, (spots.picture(),), spoils=("exposure", "reference") * moved)
 
 
 def _check_light(spots: Spots) -> None:
@@ -80,10 +80,10 @@ def _check_light(spots: Spots) -> None:
     )
 
 
-def _check_on_sensor(station: Station, spots: Spots, centre: Real) -> Roi:
+def _check_on_sensor(bench: CalibrationBench, spots: Spots, centre: Real) -> Roi:
     x, y = centre.tolist()
-    height, width = station.rig.devices.camera.sensor_shape
-    window = window_around(station.config, (x, y))
+    height, width = bench.rig.devices.camera.sensor_shape
+    window = window_around(bench.config, (x, y))
     if contains(Roi(0, 0, width, height), window):
         return window
     past = {
@@ -93,7 +93,7 @@ def _check_on_sensor(station: Station, spots: Spots, centre: Real) -> Roi:
         "bottom": window.y + window.height > height,
     }
     edges = " and ".join(edge for edge, crossed in past.items() if crossed)
-    away_mm = math.dist((x, y), (width / 2, height / 2)) * station.config.camera.pitch_um / 1e3
+    away_mm = math.dist((x, y), (width / 2, height / 2)) * bench.config.camera.pitch_um / 1e3
     raise StepFailedError(
         f"The beam is off the sensor, or partly so, past the {edges} of the picture.",
         f"Steer the beam, or slide the camera, by {away_mm:.1f} mm or more, until the spot is near "
@@ -102,11 +102,11 @@ def _check_on_sensor(station: Station, spots: Spots, centre: Real) -> Roi:
     )
 
 
-def _check_shape(station: Station, spots: Spots) -> None:
+def _check_shape(bench: CalibrationBench, spots: Spots) -> None:
     if spots.clipped:
         return
-    block_m = BLOCK_PX * station.config.camera.pitch_um * 1e-6
-    radius_m, expected_m = spot_radius(spots.beam) * block_m, spot_radius_m(station.geometry)
+    block_m = BLOCK_PX * bench.config.camera.pitch_um * 1e-6
+    radius_m, expected_m = spot_radius(spots.beam) * block_m, spot_radius_m(bench.geometry)
     if not 0.5 < radius_m / expected_m < 2:
         raise StepFailedError(
             f"The spot's radius is {radius_m * 1e3:.2f} mm, not {expected_m * 1e3:.2f} mm.",

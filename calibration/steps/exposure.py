@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.pictures import cell_image
 from calibration.results import Figure
 from calibration.spots import LONGEST_EXPOSURE_S, block_means
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Integers, Real
-from labtm.bench.tuning import DEFAULT_EXPOSURE_S
+from labtm.bench.parameters import DEFAULT_EXPOSURE_S
 from labtm.optics.propagation import vacuum_gaussian
 
 # The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.
@@ -22,13 +22,13 @@ _MOST_HOT_SHARE = 0.01
 _DARK_FRAMES = 4
 
 
-def set_exposure(station: Station) -> Finding:
-    camera, stated_ms = station.rig.devices.camera, station.config.camera.exposure_ms
-    if "slm1_settle_s" not in station.measured:
-        station.rig.slm1.settle_s = max(station.rig.slm1.settle_s, PATIENT_S)
-    share, arms = fill_range(station)
+def set_exposure(bench: CalibrationBench) -> StepMeasurement:
+    camera, stated_ms = bench.rig.devices.camera, bench.config.camera.exposure_ms
+    if "slm1_settle_s" not in bench.measured:
+        bench.rig.slm1.settle_s = max(bench.rig.slm1.settle_s, PATIENT_S)
+    share, arms = fill_range(bench)
     exposure_s = camera.exposure_s
-    picture = cell_image("The two arms' light", block_means(arms, 2), "counts", station.cells)
+    picture = cell_image("The two arms' light", block_means(arms, 2), "counts", bench.cells)
     if share > _MOST_SHARE:
         raise StepFailedError(
             Figure(
@@ -42,28 +42,28 @@ def set_exposure(station: Station) -> Finding:
         advice = NO_LIGHT if share < 0.1 * _LEAST_SHARE and not stated_ms else _too_dim(stated_ms)
         raise StepFailedError(Figure(exposure_s * 1e3, "ms", text), advice, (picture,))
 
-    station.send(None, reference=False)
-    dark = np.mean([station.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
-    hot = _hot_pixels(station, dark)
-    changed = exposure_s != station.tuning.exposure_s
-    station.adopt(exposure_s=exposure_s, hot_pixels=hot)
+    bench.send(None, reference=False)
+    dark = np.mean([bench.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
+    hot = _hot_pixels(bench, dark)
+    changed = exposure_s != bench.parameters.exposure_s
+    bench.adopt(exposure_s=exposure_s, hot_pixels=hot)
     text += f" The dark level is {np.median(dark):.0f} counts, with {len(hot)} hot pixels."
-    dark_picture = cell_image("Dark frame", block_means(dark, 2), "counts", station.cells)
-    return Finding(
+    dark_picture = cell_image("Dark frame", block_means(dark, 2), "counts", bench.cells)
+    return StepMeasurement(
         Figure(exposure_s * 1e3, "ms", text),
         (picture, dark_picture),
-        " ".join(_cautions(station, share, dark)),
+        " ".join(_cautions(bench, share, dark)),
         ("reference",) * changed,
     )
 
 
-def fill_range(station: Station) -> tuple[float, Real]:
+def fill_range(bench: CalibrationBench) -> tuple[float, Real]:
     """Set the camera's exposure, unless the settings state one; return `_fringe_peak` there."""
-    camera = station.rig.devices.camera
+    camera = bench.rig.devices.camera
     # Without SLM 1's table the light may be off by half, so round to the nearest period.
-    slack = 0.3 if "slm1_response" in station.measured else 0.5
-    share, arms = _fringe_peak(station)
-    for _ in range(8 if station.config.camera.exposure_ms is None else 0):
+    slack = 0.3 if "slm1_response" in bench.measured else 0.5
+    share, arms = _fringe_peak(bench)
+    for _ in range(8 if bench.config.camera.exposure_ms is None else 0):
         before_s = camera.exposure_s
         wanted_s = before_s * (1 / 16 if math.isinf(share) else _TARGET_SHARE / max(share, 1e-3))
         if math.isclose(
@@ -71,23 +71,23 @@ def fill_range(station: Station) -> tuple[float, Real]:
         ):
             camera.set_exposure(before_s)
             break
-        share, arms = _fringe_peak(station)
+        share, arms = _fringe_peak(bench)
     return share, arms
 
 
-def _fringe_peak(station: Station) -> tuple[float, Real]:
+def _fringe_peak(bench: CalibrationBench) -> tuple[float, Real]:
     """The share of the range that evenly divided arms would reach in phase, and their light."""
     mosaics = []
     for beam, reference in ((None, False), (GAUSSIAN, False), (None, True)):
-        station.send(beam, reference)
-        mosaics.append(station.expose().pixels.astype(np.float32))
+        bench.send(beam, reference)
+        mosaics.append(bench.expose().pixels.astype(np.float32))
     unlit, beam_alone, reference_alone = mosaics
     arms = beam_alone + reference_alone - 2 * unlit
-    block = 2 * max(1, station.cells.size // 40)
+    block = 2 * max(1, bench.cells.size // 40)
     if max(block_means(mosaic, block).max() for mosaic in mosaics) > 0.9 * FULL_SCALE:
         return math.inf, arms
     # From the power, because until SLM 1 has its table the spots are broader or sharper than due.
-    model = np.abs(vacuum_gaussian(station.geometry, station.cells)) ** 2
+    model = np.abs(vacuum_gaussian(bench.geometry, bench.cells)) ** 2
     peak = arms.mean() * model.max() / model.mean()
     return 2 * float(peak / (FULL_SCALE - np.median(unlit))), arms
 
@@ -98,7 +98,7 @@ def _whole_periods(exposure_s: float, slack: float) -> float:
     return periods * DEFAULT_EXPOSURE_S if periods else exposure_s
 
 
-def _hot_pixels(station: Station, dark: Real) -> Integers:
+def _hot_pixels(bench: CalibrationBench, dark: Real) -> Integers:
     excess = dark - np.median(dark)
     rows, columns = np.nonzero(excess > max(_HOT_COUNTS, 10 * np.median(np.abs(excess))))
     if len(rows) > _MOST_HOT_SHARE * dark.size:
@@ -106,14 +106,14 @@ def _hot_pixels(station: Station, dark: Real) -> Integers:
             f"{len(rows) / dark.size:.0%} of the pixels are bright without any hologram.",
             "Stray light reaches the camera. Close the 4f filter's iris until it blocks SLM 1's "
             "zeroth order, and shield the camera from the room.",
-            (cell_image("Dark frame", block_means(dark, 2), "counts", station.cells),),
+            (cell_image("Dark frame", block_means(dark, 2), "counts", bench.cells),),
         )
-    window = station.tuning.window
+    window = bench.parameters.window
     return np.column_stack([columns + window.x, rows + window.y]).astype(np.int64)
 
 
-def _cautions(station: Station, share: float, dark: Real) -> list[str]:
-    stated_ms, exposure_s = station.config.camera.exposure_ms, station.tuning.exposure_s
+def _cautions(bench: CalibrationBench, share: float, dark: Real) -> list[str]:
+    stated_ms, exposure_s = bench.config.camera.exposure_ms, bench.parameters.exposure_s
     cautions = []
     if share > _BRIGHT_SHARE:
         cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
@@ -125,10 +125,10 @@ def _cautions(station: Station, share: float, dark: Real) -> list[str]:
             f"filter of optical density {math.log10(DEFAULT_EXPOSURE_S / exposure_s):.1f} after "
             "the laser would allow a whole frame."
         )
-    if station.rig.devices.shutter is not None:
-        station.rig.set_light(False)
-        stray = float(dark.mean() - station.expose().pixels.mean())
-        station.rig.set_light(True)
+    if bench.rig.devices.shutter is not None:
+        bench.rig.set_light(False)
+        stray = float(dark.mean() - bench.expose().pixels.mean())
+        bench.rig.set_light(True)
         if stray > 0.005 * share * FULL_SCALE:
             cautions.append(
                 f"{stray:.0f} counts of laser light arrive without any hologram. Close the 4f "

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.budget import loss_budget
 from calibration.model import MODES, vacuum_field
-from calibration.results import Curve, Figure, Image, Picture, Plot
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
+from calibration.results import Curve, Figure, Image, LinePlot, Picture
 from labtm.arrays import Complex, Real, fidelity
-from labtm.bench.interpreter import Interpreter
+from labtm.bench.frame_processor import FrameProcessor
 from labtm.channel import Flag, Reading
 from labtm.optics.geometry import Grid
 from labtm.optics.modes import mode_orders, unit_vector
@@ -29,14 +29,14 @@ _PHASES = (
 )
 
 
-def check_modes(station: Station) -> Finding:
-    interpreter = Interpreter(station.config, station.tuning)
+def check_modes(bench: CalibrationBench) -> StepMeasurement:
+    processor = FrameProcessor(bench.config, bench.parameters)
 
     def read(beam: Complex, check: bool = False) -> Reading:
-        station.send(beam)
-        frame = station.expose()
-        interpret = interpreter.check if check else interpreter.score
-        reading = interpret(station.launched, frame.pixels, frame.frame_id, station.rig.time_s)
+        bench.send(beam)
+        frame = bench.expose()
+        interpret = processor.check if check else processor.score
+        reading = interpret(bench.launched, frame.pixels, frame.frame_id, bench.rig.time_s)
         if reading.flag != Flag.OK:
             raise StepFailedError("A mode could not be decoded.", reading.warnings[0])
         return reading
@@ -48,7 +48,7 @@ def check_modes(station: Station) -> Finding:
         # An imaginary coefficient shows a wrong order, and the difference drops the leak.
         beam = 1j * unit_vector(mode, MODES)
         fields.append((read(beam).field - read(-beam).field) / 2j)
-    models = _models(station, fields)
+    models = _models(bench, fields)
     fidelities = np.array([fidelity(*pair) for pair in zip(models, fields, strict=True)])
     phases = np.angle([np.vdot(*pair) for pair in zip(models, fields, strict=True)])
 
@@ -64,19 +64,19 @@ def check_modes(station: Station) -> Finding:
     if np.cos(phases).mean() < _LEAST_AGREEMENT:
         raise StepFailedError(figure, _PHASES, pictures)
     gaussians = [read(GAUSSIAN * 1j**turn) for turn in range(_GAUSSIANS)]
-    budget = loss_budget(station, gaussians, float(fidelities.mean()), phases)
+    budget = loss_budget(bench, gaussians, float(fidelities.mean()), phases)
     cautions = [*drifted, *[_SHAPES] * int(fidelities[worst] < _GOOD_FIDELITY)]
-    return Finding(figure, pictures, " ".join(cautions), budget=budget)
+    return StepMeasurement(figure, pictures, " ".join(cautions), budget=budget)
 
 
-def _models(station: Station, fields: list[Complex]) -> list[Complex]:
+def _models(bench: CalibrationBench, fields: list[Complex]) -> list[Complex]:
     """The modes by theory, turned and mirrored as the two first-order ones show them to be."""
-    receiver = station.config.receiver()
+    receiver = bench.config.receiver()
     grid = Grid(3 * receiver.pixels, receiver.aperture_m / (3 * receiver.pixels))
     sampled = SampledReceiver(receiver, grid)
 
     def model(mode: int, orientation: Real | None = None) -> Complex:
-        beam = vacuum_field(unit_vector(mode, MODES), station.geometry, grid, orientation)
+        beam = vacuum_field(unit_vector(mode, MODES), bench.geometry, grid, orientation)
         return sampled.field(beam)
 
     overlaps = np.array([[np.vdot(model(j), fields[i]).real for j in (1, 2)] for i in (1, 2)])
@@ -93,5 +93,5 @@ def _pictures(fields: list[Complex], fidelities: Real) -> tuple[Picture, ...]:
     return (
         Image("The decoded modes' amplitude", np.abs(tiles), "of peak", extent, "apertures"),
         Image("The decoded modes' phase", phase, "rad", extent, "apertures", cyclic=True),
-        Plot("Likeness to theory", "mode", "fidelity", (curve,)),
+        LinePlot("Likeness to theory", "mode", "fidelity", (curve,)),
     )

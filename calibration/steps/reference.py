@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.pictures import cell_image, phase_image
 from calibration.results import Figure
 from calibration.sagnac import MOST_BALANCE, Arms, compare_arms, intensity, plate_error_deg, smooth
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.exposure import fill_range
 from labtm.arrays import Complex, Real, power
@@ -25,50 +25,50 @@ _FAINT_COUNTS = 8.0
 _GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 10.0, 0.3)
 
 
-def measure_reference(station: Station) -> Finding:
-    cells = station.cells
-    turned = _balance(station) + _trim_exposure(station)
-    unlit = station.measure(None, reference=False, frames=4)
-    beam = intensity(station.measure(GAUSSIAN, reference=False, frames=6) - unlit)
-    alone, leak = _reference_alone(station)
+def measure_reference(bench: CalibrationBench) -> StepMeasurement:
+    cells = bench.cells
+    turned = _balance(bench) + _trim_exposure(bench)
+    unlit = bench.measure(None, reference=False, frames=4)
+    beam = intensity(bench.measure(GAUSSIAN, reference=False, frames=6) - unlit)
+    alone, leak = _reference_alone(bench)
     reference = intensity(alone - unlit)
-    arms = compare_arms(beam, reference, _mean_fringes(station), cells, station.geometry)
-    field = _reference_field(station, arms.fringes, beam)
+    arms = compare_arms(beam, reference, _mean_fringes(bench), cells, bench.geometry)
+    field = _reference_field(bench, arms.fringes, beam)
 
-    leakage = _leakage(station, leak, reference)
+    leakage = _leakage(bench, leak, reference)
     text = f"{_described(arms)} {leakage:.1%} of the reference leaks into the beam.{turned}"
     figure = Figure(arms.visibility, "visibility", text)
     pictures = (
         cell_image("Reference's amplitude", np.abs(field) / np.abs(field).max(), "of peak", cells),
-        phase_image("Reference against beam", arms.fringes.conj() * station.inside, cells),
+        phase_image("Reference against beam", arms.fringes.conj() * bench.inside, cells),
     )
     if faults := arms.advice(*_USABLE):
         raise StepFailedError(figure, " ".join(faults), pictures)
-    tuning = station.tuning
-    station.adopt(
+    parameters = bench.parameters
+    bench.adopt(
         # The maps below hold only with these three, so a later change of settings cannot move them.
-        window=tuning.window,
-        exposure_s=tuning.exposure_s,
-        analyser=tuning.analyser,
+        window=parameters.window,
+        exposure_s=parameters.exposure_s,
+        analyser=parameters.analyser,
         reference=field.astype(np.complex64),
-        background=smooth(interference(alone, tuning.analyser), cells),
-        leak=(smooth(leak, cells) * inverse_reference(field) * station.inside).astype(np.complex64),
+        background=smooth(interference(alone, parameters.analyser), cells),
+        leak=(smooth(leak, cells) * inverse_reference(field) * bench.inside).astype(np.complex64),
         dark=np.array([[unlit[y::2, x::2].mean(dtype=float) for x in (0, 1)] for y in (0, 1)]),
         arm_counts=(float(beam.mean() / 2), float(reference.mean() / 2)),
     )
     cautions = arms.advice(*_GOOD) + _leak_advice(leakage, arms.balance)
-    return Finding(figure, pictures, " ".join(cautions))
+    return StepMeasurement(figure, pictures, " ".join(cautions))
 
 
-def _balance(station: Station) -> str:
+def _balance(bench: CalibrationBench) -> str:
     """With a rotator, divide the light between the arms as `_best_balance` says."""
-    unlit = station.measure(None, reference=False)
-    balance = _power_ratio(station, unlit)
-    rotator = station.rig.devices.half_wave_plate
-    if rotator is None or station.config.half_wave_plate.angle_deg is not None:
+    unlit = bench.measure(None, reference=False)
+    balance = _power_ratio(bench, unlit)
+    rotator = bench.rig.devices.half_wave_plate
+    if rotator is None or bench.config.half_wave_plate.angle_deg is not None:
         return ""
-    alone, leak = _reference_alone(station)
-    wanted = _best_balance(_leakage(station, leak, intensity(alone - unlit)))
+    alone, leak = _reference_alone(bench)
+    wanted = _best_balance(_leakage(bench, leak, intensity(alone - unlit)))
     angle_deg, error_deg, slope = rotator.angle_deg(), plate_error_deg(balance, wanted), 1.0
     for _ in range(8):
         if abs(error_deg) < _BALANCED_DEG:
@@ -76,13 +76,13 @@ def _balance(station: Station) -> str:
         turn_deg = float(np.clip(-error_deg / slope, -4, 4))
         angle_deg += turn_deg
         rotator.move_to(angle_deg)
-        before_deg, error_deg = error_deg, plate_error_deg(_power_ratio(station, unlit), wanted)
+        before_deg, error_deg = error_deg, plate_error_deg(_power_ratio(bench, unlit), wanted)
         slope = (error_deg - before_deg) / turn_deg
         if abs(slope) < 0.1:
             rotator.move_to(angle_deg - turn_deg)
             break
-    station.adopt(half_wave_deg=rotator.angle_deg())
-    return f" The half-wave plate is at {station.tuning.half_wave_deg:.1f}°."
+    bench.adopt(half_wave_deg=rotator.angle_deg())
+    return f" The half-wave plate is at {bench.parameters.half_wave_deg:.1f}°."
 
 
 def _best_balance(leakage: float) -> float:
@@ -90,10 +90,10 @@ def _best_balance(leakage: float) -> float:
     return min(max(leakage / _HARMLESS_LEAK, 1.0), MOST_BALANCE)
 
 
-def _leakage(station: Station, leak: Complex, reference: Real) -> float:
+def _leakage(bench: CalibrationBench, leak: Complex, reference: Real) -> float:
     """The share of the reference's power that has the beam's polarization."""
-    inside = station.inside
-    return float(np.abs(smooth(leak, station.cells))[inside].sum() / reference[inside].sum()) ** 2
+    inside = bench.inside
+    return float(np.abs(smooth(leak, bench.cells))[inside].sum() / reference[inside].sum()) ** 2
 
 
 def _leak_advice(leakage: float, balance: float) -> list[str]:
@@ -108,20 +108,20 @@ def _leak_advice(leakage: float, balance: float) -> list[str]:
     return [advice + turn * (turn_deg > 1) + "."]
 
 
-def _trim_exposure(station: Station) -> str:
+def _trim_exposure(bench: CalibrationBench) -> str:
     """SLM 1's table and the balance have changed the light since the exposure was chosen."""
-    fill_range(station)
-    exposure_s = station.rig.devices.camera.exposure_s
-    if math.isclose(exposure_s, station.tuning.exposure_s, rel_tol=0.01):
+    fill_range(bench)
+    exposure_s = bench.rig.devices.camera.exposure_s
+    if math.isclose(exposure_s, bench.parameters.exposure_s, rel_tol=0.01):
         return ""
-    station.adopt(exposure_s=exposure_s)
+    bench.adopt(exposure_s=exposure_s)
     return f" The exposure is now {exposure_s * 1e3:.3g} ms."
 
 
-def _power_ratio(station: Station, unlit: Real) -> float:
+def _power_ratio(bench: CalibrationBench, unlit: Real) -> float:
     """The beam's power over the reference's."""
-    beam = float((station.measure(GAUSSIAN, reference=False) - unlit).mean())
-    reference = float((station.measure(None, reference=True) - unlit).mean())
+    beam = float((bench.measure(GAUSSIAN, reference=False) - unlit).mean())
+    reference = float((bench.measure(None, reference=True) - unlit).mean())
     if max(beam, reference) < 0.5:
         raise StepFailedError("Neither arm reaches the ROI.", NO_LIGHT)
     if blocked := blocked_arm(beam, reference):
@@ -129,44 +129,44 @@ def _power_ratio(station: Station, unlit: Real) -> float:
     return beam / reference
 
 
-def _reference_alone(station: Station) -> tuple[Real, Complex]:
+def _reference_alone(bench: CalibrationBench) -> tuple[Real, Complex]:
     """Its mean mosaic, and the fringes of the part that leaks into the beam's polarization.
 
     That part is real light in the beam, and alone follows phase steps on SLM 2.
     """
-    station.send(None)
+    bench.send(None)
     mosaics = []
     for step in _SLM2_STEPS:
-        station.show_phase(np.array(step))
-        mosaics.append(station.counts())
-    station.restore()
+        bench.show_phase(np.array(step))
+        mosaics.append(bench.counts())
+    bench.restore()
     mean, phasors = np.mean(mosaics, axis=0), np.exp(-1j * _SLM2_STEPS) / len(_SLM2_STEPS)
     real, imag = (np.tensordot(part, mosaics, 1) for part in (phasors.real, phasors.imag))
-    analyser = station.tuning.analyser
+    analyser = bench.parameters.analyser
     return mean, interference(real, analyser) + 1j * interference(imag, analyser)
 
 
-def _mean_fringes(station: Station) -> Complex:
+def _mean_fringes(bench: CalibrationBench) -> Complex:
     """E·R* of the Gaussian over the whole window, each pair brought to the first one's piston."""
-    total = np.zeros(station.inside.shape, np.complex64)
+    total = np.zeros(bench.inside.shape, np.complex64)
     for _ in range(_PAIRS):
-        mosaic = station.measure(GAUSSIAN, True) - station.measure(-GAUSSIAN, True)
-        fringes = interference(mosaic / 2, station.tuning.analyser)
+        mosaic = bench.measure(GAUSSIAN, True) - bench.measure(-GAUSSIAN, True)
+        fringes = interference(mosaic / 2, bench.parameters.analyser)
         total += fringes * np.exp(-1j * np.angle(np.vdot(total, fringes)))
     return total / _PAIRS
 
 
-def _reference_field(station: Station, fringes: Complex, beam: Real) -> Complex:
+def _reference_field(bench: CalibrationBench, fringes: Complex, beam: Real) -> Complex:
     """R from E·R*, given E: its amplitude as measured, its phase and its power from the model."""
-    model, inside = vacuum_gaussian(station.geometry, station.cells), station.inside
+    model, inside = vacuum_gaussian(bench.geometry, bench.cells), bench.inside
     expected = np.abs(model) ** 2 * beam[inside].sum() / power(model[inside])
     trust = expected**2 / (expected**2 + _FAINT_COUNTS**2)
-    measured = np.maximum(smooth(beam, station.cells).real, 0.1 * expected)
+    measured = np.maximum(smooth(beam, bench.cells).real, 0.1 * expected)
     amplitude = np.sqrt(trust * measured + (1 - trust) * expected)
     field = amplitude * np.exp(1j * np.angle(model))
     field *= math.sqrt(power(model[inside]) / power(field[inside]))
     # In the window's corners both are noise, and must not pass for the reference's peak.
-    near = station.cells.disc(station.geometry.receive_aperture_m) > 0
+    near = bench.cells.disc(bench.geometry.receive_aperture_m) > 0
     return np.asarray((fringes * inverse_reference(field).conj()).conj() * near)
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.results import Curve, Figure, Plot
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
+from calibration.results import Curve, Figure, LinePlot
 from calibration.spots import block_means
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import GreyFrame
 from labtm.arrays import Real
@@ -45,33 +45,33 @@ class _Switch:
         return self.shape()
 
 
-def time_panels(station: Station) -> Finding:
-    rig = station.rig
+def time_panels(bench: CalibrationBench) -> StepMeasurement:
+    rig = bench.rig
     rig.slm1.settle_s = max(rig.slm1.settle_s, 2 * PATIENT_S)
-    unlit = station.measure(None, reference=False)
+    unlit = bench.measure(None, reference=False)
 
     def shape() -> Real:
-        image = block_means(station.counts() - unlit, 2 * max(1, station.cells.size // 12))
+        image = block_means(bench.counts() - unlit, 2 * max(1, bench.cells.size // 12))
         return np.asarray(image / max(float(np.linalg.norm(image)), 1.0))
 
     holograms = []
     for mode in (1, 2):
-        station.draw(unit_vector(mode, 3), reference=False)
-        holograms.append(station.transmitter.canvas.frame.copy())
-    first_s, first = _time(station, _Switch(1, rig.slm1, (holograms[0], holograms[1]), shape))
+        bench.draw(unit_vector(mode, 3), reference=False)
+        holograms.append(bench.transmitter.canvas.frame.copy())
+    first_s, first = _time(bench, _Switch(1, rig.slm1, (holograms[0], holograms[1]), shape))
     rig.slm1.settle_s = first_s
-    station.send(GAUSSIAN, reference=False)
-    second_s, second = _time(station, _Switch(2, rig.slm2, _ripples(station), shape))
-    station.adopt(slm1_settle_s=first_s, slm2_settle_s=second_s)
+    bench.send(GAUSSIAN, reference=False)
+    second_s, second = _time(bench, _Switch(2, rig.slm2, _ripples(bench), shape))
+    bench.adopt(slm1_settle_s=first_s, slm2_settle_s=second_s)
     text = f"SLM 1 is given {first_s * 1e3:.0f} ms to settle, and SLM 2 {second_s * 1e3:.0f} ms."
-    plot = Plot("Settling", "delay (ms)", "share of the change still to come", (first, second))
-    return Finding(Figure(max(first_s, second_s) * 1e3, "ms", text), (plot,))
+    plot = LinePlot("Settling", "delay (ms)", "share of the change still to come", (first, second))
+    return StepMeasurement(Figure(max(first_s, second_s) * 1e3, "ms", text), (plot,))
 
 
-def _ripples(station: Station) -> tuple[GreyFrame, GreyFrame]:
+def _ripples(bench: CalibrationBench) -> tuple[GreyFrame, GreyFrame]:
     """Gentle waves of grey and their inverse, which bend the beam wherever it meets the panel."""
-    settings, flat = station.config.slm2, station.screen.flat
-    period_px = 4 * station.geometry.waist_m / (settings.pitch_um * 1e-6)
+    settings, flat = bench.config.slm2, bench.screen.flat
+    period_px = 4 * bench.geometry.waist_m / (settings.pitch_um * 1e-6)
     y, x = (np.sin(2 * np.pi * np.arange(extent) / period_px) for extent in flat.shape)
     wave = (x + y[:, None]) / 2
     first, second = (
@@ -81,13 +81,13 @@ def _ripples(station: Station) -> tuple[GreyFrame, GreyFrame]:
     return first, second
 
 
-def _time(station: Station, switch: _Switch) -> tuple[float, Curve]:
+def _time(bench: CalibrationBench, switch: _Switch) -> tuple[float, Curve]:
     """The settling time in seconds, and the curve from which it was read."""
-    clock = station.rig.devices.clock
+    clock = bench.rig.devices.clock
     start = switch.after(0, 2 * PATIENT_S)
     noise = _distance(start, switch.shape())
-    second, there_s = _watch(station, switch, 1, start, noise)
-    first, back_s = _watch(station, switch, 0, second, noise)
+    second, there_s = _watch(bench, switch, 1, start, noise)
+    first, back_s = _watch(bench, switch, 0, second, noise)
     finals, longest_s = (first, second), max(there_s, back_s)
     change = _distance(first, second)
 
@@ -103,10 +103,10 @@ def _time(station: Station, switch: _Switch) -> tuple[float, Curve]:
 
 
 def _watch(
-    station: Station, switch: _Switch, index: int, start: Real, noise: float
+    bench: CalibrationBench, switch: _Switch, index: int, start: Real, noise: float
 ) -> tuple[Real, float]:
     """Show a frame and look ever more rarely; return the final shape, and a time that suffices."""
-    clock = station.rig.devices.clock
+    clock = bench.rig.devices.clock
     last = switch.after(index, _WAITS_S[0])
     sent_s, last_s = switch.panel.settled_at - _WAITS_S[0], float(_WAITS_S[0])
     for wait_s in _WAITS_S[1:]:

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import vacuum_field
 from calibration.pictures import phase_image
 from calibration.results import Figure
 from calibration.sagnac import smooth
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
 from calibration.steps.analyser import handedness
 from labtm.arrays import Complex
 
@@ -24,8 +24,8 @@ _ROUNDS = 2
 _LEAST_RAD, _TOLERANCE_RAD = 0.1, 0.3
 
 
-def find_signs(station: Station) -> Finding:
-    geometry, cells = station.geometry, station.cells
+def find_signs(bench: CalibrationBench) -> StepMeasurement:
+    geometry, cells = bench.geometry, bench.cells
     model = vacuum_field(_RING, geometry, cells) * vacuum_field(GAUSSIAN, geometry, cells).conj()
     expected = -2 * math.atan(geometry.length_m / geometry.rayleigh_range_m)
     pattern = (model * np.exp(-1j * expected)).real
@@ -33,13 +33,13 @@ def find_signs(station: Station) -> Finding:
     step = 0j
     for _ in range(_ROUNDS):
         ring, plain, stepped = (
-            station.fringes(beam, _DEPTH) for beam in (_RING, GAUSSIAN, 1j * GAUSSIAN)
+            bench.fringes(beam, _DEPTH) for beam in (_RING, GAUSSIAN, 1j * GAUSSIAN)
         )
         relative += ring * plain.conj()
         step += complex(np.vdot(plain, stepped))
     gouy = float(np.angle(np.sum(pattern * relative)))
     hand = 1 if gouy < 0 else -1
-    relative = smooth(relative if hand == 1 else relative.conj(), cells) * station.inside
+    relative = smooth(relative if hand == 1 else relative.conj(), cells) * bench.inside
     pictures = (phase_image("Ring mode against the Gaussian", relative, cells, absolute=True),)
     seen = f"The Gouy phase is {-abs(gouy) / 2:.2f} rad an order, where {expected / 2:.2f} is due."
     figure = Figure(-abs(gouy) / 2, "rad an order", seen)
@@ -58,13 +58,15 @@ def find_signs(station: Station) -> Finding:
             pictures,
         )
 
-    tuning = station.tuning
-    order = tuning.order * hand * (1 if step.imag > 0 else -1)
-    station.adopt(analyser=tuning.analyser if hand == 1 else tuning.analyser.conj(), order=order)
-    found = f"Handedness {handedness(station.tuning.analyser):+d}, order {order:+d}. "
-    return Finding(
+    parameters = bench.parameters
+    order = parameters.order * hand * (1 if step.imag > 0 else -1)
+    bench.adopt(
+        analyser=parameters.analyser if hand == 1 else parameters.analyser.conj(), order=order
+    )
+    found = f"Handedness {handedness(bench.parameters.analyser):+d}, order {order:+d}. "
+    return StepMeasurement(
         Figure(figure.value, figure.unit, found + seen),
         pictures,
         geometry_advice * (abs(abs(gouy) + expected) > _TOLERANCE_RAD),
-        ("slm1", "slm2", "reference") * (hand == -1 or order != tuning.order),
+        ("slm1", "slm2", "reference") * (hand == -1 or order != parameters.order),
     )

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import interpolate, optimize
 
-from calibration.results import Curve, Figure, Plot
-from calibration.station import GAUSSIAN, Finding, Station, StepFailedError
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
+from calibration.results import Curve, Figure, LinePlot
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Complex, Integers, Real
 from labtm.optics.geometry import Grid
@@ -21,55 +21,55 @@ _ENOUGH_RAD = {1: 3.7, 2: 1.9 * np.pi}
 _MOST_SCATTER_RAD, _GOOD_SCATTER_RAD = 0.4, 0.15
 
 
-def measure_slm1(station: Station) -> Finding:
+def measure_slm1(bench: CalibrationBench) -> StepMeasurement:
     """A grating of greys m and g sends e^{iφ(g)} − e^{iφ(m)} into the first order.
 
     The piston's jitter matters least where that is small, so m is where holograms are: mid-range.
     """
-    greys = _greys(1, station.config.slm1.bit_depth)
-    unlit = station.measure(None, reference=True, frames=4)
-    rows, columns = _grating(station)
+    greys = _greys(1, bench.config.slm1.bit_depth)
+    unlit = bench.measure(None, reference=True, frames=4)
+    rows, columns = _grating(bench)
     middle = round(0.45 * greys[-1])
 
     def grating(grey: int) -> Complex:
-        station.draw(None)
-        frame = station.transmitter.canvas.frame
+        bench.draw(None)
+        frame = bench.transmitter.canvas.frame
         frame[rows[0], columns[0]], frame[rows[1], columns[1]] = middle, grey
-        station.rig.slm1.show(frame)
-        return station.decode(station.counts() - unlit)
+        bench.rig.slm1.show(frame)
+        return bench.decode(bench.counts() - unlit)
 
     def anchor() -> Complex:
-        return station.decode(station.measure(GAUSSIAN, reference=True) - unlit)
+        return bench.decode(bench.measure(GAUSSIAN, reference=True) - unlit)
 
     points = _sweep(greys, grating, anchor)
     # The points lie on a circle through zero: |z|² = 2·Re(z·centre*).
     x, y = np.linalg.lstsq(np.c_[points.real, points.imag], np.abs(points) ** 2 / 2)[0]
-    response, finding = _judge(1, greys, np.unwrap(np.angle(1 - points / complex(x, y))))
-    station.adopt(slm1_response=response)
-    return finding
+    response, measurement = _judge(1, greys, np.unwrap(np.angle(1 - points / complex(x, y))))
+    bench.adopt(slm1_response=response)
+    return measurement
 
 
-def measure_slm2(station: Station) -> Finding:
+def measure_slm2(bench: CalibrationBench) -> StepMeasurement:
     """A uniform grey on SLM 2 shifts the phase of the beam, and not that of the reference."""
-    greys = _greys(2, station.config.slm2.bit_depth)
+    greys = _greys(2, bench.config.slm2.bit_depth)
 
     def uniform(grey: int) -> Complex:
-        station.rig.slm2.show(np.full_like(station.screen.flat, grey))
-        return station.fringes(GAUSSIAN)
+        bench.rig.slm2.show(np.full_like(bench.screen.flat, grey))
+        return bench.fringes(GAUSSIAN)
 
     points = _sweep(greys, uniform, lambda: uniform(0))
-    response, finding = _judge(2, greys, np.unwrap(np.angle(points)))
-    station.adopt(slm2_response=response)
-    return finding
+    response, measurement = _judge(2, greys, np.unwrap(np.angle(points)))
+    bench.adopt(slm2_response=response)
+    return measurement
 
 
 def _greys(panel: int, bit_depth: int) -> Integers:
     return np.unique(np.rint(np.linspace(0, 2**bit_depth - 1, _GREYS[panel])).astype(int))
 
 
-def _grating(station: Station) -> tuple[list[Integers], list[Integers]]:
+def _grating(bench: CalibrationBench) -> tuple[list[Integers], list[Integers]]:
     """The rows and columns of both halves of a binary carrier, in a disc too small to focus."""
-    slm1, geometry = station.config.slm1, station.geometry
+    slm1, geometry = bench.config.slm1, bench.geometry
     radius_m = min(
         geometry.waist_m,
         geometry.transmit_aperture_m / 2.1,
@@ -105,7 +105,7 @@ def _sweep(
     return np.asarray(stack @ brightest.conj() * np.exp(-1j * piston))[np.argsort(order)]
 
 
-def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:
+def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, StepMeasurement]:
     """A smooth, monotonic response through the measured phases, unless they rule one out."""
     levels = np.arange(greys[-1] + 1)
     smooth = interpolate.make_smoothing_spline(greys / greys[-1], phases)(levels / greys[-1])
@@ -113,7 +113,7 @@ def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:
     phases, response = phases - response[0], response - response[0]
     reach, scatter = float(abs(response[-1])), float(np.std(phases - response[greys]))
     curves = Curve("measured", greys * 1.0, phases, True), Curve("table", levels * 1.0, response)
-    pictures = (Plot(f"Response of SLM {panel}", "grey level", "phase (rad)", curves),)
+    pictures = (LinePlot(f"Response of SLM {panel}", "grey level", "phase (rad)", curves),)
     text = f"The phase {'rises' if response[-1] > 0 else 'falls'} by {reach / np.pi:.2f}π"
     if reach >= 2 * np.pi:
         text += f", and reaches 2π at grey {np.interp(2 * np.pi, np.abs(response), levels):.0f}"
@@ -131,4 +131,6 @@ def _judge(panel: int, greys: Integers, phases: Real) -> tuple[Real, Finding]:
     if reach < _LEAST_RAD[panel]:
         raise StepFailedError(figure, BLANK_SLM2 if panel == 2 and reach < 0.5 else short, pictures)
     cautions = [short] * (reach < _ENOUGH_RAD[panel]) + [noisy] * (scatter > _GOOD_SCATTER_RAD)
-    return response, Finding(figure, pictures, " ".join(cautions), ("reference",) * (panel == 1))
+    return response, StepMeasurement(
+        figure, pictures, " ".join(cautions), ("reference",) * (panel == 1)
+    )

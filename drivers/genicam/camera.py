@@ -9,7 +9,7 @@ from drivers.genicam.features import Features
 from drivers.genicam.formats import MOSAIC_FORMATS, unpack
 from drivers.genicam.preparation import arm_software_trigger, disarm_trigger, prepare
 from drivers.genicam.region import sensor_shape, set_region
-from drivers.genicam.stream import Stream
+from drivers.genicam.stream import ImageStream
 from drivers.protocols import DeviceInfo, Frame, Roi
 from drivers.settings import CameraSettings
 
@@ -29,7 +29,7 @@ class GenicamCamera:
             self.info = DeviceInfo("genicam", f"{found.vendor} {found.model}", found.serial)
             self._features = features = Features(acquirer)
             self.pixel_format = prepare(features, settings)
-            self._stream = Stream(acquirer, features, arm_software_trigger(features))
+            self._stream = ImageStream(acquirer, features, arm_software_trigger(features))
             self.sensor_shape = height, width = sensor_shape(features)
             self.roi = set_region(features, Roi(0, 0, width, height), self.sensor_shape)
             self._exposure_feature = next(filter(features.has, _EXPOSURE_FEATURES), None)

@@ -30,7 +30,7 @@ class _DamagedError(Exception):
     """A frame was incomplete, or may have been exposed too early. The text is shown to users."""
 
 
-class Stream:
+class ImageStream:
     """A camera's frames, one at a time, each exposed after it was asked for."""
 
     def __init__(self, acquirer: Any, features: Features, triggered: bool) -> None:

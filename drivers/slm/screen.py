@@ -11,7 +11,7 @@ from drivers.slm.displays import Display, chosen_display
 from drivers.slm.suite import SuitePanel, import_slm_module, required_option
 
 if TYPE_CHECKING:
-    from drivers.slm.watch import Watch
+    from drivers.slm.watch import OcclusionWatcher
 
 _TIMEOUT_S = 5.0
 
@@ -22,7 +22,7 @@ class ScreenSlm(SuitePanel):
     _MODULE = "screenmirrored"
 
     def __init__(self, settings: SlmSettings) -> None:
-        self._watch: Watch | None = None
+        self._watch: OcclusionWatcher | None = None
         # This comes first: imported without a desktop, slmsuite is left without pyglet for good.
         display = chosen_display(settings)
         with reported_as(
@@ -70,9 +70,9 @@ class ScreenSlm(SuitePanel):
                 "Set that display's scaling to 100 %.",
             )
         if watched:
-            from drivers.slm.watch import Watch
+            from drivers.slm.watch import OcclusionWatcher
 
-            self._watch = Watch(window, display, self._on_window_thread)
+            self._watch = OcclusionWatcher(window, display, self._on_window_thread)
         self._on_window_thread(window.render)
 
     def _on_window_thread(self, function: Callable[[], Any]) -> Any:

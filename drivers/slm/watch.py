@@ -14,7 +14,7 @@ _PERIOD_S = 0.05
 _PATIENCE_S = 2.0
 
 
-class Watch:
+class OcclusionWatcher:
     """Watches a pyglet window. `call` runs a function on that window's thread and waits for it."""
 
     def __init__(self, window: Any, display: Display, call: Callable[..., Any]) -> None:

@@ -25,14 +25,14 @@ class Ell14Rotator(ElliptecModule):
             )
 
     def angle_deg(self) -> float:
-        return self._degrees(self._position(self._patience()))
+        return self._degrees(self._position(self._new_deadline()))
 
     def move_to(self, angle_deg: float) -> float:
         target = round(angle_deg / 360 * self._pulses) % self._pulses
-        patience = self._patience()
+        deadline = self._new_deadline()
         while True:
-            self._move(f"ma{target:08X}", patience)
-            reached = self._degrees(self._position(patience))
+            self._move(f"ma{target:08X}", deadline)
+            reached = self._degrees(self._position(deadline))
             if abs(math.remainder(reached - angle_deg, 360)) <= _ANGLE_TOLERANCE_DEG:
                 return reached
 
@@ -50,11 +50,11 @@ class Ell6Shutter(ElliptecModule):
 
     def is_open(self) -> bool:
         """A slider stuck half way may pass light, and so counts as open."""
-        return abs(self._position(self._patience()) - self._ends[False][1]) > 1
+        return abs(self._position(self._new_deadline()) - self._ends[False][1]) > 1
 
     def set_open(self, is_open: bool) -> None:
         command, end = self._ends[is_open]
-        patience = self._patience()
+        deadline = self._new_deadline()
         # Asking first, since a slider that is there already may not answer the move.
-        while abs(self._position(patience) - end) > 1:
-            self._move(command, patience)
+        while abs(self._position(deadline) - end) > 1:
+            self._move(command, deadline)

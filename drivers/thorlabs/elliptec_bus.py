@@ -10,7 +10,7 @@ from typing import NamedTuple
 from drivers.errors import DeviceError
 from drivers.protocols import DeviceInfo
 from drivers.settings import SerialSettings
-from drivers.thorlabs.line import Patience, SerialLine, confirmed, port_of
+from drivers.thorlabs.line import ReplyDeadline, SerialLine, confirmed, port_of
 
 _REPLY = re.compile(
     r"([0-9A-F])(?:(GS|BS)([0-9A-F]{2})|(PO|BO)([0-9A-F]{8})|(IN)([0-9A-F]{2}[0-9A-Z]{16}[0-9A-F]{12}))"
@@ -71,8 +71,8 @@ class ElliptecModule:
         self._key = os.path.normcase(os.path.realpath(port))
         self._bus: _Bus | None = self._join(settings)
         try:
-            patience = self._patience()
-            identity = confirmed(lambda: self._ask("in", "IN", patience), operator.eq)
+            deadline = self._new_deadline()
+            identity = confirmed(lambda: self._ask("in", "IN", deadline), operator.eq)
             if (found := int(identity[:2], 16)) != model_number:
                 raise DeviceError(
                     f"{self._name} is in fact an ELL{found}.", "Correct `address` or `driver`."
@@ -104,28 +104,30 @@ class ElliptecModule:
             bus.addresses.add(self._address)
             return bus
 
-    def _patience(self) -> Patience:
-        return Patience(self._name, self._timeout_s)
+    def _new_deadline(self) -> ReplyDeadline:
+        return ReplyDeadline(self._name, self._timeout_s)
 
-    def _position(self, patience: Patience) -> int:
+    def _position(self, deadline: ReplyDeadline) -> int:
         """In pulses."""
         return confirmed(
-            lambda: int.from_bytes(bytes.fromhex(self._ask("gp", "PO", patience)), signed=True),
+            lambda: int.from_bytes(bytes.fromhex(self._ask("gp", "PO", deadline)), signed=True),
             lambda a, b: abs(a - b) <= _JITTER_PULSES,
         )
 
-    def _move(self, command: str, patience: Patience) -> None:
+    def _move(self, command: str, deadline: ReplyDeadline) -> None:
         """Start an absolute move and wait for its end. Only `_position` tells where it led."""
-        until = patience.allow(min(_LONGEST_MOVE_S, self._timeout_s / 3))
-        patience.fault = "has not reached its position"
-        self._request(command, "PO", until, patience)
+        until = deadline.allow(min(_LONGEST_MOVE_S, self._timeout_s / 3))
+        deadline.fault = "has not reached its position"
+        self._request(command, "PO", until, deadline)
 
-    def _ask(self, command: str, kind: str, patience: Patience) -> str:
-        while (data := self._request(command, kind, patience.allow_reply(), patience)) is None:
+    def _ask(self, command: str, kind: str, deadline: ReplyDeadline) -> str:
+        while (data := self._request(command, kind, deadline.allow_reply(), deadline)) is None:
             pass
         return data
 
-    def _request(self, command: str, kind: str, until: float, patience: Patience) -> str | None:
+    def _request(
+        self, command: str, kind: str, until: float, deadline: ReplyDeadline
+    ) -> str | None:
         """The data of the reply of this kind, or None if there was none."""
         if self._bus is None:
             raise DeviceError(f"{self._name} is closed.", "Open it again.")
@@ -133,20 +135,20 @@ class ElliptecModule:
             for line in self._bus.line.exchange(f"{self._address}{command}\r\n", "\n", until):
                 reply = parse_reply(line)
                 if reply is None:
-                    patience.fault = "still sends garbled replies"
+                    deadline.fault = "still sends garbled replies"
                 elif reply[:2] == (self._address, kind):
                     return reply.data
                 elif reply[:2] == (self._address, "GS"):
-                    self._note_status(int(reply.data, 16), patience)
+                    self._note_status(int(reply.data, 16), deadline)
         return None
 
-    def _note_status(self, status: int, patience: Patience) -> None:
+    def _note_status(self, status: int, deadline: ReplyDeadline) -> None:
         if status in _LASTING_FAULTS:
             raise DeviceError(
                 f"{self._name} reports {_LASTING_FAULTS[status]}.",
                 "Switch it off, let it cool, check that it moves freely, and switch it on again.",
             )
         if status == _BUSY:
-            patience.fault = "is still busy"
+            deadline.fault = "is still busy"
         elif status != _OK:
-            patience.fault = f"still reports {_PASSING_FAULTS.get(status, f'status {status:02X}')}"
+            deadline.fault = f"still reports {_PASSING_FAULTS.get(status, f'status {status:02X}')}"

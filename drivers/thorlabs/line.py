@@ -16,7 +16,7 @@ _READ_S = 0.01
 _MAX_REPLY_BYTES = 256
 
 
-class Patience:
+class ReplyDeadline:
     """The time that one operation may take, and the best reason so far for its failing."""
 
     def __init__(self, device: str, timeout_s: float) -> None:

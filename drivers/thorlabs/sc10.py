@@ -7,7 +7,7 @@ import time
 from drivers.errors import DeviceError
 from drivers.protocols import DeviceInfo
 from drivers.settings import ShutterSettings
-from drivers.thorlabs.line import Patience, SerialLine, confirmed
+from drivers.thorlabs.line import ReplyDeadline, SerialLine, confirmed
 
 _PROMPT = "> "
 _MANUAL_MODE = "1"
@@ -28,57 +28,57 @@ class Sc10Shutter:
         self._name = f"The SC10 on {self._line.port}"
         self._timeout_s = settings.timeout_s
         try:
-            patience = self._patience()
-            self.info = DeviceInfo(settings.driver, self._ask("id?", ".*SC10.*", patience))
-            while self._ask("mode?", "[1-5]", patience) != _MANUAL_MODE:
-                patience.fault = "is not in manual mode"
-                self._request(f"mode={_MANUAL_MODE}", patience)
+            deadline = self._new_deadline()
+            self.info = DeviceInfo(settings.driver, self._ask("id?", ".*SC10.*", deadline))
+            while self._ask("mode?", "[1-5]", deadline) != _MANUAL_MODE:
+                deadline.fault = "is not in manual mode"
+                self._request(f"mode={_MANUAL_MODE}", deadline)
         except BaseException:
             self.close()
             raise
 
     def is_open(self) -> bool:
-        return not self._flag("closed?", self._patience())
+        return not self._flag("closed?", self._new_deadline())
 
     def set_open(self, is_open: bool) -> None:
-        patience = self._patience()
-        if is_open and self._flag("interlock?", patience):
+        deadline = self._new_deadline()
+        if is_open and self._flag("interlock?", deadline):
             raise DeviceError(
                 f"{self._name} cannot open: its interlock is tripped.",
                 "Close the interlock circuit and check the key switch.",
             )
         # `ens` toggles, so it is sent only just after the controller has named the other state.
-        while self._flag("ens?", patience) != is_open:
-            patience.fault = "has not switched"
-            self._request("ens", patience)
-        while self._flag("closed?", patience) == is_open:
-            patience.fault = f"has not {'opened' if is_open else 'closed'} its shutter"
+        while self._flag("ens?", deadline) != is_open:
+            deadline.fault = "has not switched"
+            self._request("ens", deadline)
+        while self._flag("closed?", deadline) == is_open:
+            deadline.fault = f"has not {'opened' if is_open else 'closed'} its shutter"
             time.sleep(_BLADE_POLL_S)
 
     def close(self) -> None:
         self._line.close()
 
-    def _patience(self) -> Patience:
-        return Patience(self._name, self._timeout_s)
+    def _new_deadline(self) -> ReplyDeadline:
+        return ReplyDeadline(self._name, self._timeout_s)
 
-    def _flag(self, query: str, patience: Patience) -> bool:
-        return self._ask(query, "[01]", patience) == "1"
+    def _flag(self, query: str, deadline: ReplyDeadline) -> bool:
+        return self._ask(query, "[01]", deadline) == "1"
 
-    def _ask(self, query: str, pattern: str, patience: Patience) -> str:
+    def _ask(self, query: str, pattern: str, deadline: ReplyDeadline) -> str:
         def read() -> str:
-            while not re.fullmatch(pattern, value := self._request(query, patience) or ""):
+            while not re.fullmatch(pattern, value := self._request(query, deadline) or ""):
                 if value:
-                    patience.fault = f"still answers {query} with {value!r}"
+                    deadline.fault = f"still answers {query} with {value!r}"
             return value
 
         return confirmed(read, operator.eq)
 
-    def _request(self, command: str, patience: Patience) -> str | None:
-        for reply in self._line.exchange(f"{command}\r", _PROMPT, patience.allow_reply()):
+    def _request(self, command: str, deadline: ReplyDeadline) -> str | None:
+        for reply in self._line.exchange(f"{command}\r", _PROMPT, deadline.allow_reply()):
             if (value := parse_reply(command, reply)) is not None:
                 return value
             if "CMD_" in reply:
-                patience.fault = f"still refuses {command}"
+                deadline.fault = f"still refuses {command}"
                 return None
-            patience.fault = "still sends garbled replies"
+            deadline.fault = "still sends garbled replies"
         return None

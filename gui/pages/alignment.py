@@ -1,27 +1,26 @@
 """The Sagnac, live, for the person at the mirrors."""
 
-from calibration.alignment import Alignment
+from calibration.alignment import Alignment, AlignmentMonitor
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.station import Station
-from gui.status import Activity, Status
 from gui.widgets.findings import as_picture
-from gui.widgets.gallery import Gallery
+from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import button, column, label, row
 from gui.widgets.readout import Readout, number, row_of
+from labtm.controller import Activity, BenchStatus, Controller
 
 _WAITING = "Press Begin, and turn the mirrors until no fringe is left and both spots coincide."
 
 
 class AlignmentPage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self._newest: Alignment | None = None
         self.begin = button("Begin", "End the run, and watch the two arms.", self._begin, "primary")
         self.end = button("End", "Give the bench back to the loop.", self._end)
         self.advice = label(_WAITING, "advice", wrap=True)
-        self.gallery = Gallery()
+        self.gallery = PictureGrid()
         tilt = "The angle between the arms, in fringes across the aperture."
         shear = "The offset between the arms, in waists."
         self.tilt = [Readout(f"Tilt {axis}", tilt, theme.BLUE) for axis in "xy"]
@@ -38,7 +37,7 @@ class AlignmentPage(Page):
         layout.setStretch(1, 1)
         self.fill(layout)
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         self.begin.setEnabled(status.activity.ready)
         self.end.setEnabled(status.activity is Activity.ALIGNING)
 
@@ -60,7 +59,7 @@ class AlignmentPage(Page):
         theme.set_tone(self.advice, "warning" if seen.advice else "good")
 
     def _begin(self) -> None:
-        self.link.submit(Station.align)
+        self.client.submit(lambda controller: controller.align(AlignmentMonitor))
 
     def _end(self) -> None:
-        self.link.submit(Station.stop)
+        self.client.submit(Controller.stop)

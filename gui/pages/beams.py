@@ -2,10 +2,10 @@
 
 from PyQt6.QtWidgets import QGridLayout
 
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.widgets.gallery import Gallery
-from labtm.views import beams
+from gui.views import beams
+from gui.widgets.gallery import PictureGrid
 
 _VIEWS = (
     ("shaped", beams.at_launch),
@@ -18,16 +18,16 @@ _VIEWS = (
 
 
 class BeamsPage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
-        self.galleries = [Gallery() for _ in _VIEWS]
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
+        self.galleries = [PictureGrid() for _ in _VIEWS]
         grid = QGridLayout()
         for place, gallery in enumerate(self.galleries):
             grid.addWidget(gallery, *divmod(place, 3))
         self.fill(grid)
 
     def redraw(self) -> None:
-        if (scene := self.link.scene) is None:
+        if (scene := self.client.scene) is None:
             return
         for gallery, (beam, view) in zip(self.galleries, _VIEWS, strict=True):
             sent = beam == "shaped" or beam in scene.readings

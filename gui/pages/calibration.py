@@ -6,15 +6,17 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QHeaderView, QLineEdit, QProgressBar, QTreeWidget, QTreeWidgetItem
 
+from calibration.job import CalibrationJob
 from calibration.procedure import STEPS
-from calibration.results import Outcome, StepResult, Verdict
+from calibration.results import CalibrationOutcome, StepResult, Verdict
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
+from gui.events import CalibrationEnded, CalibrationProgress
 from gui.pages.page import Page
-from gui.status import Activity, CalibrationEnded, CalibrationProgress, Status
 from gui.widgets.files import HDF5, ReportButton, ask_to_open
 from gui.widgets.findings import Findings
 from gui.widgets.parts import button, column, holder, label, row
+from labtm.controller import Activity, BenchStatus
 from labtm.files.names import dated_name
 
 _VERDICTS = {
@@ -26,8 +28,8 @@ _UNDER_WAY = "measuring…"
 
 
 class CalibrationPage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self.results: dict[str, StepResult] = {}
         self._concluded = False
         self.steps = QTreeWidget()
@@ -39,7 +41,7 @@ class CalibrationPage(Page):
             "Calibrate", "End the run, and take the ticked steps.", self._start, "primary"
         )
         self.cancel = button(
-            "Cancel", "Keep the calibration in use.", link.worker.mailbox.cancelled.set
+            "Cancel", "Keep the calibration in use.", client.worker.mailbox.cancelled.set
         )
         self.load = button("Load…", "Use a calibration that was saved before.", self._load)
         self.report = ReportButton()
@@ -64,7 +66,7 @@ class CalibrationPage(Page):
         self.fill(layout)
         self.steps.setCurrentItem(self.steps.topLevelItem(0))
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         for control in (self.start, self.load, self.file):
             control.setEnabled(status.activity.workable)
         calibrating = status.activity is Activity.CALIBRATING
@@ -81,7 +83,7 @@ class CalibrationPage(Page):
             case CalibrationProgress(step, done, expected):
                 self.progress.setRange(0, expected)
                 self.progress.setValue(done)
-                calibrating = self.link.status.activity is Activity.CALIBRATING
+                calibrating = self.client.status.activity is Activity.CALIBRATING
                 if calibrating and not self._concluded and step not in self.results:
                     self._mark(step, _UNDER_WAY, theme.BLUE)
                     self._say(f"Measuring: {self._items[step].text(0)}", "busy")
@@ -117,18 +119,27 @@ class CalibrationPage(Page):
         self._show_step()
         self.report.offer(None)
         path = Path(self.file.text().strip()).expanduser().absolute()
-        self.link.worker.mailbox.cancelled.clear()
-        self.link.submit(lambda station: station.calibrate(ticked, path))
+        mailbox = self.client.worker.mailbox
+        mailbox.cancelled.clear()
+        job = CalibrationJob(
+            ticked,
+            path,
+            lambda step, *frames: mailbox.publish(CalibrationProgress(step.name, *frames)),
+            mailbox.post,
+            lambda *end: mailbox.post(CalibrationEnded(*end)),
+            lambda: mailbox.cancelled.is_set() or mailbox.closing.is_set(),
+        )
+        self.client.submit(lambda controller: controller.calibrate(job))
 
     def _load(self) -> None:
         ask_to_open(
             self,
             "Load a calibration",
             HDF5,
-            lambda path: self.link.submit(lambda station: station.load_calibration(path)),
+            lambda path: self.client.submit(lambda controller: controller.load_calibration(path)),
         )
 
-    def _conclude(self, outcome: Outcome, report: Path | None) -> None:
+    def _conclude(self, outcome: CalibrationOutcome, report: Path | None) -> None:
         self._concluded = True
         self.report.offer(report)
         for name, item in self._items.items():

@@ -2,13 +2,13 @@
 
 from PyQt6.QtWidgets import QCheckBox, QComboBox
 
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
+from gui.views import frames
 from gui.widgets.editors import NumberEditor
-from gui.widgets.gallery import Gallery
+from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import card, choice, column, label, row
 from gui.widgets.readout import Readout
-from labtm.views import frames
 
 
 def beam_choice() -> QComboBox:
@@ -17,9 +17,9 @@ def beam_choice() -> QComboBox:
 
 
 class CameraPage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
-        self.gallery = Gallery(2, 2)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
+        self.gallery = PictureGrid(2, 2)
         self.beam = beam_choice()
         self.beam.activated.connect(self.redraw)
         self.full_scale = QCheckBox("Scale up to saturation")
@@ -40,13 +40,13 @@ class CameraPage(Page):
         self.fill(layout)
 
     def redraw(self) -> None:
-        if (scene := self.link.scene) is None:
+        if (scene := self.client.scene) is None:
             return
         name, reading = scene.choose(self.beam.currentData())
         if reading.frame is None:
             self.peak.display("–", "no frame came")
             return
-        window, full_scale = scene.tuning.window, self.full_scale.isChecked()
+        window, full_scale = scene.parameters.window, self.full_scale.isChecked()
         self.gallery.display(*frames.interferograms(reading.frame, window, full_scale))
         peak, saturated = frames.exposure_figures(reading.frame)
         self.peak.display(f"{peak:.0%}", f"{name}, frame {reading.frame_id}")

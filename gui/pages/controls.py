@@ -7,14 +7,15 @@ from typing import Any
 from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QFormLayout
 
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.status import Activity, Status
+from gui.views.scene import mode_names
 from gui.widgets.editors import Editor, NumberEditor, SwitchEditor, TextEditor, literal_editor
 from gui.widgets.files import ask_to_open
 from gui.widgets.parts import button, choice, column, label, row, scrolling
+from labtm.controller import Activity, BenchStatus
 from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES
-from labtm.views.scene import mode_names
+from labtm.optics.modes import unit_vector
 
 _MODES_BY_HAND = 36
 _ESTIMATORS = {"rls": "RLS (the paper's)", "predictive": "Predictive"}
@@ -30,8 +31,8 @@ _OBJECTIVES = {
 class ControlsPage(Page):
     shows_light = False
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self._form = QFormLayout()
         self._form.setVerticalSpacing(5)
         self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -80,7 +81,7 @@ class ControlsPage(Page):
     def sizeHint(self) -> QSize:
         return QSize(330, 500)
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         for kind, rows in self._targets.items():
             for editor in rows.values():
                 self._form.setRowVisible(editor, kind == status.config.objective.kind)
@@ -88,7 +89,7 @@ class ControlsPage(Page):
         self.setEnabled(status.activity.ready or status.activity is Activity.DISCONNECTED)
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        objective = self.link.status.config.objective
+        objective = self.client.status.config.objective
         if settings.get("objective.kind") == "field" and objective.field_file is None:
             self._objective.display(objective.kind)
             ask_to_open(self, "Choose the target field", "All files (*)", self._aim_at)
@@ -107,4 +108,4 @@ class ControlsPage(Page):
 
     def _send(self) -> None:
         index = self.mode.currentData()
-        self.link.submit(lambda station: station.send_mode(index))
+        self.client.submit(lambda controller: controller.send(unit_vector(index, index + 1)))

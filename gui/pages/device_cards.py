@@ -9,10 +9,10 @@ from drivers.discovery import DriverName
 from drivers.registry import Kind
 from gui import theme
 from gui.pages.page import Page
-from gui.status import Activity, Status
 from gui.widgets.editors import ChoiceEditor, Editor, NumberBox, NumberEditor, TextEditor
 from gui.widgets.parts import OneLine, button, column, label, row
 from labtm.bench.rig import Plate
+from labtm.controller import Activity, BenchStatus
 
 _WITHOUT_PLACE = ("simulated", "auto", "manual")
 
@@ -48,7 +48,7 @@ class DeviceCard(QFrame):
     def list_places(self, places: Mapping[str, Any]) -> None:
         self._place.offer({self.place[2]: None, **places})
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         closed = status.activity is Activity.DISCONNECTED
         for editor in self._editors:
             editor.setEnabled(closed)
@@ -112,14 +112,14 @@ class ShutterCard(_SerialCard):
         self.shut = button("Close", "Block the laser.", lambda: self._light(False))
         self._form.addRow("Laser", row(self.open, self.shut))
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         super().show_status(status)
         workable = status.activity.workable
         self.open.setEnabled(workable and not status.lit)
         self.shut.setEnabled(workable and status.lit)
 
     def _light(self, lit: bool) -> None:
-        self._page.link.submit(lambda station: station.set_light(lit))
+        self._page.client.submit(lambda controller: controller.set_light(lit))
 
 
 class PlateCard(_SerialCard):
@@ -135,7 +135,7 @@ class PlateCard(_SerialCard):
         angle.setStretch(0, 1)
         self._form.addRow("Angle", angle)
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         super().show_status(status)
         angle_deg = status.plates_deg.get(self.name)
         workable = status.activity.workable
@@ -149,4 +149,4 @@ class PlateCard(_SerialCard):
 
     def _turn(self) -> None:
         plate, angle_deg = cast(Plate, self.name), self.angle.value()
-        self._page.link.submit(lambda station: station.turn(plate, angle_deg))
+        self._page.client.submit(lambda controller: controller.turn(plate, angle_deg))

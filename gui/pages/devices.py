@@ -10,15 +10,14 @@ from PyQt6.QtWidgets import QGridLayout
 from drivers import DeviceError, discovery
 from drivers.genicam.producers import FoundCamera
 from drivers.slm.displays import Display
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.device_cards import CameraCard, DeviceCard, PanelCard, PlateCard, ShutterCard
 from gui.pages.page import Page
-from gui.station import Station
-from gui.status import Activity, Status
 from gui.widgets.editors import ChoiceEditor, TextEditor
 from gui.widgets.files import ask_to_open, ask_to_save
 from gui.widgets.parts import button, column, label, row, scrolling
 from labtm.config.template import save_config
+from labtm.controller import Activity, BenchStatus, Controller
 
 _TOML = "Settings (*.toml);;All files (*)"
 _PRESETS = {"Ideal bench": "bench", "Imperfect bench": "bench-imperfect"}
@@ -35,21 +34,21 @@ _CARDS = (
 class DevicesPage(Page):
     shows_light = False
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self._displays: dict[int, Display] = {}
         self._searches = 0
         self._found: dict[str, str] = {}
         self.connect_button = button(
             "Connect",
             "Open these devices. They wait for Start.",
-            partial(link.submit, Station.connect),
+            partial(client.submit, Controller.connect),
             "primary",
         )
         self.disconnect_button = button(
             "Disconnect",
             "End the run, block the laser and release the devices.",
-            partial(link.submit, Station.disconnect),
+            partial(client.submit, Controller.disconnect),
         )
         self.search = button(
             "Look for devices", "List displays, cameras and serial ports.", self._search
@@ -79,9 +78,9 @@ class DevicesPage(Page):
             self._grid.setColumnStretch(place % 3, 1)
             card.ensurePolished()
             yield
-        self.link.in_background(discovery.list_drivers, self._list_drivers)
+        self.client.in_background(discovery.list_drivers, self._list_drivers)
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         closed = status.activity is Activity.DISCONNECTED
         self.connect_button.setEnabled(closed or status.activity is Activity.FAULT)
         releasable = status.activity.workable or status.activity is Activity.FAULT
@@ -103,7 +102,7 @@ class DevicesPage(Page):
         super().change(settings)
 
     def _search(self) -> None:
-        camera = self.link.status.config.camera
+        camera = self.client.status.config.camera
         searches: dict[str, tuple[Callable[[], list[Any]], Callable[[list[Any]], None]]] = {
             "Displays": (discovery.list_displays, self._list_displays),
             "Cameras": (partial(discovery.list_cameras, camera), self._list_cameras),
@@ -113,7 +112,7 @@ class DevicesPage(Page):
         self._searches = len(searches)
         self._found = dict.fromkeys(searches, "looking…")
         for name, (job, take) in searches.items():
-            self.link.in_background(
+            self.client.in_background(
                 partial(_attempt, job), partial(self._take, name, take), self._count_search
             )
         self._show_found()
@@ -159,12 +158,12 @@ class DevicesPage(Page):
             self,
             "Open settings",
             _TOML,
-            lambda path: self.link.submit(lambda station: station.open_settings(path)),
+            lambda path: self.client.submit(lambda controller: controller.open_settings(path)),
         )
 
     def _save(self) -> None:
         def write(path: Path) -> Path:
-            save_config(self.link.status.config, path, force=True)
+            save_config(self.client.status.config, path, force=True)
             return path
 
         ask_to_save(
@@ -172,7 +171,9 @@ class DevicesPage(Page):
             "Save the settings",
             _TOML,
             Path("bench.toml"),
-            lambda path: self.link.in_background(partial(write, path), self.link.report_written),
+            lambda path: self.client.in_background(
+                partial(write, path), self.client.report_written
+            ),
         )
 
 

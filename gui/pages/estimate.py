@@ -6,12 +6,12 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
+from gui.views import beams
 from gui.widgets.chart import Chart
-from gui.widgets.gallery import Gallery
+from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import choice, column, label, row
-from labtm.views import beams
 
 _ROWS, _COLUMNS = 2, 5
 _SHOWN = _ROWS * _COLUMNS
@@ -19,10 +19,10 @@ _ERROR_DECADES = {-3: "0.001", -2: "0.01", -1: "0.1", 0: "1", 1: "10"}
 
 
 class EstimatePage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self._modes = 0
-        self.columns = Gallery(_ROWS, _COLUMNS)
+        self.columns = PictureGrid(_ROWS, _COLUMNS)
         self.first = choice("Columns", "Which of the modes' columns to show.", {})
         self.first.setMinimumContentsLength(8)
         self.first.activated.connect(self.redraw)
@@ -47,7 +47,7 @@ class EstimatePage(Page):
         self.fill(layout)
 
     def redraw(self) -> None:
-        if (scene := self.link.scene) is None:
+        if (scene := self.client.scene) is None:
             return
         if (modes := scene.estimate.shape[1]) != self._modes:
             self._list_columns(modes)
@@ -56,7 +56,7 @@ class EstimatePage(Page):
         values = beams.singular_values(scene.estimate)
         self.bars.setOpts(x=np.arange(1, modes + 1), height=values)
         self._singular.plot.setYRange(0, max(1.25, math.ceil(4 * values[0]) / 4), padding=0)
-        trace = self.link.history.trace()
+        trace = self.client.history.trace()
         self._error.set_span(*trace.span_ms)
         errors = np.maximum(trace.curves["prediction_error"], 10.0 ** min(_ERROR_DECADES))
         self.errors.setData(trace.time_ms, np.log10(errors))

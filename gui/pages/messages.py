@@ -7,10 +7,11 @@ from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QPlainTextEdit
 
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
+from gui.events import Instruction, Message
 from gui.pages.page import Page
-from gui.status import Instruction, Message, Problem
 from gui.widgets.parts import column
+from labtm.controller import Problem
 
 _KEPT = 1000
 
@@ -18,8 +19,8 @@ _KEPT = 1000
 class MessagesPage(Page):
     shows_light = False
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(_KEPT)

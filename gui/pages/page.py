@@ -7,10 +7,10 @@ from PyQt6.QtCore import QSize
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
-from gui.link import Link
-from gui.status import Problem, Status
+from gui.client import BenchClient
 from gui.widgets.editors import Editor
 from labtm.config.loading import plain_settings
+from labtm.controller import BenchStatus, Problem
 
 _Editor = TypeVar("_Editor", bound=Editor)
 
@@ -21,14 +21,14 @@ class Page(QWidget):
     shows_light = True
     """Whether it shows what the connected bench has measured."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__()
-        self.link = link
+        self.client = client
         self._editors: list[Editor] = []
         self._displayed: dict[str, tuple[Any, float | None]] = {}
-        link.status_changed.connect(self._follow_status)
-        link.redraw.connect(self._redraw_if_seen)
-        link.received.connect(self._receive)
+        client.status_changed.connect(self._follow_status)
+        client.redraw.connect(self._redraw_if_seen)
+        client.received.connect(self._receive)
 
     def finish(self) -> Iterator[None]:
         """The rest of a large page's construction, which yields between its pieces."""
@@ -37,7 +37,7 @@ class Page(QWidget):
     def redraw(self) -> None:
         """Show the link's scene and history."""
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: BenchStatus) -> None:
         """Enable and disable the controls."""
 
     def receive(self, event: object) -> None:
@@ -50,7 +50,7 @@ class Page(QWidget):
         return editor
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        self.link.submit(lambda station: station.change(settings))
+        self.client.submit(lambda controller: controller.change(settings))
 
     def fill(self, layout: QLayout) -> None:
         layout.setContentsMargins(10, 4, 10, 6)
@@ -62,7 +62,7 @@ class Page(QWidget):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._follow_status()
-        self.link.redraw_soon()
+        self.client.redraw_soon()
 
     def _redraw_if_seen(self) -> None:
         # Qt does not hide a panel behind another's tab, but moves it out of sight.
@@ -76,7 +76,7 @@ class Page(QWidget):
         self.receive(event)
 
     def _follow_status(self) -> None:
-        status = self.link.status
+        status = self.client.status
         values = plain_settings(status.config) if self._editors else {}
         for editor in self._editors:
             shown = values[editor.key], status.in_force.get(editor.key)

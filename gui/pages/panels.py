@@ -4,23 +4,23 @@ from functools import partial
 
 from PyQt6.QtWidgets import QGridLayout
 
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.camera import beam_choice
 from gui.pages.page import Page
-from gui.widgets.gallery import Gallery
+from gui.views.frames import PanelPictures
+from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import column, label, row
-from labtm.bench.tuning import Tuning
-from labtm.views.frames import PanelPictures
+from labtm.bench.parameters import BenchParameters
 
 
 class PanelsPage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self._pictures: PanelPictures | None = None
-        self._asked_for: Tuning | None = None
+        self._asked_for: BenchParameters | None = None
         self.beam = beam_choice()
         self.beam.activated.connect(self.redraw)
-        self.galleries = [Gallery() for _ in range(4)]
+        self.galleries = [PictureGrid() for _ in range(4)]
         grid = QGridLayout()
         for place, gallery in enumerate(self.galleries):
             grid.addWidget(gallery, *divmod(place, 2))
@@ -31,17 +31,17 @@ class PanelsPage(Page):
         self.fill(layout)
 
     def redraw(self) -> None:
-        if (scene := self.link.scene) is None:
+        if (scene := self.client.scene) is None:
             return
-        if self._pictures is not None and self._pictures.tuning is scene.tuning:
+        if self._pictures is not None and self._pictures.parameters is scene.parameters:
             pictures = self._pictures(scene, self.beam.currentData())
             for gallery, picture in zip(self.galleries, pictures, strict=True):
                 gallery.display(picture)
-        elif self._asked_for is not scene.tuning:
-            self._asked_for = scene.tuning
-            self.link.in_background(partial(PanelPictures, scene), self._take)
+        elif self._asked_for is not scene.parameters:
+            self._asked_for = scene.parameters
+            self.client.in_background(partial(PanelPictures, scene), self._take)
 
     def _take(self, pictures: PanelPictures) -> None:
-        if pictures.tuning is self._asked_for:
+        if pictures.parameters is self._asked_for:
             self._pictures = pictures
-            self.link.redraw_soon()
+            self.client.redraw_soon()

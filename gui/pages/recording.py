@@ -7,24 +7,24 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QSlider
 
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
+from gui.events import Message
 from gui.pages.page import Page
-from gui.status import Message
+from gui.views import beams
+from gui.views.playback import Playback
+from gui.views.scene import beam_name
 from gui.widgets.eta import TraceChart
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
-from gui.widgets.gallery import Gallery
+from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, button, column, holder, label, row
 from gui.widgets.readout import number
-from labtm.views import beams
-from labtm.views.playback import Playback
-from labtm.views.scene import beam_name
 
 
 class RecordingPage(Page):
     shows_light = False
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self.playback: Playback | None = None
         self.open = button("Open…", "Open a recording (Ctrl+O).", self.open_file, "primary")
         self.figures = button(
@@ -37,7 +37,7 @@ class RecordingPage(Page):
         self.name, self.kind = OneLine("heading"), label(look="badge")
         self.facts, self.note, self.doubts, self.place = OneLine(), OneLine(), OneLine(), OneLine()
         theme.set_tone(self.doubts, "warning")
-        self.chart, self.received = TraceChart(14), Gallery(2, 1)
+        self.chart, self.received = TraceChart(14), PictureGrid(2, 1)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setAccessibleName("Step of the recording")
         self.slider.setToolTip("Arrow keys move by a step, Page Up and Page Down by a realization.")
@@ -59,14 +59,14 @@ class RecordingPage(Page):
         self.fill(layout)
         for unused in (self._body, self.kind, self.figures, self.data):
             unused.hide()
-        link.ended.connect(self._release)
+        client.ended.connect(self._release)
 
     def open_file(self) -> None:
         ask_to_open(
             self,
             "Open a recording",
             HDF5,
-            lambda path: self.link.in_background(partial(Playback, path), self.display),
+            lambda path: self.client.in_background(partial(Playback, path), self.display),
         )
 
     def display(self, playback: Playback) -> None:
@@ -136,7 +136,9 @@ class RecordingPage(Page):
             "Export the data",
             "Tables (*.csv)",
             playback.path.with_suffix(".csv"),
-            lambda path: self.link.in_background(partial(write, path), self.link.report_written),
+            lambda path: self.client.in_background(
+                partial(write, path), self.client.report_written
+            ),
         )
 
     def _export_figures(self) -> None:
@@ -158,11 +160,11 @@ class RecordingPage(Page):
             return write_report(source, folder, force=False)
 
         self.figures.setEnabled(False)
-        self.link.received.emit(Message(f"Drawing the figures of {source.name}…", warning=False))
-        self.link.in_background(write, self._reported, lambda: self.figures.setEnabled(True))
+        self.client.received.emit(Message(f"Drawing the figures of {source.name}…", warning=False))
+        self.client.in_background(write, self._reported, lambda: self.figures.setEnabled(True))
 
     def _reported(self, page: Path) -> None:
-        self.link.report_written(page)
+        self.client.report_written(page)
         self.report.offer(page)
 
     def _release(self) -> None:

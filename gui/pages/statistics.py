@@ -1,7 +1,7 @@
 """Medians and quartiles as the realizations add up, and where a step's time goes."""
 
 from gui import theme
-from gui.link import Link
+from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.widgets.eta import QuartileChart
 from gui.widgets.parts import column, row
@@ -17,8 +17,8 @@ _STAGES = {
 
 
 class StatisticsPage(Page):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
         self.chart = QuartileChart()
         meaning = "Over all steps after the learning periods. A changed setting starts it anew."
         self.medians = {
@@ -39,7 +39,7 @@ class StatisticsPage(Page):
         self.fill(layout)
 
     def redraw(self) -> None:
-        history, run = self.link.history, self.link.history.run
+        history, run = self.client.history, self.client.history.run
         self.chart.display(
             history.tally, run.steps * run.step_ms, run.outage_eta, history.since_change
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 
-from labtm.views.picture import Picture
+from gui.views.picture import Picture
 
 Pixels = NDArray[np.uint8]
 

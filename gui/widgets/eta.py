@@ -6,9 +6,9 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
 
 from gui import theme
+from gui.views.history import Trace
+from gui.views.tally import RunningStatistics
 from gui.widgets.chart import Chart, set_rules
-from labtm.views.history import Trace
-from labtm.views.tally import Tally
 
 _BEAM_KEY = {f"━ {theme.BEAM_NAMES[beam]}": c for beam, c in theme.BEAM_COLOURS.items()}
 _BACK_TO_FRONT = dict(reversed(theme.BEAM_COLOURS.items()))
@@ -106,7 +106,9 @@ class QuartileChart(_EtaChart):
             self.plot.addItem(self._bands[beam])
         self.medians = {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
 
-    def display(self, tally: Tally, duration_ms: float, outage_eta: float, changed: bool) -> None:
+    def display(
+        self, tally: RunningStatistics, duration_ms: float, outage_eta: float, changed: bool
+    ) -> None:
         self.set_span(0, duration_ms)
         for beam, curve in self.medians.items():
             low, median, high = tally.quartiles_over_time(beam)

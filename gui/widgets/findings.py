@@ -7,11 +7,11 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
-from calibration.results import Image, Plot
+from calibration.results import Image, LinePlot
 from gui import theme
+from gui.views.picture import Extent, Picture
 from gui.widgets.chart import Chart
-from gui.widgets.gallery import Gallery
-from labtm.views.picture import Extent, Picture
+from gui.widgets.gallery import PictureGrid
 
 _COLOURS = (theme.BLUE, theme.ORANGE, theme.GREEN, theme.VIOLET, theme.YELLOW, theme.RED)
 
@@ -37,7 +37,7 @@ class Findings(QWidget):
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
 
-    def display(self, pictures: Sequence[Image | Plot]) -> None:
+    def display(self, pictures: Sequence[Image | LinePlot]) -> None:
         for view in self.views:
             view.hide()
             view.deleteLater()
@@ -51,12 +51,12 @@ class Findings(QWidget):
 
 
 def _image(image: Image) -> QWidget:
-    gallery = Gallery()
+    gallery = PictureGrid()
     gallery.display(as_picture(image))
     return gallery
 
 
-def _plot(plot: Plot) -> QWidget:
+def _plot(plot: LinePlot) -> QWidget:
     chart = Chart(plot.x_label, plot.y_label, 13)
     chart.plot.getAxis("left").setWidth(80)  # for ticks such as 0.9995
     key = {plot.title: theme.TEXT}

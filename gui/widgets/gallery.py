@@ -10,16 +10,16 @@ from PyQt6.QtGui import QColor, QFontMetricsF, QResizeEvent
 from PyQt6.QtWidgets import QGraphicsEllipseItem, QGraphicsSimpleTextItem, QSizePolicy
 
 from gui import theme
+from gui.views.picture import Extent, Picture
 from gui.widgets.colours import colour, scale
 from gui.widgets.pieces import in_pieces
-from labtm.views.picture import Extent, Picture
 
 _TITLE, _LEFT, _BOTTOM, _GAP = 28, 64, 42, 26
 _BAR, _BAR_GAP, _BAR_AXIS = 16, 12, 62
 _PHASE_TICKS = [[(-3.1415, "−π"), (0, "0"), (3.1415, "π")]]
 
 
-class Gallery(pg.GraphicsView):  # type: ignore[misc]
+class PictureGrid(pg.GraphicsView):  # type: ignore[misc]
     """A grid of pictures that share their extent and their scale. The wheel zooms them together."""
 
     def __init__(self, rows: int = 1, columns: int = 1) -> None:

@@ -1,4 +1,4 @@
-"""A calibration: the parts of a `Tuning` that were measured, with when and on what."""
+"""A calibration: the parts of a `BenchParameters` that were measured, with when and on what."""
 
 import json
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from drivers import DeviceInfo, Roi
-from labtm.bench.tuning import Tuning, cell_grid, nominal_tuning
+from labtm.bench.parameters import BenchParameters, cell_grid, nominal_parameters
 from labtm.bench.validity import check_devices, check_settings, other_exposure_s
 from labtm.config import Config
 from labtm.config.loading import stored_config
@@ -23,7 +23,7 @@ CALIBRATION = FileFormat("labtm-calibration", 1)
 
 @dataclass(frozen=True)
 class Calibration:
-    """`values` maps names of `Tuning`'s fields to what was measured.
+    """`values` maps names of `BenchParameters`'s fields to what was measured.
 
     `steps` holds each step's date, verdict and figure by its name, `missing` names the steps that
     have never been run, and `budget` is the final check's account of losses.
@@ -49,16 +49,16 @@ class Calibration:
         return tuple(warnings)
 
 
-def tuning_for(
+def parameters_for(
     config: Config, calibration: Calibration | None, sensor_shape: tuple[int, int]
-) -> Tuning:
+) -> BenchParameters:
     """What was measured, and for the rest what the settings say."""
-    nominal = nominal_tuning(config, sensor_shape)
+    nominal = nominal_parameters(config, sensor_shape)
     if calibration is None:
         return nominal
-    tuning = replace(nominal, **calibration.values)
+    parameters = replace(nominal, **calibration.values)
     exposure_s = other_exposure_s(calibration.config, config, calibration.values)
-    return tuning if exposure_s is None else tuning.at_exposure(exposure_s)
+    return parameters if exposure_s is None else parameters.at_exposure(exposure_s)
 
 
 def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
@@ -103,7 +103,7 @@ def load_calibration(path: Path) -> Calibration:
 
 def _check_values(values: Mapping[str, Any], config: Config, source: str) -> None:
     cells = (cell_grid(config).size,) * 2
-    shapes: dict[str, tuple[int, ...]] = {entry.name: () for entry in fields(Tuning)}
+    shapes: dict[str, tuple[int, ...]] = {entry.name: () for entry in fields(BenchParameters)}
     shapes |= {
         "window": (4,),
         "hot_pixels": (*np.shape(values.get("hot_pixels", []))[:1], 2),

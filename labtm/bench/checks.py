@@ -22,7 +22,7 @@ def is_noise(field: Complex) -> bool:
 
 
 @dataclass(frozen=True)
-class Standard:
+class CheckFrameBaseline:
     """What a calibration says of check frames.
 
     `leak` is the field of the reference's stray light, and `unlit_power` that of what a frame
@@ -41,17 +41,19 @@ class DriftTracker:
 
     `model` is the vacuum Gaussian on the super-pixels for unit launched power. On a `calibrated`
     bench the factor's size should be 1; otherwise the first check frame says what is usual. With a
-    `standard`, the laser's power is told from the fringes' visibility.
+    `baseline`, the laser's power is told from the fringes' visibility.
     """
 
-    def __init__(self, model: Complex, calibrated: bool, standard: Standard | None = None) -> None:
-        self._model, self._standard = model, standard
+    def __init__(
+        self, model: Complex, calibrated: bool, baseline: CheckFrameBaseline | None = None
+    ) -> None:
+        self._model, self._baseline = model, baseline
         self._usual_strength: float | None = 1.0 if calibrated else None
         self._usual_shape: Complex | None = model if calibrated else None
         self._since = "the calibration" if calibrated else "the start"
         # With one arm blocked, a frame still decodes to the leak, or to less the background.
-        self._floor = 2 * max(power(standard.leak), standard.unlit_power) if standard else 0.0
-        self._piston = _Piston()
+        self._floor = 2 * max(power(baseline.leak), baseline.unlit_power) if baseline else 0.0
+        self._piston = _PistonTracker()
         self.gain: complex = 1
 
     def gain_at(self, time_s: float) -> complex:
@@ -69,7 +71,7 @@ class DriftTracker:
     ) -> tuple[str, ...]:
         """Take in a check frame's decoded field and mean counts, and return any warnings."""
         # The leak keeps step with the reference, so it would pull both gain and piston about.
-        beam = field if self._standard is None else field - self._standard.leak / abs(self.gain)
+        beam = field if self._baseline is None else field - self._baseline.leak / abs(self.gain)
         strength = math.sqrt(power(beam) / power(self._model))
         phase = float(np.angle(np.vdot(self._model, beam)))
         self.gain = cmath.exp(-1j * phase) / strength
@@ -85,10 +87,10 @@ class DriftTracker:
 
     def _light(self, mean_counts: float, with_leak: float) -> float:
         """The light on the camera over that at the calibration; NaN where it cannot be told."""
-        if (standard := self._standard) is None:
+        if (baseline := self._baseline) is None:
             return math.nan
-        expected = standard.beam_counts * with_leak + standard.reference_counts
-        return (mean_counts - standard.dark_counts) / expected
+        expected = baseline.beam_counts * with_leak + baseline.reference_counts
+        return (mean_counts - baseline.dark_counts) / expected
 
     def _strength_warnings(self, strength: float, light: float) -> list[str]:
         if not light > 0:
@@ -118,7 +120,7 @@ class DriftTracker:
         ]
 
 
-class _Piston:
+class _PistonTracker:
     """The piston's rate, by least squares over the recent intervals between checks."""
 
     def __init__(self) -> None:

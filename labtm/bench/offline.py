@@ -5,13 +5,13 @@ import numpy as np
 from drivers import Roi
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Counts
-from labtm.bench.calibration import load_calibration, tuning_for
+from labtm.bench.calibration import load_calibration, parameters_for
 from labtm.bench.checks import is_noise
-from labtm.bench.interpreter import ADVICE
+from labtm.bench.frame_processor import ADVICE
 from labtm.bench.layout import check_layout, contains
+from labtm.bench.parameters import BenchParameters
 from labtm.bench.sensor import FieldSensor
 from labtm.bench.transmitter import Transmitter
-from labtm.bench.tuning import Tuning
 from labtm.channel import Flag
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
@@ -25,8 +25,8 @@ def mode_hologram(config: Config, m: int, n: int) -> GreyFrame:
     if index >= MAX_MODES:
         highest = sum(mode_orders(MAX_MODES)[-1])
         raise InputError(f"Mode {m},{n} is past the limit.", f"Keep m + n at {highest} or below.")
-    tuning, _ = _tuning(config, (0, 0))
-    transmitter = Transmitter(config, tuning.slm1_response, tuning.order)
+    parameters, _ = _parameters(config, (0, 0))
+    transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
     transmitter.draw(unit_vector(index, index + 1))
     return transmitter.canvas.frame
 
@@ -38,8 +38,8 @@ def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, l
     is arbitrary.
     """
     height, width = frame.shape
-    tuning, warnings = _tuning(config, (height, width))
-    x, y, size, _ = window = tuning.window
+    parameters, warnings = _parameters(config, (height, width))
+    x, y, size, _ = window = parameters.window
     if frame.shape != (size, size):
         if not contains(Roi(0, 0, width, height), window):
             raise InputError(
@@ -50,7 +50,7 @@ def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, l
             )
         _check_beam_inside(frame, window, source)
         frame = np.ascontiguousarray(frame[y : y + size, x : x + size])
-    sensor = FieldSensor(config, tuning)
+    sensor = FieldSensor(config, parameters)
     field = sensor.field(frame)
     if is_noise(field):
         raise InputError(f"{source} shows no fringes.", "Give a raw mosaic with both arms lit.")
@@ -78,10 +78,10 @@ def _check_beam_inside(frame: Counts, window: Roi, source: str) -> None:
             )
 
 
-def _tuning(config: Config, sensor_shape: tuple[int, int]) -> tuple[Tuning, list[str]]:
+def _parameters(config: Config, sensor_shape: tuple[int, int]) -> tuple[BenchParameters, list[str]]:
     check_layout(config)
     if config.calibration is None:
-        return tuning_for(config, None, sensor_shape), []
+        return parameters_for(config, None, sensor_shape), []
     calibration = load_calibration(config.calibration)
     warnings = calibration.check(config, calibration.devices)
-    return tuning_for(config, calibration, sensor_shape), list(warnings)
+    return parameters_for(config, calibration, sensor_shape), list(warnings)

@@ -13,7 +13,7 @@ from drivers.protocols import Clock, GreyFrame, WatchedSlm
 from labtm.bench.canvas import Canvas
 from labtm.bench.devices import Devices
 from labtm.bench.layout import check_on_sensor, contains
-from labtm.bench.tuning import Tuning, stated_response
+from labtm.bench.parameters import BenchParameters, stated_response
 from labtm.config import Config
 
 log = logging.getLogger("labtm")
@@ -22,6 +22,7 @@ Operator = Callable[[str], None]
 """Is told what to do by hand, and returns when it is done."""
 
 Plate = Literal["half_wave_plate", "quarter_wave_plate"]
+PLATES: tuple[Plate, ...] = ("half_wave_plate", "quarter_wave_plate")
 
 _COVERED_IN_A_ROW = 5
 
@@ -79,15 +80,15 @@ class Rig:
         """Seconds since the devices were opened."""
         return self.devices.clock.now() - self._opened_at
 
-    def apply(self, tuning: Tuning) -> None:
-        """Bring the camera, the settling times and the wave plates to a tuning."""
-        self.set_window(tuning.window)
-        self.devices.camera.set_exposure(tuning.exposure_s)
-        self.slm1.settle_s, self.slm2.settle_s = tuning.slm1_settle_s, tuning.slm2_settle_s
-        if tuning.half_wave_deg is not None:
-            self.turn("half_wave_plate", tuning.half_wave_deg)
-        if tuning.quarter_wave_deg is not None:
-            self.turn("quarter_wave_plate", tuning.quarter_wave_deg)
+    def apply(self, parameters: BenchParameters) -> None:
+        """Bring the camera, the settling times and the wave plates to these parameters."""
+        self.set_window(parameters.window)
+        self.devices.camera.set_exposure(parameters.exposure_s)
+        self.slm1.settle_s, self.slm2.settle_s = parameters.slm1_settle_s, parameters.slm2_settle_s
+        if parameters.half_wave_deg is not None:
+            self.turn("half_wave_plate", parameters.half_wave_deg)
+        if parameters.quarter_wave_deg is not None:
+            self.turn("quarter_wave_plate", parameters.quarter_wave_deg)
 
     def set_window(self, window: Roi) -> None:
         """From now on `expose` returns exactly this part of the sensor."""

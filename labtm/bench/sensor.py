@@ -1,4 +1,4 @@
-"""From a camera frame to a field, with the bench's tuning applied."""
+"""From a camera frame to a field, with the bench's parameters applied."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Complex, Counts, Integers
-from labtm.bench.tuning import Tuning, cell_grid
+from labtm.bench.parameters import BenchParameters, cell_grid
 from labtm.config import Config
 from labtm.jit import kernel
 from labtm.optics.decoding import Decoder
@@ -19,20 +19,20 @@ _SATURATED_SHARE = 2e-4
 
 
 class FieldSensor:
-    """Decodes frames that hold exactly the tuning's window."""
+    """Decodes frames that hold exactly the aperture's window."""
 
-    def __init__(self, config: Config, tuning: Tuning) -> None:
+    def __init__(self, config: Config, parameters: BenchParameters) -> None:
         self.cells = cell_grid(config)
-        geometry, reference = config.geometry(), tuning.reference
+        geometry, reference = config.geometry(), parameters.reference
         self._decoder = Decoder(
             self.cells,
             geometry.receive_aperture_m,
             config.channel.output_pixels,
             vacuum_gaussian(geometry, self.cells) if reference is None else reference,
-            tuning.analyser,
-            tuning.background,
+            parameters.analyser,
+            parameters.background,
         )
-        self._hot = hot_in_window(tuning)
+        self._hot = hot_in_window(parameters)
 
     def saturated(self, frame: Counts) -> bool:
         """Whether enough pixels are clipped to falsify the field."""
@@ -58,10 +58,10 @@ class FieldSensor:
             _restore(frame, self._hot, raw)
 
 
-def hot_in_window(tuning: Tuning) -> Integers:
+def hot_in_window(parameters: BenchParameters) -> Integers:
     """The hot pixels that a frame holds, as (x, y) from the window's corner."""
-    window = tuning.window
-    hot = tuning.hot_pixels - (window.x, window.y)
+    window = parameters.window
+    hot = parameters.hot_pixels - (window.x, window.y)
     return np.ascontiguousarray(hot[((hot >= 0) & (hot < window.width)).all(axis=1)], "i8")
 
 

@@ -6,7 +6,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from drivers import DeviceInfo
-from labtm.bench.tuning import window_around
+from labtm.bench.parameters import window_around
 from labtm.config import Config
 from labtm.config.loading import plain_settings
 from labtm.errors import InputError

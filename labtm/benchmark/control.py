@@ -9,34 +9,36 @@ from typing import Any
 import numpy as np
 
 from labtm.arrays import Complex, Counts, Real
-from labtm.bench.interpreter import Interpreter
+from labtm.bench.frame_processor import FrameProcessor
 from labtm.bench.transmitter import Transmitter
-from labtm.benchmark.plain import PlainControl
+from labtm.benchmark.plain import NumpyControlStep
 from labtm.benchmark.timing import Timing, call_durations, microseconds, time_calls
 from labtm.benchmark.workload import Workload, simulated
 from labtm.config import Config
+from labtm.controller import Controller
 from labtm.estimation.factory import make_estimator, make_objective
 from labtm.recording.recorder import Recorder
-from labtm.session import Session
 
 STAGES = ("decode", "update", "shape", "encode")
 _STEPS_A_ROUND = 500
 
 
-class Control:
-    """The objects that `Bench` and `Loop` use between two frames, called as they call them."""
+class ControlStep:
+    """The numerical work of one step, on the objects that `BenchChannel` and `Loop` use."""
 
     def __init__(self, work: Workload) -> None:
-        self.interpreter = Interpreter(work.config, work.tuning)
+        self.processor = FrameProcessor(work.config, work.parameters)
         self.estimator = make_estimator(work.config)
-        self.transmitter = Transmitter(work.config, work.tuning.slm1_response, work.tuning.order)
+        self.transmitter = Transmitter(
+            work.config, work.parameters.slm1_response, work.parameters.order
+        )
         self._objective = make_objective(work.config)
-        self.interpreter.check(*work.check, 0, 0.0)
+        self.processor.check(*work.check, 0, 0.0)
 
     def step(self, launched: Complex, frame: Counts) -> list[float]:
         """Take one step, and return how long each of `STAGES` took."""
         marks = [perf_counter()]
-        probe = self.interpreter.probe(launched, frame, 0, 0.0)
+        probe = self.processor.probe(launched, frame, 0, 0.0)
         marks.append(perf_counter())
         self.estimator.update(probe.launched, probe.field)
         marks.append(perf_counter())
@@ -49,10 +51,10 @@ class Control:
 
 def time_stages(work: Workload, count: int) -> tuple[Timing, dict[str, Timing]]:
     """The whole step, and each stage."""
-    return _statistics(_round(Control(work), work, count))
+    return _statistics(_round(ControlStep(work), work, count))
 
 
-def _round(control: Control, work: Workload, count: int) -> Real:
+def _round(control: ControlStep, work: Workload, count: int) -> Real:
     warm_up = len(work.probes)
     return np.array([control.step(*work.probe(i)) for i in range(warm_up + count)])[warm_up:]
 
@@ -67,8 +69,8 @@ def benchmark_control(work: Workload, count: int) -> dict[str, Any]:
 
     The step and its twin take turns, so that both meet the same moods of a shared computer.
     """
-    control = Control(work)
-    plain = PlainControl(work.config, work.tuning, control.estimator.modes)
+    control = ControlStep(work)
+    plain = NumpyControlStep(work.config, work.parameters, control.estimator.modes)
     rounds, plain_rounds = [], []
     for _ in range(-(-count // _STEPS_A_ROUND)):
         rounds.append(_round(control, work, min(count, _STEPS_A_ROUND)))
@@ -87,7 +89,7 @@ def benchmark_control(work: Workload, count: int) -> dict[str, Any]:
         "numpy_ratio": numpy_step["median"] / step["median"],
         "copy_us": copy,
         "copy_ratio": step["median"] / copy["median"],
-        "scoring_us": time_calls(lambda i: control.interpreter.score(*work.probe(i), 0, 0.0), few),
+        "scoring_us": time_calls(lambda i: control.processor.score(*work.probe(i), 0, 0.0), few),
         "recording_us": _time_recording(work.config, few),
         "polanalyser_us": _time_polanalyser(work, few),
     }
@@ -95,9 +97,9 @@ def benchmark_control(work: Workload, count: int) -> dict[str, Any]:
 
 def _time_recording(config: Config, count: int) -> Timing:
     """`median` and `p99` are what the loop waits; `mean_to_disk` includes the writer's thread."""
-    with tempfile.TemporaryDirectory() as folder, Session(simulated(config)) as session:
-        step = session.step()
-        recorder = Recorder.start(Path(folder) / "run.h5", session.header(), force=False)
+    with tempfile.TemporaryDirectory() as folder, Controller(simulated(config)) as controller:
+        step = controller.step()
+        recorder = Recorder.start(Path(folder) / "run.h5", controller.header(), force=False)
         began = perf_counter()
         timing = time_calls(lambda _: recorder.add(step), count)
         recorder.close()

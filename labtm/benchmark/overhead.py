@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any
 
 from drivers.clock import SystemClock
-from labtm.bench.bench import Bench
+from labtm.bench.channel import BenchChannel
 from labtm.bench.devices import Devices
 from labtm.bench.rig import Rig
 from labtm.benchmark.workload import Workload
@@ -22,10 +22,12 @@ def benchmark_overhead(work: Workload, steps: int) -> dict[str, Any]:
     config, clock, served = work.config, SystemClock(), counter()
     camera = SimulatedCamera(SENSOR_SHAPE, "", clock, lambda *_: work.probe(next(served))[1])
     slm1, slm2 = (SimulatedSlm(panel, clock, 0, SETTLE_S) for panel in (config.slm1, config.slm2))
-    tuning = replace(work.tuning, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0)
-    tuning = replace(tuning, half_wave_deg=None, quarter_wave_deg=None)
+    parameters = replace(
+        work.parameters, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0
+    )
+    parameters = replace(parameters, half_wave_deg=None, quarter_wave_deg=None)
     with Rig(Devices(slm1, slm2, camera, clock, SimulatedShutter()), config) as rig:
-        loop = Loop(Bench(rig, config, tuning), config)
+        loop = Loop(BenchChannel(rig, config, parameters), config)
         loop.step()
         began = perf_counter()
         frames = sum(len(loop.step().readings) for _ in range(steps))

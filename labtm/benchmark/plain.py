@@ -8,8 +8,8 @@ import numpy as np
 
 from labtm.arrays import Complex, Counts
 from labtm.bench.canvas import Canvas
+from labtm.bench.parameters import BenchParameters, cell_grid
 from labtm.bench.sensor import SATURATED_COUNTS
-from labtm.bench.tuning import Tuning, cell_grid
 from labtm.config import Config
 from labtm.estimation.rls import DEFAULT_FORGETTING
 from labtm.optics.binning import area_weights
@@ -21,21 +21,25 @@ from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
 
 
-class PlainControl:
+class NumpyControlStep:
     """Decode, update, conjugate, encode, for an RLS estimate of `modes` columns."""
 
-    def __init__(self, config: Config, tuning: Tuning, modes: int) -> None:
+    def __init__(self, config: Config, parameters: BenchParameters, modes: int) -> None:
         geometry, cells, receiver = config.geometry(), cell_grid(config), config.receiver()
         reference = (
-            vacuum_gaussian(geometry, cells) if tuning.reference is None else tuning.reference
+            vacuum_gaussian(geometry, cells)
+            if parameters.reference is None
+            else parameters.reference
         )
         weights = inverse_reference(reference) * cells.disc(receiver.aperture_m)
         self._weights = (weights * receiver.superpixels.pitch_m / cells.pitch_m).astype("c8")
         self._average = area_weights(cells, receiver.superpixels).astype("c8")
-        self._analyser = tuning.analyser
-        self._background = np.asarray(0 if tuning.background is None else tuning.background, "c8")
-        hot = tuning.hot_pixels - tuning.window[:2]
-        self._hot = hot[((hot >= 2) & (hot < tuning.window.width - 2)).all(axis=1)].T
+        self._analyser = parameters.analyser
+        self._background = np.asarray(
+            0 if parameters.background is None else parameters.background, "c8"
+        )
+        hot = parameters.hot_pixels - parameters.window[:2]
+        self._hot = hot[((hot >= 2) & (hot < parameters.window.width - 2)).all(axis=1)].T
 
         self._forgetting = config.estimator.forgetting or DEFAULT_FORGETTING
         self._covariance: Complex = np.eye(modes, dtype=complex)
@@ -47,9 +51,9 @@ class PlainControl:
         pixels = Grid.covering(basis.aperture_m, config.slm1.pitch_um * 1e-6)
         self._mixing, self._factors = basis.mixing, basis.factors(pixels.axis).astype("c8")
         self._inside = pixels.radius <= basis.aperture_m / 2
-        self._ramp = carrier_ramp(pixels.size, config.slm1.carrier(tuning.order)).astype("f4")
-        self._table = grey_table(tuning.slm1_response)
-        canvas = Canvas(config.slm1, tuning.slm1_response)
+        self._ramp = carrier_ramp(pixels.size, config.slm1.carrier(parameters.order)).astype("f4")
+        self._table = grey_table(parameters.slm1_response)
+        canvas = Canvas(config.slm1, parameters.slm1_response)
         left, top = (centre - pixels.size // 2 for centre in config.slm1.beam_centre)
         window = np.s_[top : top + pixels.size, left : left + pixels.size]
         self.hologram, self._correction = canvas.frame[window], canvas.correction[window]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from labtm.bench.tuning import nominal_tuning
+from labtm.bench.parameters import nominal_parameters
 from labtm.benchmark.control import time_stages
 from labtm.benchmark.workload import Workload, fully_corrected
 from labtm.config import load_config
@@ -29,14 +29,14 @@ def benchmark_scaling(count: int) -> list[dict[str, Any]]:
     results = []
     for name, settings in CASES.items():
         config = load_config(settings=settings)
-        tuning = fully_corrected(config, nominal_tuning(config, SENSOR_SHAPE))
+        parameters = fully_corrected(config, nominal_parameters(config, SENSOR_SHAPE))
         rng, size, modes = (
             np.random.default_rng(0),
-            tuning.window.width,
+            parameters.window.width,
             config.estimator.modes or 10,
         )
         frames = [rng.integers(0, 2000, (size, size), np.uint16) for _ in range(8)]
         probes = [(unit_vector(n, modes), frames[n % len(frames)]) for n in range(modes)]
-        step, stages = time_stages(Workload(config, tuning, probes[0], probes), count)
+        step, stages = time_stages(Workload(config, parameters, probes[0], probes), count)
         results.append({"case": name, "step_us": step, "stages_us": stages})
     return results

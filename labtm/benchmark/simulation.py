@@ -8,9 +8,9 @@ import numpy as np
 from labtm.benchmark.timing import time_calls
 from labtm.benchmark.workload import simulated
 from labtm.config import Config, load_config
+from labtm.controller import Controller
 from labtm.loop import Loop
 from labtm.optics.modes import mode_basis
-from labtm.session import Session
 from labtm.simulation.field_channel import FieldChannel, study_grid
 
 
@@ -30,8 +30,8 @@ def benchmark_study(count: int) -> dict[str, Any]:
 
 def benchmark_twin(config: Config, count: int) -> dict[str, Any]:
     """Whole steps through the simulated devices, check frames included."""
-    with Session(simulated(config)) as session:
-        rounds = time_calls(lambda _: [session.step() for _ in range(10)], max(1, count // 10))
+    with Controller(simulated(config)) as controller:
+        rounds = time_calls(lambda _: [controller.step() for _ in range(10)], max(1, count // 10))
     return {"twin_steps_per_s": 10e6 / rounds["median"]}
 
 

@@ -1,25 +1,24 @@
 """A calibration in the terminal: its progress, each step's result, and how it ends."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import typer
-from rich import progress
-from rich.console import Console
 
-from calibration.procedure import STEPS, Progress, calibrate, check_steps, check_target, save
+from calibration.job import CalibrationJob
+from calibration.procedure import STEPS, CalibrationStep, check_steps, check_target
 from calibration.report import BUDGET_HEADER, budget_rows, figure_words, headline
-from calibration.results import Outcome, StepResult
+from calibration.results import CalibrationOutcome, StepResult
 from labtm.bench.calibration import load_calibration
-from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, say
+from labtm.bench.layout import check_layout
+from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, progress_bar, say
 from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import render_table
 from labtm.config import Config
-from labtm.session import open_rig
+from labtm.controller import Controller
 
 
 def run_calibration(
@@ -28,24 +27,21 @@ def run_calibration(
     """Run the steps on top of the configured calibration, or all of them afresh."""
     check_steps(steps)
     check_target(out, force)
+    check_layout(config)
     partial = 0 < len(set(steps)) < len(STEPS)
     previous = load_calibration(config.calibration) if partial and config.calibration else None
-    rig, _ = open_rig(config, ask_operator)
-    with rig:
-        say(f"Calibrating {'simulated' if config.simulated else 'real'} devices. Ctrl+C cancels.")
-        # Before the bar appears, since without a shutter this waits for the keyboard.
-        rig.set_light(True)
-        with stop_requests() as stop, _progress() as on_progress:
-            outcome = calibrate(
-                rig,
-                config,
-                previous,
-                steps,
-                on_progress=on_progress,
-                on_result=_tell,
-                cancelled=stop.is_set,
-            )
-    report = None if outcome.cancelled else save(outcome, out, force)
+    ended: list[tuple[CalibrationOutcome, Path | None]] = []
+    say(f"Calibrating {'simulated' if config.simulated else 'real'} devices. Ctrl+C cancels.")
+    with stop_requests() as stop, progress_bar("Frames", None) as show:
+
+        def on_progress(step: CalibrationStep, done: int, expected: int) -> None:
+            show(done, f"{step.title}: frame", expected)
+
+        job = CalibrationJob(
+            steps, out, on_progress, _tell, lambda *end: ended.append(end), stop.is_set, force
+        )
+        Controller(config, previous, ask_operator).calibrate(job)
+    ((outcome, report),) = ended
     emit(_summary(outcome, out, report), as_json, _words(outcome, out, report))
     if outcome.cancelled:
         raise typer.Exit(INTERRUPTED)
@@ -54,39 +50,17 @@ def run_calibration(
         raise typer.Exit(DEVICE_FAULT)
 
 
-@contextmanager
-def _progress() -> Iterator[Progress]:
-    console = Console(stderr=True)
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TextColumn("frames"),
-        progress.TimeElapsedColumn(),
-        console=console,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        transient=True,
-        disable=not console.is_terminal,
-    )
-    with bar:
-        task = bar.add_task("", total=None)
-        yield lambda step, done, expected: bar.update(
-            task, description=step.title, completed=done, total=expected
-        )
-
-
 def _tell(result: StepResult) -> None:
     names = [step.name for step in STEPS]
     place = f"[{names.index(result.name) + 1}/{len(names)}]"
     say(f"{place} {result.title}: {result.verdict}. {result.figure.text}")
 
 
-def _cause(outcome: Outcome) -> str:
+def _cause(outcome: CalibrationOutcome) -> str:
     return f"The step {outcome.results[-1].name} failed. {outcome.results[-1].figure.text}"
 
 
-def _summary(outcome: Outcome, out: Path, report: Path | None) -> dict[str, Any]:
+def _summary(outcome: CalibrationOutcome, out: Path, report: Path | None) -> dict[str, Any]:
     summary = {
         "file": out if outcome.calibration else None,
         "report": report,
@@ -107,7 +81,7 @@ def _summary(outcome: Outcome, out: Path, report: Path | None) -> dict[str, Any]
     return summary
 
 
-def _words(outcome: Outcome, out: Path, report: Path | None) -> str:
+def _words(outcome: CalibrationOutcome, out: Path, report: Path | None) -> str:
     rows = [(r.name, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
     lines = [render_table(headline(outcome), ("step", "verdict", "figure", "frames"), rows), ""]
     if outcome.budget is not None:

@@ -16,9 +16,8 @@ def conditions(config: Config) -> str:
     if turbulence.profile == "uniform":
         parts.append(f"Cn2 {structure_constant(rytov, geometry):.3g} m^(-2/3)")
     if turbulence.wind_mean_m_s:
-        parts.append(
-            f"coherence time {coherence_time(r0_m, turbulence.wind_mean_m_s) * 1e3:.3g} ms"
-        )
+        coherence_ms = coherence_time(r0_m, turbulence.wind_mean_m_s) * 1e3
+        parts.append(f"coherence time {coherence_ms:.3g} ms")
     if geometry.length_m < _LINK_M / 100:
         aperture_mm = geometry.scaled_to(_LINK_M).aperture_m * 1e3
         wind = turbulence.wind_mean_m_s * geometry.fresnel_scale(_LINK_M)

@@ -41,8 +41,12 @@ def ask_operator(instruction: str) -> None:
 
 
 @contextmanager
-def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes the amount done so far. `total` is None for no end."""
+def progress_bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """Yields a function that takes the amount done, and optionally a new description and total.
+
+    `total` is None for no end. The bar appears at the first call, so that the operator can be asked
+    something before that.
+    """
     from rich import progress
     from rich.console import Console
 
@@ -58,9 +62,16 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int]
         refresh_per_second=4,
         disable=not console.is_terminal,
     )
-    with bar:
-        task = bar.add_task(description, total=total)
-        yield lambda done: bar.update(task, completed=done)
+    task = bar.add_task(description, total=total)
+
+    def show(done: int, description: str | None = None, total: int | None = None) -> None:
+        bar.start()
+        bar.update(task, completed=done, description=description, total=total)
+
+    try:
+        yield show
+    finally:
+        bar.stop()
 
 
 class _TerminalHandler(logging.Handler):

@@ -23,11 +23,10 @@ from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import summary_table
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
+from labtm.controller import Controller
 from labtm.errors import InputError
 from labtm.files.output import check_output
 from labtm.recording.reader import Recording
-from labtm.recording.recorder import RecordingError
-from labtm.session import Session
 
 _LENGTH = ("run.realizations", "run.until_stopped")
 
@@ -35,9 +34,9 @@ _LENGTH = ("run.realizations", "run.until_stopped")
 def start_run(config: Config, out: Path, force: bool, as_json: bool) -> None:
     """Run and record as configured."""
     check_output(out, force)
-    with Session(config, ask=ask_operator) as session:
-        session.record(out, force)
-        _run(session, out, as_json)
+    with Controller(config, ask=ask_operator) as controller:
+        controller.record(out, force)
+        _run(controller, out, as_json)
 
 
 def resume_run(path: Path, file: Path | None, given: dict[str, Any], as_json: bool) -> None:
@@ -58,16 +57,16 @@ def resume_run(path: Path, file: Path | None, given: dict[str, Any], as_json: bo
             if event.kind == "settings":
                 config = with_settings(config, json.loads(event.text))
         realization = int(recording.read("steps/realization", -1)) + 1 if len(recording) else 0
-    with Session(with_settings(config, changed), calibration, ask_operator) as session:
-        session.resume(path, realization, changed)
-        if session.finished:
+    with Controller(with_settings(config, changed), calibration, ask_operator) as controller:
+        controller.resume(path, realization, changed)
+        if controller.finished:
             say(f"{path} has begun all its realizations. A larger --realizations adds more.")
-        _run(session, path, as_json)
+        _run(controller, path, as_json)
 
 
-def _run(session: Session, path: Path, as_json: bool) -> None:
-    config, run = session.config, session.config.run
-    left = max(0, (run.realizations or 1) - session.loop.realization) * run.steps
+def _run(controller: Controller, path: Path, as_json: bool) -> None:
+    config, run = controller.config, controller.config.run
+    left, calibrated = controller.steps_left, controller.calibration is not None
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
     say(conditions(config))
     fault: DeviceError | InputError | None = None
@@ -75,15 +74,15 @@ def _run(session: Session, path: Path, as_json: bool) -> None:
     with stop_requests() as stop:
         try:
             with progress_bar("Steps", None if run.until_stopped else left) as advance:
-                for done, _ in enumerate(session.steps(), 1):
+                for done, _ in enumerate(controller.steps(), 1):
                     advance(done)
                     if stop.is_set():
                         break
-        except (DeviceError, RecordingError) as error:
+        except (DeviceError, InputError) as error:
             fault = error
         finally:
             rate = done / (time.perf_counter() - began)
-            session.close()
+            controller.disconnect()
 
     with Recording(path) as recording:
         summary = summarize(recording.to_xarray(fields=False), run.outage_eta)
@@ -91,20 +90,19 @@ def _run(session: Session, path: Path, as_json: bool) -> None:
     summary |= {
         "file": str(path),
         "simulated": config.simulated,
-        "calibrated": session.calibration is not None,
-        "complete": fault is None and (session.finished or run.until_stopped),
+        "calibrated": calibrated,
+        "complete": fault is None and (controller.finished or run.until_stopped),
         "steps_per_s": rate,
         "warnings": warnings,
     }
     if fault is not None:
         summary["error"] = {"cause": fault.cause, "remedy": fault.remedy}
-    emit(
-        summary, as_json, "\n".join([summary_table(summary), *(f"Warning: {w}" for w in warnings)])
-    )
+    words = [summary_table(summary), *(f"Warning: {warning}" for warning in warnings)]
+    emit(summary, as_json, "\n".join(words))
     if fault is not None:
         say(f"Error: {fault.cause}\n{fault.remedy}")
     if not summary["complete"]:
-        if not session.finished:
+        if not controller.finished:
             say(f'The recording is whole. To go on: labtm run --resume --out "{path}"')
         device = isinstance(fault, DeviceError)
         raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE if fault else INTERRUPTED)

@@ -13,7 +13,7 @@ import typer
 from labtm.analysis.results import describe
 from labtm.cli.conditions import conditions
 from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
-from labtm.cli.options import given_settings
+from labtm.cli.options import EXPERIMENT, SHARED
 from labtm.cli.results import study_words
 from labtm.config import Config, with_settings
 from labtm.config.loading import layered_config, parse_setting
@@ -27,8 +27,6 @@ from labtm.study.plan import Plan, check_case_count, make_case, sweep
 from labtm.study.runner import prepare_resume, run_study, start_study
 from labtm.study.summary import study_summary
 from labtm.study.workers import LocalWorkers, Workers, default_workers
-
-_FLAGS = ("rytov", "steps", "realizations", "modes", "estimator", "forgetting", "regularization")
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ def parse_sweeps(texts: Sequence[str], fixed: Mapping[str, Any]) -> dict[str, li
     sweeps: dict[str, list[Any]] = {}
     for text in texts:
         name, _, listed = (part.strip() for part in text.partition("="))
-        key = next(iter(given_settings(None, **{name: ""}))) if name in _FLAGS else name
+        key = SHARED[name].key if name in EXPERIMENT else name
         values = _split(listed)
         check_case_count(len(values))
         if not key or not all(values):
@@ -83,7 +81,7 @@ def parse_sweeps(texts: Sequence[str], fixed: Mapping[str, Any]) -> dict[str, li
     return sweeps
 
 
-def conduct(
+def run_and_summarize(
     plan: Plan, out: Path, how: str, workers: int | None, scheduler: str | None, as_json: bool
 ) -> None:
     """Run a study to its end or until Ctrl+C. `how` is "new", "force" or "resume"."""

@@ -82,7 +82,7 @@ class Slm2Settings(PanelSettings):
         return self.beam_centre_px or (self.width_px // 2, self.height_px // 2)
 
 
-class CameraSettings(hardware.CameraSettings):
+class BenchCameraSettings(hardware.CameraSettings):
     """The polarization camera."""
 
     pitch_um: float = Field(default=3.45, ge=0.5, le=100, description="Pixel pitch.")

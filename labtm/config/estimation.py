@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.settings import Settings
-from labtm.estimation.mode_names import parse_mode
+from labtm.config.mode_names import parse_mode
 
 MAX_MODES = 231
 

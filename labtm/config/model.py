@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from drivers.settings import Settings, ShutterSettings
 from labtm.config.channel import ChannelSettings, FibreSettings
-from labtm.config.devices import CameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
+from labtm.config.devices import BenchCameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
 from labtm.config.estimation import EstimatorSettings, ObjectiveSettings
 from labtm.config.run import RunSettings
 from labtm.config.simulation import SimulationSettings
@@ -53,7 +53,7 @@ class Config(Settings):
     run: RunSettings = RunSettings()
     slm1: Slm1Settings = Slm1Settings()
     slm2: Slm2Settings = Slm2Settings()
-    camera: CameraSettings = CameraSettings()
+    camera: BenchCameraSettings = BenchCameraSettings()
     shutter: ShutterSettings = ShutterSettings()
     half_wave_plate: WavePlateSettings = WavePlateSettings()
     quarter_wave_plate: WavePlateSettings = WavePlateSettings()

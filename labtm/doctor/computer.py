@@ -7,8 +7,8 @@ from importlib import metadata
 
 from drivers import DeviceError, discovery
 from labtm.config import Config
-from labtm.display import DisplayCheck
-from labtm.doctor.findings import Finding, Status
+from labtm.doctor.display import DisplayCheck
+from labtm.doctor.findings import Finding, Severity
 from labtm.version import VERSION
 
 
@@ -16,14 +16,14 @@ def check_installation() -> Iterator[Finding]:
     system = f"labtm {VERSION}, Python {platform.python_version()}, {platform.platform()}"
     if missing := [name for name in _requirements() if not _is_installed(name)]:
         remedy = f"Run: pip install {' '.join(missing)}"
-        yield Finding("installation", Status.FAILED, f"{system} lacks packages.", remedy)
+        yield Finding("installation", Severity.FAILED, f"{system} lacks packages.", remedy)
     else:
-        yield Finding("installation", Status.OK, f"{system}.")
+        yield Finding("installation", Severity.OK, f"{system}.")
     if (obstacle := DisplayCheck().obstacle()) is None:
-        yield Finding("window", Status.OK, "Qt starts.")
+        yield Finding("window", Severity.OK, "Qt starts.")
     else:
         cause = "The window cannot open; the other commands work."
-        yield Finding("window", Status.WARNING, cause, obstacle)
+        yield Finding("window", Severity.WARNING, cause, obstacle)
 
 
 def list_connections(config: Config) -> Iterator[Finding]:
@@ -32,15 +32,15 @@ def list_connections(config: Config) -> Iterator[Finding]:
     yield from _listing("cameras", lambda: discovery.list_cameras(config.camera))
     yield from _listing("ports", discovery.list_serial_ports)
     names = (d.name + " (plug-in)" * d.is_plug_in for d in discovery.list_drivers())
-    yield Finding("drivers", Status.NOTE, ", ".join(names))
+    yield Finding("drivers", Severity.NOTE, ", ".join(names))
 
 
 def _listing(topic: str, find: Callable[[], Sequence[object]]) -> list[Finding]:
     try:
         found = find() or ["None found."]
     except DeviceError as error:
-        return [Finding(topic, Status.NOTE, error.cause, error.remedy)]
-    return [Finding(topic, Status.NOTE, str(item)) for item in found]
+        return [Finding(topic, Severity.NOTE, error.cause, error.remedy)]
+    return [Finding(topic, Severity.NOTE, str(item)) for item in found]
 
 
 def _requirements() -> list[str]:

@@ -3,14 +3,14 @@
 from collections.abc import Generator, Iterator
 
 from drivers import DeviceError, DeviceOpenError
-from labtm.bench.calibration import load_calibration, tuning_for
+from labtm.bench.calibration import load_calibration, parameters_for
 from labtm.bench.rig import Operator, Rig, tell_operator
 from labtm.config import Config
+from labtm.controller.connection import UNCALIBRATED, open_rig
 from labtm.doctor.computer import check_installation, list_connections
-from labtm.doctor.findings import Finding, Status
+from labtm.doctor.findings import Finding, Severity
 from labtm.doctor.light import check_light
 from labtm.errors import InputError
-from labtm.session import UNCALIBRATED, open_rig
 
 _DEVICES = ("slm1", "slm2", "camera", "shutter", "half_wave_plate", "quarter_wave_plate")
 
@@ -32,13 +32,13 @@ def check_bench(config: Config, ask: Operator = tell_operator) -> Iterator[Findi
     except DeviceOpenError as error:
         for name in _DEVICES:
             if fault := error.failures.get(name):
-                yield Finding(name, Status.FAILED, fault.cause, fault.remedy)
+                yield Finding(name, Severity.FAILED, fault.cause, fault.remedy)
             elif getattr(config, name).driver not in ("auto", "manual"):
-                yield Finding(name, Status.OK, "It opens.")
+                yield Finding(name, Severity.OK, "It opens.")
     except DeviceError as error:
-        yield Finding("devices", Status.FAILED, error.cause, error.remedy)
+        yield Finding("devices", Severity.FAILED, error.cause, error.remedy)
     except InputError as error:
-        yield Finding("settings", Status.FAILED, error.cause, error.remedy)
+        yield Finding("settings", Severity.FAILED, error.cause, error.remedy)
 
 
 def _describe_devices(rig: Rig) -> Iterator[Finding]:
@@ -46,9 +46,9 @@ def _describe_devices(rig: Rig) -> Iterator[Finding]:
     for name in _DEVICES:
         if info := identities.get(name):
             serial = f", serial {info.serial}" if info.serial else ""
-            yield Finding(name, Status.OK, f"{info.model}{serial} (driver {info.driver}).")
+            yield Finding(name, Severity.OK, f"{info.model}{serial} (driver {info.driver}).")
         else:
-            yield Finding(name, Status.NOTE, "No driver: labtm asks you to work it by hand.")
+            yield Finding(name, Severity.NOTE, "No driver: labtm asks you to work it by hand.")
 
 
 def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
@@ -57,12 +57,12 @@ def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
         calibration = load_calibration(config.calibration)
         doubts = calibration.check(config, rig.devices.identities())
         for doubt in doubts:
-            yield Finding("calibration", Status.WARNING, doubt, "Run `labtm calibrate` again.")
+            yield Finding("calibration", Severity.WARNING, doubt, "Run `labtm calibrate` again.")
         if not doubts:
-            yield Finding("calibration", Status.OK, f"Made {calibration.created:%Y-%m-%d %H:%M}.")
+            yield Finding("calibration", Severity.OK, f"Made {calibration.created:%Y-%m-%d %H:%M}.")
     elif not config.simulated:
         cause, _, remedy = UNCALIBRATED.partition(". ")
-        yield Finding("calibration", Status.WARNING, f"{cause}.", remedy)
+        yield Finding("calibration", Severity.WARNING, f"{cause}.", remedy)
     yield from check_light(
-        rig, config, tuning_for(config, calibration, rig.devices.camera.sensor_shape)
+        rig, config, parameters_for(config, calibration, rig.devices.camera.sensor_shape)
     )

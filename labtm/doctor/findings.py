@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Status(StrEnum):
+class Severity(StrEnum):
     """A note only informs; with a warning labtm can measure; with a failure it cannot."""
 
     OK = "ok"
@@ -18,6 +18,6 @@ class Finding:
     """Every warning and failure has a remedy."""
 
     topic: str
-    status: Status
+    status: Severity
     message: str
     remedy: str = ""

@@ -12,12 +12,12 @@ import numpy as np
 from drivers import Roi
 from labtm.arrays import Real
 from labtm.bench.canvas import Canvas
+from labtm.bench.parameters import BenchParameters
 from labtm.bench.rig import Rig
 from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.bench.transmitter import Transmitter
-from labtm.bench.tuning import Tuning
 from labtm.config import Config
-from labtm.doctor.findings import Finding, Status
+from labtm.doctor.findings import Finding, Severity
 from labtm.optics.modes import unit_vector
 
 _BLOCK_PX = 16
@@ -41,12 +41,12 @@ class _View:
         return np.asarray(self.channels.mean(axis=(0, 1)))
 
 
-def check_light(rig: Rig, config: Config, tuning: Tuning) -> Iterator[Finding]:
+def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterator[Finding]:
     """Show each arm alone and both, with SLM 2 flat, and then a grating on SLM 2."""
     height, width = rig.devices.camera.sensor_shape
-    rig.apply(replace(tuning, window=Roi(0, 0, width, height)))
+    rig.apply(replace(parameters, window=Roi(0, 0, width, height)))
     rig.set_light(True)
-    scene = _Scene(rig, config, tuning)
+    scene = _Scene(rig, config, parameters)
     dark, dark_again = scene.view(), scene.view()
     reference, both = scene.view(reference=True), scene.view(beam=1, reference=True)
     beam, beam_again = scene.view(beam=1), scene.view(beam=1)
@@ -57,22 +57,22 @@ def check_light(rig: Rig, config: Config, tuning: Tuning) -> Iterator[Finding]:
     }
     if both.saturated:
         remedy = "Shorten camera.exposure_ms or dim the laser."
-        yield Finding("exposure", Status.FAILED, "The camera is saturated.", remedy)
+        yield Finding("exposure", Severity.FAILED, "The camera is saturated.", remedy)
     yield _slm1_finding(lit)
     if lit["beam"]:
         effect = _change(scene.view(beam=1, grating=True), beam) - 2 * noise
         yield _slm2_finding(effect > _LEAST_GRATING_EFFECT * _change(beam, dark))
-        yield _position_finding(beam.intensity - dark.intensity, tuning.window)
+        yield _position_finding(beam.intensity - dark.intensity, parameters.window)
     if all(lit.values()) and not both.saturated:
         steps = scene.view(beam=1, reference=True), scene.view(beam=1j, reference=True)
         yield _fringe_finding(dark, beam, reference, steps)
 
 
 class _Scene:
-    def __init__(self, rig: Rig, config: Config, tuning: Tuning) -> None:
+    def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
         self._rig = rig
-        self._transmitter = Transmitter(config, tuning.slm1_response, tuning.order)
-        self._screen = screen = Canvas(config.slm2, tuning.slm2_response)
+        self._transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
+        self._screen = screen = Canvas(config.slm2, parameters.slm2_response)
         # Stripes of 0 and π, four pairs to a waist, throw the light out of the beam.
         x_mm = np.arange(config.slm2.width_px) * config.slm2.pitch_um * 1e-3
         stripes = np.pi * (np.floor(8 * x_mm / config.channel.waist_mm) % 2 - 0.5)
@@ -105,17 +105,17 @@ def _change(a: _View, b: _View) -> float:
 def _slm1_finding(lit: dict[str, bool]) -> Finding:
     missing = [name for name, seen in lit.items() if not seen]
     if not missing:
-        return Finding("slm1 light", Status.OK, "Each of SLM 1's holograms lights the camera.")
+        return Finding("slm1 light", Severity.OK, "Each of SLM 1's holograms lights the camera.")
     if len(missing) == 1:
         return Finding(
             "slm1 light",
-            Status.FAILED,
+            Severity.FAILED,
             f"The camera does not see the {missing[0]}.",
             f"Check that arm of the Sagnac, the half-wave plate and slm1.{missing[0]}_centre_px.",
         )
     return Finding(
         "slm1 light",
-        Status.FAILED,
+        Severity.FAILED,
         "SLM 1 does not change what the camera sees.",
         "Check the laser, the shutter and the exposure; that the two panels are not swapped in the "
         "settings; that the light is polarized along SLM 1's axis; and that the filter passes the "
@@ -125,10 +125,10 @@ def _slm1_finding(lit: dict[str, bool]) -> Finding:
 
 def _slm2_finding(changed: bool) -> Finding:
     if changed:
-        return Finding("slm2 light", Status.OK, "A grating on SLM 2 deflects the beam.")
+        return Finding("slm2 light", Severity.OK, "A grating on SLM 2 deflects the beam.")
     return Finding(
         "slm2 light",
-        Status.FAILED,
+        Severity.FAILED,
         "SLM 2 does not change what the camera sees.",
         "Check that it is switched on and is the one in the settings, that the beam falls on it, "
         "and that the beam, not the reference, is polarized along its axis.",
@@ -143,10 +143,10 @@ def _position_finding(beam: Real, window: Roi) -> Finding:
     )
     offset = np.hypot(x - window.x - window.width / 2, y - window.y - window.height / 2)
     if offset <= _OFF_CENTRE_APERTURES * window.width:
-        return Finding("position", Status.OK, f"The beam is at [{x}, {y}] on the sensor.")
+        return Finding("position", Severity.OK, f"The beam is at [{x}, {y}] on the sensor.")
     return Finding(
         "position",
-        Status.WARNING,
+        Severity.WARNING,
         f"The beam is at [{x}, {y}] on the sensor, {offset:.0f} pixels from where labtm looks.",
         f"Run `labtm calibrate`, or set camera.beam_centre_px = [{x}, {y}].",
     )
@@ -166,6 +166,6 @@ def _fringe_finding(
     visibility = float(np.sqrt(abs(np.sum(x0 * y1 - x1 * y0)) / np.sum(16 * arms[0] * arms[1])))
     message = f"The fringes have {min(visibility, 1):.0%} of the possible contrast."
     if visibility >= _LEAST_VISIBILITY:
-        return Finding("fringes", Status.OK, message)
+        return Finding("fringes", Severity.OK, message)
     remedy = "Overlay the arms, reduce the tilt between them, and check the quarter-wave plate."
-    return Finding("fringes", Status.WARNING, message, remedy)
+    return Finding("fringes", Severity.WARNING, message, remedy)

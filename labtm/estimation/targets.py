@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from labtm.arrays import Complex, power
+from labtm.config.mode_names import parse_mode
 from labtm.errors import InputError
-from labtm.estimation.mode_names import parse_mode
 from labtm.files.fields import read_field
 from labtm.optics.binning import area_weights
 from labtm.optics.geometry import Geometry, Grid

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
-from labtm.files.delimited import Table, parse_table
+from labtm.files.delimited import DelimitedTable, parse_table
 from labtm.files.units import stated_unit
 
 MAX_HEIGHT_M = 200e3
@@ -52,7 +52,7 @@ def read_cn2_profile(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float6
     return _in_metres(table, heights)[order], cn2[order]
 
 
-def _columns(table: Table) -> tuple[int, int]:
+def _columns(table: DelimitedTable) -> tuple[int, int]:
     rows, columns = table.values.shape
     height, cn2 = table.column(_HEIGHT), table.column(_CN2)
     if rows > 1 and height is not None and cn2 is not None and height != cn2:
@@ -66,7 +66,7 @@ def _columns(table: Table) -> tuple[int, int]:
     return (1, 0) if first <= MAX_CN2 < second else (0, 1)
 
 
-def _in_metres(table: Table, heights: NDArray[np.float64]) -> NDArray[np.float64]:
+def _in_metres(table: DelimitedTable, heights: NDArray[np.float64]) -> NDArray[np.float64]:
     unit = stated_unit(table.heading, _HEIGHT, _SPELLINGS)
     remedy = "Name the right unit in a header: height (m) or height (km)."
     if unit is None and heights.max() <= _SURELY_METRES:
@@ -80,6 +80,6 @@ def _in_metres(table: Table, heights: NDArray[np.float64]) -> NDArray[np.float64
     return heights * scale
 
 
-def _refuse(table: Table, bad_rows: NDArray[np.bool_], problem: str, remedy: str) -> None:
+def _refuse(table: DelimitedTable, bad_rows: NDArray[np.bool_], problem: str, remedy: str) -> None:
     if bad_rows.any():
         raise InputError(f"{table.where(bad_rows.argmax())}: {problem}.", remedy)

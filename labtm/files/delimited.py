@@ -35,7 +35,7 @@ _Line = tuple[int, str]
 
 
 @dataclass(frozen=True)
-class Table:
+class DelimitedTable:
     """`values` is rows × columns, `lines` each row's line number, `heading` the text above."""
 
     path: Path
@@ -66,7 +66,7 @@ class Table:
         return None
 
 
-def parse_table(path: Path, keyed: bool = False) -> Table:
+def parse_table(path: Path, keyed: bool = False) -> DelimitedTable:
     """Read a table of finite numbers.
 
     `keyed` says that a first column never repeats a value, which tells whether "1,5" is one
@@ -83,7 +83,7 @@ def parse_table(path: Path, keyed: bool = False) -> Table:
     if not finite.all():
         number, line = rows[finite.argmin()]
         raise InputError(f"{path}, line {number}: {quote(line)} has a bad number.", ONE_FORM)
-    return Table(path, values, lines, heading)
+    return DelimitedTable(path, values, lines, heading)
 
 
 def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[_Line]]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
-from labtm.files.delimited import Table, parse_table
+from labtm.files.delimited import DelimitedTable, parse_table
 from labtm.files.units import stated_unit
 
 # A hologram swings the phase by ±1.84 rad, where J₁ peaks.
@@ -40,13 +40,13 @@ def read_phase_table(path: Path, levels: int) -> NDArray[np.float64]:
     return _at_every_level(grey, _monotonic(path, grey, phase, MAX_REVERSAL_RAD), levels)
 
 
-def _is_lut(table: Table) -> bool:
+def _is_lut(table: DelimitedTable) -> bool:
     whole_numbers = bool((table.values % 1 == 0).all())
     named_unit = stated_unit(table.heading, _PHASE, _SPELLINGS)
     return table.path.suffix.lower() == ".lut" and whole_numbers and not named_unit
 
 
-def _phase_from_lut(table: Table, levels: int) -> _Column:
+def _phase_from_lut(table: DelimitedTable, levels: int) -> _Column:
     """Row i of n holds the drive value that gives a phase of 2π i / n."""
     steps = levels if len(table.values) > 256 else 256
     step, drive = _grey_and_values(table, steps)
@@ -65,7 +65,7 @@ def _phase_from_lut(table: Table, levels: int) -> _Column:
     return np.interp(np.arange(levels), grey, phase)
 
 
-def _grey_and_values(table: Table, levels: int) -> tuple[_Column, _Column]:
+def _grey_and_values(table: DelimitedTable, levels: int) -> tuple[_Column, _Column]:
     """Rising grey levels that cover the panel's range, and the value at each."""
     rows, columns = table.values.shape
     if 1 in (rows, columns):
@@ -94,7 +94,7 @@ def _grey_and_values(table: Table, levels: int) -> tuple[_Column, _Column]:
     return grey, table.values[order, value_column]
 
 
-def _columns(table: Table) -> tuple[int, int]:
+def _columns(table: DelimitedTable) -> tuple[int, int]:
     grey, phase = table.column(_GREY), table.column(_PHASE)
     if grey is not None and phase is not None and grey != phase:
         return grey, phase

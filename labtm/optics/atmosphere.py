@@ -10,7 +10,7 @@ from labtm.arrays import Real
 from labtm.optics.geometry import Grid
 from labtm.optics.screens import Screen, ScreenSampler, Spectrum
 from labtm.optics.turbulence import Layer
-from labtm.seeds import Stream, generator
+from labtm.seeds import RandomStream, generator
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ class Atmosphere:
         highest_frequency: float = math.inf,
     ) -> None:
         count = len(weather.layers)
-        rng = generator(seed, Stream.SCREENS, realization)
+        rng = generator(seed, RandomStream.SCREENS, realization)
         self._gusts = rng.standard_normal(count)
         self._own_directions = rng.uniform(0, 2 * np.pi, count)
-        self._common_direction = generator(seed, Stream.WIND).uniform(0, 2 * np.pi)
+        self._common_direction = generator(seed, RandomStream.WIND).uniform(0, 2 * np.pi)
         self._samplers = [
             ScreenSampler(Screen(weather.spectrum, rng), grid, highest_frequency)
             for _ in range(count)

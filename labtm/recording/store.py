@@ -19,7 +19,7 @@ import numpy as np
 
 from drivers import DeviceInfo
 from labtm.bench.calibration import Calibration, write_calibration
-from labtm.bench.tuning import Tuning
+from labtm.bench.parameters import BenchParameters
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
 from labtm.formats import RECORDING
@@ -37,7 +37,7 @@ class Header:
 
     config: Config
     devices: Mapping[str, DeviceInfo]
-    tuning: Tuning
+    parameters: BenchParameters
     calibration: Calibration | None
     modes: int
 
@@ -52,7 +52,7 @@ class Event(NamedTuple):
 
 def create(path: Path, header: Header) -> None:
     """Write a recording of no steps."""
-    config, window = header.config, header.tuning.window
+    config, window = header.config, header.parameters.window
     pixels = config.channel.output_pixels
     sizes = {"mode": header.modes, "y": pixels, "x": pixels}
     sizes |= {"row": window.height, "column": window.width}
@@ -146,7 +146,7 @@ def _describe(file: h5py.File, header: Header) -> None:
         simulated=config.simulated,
         devices=json.dumps({name: asdict(info) for name, info in header.devices.items()}),
         versions=json.dumps(libraries | {"python": platform.python_version()}),
-        window_px=header.tuning.window,
+        window_px=header.parameters.window,
         superpixel_m=config.receiver().superpixels.pitch_m,
         focal_length_m=config.receiver().focal_length_m,
     )

@@ -7,9 +7,11 @@ import numpy as np
 
 from labtm.arrays import Complex, power
 from labtm.channel import Flag, Reading
-from labtm.optics.atmosphere import Weather
+from labtm.channel_atmosphere import ChannelAtmosphere
+from labtm.config import Config
+from labtm.optics.geometry import Grid
 from labtm.recording.reader import Recording
-from labtm.replay.following import Cue
+from labtm.replay.following import RecordedStep
 
 _BLOCK_ROWS = 256
 _UNMEASURED = Reading(np.zeros(0, complex), np.zeros((0, 0), complex), flag=Flag.MISSING)
@@ -18,17 +20,17 @@ _UNMEASURED = Reading(np.zeros(0, complex), np.zeros((0, 0), complex), flag=Flag
 class RecordedChannel:
     """Answers any probe with the `recorded` one. No other beam can be sent any more."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: Config) -> None:
         self.recorded = _UNMEASURED
+        self.atmosphere = ChannelAtmosphere(
+            config, Grid(1, 1.0)
+        )  # for its time; no screen is drawn
 
     def begin(self, realization: int) -> None:
-        """The turbulence is past."""
+        self.atmosphere.begin(realization)
 
     def advance(self, step: int) -> None:
-        """The turbulence is past."""
-
-    def change_weather(self, weather: Weather) -> None:
-        """The turbulence is past."""
+        self.atmosphere.step = step
 
     def probe(self, coefficients: Complex) -> Reading:
         """A probe with light in modes that the estimator lacks counts as missing."""
@@ -53,12 +55,12 @@ class StoredProbes:
         self._recording = recording
         self._start = -1
 
-    def probe(self, cue: Cue) -> Reading:
-        block, place = divmod(cue.row, _BLOCK_ROWS)
+    def probe(self, recorded_step: RecordedStep) -> Reading:
+        block, place = divmod(recorded_step.row, _BLOCK_ROWS)
         if block * _BLOCK_ROWS != self._start:
             self._start = block * _BLOCK_ROWS
             rows = slice(self._start, self._start + _BLOCK_ROWS)
             names = ("launched", "field", "flag")
             self._block = [self._recording.read(f"probe/{name}", rows) for name in names]
         launched, field, flag = (column[place] for column in self._block)
-        return Reading(launched[: cue.modes], field, flag=Flag(flag))
+        return Reading(launched[: recorded_step.modes], field, flag=Flag(flag))

@@ -11,7 +11,7 @@ from labtm.loop import Loop, Step
 from labtm.recording.reader import Recording
 
 
-class Cue(NamedTuple):
+class RecordedStep(NamedTuple):
     """What the recorded loop did before the step in `row`.
 
     `fresh` is true where the devices had just been opened, as in a resumed run. `changes` holds the
@@ -37,8 +37,8 @@ def setting_changes(recording: Recording) -> dict[int, list[dict[str, Any]]]:
     return dict(changes)
 
 
-def cues(recording: Recording, rows: int) -> Iterator[Cue]:
-    """The cues of the first steps."""
+def recorded_steps(recording: Recording, rows: int) -> Iterator[RecordedStep]:
+    """What the recorded loop did in its first `rows` steps."""
     changes, config, first = setting_changes(recording), recording.config, slice(rows)
     names = ("realization", "index", "age", "modes")
     columns = [recording.read(f"steps/{name}", first) for name in names]
@@ -50,10 +50,10 @@ def cues(recording: Recording, rows: int) -> Iterator[Cue]:
         changed = []
         for change in changes.get(row, ()):
             changed.append(config := with_settings(config, change))
-        yield Cue(row, realization, step, age, modes, fresh, changed, config)
+        yield RecordedStep(row, realization, step, age, modes, fresh, changed, config)
 
 
-class Follower:
+class ReplayLoop:
     """A loop with the recorded settings, over which `settings` have the last word."""
 
     loop: Loop
@@ -61,19 +61,19 @@ class Follower:
     def __init__(self, channel: Channel, settings: Mapping[str, Any]) -> None:
         self._channel, self._settings = channel, settings
 
-    def take(self, cue: Cue) -> Step:
-        """The step of a cue. Cues come in order."""
-        if cue.fresh:
-            self.loop = Loop(self._channel, self._config(cue.config, cue.modes))
-            self._channel.change_weather(self.loop.config.weather())
+    def take(self, recorded_step: RecordedStep) -> Step:
+        """Take a recorded step again. They must come in order."""
+        if recorded_step.fresh:
+            self.loop = Loop(self._channel, self._config(recorded_step.config, recorded_step.modes))
+            self._channel.atmosphere.change_weather(self.loop.config.weather())
         else:
-            for config in cue.changes:
-                self.loop.reconfigure(self._config(config, cue.modes))
-        if cue.fresh or cue.step == 0:
-            self.loop.begin(cue.realization)
-        elif cue.age == 0:
+            for config in recorded_step.changes:
+                self.loop.reconfigure(self._config(config, recorded_step.modes))
+        if recorded_step.fresh or recorded_step.step == 0:
+            self.loop.begin(recorded_step.realization)
+        elif recorded_step.age == 0:
             self.loop.reset_estimate()
-        self.loop.index = cue.step
+        self.loop.index = recorded_step.step
         return self.loop.step()
 
     def _config(self, recorded: Config, probed: int) -> Config:

@@ -7,9 +7,9 @@ import numpy as np
 
 from drivers import Roi
 from labtm.arrays import Complex, Counts
-from labtm.bench.calibration import Calibration, load_calibration, tuning_for
-from labtm.bench.interpreter import Interpreter
-from labtm.bench.tuning import Tuning
+from labtm.bench.calibration import Calibration, load_calibration, parameters_for
+from labtm.bench.frame_processor import FrameProcessor
+from labtm.bench.parameters import BenchParameters
 from labtm.channel import Flag, Reading
 from labtm.config import Config, with_settings
 from labtm.errors import InputError
@@ -17,13 +17,13 @@ from labtm.estimation.factory import make_objective
 from labtm.loop import BEAMS
 from labtm.optics.modes import unit_vector
 from labtm.recording.reader import Recording
-from labtm.replay.following import Cue
+from labtm.replay.following import RecordedStep
 
 _LARGEST_SHIFT = 0.15  # of the window's width
 
 
 class Redecoder:
-    """Takes every frame through an `Interpreter` in the order it was exposed.
+    """Takes every frame through an `FrameProcessor` in the order it was exposed.
 
     `data` starts as the recording's labelled arrays, and takes the new figures row by row.
     """
@@ -43,19 +43,21 @@ class Redecoder:
         self.warnings: dict[str, None] = {}
         self._exposure_ms: float | None = None
 
-    def probe(self, cue: Cue) -> Reading:
+    def probe(self, recorded_step: RecordedStep) -> Reading:
         """Decode all frames of a step, and return its probe."""
-        for config in [cue.config] if cue.fresh else cue.changes:
+        for config in [recorded_step.config] if recorded_step.fresh else recorded_step.changes:
             self._objective = make_objective(with_settings(config, self._settings))
-            if cue.fresh or config.camera.exposure_ms != self._exposure_ms:
-                self._tune(config)
-        row, plain = cue.row, unit_vector(0, 1)
+            if recorded_step.fresh or config.camera.exposure_ms != self._exposure_ms:
+                self._use_parameters(config)
+        row, plain = recorded_step.row, unit_vector(0, 1)
         if self.data["checked"].values[row]:
             self._vacuum = self._decode("vacuum", row, plain)
-        probe = self._decode("probe", row, self._recording.read("probe/launched", row)[: cue.modes])
+        probe = self._decode(
+            "probe", row, self._recording.read("probe/launched", row)[: recorded_step.modes]
+        )
         shaped = self._decode("shaped", row, self._recording.read("shaped/launched", row))
         scored = {"vacuum": self._vacuum, "shaped": shaped}
-        if cue.config.run.gaussian:
+        if recorded_step.config.run.gaussian:
             scored["gaussian"] = self._decode("gaussian", row, plain)
         for beam, reading in scored.items():
             for name in ("eta", "delivered", "flag"):
@@ -66,33 +68,31 @@ class Redecoder:
         return probe
 
     def _decode(self, beam: str, row: int, launched: Complex) -> Reading:
-        read, interpreter = self._recording.read, self._interpreter
+        read, processor = self._recording.read, self._processor
         flag, frame_id, time_s = (
             read(f"{beam}/{n}", row).item() for n in ("flag", "frame_id", "time_s")
         )
         if flag == Flag.MISSING:
-            return interpreter.missing(launched, time_s)
-        interpret = {"vacuum": interpreter.check, "probe": interpreter.probe}.get(
-            beam, interpreter.score
-        )
+            return processor.missing(launched, time_s)
+        interpret = {"vacuum": processor.check, "probe": processor.probe}.get(beam, processor.score)
         frame = _moved(read(f"{beam}/frame", row), self._recording.window, self._window)
         reading = interpret(launched, frame, frame_id, time_s)
         self._warn(*reading.warnings)
         return reading
 
-    def _tune(self, recorded: Config) -> None:
+    def _use_parameters(self, recorded: Config) -> None:
         self._exposure_ms = recorded.camera.exposure_ms
         config, old = with_settings(recorded, self._settings), self._recording.window
         if self._calibration is not None:
             self._warn(*self._calibration.check(config, self._recording.devices))
-        then = self._tuning(recorded, self._recording.calibration())
-        tuning = self._tuning(config, self._calibration).at_exposure(then.exposure_s)
-        self._window = tuning.window
-        shift = max(abs(tuning.window.x - old.x), abs(tuning.window.y - old.y))
-        if shift > _LARGEST_SHIFT * old.width or tuning.window.width != old.width:
+        then = self._parameters(recorded, self._recording.calibration())
+        parameters = self._parameters(config, self._calibration).at_exposure(then.exposure_s)
+        self._window = parameters.window
+        shift = max(abs(parameters.window.x - old.x), abs(parameters.window.y - old.y))
+        if shift > _LARGEST_SHIFT * old.width or parameters.window.width != old.width:
             raise InputError(
                 f"The frames hold the window {tuple(old)}, too little of the aperture at "
-                f"{tuple(tuning.window)}.",
+                f"{tuple(parameters.window)}.",
                 "Use a calibration made with the beam where it was during the run.",
             )
         if shift:
@@ -100,18 +100,18 @@ class Redecoder:
                 f"The aperture lies {shift} pixels beside the recorded window. Its part outside "
                 "the frames is filled in from their edge."
             )
-        if tuning.order != then.order:
+        if parameters.order != then.order:
             self._warn(
                 "The holograms were made for the other diffraction order, so the beams that went "
                 "out were not those recorded. No decoding mends the estimate; record again."
             )
-        self._interpreter = Interpreter(config, tuning)
+        self._processor = FrameProcessor(config, parameters)
 
-    def _tuning(self, config: Config, calibration: Calibration | None) -> Tuning:
+    def _parameters(self, config: Config, calibration: Calibration | None) -> BenchParameters:
         # Decoding needs no panel's table, and its file may have stayed on the lab's computer.
         config = with_settings(config, {"slm1.phase_table": None, "slm2.phase_table": None})
         x, y, width, height = self._recording.window
-        return tuning_for(config, calibration, (2 * y + height, 2 * x + width))
+        return parameters_for(config, calibration, (2 * y + height, 2 * x + width))
 
     def _warn(self, *warnings: str) -> None:
         self.warnings |= dict.fromkeys(warnings)

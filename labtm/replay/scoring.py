@@ -14,7 +14,7 @@ from labtm.errors import InputError
 from labtm.loop import Step
 from labtm.recording.reader import Recording
 from labtm.replay.channel import RecordedChannel, StoredProbes
-from labtm.replay.following import Follower, cues
+from labtm.replay.following import ReplayLoop, recorded_steps
 from labtm.replay.frames import Redecoder
 
 FORGETTING_FACTORS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.997, 1.0)
@@ -51,26 +51,28 @@ def replay(
     """Take the recorded probes through the loop, with `settings` over the recorded ones."""
     _check(recording, settings)
     redecoder = Redecoder(recording, settings) if _redecodes(settings) else None
-    source, channel = redecoder or StoredProbes(recording), RecordedChannel()
+    source, channel = redecoder or StoredProbes(recording), RecordedChannel(recording.config)
     # No beam is sent, so a target whose file is not on this computer need not be read.
     chosen = {**settings, "objective.kind": "fibre"}
     kind = with_settings(recording.config, settings).estimator.kind
     if kind != recording.config.estimator.kind:  # one estimator's factor does not suit the other
         chosen.setdefault("estimator.forgetting", None)
-    main = Follower(channel, chosen)
-    trials = [Follower(channel, chosen | {"estimator.forgetting": f}) for f in FORGETTING_FACTORS]
+    main = ReplayLoop(channel, chosen)
+    trials = [ReplayLoop(channel, chosen | {"estimator.forgetting": f}) for f in FORGETTING_FACTORS]
     errors = np.empty(len(recording))
     tried = np.empty((min(errors.size, _TRIED_STEPS[kind]), len(trials)))
     stored, deviations = recording.estimates(), []
-    for cue in cues(recording, errors.size):
-        channel.recorded = source.probe(cue)
-        errors[cue.row] = _score(main.take(cue), main)
-        if cue.row < len(tried):
-            tried[cue.row] = [_score(trial.take(cue), trial) for trial in trials]
-        if cue.row in stored:
-            recorded = recording.estimate(stored[cue.row])
+    for recorded_step in recorded_steps(recording, errors.size):
+        channel.recorded = source.probe(recorded_step)
+        errors[recorded_step.row] = _score(main.take(recorded_step), main)
+        if recorded_step.row < len(tried):
+            tried[recorded_step.row] = [
+                _score(trial.take(recorded_step), trial) for trial in trials
+            ]
+        if recorded_step.row in stored:
+            recorded = recording.estimate(stored[recorded_step.row])
             deviations.append(_deviation(main.loop.estimator.matrix, recorded))
-        progress(cue.row + 1)
+        progress(recorded_step.row + 1)
 
     config, scored = main.loop.config, np.isfinite(errors)
     deviation = np.max(deviations or [nan])
@@ -115,10 +117,10 @@ def _check(recording: Recording, settings: Mapping[str, Any]) -> None:
         )
 
 
-def _score(step: Step, follower: Follower) -> float:
+def _score(step: Step, replay_loop: ReplayLoop) -> float:
     """The error of a probe that was sent after the learning period."""
-    sent_at = step.age - follower.loop.config.run.latency_steps
-    return step.prediction_error if sent_at >= follower.loop.estimator.modes else nan
+    sent_at = step.age - replay_loop.loop.config.run.latency_steps
+    return step.prediction_error if sent_at >= replay_loop.loop.estimator.modes else nan
 
 
 def _deviation(matrix: Complex, recorded: Complex) -> float:

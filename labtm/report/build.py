@@ -9,7 +9,7 @@ from labtm.errors import InputError
 from labtm.files.output import atomic_write, check_output
 from labtm.formats import format_of
 from labtm.recording.reader import Recording
-from labtm.report.document import Document, Plot
+from labtm.report.document import Document, ReportFigure
 from labtm.report.of_recording import recording_document
 from labtm.report.of_study import study_document
 from labtm.report.text import csv_bytes, html_bytes
@@ -57,6 +57,6 @@ def _files(document: Document) -> Iterator[tuple[str, bytes]]:
     for block in (*(b for section in document.sections for b in section.blocks), *document.data):
         if isinstance(block, Table):
             yield f"{block.name}.csv", csv_bytes(block)
-        elif isinstance(block, Plot):
+        elif isinstance(block, ReportFigure):
             yield f"{block.name}.png", block.png
             yield f"{block.name}.pdf", block.pdf

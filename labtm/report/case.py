@@ -10,17 +10,23 @@ from labtm.analysis.results import PERIODS, Results, describe
 from labtm.analysis.table import Cell, Table
 from labtm.config import Config
 from labtm.config.loading import plain_settings
-from labtm.report.document import Plot, render
+from labtm.report.document import ReportFigure, render
 from labtm.report.gallery_figure import gallery_figure
 from labtm.report.outage_figure import Durations, all_outages, outage_histograms
-from labtm.report.time_figures import Courses, courses, figure_names, over_time, steps_a_bin
+from labtm.report.time_figures import (
+    QuartilesByBeam,
+    figure_names,
+    over_time,
+    quartiles_by_beam,
+    steps_a_bin,
+)
 
 
 class CaseReport(NamedTuple):
     """`tables` are for the page, and `data` holds the numbers behind the figures."""
 
     summary: dict[str, Any]
-    plots: list[Plot]
+    plots: list[ReportFigure]
     tables: list[Table]
     data: list[Table]
 
@@ -30,8 +36,8 @@ def report_case(
 ) -> CaseReport:
     """`prefix` begins the figures' names. A recording comes with its `model`, maybe empty."""
     summary, durations = describe(results), all_outages(results)
-    step_ms, own = results.config.run.step_ms, courses(results, results.data)
-    lines, points = (own, {}) if model is None else (courses(results, model), own)
+    step_ms, own = results.config.run.step_ms, quartiles_by_beam(results, results.data)
+    lines, points = (own, {}) if model is None else (quartiles_by_beam(results, model), own)
     plots = []
     if own:
         figure = over_time(results, lines, points, title)
@@ -118,12 +124,12 @@ def _outage_table(durations: Durations, summary: Mapping[str, Any], step_ms: flo
     )
 
 
-def _time_table(lines: Courses, points: Courses, step_ms: float) -> Table:
+def _time_table(lines: QuartilesByBeam, points: QuartilesByBeam, step_ms: float) -> Table:
     rows = [
         [source, figure.removeprefix("beam_"), beam, step * step_ms, *values]
         for source, found in (("recorded", points), ("model", lines))
-        for (figure, beam), course in found.items()
-        for step, *values in zip(*(column.tolist() for column in course), strict=True)
+        for (figure, beam), binned_quartiles in found.items()
+        for step, *values in zip(*(column.tolist() for column in binned_quartiles), strict=True)
     ]
     header = ["source", "figure", "beam", "channel time (ms)", "values", "q25", "median", "q75"]
     return Table("over-time", "Quartiles over time.", header, rows)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from labtm.analysis.table import Table
 
 
-class Plot(NamedTuple):
+class ReportFigure(NamedTuple):
     """A rendered figure. `name` is the stem of its files."""
 
     name: str
@@ -24,7 +24,7 @@ class Section(NamedTuple):
     """A heading and what stands under it; a string is a paragraph. `folded` starts it closed."""
 
     title: str
-    blocks: Sequence[str | Table | Plot]
+    blocks: Sequence[str | Table | ReportFigure]
     folded: bool = False
 
 
@@ -40,11 +40,11 @@ class Document:
     summary: dict[str, Any]
 
 
-def render(name: str, caption: str, figure: Figure) -> Plot:
+def render(name: str, caption: str, figure: Figure) -> ReportFigure:
     """Draw a figure in both formats."""
     png, pdf = BytesIO(), BytesIO()
     figure.savefig(png, format="png", dpi=160)
     figure.set_layout_engine("none")  # the layout just found holds for the PDF too
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3 fonts
         figure.savefig(pdf, format="pdf", dpi=300)
-    return Plot(name, caption, png.getvalue(), pdf.getvalue())
+    return ReportFigure(name, caption, png.getvalue(), pdf.getvalue())

@@ -17,7 +17,7 @@ from labtm.estimation.factory import make_objective
 from labtm.recording.reader import Recording
 from labtm.replay.following import setting_changes
 from labtm.report.case import report_case, settings_table
-from labtm.report.document import Document, Plot, Section, render
+from labtm.report.document import Document, ReportFigure, Section, render
 from labtm.report.model import model_of
 from labtm.report.time_figures import whole_run
 from labtm.study.plan import value_text
@@ -44,7 +44,7 @@ def recording_document(recording: Recording) -> Document:
         "calibrated": "calibration" in recording,
         "warnings": [*warnings, *_notices(report.summary, changes), *doubts],
     }
-    history: list[Table | Plot] = []
+    history: list[Table | ReportFigure] = []
     if (summary["realizations"] > 1 or changes) and summary["merit"]["median"] is not None:
         caption = "The whole recording without its learning periods: median and quartiles."
         history.append(render("whole-run", caption, whole_run(results, list(changes), title)))

@@ -9,7 +9,7 @@ from labtm.analysis.results import Results
 from labtm.analysis.table import Cell, Table, stack
 from labtm.arrays import Real
 from labtm.report.case import CaseReport, report_case, settings_table
-from labtm.report.document import Document, Plot, Section, render
+from labtm.report.document import Document, ReportFigure, Section, render
 from labtm.report.sweep_figure import sweep_figure
 from labtm.report.time_figures import figure_names
 from labtm.study.file import StudyFile
@@ -35,7 +35,7 @@ def study_document(study: StudyFile) -> Document:
     if not summary["complete"]:
         summary["warnings"].append("The study is not finished. `labtm study --resume` goes on.")
 
-    overview: list[Table | Plot] = [paper_table(plan, described)] if plan.paper else []
+    overview: list[Table | ReportFigure] = [paper_table(plan, described)] if plan.paper else []
     if several:
         drawn = sweep_figure(plan.cases, described, figures, f"{name} (simulated)")
         caption = "Medians after the learning period, with their 95 % confidence intervals."

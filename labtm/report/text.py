@@ -8,7 +8,7 @@ from importlib.resources import files
 from io import StringIO
 
 from labtm.analysis.table import Cell, Table, cell_text, is_blank
-from labtm.report.document import Document, Plot, Section
+from labtm.report.document import Document, ReportFigure, Section
 
 _MOST_PAGE_ROWS = 1500
 # Where a cell can begin: a spreadsheet set to another language splits at semicolons too.
@@ -53,7 +53,7 @@ def _section(section: Section) -> str:
     return f"<details{'' if section.folded else ' open'}>{heading}\n{blocks}</details>"
 
 
-def _block(block: str | Table | Plot) -> str:
+def _block(block: str | Table | ReportFigure) -> str:
     if isinstance(block, str):
         return f"<p>{escape(block)}</p>"
     if isinstance(block, Table):

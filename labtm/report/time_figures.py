@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labtm.analysis.course import Course, bin_width, course
+from labtm.analysis.binning import BinnedQuartiles, bin_width, binned_quartiles
 from labtm.analysis.results import Results, by_beam
 from labtm.report.style import COLOURS, NAMES, add_legend, panels
 
-Courses = dict[tuple[str, str], Course]
+QuartilesByBeam = dict[tuple[str, str], BinnedQuartiles]
 """By figure of merit and beam."""
 
 _MOST_BINS = 100
@@ -31,17 +31,19 @@ def steps_a_bin(results: Results) -> int:
     return bin_width(results.data["index"].values, _MOST_BINS)
 
 
-def courses(results: Results, data: xr.Dataset) -> Courses:
+def quartiles_by_beam(results: Results, data: xr.Dataset) -> QuartilesByBeam:
     """The quartiles over realizations of `data`, in the bins of `results`."""
     return {
-        (figure, beam): course(data["index"].values, values, steps_a_bin(results))
+        (figure, beam): binned_quartiles(data["index"].values, values, steps_a_bin(results))
         for figure in figure_names(results)
         for beam, values in by_beam(data, figure).items()
     }
 
 
-def over_time(results: Results, lines: Courses, points: Courses, title: str) -> Figure:
-    """Simulated courses as lines with bands, and measured ones as points with bars."""
+def over_time(
+    results: Results, lines: QuartilesByBeam, points: QuartilesByBeam, title: str
+) -> Figure:
+    """Simulated quartiles as lines with bands, and measured ones as points with bars."""
     names, step_ms = figure_names(results), results.config.run.step_ms
     figure, axes = panels(len(names), title)
     panel_of = dict(zip(names, axes, strict=True))
@@ -78,14 +80,16 @@ def whole_run(results: Results, changes: Sequence[int], title: str) -> Figure:
         width += -width % results.config.run.steps
     for panel, (name, label) in zip(axes, figure_names(results).items(), strict=False):
         for beam, values in by_beam(data, name).items():
-            _draw_line(panel, course(rows[learned], values[learned], width), 1, beam, NAMES[beam])
+            _draw_line(
+                panel, binned_quartiles(rows[learned], values[learned], width), 1, beam, NAMES[beam]
+            )
         _mark(panel, changes, "settings changed", "--")
         panel.set(xlabel="step of the recording", ylabel=label, ylim=(0, None))
     add_legend(figure)
     return figure
 
 
-def _draw_line(panel: Axes, line: Course, scale: float, beam: str, label: str) -> None:
+def _draw_line(panel: Axes, line: BinnedQuartiles, scale: float, beam: str, label: str) -> None:
     x, colour, limit = line.step * scale, COLOURS[beam], beam == "limit"
     style = "_" if x.size == 1 else "--" if limit else "-"
     panel.plot(x, line.median, style, color=colour, label=label)

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex
 from labtm.channel import Reading
+from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.config import Config
-from labtm.optics.atmosphere import Atmosphere, Weather
 from labtm.optics.geometry import Grid
 from labtm.optics.modes import mode_basis, unit_vector
 from labtm.optics.propagation import Propagator
 from labtm.optics.receiver import SampledReceiver
 from labtm.optics.splitstep import SplitStep
-from labtm.seeds import Stream, generator
+from labtm.seeds import RandomStream, generator
 
 
 def study_grid(config: Config) -> Grid:
@@ -27,10 +27,10 @@ class FieldChannel:
 
     def __init__(self, config: Config) -> None:
         self.grid = study_grid(config)
-        self._config = config
+        self._seed = config.seed
         self._geometry = config.geometry()
-        self._weather = config.weather()
-        distances = [layer.distance_m for layer in self._weather.layers]
+        self.atmosphere = ChannelAtmosphere(config, self.grid)
+        distances = [layer.distance_m for layer in config.weather().layers]
         self._first_leg = Propagator(self.grid, self._geometry.wavelength_m, distances[0])
         self._path = SplitStep(self.grid, self._geometry, distances)
         receiver = config.receiver()
@@ -43,17 +43,12 @@ class FieldChannel:
         self.begin(0)
 
     def begin(self, realization: int) -> None:
-        self._air = Atmosphere(self._weather, self._config.seed, realization, self.grid)
-        self._rng = generator(self._config.seed, Stream.SENSOR_NOISE, realization)
-        self._time_s = 0.0
+        self.atmosphere.begin(realization)
+        self._rng = generator(self._seed, RandomStream.SENSOR_NOISE, realization)
 
     def advance(self, step: int) -> None:
-        self._time_s = step * self._config.run.step_ms * 1e-3
-        self._path.set_phases(self.phases())
-
-    def change_weather(self, weather: Weather) -> None:
-        self._weather = weather
-        self._air.change(weather, self._time_s)
+        self.atmosphere.step = step
+        self._path.set_phases(self.atmosphere.phases())
 
     def probe(self, coefficients: Complex) -> Reading:
         launched = coefficients / np.linalg.norm(coefficients)
@@ -68,10 +63,6 @@ class FieldChannel:
 
     def vacuum(self) -> Reading:
         return self._vacuum
-
-    def phases(self) -> list[Real]:
-        """The true screens of this step in radians, for tests and figures labelled "true"."""
-        return list(self._air.phases(self._time_s))
 
     def true_matrix(self, modes: int) -> Complex:
         """The true M×N matrix of this step, for tests and figures labelled "true"."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from labtm.arrays import Real
 from labtm.config import Config
-from labtm.seeds import Stream, generator
+from labtm.seeds import RandomStream, generator
 
 Pair = tuple[float, float]
 
@@ -54,7 +54,7 @@ class Flaws:
 def true_flaws(config: Config) -> Flaws:
     """The bench of this seed. Giving one flaw in the settings leaves the others as drawn."""
     if config.simulation.imperfect:
-        flaws = _draw(generator(config.seed, Stream.IMPERFECTIONS))
+        flaws = _draw(generator(config.seed, RandomStream.IMPERFECTIONS))
     else:
         first, second = (
             (p.grey_2pi or 2**p.bit_depth) / 2**p.bit_depth for p in (config.slm1, config.slm2)

@@ -9,7 +9,7 @@ from labtm.arrays import Counts, Real
 from labtm.config import Config
 from labtm.jit import kernel
 from labtm.optics.geometry import Grid
-from labtm.seeds import Stream, generator
+from labtm.seeds import RandomStream, generator
 from labtm.simulation.flaws import Flaws
 from labtm.simulation.memo import remembered
 from labtm.simulation.table import Arrival
@@ -37,11 +37,11 @@ class PolarizationSensor:
         self._axis_px = np.add(nominal, flaws.camera_offset_px)
         spot_m2 = geometry.waist_m**2 * (1 + (geometry.length_m / geometry.rayleigh_range_m) ** 2)
         self._flux = 60 * _REFERENCE_PEAK_E * np.pi * spot_m2
-        self._rng = generator(config.seed, Stream.SENSOR_NOISE)
+        self._rng = generator(config.seed, RandomStream.SENSOR_NOISE)
         # Each row takes its noise from a random place in this pool, which is ten times faster than
         # drawing a frame's worth anew.
         self._noise = self._rng.standard_normal(_NOISE_POOL, np.float32)
-        defects = generator(config.seed, Stream.IMPERFECTIONS, 1)
+        defects = generator(config.seed, RandomStream.IMPERFECTIONS, 1)
         self._hot = defects.integers(0, SENSOR_SHAPE, (flaws.hot_pixels, 2))
         self._hot_counts = defects.integers(500, FULL_SCALE + 1, flaws.hot_pixels)
         self._taps = remembered(self._interpolation, 2)

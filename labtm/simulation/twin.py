@@ -14,7 +14,7 @@ from labtm.errors import InputError
 from labtm.loop import TrueScore
 from labtm.optics.geometry import Grid
 from labtm.optics.receiver import SampledReceiver
-from labtm.seeds import Stream, generator
+from labtm.seeds import RandomStream, generator
 from labtm.simulation.devices import (
     SimulatedCamera,
     SimulatedClock,
@@ -53,7 +53,7 @@ class Twin:
 
         self._table = OpticalTable(config, flaws)
         self._sensor = PolarizationSensor(config, flaws, self._table.grid)
-        self._piston = _Piston(flaws, generator(config.seed, Stream.DRIFT))
+        self._piston = _PistonDrift(flaws, generator(config.seed, RandomStream.DRIFT))
         self._aperture = Grid.covering(
             config.geometry().receive_aperture_m, self._table.grid.pitch_m / 2
         )
@@ -97,7 +97,7 @@ class Twin:
         return beam, reference * np.exp(1j * self._piston.next())
 
 
-class _Piston:
+class _PistonDrift:
     """The phase between the arms: a rate that wanders, as with temperature, and jitter on top."""
 
     _MEMORY_FRAMES = 100

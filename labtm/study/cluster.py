@@ -7,7 +7,7 @@ from typing import Self
 
 from labtm.errors import InputError
 from labtm.files.source import reason
-from labtm.study.work import Batch, Outcome, run_batch
+from labtm.study.work import Batch, BatchResult, run_batch
 from labtm.study.workers import keep_busy
 
 _CONNECT_S = 10
@@ -50,7 +50,7 @@ class ClusterWorkers:
             self._threads, self._counted_at = threads, time.monotonic()
         return max(self._threads, 1)
 
-    def run(self, batches: Iterator[Batch], store: Callable[[Outcome], None]) -> None:
+    def run(self, batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
         pool = self._client.get_executor(pure=False)
         try:
             keep_busy(

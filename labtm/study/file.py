@@ -25,7 +25,7 @@ from labtm.config.loading import stored_config
 from labtm.errors import InputError
 from labtm.formats import FileFormat, damage_explained, open_hdf5
 from labtm.study.plan import Case, Plan
-from labtm.study.work import Outcome, Rows
+from labtm.study.work import BatchResult, Rows
 
 STUDY = FileFormat("labtm-study", 1)
 
@@ -100,7 +100,7 @@ class StudyFile:
         with damage_explained(self.path):
             return np.asarray(self._groups[case]["done"][()])
 
-    def write(self, outcome: Outcome) -> None:
+    def write(self, outcome: BatchResult) -> None:
         """Store a batch, so that it survives a crash or a power cut."""
         group, rows = self._groups[outcome.case], _slice(outcome.realizations)
         try:
@@ -119,12 +119,12 @@ class StudyFile:
                 "Check the disk, then go on with --resume.",
             ) from error
 
-    def outcomes(self, case: int) -> Iterator[Outcome]:
+    def outcomes(self, case: int) -> Iterator[BatchResult]:
         """All that is finished of a case, in pieces of bounded size."""
         size = max(1, _BLOCK_STEPS // self.plan.cases[case].config.run.steps)
         for block in spans(self.done(case), size):
             gallery = self._gallery(case) if block.start == 0 else None
-            yield Outcome(case, block, self._rows(case, _slice(block)), gallery)
+            yield BatchResult(case, block, self._rows(case, _slice(block)), gallery)
 
     def results(self, case: int) -> Results:
         """The finished realizations of a case, step after step."""

@@ -10,7 +10,7 @@ from labtm.errors import InputError
 from labtm.files.output import atomic_write
 from labtm.study.file import StudyFile, create_study, spans
 from labtm.study.plan import Case, Plan
-from labtm.study.work import Batch, Outcome
+from labtm.study.work import Batch, BatchResult
 from labtm.study.workers import LocalWorkers, Workers
 
 # Grid samples times screens times steps: about a second's work, which is what a crash can cost.
@@ -47,7 +47,7 @@ def run_study(path: Path, workers: Workers, progress: Callable[[int], None]) -> 
     with StudyFile(path, writable=True) as study:
         finished = sum(int(study.done(number).sum()) for number in range(len(study.plan.cases)))
 
-        def store(outcome: Outcome) -> None:
+        def store(outcome: BatchResult) -> None:
             nonlocal finished
             study.write(outcome)
             finished += len(outcome.realizations)
@@ -87,7 +87,7 @@ def _check_same_results(study: StudyFile, number: int, case: Case) -> None:
     stored = next(study.outcomes(number), None)
     if stored is None or study.done(number).sum() == case.realizations:
         return
-    again: list[Outcome] = []
+    again: list[BatchResult] = []
     LocalWorkers(1).run(iter([Batch(number, case.config, stored.realizations[:1])]), again.append)
     old, new = stored.rows["merit"][0], again[0].rows["merit"][0]
     if not np.allclose(old, new, rtol=0, atol=_ROUNDING, equal_nan=True):

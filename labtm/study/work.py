@@ -32,7 +32,7 @@ class Batch(NamedTuple):
     version: str = VERSION
 
 
-class Outcome(NamedTuple):
+class BatchResult(NamedTuple):
     """A batch's arrays (realization, step, …) by name, and the gallery if it began at 0."""
 
     case: int
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
     gallery: Gallery | None
 
 
-def run_batch(batch: Batch) -> Outcome:
+def run_batch(batch: Batch) -> BatchResult:
     """Simulate a batch. The thread keeps the last case ready for the next one."""
     if batch.version != VERSION:
         raise InputError(
@@ -56,7 +56,7 @@ def run_batch(batch: Batch) -> Outcome:
         _kept.simulator = simulator = Simulator(batch.config)
     parts, galleries = zip(*map(simulator.realization, batch.realizations), strict=True)
     rows = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
-    return Outcome(batch.case, batch.realizations, rows, galleries[0])
+    return BatchResult(batch.case, batch.realizations, rows, galleries[0])
 
 
 def release() -> None:
@@ -89,7 +89,7 @@ class Simulator:
                     figures[:, step.index, beam] = reading.eta, reading.delivered, merit
             errors[step.index], learning[step.index] = step.prediction_error, step.learning
             if step.index in wanted:
-                shown.append(_exhibit(step))
+                shown.append(_gallery_entry(step))
         rows: Rows = dict(zip(("eta", "delivered", "merit"), figures, strict=True))
         gallery = Gallery._make(map(np.array, zip(*shown, strict=True))) if shown else None
         return rows | {"prediction_error": errors, "learning": learning}, gallery
@@ -104,6 +104,6 @@ class Simulator:
         return self._channel.score([self._loop.objective.best_input(exact)])[0]
 
 
-def _exhibit(step: Step) -> tuple[Any, ...]:
+def _gallery_entry(step: Step) -> tuple[Any, ...]:
     probe, shaped = step.probe, step.shaped
     return step.index, probe.launched, probe.field.copy(), shaped.field.copy(), shaped.eta

@@ -13,16 +13,16 @@ from typing import Protocol
 from threadpoolctl import threadpool_limits
 
 from labtm.errors import InputError
-from labtm.study.lifeline import start_worker
 from labtm.study.plan import Plan
 from labtm.study.sampling import LARGEST_WORKER_BYTES, worker_bytes
-from labtm.study.work import Batch, Outcome, release, run_batch
+from labtm.study.work import Batch, BatchResult, release, run_batch
+from labtm.study.worker_lifetime import start_worker
 
 MOST_WORKERS = 61  # as many processes as Windows can wait for
 _MEMORY_BYTES = 2 * LARGEST_WORKER_BYTES
 _DEATHS_IN_A_ROW = 3
 
-Flying = dict[Future[Outcome], Batch]
+Flying = dict[Future[BatchResult], Batch]
 
 
 class Workers(Protocol):
@@ -32,7 +32,7 @@ class Workers(Protocol):
     def count(self) -> int:
         """How many batches run at once."""
 
-    def run(self, batches: Iterator[Batch], store: Callable[[Outcome], None]) -> None:
+    def run(self, batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
         """Hand each batch's outcome to `store`, on this thread."""
 
 
@@ -55,13 +55,13 @@ class LocalWorkers:
             )
         self.count = count
 
-    def run(self, batches: Iterator[Batch], store: Callable[[Outcome], None]) -> None:
+    def run(self, batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
         if self.count == 1:
             _run_here(batches, store)
             return
         deaths = 0
 
-        def stored(outcome: Outcome) -> None:
+        def stored(outcome: BatchResult) -> None:
             nonlocal deaths
             deaths = 0
             store(outcome)
@@ -82,12 +82,12 @@ class LocalWorkers:
                 batches = chain(list(flying.values()), batches)
 
     def _run_pool(
-        self, batches: Iterator[Batch], store: Callable[[Outcome], None], flying: Flying
+        self, batches: Iterator[Batch], store: Callable[[BatchResult], None], flying: Flying
     ) -> None:
         context = multiprocessing.get_context("spawn")
         theirs, ours = context.Pipe(duplex=False)
         pool = ProcessPoolExecutor(self.count, context, start_worker, (theirs,))
-        # The lifeline closes first, so an interruption need not wait for the batches in flight.
+        # The pipe closes first, so an interruption need not wait for the batches in flight.
         with closing(theirs), pool, closing(ours):
             keep_busy(
                 lambda b: pool.submit(run_batch, b), lambda: self.count, batches, store, flying
@@ -96,16 +96,16 @@ class LocalWorkers:
 
 
 def keep_busy(
-    submit: Callable[[Batch], Future[Outcome]],
+    submit: Callable[[Batch], Future[BatchResult]],
     workers: Callable[[], int],
     batches: Iterator[Batch],
-    store: Callable[[Outcome], None],
+    store: Callable[[BatchResult], None],
     flying: Flying,
 ) -> None:
     """Keep two batches a worker under way. After an exception, `flying` holds those not stored."""
     while True:
         for batch in islice(batches, max(0, 2 * workers() - len(flying))):
-            unsent: Future[Outcome] = Future()
+            unsent: Future[BatchResult] = Future()
             flying[unsent] = batch  # in case submitting fails
             flying[submit(batch)] = batch
             del flying[unsent]
@@ -117,7 +117,7 @@ def keep_busy(
             del flying[future]
 
 
-def _run_here(batches: Iterator[Batch], store: Callable[[Outcome], None]) -> None:
+def _run_here(batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
     try:
         with threadpool_limits(1):  # and afterwards as before
             for batch in batches:

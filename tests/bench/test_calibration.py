@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from drivers import DeviceInfo, Roi
-from labtm.bench.calibration import load_calibration, tuning_for, write_calibration
-from labtm.bench.tuning import Tuning
+from labtm.bench.calibration import load_calibration, parameters_for, write_calibration
+from labtm.bench.parameters import BenchParameters
 from labtm.config import with_settings
 from labtm.errors import InputError
 
@@ -33,16 +33,16 @@ def check(calibration, settings=None, **devices):
 
 
 def test_a_file_of_version_1_opens_whole(stored):
-    assert stored.values.keys() == {field.name for field in fields(Tuning)}
+    assert stored.values.keys() == {field.name for field in fields(BenchParameters)}
     assert stored.created.tzinfo is not None
     assert stored.devices["camera"] == DeviceInfo("simulated", "polarization camera", "seed-1")
     assert stored.config.camera.pitch_um == 27.6
     assert (len(stored.steps), stored.missing) == (11, ())
     assert stored.steps["signs"]["value"] == pytest.approx(-0.644, abs=1e-3)
     assert stored.budget["ideal_eta"] == pytest.approx(0.863, abs=1e-3)
-    tuning = tuning_for(stored.config, stored, (2048, 2448))
-    assert (tuning.window, tuning.slm2_centre) == (Roi(1190, 990, 76, 76), (944, 553))
-    assert tuning.reference.shape == (38, 38)
+    parameters = parameters_for(stored.config, stored, (2048, 2448))
+    assert (parameters.window, parameters.slm2_centre) == (Roi(1190, 990, 76, 76), (944, 553))
+    assert parameters.reference.shape == (38, 38)
     assert check(stored) == ()
 
 

@@ -4,8 +4,8 @@ from PIL import Image
 
 from labtm import InputError, load_config
 from labtm.bench.canvas import Canvas
-from labtm.bench.tuning import stated_response
-from labtm.session import Session
+from labtm.bench.parameters import stated_response
+from labtm.controller import Controller
 
 
 def canvas(**keys):
@@ -32,9 +32,9 @@ def test_the_makers_flatness_is_added_exactly_once(flatness, sign):
 
 def test_a_panel_rests_on_its_flatness_correction(flatness):
     path, image = flatness
-    with Session(load_config(settings={"slm1.flatness": path})) as session:
-        session.step()
-    np.testing.assert_array_equal(session.twin.slm1.frame, image + np.uint8(128))
+    with Controller(load_config(settings={"slm1.flatness": path})) as controller:
+        controller.step()
+    np.testing.assert_array_equal(controller.twin.slm1.frame, image + np.uint8(128))
 
 
 def test_a_phase_table_sets_the_grey_levels(tmp_path):
@@ -45,7 +45,7 @@ def test_a_phase_table_sets_the_grey_levels(tmp_path):
 
 def test_a_panel_that_cannot_wrap_a_screen_is_refused_as_slm_2():
     with pytest.raises(InputError, match=r"slm2 reaches only 1\.5"):
-        Session(load_config(settings={"slm2.grey_2pi": 340}))
+        Controller(load_config(settings={"slm2.grey_2pi": 340})).connect()
 
 
 def test_what_lies_off_the_panel_is_left_out():

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from labtm.arrays import power
-from labtm.bench.calibration import tuning_for
-from labtm.bench.checks import DriftTracker, Standard
-from labtm.bench.interpreter import Interpreter
+from labtm.bench.calibration import parameters_for
+from labtm.bench.checks import CheckFrameBaseline, DriftTracker
+from labtm.bench.frame_processor import FrameProcessor
 from labtm.channel import Flag
+from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
-from labtm.session import Session
 from tests.calibration.benches import calibration, imperfect
 
 AXIS = np.linspace(-2, 2, 32)
 MODEL = np.exp(-(AXIS**2) - AXIS[:, None] ** 2 + 0j) / 10
-STANDARD = Standard(0.1 * MODEL, 0.0, dark_counts=50, beam_counts=20, reference_counts=20)
+BASELINE = CheckFrameBaseline(0.1 * MODEL, 0.0, dark_counts=50, beam_counts=20, reference_counts=20)
 
 
 def mean_counts(field, laser=1.0):
@@ -37,15 +37,15 @@ def test_the_rate_is_not_carried_through_a_pause():
 
 @pytest.mark.parametrize("piston", np.linspace(0, 6, 5))
 def test_the_leak_moves_neither_gain_nor_piston_nor_raises_a_warning(piston):
-    tracker, field = DriftTracker(MODEL, True, STANDARD), MODEL * (np.exp(1j * piston) + 0.1)
+    tracker, field = DriftTracker(MODEL, True, BASELINE), MODEL * (np.exp(1j * piston) + 0.1)
     assert tracker.check(field, 0, mean_counts(field)) == ()
     assert tracker.gain == pytest.approx(np.exp(-1j * piston))
 
 
 def test_lost_visibility_is_told_from_lost_power():
     field = 1.1 * MODEL
-    (dim,) = DriftTracker(MODEL, True, STANDARD).check(0.7 * field, 0, mean_counts(field, 0.7))
-    (washed,) = DriftTracker(MODEL, True, STANDARD).check(0.7 * field, 0, mean_counts(field))
+    (dim,) = DriftTracker(MODEL, True, BASELINE).check(0.7 * field, 0, mean_counts(field, 0.7))
+    (washed,) = DriftTracker(MODEL, True, BASELINE).check(0.7 * field, 0, mean_counts(field))
     assert dim.startswith("The power on the camera has fallen")
     assert washed.startswith("The fringes' visibility has fallen")
 
@@ -66,19 +66,19 @@ def test_without_a_calibration_the_first_check_is_the_standard():
     ],
 )
 def test_a_bench_that_has_left_its_calibration_warns(flaws, words):
-    with Session(imperfect(**flaws), calibration()) as session:
-        assert words in session.step().warnings[0]
+    with Controller(imperfect(**flaws), calibration()) as controller:
+        assert words in controller.step().warnings[0]
 
 
 @pytest.mark.parametrize("flaws", [{"blocked_arm": "beam"}, {"blocked_arm": "reference"}])
 def test_leak_and_background_do_not_pass_for_a_field(flaws):
-    with Session(imperfect(**flaws), calibration()) as session:
-        assert session.step().probe.flag == Flag.DARK
+    with Controller(imperfect(**flaws), calibration()) as controller:
+        assert controller.step().probe.flag == Flag.DARK
 
 
 def test_fringes_that_wash_out_warn_of_visibility_alone():
-    with Session(imperfect(), calibration()) as session:
-        camera = session.rig.devices.camera
+    with Controller(imperfect(), calibration()) as controller:
+        camera = controller.rig.devices.camera
         capture = camera.capture
 
         def blurred():
@@ -88,29 +88,29 @@ def test_fringes_that_wash_out_warn_of_visibility_alone():
             return replace(frame, pixels=np.rint(pixels).astype(np.uint16))
 
         camera.capture = blurred
-        assert session.step().warnings[0].startswith("The fringes' visibility has fallen")
+        assert controller.step().warnings[0].startswith("The fringes' visibility has fallen")
 
 
 def test_probes_between_checks_keep_their_phase_under_a_steady_drift():
     config, rate = imperfect(), 0.3
-    tuning = tuning_for(config, calibration(), (2048, 2448))
-    interpreter, gaussian = Interpreter(config, tuning), unit_vector(0, 1)
-    with Session(imperfect(drift_rad=0, jitter_rad=0), calibration()) as session:
-        session.bench.vacuum()
+    parameters = parameters_for(config, calibration(), (2048, 2448))
+    processor, gaussian = FrameProcessor(config, parameters), unit_vector(0, 1)
+    with Controller(imperfect(drift_rad=0, jitter_rad=0), calibration()) as controller:
+        controller.channel.vacuum()
         frames = [
-            session.bench.score([gaussian * np.exp(1j * rate * t)])[0].frame for t in range(7)
+            controller.channel.score([gaussian * np.exp(1j * rate * t)])[0].frame for t in range(7)
         ]
-    checks = [interpreter.check(gaussian, frames[t], t, t) for t in (0, 2, 4)]
-    probe = interpreter.probe(gaussian, frames[6], 6, 6)
+    checks = [processor.check(gaussian, frames[t], t, t) for t in (0, 2, 4)]
+    probe = processor.probe(gaussian, frames[6], 6, 6)
     assert np.angle(np.vdot(checks[-1].field, probe.field)) == pytest.approx(0, abs=0.05)
 
 
 def test_another_exposure_in_a_run_is_flagged_and_changes_no_figure():
-    with Session(imperfect(drift_rad=0), calibration()) as session:
-        before = session.step().vacuum
-        session.change({"camera.exposure_ms": 8})
-        after = session.step()
-        assert "exposure is 8 ms" in session.warnings[0]
+    with Controller(imperfect(drift_rad=0), calibration()) as controller:
+        before = controller.step().vacuum
+        controller.change({"camera.exposure_ms": 8})
+        after = controller.step()
+        assert "exposure is 8 ms" in controller.warnings[0]
     assert after.warnings == ()
     assert after.vacuum.eta == pytest.approx(before.eta, abs=0.01)
     assert after.vacuum.delivered == pytest.approx(before.delivered, abs=0.01)
@@ -121,8 +121,8 @@ def test_hot_pixels_are_mended_and_the_raw_frame_is_kept():
     blind = replace(known, values={**known.values, "hot_pixels": np.empty((0, 2), int)})
     readings = []
     for each in (known, blind):
-        with Session(config, each) as session:
-            session.bench.vacuum()
-            readings.append(session.bench.score([unit_vector(0, 1)])[0])
+        with Controller(config, each) as controller:
+            controller.channel.vacuum()
+            readings.append(controller.channel.score([unit_vector(0, 1)])[0])
     assert np.array_equal(readings[0].frame, readings[1].frame)
     assert readings[0].eta > readings[1].eta + 0.01

@@ -3,8 +3,8 @@ import pytest
 
 from labtm import load_config
 from labtm.arrays import fidelity
-from labtm.benchmark.control import Control
-from labtm.benchmark.plain import PlainControl
+from labtm.benchmark.control import ControlStep
+from labtm.benchmark.plain import NumpyControlStep
 from labtm.benchmark.workload import make_workload
 from labtm.cli.commands.benchmark import describe
 from tests.support.commands import labtm_json
@@ -12,7 +12,7 @@ from tests.support.commands import labtm_json
 
 def test_the_numpy_baseline_does_the_same_work():
     work = make_workload(load_config())
-    control, plain = Control(work), PlainControl(work.config, work.tuning, 10)
+    control, plain = ControlStep(work), NumpyControlStep(work.config, work.parameters, 10)
     for launched, frame in work.probes:
         control.step(launched, frame)
         plain.step(launched, frame)

@@ -4,7 +4,7 @@ from functools import cache
 
 from calibration.procedure import calibrate
 from labtm.config import load_config
-from labtm.session import open_rig
+from labtm.controller.connection import open_rig
 
 # Every sign is the one that the settings do not state, and the other flaws are near their limits.
 WORST = {

@@ -5,7 +5,7 @@ import pytest
 
 from calibration.alignment import AlignmentMonitor
 from labtm.config import load_config
-from labtm.session import open_rig
+from labtm.controller.connection import open_rig
 from tests.calibration.benches import calibration, imperfect
 
 

@@ -12,9 +12,10 @@ from drivers import DeviceError, DeviceTimeoutError, Frame
 from labtm.arrays import fidelity
 from labtm.bench.calibration import load_calibration
 from labtm.config import load_config
+from labtm.controller import Controller
+from labtm.controller.connection import open_rig
 from labtm.errors import InputError
 from labtm.optics.modes import unit_vector
-from labtm.session import Session, open_rig
 from labtm.simulation.flaws import true_flaws
 from tests.calibration.benches import BY_HAND, calibration, imperfect, run, shared
 
@@ -24,15 +25,15 @@ def result(outcome, name):
 
 
 def worst_fidelity(config, known):
-    with Session(config, known, ask=lambda instruction: None) as session:
-        session.bench.vacuum()
-        readings = (session.bench.score([unit_vector(n, 10)])[0] for n in range(10))
-        return min(fidelity(r.field, session.twin.true_field(r.frame_id)) for r in readings)
+    with Controller(config, known, ask=lambda instruction: None) as controller:
+        controller.channel.vacuum()
+        readings = (controller.channel.score([unit_vector(n, 10)])[0] for n in range(10))
+        return min(fidelity(r.field, controller.twin.true_field(r.frame_id)) for r in readings)
 
 
 def shaped_medians(config, known):
-    with Session(config, known) as session:
-        etas = [(s.truth["shaped"].eta, s.shaped.eta) for s in session.steps() if not s.learning]
+    with Controller(config, known) as controller:
+        etas = [(s.truth["shaped"].eta, s.shaped.eta) for s in controller.steps() if not s.learning]
     return np.nanmedian(etas, axis=0)
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 from labtm import load_config
 from labtm.arrays import fidelity
-from labtm.session import Session
+from labtm.controller import Controller
 from tests.support.commands import LABTM, ROOT, labtm, labtm_json
 
 CASE = ROOT / "tests/fixtures/interferograms/hg03_rytov05.png"
@@ -103,9 +103,9 @@ def test_init_writes_the_settings_it_is_given():
 
 def test_hologram_is_the_frame_that_the_panel_gets_in_a_run():
     labtm_json("hologram", "--mode", "2,1", "--out", "h.png")
-    with Session(load_config()) as session:
-        session.bench.probe(np.eye(10, dtype=complex)[7])
-        shown = session.twin.slm1.frame
+    with Controller(load_config()) as controller:
+        controller.channel.probe(np.eye(10, dtype=complex)[7])
+        shown = controller.twin.slm1.frame
     with Image.open("h.png") as image:
         np.testing.assert_array_equal(image, shown)
 

@@ -116,7 +116,7 @@ def test_the_first_formats_file_still_opens():
 
 
 def test_the_manuals_reference_is_the_models():
-    """Mend it with: python docs/examples/write_settings_page.py"""
+    """Mend it with: python dev/write_settings_page.py"""
     assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(reference_tables())
 
 

@@ -6,10 +6,10 @@ import pytest
 from labtm.arrays import fidelity
 from labtm.channel import Reading
 from labtm.config import load_config
+from labtm.config.mode_names import parse_mode
 from labtm.errors import InputError
 from labtm.estimation import targets
 from labtm.estimation.factory import make_estimator, make_objective
-from labtm.estimation.mode_names import parse_mode
 from labtm.loop import Loop
 from labtm.optics.modes import mode_index
 from labtm.simulation.field_channel import FieldChannel

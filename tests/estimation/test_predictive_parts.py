@@ -154,12 +154,14 @@ def test_the_schedule_kernel_matches_numpy():
     rng = np.random.default_rng(0)
     for memory in np.geomspace(2, 1000, 50):
         arguments = rng.random(12), rng.integers(1, 22, 12).astype(float), 20, memory
-        assert schedule.stalest(*arguments) == schedule.stalest_numpy(*arguments)
+        assert schedule.most_uncertain_mode(*arguments) == schedule.most_uncertain_mode_numpy(
+            *arguments
+        )
 
 
 def test_a_short_memory_favours_low_orders_and_a_long_one_visits_all():
     def visits(memory):
-        order = schedule.Stalest(0.9 ** np.arange(36), 39)
+        order = schedule.UncertaintySchedule(0.9 ** np.arange(36), 39)
         return np.bincount([order.next(memory) for _ in range(234)][-39:], minlength=36)
 
     assert visits(5)[0] > 3
@@ -170,7 +172,7 @@ def test_a_short_memory_favours_low_orders_and_a_long_one_visits_all():
 def test_a_wind_known_to_be_calm_is_not_thrown_by_one_unpredictable_probe():
     products = np.outer([1.0, 0, 0, 0, 0, 1], [1.0, 0, 0, 0, 0, 1])
     fresh, calm = weather.WindTracker(2.5), weather.WindTracker(2.5)
-    calm.becalm(1000)
+    calm.reset_to_no_wind(1000)
     for tracker in (fresh, calm):
-        tracker.update(evidence.Evidence(products, 0, 1), 1000)
+        tracker.update(evidence.ErrorSums(products, 0, 1), 1000)
     assert abs(calm.wind[0]) < 1e-3 * abs(fresh.wind[0])

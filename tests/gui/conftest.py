@@ -27,7 +27,7 @@ class Person:
     """Finds what is on screen by its text, and uses nothing that is hidden or disabled."""
 
     def __init__(self, qtbot, window):
-        self.qtbot, self.window, self.link = qtbot, window, window.link
+        self.qtbot, self.window, self.client = qtbot, window, window.client
 
     def wait(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
@@ -37,7 +37,7 @@ class Person:
 
     def wait_for_step(self, realization, index):
         def reached():
-            point = self.link.history.newest
+            point = self.client.history.newest
             return point and (point.realization, point.index) >= (realization, index)
 
         self.wait(reached)

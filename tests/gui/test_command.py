@@ -14,7 +14,7 @@ from PIL import ImageColor, ImageGrab
 
 from gui.theme import BLUE, ORANGE
 from labtm import load_recording
-from labtm.display import debian_package
+from labtm.doctor.display import debian_package
 from labtm.recording.recovery import is_marked_open
 from tests.support.commands import labtm, start_labtm
 

@@ -39,7 +39,7 @@ def test_real_devices_are_picked_from_lists_worked_by_hand_and_saved(
     person.press("Connect")
     person.wait_for_state("Stopped")
     assert person.window.badges.kind.text() == "REAL DEVICES"
-    assert person.link.scene is None and person.link.history.newest is None
+    assert person.client.scene is None and person.client.history.newest is None
 
     for card, angle in zip(page.cards[-2:], (22.5, 45.0), strict=True):
         person.type(card.angle, str(angle))
@@ -49,12 +49,12 @@ def test_real_devices_are_picked_from_lists_worked_by_hand_and_saved(
     person.wait(lambda: not bench.sc10.is_open)
     person.press("Step")
     person.wait_for_step(0, 0)
-    assert person.link.history.newest.eta["vacuum"] == pytest.approx(0.863, abs=0.01)
+    assert person.client.history.newest.eta["vacuum"] == pytest.approx(0.863, abs=0.01)
 
     person.press("Save as bench.toml…")
     person.name_file("bench.toml")
     person.wait((tmp_path / "bench.toml").exists)
-    assert load_config(tmp_path / "bench.toml") == person.link.status.config
+    assert load_config(tmp_path / "bench.toml") == person.client.status.config
     person.close()
     assert not bench.sc10.is_open and not bench.camera.rig.is_open
 

@@ -16,13 +16,13 @@ from tests.support.faults import spoil_frames
 
 def twin_of(person):
     found = []
-    person.link.submit(lambda station: found.append(station.session.twin))
+    person.client.submit(lambda controller: found.append(controller.twin))
     person.wait(lambda: found)
     return found[0]
 
 
 def unplug(person):
-    person.link.submit(lambda station: spoil_frames(station.session, lambda n: "unplugged"))
+    person.client.submit(lambda controller: spoil_frames(controller, lambda n: "unplugged"))
     person.wait_for_state("Fault")
 
 
@@ -49,7 +49,7 @@ def test_a_full_disk_pauses_the_run_and_leaves_the_recording_whole(launch, tmp_p
     person.wait_for_state("Paused")
     person.wait(lambda: "is full" in person.window.banner.refusal.cause)
     assert person.window.status_line.recording.isHidden()
-    assert load_recording(tmp_path / "run.h5").sizes["step"] > person.link.history.newest.index
+    assert load_recording(tmp_path / "run.h5").sizes["step"] > person.client.history.newest.index
 
 
 def test_saturation_is_marked_and_said_and_gives_no_eta(launch):
@@ -72,7 +72,7 @@ def test_a_bench_without_a_shutter_waits_for_the_person(launch):
     person.press("Cancel")
     person.press("Reconnect")
     person.wait(person.window.banner.instruction.isVisible)
-    assert person.link.history.newest is None
+    assert person.client.history.newest is None
     person.press("Done")
     person.press("Step")
     person.wait_for_step(0, 0)
@@ -85,7 +85,7 @@ def test_a_failed_calibration_gives_advice_and_is_not_used(launch, tmp_path):
     person.wait(lambda: "A step failed" in page.summary.text())
     assert "failed" in page.title.text() and page.advice.text()
     person.wait_for_state("Stopped")
-    assert person.link.status.calibrated is None and not list(tmp_path.glob("*.h5"))
+    assert person.client.status.calibrated is None and not list(tmp_path.glob("*.h5"))
 
 
 def test_stop_cancels_a_calibration_and_the_bench_runs_as_before(launch, tmp_path):
@@ -96,10 +96,10 @@ def test_stop_cancels_a_calibration_and_the_bench_runs_as_before(launch, tmp_pat
     person.press("Stop")
     person.wait(lambda: "Cancelled" in page.summary.text())
     person.wait(lambda: person.window.status_line.shutter.text() == "Laser blocked")
-    before = person.link.history
+    before = person.client.history
     person.press("Step")
-    person.wait(lambda: person.link.history is not before and person.link.history.newest)
-    assert person.link.history.newest.eta["vacuum"] == pytest.approx(0.863, abs=0.01)
+    person.wait(lambda: person.client.history is not before and person.client.history.newest)
+    assert person.client.history.newest.eta["vacuum"] == pytest.approx(0.863, abs=0.01)
     assert not list(tmp_path.glob("calibration*"))
 
 
@@ -127,7 +127,7 @@ def busy_on(title, button, state):
 
 
 def asking(person):
-    person.link.submit(lambda station: station.session.rig.ask("Wipe the mirror."))
+    person.client.submit(lambda controller: controller.rig.ask("Wipe the mirror."))
     person.wait(person.window.banner.instruction.isVisible)
 
 
@@ -161,7 +161,10 @@ def test_closing_leaves_a_whole_recording_a_closed_shutter_and_nothing_running(
     assert not twin.shutter.passes_light and twin.camera.closed
     assert set(threading.enumerate()) <= threads and set(psutil.Process().children()) <= children
     assert not is_marked_open(tmp_path / "run.h5")
-    recorded, newest = load_recording(tmp_path / "run.h5").sizes["step"], person.link.history.newest
+    recorded, newest = (
+        load_recording(tmp_path / "run.h5").sizes["step"],
+        person.client.history.newest,
+    )
     if ended_first:
         assert recorded >= 2
     else:

@@ -12,8 +12,8 @@ from PyQt6.QtWidgets import QCheckBox, QLineEdit
 from gui.record_dialog import RecordDialog
 from labtm import load_config, load_recording
 from labtm.bench.calibration import load_calibration
+from labtm.controller import Controller
 from labtm.recording.reader import Recording
-from labtm.session import Session
 
 
 def record(person, path, note=""):
@@ -29,12 +29,12 @@ def test_a_dry_run_starts_by_itself_and_draws_the_loops_own_numbers(launch):
     person.wait_for_step(0, 10)
     person.press("Pause")
     person.wait_for_state("Paused")
-    live, taken = person.turn_to("Live"), person.link.history.newest.index + 1
+    live, taken = person.turn_to("Live"), person.client.history.newest.index + 1
     person.press("Step")
     person.wait(lambda: len(live.chart.curves["shaped"].yData) == taken + 1)
 
-    with Session(load_config()) as session:
-        steps = [session.step() for _ in range(taken + 1)]
+    with Controller(load_config()) as controller:
+        steps = [controller.step() for _ in range(taken + 1)]
     drawn = {beam: live.chart.curves[beam].yData for beam in ("vacuum", "gaussian", "shaped")}
     for beam, values in drawn.items():
         np.testing.assert_allclose(values, [getattr(step, beam).eta for step in steps], rtol=1e-5)
@@ -45,7 +45,7 @@ def test_a_dry_run_starts_by_itself_and_draws_the_loops_own_numbers(launch):
     person.press("Reset estimate")
     person.press("Step")
     person.wait_for_step(0, taken + 1)
-    assert person.link.history.newest.learning
+    assert person.client.history.newest.learning
     person.press("Stop")
     person.wait(lambda: person.window.status_line.shutter.text() == "Laser blocked")
     person.press("Step")
@@ -86,7 +86,7 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
     person.press("Full speed")
     person.press("Start")
     person.wait_for_step(0, 15)
-    point = person.link.history.newest
+    point = person.client.history.newest
     assert point.eta["vacuum"] > 0.8
     assert point.eta == pytest.approx(point.eta_true, abs=0.03)
     person.press("Pause")
@@ -97,7 +97,7 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
     person.wait((tmp_path / "bench.toml").exists)
     saved = load_config(tmp_path / "bench.toml")
     assert saved.preset == "bench-imperfect"
-    created = person.link.status.calibrated
+    created = person.client.status.calibrated
     assert load_calibration(saved.calibration).created == created
 
     person.press("Disconnect")
@@ -108,14 +108,14 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
     person.press("Load…")
     person.name_file("today.h5")
     person.wait(
-        lambda: "camera" in person.window.banner.refusal.cause or person.link.status.warnings
+        lambda: "camera" in person.window.banner.refusal.cause or person.client.status.warnings
     )
     person.turn_to("Devices")
     person.press("Disconnect")
     person.press("Open settings…")
     person.name_file("bench.toml")
-    person.wait(lambda: person.link.status.config == saved and person.link.status.devices)
-    assert person.link.status.calibrated == created
+    person.wait(lambda: person.client.status.config == saved and person.client.status.devices)
+    assert person.client.status.calibrated == created
 
 
 def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, tmp_path):
@@ -129,7 +129,7 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
     person.enter("turbulence.rytov", "0,5")
     person.press("Full speed")
     person.press("Start")
-    person.wait(lambda: person.link.pace.steps_recorded > 28)
+    person.wait(lambda: person.client.pace.steps_recorded > 28)
     assert "RECORDING" in person.window.status_line.recording.text()
     person.press("Stop")
     person.wait(person.window.status_line.recording.isHidden)
@@ -205,13 +205,13 @@ def test_estimator_objective_and_modes_change_during_a_recording(launch, tmp_pat
     person.press("Controls")
     person.click(person.control("estimator.modes", QCheckBox))
     person.enter("estimator.modes", "15")
-    person.wait(lambda: person.link.scene and person.link.scene.estimate.shape[1] == 15)
+    person.wait(lambda: person.client.scene and person.client.scene.estimate.shape[1] == 15)
     person.choose("objective.kind", "Focus")
     person.enter("objective.focus_x_mm", "500")
     person.wait(lambda: person.window.banner.refusal.cause)
     assert person.control("objective.focus_x_mm", QLineEdit).text() == "0 mm"
     person.choose("estimator.kind", "Predictive")
-    person.wait(lambda: person.link.scene.config.estimator.kind == "predictive")
+    person.wait(lambda: person.client.scene.config.estimator.kind == "predictive")
     person.wait(lambda: "focus" in live.merit.detail and live.merit.isVisible())
 
     controls = person.window.docks["controls"].page

@@ -10,11 +10,11 @@ from PyQt6.QtWidgets import QApplication, QDoubleSpinBox, QLabel, QPushButton, Q
 
 from gui.docks import TABS
 from gui.indicators import age_in_words
-from gui.status import Problem
+from gui.views.picture import aperture_picture
 from gui.widgets.colours import colour, scale
-from gui.widgets.gallery import Gallery
+from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine
-from labtm.views.picture import aperture_picture
+from labtm.controller import Problem
 
 
 def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(launch):
@@ -24,7 +24,7 @@ def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(
     for spec in TABS:
         page = person.turn_to(spec.title)
         if spec.module not in ("alignment", "recording"):
-            person.wait(lambda page=page: all(g.pictures for g in page.findChildren(Gallery)))
+            person.wait(lambda page=page: all(g.pictures for g in page.findChildren(PictureGrid)))
         person.qtbot.wait(50)
         for widget in person.window.findChildren((QLabel, QPushButton, QToolButton)):
             if not widget.visibleRegion().isEmpty() and not isinstance(widget, OneLine):
@@ -40,7 +40,9 @@ def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(
 def test_a_narrow_window_keeps_its_badges_and_the_whole_of_a_long_notice(launch):
     person = launch(size=(910, 600))
     person.wait_for_state("Running")
-    person.link.worker.mailbox.post(Problem("These failed:" + "\n  a device" * 3, "Mend it. " * 40))
+    person.client.worker.mailbox.post(
+        Problem("These failed:" + "\n  a device" * 3, "Mend it. " * 40)
+    )
     text = person.window.banner.refusal.findChild(QLabel)
     person.wait(text.isVisible)
     person.qtbot.wait(50)

@@ -9,18 +9,20 @@ import numpy as np
 import pytest
 
 from labtm import InputError, load_config, load_recording
+from labtm.controller import Controller
 from labtm.recording import reader, recorder, store
 from labtm.recording.reader import Recording
-from labtm.session import Session
 from tests.support.commands import ROOT, labtm, labtm_json
 
 FIXTURE = ROOT / "tests/fixtures/recording-v1.h5"
 
 
 def record(path, **settings):
-    with Session(load_config(settings={f"run.{k}": v for k, v in settings.items()})) as session:
-        session.record(path)
-        return list(session.steps())
+    with Controller(
+        load_config(settings={f"run.{k}": v for k, v in settings.items()})
+    ) as controller:
+        controller.record(path)
+        return list(controller.steps())
 
 
 def test_a_recording_holds_what_the_loop_yielded(tmp_path):
@@ -94,14 +96,14 @@ def test_more_than_fits_in_memory_is_refused_before_it_is_read(monkeypatch):
 
 
 def test_a_live_recording_can_be_read_but_not_taken_over(tmp_path):
-    with Session(load_config()) as session:
-        session.record(tmp_path / "run.h5")
-        session.step()
+    with Controller(load_config()) as controller:
+        controller.record(tmp_path / "run.h5")
+        controller.step()
         while not load_recording(tmp_path / "run.h5").sizes["step"]:
             time.sleep(0.05)
         for how in ("--force", "--resume"):
             assert "Another labtm" in labtm("run", "--out", tmp_path / "run.h5", how).stderr
-        session.step()
+        controller.step()
     assert load_recording(tmp_path / "run.h5").sizes["step"] == 2
 
 
@@ -109,11 +111,11 @@ def test_a_slow_disk_holds_up_the_loop_says_so_and_drops_nothing(tmp_path, monke
     disk_ready, append = threading.Event(), store.Store.append
     monkeypatch.setattr(store.Store, "append", lambda *a: (disk_ready.wait(), append(*a)))
     monkeypatch.setattr(recorder, "_OLDEST_UNWRITTEN_S", 0)
-    with Session(load_config()) as session:
-        session.record(tmp_path / "run.h5")
-        session.step()
+    with Controller(load_config()) as controller:
+        controller.record(tmp_path / "run.h5")
+        controller.step()
         threading.Timer(0.5, disk_ready.set).start()
-        session.step()
+        controller.step()
         assert disk_ready.is_set()
     assert "disk is slower" in caplog.text
     assert load_recording(tmp_path / "run.h5").sizes["step"] == 2

@@ -14,21 +14,21 @@ from drivers import DeviceTimeoutError
 from labtm import InputError, load_config, load_recording
 from labtm.bench.calibration import Calibration, write_calibration
 from labtm.cli.app import build_app
+from labtm.controller import Controller
 from labtm.optics.decoding import ideal_analyser
 from labtm.recording.reader import Recording
 from labtm.replay.scoring import replay
-from labtm.session import Session
 
 SMALL = {"estimator.modes": 3, "run.steps": 12, "run.check_every": 4}
 
 
 def record(path, settings, happenings=None):
-    """A run, with each of `happenings` done to the session before the step of its key."""
-    with Session(load_config(settings=SMALL | settings)) as session:
-        session.record(path)
-        while not session.finished:
-            (happenings or {}).get(session.recorder.steps_recorded, lambda _: None)(session)
-            session.step()
+    """A run, with each of `happenings` done to the controller before the step of its key."""
+    with Controller(load_config(settings=SMALL | settings)) as controller:
+        controller.record(path)
+        while not controller.finished:
+            (happenings or {}).get(controller.recorder.steps_recorded, lambda _: None)(controller)
+            controller.step()
     return path
 
 
@@ -51,15 +51,15 @@ def calibration_file(path, recording_path, **values):
 
 
 def change(settings):
-    return partial(Session.change, settings=settings)
+    return partial(Controller.change, settings=settings)
 
 
-def lose_a_frame(session):
+def lose_a_frame(controller):
     def time_out():
-        del session.rig.expose
+        del controller.rig.expose
         raise DeviceTimeoutError("No frame.", "")
 
-    session.rig.expose = time_out
+    controller.rig.expose = time_out
 
 
 def assert_reproduced(summary):
@@ -79,10 +79,10 @@ def eventful(tmp_path_factory):
         2: lose_a_frame,
         5: change({"camera.exposure_ms": 100}),
         6: change({"camera.exposure_ms": 10, "estimator.forgetting": 0.95}),
-        14: lambda session: session.loop.reset_estimate(),
+        14: lambda controller: controller.loop.reset_estimate(),
         16: change({"turbulence.rytov": 0.5, "run.gaussian": False}),
         26: change({"estimator.modes": 4}),
-        29: Session.reconnect,
+        29: Controller.reconnect,
     }
     settings = {"run.realizations": 4, "run.latency_steps": 1, "run.raw_frames": True}
     settings["simulation.drift_rad"] = 1.0
@@ -104,10 +104,10 @@ def test_so_they_do_through_flags_latency_resets_changes_and_reconnection(eventf
 
 def test_so_they_do_for_the_predictive_estimator_and_a_recording_begun_midway(tmp_path):
     config = load_config(settings=SMALL | {"estimator.kind": "predictive"})
-    with Session(config) as session:
-        session.step()
-        session.record(tmp_path / "r.h5")
-        list(session.steps())
+    with Controller(config) as controller:
+        controller.step()
+        controller.record(tmp_path / "r.h5")
+        list(controller.steps())
     assert_reproduced(replayed(tmp_path / "r.h5").summary)
 
 
@@ -193,7 +193,7 @@ def test_the_estimate_overwrites_neither_a_file_nor_the_recording(plain, tmp_pat
 
 
 def test_an_empty_recording_is_explained(tmp_path):
-    with Session(load_config()) as session:
-        session.record(tmp_path / "r.h5")
+    with Controller(load_config()) as controller:
+        controller.record(tmp_path / "r.h5")
     with pytest.raises(InputError, match="no steps"):
         replayed(tmp_path / "r.h5")

@@ -18,11 +18,11 @@ from labtm import InputError, load_config, load_recording
 from labtm.analysis.summary import summarize
 from labtm.analysis.table import Table
 from labtm.cli.app import build_app
+from labtm.controller import Controller
 from labtm.recording.reader import Recording
 from labtm.report import model
 from labtm.report.build import write_report
 from labtm.report.text import csv_bytes
-from labtm.session import Session
 
 STUDY = Path(__file__).parents[1] / "fixtures" / "study-v1.h5"
 NOTE = '=HYPERLINK("x") <script>alert(1)</script> & $η$'
@@ -61,18 +61,18 @@ def run(tmp_path_factory):
     settings = SMALL | {"run.realizations": 8, "run.note": NOTE, "run.outage_eta": 0.2}
     changes = {7: {"camera.exposure_ms": 100}, 8: {"camera.exposure_ms": None}}
     changes[36] = {"turbulence.rytov": 0.3}
-    with Session(load_config(settings=settings)) as session:
-        session.record(path)
+    with Controller(load_config(settings=settings)) as controller:
+        controller.record(path)
         for row in range(64):
-            session.change(changes.get(row, {}))
-            session.step()
+            controller.change(changes.get(row, {}))
+            controller.step()
     return path, report(path)
 
 
 @pytest.fixture
 def empty(tmp_path):
-    with Session(load_config()) as session:
-        session.record(tmp_path / "empty.h5")
+    with Controller(load_config()) as controller:
+        controller.record(tmp_path / "empty.h5")
     return tmp_path / "empty.h5"
 
 
@@ -171,12 +171,12 @@ def test_nothing_is_overwritten_without_force(empty, tmp_path):
 def test_a_killed_runs_long_realization_is_binned_and_modelled_in_part(tmp_path, monkeypatch):
     monkeypatch.setattr(model, "MODELLED_STEPS", 30)
     settings = SMALL | {"run.steps": 10**6, "run.gaussian": False, "objective.kind": "power"}
-    with Session(load_config(settings=settings | {"channel.output_pixels": 8})) as session:
-        step = session.step()
-        session.record(tmp_path / "live.h5")
+    with Controller(load_config(settings=settings | {"channel.output_pixels": 8})) as controller:
+        step = controller.step()
+        controller.record(tmp_path / "live.h5")
         for n in range(1000):
-            session.recorder.add(replace(step, index=n, age=n, learning=n < 3))
-        while session.recorder._store.count < 1000:
+            controller.recorder.add(replace(step, index=n, age=n, learning=n < 3))
+        while controller.recorder._store.count < 1000:
             time.sleep(0.05)
         time.sleep(0.05)
         killed = shutil.copy(tmp_path / "live.h5", tmp_path / "killed.h5")  # still marked as open

@@ -80,7 +80,7 @@ def test_the_same_screens_give_the_same_field_as_in_hcipy(preset, rytov):
         launched = mode_basis(10, geometry).field(coefficients, channel.grid)
         wave = hcipy.Wavefront(hcipy.Field(launched.ravel(), grid), geometry.wavelength_m)
         wave = legs[0](wave)
-        for screen, leg in zip(channel.phases(), legs[1:], strict=True):
+        for screen, leg in zip(channel.atmosphere.phases(), legs[1:], strict=True):
             wave = leg(hcipy.PhaseApodizer(hcipy.Field(screen.ravel(), grid))(wave))
         ours = channel.score([coefficients])[0].beam
         theirs = middle(np.asarray(wave.electric_field.shaped), len(ours))

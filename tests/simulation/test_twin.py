@@ -7,17 +7,17 @@ from scipy import interpolate
 from drivers import Roi
 from labtm import load_config
 from labtm.arrays import fidelity, power
+from labtm.controller import Controller
 from labtm.optics.geometry import Grid
 from labtm.optics.modes import mode_basis, unit_vector
 from labtm.optics.propagation import Propagator
 from labtm.optics.receiver import SampledReceiver
-from labtm.session import Session
 from labtm.simulation import sensor, table
 from labtm.simulation.flaws import true_flaws
 
 
 def vacuum_bench(**settings):
-    return Session(load_config(settings={"turbulence.rytov": 0} | settings))
+    return Controller(load_config(settings={"turbulence.rytov": 0} | settings))
 
 
 def theory(config, coefficients):
@@ -27,22 +27,22 @@ def theory(config, coefficients):
 
 
 def test_each_mode_arrives_as_diffraction_theory_says():
-    with vacuum_bench() as session:
+    with vacuum_bench() as controller:
         for index in range(10):
-            reading = session.send(unit_vector(index, 10))
-            expected = theory(session.config, reading.launched)
+            reading = controller.send(unit_vector(index, 10))
+            expected = theory(controller.config, reading.launched)
             assert fidelity(reading.field, expected) > 0.998
             assert np.vdot(expected, reading.field) / power(expected) == pytest.approx(1, abs=0.02)
 
 
 def test_the_estimate_predicts_random_superpositions_and_their_power():
     rng = np.random.default_rng(0)
-    with vacuum_bench() as session:
+    with vacuum_bench() as controller:
         for _ in range(10):
-            session.step()
+            controller.step()
         for _ in range(20):
-            reading = session.send(rng.normal(size=10) + 1j * rng.normal(size=10))
-            predicted = session.loop.estimator.matrix @ reading.launched
+            reading = controller.send(rng.normal(size=10) + 1j * rng.normal(size=10))
+            predicted = controller.loop.estimator.matrix @ reading.launched
             assert fidelity(predicted, reading.field) > 0.99
             assert power(predicted) == pytest.approx(power(reading.field), rel=0.03)
 
@@ -60,8 +60,8 @@ def test_the_estimate_predicts_random_superpositions_and_their_power():
 )
 def test_other_devices_and_layouts_give_the_same_experiment(settings):
     def last_step(settings):
-        with Session(load_config(settings={"run.steps": 11} | settings)) as session:
-            return list(session.steps())[-1]
+        with Controller(load_config(settings={"run.steps": 11} | settings)) as controller:
+            return list(controller.steps())[-1]
 
     usual, other = last_step({}), last_step(settings)
     assert fidelity(other.shaped.field, usual.shaped.field) > 0.99
@@ -72,14 +72,14 @@ def test_other_devices_and_layouts_give_the_same_experiment(settings):
 @pytest.mark.parametrize("flaw", [{"simulation.handedness": -1}, {"simulation.order": -1}])
 def test_a_sign_that_the_software_does_not_know_of_spoils_the_result(flaw):
     beam = np.array([1, 1j, 0])
-    with vacuum_bench(**flaw) as session:
-        reading = session.send(beam)
-        assert fidelity(reading.field, theory(session.config, beam)) < 0.8
+    with vacuum_bench(**flaw) as controller:
+        reading = controller.send(beam)
+        assert fidelity(reading.field, theory(controller.config, beam)) < 0.8
 
 
 def test_slm_2_leaves_the_reference_alone():
-    with Session(load_config(settings={"simulation.blocked_arm": "beam"})) as session:
-        step = session.step()
+    with Controller(load_config(settings={"simulation.blocked_arm": "beam"})) as controller:
+        step = controller.step()
     flat, turbulent = (
         r.frame.reshape(30, 20, 30, 20).mean(axis=(1, 3)) for r in (step.vacuum, step.probe)
     )
@@ -93,19 +93,21 @@ def test_a_frame_exposed_before_a_panel_has_settled_is_corrupt(panel):
         settings = {"slm1.settle_ms": 0, "slm2.settle_ms": 0, f"{panel}.settle_ms": settle_ms}
         slow = {"simulation.settling_ms": (90, 0) if panel == "slm1" else (0, 90)}
         slow["simulation.latency_ms"] = (10, 0) if panel == "slm1" else (0, 10)
-        with Session(load_config(settings=settings | slow | {"run.check_every": 1})) as session:
-            return [session.step() for _ in range(2)][-1].probe.field
+        with Controller(
+            load_config(settings=settings | slow | {"run.check_every": 1})
+        ) as controller:
+            return [controller.step() for _ in range(2)][-1].probe.field
 
     assert fidelity(probe(100), probe(1000)) > 0.9999
     assert fidelity(probe(15), probe(1000)) < 0.8
 
 
 def test_the_sensor_has_shot_noise_read_noise_and_a_ceiling():
-    with vacuum_bench(**{"simulation.dark_counts": 50}) as session:
-        session.step()
-        first, second = (session.rig.expose().pixels.astype(float) for _ in range(2))
-        session.rig.devices.camera.set_exposure(1)
-        assert session.rig.expose().pixels.max() == 4095
+    with vacuum_bench(**{"simulation.dark_counts": 50}) as controller:
+        controller.step()
+        first, second = (controller.rig.expose().pixels.astype(float) for _ in range(2))
+        controller.rig.devices.camera.set_exposure(1)
+        assert controller.rig.expose().pixels.max() == 4095
     gain, mean, variance = 4095 / 10_500, (first + second) / 2 - 50, (first - second) ** 2 / 2
     for low, high in [(-9, 3), (50, 100), (600, 900)]:
         chosen = (low < mean) & (mean < high)
@@ -114,11 +116,11 @@ def test_the_sensor_has_shot_noise_read_noise_and_a_ceiling():
 
 
 def test_a_region_is_a_crop_of_the_whole_sensor():
-    with vacuum_bench() as session:
-        session.step()
-        part = session.rig.expose().pixels
-        session.rig.set_window(Roi(0, 0, 2448, 2048))
-        whole = session.rig.expose().pixels
+    with vacuum_bench() as controller:
+        controller.step()
+        part = controller.rig.expose().pixels
+        controller.rig.set_window(Roi(0, 0, 2448, 2048))
+        whole = controller.rig.expose().pixels
     assert np.corrcoef(whole[724:1324, 924:1524].ravel(), part.ravel())[0, 1] > 0.995
 
 

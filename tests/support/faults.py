@@ -3,9 +3,9 @@
 from drivers import DeviceError, DeviceTimeoutError, Frame
 
 
-def spoil_frames(session, choose):
+def spoil_frames(controller, choose):
     """`choose(n)` names the fate of the camera's n-th frame from now; None leaves it alone."""
-    camera = session.rig.devices.camera
+    camera = controller.rig.devices.camera
     capture, asked = camera.capture, 0
 
     def faulty():

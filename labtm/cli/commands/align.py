@@ -3,7 +3,7 @@
 from itertools import count
 from math import isnan
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
@@ -16,15 +16,11 @@ if TYPE_CHECKING:
 _SHORTEST_READING_S = 0.2
 
 
+@o.shared_options(*o.BENCH)
 def command(
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
+    given: o.GivenSettings,
     readings: Annotated[
-        int | None,
-        Option("--readings", min=1, help="Stop after this many; by default at Ctrl+C."),
+        int | None, Option("--readings", min=1, help="Stop after this many; by default at Ctrl+C.")
     ] = None,
     as_json: o.Json = False,
 ) -> None:
@@ -36,26 +32,28 @@ def command(
     from calibration.alignment import AlignmentMonitor
     from labtm.bench.calibration import load_calibration
     from labtm.cli.stopping import stop_requests
-    from labtm.session import open_rig
+    from labtm.controller import Controller
 
-    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    settings = given.config()
     known = load_calibration(settings.calibration) if settings.calibration else None
     console = Console(stderr=True)
-    rig, _ = open_rig(settings, ask_operator)
-    with rig:
-        monitor = AlignmentMonitor(rig, settings, known)
+    controller = Controller(settings, known, ask_operator)
+    try:
+        controller.align(AlignmentMonitor)
         say("Bring tilt and shear to 0, and the balance to between 1 and 3. Ctrl+C ends.")
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
         with stop_requests() as stop, live:
             for taken in count(1):
                 due_s = monotonic() + _SHORTEST_READING_S
-                reading = monitor.read()
+                reading = cast("Alignment", controller.go_on())
                 if console.is_terminal:
                     live.update(Text("\n".join(_lines(reading))), refresh=True)
                 else:
                     say("; ".join(" ".join(line.split()) for line in _lines(reading)))
                 if taken == readings or stop.wait(max(0.0, due_s - monotonic())):
                     break
+    finally:
+        controller.disconnect()
     names = "tilt_fringes", "shear_waists", "balance", "visibility", "advice"
     emit({name: getattr(reading, name) for name in names}, as_json, "\n".join(_lines(reading)))
 

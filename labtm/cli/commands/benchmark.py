@@ -13,14 +13,9 @@ from labtm.cli.console import emit, progress_bar
 from labtm.cli.tables import render_table
 
 
+@o.shared_options(*o.BENCH, "modes", "estimator")
 def command(
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
-    modes: o.Modes = None,
-    estimator: o.Estimator = None,
+    given: o.GivenSettings,
     steps: Annotated[
         int, Option("--steps", min=20, max=1_000_000, help="Control steps to time.")
     ] = 20_000,
@@ -42,8 +37,7 @@ def command(
     from labtm.benchmark.workload import make_workload
     from labtm.files.output import atomic_write, check_output
 
-    flags = {"calibration": calibration, "seed": seed, "modes": modes, "estimator": estimator}
-    settings = o.configure(config, preset, assignments, "bench", **flags)
+    settings = given.config()
     if out is not None:
         check_output(out, force)
     result: dict[str, Any] = {

@@ -9,7 +9,9 @@ from labtm.cli import options as o
 from labtm.files.names import dated_name
 
 
+@o.shared_options(*o.BENCH, calibration="Keep what the named steps do not measure.")
 def command(
+    given: o.GivenSettings,
     steps: Annotated[
         list[str] | None,
         Argument(
@@ -18,14 +20,6 @@ def command(
             "piston or modes; by default all.",
         ),
     ] = None,
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: Annotated[
-        Path | None,
-        Option("--calibration", metavar="FILE", help="Keep what the named steps do not measure."),
-    ] = None,
-    seed: o.Seed = None,
     out: Annotated[
         Path | None,
         Option("--out", metavar="FILE", help="The calibration; by default a dated name."),
@@ -36,5 +30,5 @@ def command(
     """Measure the bench, and write a calibration with its report. This opens the shutter."""
     from labtm.cli.calibrating import run_calibration
 
-    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    settings = given.config()
     run_calibration(settings, steps or [], out or dated_name("calibration", ".h5"), force, as_json)

@@ -9,14 +9,11 @@ from labtm.cli import options as o
 from labtm.cli.console import emit
 
 
+@o.shared_options(*o.BENCH)
 def command(
+    given: o.GivenSettings,
     frame: Annotated[Path, Argument(help="A raw mosaic: PNG, TIFF, BMP or NPY.")],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The complex field, as .npy.")],
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
     bits: Annotated[
         int | None, Option("--bits", help="The camera's bit depth, if it is not found by itself.")
     ] = None,
@@ -28,7 +25,7 @@ def command(
     from labtm.cli.arrays import save_array
     from labtm.files.images import read_frame
 
-    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    settings = given.config()
     field, warnings = decode_frame(settings, read_frame(frame, bits), str(frame))
     save_array(field, out, force)
     words = [f"Wrote the {len(field)}x{len(field)} field to {out}."]

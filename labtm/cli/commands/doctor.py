@@ -11,21 +11,16 @@ from labtm.cli import options as o
 from labtm.cli.console import DEVICE_FAULT, USER_MISTAKE, ask_operator, emit, say
 
 if TYPE_CHECKING:
-    from labtm.doctor import Finding
+    from labtm.doctor.findings import Finding
 
 
-def command(
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
-    as_json: o.Json = False,
-) -> None:
+@o.shared_options(*o.BENCH)
+def command(given: o.GivenSettings, as_json: o.Json = False) -> None:
     """Check the installation, the devices and the light. This opens the shutter."""
-    from labtm.doctor import Status, examine
+    from labtm.doctor.examination import examine
+    from labtm.doctor.findings import Severity
 
-    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    settings = given.config()
     findings = []
     with closing(examine(settings, ask_operator)) as examination:
         for finding in examination:
@@ -34,7 +29,7 @@ def command(
                 say(_lines(finding))
             else:
                 print(_lines(finding), flush=True)
-    failed = [finding.topic for finding in findings if finding.status == Status.FAILED]
+    failed = [finding.topic for finding in findings if finding.status == Severity.FAILED]
     bench = "simulated bench" if settings.simulated else "bench"
     verdict = f"\nTo mend: {', '.join(failed)}." if failed else f"\nThe {bench} can measure."
     result = {"ok": not failed, "simulated": settings.simulated}

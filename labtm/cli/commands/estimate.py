@@ -10,17 +10,13 @@ from labtm.cli.console import emit, say
 from labtm.errors import InputError
 
 
+@o.shared_options(*o.SETTINGS, "estimator", "forgetting", "regularization")
 def command(
+    given: o.GivenSettings,
     pairs: Annotated[
         Path, Argument(help="Arrays inputs (TxN) and outputs (TxM) in .npz, .mat or HDF5.")
     ],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The MxN estimate, as .npy.")],
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    estimator: o.Estimator = None,
-    forgetting: o.Forgetting = None,
-    regularization: o.Regularization = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -30,8 +26,7 @@ def command(
     from labtm.files.output import check_output
     from labtm.files.pairs import read_pairs
 
-    flags = {"estimator": estimator, "forgetting": forgetting, "regularization": regularization}
-    settings = o.configure(config, preset, assignments, "bench", **flags).estimator
+    settings = given.config().estimator
     if settings.kind != "rls":
         raise InputError(
             f"The {settings.kind} estimator needs the channel's optics, which pairs do not give.",

@@ -13,45 +13,20 @@ if TYPE_CHECKING:
     from labtm.config import Config
 
 
+@o.shared_options(*o.BENCH, *o.EXPERIMENT, "note")
 def command(
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
-    rytov: o.Rytov = None,
-    steps: o.Steps = None,
-    realizations: o.Realizations = None,
-    modes: o.Modes = None,
-    estimator: o.Estimator = None,
-    forgetting: o.Forgetting = None,
-    regularization: o.Regularization = None,
-    note: o.Note = None,
+    given: o.GivenSettings,
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="Record from the first step.")
     ] = None,
     force: o.Force = False,
 ) -> None:
     """Open the window. A simulated bench runs at once; a real one waits for Start."""
-    from labtm.display import DisplayCheck
+    from labtm.doctor.display import DisplayCheck
 
     check = DisplayCheck()
     try:
-        settings = o.configure(
-            config,
-            preset,
-            assignments,
-            calibration=calibration,
-            seed=seed,
-            rytov=rytov,
-            steps=steps,
-            realizations=realizations,
-            modes=modes,
-            estimator=estimator,
-            forgetting=forgetting,
-            regularization=regularization,
-            note=note,
-        )
+        settings = given.config()
         _check_inputs(settings, out, force)
     finally:
         obstacle = check.obstacle()

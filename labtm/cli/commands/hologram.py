@@ -13,14 +13,11 @@ from labtm.errors import InputError
 _LOSSLESS = (".png", ".tif", ".tiff", ".bmp")
 
 
+@o.shared_options(*o.BENCH)
 def command(
+    given: o.GivenSettings,
     out: Annotated[Path, Option("--out", metavar="FILE", help="A PNG, TIFF or BMP image.")],
     mode: Annotated[str, Option("--mode", metavar="M,N", help="Orders along x and y.")] = "0,0",
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -33,7 +30,7 @@ def command(
     orders = re.fullmatch(r"\s*([0-9]{1,6})\s*,\s*([0-9]{1,6})\s*", mode)
     if orders is None:
         raise InputError(f"--mode {mode} names no mode.", "Give two orders from 0 up, as in 2,1.")
-    settings = o.configure(config, preset, assignments, calibration=calibration, seed=seed)
+    settings = given.config()
     formats = _LOSSLESS if settings.slm1.bit_depth <= 8 else _LOSSLESS[:-1]
     if out.suffix.lower() not in formats:
         raise InputError(

@@ -10,23 +10,17 @@ from labtm.cli.console import emit, progress_bar, say
 from labtm.errors import InputError
 
 
+@o.shared_options(
+    "config",
+    "set",
+    "calibration",
+    *o.ESTIMATOR,
+    config="Take the estimator and latency from these settings.",
+    calibration="Decode the raw frames again with this one.",
+)
 def command(
+    given: o.GivenSettings,
     file: Annotated[Path, Argument(help="A recording.")],
-    config: Annotated[
-        Path | None,
-        Option(
-            "--config", metavar="FILE", help="Take the estimator and latency from these settings."
-        ),
-    ] = None,
-    assignments: o.Set = None,
-    calibration: Annotated[
-        Path | None,
-        Option("--calibration", metavar="FILE", help="Decode the raw frames again with this one."),
-    ] = None,
-    modes: o.Modes = None,
-    estimator: o.Estimator = None,
-    forgetting: o.Forgetting = None,
-    regularization: o.Regularization = None,
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="Save the last MxN estimate, as .npy.")
     ] = None,
@@ -41,16 +35,9 @@ def command(
     from labtm.recording.reader import Recording
     from labtm.replay.scoring import ESTIMATING, replay
 
-    written: dict[str, Any] = plain_settings(load_config(config)) if config else {}
+    written: dict[str, Any] = plain_settings(load_config(given.file)) if given.file else {}
     settings = {key: value for key, value in written.items() if key.startswith(ESTIMATING)}
-    settings |= o.given_settings(
-        assignments,
-        calibration=calibration,
-        modes=modes,
-        estimator=estimator,
-        forgetting=forgetting,
-        regularization=regularization,
-    )
+    settings |= given.values
     with Recording(file) as recording:
         if out is not None:
             if out.exists() and out.samefile(file):

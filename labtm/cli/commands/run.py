@@ -10,22 +10,9 @@ from labtm.errors import InputError
 from labtm.files.names import dated_name
 
 
+@o.shared_options(*o.BENCH, *o.EXPERIMENT, "until_stopped", "raw_frames", "note")
 def command(
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
-    calibration: o.CalibrationFile = None,
-    seed: o.Seed = None,
-    rytov: o.Rytov = None,
-    steps: o.Steps = None,
-    realizations: o.Realizations = None,
-    until_stopped: Annotated[bool, Option("--until-stopped", help="Go on until Ctrl+C.")] = False,
-    modes: o.Modes = None,
-    estimator: o.Estimator = None,
-    forgetting: o.Forgetting = None,
-    regularization: o.Regularization = None,
-    raw_frames: Annotated[bool, Option("--raw-frames", help="Record raw frames too.")] = False,
-    note: o.Note = None,
+    given: o.GivenSettings,
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="The recording; by default a dated name.")
     ] = None,
@@ -38,25 +25,9 @@ def command(
     """Run the loop without a window, and record it."""
     from labtm.cli.running import resume_run, start_run
 
-    flags = {
-        "calibration": calibration,
-        "seed": seed,
-        "rytov": rytov,
-        "steps": steps,
-        "realizations": realizations,
-        "until_stopped": until_stopped,
-        "modes": modes,
-        "estimator": estimator,
-        "forgetting": forgetting,
-        "regularization": regularization,
-        "raw_frames": raw_frames,
-        "note": note,
-    }
     if not resume:
-        settings = o.configure(config, preset, assignments, "bench", **flags)
-        start_run(settings, out or dated_name("run", ".h5"), force, as_json)
+        start_run(given.config(), out or dated_name("run", ".h5"), force, as_json)
     elif out is None:
         raise InputError("--resume needs the recording to go on with.", "Name it with --out.")
     else:
-        given = o.given_settings(assignments, **flags) | ({"preset": preset} if preset else {})
-        resume_run(out, config, given, as_json)
+        resume_run(out, given.file, given.values, as_json)

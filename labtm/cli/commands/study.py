@@ -12,26 +12,15 @@ from labtm.files.names import dated_name
 _SWEEP_HELP = "A case for each value, as in rytov=0.5,1 or estimator=rls,predictive. Repeatable."
 
 
+@o.shared_options(*o.SETTINGS, "seed", *o.EXPERIMENT, "note", "limit")
 def command(
-    config: o.ConfigFile = None,
-    preset: o.Preset = None,
-    assignments: o.Set = None,
+    given: o.GivenSettings,
     sweep: Annotated[
         list[str] | None, Option("--sweep", metavar="KEY=A,B,...", help=_SWEEP_HELP)
     ] = None,
     paper: Annotated[
         bool, Option("--paper", help="The paper's cases, beside its numbers.")
     ] = False,
-    limit: Annotated[bool, Option("--limit", help="Also shape with the true matrix.")] = False,
-    seed: o.Seed = None,
-    rytov: o.Rytov = None,
-    steps: o.Steps = None,
-    realizations: o.Realizations = None,
-    modes: o.Modes = None,
-    estimator: o.Estimator = None,
-    forgetting: o.Forgetting = None,
-    regularization: o.Regularization = None,
-    note: o.Note = None,
     workers: Annotated[
         int | None, Option("--workers", help="Local processes; by default one a core.")
     ] = None,
@@ -52,24 +41,10 @@ def command(
         )
     if resume and (out is None or force):
         raise InputError("--resume goes on with a study.", "Name it with --out, without --force.")
-    from labtm.cli.studying import Request, conduct, parse_sweeps
+    from labtm.cli.studying import Request, parse_sweeps, run_and_summarize
 
-    settings = o.given_settings(
-        assignments,
-        seed=seed,
-        rytov=rytov,
-        steps=steps,
-        realizations=realizations,
-        modes=modes,
-        estimator=estimator,
-        forgetting=forgetting,
-        regularization=regularization,
-        note=note,
-    )
-    settings |= ({"preset": preset} if preset else {}) | ({"study.limit": True} if limit else {})
-    request = Request(config, settings, parse_sweeps(sweep or [], settings), paper)
+    request = Request(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
     out = out or dated_name("study", ".h5")
     plan = request.plan_to_resume(out) if resume else request.plan()
-    conduct(
-        plan, out, "resume" if resume else "force" if force else "new", workers, scheduler, as_json
-    )
+    how = "resume" if resume else "force" if force else "new"
+    run_and_summarize(plan, out, how, workers, scheduler, as_json)

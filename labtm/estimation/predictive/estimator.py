@@ -6,10 +6,10 @@ import numpy as np
 
 from labtm.arrays import Complex, Real, power
 from labtm.estimation.predictive.beams import BeamHistory
-from labtm.estimation.predictive.evidence import Witness
+from labtm.estimation.predictive.evidence import PredictionErrorAnalysis
 from labtm.estimation.predictive.fields import FieldHistory
 from labtm.estimation.predictive.regression import Regression
-from labtm.estimation.predictive.schedule import Stalest
+from labtm.estimation.predictive.schedule import UncertaintySchedule
 from labtm.estimation.predictive.weather import MemoryTracker, WindTracker
 from labtm.optics.geometry import Geometry
 from labtm.optics.receiver import Receiver
@@ -46,7 +46,7 @@ class PredictiveEstimator:
         self._beams = BeamHistory(modes, geometry, self._capacity)
         units = self._beams.unit_m, self._beams.fresnel
         self._fields = FieldHistory(receiver, *units, self._capacity)
-        self._witness = Witness(receiver, *units)
+        self._analyse_error = PredictionErrorAnalysis(receiver, *units)
         self._prediction: Regression | None = None
         self.set_forgetting(forgetting)
         self.reset()
@@ -94,7 +94,7 @@ class PredictiveEstimator:
         self._taken += 1
         error = self._verify(slot, y) * sent / received
         if error > _POOR_ERROR and self._taken % _DOUBT_EVERY == 0:
-            self._doubt(slot, error)
+            self._restart_if_wind_is_false(slot, error)
         return error
 
     def skip(self) -> None:
@@ -124,7 +124,7 @@ class PredictiveEstimator:
         self._prediction = None
         self._wind, self._memory = WindTracker(self._beams.fresnel), MemoryTracker()
         # A probe is repeated while its forerunner is still held, so that it can be checked.
-        self._schedule = Stalest(self._beams.importance, self._capacity - 1)
+        self._schedule = UncertaintySchedule(self._beams.importance, self._capacity - 1)
 
     def _predict(self) -> Regression:
         """Move all probes and fields to where the wind has them when the shaped beam goes out."""
@@ -144,13 +144,13 @@ class PredictiveEstimator:
         innovation = regression.innovation(slot)
         moved = self._beams.derivatives(innovation.aged)
         fields = self._fields.sums(regression.probe_weights(slot, innovation.weights, moved))
-        evidence = self._witness(field, fields)
+        evidence = self._analyse_error(field, fields)
         self._wind.update(evidence, self.memory)
         if evidence.error > 0 and not self._given_memory:
             self._memory.update(evidence.share, innovation.share, innovation.sensitivity)
         return power(fields[0])
 
-    def _doubt(self, slot: int, error: float) -> None:
+    def _restart_if_wind_is_false(self, slot: int, error: float) -> None:
         """Start again from no wind if the last like probe, unmoved, predicted a slot far better.
 
         A false wind can hold itself up where probes repeat only seldom, as in a replay of RLS.
@@ -163,4 +163,4 @@ class PredictiveEstimator:
             change = power(new - overlaps[last] * old) / power(new)
             if _CLEARLY_BETTER * change < error:
                 self._memory.restart(self._now - times[last], change)
-                self._wind.becalm(self.memory)
+                self._wind.reset_to_no_wind(self.memory)

@@ -12,7 +12,7 @@ from labtm.optics.receiver import Receiver
 _WINDOW_APERTURES = 0.35
 
 
-class Evidence(NamedTuple):
+class ErrorSums(NamedTuple):
     """An error e and J = ∂e/∂wind, as weighted sums over the aperture.
 
     `products` (6, 6) holds Re⟨u, v⟩ for u and v among J's five fields and e. `noise` is the part
@@ -34,8 +34,8 @@ class Evidence(NamedTuple):
         return max(error - self.noise, error / 10) / max(self.power - self.noise, error / 10)
 
 
-class Witness:
-    """Makes `Evidence` of fields on the receiver's super-pixels."""
+class PredictionErrorAnalysis:
+    """Makes `ErrorSums` of fields on the receiver's super-pixels."""
 
     def __init__(self, receiver: Receiver, unit_m: float, fresnel: float) -> None:
         grid = receiver.superpixels
@@ -46,13 +46,13 @@ class Witness:
         inside = grid.disc(receiver.aperture_m) > 0.99
         self._window = _cells(window * inside).real.min(axis=(1, 3))
 
-    def __call__(self, field: Complex, sums: Complex) -> Evidence:
+    def __call__(self, field: Complex, sums: Complex) -> ErrorSums:
         """`sums` (6, pixels²) holds e, its terms times their ages, and the transmitter's part of J.
 
         J is the receiver's ∂D/∂wind on the second, less the last four.
         """
         fields = sums.reshape(-1, *field.shape)
-        return Evidence(*weigh(field, fields, self._axis, self._generators, self._window))
+        return ErrorSums(*weigh(field, fields, self._axis, self._generators, self._window))
 
 
 def _cells(field: Complex) -> Complex:
@@ -65,7 +65,7 @@ def _cells(field: Complex) -> Complex:
 def weigh_numpy(
     field: Complex, sums: Complex, axis: Real, factors: Complex, window: Real
 ) -> tuple[Real, float, float]:
-    """The members of `Evidence`. Summing 2×2 cells first keeps most sensor noise out.
+    """The members of `ErrorSums`. Summing 2×2 cells first keeps most sensor noise out.
 
     A cell's chequered part holds as much white noise as its sum, and next to no light.
     """

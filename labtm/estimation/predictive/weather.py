@@ -6,7 +6,7 @@ import numpy as np
 
 from labtm.arrays import Real
 from labtm.estimation.predictive.drift import WIND_SIZE
-from labtm.estimation.predictive.evidence import Evidence
+from labtm.estimation.predictive.evidence import ErrorSums
 from labtm.estimation.predictive.regression import EXPONENT
 from labtm.jit import kernel
 
@@ -35,7 +35,7 @@ class WindTracker:
         self._covariance: Real = np.diag(self._spread**2)
         self.wind: Real = np.zeros(WIND_SIZE)
 
-    def update(self, evidence: Evidence, memory: float) -> None:
+    def update(self, evidence: ErrorSums, memory: float) -> None:
         """While predictions hold for long the wind stays steady; once they fail it may turn."""
         scale = evidence.error + _LEAST_ERROR * evidence.power
         trust = _INDEPENDENT_VALUES / scale if scale else 0.0
@@ -43,7 +43,7 @@ class WindTracker:
             self.wind, self._covariance, evidence.products, trust, _gust(memory), self._spread
         )
 
-    def becalm(self, memory: float) -> None:
+    def reset_to_no_wind(self, memory: float) -> None:
         """Take it as known that there is no wind, to within one step's change."""
         self.wind = np.zeros(WIND_SIZE)
         self._covariance = np.diag((_gust(memory) * self._spread) ** 2)
@@ -79,7 +79,7 @@ def _gust(memory: float) -> float:
 def kalman_step_numpy(
     mean: Real, covariance: Real, products: Real, trust: float, gust: float, spread: Real
 ) -> tuple[Real, Real]:
-    """Take in `Evidence.products` with the weight `trust`, then let one step pass."""
+    """Take in `ErrorSums.products` with the weight `trust`, then let one step pass."""
     posterior = np.linalg.inv(np.linalg.inv(covariance) + trust * products[:-1, :-1])
     moved = mean - trust * posterior @ products[-1, :-1]
     kept = 1 - gust**2

@@ -8,13 +8,13 @@ import numpy as np
 
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex
-from labtm.bench.tuning import Tuning
+from labtm.bench.parameters import BenchParameters
 from labtm.channel import Reading
 from labtm.config import Config
 from labtm.optics.modes import mode_orders
 
 if TYPE_CHECKING:
-    from labtm.session import Session
+    from labtm.controller import Controller
 
 BY_HAND = "by hand"
 
@@ -24,17 +24,16 @@ class Scene:
     """`readings` are a step's by beam, or one `BY_HAND`. `screen` is SLM 2's frame."""
 
     config: Config
-    tuning: Tuning
+    parameters: BenchParameters
     readings: Mapping[str, Reading]
     estimate: Complex
     screen: GreyFrame
 
     @classmethod
-    def of(cls, session: "Session", readings: Mapping[str, Reading]) -> "Scene":
-        """Call it on the session's thread, right after the readings were taken."""
-        bench = session.bench
-        matrix = session.loop.estimator.matrix
-        return cls(session.config, bench.tuning, readings, matrix, bench.screen.frame.copy())
+    def of(cls, controller: "Controller", readings: Mapping[str, Reading]) -> "Scene":
+        """Call it on the bench's thread, right after the readings were taken."""
+        parameters, screen = controller.parameters, controller.screen_frame
+        return cls(controller.config, parameters, readings, controller.matrix, screen)
 
     def choose(self, beam: str) -> tuple[str, Reading]:
         """A beam's name in words and its reading; for one that was not sent, the main beam's."""

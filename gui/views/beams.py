@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from gui.views.picture import Extent, Picture, aperture_picture
+from gui.views.scene import mode_names
 from labtm.arrays import Complex, Real, power
 from labtm.channel import Flag, Reading
 from labtm.config import Config
@@ -11,8 +13,6 @@ from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.optics.receiver import Receiver
-from labtm.views.picture import Extent, Picture, aperture_picture
-from labtm.views.scene import mode_names
 
 _LAUNCH_SAMPLES = 160
 _FACET_SAMPLES = 96

@@ -6,9 +6,9 @@ from math import nan
 import numpy as np
 
 from labtm.arrays import Complex, Counts, power
-from labtm.bench.checks import DriftTracker, Standard
+from labtm.bench.checks import CheckFrameBaseline, DriftTracker
+from labtm.bench.parameters import BenchParameters
 from labtm.bench.sensor import FieldSensor
-from labtm.bench.tuning import Tuning
 from labtm.channel import Flag, Reading
 from labtm.config import Config
 from labtm.optics.propagation import vacuum_gaussian
@@ -22,16 +22,19 @@ ADVICE = {
 }
 
 
-class Interpreter:
-    """Takes frames that hold exactly the tuning's window, in the order they were exposed."""
+class FrameProcessor:
+    """Turns camera frames into readings: field, η and a quality flag.
 
-    def __init__(self, config: Config, tuning: Tuning) -> None:
-        self.sensor = FieldSensor(config, tuning)
+    The frames must hold exactly the aperture's window, and come in the order they were exposed.
+    """
+
+    def __init__(self, config: Config, parameters: BenchParameters) -> None:
+        self.sensor = FieldSensor(config, parameters)
         self._receiver = SampledReceiver(config.receiver(), self.sensor.cells)
         self._model = self._receiver.field(vacuum_gaussian(config.geometry(), self.sensor.cells))
         self._scaled = False
         self._drift = DriftTracker(
-            self._model, tuning.reference is not None, self._standard(tuning)
+            self._model, parameters.reference is not None, self._baseline(parameters)
         )
 
     def probe(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
@@ -65,15 +68,15 @@ class Interpreter:
         flag = Flag.MISSING
         return Reading(launched, field, flag=flag, time_s=time_s, warnings=(ADVICE[flag],))
 
-    def _standard(self, tuning: Tuning) -> Standard | None:
-        if tuning.leak is None or tuning.dark is None or tuning.arm_counts is None:
+    def _baseline(self, parameters: BenchParameters) -> CheckFrameBaseline | None:
+        if parameters.leak is None or parameters.dark is None or parameters.arm_counts is None:
             return None
-        unlit = np.tile(np.rint(tuning.dark).astype(np.uint16), tuning.leak.shape)
-        return Standard(
-            self._receiver.field(tuning.leak),
+        unlit = np.tile(np.rint(parameters.dark).astype(np.uint16), parameters.leak.shape)
+        return CheckFrameBaseline(
+            self._receiver.field(parameters.leak),
             power(self.sensor.field(unlit)),
-            float(tuning.dark.mean()),
-            *tuning.arm_counts,
+            float(parameters.dark.mean()),
+            *parameters.arm_counts,
         )
 
     def _reading(

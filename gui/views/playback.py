@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gui.views.history import Trace, begins_basis, span_ms
 from labtm.analysis.summary import summarize
 from labtm.channel import Flag, Reading
 from labtm.errors import InputError
 from labtm.files.output import atomic_write
 from labtm.loop import BEAMS
 from labtm.recording.reader import Recording
-from labtm.views.history import Trace, begins_basis, span_ms
 
 
 class Playback:

@@ -6,12 +6,12 @@ import threading
 from multiprocessing.connection import Connection, wait
 
 
-def start_worker(lifeline: Connection) -> None:
-    """Leave Ctrl+C to the study, and end as soon as it closes the lifeline's other end or dies."""
+def start_worker(parent_pipe: Connection) -> None:
+    """Leave Ctrl+C to the study, and end as soon as it closes the pipe's other end or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        wait([lifeline])
+        wait([parent_pipe])
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -26,10 +26,8 @@ from PyQt6.QtWidgets import QApplication
 import labtm
 from drivers import DeviceTimeoutError
 from gui.app import open_window
-from gui.station import Station
-from gui.status import Activity
-from labtm.session import Session
-from labtm.views.playback import Playback
+from gui.views.playback import Playback
+from labtm.controller import Activity, Controller
 
 LIVE_PAGES = ("live", "beams", "camera", "panels", "estimate", "statistics")
 
@@ -73,7 +71,7 @@ def running_window(options, preset="bench"):
         with open_window(labtm.load_config(preset=preset), folder / "window.ini") as window:
             window.showNormal()
             window.resize(*map(int, options.size.split("x")))
-            wait(300, lambda: window.link.scene)
+            wait(300, lambda: window.client.scene)
             wait(1)
             yield window, folder
             window.close()
@@ -87,7 +85,7 @@ def turn_to(window, name):
 
 
 def reach(window, activity):
-    wait(900, lambda: window.link.status.activity is activity)
+    wait(900, lambda: window.client.status.activity is activity)
 
 
 @contextmanager
@@ -111,12 +109,12 @@ def calibrate(window, folder):
     reach(window, Activity.STOPPED)
 
 
-def kill_camera(station):
+def kill_camera(controller):
     def never():
-        time.sleep(station.config.camera.timeout_s)
+        time.sleep(controller.config.camera.timeout_s)
         raise DeviceTimeoutError("The camera gave no frame.", "Check its cable, then reconnect.")
 
-    station.session.rig.devices.camera.capture = never
+    controller.rig.devices.camera.capture = never
 
 
 def startup(options):
@@ -141,9 +139,9 @@ def stalls(options):
     with running_window(options, "bench-imperfect") as (window, folder):
         with longest_stall("calibrating"):
             calibrate(window, folder)
-        window.link.worker.full_speed = True
-        window.link.submit(lambda station: station.record(folder / "run.h5", "", False))
-        window.link.submit(Station.start)
+        window.client.worker.full_speed = True
+        window.client.submit(lambda controller: controller.record(folder / "run.h5"))
+        window.client.submit(Controller.start)
         for name in LIVE_PAGES:
             with longest_stall(f"opening and watching {name}, recording at full speed"):
                 turn_to(window, name)
@@ -154,7 +152,7 @@ def stalls(options):
                 wait(1)
         turn_to(window, "live")
         with longest_stall("waiting for a dead camera"):
-            window.link.submit(kill_camera)
+            window.client.submit(kill_camera)
             reach(window, Activity.FAULT)
 
 
@@ -164,28 +162,28 @@ def clocks():
 
 def steps_in_window(window):
     """The wall time and the CPU time that some steps took at full speed, and their number."""
-    link, marks = window.link, []
+    client, marks = window.client, []
 
-    def mark(station):
-        loop = station.session.loop
-        marks.append((clocks(), station.config.run.steps * loop.realization + loop.index))
+    def mark(controller):
+        loop = controller.loop
+        marks.append((clocks(), controller.config.run.steps * loop.realization + loop.index))
 
-    link.submit(Station.stop)
+    client.submit(Controller.stop)
     reach(window, Activity.STOPPED)
     wait(0.2)
-    link.submit(Station.start)
-    link.submit(mark)
+    client.submit(Controller.start)
+    client.submit(mark)
     wait(2)
-    link.submit(mark)
-    link.submit(Station.pause)
+    client.submit(mark)
+    client.submit(Controller.pause)
     reach(window, Activity.PAUSED)
     return (b - a for a, b in zip(*marks, strict=True))
 
 
 def slowdown(options):
     """The same steps by turns in the window and in a bare loop. CPU time suits a busy machine."""
-    with running_window(options) as (window, _), Session(labtm.load_config()) as bare:
-        window.link.worker.full_speed = True
+    with running_window(options) as (window, _), Controller(labtm.load_config()) as bare:
+        window.client.worker.full_speed = True
         for name in LIVE_PAGES:
             turn_to(window, name)
             ratios = []
@@ -204,8 +202,8 @@ def soak(options):
     """Recording at the paced rate, with the pages shown by turns."""
     with running_window(options) as (window, folder):
         redraws = []
-        window.link.redraw.connect(lambda: redraws.append(None))
-        window.link.submit(lambda station: station.record(folder / "run.h5", "", False))
+        window.client.redraw.connect(lambda: redraws.append(None))
+        window.client.submit(lambda controller: controller.record(folder / "run.h5"))
         for minute in range(1, options.minutes + 1):
             redraws.clear()
             began = time.thread_time()
@@ -230,7 +228,7 @@ def screenshots(options):
         window.grab().save(str(options.folder / f"{file or name}.png"))
 
     with running_window(options, "bench-imperfect") as (window, folder):
-        link, run = window.link, folder / "run.h5"
+        client, run = window.client, folder / "run.h5"
         turn_to(window, "alignment").begin.click()
         wait(3)
         shoot("alignment")
@@ -239,18 +237,18 @@ def screenshots(options):
         for place in range(steps.topLevelItemCount()):
             steps.setCurrentItem(steps.topLevelItem(place))
             shoot("calibration", f"calibration-{place + 1}")
-        link.worker.full_speed = True
-        link.submit(lambda station: station.record(run, "A dry run", False))
-        link.submit(Station.start)
-        wait(300, lambda: link.pace.steps_recorded > 280)
-        link.worker.full_speed = False
+        client.worker.full_speed = True
+        client.submit(lambda controller: controller.record(run, settings={"run.note": "A dry run"}))
+        client.submit(Controller.start)
+        wait(300, lambda: client.pace.steps_recorded > 280)
+        client.worker.full_speed = False
         for name in (*LIVE_PAGES[::-1], "devices"):
             shoot(name)
-        link.submit(Station.stop_recording)
-        wait(60, lambda: link.status.recording is None)
+        client.submit(Controller.stop_recording)
+        wait(60, lambda: client.status.recording is None)
         turn_to(window, "recording").display(Playback(run))
         shoot("recording")
-        link.submit(kill_camera)
+        client.submit(kill_camera)
         reach(window, Activity.FAULT)
         for name in ("controls", "messages"):
             window.docks[name].show()

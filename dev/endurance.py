@@ -1,4 +1,4 @@
-"""Checks too long for the suite: python -m tests.endurance kills|soak|estimator [COUNT]"""
+"""Checks too long for the suite: python -m dev.endurance kills|soak|estimator [COUNT]"""
 
 import logging
 import sys
@@ -13,7 +13,7 @@ import psutil
 import labtm
 from drivers import DeviceError
 from labtm.analysis.summary import summarize
-from labtm.session import Session
+from labtm.controller import Controller
 from tests.estimation.test_rls import noise, normal_equation, relative_error
 from tests.support.commands import labtm_json, start_labtm
 from tests.support.faults import spoil_frames
@@ -58,18 +58,18 @@ def soak(folder, count=20_000):
     def fate(_):
         return fates[rng.choice(5, p=[0.9795, 0.007, 0.007, 0.006, 0.0005])]
 
-    with Session(labtm.load_config(settings={"run.steps": 500})) as session:
-        session.record(folder / "run.h5")
-        spoil_frames(session, fate)
-        while (done := session.recorder.steps_recorded) < count:
+    with Controller(labtm.load_config(settings={"run.steps": 500})) as controller:
+        controller.record(folder / "run.h5")
+        spoil_frames(controller, fate)
+        while (done := controller.recorder.steps_recorded) < count:
             try:
-                session.step()
+                controller.step()
             except DeviceError:
                 reconnections += 1
-                session.reconnect()
-                spoil_frames(session, fate)
+                controller.reconnect()
+                spoil_frames(controller, fate)
                 continue
-            assert np.isfinite(session.loop.estimator.matrix).all()
+            assert np.isfinite(controller.loop.estimator.matrix).all()
             if (done + 1) % (count // 10) == 0:
                 memory.append(megabytes())
     data = labtm.load_recording(folder / "run.h5", fields=False)

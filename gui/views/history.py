@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gui.views.tally import RunningStatistics
 from labtm.arrays import Complex, Mask, Real
 from labtm.config.run import RunSettings
 from labtm.loop import BEAMS, Durations, Step
-from labtm.views.tally import Tally
 
 SHOWN_STEPS = 400
 _TIMED_STEPS = 20
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class StepFigures:
     """A step without its arrays. The figures are by beam, and NaN where there is none."""
 
     realization: int
@@ -33,7 +33,7 @@ class Point:
     durations: Durations
 
     @classmethod
-    def of(cls, step: Step) -> "Point":
+    def of(cls, step: Step) -> "StepFigures":
         readings = {beam: getattr(step, beam) for beam in BEAMS}
         return cls(
             step.realization,
@@ -87,22 +87,22 @@ class History:
 
     def __init__(self, run: RunSettings) -> None:
         self.run = run
-        self.tally = Tally(run)
+        self.tally = RunningStatistics(run)
         self.since_change = False
-        self._current: deque[Point] = deque(maxlen=SHOWN_STEPS)
-        self._previous: deque[Point] = deque()
+        self._current: deque[StepFigures] = deque(maxlen=SHOWN_STEPS)
+        self._previous: deque[StepFigures] = deque()
         self._durations: deque[Durations] = deque(maxlen=_TIMED_STEPS)
 
     @property
-    def newest(self) -> Point | None:
+    def newest(self) -> StepFigures | None:
         return self._current[-1] if self._current else None
 
-    def add(self, point: Point) -> None:
+    def add(self, point: StepFigures) -> None:
         newest = self.newest
         if newest is not None and point.realization != newest.realization:
             self._previous, self._current = self._current, deque(maxlen=SHOWN_STEPS)
         if newest is not None and point.changed:
-            self.tally, self.since_change = Tally(self.run), True
+            self.tally, self.since_change = RunningStatistics(self.run), True
         self._current.append(point)
         self._durations.append(point.durations)
         self.tally.add(point.realization, point.index, point.learning, point.eta)
@@ -121,7 +121,7 @@ class History:
             return dict.fromkeys(Durations._fields, math.nan)
         return dict(zip(Durations._fields, np.mean(self._durations, axis=0) * 1e3, strict=True))
 
-    def _trace(self, points: deque[Point]) -> Trace:
+    def _trace(self, points: deque[StepFigures]) -> Trace:
         time_ms = np.array([p.index for p in points], float) * self.run.step_ms
         curves = {beam: np.array([p.eta[beam] for p in points]) for beam in BEAMS}
         for name in ("merit", "prediction_error"):

@@ -4,32 +4,32 @@ import numpy as np
 import pytest
 
 from drivers import Roi
+from gui.views import beams, frames
+from gui.views.scene import BY_HAND, Scene
 from labtm import load_config
 from labtm.arrays import fidelity
+from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
-from labtm.session import Session
-from labtm.views import beams, frames
-from labtm.views.scene import BY_HAND, Scene
 
 
 @pytest.fixture(scope="module")
-def session():
-    with Session(load_config(settings={"run.gaussian": False})) as opened:
+def controller():
+    with Controller(load_config(settings={"run.gaussian": False})) as opened:
         yield opened
 
 
-def test_the_panels_pictures_are_the_frames_that_the_panels_got(session):
+def test_the_panels_pictures_are_the_frames_that_the_panels_got(controller):
     for _ in range(4):
-        scene = Scene.of(session, session.step().readings)
+        scene = Scene.of(controller, controller.step().readings)
     _, hologram, _, screen = frames.PanelPictures(scene)(scene, "shaped")
-    for picture, panel in ((hologram, session.twin.slm1), (screen, session.twin.slm2)):
+    for picture, panel in ((hologram, controller.twin.slm1), (screen, controller.twin.slm2)):
         left, top, width, height = picture.extent
         shown = panel.frame[top : top + height, left : left + width]
         assert np.abs(picture.values.astype(int) - shown).max() <= 1 < shown.std()
 
 
-def test_a_mode_at_launch_is_the_hermite_gaussian_of_its_name(session):
-    scene = Scene.of(session, {BY_HAND: session.send(unit_vector(1, 2))})
+def test_a_mode_at_launch_is_the_hermite_gaussian_of_its_name(controller):
+    scene = Scene.of(controller, {BY_HAND: controller.send(unit_vector(1, 2))})
     picture = beams.at_launch(scene.config, *scene.choose("shaped"))
     left, _, width, _ = picture.extent
     x = left + (np.arange(len(picture.values)) + 0.5) * width / len(picture.values)
@@ -37,8 +37,8 @@ def test_a_mode_at_launch_is_the_hermite_gaussian_of_its_name(session):
     assert fidelity(picture.values, x * np.exp(-(x**2 + x[:, None] ** 2) / 0.5**2)) > 0.995
 
 
-def test_the_vacuum_spot_peaks_at_one_in_the_middle_of_the_core(session):
-    spot = beams.on_fibre(session.config, "", session.bench.vacuum())
+def test_the_vacuum_spot_peaks_at_one_in_the_middle_of_the_core(controller):
+    spot = beams.on_fibre(controller.config, "", controller.channel.vacuum())
     middle = len(spot.values) // 2
     assert spot.values.max() == pytest.approx(1, abs=0.03)
     assert spot.values[middle, middle] > 0.98 * spot.values.max()

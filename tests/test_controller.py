@@ -7,20 +7,20 @@ import labtm
 from drivers import DeviceError, DeviceTimeoutError
 from labtm import Flag, InputError, load_config
 from labtm.analysis.summary import summarize
+from labtm.controller import Controller
 from labtm.recording.reader import Recording
-from labtm.session import Session
 from tests.support.faults import spoil_frames
 
 FLAGS = ("saturated", "dark", "missing", "unscaled")
 
 
 def bench(**settings):
-    return Session(load_config(settings={k.replace("__", "."): v for k, v in settings.items()}))
+    return Controller(load_config(settings={k.replace("__", "."): v for k, v in settings.items()}))
 
 
 def test_shaping_starts_as_the_gaussian_and_rises_above_it():
-    with bench(run__steps=14, run__realizations=4) as session:
-        steps = list(session.steps())
+    with bench(run__steps=14, run__realizations=4) as controller:
+        steps = list(controller.steps())
     assert [(s.realization, s.index) for s in steps] == [
         (r, i) for r in range(4) for i in range(14)
     ]
@@ -36,33 +36,33 @@ def test_shaping_starts_as_the_gaussian_and_rises_above_it():
 
 def test_the_same_seed_gives_the_same_numbers():
     def etas(seed):
-        with bench(seed=seed, run__steps=4) as session:
-            return [step.shaped.eta for step in session.steps()]
+        with bench(seed=seed, run__steps=4) as controller:
+            return [step.shaped.eta for step in controller.steps()]
 
     assert etas(3) == etas(3) != etas(4)
 
 
 def test_until_stopped_goes_from_one_realization_to_the_next():
-    with bench(run__steps=2, run__until_stopped=True, run__gaussian=False) as session:
-        steps = [step for _, step in zip(range(7), session.steps(), strict=False)]
+    with bench(run__steps=2, run__until_stopped=True, run__gaussian=False) as controller:
+        steps = [step for _, step in zip(range(7), controller.steps(), strict=False)]
     assert [step.realization for step in steps] == [0, 0, 1, 1, 2, 2, 3]
     assert all(step.gaussian is None for step in steps)
 
 
 def test_with_latency_the_gaussian_is_sent_until_a_probe_has_arrived():
-    with bench(run__steps=6, run__latency_steps=3) as session:
-        used = [np.count_nonzero(step.shaped.launched) for step in session.steps()]
+    with bench(run__steps=6, run__latency_steps=3) as controller:
+        used = [np.count_nonzero(step.shaped.launched) for step in controller.steps()]
     assert used == [1, 1, 1, 1, 2, 3]
 
 
 @pytest.mark.parametrize("fate", ["saturated", "dark", "missing"])
 def test_a_bad_frame_is_flagged_and_kept_out_of_estimate_and_statistics(tmp_path, fate):
-    with bench(run__steps=4, estimator__modes=3) as session:
-        session.record(tmp_path / "run.h5")
+    with bench(run__steps=4, estimator__modes=3) as controller:
+        controller.record(tmp_path / "run.h5")
         # After the check frame each step takes three: 4 is a probe, and 11 a shaped beam.
-        spoil_frames(session, {4: fate, 11: fate}.get)
-        steps = list(session.steps())
-        matrix = session.loop.estimator.matrix
+        spoil_frames(controller, {4: fate, 11: fate}.get)
+        steps = list(controller.steps())
+        matrix = controller.loop.estimator.matrix
     assert steps[1].probe.flag == steps[3].shaped.flag == Flag[fate.upper()]
     assert steps[1].warnings
     assert np.abs(matrix).sum(axis=0).astype(bool).tolist() == [True, False, True]
@@ -73,9 +73,9 @@ def test_a_bad_frame_is_flagged_and_kept_out_of_estimate_and_statistics(tmp_path
 
 
 def test_no_power_is_reported_before_a_check_frame_has_set_the_scale():
-    with bench(run__steps=3) as session:
-        spoil_frames(session, {0: "missing"}.get)
-        steps = list(session.steps())
+    with bench(run__steps=3) as controller:
+        spoil_frames(controller, {0: "missing"}.get)
+        steps = list(controller.steps())
     assert steps[1].checked
     assert steps[0].probe.flag == steps[0].shaped.flag == Flag.UNSCALED
     assert np.isnan(steps[0].shaped.delivered)
@@ -84,51 +84,51 @@ def test_no_power_is_reported_before_a_check_frame_has_set_the_scale():
 
 
 def test_a_camera_that_stays_silent_is_a_fault():
-    with bench() as session, pytest.raises(DeviceTimeoutError):
-        spoil_frames(session, lambda n: "missing")
-        list(session.steps())
+    with bench() as controller, pytest.raises(DeviceTimeoutError):
+        spoil_frames(controller, lambda n: "missing")
+        list(controller.steps())
 
 
 def test_a_run_without_one_usable_probe_is_a_fault():
     settings = {"simulation__blocked_arm": "reference", "run__steps": 3}
-    with bench(**settings) as session, pytest.raises(DeviceError, match="no fringes"):
-        list(session.steps())
+    with bench(**settings) as controller, pytest.raises(DeviceError, match="no fringes"):
+        list(controller.steps())
 
 
 @pytest.mark.parametrize("way_out", [None, DeviceError("Gone.", "Mend it."), KeyboardInterrupt()])
 def test_every_way_out_closes_the_shutter_flattens_the_panels_and_releases_all(way_out):
-    session = bench()
+    controller = bench()
     try:
-        with session:
-            session.step()
-            assert session.twin.shutter.passes_light
+        with controller:
+            controller.step()
+            assert controller.twin.shutter.passes_light
             if way_out:
                 raise way_out
     except (DeviceError, KeyboardInterrupt) as error:
         assert error is way_out
-    twin = session.twin
+    twin = controller.twin
     assert not twin.shutter.passes_light
     assert np.ptp(twin.slm1.frame) == np.ptp(twin.slm2.frame) == 0
     assert all(device.closed for device in twin.devices.by_name().values())
 
 
 def test_a_device_that_fails_at_shutdown_does_not_keep_the_others_lit(caplog):
-    with bench() as session:
-        session.step()
-        session.twin.slm2.close()
+    with bench() as controller:
+        controller.step()
+        controller.twin.slm2.close()
     assert "Could not flatten slm2" in caplog.text
-    assert np.ptp(session.twin.slm1.frame) == 0
-    assert not session.twin.shutter.passes_light
+    assert np.ptp(controller.twin.slm1.frame) == 0
+    assert not controller.twin.shutter.passes_light
 
 
 def test_a_run_and_its_recording_go_on_after_reconnecting(tmp_path):
-    with bench(run__steps=3, run__realizations=2) as session:
-        session.record(tmp_path / "run.h5")
-        spoil_frames(session, {8: "unplugged"}.get)
+    with bench(run__steps=3, run__realizations=2) as controller:
+        controller.record(tmp_path / "run.h5")
+        spoil_frames(controller, {8: "unplugged"}.get)
         with pytest.raises(DeviceError):
-            list(session.steps())
-        session.reconnect()
-        list(session.steps())
+            list(controller.steps())
+        controller.reconnect()
+        list(controller.steps())
     assert labtm.load_recording(tmp_path / "run.h5")["realization"].values.tolist() == [
         0,
         0,
@@ -139,26 +139,27 @@ def test_a_run_and_its_recording_go_on_after_reconnecting(tmp_path):
 
 
 def test_reconnecting_frees_the_old_twin_without_waiting_for_the_garbage_collector():
-    with bench() as session:
-        session.step()
+    with bench() as controller:
+        controller.step()
         old = [
-            weakref.ref(part) for part in (session.twin._table, session.twin._sensor, session.bench)
+            weakref.ref(part)
+            for part in (controller.twin._table, controller.twin._sensor, controller.channel)
         ]
-        session.reconnect()
+        controller.reconnect()
         assert [part() for part in old] == [None] * 3
 
 
 def test_changes_take_effect_and_are_recorded_with_their_step(tmp_path):
-    with bench(run__steps=9) as session:
-        session.record(tmp_path / "run.h5")
-        session.step()
-        session.change({"estimator.forgetting": 0.5, "turbulence.rytov": 0})
-        second = session.step()
-        session.change({"estimator.modes": 15, "camera.exposure_ms": 8})
-        third = session.step()
+    with bench(run__steps=9) as controller:
+        controller.record(tmp_path / "run.h5")
+        controller.step()
+        controller.change({"estimator.forgetting": 0.5, "turbulence.rytov": 0})
+        second = controller.step()
+        controller.change({"estimator.modes": 15, "camera.exposure_ms": 8})
+        third = controller.step()
         with pytest.raises(InputError, match=r"channel\.waist_mm cannot change"):
-            session.change({"channel.waist_mm": 0.4, "turbulence.rytov": 2})
-        assert session.config.turbulence.rytov == 0
+            controller.change({"channel.waist_mm": 0.4, "turbulence.rytov": 2})
+        assert controller.config.turbulence.rytov == 0
     assert (second.age, third.age, third.probe.launched.size) == (1, 0, 15)
     assert second.changes == {"estimator.forgetting": 0.5, "turbulence.rytov": 0}
     assert third.gaussian.delivered == pytest.approx(0.858, abs=0.01)
@@ -181,4 +182,4 @@ def test_changes_take_effect_and_are_recorded_with_their_step(tmp_path):
 )
 def test_a_bench_that_cannot_be_built_is_refused(settings, words):
     with pytest.raises(InputError, match=words):
-        Session(load_config(settings=settings))
+        Controller(load_config(settings=settings)).connect()

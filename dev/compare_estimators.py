@@ -1,6 +1,6 @@
 """Compares the predictive estimator with RLS in the same air, step for step.
 
-    python docs/examples/compare_estimators.py [CASE ...] [--realizations 50]
+    python dev/compare_estimators.py [CASE ...] [--realizations 50]
 
 Each case runs that many realizations for each of six seeds. Intervals are 95 % bootstrap intervals
 over realizations. The case `bench` goes through the simulated devices, with a fifth as many
@@ -66,7 +66,7 @@ def realization(case, channel, configs, number):
     """(delivered, η) of each step, by estimator."""
     loops = {name: Loop(channel, config) for name, config in configs.items()}
     config = configs["predictive"]
-    channel.change_weather(config.weather())
+    channel.atmosphere.change_weather(config.weather())
     for loop in loops.values():
         loop.begin(number)
     figures = {}
@@ -74,7 +74,7 @@ def realization(case, channel, configs, number):
         if case == "turn" and step == TURN:
             direction = config.turbulence.wind_direction_deg + 90
             turned = with_settings(config, {"turbulence.wind_direction_deg": direction})
-            channel.change_weather(turned.weather())
+            channel.atmosphere.change_weather(turned.weather())
         readings = {name: loop.step().shaped for name, loop in loops.items()}
         if case == "default" and step >= LEARNED and step % 11 == 8:
             readings |= {f"true matrix N={n}": limit(channel, config, n) for n in (10, 36)}

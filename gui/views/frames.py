@@ -4,13 +4,13 @@ import numpy as np
 
 from drivers import Roi
 from drivers.protocols import FULL_SCALE, GreyFrame
+from gui.views.picture import Extent, Picture
+from gui.views.scene import Scene
 from labtm.arrays import Counts
 from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.bench.transmitter import Transmitter
 from labtm.config.devices import PanelSettings
 from labtm.optics.geometry import Grid
-from labtm.views.picture import Extent, Picture
-from labtm.views.scene import Scene
 
 _PLACE_IN_CELL = {0: (1, 1), 45: (0, 1), 90: (0, 0), 135: (1, 0)}
 _OVERVIEW_STRIDE = 3
@@ -46,13 +46,13 @@ class PanelPictures:
     """The frames of both panels. SLM 1 shows several a step, so the chosen one is drawn again."""
 
     def __init__(self, scene: Scene) -> None:
-        """For the scenes with this one's `tuning`."""
-        self.tuning = tuning = scene.tuning
-        self._transmitter = Transmitter(scene.config, tuning.slm1_response, tuning.order)
+        """For the scenes with this one's `parameters`."""
+        self.parameters = parameters = scene.parameters
+        self._transmitter = Transmitter(scene.config, parameters.slm1_response, parameters.order)
 
     def __call__(self, scene: Scene, beam: str) -> list[Picture]:
         """Each panel whole, then pixel for pixel where the beam meets it."""
-        config, tuning, transmitter = scene.config, self.tuning, self._transmitter
+        config, parameters, transmitter = scene.config, self.parameters, self._transmitter
         name, reading = scene.choose(beam)
         transmitter.draw(reading.launched)
         hologram, aperture_m = transmitter.canvas.frame, config.geometry().transmit_aperture_m
@@ -61,7 +61,7 @@ class PanelPictures:
             _whole(f"SLM 1: {name} and reference", hologram, config.slm1),
             _about("SLM 1 at the beam", hologram, config.slm1, config.slm1.beam_centre, aperture_m),
             _whole("SLM 2: turbulence", screen, config.slm2),
-            _about("SLM 2 at the beam", screen, config.slm2, tuning.slm2_centre, aperture_m),
+            _about("SLM 2 at the beam", screen, config.slm2, parameters.slm2_centre, aperture_m),
         ]
 
 

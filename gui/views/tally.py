@@ -13,7 +13,7 @@ _LEVELS = 1000
 _MOST_COLUMNS = 100
 
 
-class Tally:
+class RunningStatistics:
     """η is resolved to 0.001. Outages are counted as `labtm.analysis.summary` counts them."""
 
     def __init__(self, run: RunSettings) -> None:

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
+from gui.views.history import SHOWN_STEPS, History, StepFigures
 from labtm.analysis.summary import outage_durations
 from labtm.config.run import RunSettings
 from labtm.loop import BEAMS, Durations
-from labtm.views.history import SHOWN_STEPS, History, Point
 
 
 def point(realization, index, eta, changed=False):
     figures = dict.fromkeys(BEAMS, eta)
     times = Durations(0, 0, 0.01, 0, 0)
     flags = index < 10, index % 10 == 0, changed
-    return Point(realization, index, *flags, figures, figures, {}, eta, 0.5, times)
+    return StepFigures(realization, index, *flags, figures, figures, {}, eta, 0.5, times)
 
 
 @pytest.mark.parametrize("realizations", [3, 40])

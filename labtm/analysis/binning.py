@@ -7,7 +7,7 @@ import numpy as np
 from labtm.arrays import Integers, Real
 
 
-class Course(NamedTuple):
+class BinnedQuartiles(NamedTuple):
     """For each bin that holds values: their mean step, their number and their quartiles."""
 
     step: Real
@@ -22,15 +22,15 @@ def bin_width(steps: Integers, most_bins: int) -> int:
     return int(np.ptp(steps)) // most_bins + 1 if steps.size else 1
 
 
-def course(steps: Integers, values: Real, width: int) -> Course:
+def binned_quartiles(steps: Integers, values: Real, width: int) -> BinnedQuartiles:
     """The quartiles of the finite values in each bin of `width` steps."""
     known = np.isfinite(values)
     steps, values = steps[known], values[known]
     if not values.size:
-        return Course(values, steps, values, values, values)
+        return BinnedQuartiles(values, steps, values, values, values)
     order = np.lexsort((values, steps // width))
     _, starts, counts = np.unique(steps[order] // width, return_index=True, return_counts=True)
     places = starts + np.array([[0.25], [0.5], [0.75]]) * (counts - 1)
     q25, median, q75 = np.interp(places, np.arange(values.size), values[order])
     centres = np.add.reduceat(steps[order], starts, dtype=np.int64) / counts
-    return Course(centres, counts, q25, median, q75)
+    return BinnedQuartiles(centres, counts, q25, median, q75)

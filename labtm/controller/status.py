@@ -1,24 +1,18 @@
-"""What the bench's thread tells the window: immutable values, and no Qt."""
+"""The controller's state as immutable values, which any thread may read."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from drivers import DeviceError, DeviceInfo
 from labtm.config import Config
-from labtm.config.run import RunSettings
 from labtm.errors import InputError
-
-if TYPE_CHECKING:
-    from calibration.results import Outcome
 
 
 class Activity(Enum):
-    """The values are the words on screen."""
+    """What the bench is doing. The values are the words that the window shows."""
 
     DISCONNECTED = "Disconnected"
     CONNECTING = "Connecting"
@@ -48,6 +42,8 @@ class Activity(Enum):
 
 @dataclass(frozen=True)
 class Problem:
+    """An error as the operator is told of it."""
+
     cause: str
     remedy: str
 
@@ -62,9 +58,10 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Status:
-    """`fault` lasts until the devices are connected anew.
+class BenchStatus:
+    """The state of the bench at one moment.
 
+    `fault` lasts until the devices are connected anew. `lit` says whether the shutter is open.
     `in_force` has the values of some settings that were left to labtm, by dotted key.
     """
 
@@ -79,42 +76,3 @@ class Status:
     plates_deg: Mapping[str, float] = field(default_factory=dict)
     merit_name: str = ""
     in_force: Mapping[str, float] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Pace:
-    steps_per_s: float = math.nan
-    steps_recorded: int = 0
-
-
-@dataclass(frozen=True)
-class RunBegan:
-    run: RunSettings
-
-
-@dataclass(frozen=True)
-class Message:
-    text: str
-    warning: bool
-
-
-@dataclass(frozen=True)
-class Instruction:
-    """Something to do by hand, for which the bench's thread waits."""
-
-    text: str
-
-
-@dataclass(frozen=True)
-class CalibrationProgress:
-    step: str
-    frames_done: int
-    frames_expected: int
-
-
-@dataclass(frozen=True)
-class CalibrationEnded:
-    """`report` is None where nothing was written."""
-
-    outcome: "Outcome"
-    report: Path | None

@@ -11,10 +11,10 @@ from calibration.results import Figure, LossBudget, Picture
 from drivers import DeviceTimeoutError, Frame
 from labtm.arrays import Complex, Real
 from labtm.bench.canvas import Canvas
+from labtm.bench.parameters import BenchParameters, cell_grid
 from labtm.bench.rig import Rig
 from labtm.bench.sensor import hot_in_window, is_saturated, mend
 from labtm.bench.transmitter import Transmitter
-from labtm.bench.tuning import Tuning, cell_grid
 from labtm.config import Config
 from labtm.optics.decoding import interference
 from labtm.optics.modes import unit_vector
@@ -24,7 +24,7 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class Finding:
+class StepMeasurement:
     """A step that passed, with a warning if it has `advice`.
 
     `spoils` names later steps whose earlier results no longer hold.
@@ -47,8 +47,8 @@ class StepFailedError(Exception):
         self.pictures = pictures
 
 
-class Station:
-    """`measured` names the fields of `tuning` that are no longer the settings' guesses.
+class CalibrationBench:
+    """`measured` names the fields of `parameters` that are no longer the settings' guesses.
 
     `launched` is what the last beam's hologram launches. `before_frame` is called before each
     exposure, and may raise to stop the work.
@@ -58,10 +58,10 @@ class Station:
         self,
         rig: Rig,
         config: Config,
-        tuning: Tuning,
+        parameters: BenchParameters,
         before_frame: Callable[[], None] = lambda: None,
     ) -> None:
-        self.rig, self.config, self.tuning = rig, config, tuning
+        self.rig, self.config, self.parameters = rig, config, parameters
         self.geometry, self.cells = config.geometry(), cell_grid(config)
         self.inside = self.cells.radius <= self.geometry.receive_aperture_m / 2
         self.measured: set[str] = set()
@@ -70,24 +70,24 @@ class Station:
         self._reference_drawn: bool = True
         self._before_frame = before_frame
         self._prepare_panels()
-        rig.apply(tuning)
+        rig.apply(parameters)
         rig.slm2.show(self.screen.flat)
         rig.set_light(True)
 
     def adopt(self, **values: Any) -> None:
-        """Take these fields of the tuning as measured. Wave plates are left where they are."""
-        self.tuning = replace(self.tuning, **values)
+        """Take these bench parameters as measured. Wave plates are left where they are."""
+        self.parameters = replace(self.parameters, **values)
         self.measured |= values.keys()
         if values.keys() & {"slm1_response", "slm2_response", "order"}:
             self._prepare_panels()
         self.restore()
 
     def restore(self) -> None:
-        """Bring camera and panels back to the tuning, with SLM 2 flat."""
-        rig, tuning = self.rig, self.tuning
-        rig.set_window(tuning.window)
-        rig.devices.camera.set_exposure(tuning.exposure_s)
-        rig.slm1.settle_s, rig.slm2.settle_s = tuning.slm1_settle_s, tuning.slm2_settle_s
+        """Bring camera and panels back to the parameters, with SLM 2 flat."""
+        rig, parameters = self.rig, self.parameters
+        rig.set_window(parameters.window)
+        rig.devices.camera.set_exposure(parameters.exposure_s)
+        rig.slm1.settle_s, rig.slm2.settle_s = parameters.slm1_settle_s, parameters.slm2_settle_s
         rig.slm2.show(self.screen.flat)
 
     def send(self, beam: Complex | None, reference: bool = True, depth: float = 1.0) -> None:
@@ -124,7 +124,7 @@ class Station:
 
     def counts(self, frames: int = 1) -> Real:
         """The mean mosaic of some frames, with hot pixels mended. Saturation fails the step."""
-        hot, total = hot_in_window(self.tuning), np.zeros((), np.float32)
+        hot, total = hot_in_window(self.parameters), np.zeros((), np.float32)
         for _ in range(frames):
             pixels = self.expose().pixels
             if is_saturated(pixels, len(hot)):
@@ -145,7 +145,7 @@ class Station:
 
     def decode(self, mosaic: Real) -> Complex:
         """The analyser's output on the cells, zero outside the aperture."""
-        return interference(mosaic, self.tuning.analyser) * self.inside
+        return interference(mosaic, self.parameters.analyser) * self.inside
 
     def fringes(self, beam: Complex, depth: float = 1.0) -> Complex:
         """E·R* from two frames of opposite phase, in whose difference other light cancels."""
@@ -155,7 +155,7 @@ class Station:
         return self.decode((first - self.counts()) / 2)
 
     def _prepare_panels(self) -> None:
-        tuning = self.tuning
-        self.transmitter = Transmitter(self.config, tuning.slm1_response, tuning.order)
-        self.screen = Canvas(self.config.slm2, tuning.slm2_response)
+        parameters = self.parameters
+        self.transmitter = Transmitter(self.config, parameters.slm1_response, parameters.order)
+        self.screen = Canvas(self.config.slm2, parameters.slm2_response)
         self._reference_drawn = True

@@ -1,6 +1,6 @@
 """Calibrate simulated imperfect benches, and compare what labtm then measures with the truth.
 
-    python docs/examples/check_calibration.py [--seeds 20] [--steps 200] [--drift-seeds 10]
+    python dev/check_calibration.py [--seeds 20] [--steps 200] [--drift-seeds 10]
 
 Only this script looks at the simulator's truth; the calibration and the runs do not.
 """
@@ -13,8 +13,9 @@ import numpy as np
 from calibration.procedure import calibrate
 from labtm.arrays import fidelity
 from labtm.config import load_config
+from labtm.controller import Controller
+from labtm.controller.connection import open_rig
 from labtm.optics.modes import unit_vector
-from labtm.session import Session, open_rig
 
 REALIZATION_STEPS = 50
 DRIFT_STEPS = 2000
@@ -36,16 +37,16 @@ def calibrated(seed):
 
 def worst_fidelity(seed, calibration):
     """Of the ten modes in vacuum, each decoded from one frame, to the true field at the camera."""
-    with Session(imperfect(seed), calibration) as session:
-        session.bench.vacuum()
-        readings = (session.bench.score([unit_vector(mode, 10)])[0] for mode in range(10))
-        return min(fidelity(r.field, session.twin.true_field(r.frame_id)) for r in readings)
+    with Controller(imperfect(seed), calibration) as controller:
+        controller.channel.vacuum()
+        readings = (controller.channel.score([unit_vector(mode, 10)])[0] for mode in range(10))
+        return min(fidelity(r.field, controller.twin.true_field(r.frame_id)) for r in readings)
 
 
 def shaped_medians(config, calibration):
     """The true and the measured median η of the shaped beam, after the learning period."""
-    with Session(config, calibration) as session:
-        etas = [(s.truth["shaped"].eta, s.shaped.eta) for s in session.steps() if not s.learning]
+    with Controller(config, calibration) as controller:
+        etas = [(s.truth["shaped"].eta, s.shaped.eta) for s in controller.steps() if not s.learning]
     true, measured = np.array(etas).T
     usable = measured[np.isfinite(measured)]
     return np.median(true), np.median(usable) if usable.size else np.nan

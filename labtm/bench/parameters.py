@@ -17,7 +17,7 @@ DEFAULT_EXPOSURE_S = 1 / 60
 
 
 @dataclass(frozen=True)
-class Tuning:
+class BenchParameters:
     """The names of the fields are those in calibration files.
 
     `window` is the square on the sensor that holds the aperture, and `hot_pixels` lists (x, y) on
@@ -46,25 +46,25 @@ class Tuning:
     arm_counts: tuple[float, float] | None = None
     leak: Complex | None = None
 
-    def at_exposure(self, exposure_s: float) -> "Tuning":
+    def at_exposure(self, exposure_s: float) -> "BenchParameters":
         """The same bench at another exposure, if the camera is linear and its offset constant."""
-        tuning, ratio = replace(self, exposure_s=exposure_s), exposure_s / self.exposure_s
+        parameters, ratio = replace(self, exposure_s=exposure_s), exposure_s / self.exposure_s
         if self.reference is not None:
-            tuning = replace(tuning, reference=self.reference * ratio)
+            parameters = replace(parameters, reference=self.reference * ratio)
         if self.background is not None:
             offset = 0j if self.dark is None else complex(np.sum(self.analyser * self.dark))
-            tuning = replace(tuning, background=offset + (self.background - offset) * ratio)
+            parameters = replace(parameters, background=offset + (self.background - offset) * ratio)
         if self.arm_counts is not None:
             beam, reference = self.arm_counts
-            tuning = replace(tuning, arm_counts=(beam * ratio, reference * ratio))
-        return tuning
+            parameters = replace(parameters, arm_counts=(beam * ratio, reference * ratio))
+        return parameters
 
 
-def nominal_tuning(config: Config, sensor_shape: tuple[int, int]) -> Tuning:
+def nominal_parameters(config: Config, sensor_shape: tuple[int, int]) -> BenchParameters:
     """The bench as the settings describe it."""
     height, width = sensor_shape
     exposure_ms = config.camera.exposure_ms
-    return Tuning(
+    return BenchParameters(
         exposure_s=DEFAULT_EXPOSURE_S if exposure_ms is None else exposure_ms * 1e-3,
         window=window_around(config, config.camera.beam_centre_px or (width / 2, height / 2)),
         hot_pixels=np.empty((0, 2), np.int64),

@@ -9,7 +9,7 @@ _EVERY_MS = 200
 _FULL_EVERY = 10
 
 
-class Collector:
+class GarbageCollector:
     """In force until closed."""
 
     def __init__(self) -> None:

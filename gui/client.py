@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
-from gui.status import Activity, Message, Pace, Problem, RunBegan, Status
+from gui.events import Message, RunBegan, StepRate
+from gui.views.history import History, StepFigures
+from gui.views.scene import Scene
 from gui.worker import Command, Worker
+from labtm.controller import Activity, BenchStatus, Problem
 from labtm.errors import InputError
-from labtm.views.history import History, Point
-from labtm.views.scene import Scene
 
 _Result = TypeVar("_Result")
 
@@ -26,7 +27,7 @@ _SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.08, 0.5
 _SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
 
 
-class Link(QObject):
+class BenchClient(QObject):
     """Holds the newest `status`, `scene` and `pace`, and the run's `history`."""
 
     status_changed = pyqtSignal(arguments=())
@@ -42,7 +43,7 @@ class Link(QObject):
         self.worker = worker
         self.status = worker.first_status
         self.scene: Scene | None = None
-        self.pace = Pace()
+        self.pace = StepRate()
         self.history = History(self.status.config.run)
         self._helpers = ThreadPoolExecutor(3, "labtm helper")
         self._jobs: list[tuple[Future[Any], Callable[[Any], None], Callable[[], None]]] = []
@@ -93,22 +94,22 @@ class Link(QObject):
 
     def _receive(self, item: object) -> None:
         match item:
-            case Status():
+            case BenchStatus():
                 self._set_status(item)
                 return
             case RunBegan():
                 self.history = History(item.run)
-            case Point():
+            case StepFigures():
                 self.history.add(item)
             case Scene():
                 self.scene = item
-            case Pace():
+            case StepRate():
                 self.pace = item
             case _:
                 self.received.emit(item)
         self._stale = True
 
-    def _set_status(self, status: Status) -> None:
+    def _set_status(self, status: BenchStatus) -> None:
         status = replace(status, activity=Activity.CLOSING) if self._closing else status
         if status.config.simulated != self.status.config.simulated:
             self.scene, self.history = None, History(status.config.run)

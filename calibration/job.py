@@ -1,0 +1,45 @@
+"""One calibration, in the form in which the controller runs it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from calibration import procedure
+from calibration.results import CalibrationOutcome, StepResult
+from labtm.bench.calibration import Calibration
+from labtm.bench.rig import Rig
+from labtm.config import Config
+
+
+@dataclass
+class CalibrationJob:
+    """The steps to run, the file to write, and whom to tell; see `procedure.calibrate`.
+
+    `on_end` is given the outcome and the path of its report, which is None if it was cancelled.
+    """
+
+    steps: Sequence[str]
+    path: Path
+    on_progress: procedure.Progress
+    on_result: Callable[[StepResult], None]
+    on_end: Callable[[CalibrationOutcome, Path | None], None]
+    cancelled: Callable[[], bool]
+    force: bool = False
+
+    def measure(self, rig: Rig, config: Config, previous: Calibration | None) -> Calibration | None:
+        procedure.check_target(self.path, self.force)
+        self._outcome = procedure.calibrate(
+            rig,
+            config,
+            previous,
+            self.steps,
+            on_progress=self.on_progress,
+            on_result=self.on_result,
+            cancelled=self.cancelled,
+        )
+        return self._outcome.calibration
+
+    def save(self) -> None:
+        outcome = self._outcome
+        report = None if outcome.cancelled else procedure.save(outcome, self.path, self.force)
+        self.on_end(outcome, report)

@@ -1,0 +1,88 @@
+"""The `Channel` of a bench, real or simulated: it knows its devices by their protocols only."""
+
+from collections.abc import Callable, Sequence
+
+from drivers import DeviceTimeoutError
+from labtm.arrays import Complex, Counts
+from labtm.bench.canvas import Canvas
+from labtm.bench.frame_processor import FrameProcessor
+from labtm.bench.layout import check_phase_range
+from labtm.bench.parameters import BenchParameters
+from labtm.bench.rig import Rig
+from labtm.bench.transmitter import Transmitter
+from labtm.channel import Reading
+from labtm.channel_atmosphere import ChannelAtmosphere
+from labtm.config import Config
+from labtm.optics.geometry import Grid
+from labtm.optics.modes import unit_vector
+
+# SLM 2 shows the screen this many apertures wide, beyond which no light arrives,
+_SCREEN_APERTURES = 2.5
+# and down to this many cycles an aperture; finer ripples hold under 0.005 rad² at Rytov variance 1.
+_SCREEN_CYCLES = 32
+_MISSING_IN_A_ROW = 3
+
+_Process = Callable[[Complex, Counts, int, float], Reading]
+
+
+class BenchChannel:
+    """The channel of a bench: holograms on SLM 1, turbulence on SLM 2, fields from the camera."""
+
+    def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
+        self.rig = rig
+        self._config = config
+        self._missing = 0
+        self.use_parameters(parameters)
+        aperture_m, slm2 = config.geometry().aperture_m, config.slm2
+        pitch_m = slm2.pitch_um * 1e-6
+        width_m = min(_SCREEN_APERTURES * aperture_m, max(slm2.width_px, slm2.height_px) * pitch_m)
+        grid = Grid.covering(width_m, pitch_m)
+        self.atmosphere = ChannelAtmosphere(config, grid, _SCREEN_CYCLES / aperture_m)
+
+    def use_parameters(self, parameters: BenchParameters) -> None:
+        """Work with these parameters from now on. The next frame must be a check frame."""
+        rig, config = self.rig, self._config
+        check_phase_range(parameters.slm1_response, parameters.slm2_response)
+        rig.apply(parameters)
+        self.parameters = parameters
+        self.transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
+        self.screen = Canvas(config.slm2, parameters.slm2_response)
+        self.processor = FrameProcessor(config, parameters)
+        rig.slm1.flat, rig.slm2.flat = self.transmitter.canvas.flat, self.screen.flat
+
+    def begin(self, realization: int) -> None:
+        self.atmosphere.begin(realization)
+
+    def advance(self, step: int) -> None:
+        self.atmosphere.step = step
+        self.screen.draw(self.atmosphere.phases()[0], self.parameters.slm2_centre)
+        self.rig.slm2.show(self.screen.frame)
+
+    def probe(self, coefficients: Complex) -> Reading:
+        launched = self._show(coefficients)
+        self.atmosphere.phases(steps_ahead=1)  # worked out while the panels settle
+        return self._measure(launched, self.processor.probe)
+
+    def score(self, beams: Sequence[Complex]) -> list[Reading]:
+        return [self._measure(self._show(beam), self.processor.score) for beam in beams]
+
+    def vacuum(self) -> Reading:
+        self.rig.slm2.show(self.screen.flat)
+        return self._measure(self._show(unit_vector(0, 1)), self.processor.check)
+
+    def _show(self, coefficients: Complex) -> Complex:
+        """Put a beam's hologram on SLM 1, and return the coefficients that it launches."""
+        launched = self.transmitter.draw(coefficients)
+        self.rig.slm1.show(self.transmitter.canvas.frame)
+        return launched
+
+    def _measure(self, launched: Complex, process: _Process) -> Reading:
+        try:
+            frame = self.rig.expose()
+        except DeviceTimeoutError:
+            self._missing += 1
+            if self._missing >= _MISSING_IN_A_ROW:
+                raise
+            return self.processor.missing(launched, self.rig.time_s)
+        self._missing = 0
+        return process(launched, frame.pixels, frame.frame_id, self.rig.time_s)

@@ -1,0 +1,64 @@
+"""Where a run's steps, warnings and changes of settings go."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from labtm.loop import Step
+from labtm.recording.recorder import Recorder
+
+log = logging.getLogger("labtm")
+
+_REPEAT_WARNING_STEPS = 1000
+
+
+class RunLog:
+    """Passes what happens in a run to the log, and to the `recorder` while there is one."""
+
+    def __init__(self) -> None:
+        self.recorder: Recorder | None = None
+        self._changes: dict[str, Any] = {}
+        self._steps = 0
+        self._warned_at: dict[str, int] = {}
+
+    def start_recording(self, recorder: Recorder, warnings: Iterable[str]) -> None:
+        """Take over a recorder, and write into it the warnings that already hold."""
+        self.recorder, self._warned_at = recorder, {}
+        for warning in warnings:
+            self.note("warning", warning)
+
+    def stop_recording(self) -> None:
+        recorder, self.recorder = self.recorder, None
+        if recorder is not None:
+            recorder.close()
+            log.info("Recorded %d steps in %s.", recorder.steps_recorded, recorder.path)
+
+    def add(self, step: Step) -> Step:
+        """Log and record a step, and return it with the changes of settings that preceded it."""
+        step, self._changes = replace(step, changes=self._changes), {}
+        self._steps += 1
+        self.warn(step.warnings)
+        if self.recorder is not None:
+            self.recorder.add(step)
+        return step
+
+    def note_changes(self, changed: Mapping[str, Any]) -> None:
+        self._changes.update(changed)
+        if changed:
+            self.note("settings", json.dumps(changed))
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Log and record each warning. One that persists is repeated only now and then."""
+        recent = self._steps - _REPEAT_WARNING_STEPS
+        self._warned_at = {w: step for w, step in self._warned_at.items() if step > recent}
+        for warning in warnings:
+            if warning not in self._warned_at:
+                self._warned_at[warning] = self._steps
+                log.warning(warning)
+                self.note("warning", warning)
+
+    def note(self, kind: str, text: str) -> None:
+        if self.recorder is not None:
+            self.recorder.note(kind, text)
