@@ -29,7 +29,8 @@ class Reading:
     the super-pixels; the squares of both sum to powers, in one unit. `eta` is the power in the
     fibre over that in the aperture, `delivered` over that launched. Both are NaN for a probe and
     for a flagged frame. `beam` is the field at full resolution and `frame` the raw mosaic, where
-    they exist. `time_s` counts from the opening of the devices.
+    they exist. `time_s` counts from the opening of the devices. `calibration_in_doubt` is true for
+    a check frame which shows that the bench has changed since it was calibrated.
     """
 
     launched: Complex
@@ -42,6 +43,7 @@ class Reading:
     warnings: tuple[str, ...] = ()
     beam: Complex | None = dataclass_field(default=None, repr=False)
     frame: Counts | None = dataclass_field(default=None, repr=False)
+    calibration_in_doubt: bool = False
 
 
 class Channel(Protocol):

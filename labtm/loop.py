@@ -43,7 +43,8 @@ class Step:
     the steps since the estimate was empty, and `learning` is true for the first N of them.
     `prediction_error` is ‖y − X̂a‖² / ‖y‖² of the probe that the estimator took in. `estimate` is X̂
     in a realization's last step. `changes` holds the settings changed just before this step, and
-    `truth` the true figures by beam on a simulated bench.
+    `truth` the true figures by beam on a simulated bench. `case` is the number of a campaign's
+    case, and `exposure_s` the camera's exposure in force.
     """
 
     realization: int
@@ -63,6 +64,8 @@ class Step:
     estimate: Complex | None = field(default=None, repr=False)
     changes: Mapping[str, Any] = field(default_factory=dict)
     truth: Mapping[str, TrueScore] = field(default_factory=dict)
+    case: int = 0
+    exposure_s: float = nan
 
     @property
     def readings(self) -> dict[str, Reading]:

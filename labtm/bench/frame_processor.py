@@ -60,7 +60,8 @@ class FrameProcessor:
         self._scaled |= usable
         warnings = self._drift.check(field, time_s, float(frame.mean())) if usable else ()
         reading = self.score(launched, frame, frame_id, time_s)
-        return replace(reading, warnings=reading.warnings + warnings)
+        warned = reading.warnings + warnings
+        return replace(reading, warnings=warned, calibration_in_doubt=bool(warnings))
 
     def missing(self, launched: Complex, time_s: float) -> Reading:
         """What stands for a frame that never came."""

@@ -1,6 +1,5 @@
 """A study in the terminal: its plan from the options, its progress, and its summary."""
 
-import re
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -13,17 +12,16 @@ import typer
 from labtm.analysis.results import describe
 from labtm.cli.conditions import conditions
 from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
-from labtm.cli.options import EXPERIMENT, SHARED
 from labtm.cli.results import study_words
 from labtm.config import Config, with_settings
-from labtm.config.loading import layered_config, parse_setting
+from labtm.config.loading import layered_config
 from labtm.errors import InputError
 from labtm.files.output import check_output
 from labtm.recording.recovery import sole_writer
 from labtm.study.cluster import ClusterWorkers
 from labtm.study.file import StudyFile
 from labtm.study.paper import paper_plan
-from labtm.study.plan import Plan, check_case_count, make_case, sweep
+from labtm.study.plan import Plan, make_case, sweep
 from labtm.study.runner import prepare_resume, run_study, start_study
 from labtm.study.summary import study_summary
 from labtm.study.workers import LocalWorkers, Workers, default_workers
@@ -59,26 +57,6 @@ class Request:
 
     def _configure(self, swept: Mapping[str, Any]) -> Config:
         return layered_config(self.file, None, {**self.settings, **swept}, "link")
-
-
-def parse_sweeps(texts: Sequence[str], fixed: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Each `key=a,b,c` as its dotted key and values. A key may be the name of a flag."""
-    sweeps: dict[str, list[Any]] = {}
-    for text in texts:
-        name, _, listed = (part.strip() for part in text.partition("="))
-        key = SHARED[name].key if name in EXPERIMENT else name
-        values = _split(listed)
-        check_case_count(len(values))
-        if not key or not all(values):
-            raise InputError(
-                f"The sweep {text!r} lacks a setting or a value.", "Write it like rytov=0.5,1,2."
-            )
-        if key in sweeps or key in fixed:
-            raise InputError(
-                f"{key} is swept and also given again.", "Give it in one --sweep only."
-            )
-        sweeps[key] = [parse_setting(f"{key}={value}")[1] for value in values]
-    return sweeps
 
 
 def run_and_summarize(
@@ -121,8 +99,3 @@ def run_and_summarize(
         say(f'What is finished is kept. To go on: labtm study --resume --out "{out}"')
         raise typer.Exit(INTERRUPTED)
     say(f'For figures: labtm report "{out}"')
-
-
-def _split(listed: str) -> list[str]:
-    """At the commas outside quotes, so that a value like "LG0,1" can be listed."""
-    return [value.strip() for value in re.split(r',(?=(?:[^"]*"[^"]*")*[^"]*$)', listed)]

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.settings import Settings, ShutterSettings
+from labtm.config.campaign import CampaignSettings
 from labtm.config.channel import ChannelSettings, FibreSettings
 from labtm.config.devices import BenchCameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
 from labtm.config.estimation import EstimatorSettings, ObjectiveSettings
@@ -57,6 +58,7 @@ class Config(Settings):
     shutter: ShutterSettings = ShutterSettings()
     half_wave_plate: WavePlateSettings = WavePlateSettings()
     quarter_wave_plate: WavePlateSettings = WavePlateSettings()
+    campaign: CampaignSettings = CampaignSettings()
     study: StudySettings = StudySettings()
     simulation: SimulationSettings = SimulationSettings()
 

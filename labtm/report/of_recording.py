@@ -12,6 +12,7 @@ from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.analysis.results import Results
 from labtm.analysis.summary import quartiles
 from labtm.analysis.table import Cell, Table
+from labtm.config.sweeps import value_text
 from labtm.errors import InputError
 from labtm.estimation.factory import make_objective
 from labtm.recording.reader import Recording
@@ -20,7 +21,6 @@ from labtm.report.case import report_case, settings_table
 from labtm.report.document import Document, ReportFigure, Section, render
 from labtm.report.model import model_of
 from labtm.report.time_figures import whole_run
-from labtm.study.plan import value_text
 
 _Changes = dict[int, list[dict[str, Any]]]
 _MOST_NOTICES = 10

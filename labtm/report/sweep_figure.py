@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from labtm.config.sweeps import short_names, value_text
 from labtm.report.style import COLOURS, NAMES, add_legend, panels
-from labtm.study.plan import Case, short_names, value_text
+from labtm.study.plan import Case
 
 _Summary = Mapping[str, Any]
 _MARKERS = ("o-", "s--", "^:", "D-.", "v-", "P--", "X:", "*-.", "<-", ">--", "h:")

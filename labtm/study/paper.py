@@ -6,8 +6,9 @@ from typing import Any
 
 from labtm.analysis.table import Cell, Table
 from labtm.config import Config, load_config
+from labtm.config.sweeps import check_case_count
 from labtm.errors import InputError
-from labtm.study.plan import Plan, check_case_count, sweep
+from labtm.study.plan import Plan, sweep
 
 PAPER_TITLE = (
     "The paper beside labtm. Medians after the learning period; outages in 500 realizations."

@@ -1,23 +1,20 @@
 """The cases of a study."""
 
-import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from math import prod
 from typing import Any
 
 from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
 from labtm.config.schema import all_settings
+from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 from labtm.estimation.factory import make_estimator, make_objective
 from labtm.loop import BEAMS
 from labtm.study.sampling import check_grid, check_screens
 
 DEFAULT_REALIZATIONS = 200
-MOST_CASES = 100
 MOST_STEPS_A_CASE = 20_000_000
 MOST_STEPS_A_REALIZATION = 1_000_000
 
@@ -42,8 +39,7 @@ class Case:
 
     @property
     def label(self) -> str:
-        names = short_names(list(self.settings))
-        return ", ".join(f"{names[key]}={value_text(v)}" for key, v in self.settings.items())
+        return case_label(self.settings)
 
     @property
     def realizations(self) -> int:
@@ -72,17 +68,6 @@ class Plan:
         return found
 
 
-def short_names(keys: Sequence[str]) -> dict[str, str]:
-    """Each dotted key's last part, where that is clear."""
-    names = {key: key.removesuffix(".kind").rpartition(".")[2] for key in keys}
-    return names if len(set(names.values())) == len(keys) else {key: key for key in keys}
-
-
-def value_text(value: Any) -> str:
-    """A setting's value as the command line takes it."""
-    return "none" if value is None else value if isinstance(value, str) else json.dumps(value)
-
-
 def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
     """Check that a configuration can be studied; `keys` are those that vary between cases."""
     realizations, steps = config.run.realizations or DEFAULT_REALIZATIONS, config.run.steps
@@ -109,24 +94,11 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
 
 def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Case]:
     """A case for each combination of the settings' values, the last key changing fastest."""
-    for key, listed in values.items():
+    for key in values:
         if key in all_settings() and not _STUDIED.fullmatch(key):
             raise InputError(
                 f"{key} has no effect on a study, which has fields but no devices.",
                 "Sweep a setting of [channel], [turbulence], [fibre], [estimator], [objective] or "
                 "[study], the seed, or the run's steps or latency.",
             )
-        if any(value in listed[:place] for place, value in enumerate(listed[:MOST_CASES])):
-            raise InputError(f"The sweep of {key} lists a value twice.", "Give each value once.")
-    check_case_count(prod(map(len, values.values())))
-    combinations = (dict(zip(values, chosen, strict=True)) for chosen in product(*values.values()))
-    return [make_case(configure(settings), list(values)) for settings in combinations]
-
-
-def check_case_count(count: int) -> None:
-    """Raise `InputError` for more cases than a study may have."""
-    if count > MOST_CASES:
-        raise InputError(
-            f"The sweeps make {count:,} cases, and a study has at most {MOST_CASES}.",
-            "List fewer values, or run several studies.",
-        )
+    return [make_case(configure(settings), list(values)) for settings in combinations(values)]

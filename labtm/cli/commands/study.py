@@ -41,7 +41,8 @@ def command(
         )
     if resume and (out is None or force):
         raise InputError("--resume goes on with a study.", "Name it with --out, without --force.")
-    from labtm.cli.studying import Request, parse_sweeps, run_and_summarize
+    from labtm.cli.studying import Request, run_and_summarize
+    from labtm.config.sweeps import parse_sweeps
 
     request = Request(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
     out = out or dated_name("study", ".h5")
