@@ -5,7 +5,8 @@ its colours are equally light, which leaves a picture's brightness free to show 
 """
 
 import numpy as np
-from numpy.typing import NDArray
+
+from labtm.arrays import Real
 
 # The most colourful circle that an sRGB screen can show whole.
 _LIGHTNESS, _CHROMA = 0.75, 0.127
@@ -23,10 +24,10 @@ _CONES_TO_LINEAR_RGB = np.array(
 )
 
 
-def phase_colours(count: int = 256) -> NDArray[np.uint8]:
-    """The sRGB colours, shape (count, 3), of `count` equal bins of phase from −π to π."""
+def phase_colours(count: int = 256) -> Real:
+    """The sRGB colours (0 to 1), shape (count, 3), of equal bins of phase from −π to π."""
     hue = _HUE_OF_ZERO_PHASE_RAD + 2 * np.pi * ((np.arange(count) + 0.5) / count - 0.5)
     oklab = np.array([np.full(count, _LIGHTNESS), _CHROMA * np.cos(hue), _CHROMA * np.sin(hue)])
     linear = np.clip(_CONES_TO_LINEAR_RGB @ (_OKLAB_TO_CONES @ oklab) ** 3, 0, 1)
     encoded = np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
-    return np.ascontiguousarray((255 * encoded.T).round(), np.uint8)
+    return np.ascontiguousarray(encoded.T)
