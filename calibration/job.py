@@ -1,4 +1,4 @@
-"""One calibration, in the form in which the controller runs it."""
+"""Calibrating, in the forms in which the controller runs it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from calibration import procedure
 from calibration.results import CalibrationOutcome, StepResult
+from drivers import DeviceError
 from labtm.bench.calibration import Calibration
 from labtm.bench.rig import Rig
 from labtm.config import Config
@@ -43,3 +44,16 @@ class CalibrationJob:
         outcome = self._outcome
         report = None if outcome.cancelled else procedure.save(outcome, self.path, self.force)
         self.on_end(outcome, report)
+
+
+def renew_reference(
+    rig: Rig, config: Config, previous: Calibration | None, thorough: bool
+) -> Calibration:
+    """Measure a drifted reference again, without an operator. `thorough` includes the analyser."""
+    steps = ("analyser", "signs", "reference") if thorough else ("reference",)
+    outcome = procedure.calibrate(rig, config, previous, steps)
+    if outcome.calibration is None:
+        failed = outcome.results[-1]
+        cause = f"The reference had drifted, and could not be measured again. {failed.figure.text}"
+        raise DeviceError(cause, failed.advice)
+    return outcome.calibration

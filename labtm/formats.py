@@ -40,7 +40,7 @@ class FileFormat:
         return version
 
 
-RECORDING = FileFormat("labtm-recording", 1)
+RECORDING = FileFormat("labtm-recording", 2)
 
 
 @contextmanager

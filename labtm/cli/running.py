@@ -1,14 +1,17 @@
-"""A run in the terminal: the progress bar, the ways it ends, and its summary."""
+"""A run or a campaign in the terminal: the progress bar, the ways it ends, and its summary."""
 
-import json
+import sys
 import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from calibration.job import renew_reference
 from drivers import DeviceError
 from labtm.analysis.summary import summarize
+from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
 from labtm.cli.conditions import conditions
 from labtm.cli.console import (
     DEVICE_FAULT,
@@ -19,16 +22,20 @@ from labtm.cli.console import (
     progress_bar,
     say,
 )
+from labtm.cli.options import GivenSettings
 from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import summary_table
-from labtm.config import Config, load_config, with_settings
-from labtm.config.loading import differences
-from labtm.controller import Controller
+from labtm.config import Config
+from labtm.controller import CampaignProgress, Controller
+from labtm.controller.forecast import duration_in_words, forecast
+from labtm.controller.resuming import plan_resumption
 from labtm.errors import InputError
 from labtm.files.output import check_output
 from labtm.recording.reader import Recording
 
-_LENGTH = ("run.realizations", "run.until_stopped")
+Sweeps = Mapping[str, Sequence[Any]]
+
+_TELL_EVERY_S = 60
 
 
 def start_run(config: Config, out: Path, force: bool, as_json: bool) -> None:
@@ -36,73 +43,127 @@ def start_run(config: Config, out: Path, force: bool, as_json: bool) -> None:
     check_output(out, force)
     with Controller(config, ask=ask_operator) as controller:
         controller.record(out, force)
-        _run(controller, out, as_json)
+        _run(controller, out, [config], as_json)
 
 
-def resume_run(path: Path, file: Path | None, given: dict[str, Any], as_json: bool) -> None:
-    """Go on with a recording at its next realization, with its own settings and calibration.
+def start_campaign(
+    given: GivenSettings, sweeps: Sweeps, paper: bool, out: Path, force: bool, as_json: bool
+) -> None:
+    """Run and record the cases of a campaign."""
+    if paper and (own := given.values.keys() & PAPER_SWEEP.keys()):
+        raise InputError(
+            f"--paper sets {' and '.join(own)} itself.", "Leave that out, or leave out --paper."
+        )
+    if paper:
+        given = GivenSettings(given.file, {"run.realizations": PAPER_REALIZATIONS} | given.values)
+    common = given.config()
+    campaign = plan_campaign(common, sweeps, paper)
+    check_output(out, force)
+    _announce(common, campaign, 0)
+    controller = Controller(common, ask=ask_operator)
+    try:
+        controller.start_campaign(common, campaign, out, force, renew_reference)
+        _run(controller, out, campaign.configs(common), as_json)
+    finally:
+        controller.disconnect()
 
-    A settings `file` and `given` settings may repeat those, and may change only the run's length.
-    """
-    with Recording(path) as recording:
-        config, calibration = recording.config, recording.calibration()
-        asked = load_config(file, settings=given) if file else with_settings(config, given)
-        changed = differences(config, asked)
-        if fixed := [key for key in changed if key not in _LENGTH]:
-            raise InputError(
-                f"{path} was recorded with another {' and '.join(fixed)}.",
-                "Resume with --out alone, which takes the recorded settings, or start a new file.",
-            )
-        for event in recording.events():
-            if event.kind == "settings":
-                config = with_settings(config, json.loads(event.text))
-        realization = int(recording.read("steps/realization", -1)) + 1 if len(recording) else 0
-    with Controller(with_settings(config, changed), calibration, ask_operator) as controller:
-        controller.resume(path, realization, changed)
+
+def resume_run(
+    path: Path, given: GivenSettings, sweeps: Sweeps, paper: bool, as_json: bool
+) -> None:
+    """Go on with a recording. The options may repeat the command that began it."""
+    plan = plan_resumption(path, given.file, given.values)
+    config, campaign = plan.config, plan.campaign
+    if (sweeps or paper) and plan_campaign(config, sweeps, paper) != campaign:
+        raise InputError(
+            f"{path} was recorded with other cases: "
+            f"{'; '.join(campaign.labels) if campaign else 'it is a single run'}.",
+            "Resume with --out alone, which takes the recorded cases, or start a new file.",
+        )
+    if campaign is not None:
+        _announce(config, campaign, plan.position)
+    controller = Controller(config, ask=ask_operator)
+    try:
+        controller.resume(plan, renew_reference)
         if controller.finished:
-            say(f"{path} has begun all its realizations. A larger --realizations adds more.")
-        _run(controller, path, as_json)
+            say(f"{path} has no realization left to take. A larger --realizations adds more.")
+        _run(controller, path, campaign.configs(config) if campaign else [config], as_json)
+    finally:
+        controller.disconnect()
 
 
-def _run(controller: Controller, path: Path, as_json: bool) -> None:
-    config, run = controller.config, controller.config.run
-    left, calibrated = controller.steps_left, controller.calibration is not None
+def _announce(common: Config, campaign: Campaign, position: int) -> None:
+    run, cases = common.run, len(campaign.cases)
+    length = "until stopped" if run.until_stopped else f"{run.realizations or 1} realizations each"
+    say(f"A campaign of {cases} case{'s' * (cases > 1)}, {length}: {'; '.join(campaign.labels)}.")
+    if not run.until_stopped:
+        say(f"{'Still to do' if position else 'Expected'}: {forecast(common, campaign, position)}.")
+
+
+def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: bool) -> None:
+    config = controller.config
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
-    say(conditions(config))
-    fault: DeviceError | InputError | None = None
-    done, began = 0, time.perf_counter()
+    for line in dict.fromkeys(map(conditions, cases)):
+        say(line)
+    faults: list[DeviceError | InputError] = []
+    began_s, recorded_before = time.perf_counter(), controller.steps_recorded
     with stop_requests() as stop:
         try:
-            with progress_bar("Steps", None if run.until_stopped else left) as advance:
-                for done, _ in enumerate(controller.steps(), 1):
-                    advance(done)
-                    if stop.is_set():
-                        break
+            _take_steps(controller, stop.is_set)
         except (DeviceError, InputError) as error:
-            fault = error
-        finally:
-            rate = done / (time.perf_counter() - began)
+            faults.append(error)
+        rate = (controller.steps_recorded - recorded_before) / (time.perf_counter() - began_s)
+        finished, progress = controller.finished, controller.campaign_progress
+        calibrated = controller.calibration is not None
+        try:
             controller.disconnect()
+        except (DeviceError, InputError) as error:
+            faults.append(error)
 
     with Recording(path) as recording:
-        summary = summarize(recording.to_xarray(fields=False), run.outage_eta)
+        summary = summarize(recording.to_xarray(fields=False), config.run.outage_eta)
         warnings = list(dict.fromkeys(e.text for e in recording.events() if e.kind == "warning"))
     summary |= {
         "file": str(path),
         "simulated": config.simulated,
         "calibrated": calibrated,
-        "complete": fault is None and (controller.finished or run.until_stopped),
+        "complete": not faults and (finished or config.run.until_stopped),
         "steps_per_s": rate,
         "warnings": warnings,
     }
-    if fault is not None:
-        summary["error"] = {"cause": fault.cause, "remedy": fault.remedy}
+    if progress is not None:
+        counts = ("reconnections", "recalibrations", "repeated_realizations")
+        summary |= {name: getattr(progress, name) for name in counts}
+    if faults:
+        summary["error"] = {"cause": faults[-1].cause, "remedy": faults[-1].remedy}
     words = [summary_table(summary), *(f"Warning: {warning}" for warning in warnings)]
     emit(summary, as_json, "\n".join(words))
-    if fault is not None:
+    for fault in faults:
         say(f"Error: {fault.cause}\n{fault.remedy}")
-    if not summary["complete"]:
-        if not controller.finished:
-            say(f'The recording is whole. To go on: labtm run --resume --out "{path}"')
-        device = isinstance(fault, DeviceError)
-        raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE if fault else INTERRUPTED)
+    if summary["complete"]:
+        say(f'For figures: labtm report "{path}"')
+        return
+    if not finished:
+        say(f'The recording is whole. To go on: labtm run --resume --out "{path}"')
+    device = any(isinstance(fault, DeviceError) for fault in faults)
+    raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE if faults else INTERRUPTED)
+
+
+def _take_steps(controller: Controller, stopped: Callable[[], bool]) -> None:
+    """With a progress bar; a campaign also writes a line now and then, for a log file."""
+    total = None if controller.config.run.until_stopped else controller.steps_left
+    told_s = time.monotonic()
+    with progress_bar("Steps", total) as show:
+        show(0)
+        for taken, _ in enumerate(controller.steps(stopped), 1):
+            show(taken if total is None else total - controller.steps_left)
+            if time.monotonic() > told_s + _TELL_EVERY_S and not sys.stderr.isatty():
+                told_s = time.monotonic()
+                if (progress := controller.campaign_progress) is not None:
+                    say(_progress_in_words(progress))
+
+
+def _progress_in_words(progress: CampaignProgress) -> str:
+    left_s = progress.time_left_s
+    left = "" if left_s is None else f", about {duration_in_words(left_s)} left"
+    return f"Realization {progress.realization}, {progress.steps_done:,} steps done{left}."

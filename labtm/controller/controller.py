@@ -1,5 +1,6 @@
 """The controller: connect, run, pause, record, align, calibrate, recover and shut down."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -14,17 +15,25 @@ from labtm.bench.channel import BenchChannel
 from labtm.bench.frame_processor import ADVICE
 from labtm.bench.parameters import BenchParameters
 from labtm.bench.rig import PLATES, Operator, Plate, Rig, tell_operator
+from labtm.campaign import Campaign
 from labtm.channel import Flag, Reading
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
+from labtm.controller.campaign_runner import CampaignRunner, Renewal
 from labtm.controller.connection import UNCALIBRATED, open_rig, true_scores
+from labtm.controller.forecast import forecast
+from labtm.controller.resuming import Resumption
 from labtm.controller.run_log import RunLog
-from labtm.controller.status import Activity, BenchStatus, Problem
+from labtm.controller.status import Activity, BenchStatus, CampaignProgress, Problem
 from labtm.errors import InputError
+from labtm.estimation.factory import make_objective
 from labtm.estimation.rls import DEFAULT_FORGETTING
+from labtm.files.output import check_output
 from labtm.loop import Loop, Step, TrueScore
-from labtm.recording.recorder import Recorder
+from labtm.recording.recorder import Recorder, check_room
 from labtm.recording.store import Header
+
+log = logging.getLogger("labtm")
 
 LIVE_SETTINGS = (
     "turbulence.rytov",
@@ -90,6 +99,9 @@ class Controller:
         self._after_fault = Activity.STOPPED
         self._plates_deg: dict[str, float] = {}
         self._truth: Mapping[str, TrueScore] = {}
+        self._runner: CampaignRunner | None = None
+        self._case = 0
+        self._unattended = False
         self._first_recording: tuple[Path, bool] | None = None
 
     def __enter__(self) -> Self:
@@ -126,12 +138,18 @@ class Controller:
     @property
     def steps_left(self) -> int:
         """Until the configured number of steps and realizations has been taken."""
+        if self._runner is not None:
+            return self._runner.steps_left
         run, loop = self.config.run, self.loop
         return max(0, ((run.realizations or 1) - loop.realization) * run.steps - loop.index)
 
     @property
     def finished(self) -> bool:
         return not self.config.run.until_stopped and not self.steps_left
+
+    @property
+    def campaign_progress(self) -> CampaignProgress | None:
+        return self._runner.progress() if self._runner else None
 
     def status(self) -> BenchStatus:
         if not self._connected:
@@ -153,12 +171,13 @@ class Controller:
                 "camera.exposure_ms": round(self.parameters.exposure_s * 1e3, 3),
                 **({"estimator.forgetting": DEFAULT_FORGETTING} if rls else {}),
             },
+            self._runner is not None,
         )
 
-    def header(self) -> Header:
+    def header(self, campaign: Campaign | None = None) -> Header:
         """What a recording that began now would say of this bench."""
         identities, modes = self.rig.devices.identities(), self.loop.estimator.modes
-        return Header(self.config, identities, self.parameters, self.calibration, modes)
+        return Header(self.config, identities, self.parameters, self.calibration, modes, campaign)
 
     # Connecting, faults and shutting down
 
@@ -171,6 +190,8 @@ class Controller:
                 self._closing.close()
                 self._open(self.calibration, self.loop.realization + (self.loop.index > 0))
                 self._log.warn(["The devices were connected again."])
+                if self._runner is not None:
+                    self._runner.abandon_realization()
             else:
                 named = self.config.calibration
                 self._open(self.calibration or (load_calibration(named) if named else None), 0)
@@ -191,7 +212,8 @@ class Controller:
         self.fault = fault
         if not self._connected or self.activity is Activity.FAULT:
             return
-        self._after_fault = self.activity if self.activity.ready else Activity.STOPPED
+        if self.activity is not Activity.RECOVERING:
+            self._after_fault = self.activity if self.activity.ready else Activity.STOPPED
         self.activity = Activity.FAULT
         if self.rig.devices.shutter is not None:
             with suppress(Exception):  # the first fault is the one to report
@@ -200,6 +222,7 @@ class Controller:
     def disconnect(self) -> None:
         """Leave the bench safe, release the devices, finish the recording. May be called twice."""
         self._connected = self._lit = False
+        self._runner, self._case = None, 0
         self.activity, self.fault, self.calibration = Activity.DISCONNECTED, None, None
         try:
             self._closing.close()
@@ -234,12 +257,17 @@ class Controller:
         step = self.loop.step()
         self._truth = true_scores(self.twin, step, self._truth)
         self.steps_taken += 1
-        return self._log.add(replace(step, truth=self._truth))
+        exposure_s = self.parameters.exposure_s
+        step = replace(step, truth=self._truth, case=self._case, exposure_s=exposure_s)
+        return self._log.add(step)
 
-    def steps(self) -> Iterator[Step]:
-        """Step until `finished`. Nobody may be watching, so a bench gone blind raises an error."""
+    def steps(self, stopped: Callable[[], bool] = lambda: False) -> Iterator[Step]:
+        """Step until `finished` or `stopped`. Nobody may be watching, so a blind bench raises."""
         blind = taken = 0
-        while not self.finished:
+        while not (self.finished or stopped()):
+            if self._runner is not None:
+                yield from filter(None, [self._runner.advance()])
+                continue
             yield (step := self.step())
             taken += 1
             blind = 0 if step.probe.flag == Flag.OK else blind + 1
@@ -268,7 +296,7 @@ class Controller:
 
     def go_on(self) -> object:
         """Take the next step of a run, or the next reading of the monitor while aligning."""
-        if self.activity is Activity.RUNNING:
+        if self.activity is not Activity.ALIGNING:
             return self._attended_step()
         try:
             return self._monitor.read()
@@ -280,6 +308,8 @@ class Controller:
         """End the aligning; or end the run and its recording, and block the laser."""
         if self.activity is Activity.ALIGNING:
             self._take_back_rig()
+        elif self.activity is Activity.RECOVERING:
+            self.stop_recording()
         elif self.activity.ready:
             self._end_run()
             try:
@@ -320,15 +350,78 @@ class Controller:
     def record_when_connected(self, path: Path, force: bool) -> None:
         self._first_recording = path, force
 
-    def resume(self, path: Path, realization: int, changed: Mapping[str, Any]) -> None:
-        """Append, from this realization on, to a recording whose settings differ by `changed`."""
-        self.stop_recording()
-        self.loop.begin(realization)
-        self._log.start_recording(Recorder.resume(path, self.config), self.warnings)
-        self._log.note_changes(changed)
-
     def stop_recording(self) -> None:
+        """Finish the recording. A campaign ends with it, and can be resumed."""
+        if self._runner is not None:
+            if self.activity.ready:
+                self.stop()
+                return
+            self._runner, self._case, self.steps_taken = None, 0, 0
+            self.activity, self._after_fault = Activity.FAULT, Activity.STOPPED
         self._log.stop_recording()
+
+    # Campaigns, and going on with a recording
+
+    def start_campaign(
+        self, common: Config, campaign: Campaign, path: Path, force: bool, renewal: Renewal
+    ) -> None:
+        """Connect anew with the `common` settings, and begin to run and record the cases."""
+        self._require_no_recording("start a campaign")
+        check_output(path, force)
+        check_room(path, forecast(common, campaign).disk_bytes)
+        configs = campaign.configs(common)
+        for config in configs:
+            make_objective(config)  # a target that cannot be read must not wait for its turn
+        self._connect_anew(configs[0], None)
+        self._log.start_recording(Recorder.start(path, self.header(campaign), force), self.warnings)
+        self._runner = CampaignRunner(self, campaign, 0, renewal)
+        self.activity = Activity.RUNNING
+
+    def resume(self, plan: Resumption, renewal: Renewal) -> None:
+        """Connect anew with a recording's settings, and go on with its run or campaign."""
+        self._require_no_recording("resume another")
+        self._connect_anew(plan.config, plan.calibration)
+        recorder = Recorder.resume(plan.path, self.config)
+        self._log.start_recording(recorder, self.warnings)
+        self._log.note_changes(plan.changed)
+        if plan.calibration is not None and plan.calibration_is_new:
+            recorder.add_calibration(plan.calibration)
+        if plan.campaign is None:
+            self.loop.begin(plan.position)
+        else:
+            self._runner = CampaignRunner(self, plan.campaign, plan.position, renewal)
+        self.activity = Activity.RUNNING
+
+    # What a `CampaignRunner` asks for
+
+    def begin_case(self, realization: int, case: int, settings: Mapping[str, Any]) -> None:
+        config = with_settings(self.config, settings)
+        self._log.note_case(differences(self.config, config))
+        self.loop.reconfigure(config)
+        self.loop.begin(realization)
+        self.config, self._case = config, case
+
+    def await_recovery(self, fault: Problem) -> None:
+        """Block the laser after a fault, and have `go_on` called until the runner reconnects."""
+        self.fail(fault)
+        self._log.warn([f"{fault.cause} {fault.remedy}"])
+        self.activity = Activity.RECOVERING
+
+    def recover(self) -> None:
+        self.activity = Activity.FAULT
+        with self._without_operator():
+            self.connect()
+
+    def renew_calibration(self, renewal: Renewal, thorough: bool) -> None:
+        """Measure the reference again, and go on recording with the result."""
+        with self._busy(Activity.CALIBRATING), self._without_operator():
+            renewed = renewal(self.rig, self.config, self.calibration, thorough)
+            self.channel.use_parameters(self._parameters_for(self.config, renewed))
+        self.calibration = renewed
+        if self.recorder is not None:
+            self.recorder.add_calibration(renewed)
+        log.info(text := "The reference had drifted, and was measured again.")
+        self._log.note("note", text)
 
     # Devices worked by the operator
 
@@ -381,7 +474,7 @@ class Controller:
             self._take_back_rig()
 
     def _open(self, calibration: Calibration | None, realization: int) -> None:
-        self.rig, self.twin = open_rig(self.config, self._ask)
+        self.rig, self.twin = open_rig(self.config, self._ask_operator)
         with ExitStack() as undo:
             undo.callback(self.rig.close)
             parameters = self._parameters_for(self.config, calibration)
@@ -391,9 +484,37 @@ class Controller:
             self._light(True)
             self.loop, self.calibration, self._closing = loop, calibration, undo.pop_all()
 
+    def _ask_operator(self, instruction: str) -> None:
+        """At night nobody can answer, and nobody has touched what is worked by hand."""
+        if not self._unattended:
+            self._ask(instruction)
+
+    @contextmanager
+    def _without_operator(self) -> Iterator[None]:
+        self._unattended = True
+        try:
+            yield
+        finally:
+            self._unattended = False
+
     def _require_connection(self) -> None:
         if not self._connected:
             raise InputError("No devices are connected.", "Connect them first.")
+
+    def _require_no_recording(self, action: str) -> None:
+        if self.recorder is not None:
+            raise InputError(f"You cannot {action} while recording.", "Stop the recording first.")
+
+    def _connect_anew(self, config: Config, calibration: Calibration | None) -> None:
+        """Settings that are refused do not take the place of the old ones."""
+        self.disconnect()
+        old, self.config, self.calibration = self.config, config, calibration
+        try:
+            self.connect()
+        except BaseException:
+            self.disconnect()
+            self.config = old
+            raise
 
     def _require_loop(self) -> None:
         self._require_connection()
@@ -416,6 +537,11 @@ class Controller:
                 f"{' and '.join(fixed)} cannot change while the bench is open.",
                 "Close it, and open it with the new settings.",
             )
+        if swept := self._runner and changed.keys() & self._runner.campaign.cases[0].keys():
+            raise InputError(
+                f"The campaign sweeps {' and '.join(swept)}, so you cannot change it now.",
+                "Stop the campaign first.",
+            )
         new_exposure = "camera.exposure_ms" in changed
         parameters = self._parameters_for(config, self.calibration) if new_exposure else None
         self.loop.reconfigure(config)
@@ -425,9 +551,9 @@ class Controller:
             self.channel.use_parameters(parameters)
             self.loop.request_check()
 
-    def _attended_step(self) -> Step:
+    def _attended_step(self) -> Step | None:
         try:
-            return self.step()
+            return self._runner.advance() if self._runner else self.step()
         except InputError:  # the disk is full: going on unrecorded is the operator's choice
             self.activity = Activity.PAUSED
             self.stop_recording()
@@ -435,6 +561,7 @@ class Controller:
 
     def _end_run(self) -> None:
         self.activity, self.steps_taken = Activity.STOPPED, 0
+        self._runner, self._case = None, 0
         self.loop.begin(0)
 
     def _lend_rig(self) -> bool:
@@ -442,15 +569,12 @@ class Controller:
         if self.activity is Activity.ALIGNING:
             self.stop()
         if self.activity is Activity.DISCONNECTED:
-            self.rig, self.twin = open_rig(self.config, self._ask)
+            self.rig, self.twin = open_rig(self.config, self._ask_operator)
             self._closing.push(self.rig)
         elif not self.activity.ready:
             return False
-        elif self.recorder is not None:
-            raise InputError(
-                "You cannot align or calibrate while recording.", "Stop the recording first."
-            )
         else:
+            self._require_no_recording("align or calibrate")
             self._end_run()
         return True
 

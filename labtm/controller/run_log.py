@@ -44,6 +44,10 @@ class RunLog:
             self.recorder.add(step)
         return step
 
+    def note_case(self, settings: Mapping[str, Any]) -> None:
+        """A campaign's change of case needs no event, since each step is recorded with its case."""
+        self._changes.update(settings)
+
     def note_changes(self, changed: Mapping[str, Any]) -> None:
         self._changes.update(changed)
         if changed:

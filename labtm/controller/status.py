@@ -21,6 +21,7 @@ class Activity(Enum):
     PAUSED = "Paused"
     CALIBRATING = "Calibrating"
     ALIGNING = "Aligning"
+    RECOVERING = "Reconnecting"
     FAULT = "Fault"
     CLOSING = "Closing"
 
@@ -33,6 +34,11 @@ class Activity(Enum):
     def ready(self) -> bool:
         """The loop has the devices."""
         return self.idle or self is Activity.RUNNING
+
+    @property
+    def ongoing(self) -> bool:
+        """`Controller.go_on` has work to do."""
+        return self in (Activity.RUNNING, Activity.ALIGNING, Activity.RECOVERING)
 
     @property
     def workable(self) -> bool:
@@ -58,6 +64,26 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class CampaignProgress:
+    """How far a campaign has come. `case` is an index into `labels`.
+
+    `steps_planned` is None for a campaign that runs until stopped, and `time_left_s` also until a
+    realization has been timed. The four counts are since the campaign was started or resumed.
+    """
+
+    labels: tuple[str, ...]
+    realization: int
+    case: int
+    steps_done: int
+    steps_planned: int | None
+    time_left_s: float | None
+    reconnections: int
+    recalibrations: int
+    repeated_realizations: int
+    steps_in_doubt: int
+
+
+@dataclass(frozen=True)
 class BenchStatus:
     """The state of the bench at one moment.
 
@@ -76,3 +102,4 @@ class BenchStatus:
     plates_deg: Mapping[str, float] = field(default_factory=dict)
     merit_name: str = ""
     in_force: Mapping[str, float] = field(default_factory=dict)
+    in_campaign: bool = False

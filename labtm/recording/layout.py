@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from math import nan
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from labtm.channel import Flag
 from labtm.loop import BEAMS, Step
 
@@ -24,6 +27,7 @@ class Dataset:
     units: str
     description: str
     axes: tuple[str, ...] = ()
+    most_chunk_rows: int = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +42,33 @@ SPARSE = (
     Dataset("estimates/step", "i8", "1", "Row of a realization's last step"),
     Dataset("estimates/matrix", "c8", "1", "The estimate after that step", ("y", "x", "mode")),
     Dataset("events/step", "i8", "1", "Row of the first step that the event bears on"),
-    Dataset("events/kind", "S16", "", "settings or warning"),
+    Dataset("events/kind", "S16", "", "settings, warning or note"),
     Dataset("events/text", f"S{EVENT_BYTES}", "", "UTF-8; for settings, a JSON object"),
 )
+
+# A file that is being written can get no new groups, so later calibrations are stored as bytes.
+CALIBRATIONS = (
+    Dataset(
+        "calibrations/bytes", "u1", "", "Calibration files, end to end", most_chunk_rows=1 << 15
+    ),
+    Dataset("calibrations/end", "i8", "1", "Where in bytes each of them ends"),
+    Dataset("calibrations/step", "i8", "1", "Row of the first step that each of them covers"),
+)
+
+ADDED_IN_VERSION_2: dict[str, Any] = {
+    "steps/case": np.int16(0),
+    "steps/calibration_in_doubt": np.False_,
+    "steps/exposure_s": np.float64(nan),
+    "vacuum/launched": np.ones(1, np.complex128),
+    "gaussian/launched": np.ones(1, np.complex128),
+}
+"""The row that stands for each of these datasets in a recording of version 1."""
+
+
+def stand_in(name: str, count: int) -> NDArray[Any]:
+    """`count` rows of a dataset that version 1 lacks."""
+    row = ADDED_IN_VERSION_2[name]
+    return np.full((count, *np.shape(row)), row)
 
 
 def columns(simulated: bool, raw_frames: bool) -> list[Column]:
@@ -55,17 +83,24 @@ def columns(simulated: bool, raw_frames: bool) -> list[Column]:
         _of_step("unix_time_s", "f8", "s", "When the step ended, since 1970 UTC"),
         _of_step("merit", "f8", "1", "The objective's figure of merit for the shaped beam"),
         _of_step("prediction_error", "f8", "1", "|y - Xa|^2 / |y|^2 of the probe taken in"),
+        _of_step("case", "i2", "1", "Number of the campaign's case"),
+        _of_step("exposure_s", "f8", "s", "The camera's exposure in force"),
+        Column(
+            "steps/calibration_in_doubt",
+            "?",
+            "1",
+            "Whether the newest check frame showed that the bench had left its calibration",
+            value=lambda step: step.vacuum.calibration_in_doubt,
+        ),
         Column(
             "steps/modes", "i2", "1", "Modes N in use", value=lambda step: step.probe.launched.size
         ),
     ]
     for beam in ("probe", "shaped"):
-        found += [
-            _of_beam(beam, "launched", "c16", "sqrt(power)", "Mode coefficients sent", ("mode",)),
-            _of_beam(beam, "field", "c8", "sqrt(power)", "Field received", ("y", "x")),
-        ]
+        found.append(_of_beam(beam, "field", "c8", "sqrt(power)", "Field received", ("y", "x")))
     for beam in ("probe", *BEAMS):
         found += [
+            _of_beam(beam, "launched", "c16", "sqrt(power)", "Mode coefficients sent", ("mode",)),
             _of_beam(beam, "flag", "u1", "1", FLAG_MEANINGS),
             _of_beam(beam, "frame_id", "i8", "1", "The camera's number of the frame", absent=-1),
             _of_beam(beam, "time_s", "f8", "s", "Frame's arrival, since connecting", absent=nan),

@@ -1,26 +1,32 @@
 """Reads recordings: finished ones, live ones, and those of a run that was killed."""
 
+import io
 import json
+from collections import defaultdict
 from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import h5py
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from drivers import DeviceInfo, Roi
-from labtm.arrays import Complex
+from labtm.arrays import Complex, Integers
 from labtm.bench.calibration import Calibration, read_calibration
+from labtm.campaign import Campaign
+from labtm.config import Config, with_settings
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
 from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only_hdf5
 from labtm.loop import BEAMS
 from labtm.optics.modes import mode_orders
-from labtm.recording.layout import COUNT
-from labtm.recording.recovery import repair, sole_writer
+from labtm.recording.layout import ADDED_IN_VERSION_2, COUNT, stand_in
+from labtm.recording.recovery import repair, sole_writer, whole_entries
 from labtm.recording.store import Event
+from labtm.recording.stretches import Stretch, doubtful_rows, find_stretches, superseded_rows
 
 LARGEST_READ_BYTES = 8 << 30
 
@@ -43,6 +49,8 @@ class Recording:
                 self.window = Roi(*attributes["window_px"].tolist())
                 identities = json.loads(attributes["devices"])
                 self.devices = {name: DeviceInfo(**info) for name, info in identities.items()}
+                planned = attributes.get("campaign")
+                self.campaign = Campaign.from_json(planned) if planned else None
         except BaseException:
             self.close()
             raise
@@ -56,6 +64,8 @@ class Recording:
     def read(self, name: str, rows: int | slice = slice(None)) -> NDArray[Any]:
         """Rows of a per-step dataset, such as "shaped/eta" or "probe/field"."""
         wanted = range(self._count)[rows]
+        if name in ADDED_IN_VERSION_2 and name not in self._file:
+            return np.asarray(stand_in(name, self._count)[rows])
         with damage_explained(self.path):
             dataset = self._file[name]
             if isinstance(wanted, int):
@@ -70,14 +80,49 @@ class Recording:
             return np.asarray(dataset[wanted.start : wanted.stop : wanted.step])
 
     def calibration(self) -> Calibration | None:
-        """The calibration that the run used."""
+        """The calibration with which the recording began."""
         if "calibration" not in self._file:
             return None
         with damage_explained(self.path):
             return read_calibration(self._file["calibration"], str(self.path))
 
+    def calibrations(self) -> list[tuple[int, Calibration]]:
+        """Each calibration in order, after the row of the first step that it covers."""
+        found = [(0, first)] if (first := self.calibration()) else []
+        with damage_explained(self.path):
+            start = 0
+            for number, row in enumerate(self._recalibrated_at().tolist()):
+                end = int(self._file["calibrations/end"][number])
+                stored = io.BytesIO(self._file["calibrations/bytes"][start:end].tobytes())
+                with h5py.File(stored, "r") as file:
+                    found.append((row, read_calibration(file, str(self.path))))
+                start = end
+        return found
+
+    def setting_changes(self) -> dict[int, list[dict[str, Any]]]:
+        """Every change of settings, also from case to case, by the row that it precedes."""
+        changes = self._operators_changes()
+        if self.campaign is not None:
+            case = self.read("steps/case")
+            for row in np.flatnonzero(np.diff(case, prepend=0)).tolist():
+                changes.setdefault(row, []).append(dict(self.campaign.cases[case[row]]))
+        return {row: changes[row] for row in sorted(changes) if row < self._count}
+
+    def last_config(self) -> Config:
+        """The settings after the last change by the operator; of a campaign, its first case."""
+        config = self.config
+        for listed in self._operators_changes().values():
+            for change in listed:
+                config = with_settings(config, change)
+        return config
+
+    def stretches(self) -> list[Stretch]:
+        """The groups of rows that may be pooled: each case, between any two changes of settings."""
+        changes = {r: c for r, c in self._operators_changes().items() if r < self._count}
+        return find_stretches(self.config, changes, self.campaign, self.read("steps/case"))
+
     def events(self) -> list[Event]:
-        """Changes of settings and warnings, in order."""
+        """The operator's changes of settings, the warnings and the notes, in order."""
         with damage_explained(self.path):
             rows = zip(*(self._file["events"][name][()] for name in Event._fields), strict=False)
             return [Event(int(s), k.decode(), text.decode(errors="ignore")) for s, k, text in rows]
@@ -112,9 +157,11 @@ class Recording:
             {
                 **{name: self._by_beam(name) for name in figures},
                 **{n: self._labelled(f"steps/{n}") for n in ("merit", "prediction_error", "modes")},
+                "exposure_s": ("step", self.read("steps/exposure_s"), {"units": "s"}),
                 **{f"probe_{n}": self._labelled(f"probe/{n}") for n in figures[2:5]},
             },
-            {"beam": list(BEAMS), **{n: self._labelled(f"steps/{n}") for n in along_steps}},
+            {"beam": list(BEAMS), **{n: self._labelled(f"steps/{n}") for n in along_steps}}
+            | self._marks(),
             {
                 "created": self.created,
                 "seed": self.config.seed,
@@ -122,6 +169,7 @@ class Recording:
                 "simulated": self.config.simulated,
                 "calibrated": "calibration" in self,
                 "config": self.config.model_dump_json(),
+                "cases": self.campaign.labels if self.campaign else [""],
             },
         )
         return self._with_fields(data) if fields else data
@@ -134,6 +182,37 @@ class Recording:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _operators_changes(self) -> dict[int, list[dict[str, Any]]]:
+        changes = defaultdict(list)
+        for event in self.events():
+            if event.kind == "settings":
+                with damage_explained(self.path):
+                    changes[event.step].append(json.loads(event.text))
+        return dict(changes)
+
+    def _recalibrated_at(self) -> Integers:
+        with damage_explained(self.path):
+            whole = whole_entries(self._file, "calibrations", self._count)
+            return np.asarray(self._file["calibrations/step"][:whole] if whole else [], np.int64)
+
+    def _marks(self) -> dict[str, Any]:
+        """The coordinates that say to what each step belongs, and whether it counts."""
+        case, realization, index, checked, doubted = (
+            self.read(f"steps/{name}")
+            for name in ("case", "realization", "index", "checked", "calibration_in_doubt")
+        )
+        renewals = np.searchsorted(self._recalibrated_at(), np.arange(self._count), side="right")
+        in_doubt = doubtful_rows(doubted, checked, self.read("probe/time_s"), renewals)
+        superseded = superseded_rows(case, realization, index) & (self.campaign is not None)
+        marks = {
+            "case": case,
+            "calibration": renewals - ("calibration" not in self),
+            "calibration_in_doubt": in_doubt,
+            "superseded": superseded,
+            "left_out": in_doubt | superseded,
+        }
+        return {name: ("step", values) for name, values in marks.items()}
 
     def _with_fields(self, data: xr.Dataset) -> xr.Dataset:
         modes = int(data["modes"].values.max(initial=0))
@@ -162,8 +241,10 @@ def load_recording(path: str | PathLike[str], *, fields: bool = True) -> xr.Data
     """A recording as labelled arrays, also while it is being written.
 
     `eta`, `delivered` and `flag` run along `step` and `beam`; `realization`, `index` and `learning`
-    are coordinates of `step`. With `fields`, there are also `probe_launched` and `shaped_launched`
-    (step, mode) and `probe_field` and `shaped_field` (step, y, x), which take 16 kB a step.
+    are coordinates of `step`. So are a campaign's `case`, and `left_out`, which marks the steps
+    that statistics must not use. With `fields`, there are also `probe_launched` and
+    `shaped_launched` (step, mode) and `probe_field` and `shaped_field` (step, y, x), which take
+    16 kB a step.
     """
     with Recording(Path(path)) as recording:
         return recording.to_xarray(fields)

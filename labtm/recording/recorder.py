@@ -8,12 +8,14 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from labtm.bench.calibration import Calibration
 from labtm.config import Config
 from labtm.errors import InputError
 from labtm.files.output import atomic_write, check_output
 from labtm.loop import Step
+from labtm.recording.migration import migrate, needs_migration
 from labtm.recording.recovery import repair, sole_writer
-from labtm.recording.store import Event, Header, Store, create
+from labtm.recording.store import Event, Header, Store, StoredCalibration, create
 
 _WRITE_EVERY_S = 0.25
 _SYNC_EVERY_S = 5.0
@@ -28,7 +30,7 @@ class RecordingError(InputError):
 
 
 class Recorder:
-    """Appends steps to a recording. A slow disk slows the loop; no step is ever dropped."""
+    """The writer of one recording. A slow disk slows the loop; no step is ever dropped."""
 
     def __init__(self, path: Path, config: Config, writer: ExitStack) -> None:
         """Use `start` or `resume`; `writer` holds the file's lock, and is taken over."""
@@ -39,7 +41,7 @@ class Recorder:
         self.steps_recorded = self._store.count
         self._state = threading.Condition()
         self._steps: list[Step] = []
-        self._events: list[Event] = []
+        self._events: list[Event | StoredCalibration] = []
         self._waiting_since: list[float] = []
         self._closing = self._warned = False
         self._failure: RecordingError | None = None
@@ -50,7 +52,7 @@ class Recorder:
     def start(cls, path: Path, header: Header, force: bool) -> "Recorder":
         """Begin a new recording; an existing file is replaced only with `force`."""
         check_output(path, force)
-        _check_room(path, 0)
+        check_room(path, 0)
         with ExitStack() as writer:
             writer.enter_context(sole_writer(path))
             with atomic_write(path, force) as temporary:
@@ -61,11 +63,14 @@ class Recorder:
     def resume(cls, path: Path, config: Config) -> "Recorder":
         """Go on with a recording, after its last whole step."""
         check_output(path, force=True)
-        _check_room(path, 0)
+        check_room(path, 0)
         with ExitStack() as writer:
             writer.enter_context(sole_writer(path))
             try:
                 repair(path)
+                if needs_migration(path):
+                    check_room(path, path.stat().st_size)
+                    migrate(path)
                 return cls(path, config, writer)
             except OSError as error:
                 raise InputError(
@@ -90,6 +95,12 @@ class Recorder:
         """Record an event with the next step."""
         with self._state:
             self._events.append(Event(self.steps_recorded, kind, text))
+
+    def add_calibration(self, calibration: Calibration) -> None:
+        """Record the calibration that covers the steps from the next one on."""
+        stored = StoredCalibration.of(self.steps_recorded, calibration)
+        with self._state:
+            self._events.append(stored)
 
     def close(self) -> None:
         """Write what is queued and close the file. May be called twice."""
@@ -146,7 +157,7 @@ class Recorder:
             if not steps and not events:
                 continue
             try:
-                _check_room(self.path, 3 * sum(map(self._size, steps)))
+                check_room(self.path, 3 * sum(map(self._size, steps)))
             except RecordingError as error:
                 self._fail(error)  # no more is accepted; what was still fits into the reserve
             self._store.append(steps, events)
@@ -168,10 +179,12 @@ class Recorder:
             self._state.notify_all()
 
 
-def _check_room(path: Path, needed: int) -> None:
+def check_room(path: Path, needed: int) -> None:
+    """Raise `RecordingError` unless the disk has `needed` bytes to spare for this recording."""
     free = shutil.disk_usage(path.resolve().parent).free
     if free < needed + _RESERVE_BYTES:
         raise RecordingError(
-            f"The disk that holds {path} is full: {free / 1e6:.0f} MB are left.",
+            f"The disk that holds {path} is full: {free / 1e6:.0f} MB are left, and "
+            f"{(needed + _RESERVE_BYTES) / 1e6:.0f} MB are needed.",
             "Make room or choose another disk. `labtm run --resume` goes on with a stopped run.",
         )

@@ -51,15 +51,25 @@ def repair(path: Path) -> None:
     with h5py.File(path, "r+", libver=LIBRARY_VERSIONS) as file:
         RECORDING.check(file, str(path))
         count = int(file[COUNT][()])
-        # The step of an estimate or an event is written last, so it says which of them are whole.
+        # An entry's step is written last, so the steps say which entries are whole.
         lengths = {
             "estimates": int(np.searchsorted(file["estimates/step"][()], count)),
-            "events": min(len(dataset) for dataset in file["events"].values()),
+            "events": whole_entries(file, "events", count),
+            "calibrations": (calibrations := whole_entries(file, "calibrations", count)),
+            "calibrations/bytes": file["calibrations/end"][calibrations - 1] if calibrations else 0,
         }
         for name in dataset_names(file)[1:]:
-            length = lengths.get(name.partition("/")[0], count)
+            length = lengths.get(name, lengths.get(name.partition("/")[0], count))
             if len(file[name]) > length:
                 file[name].resize(length, axis=0)
+
+
+def whole_entries(file: h5py.File, group: str, count: int) -> int:
+    """How many events or calibrations were written whole, and before the step in row `count`."""
+    if group not in file:
+        return 0
+    written = min(len(dataset) for dataset in file[group].values())
+    return int(np.searchsorted(file[f"{group}/step"][:written], count, side="right"))
 
 
 def _clear_mark(path: Path) -> None:

@@ -4,15 +4,16 @@ The file is in single-writer, multiple-reader mode, in which HDF5 orders its wri
 is readable at every moment. That mode allows no new datasets, so all are made at the start.
 """
 
+import io
 import json
 import os
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -20,11 +21,20 @@ import numpy as np
 from drivers import DeviceInfo
 from labtm.bench.calibration import Calibration, write_calibration
 from labtm.bench.parameters import BenchParameters
+from labtm.campaign import Campaign
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
 from labtm.formats import RECORDING
 from labtm.loop import Step
-from labtm.recording.layout import COUNT, EVENT_BYTES, SPARSE, Column, Dataset, columns
+from labtm.recording.layout import (
+    CALIBRATIONS,
+    COUNT,
+    EVENT_BYTES,
+    SPARSE,
+    Column,
+    Dataset,
+    columns,
+)
 
 # The oldest file format that has that mode, so that other programs with HDF5 1.10 can read it.
 LIBRARY_VERSIONS = ("v110", "v110")
@@ -40,14 +50,33 @@ class Header:
     parameters: BenchParameters
     calibration: Calibration | None
     modes: int
+    campaign: Campaign | None = None
+    in_force: Mapping[str, Any] = field(default_factory=dict)
+    """The devices' settings as they were read back."""
 
 
 class Event(NamedTuple):
-    """Something that happened before the step in row `step`: "settings" (JSON) or "warning"."""
+    """Something that happened before the step in row `step`.
+
+    `kind` is "settings" (whose `text` is JSON), "warning" or "note".
+    """
 
     step: int
     kind: str
     text: str
+
+
+class StoredCalibration(NamedTuple):
+    """A calibration as the bytes of its file, and the row of the first step that it covers."""
+
+    step: int
+    file: bytes
+
+    @classmethod
+    def of(cls, step: int, calibration: Calibration) -> "StoredCalibration":
+        with h5py.File(buffer := io.BytesIO(), "w") as file:
+            write_calibration(file, calibration)
+        return cls(step, buffer.getvalue())
 
 
 def create(path: Path, header: Header) -> None:
@@ -59,12 +88,12 @@ def create(path: Path, header: Header) -> None:
     with h5py.File(path, "x", libver=LIBRARY_VERSIONS) as file:
         _describe(file, header)
         file[COUNT] = np.int64(0)
-        for column in (*columns(config.simulated, config.run.raw_frames), *SPARSE):
-            _create_column(file, column, sizes)
+        for column in (*columns(config.simulated, config.run.raw_frames), *SPARSE, *CALIBRATIONS):
+            create_dataset(file, column, sizes)
 
 
 class Store:
-    """Appends to a whole recording."""
+    """An open recording, to which steps and events are appended."""
 
     def __init__(self, path: Path, config: Config) -> None:
         self._columns = columns(config.simulated, config.run.raw_frames)
@@ -75,7 +104,7 @@ class Store:
         self._path = path
         self.count = int(self._file[COUNT][()])
 
-    def append(self, steps: Sequence[Step], events: Sequence[Event]) -> None:
+    def append(self, steps: Sequence[Step], events: Sequence[Event | StoredCalibration]) -> None:
         """Write rows and hand them to the operating system, where a killed process leaves them."""
         if steps:
             for column in self._columns:
@@ -86,9 +115,7 @@ class Store:
                 self._extend("estimates/matrix", matrix)
                 self._extend("estimates/step", np.array([row]))
         for event in events:
-            self._extend("events/kind", np.array([event.kind.encode()]))
-            self._extend("events/text", np.array([event.text.encode()[:EVENT_BYTES]]))
-            self._extend("events/step", np.array([event.step]))
+            self._append_event(event)
         self._file.flush()
         self.count += len(steps)
         self._datasets[COUNT][()] = self.count
@@ -102,12 +129,24 @@ class Store:
     def close(self) -> None:
         self._file.close()
 
+    def _append_event(self, event: Event | StoredCalibration) -> None:
+        if isinstance(event, Event):
+            self._extend("events/kind", np.array([event.kind.encode()]))
+            self._extend("events/text", np.array([event.text.encode()[:EVENT_BYTES]]))
+            self._extend("events/step", np.array([event.step]))
+            return
+        self._extend("calibrations/bytes", np.frombuffer(event.file, np.uint8))
+        self._extend("calibrations/end", np.array([len(self._datasets["calibrations/bytes"])]))
+        self._file.flush()  # its step is what announces it, so the rest must be there before
+        self._extend("calibrations/step", np.array([event.step]))
+
     def _append_column(self, column: Column, steps: Sequence[Step]) -> None:
         values = [column.value(step) for step in steps]
         if not column.axes:
             rows = np.array([column.absent if v is None else v for v in values], column.dtype)
             self._extend(column.name, rows)
         elif column.axes == ("mode",):
+            values = [np.zeros(1) if value is None else value for value in values]
             rows = np.zeros((len(values), max(v.size for v in values)), column.dtype)
             for row, value in zip(rows, values, strict=True):
                 row[: value.size] = value
@@ -146,15 +185,19 @@ def _describe(file: h5py.File, header: Header) -> None:
         simulated=config.simulated,
         devices=json.dumps({name: asdict(info) for name, info in header.devices.items()}),
         versions=json.dumps(libraries | {"python": platform.python_version()}),
+        settings_in_force=json.dumps(dict(header.in_force)),
         window_px=header.parameters.window,
         superpixel_m=config.receiver().superpixels.pitch_m,
         focal_length_m=config.receiver().focal_length_m,
     )
+    if header.campaign is not None:
+        file.attrs["campaign"] = header.campaign.to_json()
     if header.calibration is not None:
         write_calibration(file.create_group("calibration"), header.calibration)
 
 
-def _create_column(file: h5py.File, column: Dataset, sizes: Mapping[str, int]) -> None:
+def create_dataset(file: h5py.File, column: Dataset, sizes: Mapping[str, int]) -> h5py.Dataset:
+    """An empty dataset that can grow. `sizes` gives the length of each of its further axes."""
     shape = [sizes[axis] for axis in column.axes]
     row_bytes = np.dtype(column.dtype).itemsize * int(np.prod(shape))
     dataset = file.create_dataset(
@@ -162,8 +205,9 @@ def _create_column(file: h5py.File, column: Dataset, sizes: Mapping[str, int]) -
         (0, *shape),
         column.dtype,
         maxshape=(None, *(MAX_MODES if axis == "mode" else sizes[axis] for axis in column.axes)),
-        chunks=(min(max(1, _CHUNK_BYTES // row_bytes), 256), *shape),
+        chunks=(min(max(1, _CHUNK_BYTES // row_bytes), column.most_chunk_rows), *shape),
     )
     dataset.attrs.update(
         units=column.units, description=column.description, axes=" ".join(("entry", *column.axes))
     )
+    return dataset

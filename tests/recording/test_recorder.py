@@ -51,7 +51,7 @@ def test_a_recording_holds_what_the_loop_yielded(tmp_path):
 def test_a_recording_describes_itself_to_plain_h5py(tmp_path):
     record(tmp_path / "run.h5", steps=1)
     with h5py.File(tmp_path / "run.h5") as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("labtm-recording", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("labtm-recording", 2)
         assert json.loads(file.attrs["config"])["channel"]["wavelength_nm"] == 633
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         for name in store.dataset_names(file)[1:]:
@@ -73,7 +73,7 @@ def test_the_first_formats_file_still_opens_whole():
 def test_a_file_from_a_newer_version_gets_a_clear_message(tmp_path):
     path = shutil.copy(FIXTURE, tmp_path)
     with h5py.File(path, "r+") as file:
-        file.attrs.update(format_version=2, labtm_version="9.0")
+        file.attrs.update(format_version=99, labtm_version="9.0")
     with pytest.raises(InputError, match=r"written by labtm 9\.0.*Update labtm"):
         load_recording(path)
 
