@@ -1,11 +1,12 @@
 """The window's end of the line to the bench: it polls the mailbox and says when to redraw."""
 
 import math
+import threading
 import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,8 +16,9 @@ from drivers import DeviceError
 from gui.events import Message, RunBegan, StepRate
 from gui.views.history import History, StepFigures
 from gui.views.scene import Scene
+from gui.wording import in_window_words
 from gui.worker import Command, Worker
-from labtm.controller import Activity, BenchStatus, Problem
+from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
 
 _Result = TypeVar("_Result")
@@ -27,8 +29,21 @@ _SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.08, 0.5
 _SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
 
 
+@dataclass(frozen=True)
+class _AwaitedCommand:
+    """A command whose end the window waits for; see `BenchClient.submit`."""
+
+    showing: Activity | None
+    then: Callable[[Problem | None], object] | None
+    ended: threading.Event
+    problems: list[Problem]
+
+
 class BenchClient(QObject):
-    """Holds the newest `status`, `scene` and `pace`, and the run's `history`."""
+    """The window's link to the bench's thread: it sends commands, and receives what comes back.
+
+    It holds the newest `status`, `scene` and `pace`, and the run's `history`.
+    """
 
     status_changed = pyqtSignal(arguments=())
     redraw = pyqtSignal(arguments=())
@@ -41,7 +56,8 @@ class BenchClient(QObject):
     def __init__(self, worker: Worker) -> None:
         super().__init__()
         self.worker = worker
-        self.status = worker.first_status
+        self.status = self._reported = worker.first_status
+        self._awaited: list[_AwaitedCommand] = []
         self.scene: Scene | None = None
         self.pace = StepRate()
         self.history = History(self.status.config.run)
@@ -53,8 +69,41 @@ class BenchClient(QObject):
         self._timer.timeout.connect(self._poll)
         self._timer.start(_POLL_MS)
 
-    def submit(self, command: Command) -> None:
-        self.worker.submit(command)
+    def submit(
+        self,
+        command: Command,
+        *,
+        showing: Activity | None = None,
+        then: Callable[[Problem | None], object] | None = None,
+    ) -> None:
+        """Have the bench's thread carry out a command, after those that came before it.
+
+        A command that takes long names the activity that it is `showing`. The status has that from
+        now until the command has ended, so the controls are locked before a second click can come.
+        `then` is called at the end, with the error or None. An `InputError` is then its to show.
+        """
+        if showing is None and then is None:
+            self.worker.submit(command)
+            return
+        awaited = _AwaitedCommand(showing, then, threading.Event(), [])
+
+        def watched(controller: Controller) -> object:
+            try:
+                return command(controller)
+            except Exception as error:
+                awaited.problems.append(_reworded(Problem.of(error)))
+                if then is None or not isinstance(error, InputError):
+                    raise
+                return None
+
+        self._awaited.append(awaited)
+        self.worker.submit(watched)
+        self.worker.submit(lambda controller: awaited.ended.set())
+        self._set_status(self._reported)
+
+    def report(self, problem: Problem) -> None:
+        """Show a refusal that arose in the window itself."""
+        self.worker.mailbox.post(problem)
 
     def redraw_soon(self) -> None:
         """For a page that has just come into sight."""
@@ -77,11 +126,17 @@ class BenchClient(QObject):
         """`ended` follows once no thread is left."""
         self._closing = True
         self.worker.close()
-        self._set_status(self.status)
+        self._set_status(self._reported)
 
     def _poll(self) -> None:
-        for item in self.worker.mailbox.collect():
+        ended = [awaited for awaited in self._awaited if awaited.ended.is_set()]
+        for item in self.worker.mailbox.collect():  # which brings the status after those commands
             self._receive(item)
+        for awaited in ended:
+            self._awaited.remove(awaited)
+            self._set_status(self._reported)
+            if awaited.then is not None:
+                awaited.then(next(iter(awaited.problems), None))
         for job in [job for job in self._jobs if job[0].done()]:
             self._jobs.remove(job)
             self._finish(*job)
@@ -105,12 +160,22 @@ class BenchClient(QObject):
                 self.scene = item
             case StepRate():
                 self.pace = item
+            case Problem():
+                self.received.emit(_reworded(item))
+            case Message(text, warning):
+                self.received.emit(Message(in_window_words(text), warning))
             case _:
                 self.received.emit(item)
         self._stale = True
 
     def _set_status(self, status: BenchStatus) -> None:
-        status = replace(status, activity=Activity.CLOSING) if self._closing else status
+        self._reported = status
+        showing = next((a.showing for a in self._awaited if a.showing), status.activity)
+        status = replace(
+            status,
+            activity=Activity.CLOSING if self._closing else showing,
+            fault=status.fault and _reworded(status.fault),
+        )
         if status.config.simulated != self.status.config.simulated:
             self.scene, self.history = None, History(status.config.run)
             self.bench_replaced.emit()
@@ -127,7 +192,7 @@ class BenchClient(QObject):
             return
         if not isinstance(error, InputError | DeviceError):
             traceback.print_exception(error)
-        self.received.emit(Problem.of(error))
+        self._receive(Problem.of(error))
 
     def _draw(self) -> None:
         """Paint at once, to learn how long it takes, and so when it may be done again."""
@@ -140,3 +205,7 @@ class BenchClient(QObject):
         share = _SHARE_OF_A_BUSY_LOOP if busy else _SHARE_OF_A_PACED_LOOP
         period_s = (time.perf_counter() - began_s) / share
         self._due_s = began_s + min(max(period_s, _SHORTEST_REDRAW_S), _LONGEST_REDRAW_S)
+
+
+def _reworded(problem: Problem) -> Problem:
+    return Problem(in_window_words(problem.cause), in_window_words(problem.remedy))

@@ -15,7 +15,10 @@ from gui.widgets.pieces import in_pieces
 
 
 class PageSpec(NamedTuple):
-    """`module` is in `gui.pages`, and holds a class named like it, ending in Page."""
+    """A page's module in `gui.pages`, its tab's title, and the line of explanation above it.
+
+    The module holds a class named like it: `sensor_view` holds `SensorViewPage`.
+    """
 
     module: str
     title: str
@@ -88,7 +91,7 @@ class PageDock(QDockWidget):
         return import_module(f"gui.pages.{self.spec.module}")
 
     def _build(self, module: ModuleType) -> Iterator[None]:
-        page = getattr(module, f"{self.spec.module.capitalize()}Page")(self._client)
+        page = getattr(module, f"{self.spec.module.title().replace('_', '')}Page")(self._client)
         yield
         yield from page.finish()
         page.ensurePolished()

@@ -1,5 +1,6 @@
 """The main window: puts the toolbar, the pages and the menus together, and remembers the layout."""
 
+import zlib
 from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QSettings, Qt
@@ -19,7 +20,9 @@ from labtm.errors import InputError
 from labtm.files.names import dated_name
 from labtm.files.output import atomic_write
 
-_LAYOUT_VERSION = 1
+# A layout that was saved with other pages has no place for the new ones, and is not restored.
+_LAYOUT_VERSION = zlib.crc32(" ".join(spec.module for spec in TABS).encode()) >> 1
+_TAB_KEYS = [f"{modifier}+{digit}" for modifier in ("Ctrl", "Alt") for digit in "1234567890"]
 _Area = Qt.DockWidgetArea
 
 
@@ -72,8 +75,8 @@ class MainWindow(QMainWindow):
         controls = RunControls(self.client)
         panels = [self._toggle("controls", "Ctrl+K"), self._toggle("messages", "Ctrl+M")]
         tabs = [
-            action(self, s.title, f"Ctrl+{n % 10}", s.caption, self.docks[s.module].bring_forward)
-            for n, s in enumerate(TABS, 1)
+            action(self, s.title, keys, s.caption, self.docks[s.module].bring_forward)
+            for s, keys in zip(TABS, _TAB_KEYS, strict=False)
         ]
         menus = QMenuBar(self)
         for title, entries in {

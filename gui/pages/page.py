@@ -16,7 +16,7 @@ _Editor = TypeVar("_Editor", bound=Editor)
 
 
 class Page(QWidget):
-    """Follows the link. A page that nobody can see is not redrawn, and so costs nothing."""
+    """The base of every page. A page that nobody can see is not redrawn, and so costs nothing."""
 
     shows_light = True
     """Whether it shows what the connected bench has measured."""
@@ -35,18 +35,19 @@ class Page(QWidget):
         return iter(())
 
     def redraw(self) -> None:
-        """Show the link's scene and history."""
+        """Show the client's scene and history."""
 
     def show_status(self, status: BenchStatus) -> None:
         """Enable and disable the controls."""
 
     def receive(self, event: object) -> None:
-        """Take one of the link's other events."""
+        """Take one of the client's other events."""
 
     def bound(self, editor: _Editor) -> _Editor:
         """Have an editor show the bench's setting, and change it."""
         self._editors.append(editor)
         editor.edited.connect(self.change)
+        editor.refused.connect(self.client.report)
         return editor
 
     def change(self, settings: Mapping[str, Any]) -> None:

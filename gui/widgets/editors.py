@@ -5,42 +5,37 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from PyQt6.QtCore import pyqtSignal
-from PyQt6.QtGui import QValidator
-from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox, QLineEdit, QSizePolicy, QWidget
+from PyQt6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QWidget
 
 from gui.widgets.files import ask_to_open
-from gui.widgets.parts import button, choice, ignore_wheel, row
+from gui.widgets.number_box import NumberBox
+from gui.widgets.parts import button, choice, row
 from labtm.config.schema import all_settings, allowed, holds, limits
+from labtm.controller import Problem
 
-_UNITS = {"_m_s": " m/s", "_ms": " ms", "_mm": " mm", "_um": " µm", "_deg": "°", "_px": " px"}
-
-
-class NumberBox(QDoubleSpinBox):
-    """Takes a decimal point or comma, shows no trailing zeros, and reports only whole entries."""
-
-    def __init__(self, low: float, high: float, step: float, unit: str, whole: bool) -> None:
-        super().__init__()
-        self.unknown = False
-        self.setDecimals(0 if whole else 6)
-        self.setRange(low, high)
-        self.setSingleStep(step)
-        self.setSuffix(unit)
-        self.setKeyboardTracking(False)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.setMinimumWidth(96)
-        ignore_wheel(self)
-
-    def textFromValue(self, value: float) -> str:
-        return "–" if self.unknown else f"{value:.6f}".rstrip("0").rstrip(".")
-
-    def validate(self, text: str | None, position: int) -> tuple[QValidator.State, str, int]:
-        return super().validate((text or "").replace(",", "."), position)
+_UNITS = {
+    "_m_s": " m/s",
+    "_ms": " ms",
+    "_s": " s",
+    "_mm": " mm",
+    "_um": " µm",
+    "_nm": " nm",
+    "_m": " m",
+    "_deg": "°",
+    "_px": " px",
+}
+_WITHOUT_LIMIT = 2.0**53
 
 
 class Editor(QWidget):
-    """Edits the setting `key`. `edited` reports what a person did, never what `display` did."""
+    """The control for the setting `key`.
+
+    `edited` reports what a person entered, never what `display` did. `refused` reports an entry
+    that cannot be a value of the setting.
+    """
 
     edited = pyqtSignal(dict, arguments=["settings"])
+    refused = pyqtSignal(Problem, arguments=["problem"])
 
     def __init__(self, key: str) -> None:
         super().__init__()
@@ -63,6 +58,8 @@ class Editor(QWidget):
 
 
 class ChoiceEditor(Editor):
+    """A list to choose from. `options` holds each entry's text and its value."""
+
     def __init__(self, key: str, options: Mapping[str, Any]) -> None:
         super().__init__(key)
         self.box = choice(key, "", options)
@@ -87,15 +84,21 @@ class ChoiceEditor(Editor):
 
 
 class NumberEditor(Editor):
-    """A setting that may be left out has a box "auto"; unticking it starts from `suggestion`."""
+    """A number box, with a tick box "auto" if the setting may be left to labtm.
+
+    Unticking that keeps the value in force, or where none is known starts from `suggestion`.
+    """
 
     def __init__(self, key: str, step: float, suggestion: float) -> None:
         super().__init__(key)
         bounds, self._whole = limits(self.field.metadata), holds(self.field, int)
+        low = bounds.get("ge", bounds.get("gt", -_WITHOUT_LIMIT))
+        high = bounds.get("le", bounds.get("lt", _WITHOUT_LIMIT))
         unit = next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
-        self._suggestion, self._unit = suggestion, unit
-        self.box = NumberBox(bounds["ge"], bounds["le"], step, unit, self._whole)
+        self._suggestion = suggestion
+        self.box = NumberBox(low, high, step, unit, self._whole)
         self.box.valueChanged.connect(self._report_number)
+        self.box.refused.connect(self.refused)
         self.auto = QCheckBox("auto")
         self.auto.clicked.connect(self._report_number)
         self._lay_out(self.box, *[self.auto] * holds(self.field, type(None)))
@@ -105,9 +108,10 @@ class NumberEditor(Editor):
         self.auto.setChecked(value is None)
         self.box.blockSignals(True)
         self.box.setEnabled(value is not None)
-        self.box.unknown = shown is None
-        self.box.setSuffix("" if shown is None else self._unit)
-        self.box.setValue(self._suggestion if shown is None else shown)
+        if shown is None:
+            self.box.show_unknown(self._suggestion)
+        else:
+            self.box.setValue(shown)
         self.box.blockSignals(False)
 
     def _report_number(self) -> None:
@@ -116,6 +120,8 @@ class NumberEditor(Editor):
 
 
 class SwitchEditor(Editor):
+    """A tick box for a setting that is true or false."""
+
     def __init__(self, key: str, text: str) -> None:
         super().__init__(key)
         self.box = QCheckBox(text)
@@ -127,7 +133,7 @@ class SwitchEditor(Editor):
 
 
 class TextEditor(Editor):
-    """Text, a path, or paths separated by semicolons. Nothing at all stands for the default."""
+    """A line for text, a path, or paths separated by semicolons. Empty, it means the default."""
 
     def __init__(self, key: str, placeholder: str = "") -> None:
         super().__init__(key)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QPushButton, QWidget
+from PyQt6.QtWidgets import QFileDialog, QMessageBox, QPushButton, QWidget
+
+from labtm.errors import InputError
 
 HDF5 = "HDF5 files (*.h5 *.hdf5);;All files (*)"
 
@@ -17,15 +19,66 @@ def ask_to_open(parent: QWidget, title: str, kinds: str, chosen: Callable[[Path]
 
 
 def ask_to_save(
-    parent: QWidget, title: str, kinds: str, suggestion: Path, chosen: Callable[[Path], object]
+    parent: QWidget,
+    title: str,
+    kinds: str,
+    suggestion: Path,
+    chosen: Callable[[Path], object],
+    replaces: bool = True,
 ) -> None:
-    """The dialog asks before it returns the name of a file that exists."""
-    dialog = _dialog(parent, title, kinds, chosen)
+    """The name that is chosen ends like `suggestion`.
+
+    If the caller `replaces` files, the person is asked before one that exists is chosen.
+    """
+
+    def complete(typed: Path) -> None:
+        path = with_ending(typed, suggestion.suffix)
+        if replaces and path != typed and path.exists():  # the dialog has asked only about `typed`
+            _ask_to_replace(parent, path, chosen)
+        else:
+            chosen(path)
+
+    dialog = _dialog(parent, title, kinds, complete)
+    dialog.setOption(QFileDialog.Option.DontConfirmOverwrite, not replaces)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suggestion.suffix)
     dialog.setDirectory(str(suggestion.absolute().parent))
     dialog.selectFile(suggestion.name)
     dialog.open()
+
+
+def with_ending(path: Path, suffix: str) -> Path:
+    """Add a suffix that the name lacks. A dot within the name, as in "rytov 0.5", is kept."""
+    endings = (suffix, ".hdf5") if suffix == ".h5" else suffix
+    return path if path.name.lower().endswith(endings) else path.with_name(path.name + suffix)
+
+
+def new_hdf5_file(typed: str) -> Path:
+    """The path for a typed name, ending in .h5. Raises `InputError` unless it is a new file's."""
+    remedy = "Give the name of a new file in an existing folder."
+    try:
+        named = Path(typed.strip()).expanduser().absolute()
+        if not typed.strip() or named.is_dir():
+            raise InputError("The file has no name.", remedy)
+        path = with_ending(named, ".h5")
+        if path.exists():
+            raise InputError(f"{path.name} exists already.", remedy)
+        if not path.parent.is_dir():
+            raise InputError(f"The folder {path.parent} does not exist.", remedy)
+    except (OSError, RuntimeError) as error:  # a name that is too long, or "~" of an unknown user
+        raise InputError(f"“{typed[:80]}” cannot be the name of a file.", remedy) from error
+    return path
+
+
+def _ask_to_replace(parent: QWidget, path: Path, chosen: Callable[[Path], object]) -> None:
+    answers = QMessageBox.StandardButton
+    text = f"{path.name} exists already. Do you want to replace it?"
+    box = QMessageBox(QMessageBox.Icon.Warning, "Replace", text, answers.Yes | answers.No, parent)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(answers.No)
+    box.accepted.connect(lambda: chosen(path))
+    box.open()
 
 
 def _dialog(
@@ -38,7 +91,7 @@ def _dialog(
 
 
 class ReportButton(QPushButton):
-    """Is there once a report has been written, and shows it in the browser."""
+    """A button that shows a report in the browser. It is hidden until there is a report."""
 
     def __init__(self) -> None:
         super().__init__("Show the report")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from html import escape
 
 from PyQt6.QtCore import QEvent, QObject, Qt
-from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PyQt6.QtGui import QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -23,7 +23,8 @@ from gui import theme
 
 
 def button(text: str, tooltip: str, action: Callable[[], object], tone: str = "") -> QPushButton:
-    made = QPushButton(text)
+    """A button that takes a double click for one click."""
+    made = _SingleClickButton(text)
     made.setToolTip(tooltip)
     made.clicked.connect(lambda: action())
     theme.set_tone(made, tone)
@@ -113,7 +114,16 @@ def ignore_wheel(widget: QWidget) -> None:
     QObject.installEventFilter(widget, guard)
 
 
+class _SingleClickButton(QPushButton):
+    """A button that ignores the second click of a double click."""
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        """Qt's own handler would press the button again."""
+
+
 class _WheelGuard(QObject):
+    """An event filter that keeps the mouse wheel from a control."""
+
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if isinstance(event, QWheelEvent):
             event.ignore()

@@ -20,11 +20,18 @@ class Readout(QWidget):
     def __init__(self, caption: str, tooltip: str, colour: str = theme.TEXT) -> None:
         super().__init__()
         self.caption, self.value, self.detail = caption, "–", ""
-        self._colour = colour
+        self.colour = colour
         self.setToolTip(tooltip)
         self.setAccessibleName(caption)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(QSize(80, 70))
+
+    def restyle(self, colour: str, caption: str | None = None) -> None:
+        """Give the value another colour, and optionally another caption."""
+        if (colour, caption or self.caption) != (self.colour, self.caption):
+            self.colour, self.caption = colour, caption or self.caption
+            self.setAccessibleName(self.caption)
+            self.update()
 
     def display(self, value: str, detail: str = "") -> None:
         if (value, detail) != (self.value, self.detail):
@@ -42,7 +49,7 @@ class Readout(QWidget):
         large = min(height - 2 * small - 24, 0.29 * width)
         for text, pixels, colour, middle in (
             (self.caption, small + 1, theme.MUTED, 7 + small * 0.65),
-            (self.value, large, self._colour, height / 2 + (0 if self.detail else small / 2)),
+            (self.value, large, self.colour, height / 2 + (0 if self.detail else small / 2)),
             (self.detail, small, theme.MUTED, height - 7 - small * 0.65),
         ):
             bold = pixels == large

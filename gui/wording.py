@@ -1,0 +1,17 @@
+"""Rewords the library's messages for the window, which has pages and fields, not options."""
+
+import re
+
+_REPLACEMENTS = {
+    r",? or add --force to overwrite it": "",
+    r"with `labtm align`": "on the Alignment page",
+    r"`labtm align`": "the Alignment page",
+    r"with `labtm calibrate`": "on the Calibration page",
+    r"`?camera\.exposure_ms`?": "the exposure",
+}
+
+
+def in_window_words(text: str) -> str:
+    for pattern, words in _REPLACEMENTS.items():
+        text = re.sub(pattern, words, text)
+    return text
