@@ -200,8 +200,7 @@ class BenchClient(QObject):
         self.redraw.emit()
         for _ in range(2):  # a plot's scene tells its view, which then asks to be painted
             QCoreApplication.sendPostedEvents()
-        paced = self.status.config.simulated and not self.worker.full_speed
-        busy = self.status.activity is Activity.RUNNING and not paced
+        busy = self.status.activity is Activity.RUNNING and not self.worker.paced
         share = _SHARE_OF_A_BUSY_LOOP if busy else _SHARE_OF_A_PACED_LOOP
         period_s = (time.perf_counter() - began_s) / share
         self._due_s = began_s + min(max(period_s, _SHORTEST_REDRAW_S), _LONGEST_REDRAW_S)

@@ -82,12 +82,13 @@ class RunControls(QToolBar):
         self._step.setEnabled(activity.ready)
         self._reset.setEnabled(activity.ready)
         self._stop.setEnabled(
-            activity in (Activity.ALIGNING, Activity.CALIBRATING)
+            activity in (Activity.ALIGNING, Activity.CALIBRATING, Activity.RECOVERING)
             or (activity.ready and (activity is not Activity.STOPPED or status.lit or recording))
         )
         self._record.setEnabled(activity.ready or (recording and activity is Activity.FAULT))
         self._record.setChecked(recording)
         self._full_speed.setVisible(status.config.simulated)
+        self._full_speed.setEnabled(status.config.simulated and not status.in_campaign)
 
     def _end(self) -> None:
         self._client.worker.mailbox.cancelled.set()

@@ -42,7 +42,7 @@ class Worker:
         """Otherwise simulated devices are slowed so that a person can follow."""
         self._controller = Controller(config, ask=self.mailbox.ask, on_status=self.mailbox.publish)
         self._step_times: deque[float] = deque(maxlen=_RATE_STEPS)
-        self.first_status = self._controller.status()
+        self.first_status = self._status = self._controller.status()
         self._commands: SimpleQueue[Command] = SimpleQueue()
         self._due_s = 0.0
         self._forwarder = LogForwarder(self.mailbox)
@@ -54,6 +54,11 @@ class Worker:
     @property
     def ended(self) -> bool:
         return not self._thread.is_alive()
+
+    @property
+    def paced(self) -> bool:
+        """Whether steps are slowed, which a campaign's never are."""
+        return self._status.config.simulated and not (self.full_speed or self._status.in_campaign)
 
     def submit(self, command: Command) -> None:
         self._commands.put(command)
@@ -80,12 +85,11 @@ class Worker:
                 logging.getLogger(name).removeHandler(self._forwarder)
 
     def _next_command(self) -> Command:
-        if self._controller.activity not in (Activity.RUNNING, Activity.ALIGNING):
+        if not self._controller.activity.ongoing:
             return self._commands.get()
         with suppress(Empty):
             return self._commands.get(timeout=max(0, self._due_s - time.monotonic()))
-        paced = self._controller.config.simulated and not self.full_speed
-        self._due_s = time.monotonic() + paced / PACED_STEPS_PER_S
+        self._due_s = time.monotonic() + self.paced / PACED_STEPS_PER_S
         return Controller.go_on
 
     def _attempt(self, command: Command) -> None:
@@ -105,7 +109,13 @@ class Worker:
         times = self._step_times
         rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else math.nan
         self.mailbox.publish(StepRate(rate, controller.steps_recorded))
-        self.mailbox.publish(controller.status())
+        self._publish_progress()
+        self._status = controller.status()
+        self.mailbox.publish(self._status)
+
+    def _publish_progress(self) -> None:
+        if (progress := self._controller.campaign_progress) is not None:
+            self.mailbox.publish(progress)
 
     def _pass_on(self, measured: object) -> None:
         controller, mailbox = self._controller, self.mailbox
@@ -115,7 +125,9 @@ class Worker:
                 mailbox.post(RunBegan(controller.config.run))
             mailbox.post(StepFigures.of(measured))
             mailbox.publish(Scene.of(controller, measured.readings))
-            if controller.config.run.realizations is not None and controller.finished:
+            limited = controller.config.run.realizations is not None or self._status.in_campaign
+            if limited and controller.finished:
+                self._publish_progress()
                 controller.stop()
         elif isinstance(measured, Reading):
             mailbox.publish(Scene.of(controller, {BY_HAND: measured}))

@@ -7,10 +7,10 @@ import pyqtgraph as pg
 from numpy.typing import NDArray
 
 from gui.views.picture import Picture
+from labtm.analysis.phase_colours import phase_colours
 
 Pixels = NDArray[np.uint8]
 
-_MAPS = {"phase": "CET-C6", "heat": "inferno"}
 _BLACK, _SATURATED = np.array([0, 0, 0, 255, 255, 40, 40, 255], np.uint8).view(np.uint32)
 _SHADES = 128
 
@@ -53,7 +53,10 @@ def _channels(pixels: NDArray[np.uint32]) -> Pixels:
 
 @cache
 def _table(style: str) -> NDArray[np.uint32]:
-    shades = pg.ColorMap([0, 1], ["k", "w"]) if style == "grey" else pg.colormap.get(_MAPS[style])
+    if style == "phase":
+        opaque = np.column_stack([phase_colours(256), np.ones(256)])
+        return np.asarray(np.rint(255 * opaque).astype(np.uint8).view(np.uint32).ravel())
+    shades = pg.ColorMap([0, 1], ["k", "w"]) if style == "grey" else pg.colormap.get("inferno")
     return np.asarray(shades.getLookupTable(nPts=256, alpha=True).view(np.uint32).ravel())
 
 

@@ -1,63 +1,124 @@
 """Pictures in their true proportions, with titles, axes and a colour legend."""
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF, Qt
-from PyQt6.QtGui import QColor, QFontMetricsF, QResizeEvent
-from PyQt6.QtWidgets import QGraphicsEllipseItem, QGraphicsSimpleTextItem, QSizePolicy
+from PyQt6.QtCore import QEvent, QPoint, QRectF, Qt
+from PyQt6.QtGui import QMouseEvent, QResizeEvent
+from PyQt6.QtWidgets import QSizePolicy
 
 from gui import theme
-from gui.views.picture import Extent, Picture
-from gui.widgets.colours import colour, scale
+from gui.views.picture import Picture, as_intensity, value_in_words
+from gui.widgets.parts import button, label
+from gui.widgets.picture_parts import (
+    BOTTOM_AXIS_PX,
+    LEFT_AXIS_PX,
+    LEGEND_AXIS_PX,
+    ColourLegend,
+    PictureTile,
+    make_axis,
+)
 from gui.widgets.pieces import in_pieces
 
-_TITLE, _LEFT, _BOTTOM, _GAP = 28, 64, 42, 26
-_BAR, _BAR_GAP, _BAR_AXIS = 16, 12, 62
-_PHASE_TICKS = [[(-3.1415, "−π"), (0, "0"), (3.1415, "π")]]
+_LEGEND_PX, _LEGEND_GAP_PX = 16, 12
+_SMALLEST_WITH_AXES_PX = 100
+
+
+class _Margins(NamedTuple):
+    """The room in pixels around the whole grid, above each picture, and between two columns."""
+
+    left: int
+    right: int
+    bottom: int
+    title: int
+    gap: int
+
+
+_WITH_AXES = _Margins(
+    LEFT_AXIS_PX, _LEGEND_GAP_PX + _LEGEND_PX + LEGEND_AXIS_PX, BOTTOM_AXIS_PX, 28, 26
+)
+_BARE = _Margins(2, 2, 2, 22, 8)
 
 
 class PictureGrid(pg.GraphicsView):  # type: ignore[misc]
-    """A grid of pictures that share their extent and their scale. The wheel zooms them together."""
+    """A grid of pictures that share their extent and their scale.
+
+    The wheel zooms them together, and `reading` gives the value under the pointer. Where axes and
+    legend would leave the pictures too little room, they are left out.
+    """
 
     def __init__(self, rows: int = 1, columns: int = 1) -> None:
         super().__init__(background=theme.BACKGROUND)
         self.pictures: Sequence[Picture] = ()
+        """As they are shown, so with fields turned into intensities if that was asked for."""
+        self._given: Sequence[Picture] = ()
         self._shape = rows, columns
         self._root = pg.GraphicsWidget()
         self.addItem(self._root)
         self._root.setOpacity(0)  # hidden axes would shrink to nothing
-        self._tiles: list[_Tile] = []
-        self._built = False
+        self._tiles: list[PictureTile] = []
+        self._built = self._intensity = False
+        self._pointer: QPoint | None = None
+        self.reading = label(look="reading")
+        self.reading.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.reset = button("Reset zoom", "A double click does this too.", self.reset_zoom)
+        self.reset.setObjectName("overlay")
+        for overlay in (self.reading, self.reset):
+            overlay.setParent(self)
+            overlay.hide()
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.setMinimumSize(_LEFT + _BAR_AXIS + 60 * columns + 40, _BOTTOM + 70 * rows)
+        self.setMinimumSize(70 * columns + 40, 70 * rows)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         in_pieces(self._build(), self)
 
     def display(self, *pictures: Picture) -> None:
         """Tiles that are left over stay empty."""
-        before, self.pictures = self.pictures, pictures
-        if self._built:
+        before, self._given = self.pictures, pictures
+        self.pictures = tuple(map(as_intensity, pictures)) if self._intensity else pictures
+        if self._built and pictures:
             self._draw(before)
+
+    def show_intensity(self, intensity: bool) -> None:
+        """Show complex fields by their intensity, or else by phase and amplitude."""
+        self._intensity = intensity
+        self.display(*self._given)
+
+    def reset_zoom(self) -> None:
+        for tile in self._tiles if self.pictures else ():
+            tile.frame(self.pictures[0].extent)
+        self.reset.hide()
+        self._show_reading()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         if self.__dict__.get("_built") and self.pictures:  # the base class's __init__ calls this
             self._arrange()
 
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        super().mouseMoveEvent(event)
+        self._pointer = event.position().toPoint()
+        self._show_reading()
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        super().leaveEvent(event)
+        self._pointer = None
+        self._show_reading()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        self.reset_zoom()
+
     def _build(self) -> Iterator[None]:
         (rows, columns), root, tiles = self._shape, self._root, self._tiles
         for _ in range(rows * columns):
-            tiles.append(_Tile(root))
+            tiles.append(PictureTile(root))
             box = tiles[-1].box
             box.sigRangeChangedManually.connect(lambda _, box=box: self._follow(box))
             yield
-        self._legend = _Legend(root)
+        self._legend = ColourLegend(root)
         yield
-        self._y_axes = [_axis("left", tile.box, root) for tile in tiles[::columns]]
-        self._x_axes = [_axis("bottom", tile.box, root) for tile in tiles[-columns:]]
+        self._y_axes = [make_axis("left", tile.box, root) for tile in tiles[::columns]]
+        self._x_axes = [make_axis("bottom", tile.box, root) for tile in tiles[-columns:]]
         yield
         self._built = True
         if self.pictures:
@@ -72,137 +133,71 @@ class PictureGrid(pg.GraphicsView):  # type: ignore[misc]
             for name, axes in (("x", self._x_axes), ("y", self._y_axes)):
                 for axis in axes:
                     axis.setLabel(f"{name} ({first.unit})", color=theme.MUTED)
-            for tile in self._tiles:
-                tile.frame(first.extent)
-            self.setToolTip(
-                "Colour is phase in rad; brightness is amplitude, relative to the picture's peak."
-                if first.style == "field"
-                else f"The scale gives {first.quantity}."
-            )
+            self.reset_zoom()
             self._arrange()
             self._root.setOpacity(1)
+        self._show_reading()
+
+    def _tile_size(self, margins: _Margins) -> tuple[int, int]:
+        (rows, columns), extent = self._shape, self.pictures[0].extent
+        across = self.width() - margins.left - margins.right - (columns - 1) * margins.gap
+        down = self.height() - rows * margins.title - margins.bottom
+        zoom = max(0, min(across / columns / extent.width, down / rows / extent.height))
+        return int(extent.width * zoom), int(extent.height * zoom)
 
     def _arrange(self) -> None:
-        (rows, columns), extent = self._shape, self.pictures[0].extent
-        beside = _LEFT + _BAR_GAP + _BAR + _BAR_AXIS + (columns - 1) * _GAP
-        above_below = rows * _TITLE + _BOTTOM
-        zoom = min(
-            (self.width() - beside) / columns / extent.width,
-            (self.height() - above_below) / rows / extent.height,
+        rows, columns = self._shape
+        with_axes = max(self._tile_size(_WITH_AXES)) >= _SMALLEST_WITH_AXES_PX
+        margins = _WITH_AXES if with_axes else _BARE
+        width, height = self._tile_size(margins)
+        across, down = (
+            columns * (width + margins.gap) - margins.gap,
+            rows * (height + margins.title),
         )
-        width, height = int(extent.width * zoom), int(extent.height * zoom)
-        left = (self.width() - beside - columns * width) // 2 + _LEFT
-        top = (self.height() - above_below - rows * height) // 2 + _TITLE
+        left = (self.width() + margins.left - margins.right - across) // 2
+        top = (self.height() - margins.bottom - down) // 2 + margins.title
+        room_for_title = self.width() - margins.gap if columns == 1 else width + margins.gap - 10
         for place, tile in enumerate(self._tiles):
             row, column = divmod(place, columns)
-            x, y = left + column * (width + _GAP), top + row * (height + _TITLE)
-            tile.place(
-                QRectF(x, y, width, height),
-                self.width() if len(self._tiles) == 1 else width + _GAP + 16,
-            )
+            x, y = left + column * (width + margins.gap), top + row * (height + margins.title)
+            tile.place(QRectF(x, y, width, height), room_for_title)
+        bottom, right = top + down - margins.title, left + across
         for axis in self._y_axes:
-            axis.setGeometry(left - _LEFT + 4, axis.linkedView().y(), _LEFT - 4, height)
-        bottom = top + rows * (height + _TITLE) - _TITLE
+            axis.setGeometry(
+                left - LEFT_AXIS_PX + 4, axis.linkedView().y(), LEFT_AXIS_PX - 4, height
+            )
         for axis in self._x_axes:
-            axis.setGeometry(axis.linkedView().x(), bottom, width, _BOTTOM - 2)
-        right = left + columns * (width + _GAP) - _GAP
-        self._legend.place(QRectF(right + _BAR_GAP, top, _BAR, bottom - top))
+            axis.setGeometry(axis.linkedView().x(), bottom, width, BOTTOM_AXIS_PX - 2)
+        self._legend.place(QRectF(right + _LEGEND_GAP_PX, top, _LEGEND_PX, bottom - top))
+        self._legend.set_opacity(with_axes)
+        for axis in (*self._x_axes, *self._y_axes):
+            axis.setOpacity(with_axes)
+        self.reset.adjustSize()
+        self.reset.move(max(0, right - self.reset.width() - 3), top + 3)
 
     def _follow(self, leader: Any) -> None:
+        seen, whole = leader.viewRect(), self.pictures[0].extent if self.pictures else None
         for tile in self._tiles:
-            tile.box.setRange(leader.viewRect(), padding=0)
+            tile.box.setRange(seen, padding=0)
+        self.reset.setVisible(whole is not None and seen.width() < 0.999 * whole.width)
+        self._show_reading()
 
+    def _show_reading(self) -> None:
+        """It stands beside the pointer, on the side where it fits."""
+        words = "" if self._pointer is None else self._words_at(self._pointer)
+        if words and self._pointer is not None:
+            self.reading.setText(words)
+            self.reading.adjustSize()
+            x, y = self._pointer.x() + 14, self._pointer.y() + 18
+            if y + self.reading.height() > self.height():
+                y = self._pointer.y() - 6 - self.reading.height()
+            self.reading.move(max(0, min(x, self.width() - self.reading.width())), max(0, y))
+        self.reading.setVisible(bool(words))
 
-class _Tile:
-    def __init__(self, parent: Any) -> None:
-        self.box = pg.ViewBox(invertY=True, enableMenu=False, defaultPadding=0)
-        self.box.setParentItem(parent)
-        self.box.disableAutoRange()
-        self.box.setBackgroundColor("k")
-        self._image = pg.ImageItem(axisOrder="row-major")
-        self._outline = QGraphicsEllipseItem()
-        self._outline.setPen(pg.mkPen(255, 255, 255, 90, style=Qt.PenStyle.DashLine))
-        self.box.addItem(self._image)
-        self.box.addItem(self._outline)
-        self._title = QGraphicsSimpleTextItem(parent)
-        self._title.setBrush(QColor(theme.TEXT))
-        self._text, self._room = "", 0.0
-        self._geometry: tuple[object, ...] = ()
-
-    def display(self, picture: Picture | None) -> None:
-        self._image.setVisible(picture is not None)
-        self._outline.setVisible(picture is not None and picture.circle is not None)
-        if (text := picture.title if picture else "") != self._text:
-            self._text = text
-            self._write_title()
-        if picture is None:
-            return
-        self._image.setImage(colour(picture), autoLevels=False)
-        if (geometry := (picture.values.shape, picture.extent, picture.circle)) != self._geometry:
-            self._geometry, radius = geometry, picture.circle or 0
-            self._image.setRect(QRectF(*picture.extent))
-            self._outline.setRect(-radius, -radius, 2 * radius, 2 * radius)
-
-    def frame(self, extent: Extent) -> None:
-        left, top, width, height = extent
-        self.box.setLimits(xMin=left, xMax=left + width, yMin=top, yMax=top + height)
-        self.box.setRange(QRectF(*extent), padding=0)
-
-    def place(self, rectangle: QRectF, room_for_title: float) -> None:
-        self.box.setGeometry(rectangle)
-        self._room = room_for_title - _GAP
-        self._write_title()
-
-    def _write_title(self) -> None:
-        font = theme.font(16)
-        if (width := QFontMetricsF(font).horizontalAdvance(self._text)) > self._room > 0:
-            font = theme.font(int(16 * self._room / width))
-        self._title.setFont(font)
-        self._title.setText(self._text)
-        box, size = self.box.geometry(), self._title.boundingRect()
-        self._title.setPos(round(box.center().x() - size.width() / 2), box.y() - size.height() - 3)
-
-
-class _Legend:
-    def __init__(self, parent: Any) -> None:
-        self._box = pg.ViewBox(enableMenu=False, enableMouse=False)
-        self._box.setParentItem(parent)
-        self._strip = pg.ImageItem(axisOrder="row-major")
-        self._box.addItem(self._strip)
-        self._axis = _axis("right", self._box, parent)
-        self._shown: tuple[object, ...] = ()
-
-    def display(self, picture: Picture) -> None:
-        if (shown := (picture.style, picture.quantity, picture.limits)) == self._shown:
-            return
-        self._shown, (low, high) = shown, picture.limits
-        rectangle = QRectF(0, low, 1, high - low)
-        self._strip.setImage(scale(picture.style), autoLevels=False, rect=rectangle)
-        self._box.setRange(rectangle, padding=0)
-        self._axis.setTicks(_PHASE_TICKS if picture.style in ("field", "phase") else None)
-        self._axis.setLabel(picture.quantity, color=theme.MUTED)
-
-    def place(self, rectangle: QRectF) -> None:
-        self._box.setGeometry(rectangle)
-        self._axis.setGeometry(rectangle.right(), rectangle.y(), _BAR_AXIS - 4, rectangle.height())
-
-
-class _Axis(pg.AxisItem):  # type: ignore[misc]
-    def tickSpacing(self, low: float, high: float, length_px: float) -> list[tuple[float, float]]:
-        """The finest round spacing at which the numbers stay apart, however small the picture."""
-        apart_px = max(40 if self.orientation == "bottom" else 26, length_px / 7)
-        least = (abs(high - low) or 1) * apart_px / max(length_px, 1)
-        decade = 10.0 ** math.floor(math.log10(least))
-        return [(next(n * decade for n in (1, 2, 5, 10, 20) if n * decade >= least), 0)]
-
-
-def _axis(side: str, box: Any, parent: Any) -> Any:
-    axis = _Axis(side, theme.FAINT, theme.MUTED, linkView=box, parent=parent, maxTickLength=4)
-    axis.enableAutoSIPrefix(False)
-    axis.setStyle(tickFont=theme.font(12), hideOverlappingLabels=False)
-    axis.label.setFont(theme.font(13))
-    if side == "bottom":
-        axis.setHeight(_BOTTOM - 2)
-    else:
-        axis.setWidth(_LEFT - 4 if side == "left" else _BAR_AXIS - 4)
-    return axis
+    def _words_at(self, pointer: QPoint) -> str:
+        point = self.mapToScene(pointer)
+        for tile, picture in zip(self._tiles, self.pictures, strict=False):
+            if tile.box.geometry().contains(point):
+                place = tile.box.mapSceneToView(point)
+                return value_in_words(picture, place.x(), place.y())
+        return ""
