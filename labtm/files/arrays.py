@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from labtm.errors import InputError
 from labtm.files.matlab import variables
 from labtm.files.source import check_input, decoding, dimensions, first_bytes
+from labtm.formats import open_without_lock
 
 MAX_VALUES = 2**27
 NPY_MAGIC = b"\x93NUMPY"
@@ -136,7 +137,7 @@ def _open_hdf5(path: Path, matlab: bool) -> Iterator[list[StoredArray]]:
         if isinstance(item, h5py.Dataset) and not name.startswith("#"):
             arrays.append(_hdf5_array(name, item, matlab))
 
-    with h5py.File(path, "r") as file:
+    with open_without_lock(path) as file:
         file.visititems(note)
         yield arrays
 

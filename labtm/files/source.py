@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from labtm.errors import InputError
+from labtm.formats import read_failure
+from labtm.formats import reason as reason
 
 MIB = 2**20
 
@@ -54,16 +56,7 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
         raise
     # The decoders document no set of exceptions for damaged data, and raise a dozen kinds.
     except Exception as error:
-        raise InputError(
-            f"{path} cannot be read as {kind}: {reason(error)}.",
-            "It may be damaged or cut short; save or copy it again.",
-        ) from error
-
-
-def reason(error: BaseException) -> str:
-    """The gist of an exception, to go inside a sentence."""
-    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return " ".join(text.split())[:200].rstrip(".") or type(error).__name__
+        raise read_failure(path, error, kind) from error
 
 
 def quote(text: str) -> str:
