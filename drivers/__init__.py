@@ -3,7 +3,7 @@
 Importing it loads no vendor library; opening a device does.
 """
 
-from drivers.errors import DeviceError, DeviceOpenError, DeviceTimeoutError
+from drivers.errors import DeviceError, DeviceOpenError, DeviceTimeoutError, ShutterNotClosedError
 from drivers.protocols import Camera, DeviceInfo, Frame, Roi, Rotator, Shutter, Slm
 from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
 
@@ -19,6 +19,7 @@ __all__ = [
     "Rotator",
     "RotatorSettings",
     "Shutter",
+    "ShutterNotClosedError",
     "ShutterSettings",
     "Slm",
     "SlmSettings",

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 
 from drivers.child import call_in_child
 from drivers.errors import DeviceError, reported_as
-from drivers.genicam.producers import FoundCamera, cameras_of, usable_producers
+from drivers.genicam.producers import CameraSurvey, FoundCamera, survey, usable_producers
 from drivers.registry import BUILT_IN, Kind, installed_drivers
 from drivers.settings import CameraSettings
 from drivers.slm.displays import Display, connected_displays
+from drivers.thorlabs.camera import connected_serials
 
 
 @dataclass(frozen=True)
 class SerialPort:
+    """A serial port of this computer, and what the system knows of the device behind it."""
+
     name: str
     description: str
 
@@ -25,6 +28,8 @@ class SerialPort:
 
 @dataclass(frozen=True)
 class DriverName:
+    """An installed driver: its kind of device, and the name that `driver` takes."""
+
     kind: Kind
     name: str
     is_plug_in: bool
@@ -36,14 +41,22 @@ def list_displays() -> list[Display]:
     return [Display(**fields) for fields in call_in_child(connected_displays, crash=crash)]
 
 
+def survey_cameras(settings: CameraSettings) -> CameraSurvey:
+    """Look for cameras: Thorlabs' if the settings name that driver, and else GenICam ones."""
+    if settings.driver != "thorcam":
+        return survey(*usable_producers(settings.producers))
+    crash = DeviceError("Thorlabs' SDK crashed while it looked for cameras.", "Reinstall ThorCam.")
+    folder = str(settings.options.get("dll_path", ""))
+    serials = call_in_child(connected_serials, folder, crash=crash)
+    return CameraSurvey([FoundCamera("Thorlabs", "camera", serial) for serial in serials])
+
+
 def list_cameras(settings: CameraSettings) -> list[FoundCamera]:
-    """The GenICam cameras that the settings' producers offer."""
-    crash = DeviceError(
-        "A GenTL producer crashed or hung while it looked for cameras.",
-        "Name only your camera maker's .cti file in the camera's `producers`.",
-    )
-    producers = map(str, usable_producers(settings.producers))
-    return [FoundCamera(**fields) for fields in call_in_child(cameras_of, *producers, crash=crash)]
+    """Each connected camera once. A fault in the search is raised only if none was found."""
+    found = survey_cameras(settings)
+    if found.faults and not found.offers:
+        raise found.faults[0]
+    return found.cameras()
 
 
 def list_serial_ports() -> list[SerialPort]:
@@ -57,7 +70,7 @@ def list_serial_ports() -> list[SerialPort]:
 def list_drivers() -> list[DriverName]:
     """The drivers of real devices: built in, and from other packages."""
     return [
-        DriverName(kind, name, name not in built_in)
+        DriverName(kind, name, entry.value != built_in.get(name))
         for kind, built_in in BUILT_IN.items()
-        for name in installed_drivers(kind)
+        for name, entry in installed_drivers(kind).items()
     ]

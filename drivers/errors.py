@@ -20,6 +20,10 @@ class DeviceTimeoutError(DeviceError):
     """A device that is still connected gave no usable answer in time; asking again may work."""
 
 
+class ShutterNotClosedError(DeviceError):
+    """The bench was shut down without the shutter confirming that it is closed."""
+
+
 class DeviceOpenError(DeviceError):
     """One or more devices did not open. `failures` maps each one's name to its fault."""
 
@@ -42,5 +46,9 @@ def reported_as(cause: str, remedy: str) -> Iterator[None]:
     except DeviceError:
         raise
     except Exception as error:
-        detail = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-        raise DeviceError(f"{cause} ({detail}).", remedy) from error
+        raise DeviceError(f"{cause} ({detail_of(error)}).", remedy) from error
+
+
+def detail_of(error: BaseException) -> str:
+    """A library's message on one line and without a full stop, to be quoted in brackets."""
+    return " ".join(str(error).split()).rstrip(".") or type(error).__name__

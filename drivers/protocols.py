@@ -4,6 +4,7 @@ A device is opened, used and closed from one thread. Every method returns or rai
 within a bounded time, and `close` may be called twice, also after a fault.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -11,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 GreyFrame = NDArray[np.uint8] | NDArray[np.uint16]
+
+SettingValue = str | int | float | bool
 
 FULL_SCALE = 4095
 """Every camera's counts are scaled to 12 bits, whatever its pixel format."""
@@ -56,6 +59,21 @@ class Device(Protocol):
 
     def close(self) -> None:
         """Release the device for other programs."""
+
+
+class ReadBack(NamedTuple):
+    """A setting as the device reports it, and what was asked for, if anything was."""
+
+    in_force: SettingValue
+    asked: SettingValue | None = None
+
+
+@runtime_checkable
+class ReportsSettings(Protocol):
+    """A device that can tell its settings, so that they are recorded. No driver has to."""
+
+    def settings_in_force(self) -> Mapping[str, ReadBack]:
+        """Read the settings from the device, by name."""
 
 
 @runtime_checkable

@@ -25,7 +25,10 @@ BUILT_IN: dict[Kind, dict[str, str]] = {
         "hamamatsu": "drivers.slm.vendors:open_hamamatsu",
         "plm": "drivers.slm.screen:PlmSlm",
     },
-    "camera": {"genicam": "drivers.genicam.camera:GenicamCamera"},
+    "camera": {
+        "genicam": "drivers.genicam:open_genicam",
+        "thorcam": "drivers.thorlabs.camera:ThorlabsCamera",
+    },
     "shutter": {
         "sc10": "drivers.thorlabs.sc10:Sc10Shutter",
         "ell6": "drivers.thorlabs.elliptec:Ell6Shutter",
@@ -46,6 +49,8 @@ _PROTOCOLS: dict[Kind, type] = {
     "shutter": Shutter,
     "rotator": Rotator,
 }
+# A lab may have written a plug-in of this name before labtm had such a driver; theirs is kept.
+_REPLACEABLE = {"thorcam"}
 _MONITOR_DRIVERS = {"screen", "plm"}
 
 
@@ -82,11 +87,12 @@ def check_distinct_panels(a: SlmSettings, b: SlmSettings) -> None:
 
 
 def installed_drivers(kind: Kind) -> dict[str, EntryPoint]:
-    """Every driver of a kind by name, not yet imported. A plug-in cannot replace a built-in."""
+    """Every driver of a kind by name, not yet imported. A built-in one hides a plug-in."""
     group = f"labtm.{kind}s"
     built_in = {name: EntryPoint(name, target, group) for name, target in BUILT_IN[kind].items()}
     plug_ins = {entry.name: entry for entry in entry_points(group=group)}
-    return built_in | {name: entry for name, entry in plug_ins.items() if name not in built_in}
+    fixed = built_in.keys() - _REPLACEABLE
+    return built_in | {name: entry for name, entry in plug_ins.items() if name not in fixed}
 
 
 def _open(

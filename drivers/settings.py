@@ -43,7 +43,9 @@ class SlmSettings(Settings):
 class CameraSettings(Settings):
     """A polarization camera."""
 
-    driver: str = Field(default="simulated", description="simulated, genicam, or a plug-in.")
+    driver: str = Field(
+        default="simulated", description="simulated, genicam, thorcam, or a plug-in."
+    )
     serial: str | None = Field(
         default=None, description="Serial number; needed where there are several cameras."
     )

@@ -59,7 +59,7 @@ def test_json_on_real_drivers_lists_what_is_connected_and_leaves_the_shutter_clo
     report = json.loads(result.stdout)
     assert (result.exit_code, report["ok"], report["simulated"]) == (0, True, False)
     findings = {finding["topic"]: finding for finding in report["findings"]}
-    assert findings["displays"]["message"] == "display 2: 1920×1080"
+    assert findings["displays"]["message"] == "display 2: 1920×1080 at x = 2944, y = 0, DUMMY2"
     assert "V0001" in findings["cameras"]["message"]
     statuses = [findings[t]["status"] for t in ("slm1 light", "slm2 light", "calibration")]
     assert statuses == ["ok", "ok", "warning"]

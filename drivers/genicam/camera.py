@@ -5,47 +5,73 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 
 from drivers.errors import DeviceError, reported_as
 from drivers.genicam.connection import connect
+from drivers.genicam.exposure import ExposureControl
 from drivers.genicam.features import Features
 from drivers.genicam.formats import MOSAIC_FORMATS, unpack
-from drivers.genicam.preparation import arm_software_trigger, disarm_trigger, prepare
+from drivers.genicam.options import apply_options, prepare_transport
+from drivers.genicam.preparation import (
+    arm_software_trigger,
+    check_still_prepared,
+    disarm_trigger,
+    prepare,
+)
 from drivers.genicam.region import sensor_shape, set_region
 from drivers.genicam.stream import ImageStream
-from drivers.protocols import DeviceInfo, Frame, Roi
+from drivers.protocols import DeviceInfo, Frame, ReadBack, Roi
 from drivers.settings import CameraSettings
 
-# Both are in microseconds; the second is the name on older cameras.
-_EXPOSURE_FEATURES = ("ExposureTime", "ExposureTimeAbs")
+# These are reported, besides the options, wherever the camera or its stream has them.
+_REPORTED = (
+    "PixelFormat",
+    "AdcBitDepth",
+    "Gain",
+    "BlackLevel",
+    "Gamma",
+    "GevSCPSPacketSize",
+    "StreamAutoNegotiatePacketSize",
+    "StreamPacketResendEnable",
+)
 
 
 class GenicamCamera:
-    """A `Camera`. It opens on the whole sensor; `options` are further GenICam features to set."""
+    """A `Camera` behind a GenTL producer. It opens on the whole sensor."""
 
     def __init__(self, settings: CameraSettings) -> None:
         self._timeout_s = settings.timeout_s
+        self._reported = dict.fromkeys([*_REPORTED, *settings.options])
         self._frame_ids = itertools.count(1)
         remedy = "Unplug it, plug it in again, and check that the maker's viewer can use it."
         with ExitStack() as cleanup, reported_as("The camera did not open", remedy):
             acquirer, found = connect(settings, cleanup)
             self.info = DeviceInfo("genicam", f"{found.vendor} {found.model}", found.serial)
-            self._features = features = Features(acquirer)
-            self.pixel_format = prepare(features, settings)
+            self._producer = found.producer
+            self._features = features = Features(lambda: acquirer.remote_device)
+            self._modules = (
+                features,
+                Features(lambda: acquirer.data_streams[0]),
+                Features(lambda: acquirer.device),
+            )
+            self.pixel_format = prepare(features, settings.pixel_format)
+            prepare_transport(self._modules, settings.options)
+            apply_options(self._modules, settings.options)
             self._stream = ImageStream(acquirer, features, arm_software_trigger(features))
+            check_still_prepared(features)
             self.sensor_shape = height, width = sensor_shape(features)
             self.roi = set_region(features, Roi(0, 0, width, height), self.sensor_shape)
-            self._exposure_feature = next(filter(features.has, _EXPOSURE_FEATURES), None)
-            self.exposure_s = self._read_exposure()
+            self._exposure = ExposureControl(features, settings.options)
+            self.exposure_s = self._exposure.read()
             self._cleanup: ExitStack | None = cleanup.pop_all()
 
     def set_roi(self, roi: Roi) -> Roi:
         with self._working():
             self._stream.stop()
             self.roi = set_region(self._features, roi, self.sensor_shape)
-            self.exposure_s = self._read_exposure()
+            self.exposure_s = self._exposure.read()
         return self.roi
 
     def set_exposure(self, exposure_s: float) -> float:
         with self._working():
-            if self._exposure_feature is None:
+            if not self._exposure.exists:
                 raise DeviceError(
                     f"The camera {self.info.model} has no exposure time to set.",
                     "Check that `serial` names the polarization camera.",
@@ -53,9 +79,19 @@ class GenicamCamera:
             if exposure_s != self.exposure_s:
                 # A running camera may give the next frame the old exposure.
                 self._stream.stop()
-                self._features.set_nearest(self._exposure_feature, exposure_s * 1e6)
-                self.exposure_s = self._read_exposure()
+                self._exposure.set(exposure_s)
+                self.exposure_s = self._exposure.read()
         return self.exposure_s
+
+    def settings_in_force(self) -> dict[str, ReadBack]:
+        """See `drivers.protocols.ReportsSettings`."""
+        found = {"producer": ReadBack(self._producer)}
+        with self._working():
+            for name in self._reported:
+                owner = next((module for module in self._modules if module.can_read(name)), None)
+                if owner is not None and not owner.is_command(name):
+                    found[name] = ReadBack(owner.get(name), owner.asked.get(name))
+        return found
 
     def capture(self) -> Frame:
         with self._working():
@@ -78,11 +114,6 @@ class GenicamCamera:
             with cleanup, suppress(Exception):
                 self._stream.stop()
                 disarm_trigger(self._features)
-
-    def _read_exposure(self) -> float:
-        """0 for a camera that does not tell."""
-        name = self._exposure_feature
-        return float(self._features.get(name)) / 1e6 if name else 0.0
 
     def _working(self) -> AbstractContextManager[None]:
         if self._cleanup is None:

@@ -1,24 +1,44 @@
 """Reads and writes a camera's GenICam features, and reads every write back."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from genicam import genapi
 
 from drivers.errors import DeviceError, reported_as
+from drivers.protocols import SettingValue
+from drivers.triggering import poll
 
-Value = str | int | float | bool
+_COMMAND_TIMEOUT_S = 20.0
+_REMEDY = "Check that feature in the maker's viewer, or load the camera's default settings."
 
 
 class Features:
-    """Features by name. It keeps no node, since touching one after the camera closed crashes."""
+    """The GenICam features of a camera or of its stream, by name.
 
-    def __init__(self, acquirer: Any) -> None:
-        self._acquirer = acquirer
+    `module` returns harvesters' object that has them. No node is kept, since touching one after
+    the camera has closed crashes. `asked` holds the last value that each feature was given.
+    """
+
+    def __init__(self, module: Callable[[], Any]) -> None:
+        self._module = module
+        self.asked: dict[str, SettingValue] = {}
 
     def has(self, name: str) -> bool:
-        nodes = self._acquirer.remote_device.node_map
-        return bool(nodes.has_node(name) and genapi.is_available(nodes.get_node(name)))
+        # A producer need not describe its stream, and then there is nothing to search.
+        with suppress(AttributeError, genapi.AccessException, genapi.LogicalErrorException):
+            return bool(self._module().node_map.has_node(name)) and bool(
+                genapi.is_available(self._node(name))
+            )
+        return False
+
+    def can_read(self, name: str) -> bool:
+        return self.has(name) and bool(genapi.is_readable(self._node(name)))
+
+    def is_command(self, name: str) -> bool:
+        return isinstance(self._node(name), genapi.ICommand)
 
     def can_set(self, name: str) -> bool:
         return self.has(name) and bool(genapi.is_writable(self._node(name)))
@@ -40,11 +60,18 @@ class Features:
     def execute(self, name: str) -> None:
         self._node(name).execute()
 
-    def set(self, name: str, value: Value) -> None:
+    def run(self, name: str) -> None:
+        """Execute a command and wait until it is done, or raise DeviceError."""
+        with reported_as(f"The camera refuses the command {name}", _REMEDY):
+            self.execute(name)
+            if not poll(lambda: self._node(name).is_done() or None, _COMMAND_TIMEOUT_S):
+                raise TimeoutError(f"it is not done after {_COMMAND_TIMEOUT_S:g} s")
+
+    def set(self, name: str, value: SettingValue) -> None:
         """Set a feature, or raise DeviceError if the camera does not then report that value."""
         cause = f"The camera refuses {name} = {value}"
-        remedy = "Check that feature in the maker's viewer, or load the camera's default settings."
-        with reported_as(cause, remedy):
+        self.asked[name] = value
+        with reported_as(cause, _REMEDY):
             if self.get(name) == value:
                 return
             self._node(name).value = value
@@ -52,7 +79,7 @@ class Features:
         # Cameras round a real number, such as a gain, to what their hardware can do.
         rounded = isinstance(found, float) and math.isclose(found, float(value), abs_tol=0.1)
         if found != value and not rounded:
-            raise DeviceError(f"{cause} and stays at {found}.", remedy)
+            raise DeviceError(f"{cause} and stays at {found}.", _REMEDY)
 
     def set_nearest(self, name: str, value: float) -> None:
         """Set the allowed number nearest to `value`. The camera may round it further."""
@@ -60,7 +87,7 @@ class Features:
         value = min(max(value, low), high)
         if step:
             value = low + step * min(round((value - low) / step), (high - low) // step)
-        self._node(name).value = type(low)(value)
+        self._node(name).value = self.asked[name] = type(low)(value)
 
     def _node(self, name: str) -> Any:
-        return self._acquirer.remote_device.node_map.get_node(name)
+        return self._module().node_map.get_node(name)

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Layout(NamedTuple):
-    """`bits` of a pixel carry data. They lie in whole little-endian bytes, in a stream of bits
-    that starts at the lowest (the standard's "p"), or in GigE Vision's older three-byte pairs."""
+class PixelLayout(NamedTuple):
+    """The way in which a pixel format stores its pixels.
+
+    `bits` of a pixel carry data. They lie in whole little-endian bytes, in a stream of bits that
+    starts at the lowest (the standard's "p"), or in GigE Vision's older three-byte pairs.
+    """
 
     bits: int
     packing: Literal["bytes", "stream", "pairs"]
@@ -19,25 +22,26 @@ class Layout(NamedTuple):
 
 
 _LAYOUTS = {
-    "12p": Layout(12, "stream"),
-    "12Packed": Layout(12, "pairs"),
-    "12": Layout(12, "bytes"),
-    "16": Layout(16, "bytes"),
-    "10p": Layout(10, "stream"),
-    "10": Layout(10, "bytes"),
-    "8": Layout(8, "bytes"),
+    "12p": PixelLayout(12, "stream"),
+    "12Packed": PixelLayout(12, "pairs"),
+    "12": PixelLayout(12, "bytes"),
+    "16": PixelLayout(16, "bytes"),
+    "10p": PixelLayout(10, "stream"),
+    "10": PixelLayout(10, "bytes"),
+    "8": PixelLayout(8, "bytes"),
 }
 
 MOSAIC_FORMATS = {
     family + suffix: layout
-    for family in ("Polarized", "PolarizeMono", "Mono")
+    for family in ("Polarized", "PolarizeMono", "PolarizedMono", "Mono")
     for suffix, layout in _LAYOUTS.items()
 }
-"""By preference. A camera's Mono formats come last, since it may have processed those."""
+"""By preference: the names of FLIR, Lucid and The Imaging Source, and last the Mono formats, which
+a camera may have processed."""
 
 
 def unpack(
-    data: bytes | memoryview, layout: Layout, shape: tuple[int, int], padding: int = 0
+    data: bytes | memoryview, layout: PixelLayout, shape: tuple[int, int], padding: int = 0
 ) -> NDArray[np.uint16]:
     """A new array [y, x] in which the format's full scale is 4095.
 
@@ -56,7 +60,7 @@ def unpack(
     return np.ascontiguousarray(_to_12_bits(values, layout.bits))
 
 
-def _values(raw: NDArray[np.uint8], layout: Layout) -> NDArray[np.uint16]:
+def _values(raw: NDArray[np.uint8], layout: PixelLayout) -> NDArray[np.uint16]:
     if layout.packing == "bytes":
         return raw.view("<u2" if layout.bits > 8 else "u1").astype(np.uint16)
     group = 5 if layout.bits == 10 else 3

@@ -1,12 +1,12 @@
 """Brings a camera from whatever state it was left in to raw, linear, unmirrored mosaics."""
 
 from drivers.errors import DeviceError
-from drivers.genicam.features import Features, Value
+from drivers.genicam.features import Features
 from drivers.genicam.formats import MOSAIC_FORMATS
-from drivers.settings import CameraSettings
+from drivers.protocols import SettingValue
 
 # Each is set if the camera has it. A mirror conjugates the field; binning mixes the polarizers.
-_RAW: dict[str, Value] = {
+_RAW: dict[str, SettingValue] = {
     "AcquisitionMode": "Continuous",
     "ExposureMode": "Timed",
     "ExposureAuto": "Off",
@@ -30,13 +30,17 @@ _RAW: dict[str, Value] = {
     "ChunkModeActive": False,
 }
 # Set where the camera lets them be. A fixed frame rate would cap the exposure time.
-_PREFERRED: dict[str, Value] = {"IspEnable": False, "AcquisitionFrameRateEnable": False}
-_RESERVED = {*_RAW, "Gamma", "PixelFormat", "Width", "Height", "OffsetX", "OffsetY"}
+_PREFERRED: dict[str, SettingValue] = {"IspEnable": False, "AcquisitionFrameRateEnable": False}
+_LINEAR_MOSAIC = (*_RAW, "Gamma", "PixelFormat")
+_REGION = ("Width", "Height", "OffsetX", "OffsetY")
+
+RESERVED = {*_LINEAR_MOSAIC, *_REGION, "AcquisitionStart", "AcquisitionStop"}
+"""The features that the user's options may not name."""
 
 
-def prepare(features: Features, settings: CameraSettings) -> str:
+def prepare(features: Features, wanted_format: str | None) -> str:
     """Set everything but the region, the exposure and the trigger; return the pixel format."""
-    pixel_format = _choose_format(features.choices("PixelFormat"), settings.pixel_format)
+    pixel_format = _choose_format(features.choices("PixelFormat"), wanted_format)
     features.set("PixelFormat", pixel_format)
     for name, value in _RAW.items():
         if features.has(name):
@@ -50,9 +54,19 @@ def prepare(features: Features, settings: CameraSettings) -> str:
         features.set("AdcBitDepth", "Bit12")
     if features.can_set("Gain"):
         features.set_nearest("Gain", 0)
-    for name, value in settings.options.items():
-        _set_option(features, name, value)
     return pixel_format
+
+
+def check_still_prepared(features: Features) -> None:
+    """Raise DeviceError if a later setting, such as loading a user set, has undone `prepare`."""
+    for name in _LINEAR_MOSAIC:
+        if name in features.asked and features.can_read(name):
+            found, asked = features.get(name), features.asked[name]
+            if found != asked and not (name == "Gamma" and abs(found - 1) <= 0.1):
+                raise DeviceError(
+                    f"The camera changed {name} to {found} after labtm had set it to {asked}.",
+                    "Remove from its `options` whatever loads other settings, such as UserSetLoad.",
+                )
 
 
 def arm_software_trigger(features: Features) -> bool:
@@ -92,16 +106,3 @@ def _choose_format(offered: list[str], wanted: str | None) -> str:
             f"Remove `pixel_format`, or choose from {', '.join(mosaics)}.",
         )
     return wanted or mosaics[0]
-
-
-def _set_option(features: Features, name: str, value: Value) -> None:
-    if name in _RESERVED or name.startswith(("Trigger", "ExposureTime")):
-        raise DeviceError(
-            f"labtm sets the camera's {name} itself.", "Remove it from the camera's `options`."
-        )
-    if not features.has(name):
-        raise DeviceError(
-            f"The camera has no feature named {name}.",
-            "Spell each of the camera's `options` as the maker's viewer names the feature.",
-        )
-    features.set(name, value)

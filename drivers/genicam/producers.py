@@ -1,82 +1,148 @@
-"""Finds GenTL producers (a camera maker's .cti libraries) and the cameras that they offer."""
+"""Finds GenTL producers (a camera maker's .cti libraries) and the cameras that they offer.
 
-import logging
+Each producer is asked by itself, in a child process, so that none can hide another's cameras.
+"""
+
 import os
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from drivers.child import call_in_child
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, reported_as
+from drivers.genicam.loading import INSTALL_A_PRODUCER, loaded, require_genicam
 
 _PATH_VARIABLE = "GENICAM_GENTL64_PATH"
-_INSTALL = (
-    "Install the camera maker's software with its 64-bit GenTL producer (FLIR Spinnaker, Lucid "
-    "Arena, Basler pylon), or give the .cti file in the camera's `producers`."
+# Words that the names of different makers share, and the names that one maker has had.
+_COMMON_WORDS = frozenset(
+    {"the", "vision", "imaging", "labs", "systems", "technologies", "solutions", "europe"}
+    | {"inc", "gmbh", "ag", "ltd", "co", "corp", "corporation"}
 )
-
-# Left to itself, harvesters prints a traceback for each fault that it also raises.
-_logger = logging.getLogger(__name__)
-_logger.addHandler(logging.NullHandler())
-_logger.propagate = False
+_FORMER_NAMES = {"point grey": "flir"}
 
 
 @dataclass(frozen=True)
 class FoundCamera:
+    """A connected camera, and the file of the GenTL producer that offers it, if it has one."""
+
     vendor: str
     model: str
     serial: str
+    producer: str = ""
+    producer_maker: str = ""
 
     def __str__(self) -> str:
         return f"{self.vendor} {self.model}, serial {self.serial}"
 
+    @property
+    def has_own_producer(self) -> bool:
+        """Whether the camera and the producer come from the same maker."""
+        return bool(_name_words(self.vendor) & _name_words(self.producer_maker))
 
-def usable_producers(named: Sequence[Path]) -> list[Path]:
-    """The named producers, which must all load; if none is named, the installed ones that do."""
+
+@dataclass
+class CameraSurvey:
+    """What the producers answered: each one's cameras, and the faults of those that failed."""
+
+    offers: list[FoundCamera] = field(default_factory=list)
+    faults: list[DeviceError] = field(default_factory=list)
+
+    def ranked(self) -> list[FoundCamera]:
+        """The offers, with those of a camera's own maker first."""
+        return sorted(self.offers, key=lambda offer: not offer.has_own_producer)
+
+    def cameras(self) -> list[FoundCamera]:
+        """Each camera once, with the producer that is tried first for it."""
+        best: dict[str, FoundCamera] = {}
+        for offer in self.ranked():
+            best.setdefault(offer.serial, offer)
+        return list(best.values())
+
+
+def usable_producers(named: Sequence[Path]) -> tuple[list[Path], list[DeviceError]]:
+    """The producers that load, and the faults of the others.
+
+    All that are named must load. If none is named, at least one of the installed ones must.
+    """
+    require_genicam()
     usable, faults = [], []
     for path in dict.fromkeys(path.resolve() for path in named or _installed_producers()):
         try:
-            if not path.is_file():
-                raise DeviceError(f"The GenTL producer {path} does not exist.", _INSTALL)
-            _check_producer(path, path.stat().st_mtime_ns)
+            _check_producer(path, path.stat().st_mtime_ns if path.is_file() else 0)
             usable.append(path)
         except DeviceError as fault:
             faults.append(fault)
     if faults and (named or not usable):
-        raise faults[0]
+        raise DeviceError(" ".join(fault.cause for fault in faults), INSTALL_A_PRODUCER)
     if not usable:
-        raise DeviceError(f"No GenTL producer (.cti file) is on {_PATH_VARIABLE}.", _INSTALL)
-    return usable
+        cause = f"No GenTL producer (.cti file) is on {_PATH_VARIABLE}."
+        raise DeviceError(cause, INSTALL_A_PRODUCER)
+    return usable, faults
 
 
-def start_harvester(producers: Iterable[Path | str]) -> Any:
-    """A Harvester that has looked for cameras. The caller resets it."""
-    from harvesters.core import Harvester
-
-    harvester = Harvester(logger=_logger)
-    try:
-        for producer in producers:
-            harvester.add_file(str(producer))
-        harvester.update()
-    except BaseException:
-        harvester.reset()
-        raise
-    return harvester
+def survey(producers: Sequence[Path], faults: Iterable[DeviceError] = ()) -> CameraSurvey:
+    """Ask all these producers for their cameras. `faults` are those already known."""
+    result = CameraSurvey(faults=list(faults))
+    with ThreadPoolExecutor() as pool:
+        for answer in pool.map(_ask_in_child, producers):
+            result.offers += answer.offers
+            result.faults += answer.faults
+    return result
 
 
-def describe(device_info: Any) -> FoundCamera:
-    """An entry of a Harvester's device list. The id stands in for a missing serial number."""
-    known = device_info.property_dict
+def survey_of(harvester: Any, producer: Path) -> CameraSurvey:
+    """What one producer has found, in the order of the harvester's own list."""
+    offers = [
+        replace(_describe(entry), producer=str(producer), producer_maker=harvester.maker)
+        for entry in harvester.device_info_list
+    ]
+    reasons = dict.fromkeys(harvester.faults)
+    return CameraSurvey(offers, [_search_fault(producer, f"failed ({text})") for text in reasons])
+
+
+def _describe(entry: Any) -> FoundCamera:
+    """The id stands in for a missing serial number."""
+    known = entry.property_dict
     serial = known["serial_number"] or known["id_"]
     return FoundCamera(known["vendor"] or "", known["model"] or "", serial)
 
 
-def cameras_of(*producers: str) -> list[FoundCamera]:
-    """Each camera once, however many producers offer it. It would close this process's camera."""
-    with start_harvester(producers) as harvester:
-        return list(dict.fromkeys(map(describe, harvester.device_info_list)))
+def _search_fault(producer: Path, what: str) -> DeviceError:
+    return DeviceError(
+        f"The GenTL producer {producer} {what} while it looked for cameras.",
+        "If it is your camera's, reinstall the maker's software. Otherwise name only your "
+        "camera's .cti file in the camera's `producers`.",
+    )
+
+
+def _ask_in_child(producer: Path) -> CameraSurvey:
+    try:
+        crash = _search_fault(producer, "crashed or hung")
+        offers, faults = call_in_child(_ask, str(producer), crash=crash)
+    except DeviceError as fault:
+        return CameraSurvey(faults=[fault])
+    return CameraSurvey(
+        [FoundCamera(**fields) for fields in offers], [DeviceError(*texts) for texts in faults]
+    )
+
+
+def _ask(producer: str) -> tuple[list[FoundCamera], list[tuple[str, str]]]:
+    from drivers.genicam.harvester import searched
+
+    with searched(Path(producer)) as harvester:
+        found = survey_of(harvester, Path(producer))
+    return found.offers, [(fault.cause, fault.remedy) for fault in found.faults]
+
+
+def _name_words(maker: str) -> set[str]:
+    maker = maker.lower()
+    for former, present in _FORMER_NAMES.items():
+        maker = maker.replace(former, present)
+    return set(re.findall(r"[a-z]+", maker)) - _COMMON_WORDS
 
 
 def _installed_producers() -> list[Path]:
@@ -87,16 +153,18 @@ def _installed_producers() -> list[Path]:
 @cache
 def _check_producer(path: Path, _modified: int) -> None:
     """Loading a library that is no producer crashes the process, so a child tries it first."""
-    crash = DeviceError(f"{path} is no GenTL producer that this Python can load.", _INSTALL)
-    call_in_child(_load_producer, str(path), crash=crash)
+    cause = f"{path} is no GenTL producer that this Python can load."
+    call_in_child(_start_producer, str(path), crash=DeviceError(cause, INSTALL_A_PRODUCER))
 
 
-def _load_producer(path: str) -> None:
+def _start_producer(path: str) -> None:
     from genicam.gentl import GenTLProducer
 
-    producer = GenTLProducer.create_producer()
-    producer.open(path)
-    system = producer.create_system()
-    system.open()
-    system.close()
-    producer.close()
+    cause = f"{path} is no GenTL producer that this Python can start"
+    with loaded(Path(path)), reported_as(cause, INSTALL_A_PRODUCER):
+        producer = GenTLProducer.create_producer()
+        producer.open(path)
+        system = producer.create_system()
+        system.open()
+        system.close()
+        producer.close()

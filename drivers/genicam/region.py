@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.errors import DeviceError
+from drivers.choosing import check_region
 from drivers.genicam.features import Features
 from drivers.protocols import Roi
 
@@ -15,12 +15,7 @@ def sensor_shape(features: Features) -> tuple[int, int]:
 def set_region(features: Features, roi: Roi, shape: tuple[int, int]) -> Roi:
     """Set the smallest region that holds `roi`. One odd offset would conjugate the field."""
     x, y, width, height = map(int, roi)  # GenICam takes no NumPy integers
-    if min(x, y) < 0 or min(width, height) < 1 or x + width > shape[1] or y + height > shape[0]:
-        raise DeviceError(
-            f"{width}×{height} pixels at x = {x}, y = {y} do not fit the {shape[1]}×{shape[0]} "
-            "sensor.",
-            "Move the beam or its region towards the middle of the sensor.",
-        )
+    check_region(roi, shape)
     x, width = _set_axis(features, "Width", "OffsetX", x, x + width)
     y, height = _set_axis(features, "Height", "OffsetY", y, y + height)
     return Roi(x, y, width, height)

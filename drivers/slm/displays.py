@@ -1,6 +1,7 @@
 """The computer's monitors, numbered as slmsuite numbers them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from drivers.errors import DeviceError, reported_as
 from drivers.settings import SlmSettings
@@ -8,7 +9,10 @@ from drivers.settings import SlmSettings
 
 @dataclass(frozen=True)
 class Display:
-    """A monitor; x and y place its top left corner on the desktop, in pixels."""
+    """A monitor; x and y place its top left corner on the desktop, in pixels.
+
+    `name` is the monitor's own on Windows and its connector's on Linux. It may be empty.
+    """
 
     number: int
     x: int
@@ -16,13 +20,21 @@ class Display:
     width: int
     height: int
     is_main: bool
+    name: str = ""
 
     def __str__(self) -> str:
-        return f"display {self.number}: {self.width}×{self.height}" + " (main)" * self.is_main
+        place = f"{self.width}×{self.height} at x = {self.x}, y = {self.y}"
+        name = f", {self.name}" if self.name else ""
+        return f"display {self.number}: {place}{name}" + " (main)" * self.is_main
 
     @property
     def rectangle(self) -> tuple[int, int, int, int]:
         return self.x, self.y, self.width, self.height
+
+    @property
+    def corners(self) -> tuple[int, int, int, int]:
+        """Left, top, right and bottom."""
+        return self.x, self.y, self.x + self.width, self.y + self.height
 
     def overlaps(self, x: int, y: int, width: int, height: int) -> bool:
         """Whether a rectangle of the desktop shares a pixel with this monitor."""
@@ -42,7 +54,7 @@ def connected_displays() -> list[Display]:
         desktop = pyglet.display.get_display()
         main = desktop.get_default_screen()
         return [
-            Display(number, s.x, s.y, s.width, s.height, (s.x, s.y) == (main.x, main.y))
+            Display(number, s.x, s.y, s.width, s.height, (s.x, s.y) == (main.x, main.y), _name(s))
             for number, s in enumerate(desktop.get_screens())
         ]
 
@@ -50,18 +62,27 @@ def connected_displays() -> list[Display]:
 def chosen_display(settings: SlmSettings) -> Display:
     """The monitor that the settings name, unless it is missing or the operator's own."""
     displays = connected_displays()
-    listing = "; ".join(map(str, displays))
+    others = "; ".join(str(display) for display in displays if not display.is_main)
+    choose = (
+        f"Set `display` to the panel's number: {others}. `labtm displays --identify` draws each "
+        "number on its display."
+    )
+    extend = "the panel on and extend the desktop onto it, without duplicating the main monitor."
+    remedy = (
+        f"{choose} If the panel is not listed, switch {extend}" if others else f"Switch {extend}"
+    )
     if settings.display is None:
-        raise DeviceError("The panel has no `display`.", f"Set it to one of these: {listing}.")
+        raise DeviceError("The panel has no `display`.", remedy)
     if settings.display >= len(displays):
-        raise DeviceError(
-            f"There is no display {settings.display}, only {listing}.",
-            "Switch the panel on and extend the desktop onto it, or correct `display`.",
-        )
+        raise DeviceError(f"There is no display {settings.display}.", remedy)
     display = displays[settings.display]
     if display.is_main and not settings.allow_main_display:
         raise DeviceError(
-            f"Display {display.number} is the main monitor, or duplicates it.",
-            f"Choose the panel from {listing}; or set `allow_main_display = true`.",
+            f"Display {display.number} is the main monitor, or duplicates it.", remedy
         )
     return display
+
+
+def _name(screen: Any) -> str:
+    name = str(screen.get_monitor_name())
+    return "" if name == "Unknown" else name

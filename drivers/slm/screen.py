@@ -30,14 +30,14 @@ class ScreenSlm(SuitePanel):
             "Each panel needs a display of its own, and a graphics driver with OpenGL 3.",
         ):
             module = import_slm_module(self._MODULE)
-            from drivers.slm.desktop import pinned_windows
+            from drivers.slm.desktop import hologram_windows
 
-            with pinned_windows():
+            with hologram_windows():
                 slm = self._construct(module, settings, display)
         super().__init__(slm, settings, DeviceInfo(settings.driver, f"display {display.number}"))
         try:
             with self._working():
-                self._take_over(display, settings.check_covering)
+                self._take_over(display, settings)
         except BaseException:
             self.close()
             raise
@@ -59,17 +59,21 @@ class ScreenSlm(SuitePanel):
             bitdepth=settings.bit_depth,
             pitch_um=settings.pitch_um,
             gpu=False,
-            **settings.options,
+            **_suite_options(settings),
         )
 
-    def _take_over(self, display: Display, watched: bool) -> None:
+    def _take_over(self, display: Display, settings: SlmSettings) -> None:
         window = self._slm.window
         if tuple(window.shape) != (display.height, display.width):
             raise DeviceError(
                 f"The hologram window does not fill display {display.number} pixel for pixel.",
                 "Set that display's scaling to 100 %.",
             )
-        if watched:
+        if settings.options.get("read_back", True):
+            from drivers.slm.read_back import check_read_back
+
+            check_read_back(window, display, self._on_window_thread)
+        if settings.check_covering:
             from drivers.slm.watch import OcclusionWatcher
 
             self._watch = OcclusionWatcher(window, display, self._on_window_thread)
@@ -97,16 +101,25 @@ class PlmSlm(ScreenSlm):
     _MODULE = "texasinstruments"
 
     def _construct(self, module: ModuleType, settings: SlmSettings, display: Display) -> Any:
-        name = required_option(settings, "model_name", '"p47" or "p67"')
+        name = required_option(settings, "model_name")
         plm = module.PLM
         with reported_as(f"The PLM model {name} is not known", "Correct `model_name`."):
             model = plm.load_model_config(name)
         (rows, columns), electrodes = model["shape"], model["electrode_layout"]
         _check_size(display, columns * len(electrodes[0]), rows * len(electrodes))
-        return plm(display_number=display.number, gpu=False, **settings.options)
+        return plm(display_number=display.number, gpu=False, **_suite_options(settings))
 
     def _write(self, frame: Any) -> None:
         super()._write(self._slm._gray2display(frame))
+
+
+def _suite_options(settings: SlmSettings) -> dict[str, object]:
+    """The options that are slmsuite's, not this driver's own."""
+    if not isinstance(settings.options.get("read_back", True), bool):
+        raise DeviceError(
+            "The option `read_back` is not true or false.", "Write it without quotes."
+        )
+    return {name: value for name, value in settings.options.items() if name != "read_back"}
 
 
 def _check_size(display: Display, width: int, height: int) -> None:

@@ -4,8 +4,6 @@ Frames go to slmsuite's hardware hook, not to `set_phase`. That leaves out its p
 lookup table and flatness correction, which the caller has done, and saves 30 ms a frame.
 """
 
-import importlib
-import warnings
 from contextlib import AbstractContextManager
 from types import ModuleType
 from typing import Any
@@ -13,25 +11,24 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import DeviceError, reported_as
+from drivers.options import driver_options
 from drivers.protocols import DeviceInfo, GreyFrame, check_grey_frame
 from drivers.settings import SlmSettings
+from drivers.slmsuite_import import import_hardware_module
 
 
 def import_slm_module(name: str) -> ModuleType:
-    """One of `slmsuite.hardware.slms`, with slmsuite's log taken off standard output."""
-    with warnings.catch_warnings():
-        # It warns of a missing SDK on import; the driver says so with a remedy instead.
-        warnings.simplefilter("ignore")
-        importlib.import_module("slmsuite").configure_logging(None)
-        return importlib.import_module(f"slmsuite.hardware.slms.{name}")
+    """One of `slmsuite.hardware.slms`."""
+    return import_hardware_module(f"slms.{name}")
 
 
-def required_option(settings: SlmSettings, name: str, meaning: str) -> str | float:
+def required_option(settings: SlmSettings, name: str) -> str | float:
     """An option for which slmsuite's own default would silently be wrong."""
     if name not in settings.options:
+        option = next(o for o in driver_options("slm", settings.driver) if o.name == name)
         raise DeviceError(
             f"The {settings.driver} driver needs the option `{name}`.",
-            f"Add it to the panel's `options`: {meaning}.",
+            f"Add it to the panel's `options`. {option.meaning}",
         )
     return settings.options[name]
 

@@ -88,6 +88,8 @@ def check_distinct_vendor_panels(a: SlmSettings, b: SlmSettings) -> None:
 
 
 class _SantecPanel(SuitePanel):
+    """A Santec panel. slmsuite only logs a failed write, which is an error here."""
+
     def _write(self, frame: Any) -> None:
         with _logged_failures() as failures:
             super()._write(frame)
@@ -96,7 +98,7 @@ class _SantecPanel(SuitePanel):
 
 
 class _MeadowlarkPanel(SuitePanel):
-    """All boards share one loaded SDK, which the last to close unloads."""
+    """A Meadowlark panel. All share one loaded SDK, which the last to close unloads."""
 
     _open: ClassVar[set[SuitePanel]] = set()
 
@@ -133,7 +135,7 @@ def _construct(settings: SlmSettings, sdk_name: str | None, **arguments: object)
 
 
 def _wavelength_um(settings: SlmSettings) -> float:
-    value = required_option(settings, "wav_um", "the laser's wavelength in µm, such as 0.633")
+    value = required_option(settings, "wav_um")
     if isinstance(value, str) or not 0.2 < value < 3:
         raise DeviceError(
             f"The option wav_um = {value!r} is no wavelength in µm.", "For 633 nm write 0.633."
@@ -143,7 +145,7 @@ def _wavelength_um(settings: SlmSettings) -> float:
 
 def _checked_lut(settings: SlmSettings) -> str:
     """Without a file, or with a folder, slmsuite would load whichever .lut it finds."""
-    path = Path(str(required_option(settings, "lut_path", "the full path of the panel's .lut")))
+    path = Path(str(required_option(settings, "lut_path")))
     remedy = "Set `lut_path` to the full path of the .lut file that came with this panel."
     with reported_as(f"{path} cannot be read", remedy):
         rows = [line.split() for line in path.read_text(encoding="latin-1").splitlines()]

@@ -8,18 +8,22 @@ from typing import Any
 
 from drivers.errors import DeviceError
 from drivers.slm import desktop
-from drivers.slm.displays import Display
+from drivers.slm.displays import Display, connected_displays
 
 _PERIOD_S = 0.05
 _PATIENCE_S = 2.0
 
 
 class OcclusionWatcher:
-    """Watches a pyglet window. `call` runs a function on that window's thread and waits for it."""
+    """A thread that keeps a hologram's pyglet window in front, painted and free of the pointer.
+
+    `call` runs a function on that window's thread and waits for it.
+    """
 
     def __init__(self, window: Any, display: Display, call: Callable[..., Any]) -> None:
         self._window = window
         self._display = display
+        self._main = next((other for other in connected_displays() if other.is_main), display)
         self._call = call
         self._disturbed = False
         self._needs_paint = False
@@ -37,7 +41,7 @@ class OcclusionWatcher:
                     f"The hologram on display {self._display.number} is covered by another "
                     "window, or has been moved off the panel.",
                     "Close that window or reconnect the panel, then start again. If the hologram "
-                    "is in fact whole, set `check_covering = false`.",
+                    "is in fact whole, set `check_covering` to false.",
                 )
             time.sleep(_PERIOD_S)
 
@@ -80,6 +84,7 @@ class OcclusionWatcher:
 
     def _mend(self) -> None:
         desktop.keep_awake(self._window)
+        desktop.keep_pointer_off(self._window, self._display, self._main)
         if self._look() and self._needs_paint:
             self._needs_paint = False
             self._window.render()

@@ -1,1 +1,1 @@
-"""Thorlabs shutters and rotation mounts on serial ports."""
+"""Thorlabs' shutters and rotation mounts on serial ports, and its polarization camera."""

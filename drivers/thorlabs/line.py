@@ -8,6 +8,7 @@ from typing import TypeVar
 import serial
 
 from drivers.errors import DeviceError, DeviceTimeoutError, reported_as
+from drivers.options import check_option_names
 from drivers.settings import SerialSettings
 
 T = TypeVar("T")
@@ -62,11 +63,7 @@ class SerialLine:
 
     def __init__(self, settings: SerialSettings) -> None:
         self.port = port_of(settings)
-        if unknown := sorted(settings.options.keys() - {"baudrate"}):
-            raise DeviceError(
-                f"The {settings.driver} driver has no option `{unknown[0]}`.",
-                "Remove it; the only option is `baudrate`.",
-            )
+        check_option_names(settings.driver, settings.options)
         with reported_as(
             f"The serial port {self.port} did not open",
             "Close any other program that uses it, or correct `port`; `labtm doctor` lists the "

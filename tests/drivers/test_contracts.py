@@ -25,11 +25,12 @@ from drivers.protocols import FULL_SCALE, grey_dtype
 from labtm.config import load_config
 from labtm.simulation.twin import Twin
 from tests.support.plug_ins import ServoEmulator, install_example
+from tests.support.thorlabs_sdk import StandInTlSdk
 from tests.support.vendor_sdks import VENDORS
 
 RIGS = {
     "slm": ["simulated", "screen", *VENDORS],
-    "camera": ["simulated", "genicam", "genicam-without-trigger"],
+    "camera": ["simulated", "genicam", "genicam-without-trigger", "thorcam"],
     "shutter": ["simulated", "sc10", "ell6", "servo"],
     "rotator": ["simulated", "ell14"],
 }
@@ -86,6 +87,8 @@ def on_emulator(request, cleanup):
         if name != "genicam":
             virtual.remove_trigger()
         return Subject(registry.open_camera(virtual.settings()))
+    if name == "thorcam":
+        return Subject(registry.open_camera(StandInTlSdk(fixture("monkeypatch")).settings()))
     if name == "ell14":
         bus = fixture("elliptec")
         mount = registry.open_rotator(RotatorSettings(driver=name, port=bus.port))

@@ -1,13 +1,10 @@
 """The camera driver through harvesters, on the virtual camera and on genicam's viky.cti."""
 
-import os
-import shutil
 import signal
 import threading
 import time
 from pathlib import Path
 
-import genicam
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -17,19 +14,17 @@ from drivers.discovery import list_cameras
 from drivers.registry import open_camera
 from tests.support.genicam_xml import Feature
 from tests.support.mosaic_packing import format_bits
-from tests.support.virtual_camera import VENDOR_FORMAT, compile_library
+from tests.support.virtual_camera import VENDOR_FORMAT
+
+genicam = pytest.importorskip("genicam", reason="genicam is not installed")
 
 VIKY = Path(genicam.__file__).with_name("viky.cti")
 FORMATS = [
     *(f"Mono{suffix}" for suffix in ("8", "10", "12", "16", "10p", "12p", "12Packed")),
     *(f"Polarized{suffix}" for suffix in ("8", "10p", "12p", "16")),
     *(f"PolarizeMono{suffix}" for suffix in ("8", "12", "12p", "12Packed", "16")),
+    *(f"PolarizedMono{suffix}" for suffix in ("8", "12p", "12Packed", "16")),
 ]
-
-
-@pytest.fixture
-def connect(virtual_camera, keep):
-    return lambda **changes: keep(open_camera(virtual_camera.settings(**changes)))
 
 
 def change_scene(virtual_camera):
@@ -255,27 +250,6 @@ def test_a_wait_lets_other_threads_run_and_ends_on_ctrl_c(virtual_camera, connec
         camera.capture()
     thread.join()
     assert camera.set_exposure(0.002) == 0.002
-
-
-def test_a_file_that_is_no_producer_is_refused_without_a_crash(tmp_path):
-    (tmp_path / "other.c").write_text("int answer(void) { return 42; }")
-    (tmp_path / "text.cti").write_text("not a library")
-    compile_library(tmp_path / "other.c", tmp_path / "library.cti")
-    messages = {"library": "no GenTL producer", "text": "no GenTL producer", "gone": "not exist"}
-    for name, message in messages.items():
-        with pytest.raises(DeviceError, match=f"{name}.cti.*{message}"):
-            open_camera(CameraSettings(driver="genicam", producers=(tmp_path / f"{name}.cti",)))
-
-
-def test_producers_are_found_on_the_path_past_a_broken_one(
-    connect, producer, tmp_path, monkeypatch
-):
-    with pytest.raises(DeviceError, match="GENICAM_GENTL64_PATH"):
-        connect(producers=())
-    shutil.copy(__file__, tmp_path / "broken.cti")
-    folders = [str(tmp_path), "", f'"{producer.parent}"']
-    monkeypatch.setenv("GENICAM_GENTL64_PATH", os.pathsep.join(folders))
-    assert connect(producers=()).info.serial == "V0001"
 
 
 def test_viky_is_chosen_by_serial_and_outlives_a_listing_and_a_second_opening(keep):

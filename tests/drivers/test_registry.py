@@ -60,6 +60,12 @@ def test_two_devices_are_accepted(driver, a, b):
     check_distinct_panels(*(SlmSettings(**{"driver": driver} | own) for own in (a, b)))
 
 
+def test_a_driver_that_needs_slmsuite_says_so_where_it_is_missing(monkeypatch):
+    monkeypatch.setitem(sys.modules, "slmsuite", None)
+    with pytest.raises(DeviceError, match="needs the packages slmsuite and OpenCV"):
+        open_slm(SlmSettings(driver="hamamatsu"))
+
+
 def test_no_vendor_library_loads_before_a_device_is_opened():
     code = "import sys, drivers.discovery; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

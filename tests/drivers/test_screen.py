@@ -1,12 +1,15 @@
 """Panels on virtual monitors, with the pixels read back from the X server."""
 
 import gc
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from PIL import ImageGrab
 
 from drivers import DeviceError, SlmSettings
 from drivers.discovery import list_displays
@@ -43,6 +46,58 @@ def test_a_window_manager_does_not_move_the_holograms(desktop, panel):
         assert desktop.pointer_is_free()
 
 
+def test_the_keyboard_stays_with_the_operator_s_window(desktop, panel):
+    with desktop.window_over(0) as operator:
+        desktop.focus(operator)
+        panel().show(noise(1))
+        assert desktop.focused() == operator
+
+
+def test_a_pointer_on_the_hologram_is_moved_back_to_the_main_display(desktop, panel):
+    slm = panel()
+    slm.show(noise(1))
+    desktop.move_pointer(2000, 500)
+    deadline = time.monotonic() + 10
+    while desktop.pointer() != (1023, 500):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    assert not slm.restore()
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [("_blit", "OpenGL does not draw.*all black"), ("flip", "does not read back: it is all black")],
+)
+def test_a_window_that_stays_black_is_refused_and_closed(
+    desktop, panel, monkeypatch, step, message
+):
+    panel().close()  # slmsuite can be imported only once there is a desktop
+    monkeypatch.setattr(f"drivers.slm.x11.UnmanagedWindow.{step}", lambda *arguments: None)
+    monkeypatch.setattr("drivers.slm.read_back._WAIT_S", 0.1)
+    with pytest.raises(DeviceError, match=message):
+        panel()
+    panel(options={"read_back": False})
+
+
+def test_levels_that_the_desktop_changes_are_noticed(desktop, panel, monkeypatch):
+    panel().close()
+    grab = ImageGrab.grab
+    limited_range = lambda *box, **how: grab(*box, **how).point(lambda level: max(level, 16))  # noqa: E731
+    monkeypatch.setattr(ImageGrab, "grab", limited_range)
+    monkeypatch.setattr("drivers.slm.read_back._WAIT_S", 0.1)
+    with pytest.raises(DeviceError, match="pixels have another level"):
+        panel()
+
+
+def test_a_desktop_that_cannot_be_read_gives_a_warning_and_a_black_panel(
+    desktop, panel, monkeypatch, caplog
+):
+    monkeypatch.setattr(ImageGrab, "grab", Mock(side_effect=OSError("screen grab failed")))
+    panel()
+    assert "Display 1 could not be read back (screen grab failed)" in caplog.text
+    assert not desktop.pixels(1).any()
+
+
 def test_a_panel_works_from_a_worker_thread_beside_qt(desktop, panel, qapp):
     with ThreadPoolExecutor(1) as worker:
         job = worker.submit(lambda: panel().show(noise(3)))
@@ -57,7 +112,7 @@ def test_a_panel_works_from_a_worker_thread_beside_qt(desktop, panel, qapp):
     ("changes", "message"),
     [
         ({"display": 0, "width_px": 1024, "height_px": 768}, "main monitor"),
-        ({"display": 3}, "no display 3, only display 0: 1024×768"),
+        ({"display": 3}, "no display 3.*display 1: 1920×1080 at x = 1024"),
         ({"display": None}, "has no `display`"),
         ({"height_px": 1200}, "has 1920×1080 pixels, but the panel needs 1920×1200"),
         ({"bit_depth": 10}, "8 bits a pixel"),
@@ -66,8 +121,9 @@ def test_a_panel_works_from_a_worker_thread_beside_qt(desktop, panel, qapp):
     ],
 )
 def test_a_wrong_display_is_refused(panel, changes, message):
-    with pytest.raises(DeviceError, match=message):
+    with pytest.raises(DeviceError, match=message) as caught:
         panel(**changes)
+    assert "display 0" not in caught.value.remedy and "allow_main" not in caught.value.remedy
 
 
 def test_the_main_monitor_can_be_allowed_but_not_used_twice(desktop, panel):
@@ -125,12 +181,13 @@ def test_a_plm_gets_the_electrode_pattern_of_each_level(desktop, panel):
 
 def test_displays_are_listed(desktop):
     assert list(map(str, list_displays())) == [
-        "display 0: 1024×768 (main)",
-        "display 1: 1920×1080",
-        "display 2: 1920×1080",
+        "display 0: 1024×768 at x = 0, y = 0, DUMMY0 (main)",
+        "display 1: 1920×1080 at x = 1024, y = 0, DUMMY1",
+        "display 2: 1920×1080 at x = 2944, y = 0, DUMMY2",
     ]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only X11 can be without a desktop")
 def test_a_missing_desktop_is_named(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     with pytest.raises(DeviceError, match="DISPLAY must be set"):

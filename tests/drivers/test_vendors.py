@@ -1,12 +1,14 @@
 """The makers' panels. slmsuite's real constructors run, so a wrong argument fails here."""
 
 import gc
+import inspect
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from drivers import DeviceError, SlmSettings
+from drivers.options import driver_options
 from drivers.registry import open_slm
 from tests.support.vendor_sdks import VENDORS
 
@@ -92,3 +94,22 @@ def test_meadowlark_s_sdk_stays_loaded_until_the_last_board_closes(sdk):
 def test_a_display_number_is_not_silently_ignored():
     with pytest.raises(DeviceError, match="not by `display`"):
         open_slm(SlmSettings(driver="hamamatsu", display=1))
+
+
+def test_the_described_options_are_slmsuite_s_own_with_its_defaults(sdk):
+    driver = sdk.settings().driver
+    arguments = inspect.signature(getattr(sdk.module, driver.capitalize())).parameters
+    for option in driver_options("slm", driver):
+        assert option.name in arguments
+        assert option.default in (None, arguments[option.name].default)
+
+
+def test_exactly_the_options_described_as_required_are_demanded(sdk):
+    given = sdk.settings().options
+    for option in driver_options("slm", sdk.settings().driver):
+        without = {name: value for name, value in given.items() if name != option.name}
+        if option.required:
+            with pytest.raises(DeviceError, match=f"needs the option `{option.name}`"):
+                open_slm(sdk.settings(options=without))
+        elif option.name != "sdk_path":  # the stand-in is not under Program Files
+            open_slm(sdk.settings(options=without)).close()

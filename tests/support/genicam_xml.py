@@ -15,17 +15,20 @@ HEAD = """<?xml version="1.0" encoding="utf-8"?>
 class Feature:
     """The type of `value` gives the kind: enumeration, boolean, integer, float; None a command.
 
-    `limits` is (minimum, maximum, step); the maximum may be a formula of `less`, another feature.
+    `limits` is (minimum, maximum, step); the feature named in `less` is taken off the maximum,
+    and the one named in `ceiling` replaces it.
     """
 
     value: str | bool | int | float | None
     choices: tuple[str, ...] = ()
     limits: tuple = (0, 1, 0)
     less: str = ""
+    ceiling: str = ""
 
 
-def describe(features):
-    nodes = (_nodes(name, 8 * index, features[name]) for index, name in enumerate(features))
+def describe(features, first=0):
+    """The XML of features whose registers are numbered from `first`."""
+    nodes = (_nodes(name, 8 * index, features[name]) for index, name in enumerate(features, first))
     return f"{HEAD}{''.join(nodes)}</RegisterDescription>".encode()
 
 
@@ -58,5 +61,7 @@ def _node(name, feature, link):
         return "Enumeration", entries + link
     low, high, step = feature.limits
     maximum = f"<pMax>{name}Limit</pMax>" if feature.less else f"<Max>{high}</Max>"
+    if feature.ceiling:
+        maximum = f"<pMax>{feature.ceiling}Reg</pMax>"
     body = f"{link}<Min>{low}</Min>{maximum}" + (f"<Inc>{step}</Inc>" if step else "")
     return ("Float" if isinstance(feature.value, float) else "Integer"), body

@@ -2,11 +2,25 @@
  *
  * It only moves bytes. virtual_camera.py loads the same library and supplies the XML, the
  * registers and the frames through `rig` and `rig_deliver`. One thread uses it at a time.
+ *
+ * A child process does not see `rig`, so the faults that must show there are chosen when it is
+ * compiled. native_libraries.py lists those builds.
  */
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+
+#ifdef _WIN32
+__declspec(dllimport) void __stdcall Sleep(unsigned long milliseconds);
+#else
 #include <unistd.h>
+#define Sleep(milliseconds) usleep(1000 * (milliseconds))
+#endif
+
+#ifndef MAKER
+#define MAKER "labtm"
+#endif
 
 enum { OK = 0, NOT_IMPLEMENTED = -1003, ACCESS_DENIED = -1005, IO = -1010, TIMEOUT = -1011,
        TOO_SMALL = -1016 };
@@ -22,11 +36,11 @@ static const char EMPTY_XML[] =
     "</RegisterDescription>";
 
 struct {
-    const char *xml;
+    const char *xml, *stream_xml;
     int (*read)(uint64_t address, void *value);
     int (*write)(uint64_t address, const void *value);
     void (*poll)(void);
-    int32_t unplugged, busy, terse, is_open;
+    int32_t unplugged, busy, terse, is_open, broken_interface;
     size_t payload_size;
 } rig;
 
@@ -42,7 +56,7 @@ typedef struct { Buffer *items[MAX_BUFFERS]; size_t count; } Queue;
 static Buffer buffers[MAX_BUFFERS];
 static Queue input, output;
 static int grabbing;
-static char system_, interface, device, remote, stream, event;
+static char system_, interface, broken_interface, device, remote, stream, event;
 
 static Buffer *pop(Queue *queue) {
     Buffer *first = queue->items[0];
@@ -75,15 +89,24 @@ static int answer(int32_t kind, const void *value, size_t length, int32_t *type,
 #define VALUE(kind, ctype, value) answer(kind, &(ctype){value}, sizeof(ctype), type, out, size)
 #define NAME(text) answer(STRING, text, sizeof text, NULL, out, size)
 
-static const char *xml_of(void *port) { return port == &remote && rig.xml ? rig.xml : EMPTY_XML; }
+static const char *xml_of(void *port) {
+    if (port == &stream && rig.stream_xml) return rig.stream_xml;
+    return port == &remote && rig.xml ? rig.xml : EMPTY_XML;
+}
 
+#ifdef NEEDS_HELPER
+int helper(void);
+int GCInitLib(void) { return helper(); }
+#else
 int GCInitLib(void) { return OK; }
+#endif
 int GCCloseLib(void) { return OK; }
 int GCGetLastError(int32_t *code, char *out, size_t *size) {
     *code = IO;
     return NAME("virtual camera fault");
 }
 int GCGetInfo(INFO) {
+    if (command == 1) return TEXT(MAKER);
     if (command == 8) return VALUE(INT32, int32_t, 0);
     if (command == 9) return VALUE(UINT32, uint32_t, 1);
     if (command == 10) return VALUE(UINT32, uint32_t, 5);
@@ -92,7 +115,7 @@ int GCGetInfo(INFO) {
 int GCGetNumPortURLs(void *port, uint32_t *count) { *count = 1; return OK; }
 int GCGetPortURLInfo(void *port, uint32_t index, INFO) {
     char url[64];
-    snprintf(url, sizeof url, "Local:rig.xml;%x;%zx", XML_ADDRESS, strlen(xml_of(port)));
+    snprintf(url, sizeof url, "Local:rig.xml;%x;%x", XML_ADDRESS, (unsigned)strlen(xml_of(port)));
     return command == 0 ? TEXT(url) : NOT_IMPLEMENTED;
 }
 int GCGetPortInfo(void *port, INFO) {
@@ -116,15 +139,32 @@ int GCUnregisterEvent(void *source, int32_t kind) { return OK; }
 int TLOpen(void **handle) { *handle = &system_; return OK; }
 int TLClose(void *handle) { return OK; }
 int TLGetInfo(void *handle, INFO) { return GCGetInfo(command, type, out, size); }
-int TLUpdateInterfaceList(void *handle, uint8_t *changed, uint64_t timeout) { return OK; }
-int TLGetNumInterfaces(void *handle, uint32_t *count) { *count = 1; return OK; }
-int TLGetInterfaceID(void *handle, uint32_t index, char *out, size_t *size) { return NAME("if"); }
+int TLUpdateInterfaceList(void *handle, uint8_t *changed, uint64_t timeout) {
+#if defined FAILS
+    return IO;
+#elif defined CRASHES
+    _Exit(1);
+#endif
+    return OK;
+}
+int TLGetNumInterfaces(void *handle, uint32_t *count) {
+    *count = 1 + rig.broken_interface;
+    return OK;
+}
+int TLGetInterfaceID(void *handle, uint32_t index, char *out, size_t *size) {
+    return index < rig.broken_interface ? NAME("broken") : NAME("if");
+}
 int TLGetInterfaceInfo(void *handle, const char *id, INFO) { return TEXT("Custom"); }
-int TLOpenInterface(void *handle, const char *id, void **out) { *out = &interface; return OK; }
+int TLOpenInterface(void *handle, const char *id, void **out) {
+    *out = strcmp(id, "broken") ? &interface : &broken_interface;
+    return OK;
+}
 
 int IFClose(void *handle) { return OK; }
 int IFGetInfo(void *handle, INFO) { return TEXT("Custom"); }
-int IFUpdateDeviceList(void *handle, uint8_t *changed, uint64_t timeout) { return OK; }
+int IFUpdateDeviceList(void *handle, uint8_t *changed, uint64_t timeout) {
+    return handle == &broken_interface ? IO : OK;
+}
 int IFGetNumDevices(void *handle, uint32_t *count) { *count = !rig.unplugged; return OK; }
 int IFGetDeviceID(void *handle, uint32_t index, char *out, size_t *size) { return NAME("cam"); }
 int DevGetInfo(void *handle, INFO) {
@@ -212,7 +252,7 @@ int DSGetBufferInfo(void *handle, Buffer *b, INFO) {
 int EventGetData(void *handle, void **out, size_t *size, uint64_t timeout_ms) {
     if (rig.poll) rig.poll();
     if (!output.count) {
-        usleep(1000 * timeout_ms);
+        Sleep(timeout_ms);
         return TIMEOUT;
     }
     Buffer *b = pop(&output);

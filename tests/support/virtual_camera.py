@@ -1,17 +1,20 @@
 """A polarization camera behind the GenTL producer in producer.c, with faults to order."""
 
 import ctypes
+import os
+import shutil
 import struct
-import subprocess
 import time
 from collections import deque
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from drivers import CameraSettings, Roi
 from tests.support.genicam_xml import Feature, describe
 from tests.support.mosaic_packing import pack
+from tests.support.native_libraries import build_all
 
 ACCESS = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint64, ctypes.c_void_p)
 POLL = ctypes.CFUNCTYPE(None)
@@ -20,24 +23,36 @@ LOCKED_WHILE_RUNNING = {"Width", "Height", "PixelFormat"}
 VENDOR_FORMAT = "PolarizedAngles_0d_45d_90d_135d_Mono8"
 
 
-class Rig(ctypes.Structure):
+class ProducerState(ctypes.Structure):
+    """The struct `rig` in producer.c."""
+
     _fields_ = (
         ("xml", ctypes.c_char_p),
+        ("stream_xml", ctypes.c_char_p),
         ("read", ACCESS),
         ("write", ACCESS),
         ("poll", POLL),
         *((name, ctypes.c_int32) for name in ("unplugged", "busy", "terse", "is_open")),
+        ("broken_interface", ctypes.c_int32),
         ("payload_size", ctypes.c_size_t),
     )
 
 
-def compile_library(source, target):
-    subprocess.run(["gcc", "-shared", "-fPIC", "-Wall", "-o", target, source], check=True)
-    return target
-
-
 def compile_producer(folder):
-    return compile_library(Path(__file__).with_name("producer.c"), folder / "virtual.cti")
+    """The working producer. The other test libraries lie in the folders beside its own."""
+    pytest.importorskip("harvesters", reason="genicam and harvesters are not installed")
+    if built := os.environ.get("LABTM_TEST_LIBRARIES"):
+        folder = Path(built)
+    else:
+        if not shutil.which("gcc"):
+            pytest.skip("gcc")
+        build_all(folder, "gcc")
+    return folder / "working" / "virtual.cti"
+
+
+def other_producer(producer, build):
+    """One of the other builds that native_libraries.py lists."""
+    return producer.parents[1] / build / "virtual.cti"
 
 
 def untidy_features(height, width, formats):
@@ -69,10 +84,13 @@ def untidy_features(height, width, formats):
 
 
 class VirtualCamera:
-    """`scene(roi, exposure_s)` gives the 12-bit counts at the moment an exposure starts.
+    """The camera that the test producer offers.
+
+    `scene(roi, exposure_s)` gives the 12-bit counts at the moment an exposure starts.
 
     Like a real camera it has a queue of its own, which only the end of acquisition empties.
-    `features` may be edited until `settings` is called.
+    `features` and `stream_features` may be edited until `settings` is called. For `arming_s` after
+    the start of acquisition, and `rearming_s` after each frame, it ignores triggers.
     """
 
     def __init__(self, producer, shape=(96, 128), formats=("Mono8", "Polarized12p")):
@@ -80,6 +98,11 @@ class VirtualCamera:
         self.features = untidy_features(*shape, formats)
         self.image = np.random.default_rng(0).integers(0, 4096, shape, dtype=np.uint16)
         self.scene = lambda roi, exposure_s: self.image[roi.y :, roi.x :][: roi.height, : roi.width]
+        self.stream_features = {}
+        self.commands = []
+        self.after_write = lambda name: None
+        self.arming_s = self.rearming_s = self._armed_at = 0.0
+        self.lost_triggers = 0
         self.padding = 0
         self.incomplete_frames = 0
         self.truncated_bytes = 0
@@ -90,23 +113,43 @@ class VirtualCamera:
         self._running = False
         self._queue = deque()
         self._library = ctypes.CDLL(str(producer))
-        self.rig = Rig.in_dll(self._library, "rig")
+        self.rig = ProducerState.in_dll(self._library, "rig")
         self.reset()
         self.rig.read, self.rig.write = ACCESS(self._read), ACCESS(self._write)
         self.rig.poll = POLL(self._poll)
 
     def __getitem__(self, name):
-        return self.features[name].value
+        return (self.features | self.stream_features)[name].value
 
     def reset(self):
-        ctypes.memset(ctypes.addressof(self.rig), 0, ctypes.sizeof(Rig))
+        ctypes.memset(ctypes.addressof(self.rig), 0, ctypes.sizeof(ProducerState))
 
     def settings(self, **changes):
         self.rig.xml = describe(self.features)
+        self.rig.stream_xml = describe(self.stream_features, first=len(self.features))
         return CameraSettings(**{"driver": "genicam", "producers": (self.producer,), **changes})
 
     def remove_trigger(self):
         self.features = {n: f for n, f in self.features.items() if not n.startswith("Trigger")}
+
+    def tie_exposure_to_frame_rate(self, fastest_hz=24.0):
+        """As on Lucid's cameras, no exposure is longer than a frame period."""
+        self.features |= {
+            "AcquisitionFrameRateEnable": Feature(False),
+            "AcquisitionFrameRate": Feature(fastest_hz, limits=(0.1, fastest_hz, 0)),
+            "LongestExposure": Feature(0.0),
+        }
+        exposure = self.features["ExposureTime"]
+        exposure.ceiling = "LongestExposure"
+
+        def limit_exposure(name):
+            rate_hz = self["AcquisitionFrameRate"]
+            longest = 1e6 / (rate_hz if self["AcquisitionFrameRateEnable"] else fastest_hz) - 100
+            self.features["LongestExposure"].value = longest
+            exposure.value = min(exposure.value, longest)
+
+        self.after_write = limit_exposure
+        limit_exposure("")
 
     def plug_in(self):
         self.rig.unplugged = self._running = False
@@ -146,18 +189,27 @@ class VirtualCamera:
             if not self._library.rig_deliver(*self._queue[0][1]):
                 break
             self._queue.popleft()
+            self._armed_at = time.perf_counter() + self.rearming_s
         if not self._queue and not self._is_triggered():
             self.expose()
 
+    def _is_armed(self):
+        return self._running and time.perf_counter() >= self._armed_at
+
+    def _register(self, address):
+        return [*self.features.items(), *self.stream_features.items()][address // 8]
+
     def _read(self, address, pointer):
-        feature = list(self.features.values())[address // 8]
+        name, feature = self._register(address)
+        if name == "TriggerArmed":
+            feature.value = self._is_armed()
         value = feature.choices.index(feature.value) if feature.choices else feature.value or 0
         code = "<d" if isinstance(feature.value, float) else "<q"
         ctypes.memmove(pointer, struct.pack(code, value), 8)
         return 0
 
     def _write(self, address, pointer):
-        name, feature = list(self.features.items())[address // 8]
+        name, feature = self._register(address)
         code = "<d" if isinstance(feature.value, float) else "<q"
         (value,) = struct.unpack(code, ctypes.string_at(pointer, 8))
         if self._running and name in LOCKED_WHILE_RUNNING:
@@ -168,13 +220,19 @@ class VirtualCamera:
             feature.value = (
                 feature.choices[value] if feature.choices else type(feature.value)(value)
             )
+        self.after_write(name)
         self.rig.payload_size = (2 * self["Width"] + self.padding) * self["Height"]
         return 0
 
     def _execute(self, name):
-        if name != "TriggerSoftware":
+        self.commands.append(name)
+        if name in ("AcquisitionStart", "AcquisitionStop"):
             self._running = name == "AcquisitionStart"
+            self._armed_at = time.perf_counter() + self.arming_s
             self._queue.clear()
-        elif self._running and self._is_triggered() and self["TriggerSource"] == "Software":
-            self.triggers += 1
-            self.expose()
+        elif name == "TriggerSoftware" and self._is_triggered():
+            if self._is_armed() and self["TriggerSource"] == "Software":
+                self.triggers += 1
+                self.expose()
+            else:
+                self.lost_triggers += 1

@@ -12,6 +12,8 @@ MONITORS = ((0, 1024, 768), (1024, 1920, 1080), (2944, 1920, 1080))
 
 
 class VirtualDesktop:
+    """A running Xorg with three dummy monitors. `name` is its DISPLAY."""
+
     def __init__(self, folder):
         from Xlib.display import Display
 
@@ -62,7 +64,7 @@ class VirtualDesktop:
         window.map()
         self.sync()
         try:
-            yield
+            yield window
         finally:
             window.destroy()
             self.sync()
@@ -87,6 +89,21 @@ class VirtualDesktop:
         status = self._root.grab_pointer(False, 0, 1, 1, 0, 0, 0)
         self._connection.ungrab_pointer(0)
         return status == 0
+
+    def focus(self, window):
+        window.set_input_focus(1, 0)
+        self.sync()
+
+    def focused(self):
+        return self._connection.get_input_focus().focus
+
+    def move_pointer(self, x, y):
+        self._root.warp_pointer(x, y)
+        self.sync()
+
+    def pointer(self):
+        found = self._root.query_pointer()
+        return found.root_x, found.root_y
 
     def top_window(self):
         return self._root.query_tree().children[-1]

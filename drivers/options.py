@@ -1,0 +1,134 @@
+"""Describes the `options` of the built-in drivers, for messages and for forms that ask for them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from drivers.errors import DeviceError
+from drivers.protocols import SettingValue
+
+if TYPE_CHECKING:
+    from drivers.registry import Kind
+
+
+@dataclass(frozen=True)
+class DriverOption:
+    """One key of a device's `options`.
+
+    `label` names it in a form, and `meaning` explains it in whole sentences. `type` is bool, int,
+    float, str or Path; a path is stored as a string. `default` is None if there is no fixed one.
+    """
+
+    name: str
+    label: str
+    meaning: str
+    type: type
+    required: bool = False
+    default: SettingValue | None = None
+    choices: tuple[SettingValue, ...] = ()
+
+
+_WAVELENGTH = DriverOption(
+    "wav_um", "Wavelength (µm)", "The laser's wavelength in µm, such as 0.633.", float, True
+)
+_SLM_NUMBER = DriverOption(
+    "slm_number", "Panel number", "The SDK's number of this panel, from 1.", int, default=1
+)
+_READ_BACK = DriverOption(
+    "read_back",
+    "Check the picture",
+    "Whether a test pattern must read back unchanged from the desktop when the panel opens.",
+    bool,
+    default=True,
+)
+_BAUD_RATE = DriverOption("baudrate", "Baud rate", "The serial port's speed.", int, default=9600)
+
+_OPTIONS: dict["Kind", dict[str, tuple[DriverOption, ...]]] = {
+    "slm": {
+        "screen": (_READ_BACK,),
+        "holoeye": (
+            _WAVELENGTH,
+            DriverOption(
+                "preselect", "Which panel", "Chooses among several panels, as in serial:0001.", str
+            ),
+        ),
+        "meadowlark": (
+            DriverOption(
+                "lut_path", "Lookup table", "The full path of the panel's .lut file.", Path, True
+            ),
+            _SLM_NUMBER,
+            DriverOption(
+                "sdk_path", "SDK folder", "Blink's folder, if it is not under Program Files.", Path
+            ),
+        ),
+        "santec": (
+            _WAVELENGTH,
+            _SLM_NUMBER,
+            DriverOption(
+                "display_number",
+                "SDK's display number",
+                "The SDK's number of the panel's display, from 1.",
+                int,
+                default=2,
+            ),
+        ),
+        "hamamatsu": (
+            DriverOption("serial_number", "Serial number", "The serial number of the head.", str),
+        ),
+        "plm": (
+            DriverOption(
+                "model_name", "Model", 'It is "p47" or "p67".', str, True, choices=("p47", "p67")
+            ),
+            _READ_BACK,
+        ),
+    },
+    "camera": {
+        "genicam": (
+            DriverOption("Gain", "Gain (dB)", "The camera's gain in dB.", float, default=0.0),
+            DriverOption(
+                "DeviceLinkThroughputLimit",
+                "Data rate limit (bytes/s)",
+                "Lower this if frames arrive incomplete.",
+                int,
+            ),
+            DriverOption(
+                "GevSCPSPacketSize",
+                "GigE packet size (bytes)",
+                "A fixed packet size, in place of the negotiated one.",
+                int,
+            ),
+        ),
+        "thorcam": (
+            DriverOption("gain", "Gain", "The gain in the SDK's own steps.", int, default=0),
+            DriverOption("black_level", "Black level", "The offset added to each pixel.", int),
+            DriverOption(
+                "dll_path",
+                "SDK folder",
+                "The folder that holds thorlabs_tsi_camera_sdk.dll, if it is not the usual one.",
+                Path,
+            ),
+        ),
+    },
+    "shutter": {"sc10": (_BAUD_RATE,), "ell6": (_BAUD_RATE,)},
+    "rotator": {"ell14": (_BAUD_RATE,)},
+}
+
+
+def driver_options(kind: "Kind", driver: str) -> tuple[DriverOption, ...]:
+    """The usual options of a driver; none for a plug-in.
+
+    The panels' drivers also take the other arguments of slmsuite's class, and `genicam` takes any
+    feature of the camera.
+    """
+    return _OPTIONS[kind].get(driver, ())
+
+
+def check_option_names(driver: str, names: Iterable[str]) -> None:
+    """Raise DeviceError for a name that is not described, for a driver that takes no others."""
+    known = [option.name for drivers in _OPTIONS.values() for option in drivers.get(driver, ())]
+    if unknown := sorted(set(names) - set(known)):
+        raise DeviceError(
+            f"The {driver} driver has no option `{unknown[0]}`.",
+            f"Remove it. The driver takes only {', '.join(f'`{name}`' for name in known)}.",
+        )
