@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from drivers import (
     Camera,
@@ -18,6 +18,7 @@ from drivers import (
 from drivers.clock import SystemClock
 from drivers.protocols import Clock, Device
 from labtm.bench.locks import claim_devices
+from labtm.bench.shutdown import attempt, close_shutter
 from labtm.config import Config
 from labtm.errors import InputError
 
@@ -29,7 +30,7 @@ _OPENERS: dict[str, Callable[[Any], Device]] = {
     "half_wave_plate": registry.open_rotator,
     "quarter_wave_plate": registry.open_rotator,
 }
-_BY_HAND = ("auto", "manual")
+BY_HAND = ("auto", "manual")
 
 
 @dataclass(frozen=True)
@@ -64,25 +65,40 @@ def open_real_devices(config: Config) -> Devices:
     wanted = {
         name: settings
         for name, settings in wanted.items()
-        if name in ("slm1", "slm2", "camera") or settings.driver not in _BY_HAND
+        if name in ("slm1", "slm2", "camera") or settings.driver not in BY_HAND
     }
     registry.check_distinct_panels(config.slm1, config.slm2)
     opened: dict[str, Any] = {}
     failures: dict[str, DeviceError] = {}
     with ExitStack() as undo:
         claims = undo.enter_context(claim_devices(wanted))
-        for name, settings in wanted.items():
+        for name in wanted:
             try:
-                opened[name] = _OPENERS[name](settings)
-                undo.callback(opened[name].close)
-                if name.startswith("slm"):
-                    _check_panel(name, opened[name], config)
+                opened[name] = open_named_device(name, config)
+                undo.callback(attempt, f"release {name}", opened[name].close)
             except DeviceError as error:
                 failures[name] = error
+        if failures and "shutter" in opened:
+            # An earlier fault may have left it open, and no rig will be there to close it.
+            try:
+                close_shutter(opened["shutter"])
+            except DeviceError as error:
+                failures["shutter"] = error
         if failures:
             raise DeviceOpenError(failures)
         undo.pop_all()
     return Devices(clock=SystemClock(), claims=claims, **opened)
+
+
+def open_named_device(name: str, config: Config) -> Any:
+    """Open the device of one table of the settings, such as "slm1". The caller claims it first."""
+    device = _OPENERS[name](getattr(config, name))
+    if name.startswith("slm"):
+        with ExitStack() as undo:
+            undo.callback(attempt, f"release {name}", device.close)
+            _check_panel(name, cast(Slm, device), config)
+            undo.pop_all()
+    return device
 
 
 def _check_panel(name: str, slm: Slm, config: Config) -> None:

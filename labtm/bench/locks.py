@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from drivers import CameraSettings, DeviceError, SlmSettings
 from drivers.settings import SerialSettings
@@ -23,13 +23,30 @@ def claim_devices(devices: Mapping[str, DeviceSettings]) -> ExitStack:
             digest = hashlib.sha256(identity.encode()).hexdigest()[:20]
             path = Path(tempfile.gettempdir()) / f"labtm-{digest}.lock"
             try:
-                claims.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
+                claims.enter_context(_lock(path))
             except (Timeout, PermissionError):
                 raise DeviceError(
                     f"Another labtm is using {name}.",
                     "Close that window or end that run, then try again.",
                 ) from None
         return claims.pop_all()
+
+
+def any_device_is_claimed() -> bool:
+    """Whether any labtm on this computer, this one included, has a real device open."""
+    for path in Path(tempfile.gettempdir()).glob("labtm-*.lock"):
+        try:
+            with _lock(path):
+                pass
+        except Timeout:
+            return True
+        except PermissionError:
+            continue  # another user's file, which stays behind when its lock has ended
+    return False
+
+
+def _lock(path: Path) -> BaseFileLock:
+    return FileLock(path, timeout=0, mode=0o666, thread_local=False)
 
 
 def _identity(settings: DeviceSettings) -> str:

@@ -1,25 +1,27 @@
 """Open devices under the rules of the table: wait for the panels, and leave the bench safe."""
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Literal, Self
 
 import numpy as np
 
 from drivers import DeviceError, Frame, Roi, Slm
-from drivers.protocols import Clock, GreyFrame, WatchedSlm
+from drivers.protocols import Clock, GreyFrame, SettingValue, WatchedSlm
 from labtm.bench.canvas import Canvas
 from labtm.bench.devices import Devices
+from labtm.bench.in_force import describe_differences, read_settings
 from labtm.bench.layout import check_on_sensor, contains
 from labtm.bench.parameters import BenchParameters, stated_response
+from labtm.bench.shutdown import attempt, close_shutter
 from labtm.config import Config
 
 log = logging.getLogger("labtm")
 
 Operator = Callable[[str], None]
-"""Is told what to do by hand, and returns when it is done."""
+"""A function that asks a person to do something by hand, and returns when it is done."""
 
 Plate = Literal["half_wave_plate", "quarter_wave_plate"]
 PLATES: tuple[Plate, ...] = ("half_wave_plate", "quarter_wave_plate")
@@ -28,7 +30,7 @@ _COVERED_IN_A_ROW = 5
 
 
 def tell_operator(instruction: str) -> None:
-    """The operator where nobody can answer: the instruction is logged."""
+    """An `Operator` for when nobody can answer. It only logs the instruction."""
     log.warning(instruction)
 
 
@@ -56,11 +58,16 @@ class Panel:
 
 
 class Rig:
-    """Owns open devices. Closing it closes the shutter, flattens the panels and releases all."""
+    """The open devices of a bench, used together.
+
+    Closing it closes the shutter, flattens the panels and releases every device. `differences`
+    holds a warning for each setting that the last `apply` could not get as it was asked for.
+    """
 
     def __init__(self, devices: Devices, config: Config, ask: Operator = tell_operator) -> None:
         self.devices = devices
         self.ask = ask
+        self.differences: tuple[str, ...] = ()
         self._opened_at = devices.clock.now()
         self._window: Roi | None = None
         self._lit_by_hand = False
@@ -71,24 +78,38 @@ class Rig:
         try:
             self.slm1, self.slm2 = (self._panel(name, config) for name in ("slm1", "slm2"))
         except BaseException:
+            self._closing.callback(self._block_laser)
             self.close()
             raise
-        self._on_close("close the shutter", self._block_laser)
+        self._closing.callback(self._block_laser)
 
     @property
     def time_s(self) -> float:
         """Seconds since the devices were opened."""
         return self.devices.clock.now() - self._opened_at
 
-    def apply(self, parameters: BenchParameters) -> None:
-        """Bring the camera, the settling times and the wave plates to these parameters."""
+    def apply(self, parameters: BenchParameters) -> BenchParameters:
+        """Set the camera, the settling times and the wave plates; return the parameters in force.
+
+        A camera may round, cap or ignore an exposure, and the reference's strength follows the
+        exposure that it really has. `differences` then tells the operator of it.
+        """
+        camera, asked_s = self.devices.camera, parameters.exposure_s
         self.set_window(parameters.window)
-        self.devices.camera.set_exposure(parameters.exposure_s)
+        camera.set_exposure(asked_s)
         self.slm1.settle_s, self.slm2.settle_s = parameters.slm1_settle_s, parameters.slm2_settle_s
-        if parameters.half_wave_deg is not None:
-            self.turn("half_wave_plate", parameters.half_wave_deg)
-        if parameters.quarter_wave_deg is not None:
-            self.turn("quarter_wave_plate", parameters.quarter_wave_deg)
+        angles = (parameters.half_wave_deg, parameters.quarter_wave_deg)
+        asked_deg = {p: angle for p, angle in zip(PLATES, angles, strict=True) if angle is not None}
+        for plate, angle_deg in asked_deg.items():
+            self.turn(plate, angle_deg)
+        self.differences = describe_differences(self.devices, asked_s, asked_deg.items())
+        if min(asked_s, camera.exposure_s) <= 0 or math.isclose(asked_s, camera.exposure_s):
+            return parameters
+        return parameters.at_exposure(camera.exposure_s)
+
+    def settings_in_force(self) -> dict[str, SettingValue]:
+        """What the devices report now, by names such as "camera.exposure_ms". Slow but exact."""
+        return {name: found.in_force for name, found in read_settings(self.devices).items()}
 
     def set_window(self, window: Roi) -> None:
         """From now on `expose` returns exactly this part of the sensor."""
@@ -126,7 +147,10 @@ class Rig:
         return Frame(np.ascontiguousarray(pixels), frame.frame_id)
 
     def close(self) -> None:
-        """Do each part of shutting down, whichever others fail. May be called twice."""
+        """Do each part of shutting down, whichever others fail. A second call does nothing.
+
+        If the shutter does not confirm that it is closed, this ends in ShutterNotClosedError.
+        """
         self._closing.close()
 
     def __enter__(self) -> Self:
@@ -156,16 +180,9 @@ class Rig:
 
     def _block_laser(self) -> None:
         if self.devices.shutter is not None:
-            self.devices.shutter.set_open(False)
+            close_shutter(self.devices.shutter)
         elif self._lit_by_hand:
             tell_operator("Block the laser: this bench has no shutter that labtm can close.")
 
     def _on_close(self, what: str, action: Callable[[], None]) -> None:
-        self._closing.callback(partial(_attempt, what, action))
-
-
-def _attempt(what: str, action: Callable[[], None]) -> None:
-    try:
-        action()
-    except DeviceError as error:
-        log.warning("Could not %s. %s", what, error)
+        self._closing.callback(attempt, what, action)

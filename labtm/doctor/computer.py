@@ -27,12 +27,29 @@ def check_installation() -> Iterator[Finding]:
 
 
 def list_connections(config: Config) -> Iterator[Finding]:
-    """Only notes: whether something that is missing matters shows when the devices are opened."""
+    """List what is connected. These are only notes; opening the devices shows what matters."""
     yield from _listing("displays", discovery.list_displays)
-    yield from _listing("cameras", lambda: discovery.list_cameras(config.camera))
+    yield from _list_cameras(config)
     yield from _listing("ports", discovery.list_serial_ports)
     names = (d.name + " (plug-in)" * d.is_plug_in for d in discovery.list_drivers())
     yield Finding("drivers", Severity.NOTE, ", ".join(names))
+
+
+def _list_cameras(config: Config) -> Iterator[Finding]:
+    """Each camera with the producer that labtm would choose, and the producers that failed."""
+    try:
+        survey = discovery.survey_cameras(config.camera)
+    except DeviceError as error:
+        yield Finding("cameras", Severity.NOTE, error.cause, error.remedy)
+        return
+    for camera in survey.cameras():
+        reason = ", its maker's own" if camera.has_own_producer else ""
+        through = f", through the producer {camera.producer}{reason}" if camera.producer else ""
+        yield Finding("cameras", Severity.NOTE, f"{camera}{through}")
+    if not survey.offers:
+        yield Finding("cameras", Severity.NOTE, "None found.")
+    for fault in survey.faults:
+        yield Finding("cameras", Severity.NOTE, fault.cause, fault.remedy)
 
 
 def _listing(topic: str, find: Callable[[], Sequence[object]]) -> list[Finding]:

@@ -1,9 +1,12 @@
 """The doctor's checks in order. Each stage needs the one before it."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
-from drivers import DeviceError, DeviceOpenError
+from drivers import DeviceError, DeviceOpenError, Roi, ShutterNotClosedError
 from labtm.bench.calibration import load_calibration, parameters_for
+from labtm.bench.devices import BY_HAND
+from labtm.bench.in_force import shown
 from labtm.bench.rig import Operator, Rig, tell_operator
 from labtm.config import Config
 from labtm.controller.connection import UNCALIBRATED, open_rig
@@ -24,21 +27,35 @@ def examine(config: Config, ask: Operator = tell_operator) -> Generator[Finding,
 
 def check_bench(config: Config, ask: Operator = tell_operator) -> Iterator[Finding]:
     """The configured devices, the calibration and the light."""
+    is_abandoned = False
     try:
         rig, _ = open_rig(config, ask)
         with rig:
-            yield from _describe_devices(rig)
-            yield from _check_open_bench(rig, config)
+            try:
+                yield from _describe_devices(rig)
+                yield from _check_open_bench(rig, config)
+            except (DeviceError, InputError) as error:
+                yield _failure(error)
+            except GeneratorExit:
+                # After Ctrl+C nobody takes findings, so a fault in closing must be raised.
+                is_abandoned = True
+                raise
     except DeviceOpenError as error:
         for name in _DEVICES:
             if fault := error.failures.get(name):
                 yield Finding(name, Severity.FAILED, fault.cause, fault.remedy)
-            elif getattr(config, name).driver not in ("auto", "manual"):
+            elif getattr(config, name).driver not in BY_HAND:
                 yield Finding(name, Severity.OK, "It opens.")
-    except DeviceError as error:
-        yield Finding("devices", Severity.FAILED, error.cause, error.remedy)
-    except InputError as error:
-        yield Finding("settings", Severity.FAILED, error.cause, error.remedy)
+    except (DeviceError, InputError) as error:
+        if is_abandoned:
+            raise
+        yield _failure(error)
+
+
+def _failure(error: DeviceError | InputError) -> Finding:
+    topic = "shutter" if isinstance(error, ShutterNotClosedError) else "devices"
+    topic = "settings" if isinstance(error, InputError) else topic
+    return Finding(topic, Severity.FAILED, error.cause, error.remedy)
 
 
 def _describe_devices(rig: Rig) -> Iterator[Finding]:
@@ -63,6 +80,19 @@ def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
     elif not config.simulated:
         cause, _, remedy = UNCALIBRATED.partition(". ")
         yield Finding("calibration", Severity.WARNING, f"{cause}.", remedy)
-    yield from check_light(
-        rig, config, parameters_for(config, calibration, rig.devices.camera.sensor_shape)
-    )
+    parameters = parameters_for(config, calibration, rig.devices.camera.sensor_shape)
+    height, width = rig.devices.camera.sensor_shape
+    rig.apply(replace(parameters, window=Roi(0, 0, width, height)))
+    yield from _describe_settings(rig)
+    yield from check_light(rig, config, parameters)
+
+
+def _describe_settings(rig: Rig) -> Iterator[Finding]:
+    """The settings as the devices report them, with the GenTL producer that was chosen."""
+    settings = rig.settings_in_force()
+    del settings["camera.roi"]  # the doctor's own, not the experiment's
+    listing = ", ".join(f"{name} = {shown(value)}" for name, value in settings.items())
+    yield Finding("in force", Severity.NOTE, listing)
+    remedy = "Look at that setting and its limits in the maker's software, or ask for this value."
+    for difference in rig.differences:
+        yield Finding("in force", Severity.WARNING, difference, remedy)

@@ -5,7 +5,7 @@ the sensor and no steady piston.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,9 +42,10 @@ class _View:
 
 
 def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterator[Finding]:
-    """Show each arm alone and both, with SLM 2 flat, and then a grating on SLM 2."""
-    height, width = rig.devices.camera.sensor_shape
-    rig.apply(replace(parameters, window=Roi(0, 0, width, height)))
+    """Show each arm alone and both, with SLM 2 flat, and then a grating on SLM 2.
+
+    The rig must be set to the parameters, but to read out the whole sensor.
+    """
     rig.set_light(True)
     scene = _Scene(rig, config, parameters)
     dark, dark_again = scene.view(), scene.view()

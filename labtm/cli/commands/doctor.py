@@ -35,7 +35,8 @@ def command(given: o.GivenSettings, as_json: o.Json = False) -> None:
     result = {"ok": not failed, "simulated": settings.simulated}
     emit(result | {"findings": [asdict(finding) for finding in findings]}, as_json, verdict)
     if failed:
-        raise typer.Exit(USER_MISTAKE if "settings" in failed else DEVICE_FAULT)
+        is_mistake = "settings" in failed and "shutter" not in failed
+        raise typer.Exit(USER_MISTAKE if is_mistake else DEVICE_FAULT)
 
 
 def _lines(finding: "Finding") -> str:
