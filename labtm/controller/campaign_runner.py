@@ -111,10 +111,11 @@ class CampaignRunner:
         settings, steps = self._controller.config.campaign, self._controller.config.run.steps
         self._steps_done = step.index + 1
         self._steps_in_doubt += step.vacuum.calibration_in_doubt
-        self._unusable += step.probe.flag != Flag.OK
+        flag = step.probe.flag or step.shaped.flag
+        self._unusable += flag != Flag.OK
         if is_spoiled(self._unusable, steps):
             raise DeviceError(
-                "More than half of a realization's probes were unusable.", ADVICE[step.probe.flag]
+                "More than half of a realization's steps were unusable.", ADVICE[flag]
             )
         if step.vacuum.calibration_in_doubt and settings.recalibrate:
             self._drifted = True

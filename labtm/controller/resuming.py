@@ -78,11 +78,12 @@ def _next_position(recording: Recording) -> int:
     if recording.campaign is None:
         return realization + 1
     steps = recording.config.run.steps
-    unusable = int((recording.read("probe/flag", slice(-steps, None)) != Flag.OK).sum())
+    probe, shaped = (recording.read(f"{b}/flag", slice(-steps, None)) for b in ("probe", "shaped"))
+    unusable = int(((probe != Flag.OK) | (shaped != Flag.OK)).sum())
     finished = index == steps - 1 and not is_spoiled(unusable, steps)
     return recording.campaign.position_of(realization, case) + finished
 
 
-def is_spoiled(unusable_probes: int, steps: int) -> bool:
+def is_spoiled(unusable_steps: int, steps: int) -> bool:
     """Whether a campaign has to take a realization again."""
-    return 2 * unusable_probes > steps
+    return 2 * unusable_steps > steps

@@ -1,0 +1,255 @@
+"""Campaigns on the twin: their order, their recovery from faults and drift, and resuming."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from calibration.job import renew_reference
+from drivers import DeviceError
+from labtm import InputError, load_config, load_recording
+from labtm.bench.rig import Rig
+from labtm.campaign import plan_campaign
+from labtm.controller import Activity, Controller
+from labtm.controller.forecast import duration_in_words, forecast
+from labtm.controller.resuming import plan_resumption
+from labtm.recording.reader import Recording
+from labtm.recording.stretches import doubtful_rows, superseded_rows
+from tests.support.commands import ROOT, labtm, labtm_json
+from tests.support.faults import spoil_frames
+
+SMALL = {
+    "run.steps": 4,
+    "run.realizations": 2,
+    "estimator.modes": 3,
+    "campaign.reconnect_wait_s": 0,
+}
+SHORT = ["--steps", 4, "--modes", 3]
+RYTOV = {"turbulence.rytov": [0.5, 1.0]}
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Begins a small campaign in campaign.h5, and returns its controller."""
+    controllers = []
+
+    def start(sweeps=RYTOV, settings=None, **options):
+        common = load_config(settings=SMALL | (settings or {}))
+        controllers.append(Controller(common, **options))
+        campaign = plan_campaign(common, sweeps)
+        controllers[-1].start_campaign(
+            common, campaign, tmp_path / "campaign.h5", False, renew_reference
+        )
+        return controllers[-1]
+
+    yield start
+    for controller in controllers:
+        controller.disconnect()
+
+
+def finish(controller):
+    path = controller.recorder.path
+    list(controller.steps())
+    progress = controller.campaign_progress
+    controller.disconnect()
+    return load_recording(path, fields=False), progress
+
+
+def turns(data):
+    """(realization, case) of each attempt."""
+    first = data.isel(step=data["index"].values == 0)
+    return list(zip(first["realization"].values, first["case"].values, strict=True))
+
+
+def take(controller, count):
+    steps = controller.steps()
+    return [next(steps) for _ in range(count)]
+
+
+@pytest.mark.parametrize(
+    "sweeps",
+    [
+        RYTOV,
+        {"estimator.kind": ["predictive", "rls"]},
+        {"run.latency_steps": [0, 2], "estimator.kind": ["predictive"]},
+        {"turbulence.outer_scale_m": [1e-3, None]},
+    ],
+    ids=lambda sweeps: next(iter(sweeps)),
+)
+def test_cases_alternate_and_each_gives_what_a_run_of_its_own_gives(start, sweeps):
+    controller = start(sweeps)
+    data, _ = finish(controller)
+    assert turns(data) == [(0, 0), (0, 1), (1, 0), (1, 1)]
+    common = load_config(settings=SMALL)
+    for case, config in enumerate(plan_campaign(common, sweeps).configs(common)):
+        with Controller(config) as alone:
+            expected = [[step.gaussian.eta, step.shaped.eta] for step in alone.steps()]
+        found = data["eta"].sel(beam=["gaussian", "shaped"]).values[data["case"].values == case]
+        np.testing.assert_allclose(found, expected, atol=0.01)  # the camera's noise differs
+
+
+def test_after_a_fault_the_shutter_closes_and_the_realization_is_taken_again(start):
+    controller = start()
+    take(controller, 6)
+    spoil_frames(controller, lambda n: "unplugged")
+    old_twin = controller.twin
+    assert controller.go_on() is None
+    assert controller.activity is Activity.RECOVERING
+    assert not old_twin.shutter.passes_light
+    data, progress = finish(controller)
+    assert turns(data) == [(0, 0), (0, 1), (0, 1), (1, 0), (1, 1)]
+    assert np.flatnonzero(data["left_out"].values).tolist() == [4, 5]
+    assert (progress.reconnections, progress.repeated_realizations) == (1, 1)
+    assert progress.steps_done == progress.steps_planned == 16
+
+
+def test_reconnecting_is_bounded_and_the_operator_can_then_go_on(start, monkeypatch):
+    controller = start(settings={"campaign.reconnections": 3})
+    take(controller, 2)
+    rigs = set()
+
+    def unplugged(rig):
+        rigs.add(rig)
+        raise DeviceError("The camera is gone.", "Plug it in.")
+
+    with monkeypatch.context() as patch, pytest.raises(DeviceError, match="camera is gone"):
+        patch.setattr(Rig, "expose", unplugged)
+        list(controller.steps())
+    assert len(rigs) == 4
+    assert controller.activity is Activity.FAULT
+    assert not controller.twin.shutter.passes_light
+    controller.connect()
+    assert controller.activity is Activity.RUNNING
+    assert turns(finish(controller)[0]) == [(0, 0), (0, 0), (0, 1), (1, 0), (1, 1)]
+
+
+def test_a_realization_in_the_dark_is_taken_again(start):
+    controller = start()
+    spoil_frames(controller, lambda n: "dark")
+    data, _ = finish(controller)
+    kept = data.isel(step=~data["left_out"].values)
+    assert kept.sizes["step"] == 16
+    assert not kept["flag"].any()
+
+
+def test_nobody_is_asked_anything_during_a_recovery(start):
+    asked = []
+    controller = start(settings={"shutter.driver": "manual"}, ask=asked.append)
+    spoil_frames(controller, {3: "unplugged"}.get)
+    assert finish(controller)[1].reconnections == 1
+    assert asked == ["Let the laser onto the bench."]
+
+
+def test_a_campaign_can_be_stopped_while_it_waits_for_a_device(start, tmp_path):
+    controller = start(settings={"campaign.reconnect_wait_s": 500})
+    take(controller, 5)
+    spoil_frames(controller, lambda n: "unplugged")
+    calls = iter(range(4))
+    assert list(controller.steps(lambda: next(calls) == 3)) == []
+    controller.stop()
+    assert (controller.activity, controller.recorder) == (Activity.FAULT, None)
+    assert plan_resumption(tmp_path / "campaign.h5").position == 1
+
+
+def test_a_swept_setting_cannot_be_changed_and_another_begins_new_stretches(start, tmp_path):
+    controller = start()
+    take(controller, 8)
+    with pytest.raises(InputError, match=r"sweeps turbulence\.rytov"):
+        controller.change({"turbulence.rytov": 2})
+    controller.change({"estimator.forgetting": 0.5})
+    finish(controller)
+    with Recording(tmp_path / "campaign.h5") as recording:
+        found = [(*s.settings.values(), s.rows[0], s.rows.size) for s in recording.stretches()]
+    assert found == [(0.5, None, 0, 4), (1.0, None, 4, 4), (0.5, 0.5, 8, 4), (1.0, 0.5, 12, 4)]
+
+
+def test_resuming_takes_the_interrupted_realization_again(start, tmp_path):
+    controller = start()
+    take(controller, 10)
+    controller.disconnect()
+    path = tmp_path / "campaign.h5"
+    refused = labtm("run", "--resume", "--out", path, "--sweep", "rytov=1,2")
+    assert (refused.exit_code, "other cases" in refused.stderr) == (2, True)
+    result = labtm_json("run", "--resume", "--out", path, "--sweep", "rytov=0.5,1")
+    assert result["complete"]
+    assert turns(load_recording(path)) == [(0, 0), (0, 1), (1, 0), (1, 0), (1, 1)]
+    labtm_json("run", "--resume", "--out", path, "--realizations", 3)
+    assert turns(load_recording(path))[-2:] == [(2, 0), (2, 1)]
+    assert labtm_json("replay", path)["estimate_deviation"] < 1e-6
+
+
+def test_the_papers_campaign_says_first_what_it_will_take(tmp_path):
+    result = labtm("run", "--paper", "--realizations", 1, *SHORT, "--out", tmp_path / "p.h5")
+    assert result.exit_code == 0
+    assert result.stderr.index("Expected: 8 steps") < result.stderr.index("Running on")
+    assert load_recording(tmp_path / "p.h5").attrs["cases"] == ["rytov=0.5", "rytov=1.0"]
+
+
+@pytest.mark.parametrize("raw_frames", [False, True])
+def test_the_forecast_of_disk_space_is_right(start, tmp_path, raw_frames):
+    settings = {"run.steps": 2 if raw_frames else 20, "run.raw_frames": raw_frames}
+    controller = start(settings=settings)
+    expected = forecast(controller.config, plan_campaign(controller.config, RYTOV))
+    finish(controller)
+    assert expected.disk_bytes == pytest.approx((tmp_path / "campaign.h5").stat().st_size, rel=0.3)
+
+
+def test_the_forecast_for_real_panels_follows_their_settling():
+    real = {f"{name}.driver": "other" for name in ("slm1", "slm2", "camera")}
+    common = load_config(settings=real | {"run.realizations": 200, "slm1.settle_ms": 200})
+    expected = forecast(common, plan_campaign(common, {}, paper=True))
+    assert expected.steps == 20_000
+    assert duration_in_words(expected.duration_s) == "4 h 10 min"  # 3.1 frames of 0.242 s a step
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--paper --rytov 2", "--paper sets turbulence.rytov"),
+        ("--paper --sweep rytov=2,3", "sweeps turbulence.rytov itself"),
+        ("--sweep channel.waist_mm=0.4,0.5", "cannot change between"),
+        ("--sweep rytov=1,-1", "turbulence.rytov"),
+        ("--sweep rytov=1,1", "twice"),
+        ("--sweep rytv=1,2", "rytv"),
+        ("--sweep objective.focus_x_mm=0,50 --set objective.kind=focus", "outside"),
+        ("--paper --raw-frames --realizations 1000000", "are needed"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_is_written(tmp_path, arguments, words):
+    result = labtm("run", *arguments.split(), "--out", tmp_path / "c.h5")
+    assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert words in result.stderr
+
+
+def test_a_recording_of_version_1_resumes_and_keeps_all_that_it_held(tmp_path):
+    fixture = ROOT / "tests/fixtures/recording-v1.h5"
+    path = shutil.copy(fixture, tmp_path)
+    assert labtm_json("run", "--resume", "--out", path, "--realizations", 3)["complete"]
+    with h5py.File(fixture) as old, h5py.File(path) as new:
+        assert new.attrs["format_version"] == 2
+
+        def compare(name, dataset):
+            if isinstance(dataset, h5py.Dataset) and dataset.shape:
+                np.testing.assert_array_equal(new[name][: len(dataset)], dataset)
+
+        old.visititems(compare)
+    data = load_recording(path)
+    assert data["realization"].values[-1] == 2
+    assert not data["left_out"].any()
+    assert np.isfinite(data["exposure_s"]).values.tolist() == [False] * 8 + [True] * 4
+
+
+def test_only_the_last_attempt_at_a_realization_counts():
+    case, realization, index = np.array(
+        [[0, 0, 1, 1, 1, 1, 0, 0], [0, 0, 0, 0, 0, 0, 1, 1], [0, 1, 0, 0, 0, 1, 0, 1]]
+    )
+    assert np.flatnonzero(superseded_rows(case, realization, index)).tolist() == [2, 3]
+
+
+def test_doubt_reaches_back_to_the_last_good_check_but_not_past_a_reconnection():
+    checked, in_doubt = np.arange(6) % 2 == 0, np.arange(6) >= 4
+    steady, same = np.arange(6.0), np.zeros(6, int)
+    assert doubtful_rows(in_doubt, checked, steady, same).tolist() == [False] * 2 + [True] * 4
+    assert doubtful_rows(in_doubt, checked, steady % 4, same).tolist() == in_doubt.tolist()
+    assert doubtful_rows(in_doubt, checked, steady, in_doubt * 1).tolist() == in_doubt.tolist()
