@@ -50,13 +50,24 @@ def _announce() -> None:
     )
 
 
+_compilations: list[None] = []  # one entry for each compilation under way; they nest
+
+
+def is_compiling() -> bool:
+    """Whether numba is compiling at this moment, on any thread."""
+    return bool(_compilations)
+
+
 class _CompileListener(event.Listener):  # type: ignore[misc]
+    """A listener that numba calls at the start and at the end of each compilation."""
+
     def on_start(self, started: Any) -> None:
+        _compilations.append(None)
         if started.data["dispatcher"].py_func.__module__.startswith("labtm."):
             _announce()
 
     def on_end(self, ended: Any) -> None:
-        """Only the start is news."""
+        _compilations.pop()
 
 
 event.register("numba:compile", _CompileListener())
