@@ -4,11 +4,25 @@ import os
 from pathlib import Path
 
 import pytest
-from PyQt6.QtCore import QSettings
 
+from tests.support.requirements import is_met, require
 from tests.support.serial_devices import ElliptecEmulator, Sc10Emulator, ell6, ell14
 from tests.support.virtual_camera import VirtualCamera, compile_producer
 from tests.support.virtual_desktop import VirtualDesktop
+
+pytest_plugins = ["tests.support.skipping", "tests.support.child_processes"]
+if is_met("qt"):
+    os.environ["PYTEST_QT_API"] = "pyqt6"
+    pytest_plugins.append("pytestqt.plugin")
+else:
+
+    @pytest.fixture
+    def qapp():
+        require("qt")
+
+    @pytest.fixture
+    def qtbot(qapp):
+        """Takes the place of pytest-qt's fixture, so that a test which uses it is skipped."""
 
 
 def pytest_addoption(parser):
@@ -22,6 +36,8 @@ def pytest_addoption(parser):
 
 @pytest.fixture(scope="session")
 def qapp_args(tmp_path_factory):
+    from PyQt6.QtCore import QSettings
+
     # Qt's own file dialog remembers its folders in the user's settings.
     folder = os.fspath(tmp_path_factory.mktemp("qt"))
     for kind in (QSettings.Format.NativeFormat, QSettings.Format.IniFormat):
@@ -32,6 +48,7 @@ def qapp_args(tmp_path_factory):
 @pytest.fixture(scope="session")
 def x_server(tmp_path_factory):
     """One for the whole process, because pyglet keeps its first connection for good."""
+    require("xorg")
     server = VirtualDesktop(tmp_path_factory.mktemp("xorg"))
     yield server
     server.close()
@@ -45,6 +62,7 @@ def desktop(x_server, monkeypatch):
 
 @pytest.fixture(scope="session")
 def producer(tmp_path_factory):
+    require("genicam", "compiler")
     return compile_producer(tmp_path_factory.mktemp("producer"))
 
 

@@ -1,10 +1,13 @@
 """Runs the command line: in this process, which is quick, or as a child that can be signalled."""
 
 import json
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 from typer.testing import CliRunner
 
 from labtm.cli.app import build_app
@@ -23,6 +26,23 @@ def labtm_json(*arguments, code=0):
     return json.loads(result.stdout)
 
 
+class LabtmProcess(subprocess.Popen):
+    """labtm as a child process. A test that fails inside its `with` block kills it."""
+
+    def interrupt(self):
+        """Press Ctrl+C; on Windows Ctrl+Break, the only one that can be aimed at one process."""
+        self.send_signal(signal.CTRL_BREAK_EVENT if sys.platform == "win32" else signal.SIGINT)
+
+    def __exit__(self, kind, error, trace):
+        if kind is not None and self.poll() is None:
+            with suppress(psutil.Error):
+                for child in psutil.Process(self.pid).children(recursive=True):
+                    child.kill()
+            self.kill()
+        return super().__exit__(kind, error, trace)
+
+
 def start_labtm(*arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
-    return subprocess.Popen([*LABTM, *map(str, arguments)], text=True, **pipes, **options)
+    group = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+    return LabtmProcess([*LABTM, *map(str, arguments)], text=True, **(pipes | group | options))
