@@ -1,1 +1,1 @@
-"""Statistics and figures of runs and studies."""
+"""Statistics of recordings and studies, and the words and colours that present them."""

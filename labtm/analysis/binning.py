@@ -8,7 +8,10 @@ from labtm.arrays import Integers, Real
 
 
 class BinnedQuartiles(NamedTuple):
-    """For each bin that holds values: their mean step, their number and their quartiles."""
+    """The quartiles of a figure in bins of steps. Each array has shape (bins,).
+
+    For each bin that holds values, it has their mean step, their number and their quartiles.
+    """
 
     step: Real
     number: Integers

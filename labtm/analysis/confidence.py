@@ -11,11 +11,11 @@ FEWEST_REALIZATIONS = 8
 _RESAMPLES = 1000
 # Beyond this many, neighbouring realizations are drawn together: as valid, in bounded memory.
 _MOST_GROUPS = 200
-_LEVELS = np.linspace(0, 100, 201)
+_LEVELS = 201
 
 
 class Bootstrap:
-    """Resamples steps that are ordered by realization.
+    """A percentile bootstrap over whole realizations, for steps that are ordered by realization.
 
     The draws depend only on the number of realizations. So the samples of two beams, or of two
     cases on the same turbulence, are paired, and their difference has the right interval.
@@ -32,13 +32,20 @@ class Bootstrap:
 
     def medians(self, values: Real, counted: Mask) -> Real:
         """The median of the finite, counted values in each resample; NaN where there are none."""
-        counted = counted & np.isfinite(values)
+        return self.quantiles(np.where(counted, values, np.nan), 0.5)
+
+    def quantiles(self, values: Real, share: float) -> Real:
+        """In each resample, the value below which this `share` of the finite values lie.
+
+        `values` has shape (steps,), and `share` is 0.5 or more.
+        """
+        counted = np.isfinite(values)
         if not self.possible or not counted.any():
             return np.full(_RESAMPLES, np.nan)
-        levels = np.percentile(values[counted], _LEVELS)
+        levels = np.quantile(values[counted], np.linspace(max(0, 10 * share - 9), 1, _LEVELS))
         groups = (np.sort(values[rows][counted[rows]]) for rows in self._groups)
         below = self._weights @ [np.searchsorted(group, levels, "right") for group in groups]
-        return np.array([np.interp(n[-1] / 2, n, levels) if n[-1] else np.nan for n in below])
+        return np.array([np.interp(n[-1] * share, n, levels) if n[-1] else np.nan for n in below])
 
     def totals(self, count: Callable[[slice], int]) -> Real:
         """Each resample's sum of what `count` finds in rows that hold whole realizations.

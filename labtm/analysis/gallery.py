@@ -10,7 +10,7 @@ _PICTURES = 10
 
 
 class Gallery(NamedTuple):
-    """Some steps of one learning period: the coefficients (step, mode) and fields (step, y, x)."""
+    """Steps of one learning period, with coefficients (step, mode) and fields (step, y, x)."""
 
     step: Integers
     probe_launched: Complex

@@ -1,16 +1,20 @@
 """What a recording and a study's case have in common, and their statistics."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from labtm.analysis.beams import by_beam
+from labtm.analysis.conditions import condition_phrases
 from labtm.analysis.confidence import Bootstrap, interval
+from labtm.analysis.fades import AVAILABILITIES, dark_frames, fade_depths_db, fade_margin_db
 from labtm.analysis.gallery import Gallery
 from labtm.analysis.summary import outage_durations, quartiles, summarize
-from labtm.arrays import Integers, Real
+from labtm.arrays import Integers
 from labtm.config import Config
 
 PERIODS = {"all": "with the learning period", "after_learning": "after the learning period"}
@@ -18,9 +22,11 @@ PERIODS = {"all": "with the learning period", "after_learning": "after the learn
 
 @dataclass(frozen=True)
 class Results:
-    """`data` is laid out as `load_recording` gives it, and may have the further beam "limit".
+    """The steps taken under one configuration: a study's case, or a stretch of a recording.
 
-    `repetitions` holds the steps of a realization at which the probes' basis starts again.
+    `data` is laid out as `load_recording` gives it, but has no step that is left out, and may have
+    further beams. `repetitions` holds the steps of a realization at which the probes' basis starts
+    again. `modes` is the N in use, and `settings` are those that tell this case from others.
     """
 
     config: Config
@@ -28,15 +34,14 @@ class Results:
     merit_name: str
     repetitions: Integers
     gallery: Gallery | None
+    modes: int | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    rytov_on_table: float | None = None
 
-
-def by_beam(data: xr.Dataset, figure: str) -> dict[str, Real]:
-    """A figure's values for each beam that has any."""
-    if "beam" not in data[figure].dims:
-        found = {"shaped": data[figure].values}
-    else:
-        found = dict(zip(data["beam"].values.tolist(), data[figure].values.T, strict=True))
-    return {beam: values for beam, values in found.items() if np.isfinite(values).any()}
+    @property
+    def conditions(self) -> list[str]:
+        """The conditions in words, one phrase for each."""
+        return condition_phrases(self.config, self.modes, self.settings, self.rytov_on_table)
 
 
 def outages(
@@ -49,29 +54,45 @@ def outages(
 
 
 def describe(results: Results) -> dict[str, Any]:
-    """`summarize`, with the true-matrix limit, the gain and 95 % confidence intervals added."""
+    """`summarize`, with the conditions, the gain, fade margins and 95 % confidence intervals.
+
+    The gain is the shaped beam's median η minus the Gaussian's.
+    """
     data, threshold = results.data, results.config.run.outage_eta
     summary = summarize(data, threshold)
-    learned = ~data["learning"].values
-    if "limit" in data["beam"]:
-        for figure in ("eta", "delivered"):
-            summary[figure]["limit"] = quartiles(data[figure].sel(beam="limit").values[learned])
-        summary["outages"]["limit"] = {
-            p: outages(data, threshold, "limit", p).size for p in PERIODS
-        }
     if "beam_merit" in data:
-        merits = by_beam(data, "beam_merit").items()
+        merits, learned = by_beam(data, "beam_merit").items(), ~data["learning"].values
         summary["beam_merit"] = {beam: quartiles(values[learned]) for beam, values in merits}
     shaped, gaussian = (summary["eta"][beam]["median"] for beam in ("shaped", "gaussian"))
+    bootstrap = Bootstrap(data["realization"].values)
+    margins, margin_intervals = _fade_margins(data, bootstrap)
     return summary | {
+        "conditions": ", ".join(results.conditions),
+        "objective": results.config.objective.kind,
         "merit_name": results.merit_name,
         "gain": None if shaped is None or gaussian is None else shaped - gaussian,
-        "confidence": _intervals(data, threshold),
+        "fade_margin_db": margins,
+        "confidence": _intervals(data, threshold, bootstrap) | {"fade_margin_db": margin_intervals},
     }
 
 
-def _intervals(data: xr.Dataset, threshold: float) -> dict[str, Any]:
-    bootstrap, learned = Bootstrap(data["realization"].values), ~data["learning"].values
+def _fade_margins(data: xr.Dataset, bootstrap: Bootstrap) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each beam's margins in dB by availability, and their intervals likewise."""
+    margins: dict[str, Any] = {}
+    intervals: dict[str, Any] = {}
+    for beam, depths in fade_depths_db(data).items():
+        margins[beam], intervals[beam] = {}, {}
+        for key, share in AVAILABILITIES.items():
+            found = fade_margin_db(
+                depths, data["realization"].values, share, dark_frames(data, beam)
+            )
+            samples = np.empty(0) if found is None else bootstrap.quantiles(depths, share)
+            margins[beam][key], intervals[beam][key] = found, interval(samples)
+    return margins, intervals
+
+
+def _intervals(data: xr.Dataset, threshold: float, bootstrap: Bootstrap) -> dict[str, Any]:
+    learned = ~data["learning"].values
     medians = {
         figure: {beam: bootstrap.medians(v, learned) for beam, v in by_beam(data, figure).items()}
         for figure in ("eta", "delivered", "beam_merit" if "beam_merit" in data else "merit")

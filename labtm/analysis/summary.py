@@ -7,9 +7,14 @@ import xarray as xr
 
 from labtm.arrays import Integers, Real
 from labtm.channel import Flag
-from labtm.loop import BEAMS
 
 Quartiles = dict[str, float | None]
+
+_LEFT_OUT = {
+    "steps_left_out": "left_out",
+    "steps_in_doubt": "calibration_in_doubt",
+    "steps_superseded": "superseded",
+}
 
 
 def quartiles(values: Real) -> Quartiles:
@@ -31,23 +36,44 @@ def outage_durations(eta: Real, realization: Integers, threshold: float) -> Inte
     return np.bincount(np.cumsum(out & ~continued)[out])[1:]
 
 
+def usable_steps(data: xr.Dataset) -> xr.Dataset:
+    """The data without the steps that a recording marks as left out."""
+    if "left_out" not in data.coords or not data["left_out"].values.any():
+        return data
+    return data.isel(step=np.flatnonzero(~data["left_out"].values))
+
+
+def step_counts(data: xr.Dataset) -> dict[str, Any]:
+    """How many steps there are, how many are left out, and what the others hold."""
+    usable = usable_steps(data)
+    counts: dict[str, Any] = {
+        "steps_recorded": data.sizes["step"],
+        "realizations": int(np.unique(usable["realization"].values).size),
+    }
+    for key, mark in _LEFT_OUT.items():
+        if mark in data.coords:
+            counts[key] = int(data[mark].values.sum())
+    if "flag" in data:
+        counts["flagged_frames"] = _flagged_frames(usable)
+    return counts
+
+
 def summarize(data: xr.Dataset, outage_eta: float) -> dict[str, Any]:
     """Quartiles after the learning period, outages and flagged frames, as plain JSON values.
 
-    `data` is laid out as `load_recording` gives it; its `_true` and flag variables may be absent.
+    `data` is laid out as `load_recording` gives it; its `_true` and flag variables may be absent,
+    and it may have further beams. Steps that are marked as left out are only counted.
     """
+    summary, data = step_counts(data), usable_steps(data)
     realization, learned = data["realization"].values, ~data["learning"].values
-    summary: dict[str, Any] = {
-        "steps_recorded": int(realization.size),
-        "realizations": int(np.unique(realization).size),
-    }
+    beams = data["beam"].values.tolist()
     for figure in ("eta", "delivered", "eta_true", "delivered_true"):
         if figure in data:
             values = data[figure].where(np.isfinite(data["eta"]))  # flagged frames have no η
-            summary[figure] = {b: quartiles(values.sel(beam=b).values[learned]) for b in BEAMS}
+            summary[figure] = {b: quartiles(values.sel(beam=b).values[learned]) for b in beams}
     summary["merit"] = quartiles(data["merit"].values[learned])
     summary["outages"] = {}
-    for beam in ("gaussian", "shaped"):
+    for beam in (beam for beam in beams if beam != "vacuum"):
         eta = data["eta"].sel(beam=beam).values
         summary["outages"][beam] = {
             name: outage_durations(eta[rows], realization[rows], outage_eta).size
@@ -55,15 +81,17 @@ def summarize(data: xr.Dataset, outage_eta: float) -> dict[str, Any]:
             else None
             for name, rows in (("all", slice(None)), ("after_learning", learned))
         }
-    if "flag" in data:
-        summary["flagged_frames"] = _flagged_frames(data)
     return summary
 
 
 def _flagged_frames(data: xr.Dataset) -> dict[str, int]:
+    # A riding probe shares its frame with the shaped beam, and that frame counts once.
+    own_frame = np.any(
+        [data[f"probe_{n}"] != data[n].sel(beam="shaped") for n in ("frame_id", "time_s")], axis=0
+    )
     flags = np.concatenate(
         [
-            data["probe_flag"].values,
+            data["probe_flag"].values[own_frame],
             data["flag"].sel(beam=["gaussian", "shaped"]).values.ravel(),
             data["flag"].sel(beam="vacuum").values[data["checked"].values],
         ]

@@ -9,7 +9,7 @@ Cell = str | int | float | None
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its file. A value that is not known is None or NaN."""
+    """A titled table. `name` is the stem of its file, and an unknown value is None or NaN."""
 
     name: str
     title: str

@@ -1,20 +1,43 @@
-"""The statistics of studies and replays in words."""
+"""The statistics of recordings, studies and replays in words."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE, beam_name
+from labtm.analysis.conditions import GAIN_LABEL, settings_in_words
+from labtm.analysis.confidence import FEWEST_REALIZATIONS
+from labtm.analysis.fades import AVAILABILITIES
+from labtm.analysis.remarks import OTHER_OBJECTIVE, accuracy_remarks, left_out_remarks
 from labtm.analysis.table import cell_text
-from labtm.cli.tables import render_table, summary_table
+from labtm.cli.tables import render_table, summary_table, with_interval
 from labtm.study.paper import PAPER_TITLE
 
 
+def recording_words(summary: Mapping[str, Any]) -> str:
+    """What `summarize_recording` returns, case by case. It leaves the warnings to the caller."""
+    cases, parts = summary["cases"], []
+    for case in cases:
+        heading = case["conditions"]
+        if case["stretch"]:
+            heading += f", {case['stretch']}"
+        if len({other.get("file") for other in cases}) > 1:
+            heading = f"{case['file']}: {heading}"
+        lines = [f"{heading}.", _case_words(case, len(cases) > 1)]
+        parts.append("\n".join([*lines, *accuracy_remarks(case), *left_out_remarks(case)]))
+    return "\n\n".join(parts)
+
+
 def study_words(summary: Mapping[str, Any]) -> str:
-    """What `study_summary` returns, as tables."""
+    """What `study_summary` returns, case by case."""
     cases = summary["cases"]
-    parts = [summary_table(summary) if len(cases) == 1 else _cases_table(cases)]
+    parts = [f"{case['conditions']}.\n{_case_words(case, len(cases) > 1)}" for case in cases]
+    if any(beam in IDEAL_BEAMS for case in cases for beam in case["eta"]):
+        parts.append(IDEAL_NOTE)
     if "paper" in summary:
-        rows = [list(map(cell_text, row.values())) for row in summary["paper"]]
-        parts.append(render_table(PAPER_TITLE, list(summary["paper"][0]), rows))
+        words = {case["case"]: settings_in_words(case["settings"]) for case in cases}
+        rows = [(row | {"case": words[row["case"]]}).values() for row in summary["paper"]]
+        texts = [list(map(cell_text, row)) for row in rows]
+        parts.append(render_table(PAPER_TITLE, list(summary["paper"][0]), texts))
     return "\n\n".join(parts)
 
 
@@ -38,28 +61,36 @@ def replay_words(summary: Mapping[str, Any]) -> str:
         row = ["mean error", *(f"{trial['mean_error']:.3g}" for trial in tried)]
         parts.append(render_table(f"Suggested forgetting factor: {best:g}", header, [row]))
     if "redecoded" in summary:
-        parts.append(f"The recorded beams, decoded again. {summary_table(summary['redecoded'])}")
+        table = f"The recorded beams, decoded again. {summary_table(summary['redecoded'])}"
+        parts.append("\n".join([table, *left_out_remarks(summary["redecoded"])]))
     return "\n\n".join(parts)
 
 
-def _cases_table(cases: list[dict[str, Any]]) -> str:
-    merit = any(case["merit"] != case["eta"]["shaped"] for case in cases)
-    rows = []
-    for case in cases:
-        label = f"{case['case']} ({case['realizations']})"
-        for beam, counts in case["outages"].items():
-            figures = ["eta", "delivered"] + ["beam_merit"] * merit
-            outages = "-" if counts["all"] is None else "{after_learning} ({all})".format(**counts)
-            rows.append([label, beam, *(_median(case, name, beam) for name in figures), outages])
-            label = ""
+def _case_words(case: Mapping[str, Any], compared: bool) -> str:
+    """Cases that are compared get confidence intervals, if their realizations are enough."""
+    lines = [summary_table(case, compared and case["realizations"] >= FEWEST_REALIZATIONS)]
+    if case["objective"] != "fibre":
+        return "\n".join([*lines, OTHER_OBJECTIVE])
+    if case["gain"] is not None:
+        gain = with_interval(case["gain"], case["confidence"]["gain"], "+.3f")
+        lines.append(f"The {GAIN_LABEL} is {gain}.")
+    margins = case["fade_margin_db"]
+    if any(margin is not None for beam in margins.values() for margin in beam.values()):
+        lines.append(_margins_table(margins, case["confidence"]["fade_margin_db"]))
+    return "\n".join(lines)
+
+
+def _margins_table(margins: Mapping[str, Any], intervals: Mapping[str, Any]) -> str:
+    def cell(beam: str, key: str) -> str:
+        margin = margins[beam][key]
+        return (
+            "too few fades"
+            if margin is None
+            else with_interval(margin, intervals[beam][key], ".1f")
+        )
+
     return render_table(
-        "Median [95 % confidence interval] after the learning period:",
-        ["case (realizations)", "beam", "eta", "delivered", *["merit"] * merit, "outages (all)"],
-        rows,
+        "Margin against fades, in dB below the vacuum Gaussian [95 % confidence interval]:",
+        ["beam", *(f"for {100 * share:g} % of the time" for share in AVAILABILITIES.values())],
+        [[beam_name(beam), *(cell(beam, key) for key in AVAILABILITIES)] for beam in margins],
     )
-
-
-def _median(case: Mapping[str, Any], figure: str, beam: str) -> str:
-    median = cell_text(case[figure].get(beam, {}).get("median"))
-    low, high = case["confidence"][figure].get(beam, (None, None))
-    return median if low is None else f"{median} [{low:.3f}, {high:.3f}]"

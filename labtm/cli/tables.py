@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from labtm.analysis.beams import beam_name
+
 
 def render_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Plain text, so that it can be pasted into a lab book."""
@@ -19,31 +21,48 @@ def render_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]
     return "\n".join([title, *(line.rstrip() for line in captured.get().splitlines())])
 
 
-def summary_table(summary: Mapping[str, Any]) -> str:
-    """What `summarize` returns, in words."""
+def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
+    """The beams of what `summarize` or `describe` returns, one to a row.
+
+    Each median comes with its quartiles, or with its confidence interval if `intervals` is true.
+    """
     figures = {"eta": "eta", "delivered": "delivered", "eta_true": "true eta"}
+    if summary.get("objective", "fibre") != "fibre":
+        figures = {
+            "beam_merit" if "beam_merit" in summary else "merit": summary["merit_name"]
+        } | figures
     shown = {name: label for name, label in figures.items() if name in summary}
     rows = [
-        [beam, *(_quartiles(summary[name][beam]) for name in shown), _outages(summary, beam)]
+        [
+            beam_name(beam),
+            *(_median(summary, name, beam, intervals) for name in shown),
+            _outages(summary, beam),
+        ]
         for beam in summary["eta"]
     ]
     title = (
         f"{summary['steps_recorded']} steps in {summary['realizations']} "
-        f"realization{'s' * (summary['realizations'] != 1)}. "
-        "Median (quartiles) after the learning period:"
+        f"realization{'s' * (summary['realizations'] != 1)}. Median "
+        f"{'[95 % confidence interval]' if intervals else '(quartiles)'} after the learning period:"
     )
-    lines = [render_table(title, ["beam", *shown.values(), "outages (all)"], rows)]
-    if summary["merit"] != summary["eta"]["shaped"]:
-        lines.append(f"The objective's figure of merit: {_quartiles(summary['merit'])}")
-    if flagged := [f"{n} {flag}" for flag, n in summary.get("flagged_frames", {}).items() if n]:
-        lines.append(f"Frames left out of the estimate and the statistics: {', '.join(flagged)}.")
-    return "\n".join(lines)
+    return render_table(title, ["beam", *shown.values(), "outages (with learning)"], rows)
 
 
-def _quartiles(values: Mapping[str, float | None]) -> str:
+def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool) -> str:
+    beams = {"shaped": summary[figure]} if figure == "merit" else summary[figure]
+    values = beams.get(beam, {"median": None})
     if values["median"] is None:
         return "-"
-    return f"{values['median']:.3f} ({values['q25']:.3f}-{values['q75']:.3f})"
+    if not intervals:
+        return f"{values['median']:.3f} ({values['q25']:.3f}-{values['q75']:.3f})"
+    return with_interval(values["median"], summary["confidence"].get(figure, {}).get(beam), ".3f")
+
+
+def with_interval(value: float, ends: Sequence[float | None] | None, style: str) -> str:
+    """Such as "0.512 [0.490, 0.533]", in the format `style`; the value alone without `ends`."""
+    if ends is None or None in ends:
+        return f"{value:{style}}"
+    return f"{value:{style}} [{ends[0]:{style}}, {ends[1]:{style}}]"
 
 
 def _outages(summary: Mapping[str, Any], beam: str) -> str:

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtm.analysis.results import PERIODS, Results, by_beam, outages
+from labtm.analysis.beams import by_beam
+from labtm.analysis.results import PERIODS, Results, outages
 from labtm.arrays import Integers
 from labtm.report.style import COLOURS, NAMES, add_legend, panels
 

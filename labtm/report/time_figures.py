@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from labtm.analysis.beams import by_beam
 from labtm.analysis.binning import BinnedQuartiles, bin_width, binned_quartiles
-from labtm.analysis.results import Results, by_beam
+from labtm.analysis.results import Results
 from labtm.report.style import COLOURS, NAMES, add_legend, panels
 
 QuartilesByBeam = dict[tuple[str, str], BinnedQuartiles]

@@ -1,0 +1,130 @@
+"""The statistics of a recording: one set for each case, and for each stretch between changes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from labtm.analysis.beams import beam_name, by_beam
+from labtm.analysis.conditions import merit_name
+from labtm.analysis.results import Results, describe
+from labtm.analysis.summary import step_counts, usable_steps
+from labtm.arrays import Integers
+from labtm.bench.calibration import Calibration
+from labtm.config.sweeps import case_label
+from labtm.recording.reader import Recording
+from labtm.recording.stretches import Stretch
+
+# By this much `delivered` may exceed η or 1 through noise and small errors of the holograms.
+_DELIVERED_NOISE = 0.03
+
+
+class AnalysedStretch(NamedTuple):
+    """A stretch of a recording with its usable steps and their statistics.
+
+    `results.data` has the further coordinates `row`, a step's place in the file, and `age`.
+    `summary` is the stretch's entry under `cases` in the recording's summary.
+    """
+
+    stretch: Stretch
+    results: Results
+    summary: dict[str, Any]
+
+
+def summarize_recording(recording: Recording) -> dict[str, Any]:
+    """A recording as `--json` prints it.
+
+    `cases` has an entry for each of `recording.stretches()`. The top level repeats the first one,
+    except that it counts the steps, realizations and flagged frames of the whole file. `warnings`
+    holds those of the run, and any about figures that cannot be true.
+    """
+    return analyse_recording(recording)[0]
+
+
+def analyse_recording(recording: Recording) -> tuple[dict[str, Any], list[AnalysedStretch]]:
+    """`summarize_recording`, and the stretches behind it. An empty recording has one, empty."""
+    data = recording.to_xarray(fields=False).assign_coords(
+        row=("step", np.arange(len(recording))), age=("step", recording.read("steps/age"))
+    )
+    calibrations = recording.calibrations()
+    stretches = recording.stretches()
+    changed = len({stretch.case for stretch in stretches}) < len(stretches)
+    analysed = [_analyse(stretch, data, calibrations, changed) for stretch in stretches]
+    cases = [entry.summary for entry in analysed]
+    warnings = [event.text for event in recording.events() if event.kind == "warning"]
+    warnings += impossible_figures(usable_steps(data))
+    whole_file = step_counts(data) | {
+        "simulated": recording.config.simulated,
+        "calibrated": bool(calibrations),
+        "warnings": list(dict.fromkeys(warnings)),
+        "cases": cases,
+    }
+    return cases[0] | whole_file, analysed
+
+
+def impossible_figures(data: xr.Dataset) -> list[str]:
+    """A warning for each beam whose `delivered` exceeds its η or 1 by more than noise."""
+    warnings, eta = [], by_beam(data, "eta")
+    for beam, delivered in by_beam(data, "delivered").items():
+        excess = delivered - np.minimum(eta.get(beam, np.nan), 1)
+        if count := int(np.sum(excess > _DELIVERED_NOISE)):
+            warnings.append(
+                f"In {count} of {np.isfinite(excess).sum()} steps, the {beam_name(beam)} beam's "
+                f"`delivered` exceeds its η or 1, by up to {np.nanmax(excess):.2f}. More light "
+                "cannot arrive than was launched, so do not trust `delivered`. Run `labtm "
+                "calibrate`, which measures the usual causes."
+            )
+    return warnings
+
+
+def _analyse(
+    stretch: Stretch,
+    whole: xr.Dataset,
+    calibrations: Sequence[tuple[int, Calibration]],
+    name_steps: bool,
+) -> AnalysedStretch:
+    config, recorded = stretch.config, whole.isel(step=stretch.rows)
+    data = usable_steps(recorded)
+    used = _calibrations_of(
+        data["row"].values if data.sizes["step"] else stretch.rows, calibrations
+    )
+    results = Results(
+        config,
+        data,
+        merit_name(config),
+        _repetitions(data),
+        gallery=None,
+        modes=int(recorded["modes"].values.max(initial=0)) or None,
+        settings=stretch.settings,
+    )
+    rows = stretch.rows.tolist() or [None]
+    summary = {
+        "case": case_label(stretch.settings),
+        "settings": dict(stretch.settings),
+        "first_step": rows[0],
+        "stretch": f"steps {rows[0]} to {rows[-1]}" if name_steps else None,
+        **describe(results),
+        **step_counts(recorded),
+        "calibrated": None not in used,
+    }
+    return AnalysedStretch(stretch, results, summary)
+
+
+def _calibrations_of(
+    rows: Integers, calibrations: Sequence[tuple[int, Calibration]]
+) -> list[Calibration | None]:
+    """The calibrations that these rows were taken with, the one that covers most of them first."""
+    known = [None, *(calibration for _, calibration in calibrations)]
+    firsts = [first for first, _ in calibrations]
+    places = np.searchsorted(firsts, rows if rows.size else [0], "right")
+    numbers, counts = np.unique(places, return_counts=True)
+    return [known[number] for number in numbers[np.argsort(-counts, kind="stable")]]
+
+
+def _repetitions(data: xr.Dataset) -> Integers:
+    """After a reset the basis repeats at other steps, so these are where it mostly does."""
+    age = data["age"].values
+    repeating = (age > 0) & (age % data["modes"].values == 0)
+    steps, places, counts = np.unique(data["index"].values, return_inverse=True, return_counts=True)
+    return np.asarray(steps[2 * np.bincount(places, repeating, steps.size) > counts])

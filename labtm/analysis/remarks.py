@@ -1,0 +1,41 @@
+"""Sentences about a summary, which the terminal and the report's page both show."""
+
+from collections.abc import Mapping
+from typing import Any
+
+OTHER_OBJECTIVE = (
+    "η, `delivered` and outages concern the fibre, which this objective does not aim at."
+)
+
+
+def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:
+    """The systematic error and the table's own Rytov variance, of a calibrated recording."""
+    if not case["calibrated"] or "rytov" not in case:
+        return []
+    error, rytov = case["systematic_error"], case["rytov"]
+    if error["eta"] is None:
+        remarks = ["The systematic error is unknown, because the calibration did not measure it."]
+    else:
+        remarks = [
+            f"The calibration gives a systematic error of ±{error['eta']:.3f} in η, and of "
+            f"±{error['delivered']:.3f} in `delivered`."
+        ]
+    if rytov["on_table"] is None:
+        return [*remarks, "The calibration did not measure the Rytov variance on the table."]
+    return [
+        *remarks,
+        f"The table has a Rytov variance of {rytov['on_table']:.2f}, where {rytov['asked']:g} "
+        "was asked for.",
+    ]
+
+
+def left_out_remarks(summary: Mapping[str, Any]) -> list[str]:
+    """What a recording's statistics leave out, and why."""
+    remarks = []
+    if count := summary.get("steps_in_doubt"):
+        remarks.append(f"Steps left out because the calibration was in doubt: {count}.")
+    if count := summary.get("steps_superseded"):
+        remarks.append(f"Steps left out because their realization was taken again: {count}.")
+    if flagged := [f"{n} {flag}" for flag, n in summary.get("flagged_frames", {}).items() if n]:
+        remarks.append(f"Frames left out of the estimate and the statistics: {', '.join(flagged)}.")
+    return remarks
