@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from labtm.config import Config, load_config
 from labtm.config.estimation import MAX_MODES
 from labtm.controller import Controller
 from labtm.errors import InputError
+from labtm.files.names import expand_home
 from labtm.loop import Step
 
 
@@ -54,7 +54,7 @@ class Experiment:
 
     def record(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Record all steps from now on, starting from an empty estimate."""
-        self._controller.record(Path(path), force)
+        self._controller.record(expand_home(path), force)
 
     def close(self) -> None:
         """Close the shutter, flatten the panels, release the devices and finish the recording."""

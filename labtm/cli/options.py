@@ -87,6 +87,8 @@ def shared_options(*names: str, **other_help: str) -> Callable[[Command], Comman
 
 def _parameter(name: str, other_help: str | None) -> inspect.Parameter:
     kind, _, text, metavar = SHARED[name]
+    if kind in (int, float):  # the settings read the number, as they would in bench.toml
+        kind, metavar = str, metavar or ("INTEGER" if kind is int else "NUMBER")
     option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=other_help or text)
     annotation, default = (bool, False) if kind is bool else (kind | None, None)
     return inspect.Parameter(
@@ -103,5 +105,6 @@ def _given(options: dict[str, Any]) -> GivenSettings:
     values = dict(map(parse_setting, options.get("set") or []))
     for name, value in options.items():
         if (key := SHARED[name].key) and value is not None and value is not False:
-            values[key] = value
+            number = SHARED[name].kind in (int, float)
+            values[key] = parse_setting(f"{key}={value}")[1] if number else value
     return GivenSettings(options.get("config"), values)

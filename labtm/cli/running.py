@@ -10,7 +10,8 @@ import typer
 
 from calibration.job import renew_reference
 from drivers import DeviceError
-from labtm.analysis.summary import summarize
+from labtm.analysis.conditions import settings_in_words
+from labtm.analysis.of_recording import summarize_recording
 from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
 from labtm.cli.conditions import conditions
 from labtm.cli.console import (
@@ -23,8 +24,8 @@ from labtm.cli.console import (
     say,
 )
 from labtm.cli.options import GivenSettings
+from labtm.cli.results import recording_words
 from labtm.cli.stopping import stop_requests
-from labtm.cli.tables import summary_table
 from labtm.config import Config
 from labtm.controller import CampaignProgress, Controller
 from labtm.controller.forecast import duration_in_words, forecast
@@ -95,7 +96,8 @@ def resume_run(
 def _announce(common: Config, campaign: Campaign, position: int) -> None:
     run, cases = common.run, len(campaign.cases)
     length = "until stopped" if run.until_stopped else f"{run.realizations or 1} realizations each"
-    say(f"A campaign of {cases} case{'s' * (cases > 1)}, {length}: {'; '.join(campaign.labels)}.")
+    named = "; ".join(map(settings_in_words, campaign.cases))
+    say(f"A campaign of {cases} case{'s' * (cases > 1)}, {length}: {named}.")
     if not run.until_stopped:
         say(f"{'Still to do' if position else 'Expected'}: {forecast(common, campaign, position)}.")
 
@@ -114,29 +116,24 @@ def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: b
             faults.append(error)
         rate = (controller.steps_recorded - recorded_before) / (time.perf_counter() - began_s)
         finished, progress = controller.finished, controller.campaign_progress
-        calibrated = controller.calibration is not None
         try:
             controller.disconnect()
         except (DeviceError, InputError) as error:
             faults.append(error)
 
     with Recording(path) as recording:
-        summary = summarize(recording.to_xarray(fields=False), config.run.outage_eta)
-        warnings = list(dict.fromkeys(e.text for e in recording.events() if e.kind == "warning"))
+        summary = summarize_recording(recording)
     summary |= {
         "file": str(path),
-        "simulated": config.simulated,
-        "calibrated": calibrated,
         "complete": not faults and (finished or config.run.until_stopped),
         "steps_per_s": rate,
-        "warnings": warnings,
     }
     if progress is not None:
         counts = ("reconnections", "recalibrations", "repeated_realizations")
         summary |= {name: getattr(progress, name) for name in counts}
     if faults:
         summary["error"] = {"cause": faults[-1].cause, "remedy": faults[-1].remedy}
-    words = [summary_table(summary), *(f"Warning: {warning}" for warning in warnings)]
+    words = [recording_words(summary), *(f"Warning: {text}" for text in summary["warnings"])]
     emit(summary, as_json, "\n".join(words))
     for fault in faults:
         say(f"Error: {fault.cause}\n{fault.remedy}")

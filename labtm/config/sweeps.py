@@ -80,5 +80,6 @@ def value_text(value: Any) -> str:
 
 
 def _split(listed: str) -> list[str]:
-    """At the commas outside quotes, so that a value like "LG0,1" can be listed."""
-    return [value.strip() for value in re.split(r',(?=(?:[^"]*"[^"]*")*[^"]*$)', listed)]
+    """At the commas outside quotes and brackets, so that a value like "LG0,1" can be listed."""
+    value = r"""((?:"[^"]*"|'[^']*'|\[[^\]]*\]|\{[^}]*\}|[^,])*),"""
+    return [found.strip() for found in re.findall(value, listed + ",")]

@@ -3,28 +3,19 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from drivers import DeviceError
-from labtm.bench.calibration import Calibration
 from labtm.bench.frame_processor import ADVICE
-from labtm.bench.rig import Rig
 from labtm.campaign import Campaign
 from labtm.channel import Flag
-from labtm.config import Config
+from labtm.controller.protocols import Renewal
 from labtm.controller.resuming import is_spoiled
 from labtm.controller.status import CampaignProgress, Problem
 from labtm.loop import Step
 
 if TYPE_CHECKING:
     from labtm.controller.controller import Controller
-
-Renewal = Callable[[Rig, Config, Calibration | None, bool], Calibration]
-"""Measures the reference again, or with its last argument true also the analyser.
-
-It needs no operator, and raises `DeviceError` if it fails. See `calibration.job.renew_reference`.
-"""
 
 _LONGEST_WAIT_S = 600.0
 _POLL_S = 0.05

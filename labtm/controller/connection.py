@@ -1,13 +1,18 @@
-"""Opens the configured devices. Only this module knows whether they are simulated."""
+"""The open devices of a bench. Only this module knows whether they are simulated."""
 
-from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 
+from drivers import DeviceInfo
+from labtm.bench.calibration import Calibration, parameters_for
+from labtm.bench.channel import BenchChannel
 from labtm.bench.devices import open_real_devices
 from labtm.bench.layout import check_layout
-from labtm.bench.rig import Operator, Rig, tell_operator
+from labtm.bench.parameters import BenchParameters
+from labtm.bench.rig import PLATES, Operator, Plate, Rig, tell_operator
 from labtm.channel import Flag
 from labtm.config import Config
-from labtm.loop import BEAMS, Step, TrueScore
+from labtm.loop import BEAMS, Loop, Step, TrueScore
 from labtm.simulation.twin import Twin
 
 UNCALIBRATED = (
@@ -23,15 +28,79 @@ def open_rig(config: Config, ask: Operator = tell_operator) -> tuple[Rig, Twin |
     return Rig(open_real_devices(config) if twin is None else twin.devices, config, ask), twin
 
 
-def true_scores(
-    twin: Twin | None, step: Step, before: Mapping[str, TrueScore]
-) -> dict[str, TrueScore]:
-    """The simulator's figures for a step's beams. The vacuum's carry over from the step before."""
-    if twin is None:
-        return {}
-    held = {} if step.checked else {b: score for b, score in before.items() if b == "vacuum"}
-    return held | {
-        beam: twin.true_score(reading.frame_id)
-        for beam, reading in step.readings.items()
-        if beam in BEAMS and reading.flag != Flag.MISSING
-    }
+class Connection:
+    """All the devices of a bench while they are open, and the channel and loop that use them.
+
+    `channel` and `loop` exist once `start_loop` has been called. `lit` is the shutter's state and
+    `plates_deg` holds the motorized wave plates' angles, as they were last set or read. `warnings`
+    says what is amiss with the set-up as a whole.
+    """
+
+    def __init__(self, config: Config, ask: Operator) -> None:
+        self.rig, self.twin = open_rig(config, ask)
+        self.lit = False
+        self.plates_deg: dict[str, float] = {}
+        self.warnings: tuple[str, ...] = ()
+        self._truth: dict[str, TrueScore] = {}
+
+    def identities(self) -> dict[str, DeviceInfo]:
+        return self.rig.devices.identities()
+
+    def start_loop(self, config: Config, calibration: Calibration | None) -> None:
+        parameters, warnings = self.parameters_for(config, calibration)
+        self.channel = BenchChannel(self.rig, config, parameters)
+        self.loop = Loop(self.channel, config)
+        self.warnings = (*warnings, *self.rig.differences)
+
+    def parameters_for(
+        self, config: Config, calibration: Calibration | None
+    ) -> tuple[BenchParameters, tuple[str, ...]]:
+        """The bench's parameters with any warnings. Refuses a calibration that cannot hold."""
+        if calibration is not None:
+            warnings = calibration.check(config, self.identities())
+        else:
+            warnings = () if config.simulated else (UNCALIBRATED,)
+        return parameters_for(config, calibration, self.rig.devices.camera.sensor_shape), warnings
+
+    def use_calibration(self, config: Config, calibration: Calibration | None) -> None:
+        """Bring the devices and the decoder to this calibration and the settings' exposure."""
+        parameters, warnings = self.parameters_for(config, calibration)
+        self.channel.use_parameters(parameters)
+        self.loop.request_check()
+        self.warnings = (*warnings, *self.rig.differences)
+        self.read_plates()
+
+    def step(self) -> Step:
+        """A step of the loop, with the exposure in force and, from the twin, the true figures."""
+        step = self.loop.step()
+        if self.twin is not None:
+            held = {} if step.checked else {b: s for b, s in self._truth.items() if b == "vacuum"}
+            self._truth = held | {
+                beam: self.twin.true_score(reading.frame_id)
+                for beam, reading in step.readings.items()
+                if beam in BEAMS and reading.flag != Flag.MISSING
+            }
+        return replace(step, truth=self._truth, exposure_s=self.channel.parameters.exposure_s)
+
+    def set_light(self, lit: bool) -> None:
+        self.rig.set_light(lit)
+        self.lit = lit
+
+    def block_laser_if_possible(self) -> None:
+        """After a fault, which is the one to report: any further error is ignored."""
+        if self.rig.devices.shutter is not None:
+            with suppress(Exception):
+                self.set_light(False)
+
+    def turn(self, plate: Plate, angle_deg: float) -> None:
+        self.rig.turn(plate, angle_deg)
+        self.read_plates()
+
+    def read_plates(self) -> None:
+        mounts = {plate: getattr(self.rig.devices, plate) for plate in PLATES}
+        self.plates_deg = {p: mount.angle_deg() for p, mount in mounts.items() if mount}
+
+    def close(self) -> None:
+        """Leave the bench safe and release the devices; see `Rig.close`."""
+        self.lit = False
+        self.rig.close()

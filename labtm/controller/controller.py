@@ -2,75 +2,48 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
-from drivers import DeviceError
+from drivers import DeviceError, ShutterNotClosedError
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex
-from labtm.bench.calibration import Calibration, load_calibration, parameters_for
+from labtm.bench.calibration import Calibration, load_calibration
 from labtm.bench.channel import BenchChannel
 from labtm.bench.frame_processor import ADVICE
 from labtm.bench.parameters import BenchParameters
-from labtm.bench.rig import PLATES, Operator, Plate, Rig, tell_operator
+from labtm.bench.rig import Operator, Plate, Rig, tell_operator
 from labtm.campaign import Campaign
 from labtm.channel import Flag, Reading
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
-from labtm.controller.campaign_runner import CampaignRunner, Renewal
-from labtm.controller.connection import UNCALIBRATED, open_rig, true_scores
+from labtm.controller.campaign_runner import CampaignRunner
+from labtm.controller.connection import Connection
 from labtm.controller.forecast import forecast
+from labtm.controller.lone_device import LoneDevice
+from labtm.controller.protocols import CalibrationProcedure, Monitor, Renewal
 from labtm.controller.resuming import Resumption
 from labtm.controller.run_log import RunLog
+from labtm.controller.settings import changed_while_closed, check_live_change
 from labtm.controller.status import Activity, BenchStatus, CampaignProgress, Problem
 from labtm.errors import InputError
 from labtm.estimation.factory import make_objective
 from labtm.estimation.rls import DEFAULT_FORGETTING
 from labtm.files.output import check_output
-from labtm.loop import Loop, Step, TrueScore
+from labtm.loop import Loop, Step
 from labtm.recording.recorder import Recorder, check_room
 from labtm.recording.store import Header
+from labtm.simulation.twin import Twin
 
 log = logging.getLogger("labtm")
-
-LIVE_SETTINGS = (
-    "turbulence.rytov",
-    "turbulence.wind_",
-    "turbulence.independent_directions",
-    "estimator.",
-    "objective.",
-    "camera.exposure_ms",
-    "run.gaussian",
-    "run.check_every",
-)
-"""The beginnings of the keys that may change during a run."""
 
 _BLIND_STEPS = 200
 
 
-class Monitor(Protocol):
-    """A live view for the person at the table, such as `calibration.alignment.AlignmentMonitor`."""
-
-    def read(self) -> object:
-        """Take frames, and return what they show."""
-
-
-class CalibrationProcedure(Protocol):
-    """Measures a calibration and saves it to `path`, as `calibration.job.CalibrationJob` does."""
-
-    path: Path
-
-    def measure(self, rig: Rig, config: Config, previous: Calibration | None) -> Calibration | None:
-        """The new calibration; None if a step failed or the operator cancelled."""
-
-    def save(self) -> None:
-        """Write what was measured."""
-
-
 class Controller:
-    """Owns the devices, the loop and the recording of one bench. Use it from one thread.
+    """The owner of one bench's devices, loop and recording. Use it from one thread.
 
     A `with` block connects, and at its end leaves the bench safe and the recording whole. A command
     that does not suit the present `activity`, as after a double click, is ignored. `calibration`
@@ -88,20 +61,17 @@ class Controller:
         self.config, self.calibration = config, calibration
         self.activity = Activity.DISCONNECTED
         self.fault: Problem | None = None
-        self.warnings: tuple[str, ...] = ()
-        """What is amiss with the set-up as a whole; each step brings its own warnings."""
         self.steps_taken = 0
         """Since the run began."""
         self._ask, self._on_status = ask, on_status
         self._log = RunLog()
-        self._connected = self._lit = False
-        self._closing = ExitStack()
+        self._open: Connection | LoneDevice | None = None
+        self._connected = False  # for running, and not only to align or calibrate
+        self._unattended = False
         self._after_fault = Activity.STOPPED
-        self._plates_deg: dict[str, float] = {}
-        self._truth: Mapping[str, TrueScore] = {}
+        self._shutter_error: ShutterNotClosedError | None = None
         self._runner: CampaignRunner | None = None
         self._case = 0
-        self._unattended = False
         self._first_recording: tuple[Path, bool] | None = None
 
     def __enter__(self) -> Self:
@@ -111,15 +81,34 @@ class Controller:
     def __exit__(self, *exception: object) -> None:
         self.disconnect()
 
-    # What can be looked at
+    # The parts of the newest connection, for tests and benchmarks
+
+    @property
+    def rig(self) -> Rig:
+        return self._connection.rig
+
+    @property
+    def twin(self) -> Twin | None:
+        return self._connection.twin
+
+    @property
+    def channel(self) -> BenchChannel:
+        return self._connection.channel
+
+    @property
+    def loop(self) -> Loop:
+        return self._connection.loop
 
     @property
     def recorder(self) -> Recorder | None:
         return self._log.recorder
 
+    # What can be looked at
+
     @property
-    def steps_recorded(self) -> int:
-        return self.recorder.steps_recorded if self.recorder else 0
+    def warnings(self) -> tuple[str, ...]:
+        """What is amiss with the set-up as a whole; each step brings its own warnings."""
+        return self._connection.warnings
 
     @property
     def matrix(self) -> Complex:
@@ -134,6 +123,10 @@ class Controller:
     def screen_frame(self) -> GreyFrame:
         """A copy of the turbulence screen as SLM 2 is sent it."""
         return self.channel.screen.frame.copy()
+
+    @property
+    def steps_recorded(self) -> int:
+        return self.recorder.steps_recorded if self.recorder else 0
 
     @property
     def steps_left(self) -> int:
@@ -152,52 +145,60 @@ class Controller:
         return self._runner.progress() if self._runner else None
 
     def status(self) -> BenchStatus:
+        status = BenchStatus(self.activity, self.config, self.fault)
+        if (devices := self._open) is not None:
+            status = replace(
+                status,
+                devices=devices.identities(),
+                lit=devices.lit,
+                plates_deg=devices.plates_deg,
+                monitor=type(self._monitor) if self.activity is Activity.ALIGNING else None,
+                alone=devices.name if isinstance(devices, LoneDevice) else None,
+            )
         if not self._connected:
-            return BenchStatus(self.activity, self.config, self.fault)
+            return status
         rls = self.config.estimator.kind == "rls"
-        return BenchStatus(
-            self.activity,
-            self.config,
-            self.fault,
-            self.rig.devices.identities(),
-            self.calibration.created if self.calibration else None,
-            self.warnings,
-            self.recorder.path if self.recorder else None,
-            self._lit,
-            self._plates_deg,
-            self.loop.objective.merit_name,
-            {
+        return replace(
+            status,
+            connected=True,
+            calibrated=self.calibration.created if self.calibration else None,
+            warnings=self.warnings,
+            recording=self.recorder.path if self.recorder else None,
+            merit_name=self.loop.objective.merit_name,
+            in_force={
                 "estimator.modes": self.loop.estimator.modes,
                 "camera.exposure_ms": round(self.parameters.exposure_s * 1e3, 3),
                 **({"estimator.forgetting": DEFAULT_FORGETTING} if rls else {}),
             },
-            self._runner is not None,
+            in_campaign=self._runner is not None,
         )
 
     def header(self, campaign: Campaign | None = None) -> Header:
         """What a recording that began now would say of this bench."""
-        identities, modes = self.rig.devices.identities(), self.loop.estimator.modes
-        return Header(self.config, identities, self.parameters, self.calibration, modes, campaign)
+        return Header(
+            self.config,
+            self._connection.identities(),
+            self.parameters,
+            self.calibration,
+            self.loop.estimator.modes,
+            campaign,
+            self.rig.settings_in_force(),
+        )
 
     # Connecting, faults and shutting down
 
     def connect(self) -> None:
-        """Open the devices. After a fault, open them anew and go on with the next realization."""
+        """Open the devices. After a fault, open them anew and go on with the run or campaign."""
         if self.activity not in (Activity.DISCONNECTED, Activity.FAULT):
             return
         with self._busy(Activity.CONNECTING):
             if self._connected:
-                self._closing.close()
-                self._open(self.calibration, self.loop.realization + (self.loop.index > 0))
-                self._log.warn(["The devices were connected again."])
-                if self._runner is not None:
-                    self._runner.abandon_realization()
+                self._connect_again()
             else:
                 named = self.config.calibration
-                self._open(self.calibration or (load_calibration(named) if named else None), 0)
+                self._start_loop(self.calibration or (load_calibration(named) if named else None))
                 self._after_fault, self.steps_taken = Activity.STOPPED, 0
         self.activity, self.fault, self._connected = self._after_fault, None, True
-        self._read_plates()
         if self._first_recording is not None:
             (path, force), self._first_recording = self._first_recording, None
             self.record(path, force)
@@ -209,25 +210,39 @@ class Controller:
 
     def fail(self, fault: Problem | None) -> None:
         """Hold the run after a device's fault, with the laser blocked if the shutter answers."""
+        if not self._connected and self._open is not None:
+            try:
+                self.disconnect()
+            except DeviceError as error:  # a shutter that may still be open matters more
+                fault = Problem.of(error)
         self.fault = fault
         if not self._connected or self.activity is Activity.FAULT:
             return
         if self.activity is not Activity.RECOVERING:
             self._after_fault = self.activity if self.activity.ready else Activity.STOPPED
         self.activity = Activity.FAULT
-        if self.rig.devices.shutter is not None:
-            with suppress(Exception):  # the first fault is the one to report
-                self._light(False)
+        self._connection.block_laser_if_possible()
 
     def disconnect(self) -> None:
-        """Leave the bench safe, release the devices, finish the recording. May be called twice."""
-        self._connected = self._lit = False
-        self._runner, self._case = None, 0
+        """Leave the bench safe, release the devices and finish the recording.
+
+        It may be called twice. It ends in `ShutterNotClosedError` if the laser may still be on.
+        """
+        devices, self._open, self._connected = self._open, None, False
+        unconfirmed, self._shutter_error = self._shutter_error, None
         self.activity, self.fault, self.calibration = Activity.DISCONNECTED, None, None
+        self._runner, self._case = None, 0
         try:
-            self._closing.close()
+            if devices is not None:
+                devices.close()
+        except ShutterNotClosedError as error:
+            unconfirmed = error
         finally:
-            self.stop_recording()
+            try:
+                self._log.stop_recording()
+            finally:
+                if unconfirmed is not None:  # it matters more than a failed write
+                    raise unconfirmed
 
     # Settings
 
@@ -240,13 +255,18 @@ class Controller:
 
     def change(self, settings: Mapping[str, Any]) -> None:
         """Change any setting, or while connected `LIVE_SETTINGS`. A refusal changes nothing."""
-        if self._connected:
-            self._change_live(with_settings(self.config, settings))
-        elif "preset" in settings:
-            own = differences(load_config(preset=self.config.preset), self.config)
-            self.config = load_config(settings=own | {"calibration": None} | dict(settings))
-        else:
-            self.config = with_settings(self.config, settings)
+        if self._open is None:
+            self.config = changed_while_closed(self.config, settings)
+            return
+        self._require_loop()
+        config = with_settings(self.config, settings)
+        changed = differences(self.config, config)
+        check_live_change(changed, self._runner.campaign if self._runner else None)
+        self.loop.reconfigure(config)
+        self.config = config
+        self._log.note_changes(changed)
+        if "camera.exposure_ms" in changed:
+            self._use_calibration(self.calibration)
 
     # Running
 
@@ -254,11 +274,8 @@ class Controller:
         """Take and record one step, going on to the next realization where one has ended."""
         if self.loop.index >= self.config.run.steps:
             self.loop.begin(self.loop.realization + 1)
-        step = self.loop.step()
-        self._truth = true_scores(self.twin, step, self._truth)
+        step = replace(self._connection.step(), case=self._case)
         self.steps_taken += 1
-        exposure_s = self.parameters.exposure_s
-        step = replace(step, truth=self._truth, case=self._case, exposure_s=exposure_s)
         return self._log.add(step)
 
     def steps(self, stopped: Callable[[], bool] = lambda: False) -> Iterator[Step]:
@@ -318,14 +335,14 @@ class Controller:
                 self._light(False)
 
     def reset_estimate(self) -> None:
-        self._require_connection()
+        self._require_loop()
         self.loop.reset_estimate()
 
     def send(self, coefficients: Complex) -> Reading:
         """Pause, and send one beam through the present screen, unrecorded and not learned from."""
         self._require_loop()
         self.pause()
-        if not self._lit:
+        if not self._connection.lit:
             self._light(True)
         self.channel.vacuum()
         self.loop.request_check()
@@ -356,7 +373,7 @@ class Controller:
             if self.activity.ready:
                 self.stop()
                 return
-            self._runner, self._case, self.steps_taken = None, 0, 0
+            self._end_run()
             self.activity, self._after_fault = Activity.FAULT, Activity.STOPPED
         self._log.stop_recording()
 
@@ -372,7 +389,7 @@ class Controller:
         configs = campaign.configs(common)
         for config in configs:
             make_objective(config)  # a target that cannot be read must not wait for its turn
-        self._connect_anew(configs[0], None)
+        self._connect_with(configs[0], None)
         self._log.start_recording(Recorder.start(path, self.header(campaign), force), self.warnings)
         self._runner = CampaignRunner(self, campaign, 0, renewal)
         self.activity = Activity.RUNNING
@@ -380,7 +397,7 @@ class Controller:
     def resume(self, plan: Resumption, renewal: Renewal) -> None:
         """Connect anew with a recording's settings, and go on with its run or campaign."""
         self._require_no_recording("resume another")
-        self._connect_anew(plan.config, plan.calibration)
+        self._connect_with(plan.config, plan.calibration)
         recorder = Recorder.resume(plan.path, self.config)
         self._log.start_recording(recorder, self.warnings)
         self._log.note_changes(plan.changed)
@@ -392,9 +409,8 @@ class Controller:
             self._runner = CampaignRunner(self, plan.campaign, plan.position, renewal)
         self.activity = Activity.RUNNING
 
-    # What a `CampaignRunner` asks for
-
     def begin_case(self, realization: int, case: int, settings: Mapping[str, Any]) -> None:
+        """For a `CampaignRunner`: start on a realization, with a case's settings."""
         config = with_settings(self.config, settings)
         self._log.note_case(differences(self.config, config))
         self.loop.reconfigure(config)
@@ -402,22 +418,22 @@ class Controller:
         self.config, self._case = config, case
 
     def await_recovery(self, fault: Problem) -> None:
-        """Block the laser after a fault, and have `go_on` called until the runner reconnects."""
+        """For a `CampaignRunner`: block the laser, and have `go_on` called until it recovers."""
         self.fail(fault)
         self._log.warn([f"{fault.cause} {fault.remedy}"])
         self.activity = Activity.RECOVERING
 
     def recover(self) -> None:
+        """For a `CampaignRunner`: reconnect without asking the operator anything."""
         self.activity = Activity.FAULT
         with self._without_operator():
             self.connect()
 
     def renew_calibration(self, renewal: Renewal, thorough: bool) -> None:
-        """Measure the reference again, and go on recording with the result."""
+        """For a `CampaignRunner`: measure the reference again, and record the result."""
         with self._busy(Activity.CALIBRATING), self._without_operator():
             renewed = renewal(self.rig, self.config, self.calibration, thorough)
-            self.channel.use_parameters(self._parameters_for(self.config, renewed))
-        self.calibration = renewed
+            self._use_calibration(renewed)
         if self.recorder is not None:
             self.recorder.add_calibration(renewed)
         log.info(text := "The reference had drifted, and was measured again.")
@@ -426,17 +442,14 @@ class Controller:
     # Devices worked by the operator
 
     def set_light(self, lit: bool) -> None:
-        self._require_connection()
         self._light(lit)
         self._note_by_hand(f"The shutter was {'opened' if lit else 'closed'} by the operator.")
 
     def turn(self, plate: Plate, angle_deg: float) -> None:
-        self._require_connection()
-        self.rig.turn(plate, angle_deg)
-        self._read_plates()
+        self._devices().turn(plate, angle_deg)
         self._note_by_hand(f"The operator turned the {plate} to {angle_deg:g}°.")
 
-    # Aligning and calibrating. Their procedures lie in a higher layer, so they are handed in.
+    # Aligning, checking and calibrating. Their procedures lie in higher layers, and are handed in.
 
     def align(self, monitor: Callable[[Rig, Config, Calibration | None], Monitor]) -> None:
         """End the run, and have `go_on` read a monitor until `stop`."""
@@ -445,8 +458,30 @@ class Controller:
                 undo.callback(self._take_back_rig)
                 self._light(True)
                 self._monitor = monitor(self.rig, self.config, self.calibration)
-                self.activity = Activity.ALIGNING
+                self._connection.read_plates()
+                self.activity, self.fault = Activity.ALIGNING, None
                 undo.pop_all()
+
+    def open_alone(self, name: str, monitor: Callable[[Any], Monitor] | None = None) -> None:
+        """Disconnect, and open only this device until `stop`. `go_on` reads a monitor of it.
+
+        `set_light` and `turn` work a shutter or a mount that is open alone.
+        """
+        self._require_no_recording("release the devices")
+        self.disconnect()
+        with ExitStack() as undo, self._busy(Activity.CONNECTING):
+            alone = LoneDevice(self.config, name)
+            undo.callback(alone.close)
+            self._monitor = alone if monitor is None else monitor(alone.device)
+            undo.pop_all()
+        self._open, self.activity = alone, Activity.ALIGNING
+
+    def examine(self, examination: Callable[[Config, Operator], None]) -> None:
+        """Disconnect, and run a check that opens the devices itself, as the doctor does."""
+        self._require_no_recording("release the devices")
+        self.disconnect()
+        with self._busy(Activity.CHECKING):
+            examination(self.config, self._ask)
 
     def calibrate(self, procedure: CalibrationProcedure) -> None:
         """End the run and calibrate. If no step fails, the result is saved and used."""
@@ -466,96 +501,72 @@ class Controller:
 
     def load_calibration(self, path: Path) -> None:
         """End the run, and go on with the calibration in a file."""
-        self._require_connection()
         calibration = load_calibration(path)
         if self._lend_rig():
-            self._parameters_for(self.config, calibration)  # refuses one of another bench
-            self._adopt(calibration, path)
-            self._take_back_rig()
+            try:
+                self._connection.parameters_for(self.config, calibration)  # may refuse it
+                self._adopt(calibration, path)
+            finally:
+                self._take_back_rig()
 
-    def _open(self, calibration: Calibration | None, realization: int) -> None:
-        self.rig, self.twin = open_rig(self.config, self._ask_operator)
+    def _start_loop(self, calibration: Calibration | None) -> None:
+        connection = Connection(self.config, self._ask_operator)
+        self._shutter_error = None  # from here on, the new connection answers for the shutter
         with ExitStack() as undo:
-            undo.callback(self.rig.close)
-            parameters = self._parameters_for(self.config, calibration)
-            self.channel = BenchChannel(self.rig, self.config, parameters)
-            loop = Loop(self.channel, self.config)
-            loop.begin(realization)
-            self._light(True)
-            self.loop, self.calibration, self._closing = loop, calibration, undo.pop_all()
+            undo.callback(connection.close)
+            connection.start_loop(self.config, calibration)
+            self._log.warn(connection.warnings)
+            connection.set_light(True)
+            connection.read_plates()
+            undo.pop_all()
+        self._open = self._connection = connection
+        self.calibration = calibration
 
-    def _ask_operator(self, instruction: str) -> None:
-        """At night nobody can answer, and nobody has touched what is worked by hand."""
-        if not self._unattended:
-            self._ask(instruction)
-
-    @contextmanager
-    def _without_operator(self) -> Iterator[None]:
-        self._unattended = True
+    def _connect_again(self) -> None:
+        realization = self.loop.realization + (self.loop.index > 0)
         try:
-            yield
-        finally:
-            self._unattended = False
+            self._connection.close()
+        except ShutterNotClosedError as error:  # it may be the very device that was unplugged
+            self._shutter_error = error
+        self._start_loop(self.calibration)
+        self.loop.begin(realization)
+        self._log.warn(["The devices were connected again."])
+        if self._runner is not None:
+            self._runner.abandon_realization()
 
-    def _require_connection(self) -> None:
-        if not self._connected:
-            raise InputError("No devices are connected.", "Connect them first.")
-
-    def _require_no_recording(self, action: str) -> None:
-        if self.recorder is not None:
-            raise InputError(f"You cannot {action} while recording.", "Stop the recording first.")
-
-    def _connect_anew(self, config: Config, calibration: Calibration | None) -> None:
+    def _connect_with(self, config: Config, calibration: Calibration | None) -> None:
         """Settings that are refused do not take the place of the old ones."""
         self.disconnect()
         old, self.config, self.calibration = self.config, config, calibration
         try:
             self.connect()
         except BaseException:
-            self.disconnect()
-            self.config = old
+            self.config, self.calibration = old, None
             raise
 
+    def _devices(self) -> Connection | LoneDevice:
+        if self._open is None:
+            raise InputError("No devices are connected.", "Connect them first.")
+        return self._open
+
     def _require_loop(self) -> None:
-        self._require_connection()
+        self._devices()
         if not self.activity.ready:
-            raise InputError("The bench is not ready.", "End the aligning, or reconnect, first.")
-
-    def _parameters_for(self, config: Config, calibration: Calibration | None) -> BenchParameters:
-        devices = self.rig.devices
-        if calibration is not None:
-            self.warnings = calibration.check(config, devices.identities())
-        else:
-            self.warnings = () if config.simulated else (UNCALIBRATED,)
-        self._log.warn(self.warnings)
-        return parameters_for(config, calibration, devices.camera.sensor_shape)
-
-    def _change_live(self, config: Config) -> None:
-        changed = differences(self.config, config)
-        if fixed := [key for key in changed if not key.startswith(LIVE_SETTINGS)]:
             raise InputError(
-                f"{' and '.join(fixed)} cannot change while the bench is open.",
-                "Close it, and open it with the new settings.",
+                "That cannot be done while aligning or after a fault.",
+                "End the aligning, or reconnect, first.",
             )
-        if swept := self._runner and changed.keys() & self._runner.campaign.cases[0].keys():
-            raise InputError(
-                f"The campaign sweeps {' and '.join(swept)}, so you cannot change it now.",
-                "Stop the campaign first.",
-            )
-        new_exposure = "camera.exposure_ms" in changed
-        parameters = self._parameters_for(config, self.calibration) if new_exposure else None
-        self.loop.reconfigure(config)
-        self.config = config
-        self._log.note_changes(changed)
-        if parameters is not None:
-            self.channel.use_parameters(parameters)
-            self.loop.request_check()
+
+    def _require_no_recording(self, action: str) -> None:
+        if self.recorder is not None:
+            raise InputError(f"You cannot {action} while recording.", "Stop the recording first.")
 
     def _attended_step(self) -> Step | None:
         try:
             return self._runner.advance() if self._runner else self.step()
         except InputError:  # the disk is full: going on unrecorded is the operator's choice
-            self.activity = Activity.PAUSED
+            if self.activity.ready:
+                self.activity = Activity.PAUSED
             self.stop_recording()
             raise
 
@@ -569,8 +580,7 @@ class Controller:
         if self.activity is Activity.ALIGNING:
             self.stop()
         if self.activity is Activity.DISCONNECTED:
-            self.rig, self.twin = open_rig(self.config, self._ask_operator)
-            self._closing.push(self.rig)
+            self._open = self._connection = Connection(self.config, self._ask_operator)
         elif not self.activity.ready:
             return False
         else:
@@ -583,10 +593,14 @@ class Controller:
             self.disconnect()
             return
         self.activity = Activity.STOPPED
-        self.channel.use_parameters(self._parameters_for(self.config, self.calibration))
+        self._use_calibration(self.calibration)
         self._light(True)
         self.loop.reset_estimate()
-        self._read_plates()
+
+    def _use_calibration(self, calibration: Calibration | None) -> None:
+        self._connection.use_calibration(self.config, calibration)
+        self.calibration = calibration
+        self._log.warn(self.warnings)
 
     def _adopt(self, calibration: Calibration, path: Path | None) -> None:
         """The settings name the file, so that a saved bench.toml and the next connection use it."""
@@ -595,16 +609,25 @@ class Controller:
 
     def _light(self, lit: bool) -> None:
         self._on_status(self.status())  # since the operator may now be asked, and waited for
-        self.rig.set_light(lit)
-        self._lit = lit
-
-    def _read_plates(self) -> None:
-        mounts = {plate: getattr(self.rig.devices, plate) for plate in PLATES}
-        self._plates_deg = {p: mount.angle_deg() for p, mount in mounts.items() if mount}
+        self._devices().set_light(lit)
 
     def _note_by_hand(self, text: str) -> None:
-        self.loop.request_check()
-        self._log.note("warning", text)
+        if self._connected:
+            self.loop.request_check()
+            self._log.note("warning", text)
+
+    def _ask_operator(self, instruction: str) -> None:
+        """At night nobody can answer, and nobody has touched what is worked by hand."""
+        if not self._unattended:
+            self._ask(instruction)
+
+    @contextmanager
+    def _without_operator(self) -> Iterator[None]:
+        self._unattended = True
+        try:
+            yield
+        finally:
+            self._unattended = False
 
     @contextmanager
     def _busy(self, activity: Activity) -> Iterator[None]:

@@ -4,6 +4,7 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
+from drivers import DeviceInfo
 from labtm.bench.rig import PLATES, Plate
 from labtm.bench.single_device import open_device
 from labtm.config import Config
@@ -27,6 +28,9 @@ class LoneDevice:
             self.device: Any = _open(config, name, closing)
             self._read_position()
             self._closing = closing.pop_all()
+
+    def identities(self) -> dict[str, DeviceInfo]:
+        return {self.name: self.device.info}
 
     def set_light(self, lit: bool) -> None:
         self._require("shutter")

@@ -22,6 +22,7 @@ class Activity(Enum):
     CALIBRATING = "Calibrating"
     ALIGNING = "Aligning"
     RECOVERING = "Reconnecting"
+    CHECKING = "Checking"
     FAULT = "Fault"
     CLOSING = "Closing"
 
@@ -89,6 +90,8 @@ class BenchStatus:
 
     `fault` lasts until the devices are connected anew. `lit` says whether the shutter is open.
     `in_force` has the values of some settings that were left to labtm, by dotted key.
+    While aligning, `monitor` is the class of the monitor, `alone` names a device that is open
+    without the others, and `connected` is false if the devices were opened only for that.
     """
 
     activity: Activity
@@ -103,3 +106,6 @@ class BenchStatus:
     merit_name: str = ""
     in_force: Mapping[str, float] = field(default_factory=dict)
     in_campaign: bool = False
+    connected: bool = False
+    monitor: type | None = None
+    alone: str | None = None

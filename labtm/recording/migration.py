@@ -23,7 +23,7 @@ def migrate(path: Path) -> None:
     """Add the datasets of version 2. It works on a copy, so an interruption loses nothing."""
     with atomic_write(path, force=True) as copy:
         shutil.copyfile(path, copy)
-        with h5py.File(copy, "r+", libver=LIBRARY_VERSIONS) as file:
+        with h5py.File(copy, "r+", libver=LIBRARY_VERSIONS, locking=False) as file:
             count = int(file[COUNT][()])
             for column in columns(simulated=False, raw_frames=False):
                 if column.name in ADDED_IN_VERSION_2:

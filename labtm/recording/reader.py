@@ -3,7 +3,7 @@
 import io
 import json
 from collections import defaultdict
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -20,11 +20,13 @@ from labtm.campaign import Campaign
 from labtm.config import Config, with_settings
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
+from labtm.files.locks import sole_writer
+from labtm.files.names import expand_home
 from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only_hdf5
 from labtm.loop import BEAMS
 from labtm.optics.modes import mode_orders
 from labtm.recording.layout import ADDED_IN_VERSION_2, COUNT, stand_in
-from labtm.recording.recovery import repair, sole_writer, whole_entries
+from labtm.recording.recovery import repair, whole_entries
 from labtm.recording.store import Event
 from labtm.recording.stretches import Stretch, doubtful_rows, find_stretches, superseded_rows
 
@@ -246,7 +248,7 @@ def load_recording(path: str | PathLike[str], *, fields: bool = True) -> xr.Data
     `shaped_launched` (step, mode) and `probe_field` and `shaped_field` (step, y, x), which take
     16 kB a step.
     """
-    with Recording(Path(path)) as recording:
+    with Recording(expand_home(path)) as recording:
         return recording.to_xarray(fields)
 
 
@@ -260,5 +262,4 @@ def _repair_if_abandoned(path: Path) -> None:
             writer.enter_context(sole_writer(path))
         except (InputError, OSError):
             return
-        with suppress(BlockingIOError):  # another program is reading it
-            repair(path)
+        repair(path)

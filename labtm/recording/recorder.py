@@ -11,10 +11,12 @@ from pathlib import Path
 from labtm.bench.calibration import Calibration
 from labtm.config import Config
 from labtm.errors import InputError
+from labtm.files.locks import sole_writer
 from labtm.files.output import atomic_write, check_output
+from labtm.formats import is_out_of_memory
 from labtm.loop import Step
 from labtm.recording.migration import migrate, needs_migration
-from labtm.recording.recovery import repair, sole_writer
+from labtm.recording.recovery import repair
 from labtm.recording.store import Event, Header, Store, StoredCalibration, create
 
 _WRITE_EVERY_S = 0.25
@@ -140,6 +142,8 @@ class Recorder:
             # HDF5's own message runs to several lines of addresses.
             number = getattr(error, "errno", None)
             why = os.strerror(number) if number else error
+            if is_out_of_memory(error):
+                why = "there is not enough free memory"
             self._fail(
                 RecordingError(
                     f"Writing to {self.path} failed after {self._store.count} steps: {why}.",

@@ -5,15 +5,12 @@ file although its contents are sound. Clearing it is what the HDF Group's `h5cle
 """
 
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
-from filelock import FileLock, Timeout
 
-from labtm.errors import InputError
+from labtm.files.locks import sole_writer as sole_writer
 from labtm.formats import RECORDING, is_marked_open
 from labtm.recording.layout import COUNT
 from labtm.recording.store import LIBRARY_VERSIONS, dataset_names
@@ -25,30 +22,11 @@ _MARK, _END = 4, 7
 _SPARE_BYTES = 1 << 20
 
 
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Hold the lock beside a recording, which the system lifts when its process dies."""
-    lock_path = path.resolve().with_name(path.resolve().name + ".lock")
-    lock = FileLock(lock_path, timeout=0, thread_local=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another labtm is recording to {path}.", "End that run, or choose another name."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-        with suppress(OSError):
-            lock_path.unlink()
-
-
 def repair(path: Path) -> None:
     """Clear the mark, and drop rows that were half written. The caller is the `sole_writer`."""
     if is_marked_open(path):
         _clear_mark(path)
-    with h5py.File(path, "r+", libver=LIBRARY_VERSIONS) as file:
+    with h5py.File(path, "r+", libver=LIBRARY_VERSIONS, locking=False) as file:
         RECORDING.check(file, str(path))
         count = int(file[COUNT][()])
         # An entry's step is written last, so the steps say which entries are whole.

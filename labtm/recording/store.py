@@ -85,7 +85,7 @@ def create(path: Path, header: Header) -> None:
     pixels = config.channel.output_pixels
     sizes = {"mode": header.modes, "y": pixels, "x": pixels}
     sizes |= {"row": window.height, "column": window.width}
-    with h5py.File(path, "x", libver=LIBRARY_VERSIONS) as file:
+    with h5py.File(path, "x", libver=LIBRARY_VERSIONS, locking=False) as file:
         _describe(file, header)
         file[COUNT] = np.int64(0)
         for column in (*columns(config.simulated, config.run.raw_frames), *SPARSE, *CALIBRATIONS):
@@ -98,7 +98,7 @@ class Store:
     def __init__(self, path: Path, config: Config) -> None:
         self._columns = columns(config.simulated, config.run.raw_frames)
         # No chunk cache: rows go straight to their place, instead of whole chunks at every flush.
-        self._file = h5py.File(path, "r+", libver=LIBRARY_VERSIONS, rdcc_nbytes=0)
+        self._file = h5py.File(path, "r+", libver=LIBRARY_VERSIONS, locking=False, rdcc_nbytes=0)
         self._file.swmr_mode = True
         self._datasets = {name: self._file[name] for name in dataset_names(self._file)}
         self._path = path

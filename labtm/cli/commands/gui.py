@@ -8,6 +8,7 @@ from typer import Option
 
 from labtm.cli import options as o
 from labtm.cli.console import say
+from labtm.files.names import RECORDING_FILE, output_path
 
 if TYPE_CHECKING:
     from labtm.config import Config
@@ -17,26 +18,27 @@ if TYPE_CHECKING:
 def command(
     given: o.GivenSettings,
     out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="Record from the first step.")
+        str | None, Option("--out", metavar="FILE", help="Record to this file from the first step.")
     ] = None,
     force: o.Force = False,
 ) -> None:
     """Open the window. A simulated bench runs at once; a real one waits for Start."""
     from labtm.doctor.display import DisplayCheck
 
+    path = None if out is None else output_path(out, RECORDING_FILE, "run")
     check = DisplayCheck()
     try:
         settings = given.config()
-        _check_inputs(settings, out, force)
+        _check_inputs(settings, path, force)
     finally:
         obstacle = check.obstacle()
     if obstacle is None:
         from gui.app import run_window
 
-        run_window(settings, out, force)
+        run_window(settings, path, force)
     else:
         say(f"The window cannot open. {obstacle}")
-        _run_in_terminal(settings, out, force)
+        _run_in_terminal(settings, path, force)
 
 
 def _check_inputs(config: "Config", out: Path | None, force: bool) -> None:

@@ -1,14 +1,14 @@
 """`labtm run`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from labtm.cli import options as o
 from labtm.errors import InputError
-from labtm.files.names import dated_name
+from labtm.files.names import RECORDING_FILE, expand_home, names_folder, output_path
 
+_OUT_HELP = "The recording (.h5), or a folder for it; by default a dated name."
 _SWEEP_HELP = "Run a campaign with a case for each value, as in rytov=0.5,1. Repeatable."
 _PAPER_HELP = (
     "Run the paper's bench experiment as a campaign: Rytov variances 0.5 and 1, with 200 "
@@ -23,9 +23,7 @@ def command(
         list[str] | None, Option("--sweep", metavar="KEY=A,B,...", help=_SWEEP_HELP)
     ] = None,
     paper: Annotated[bool, Option("--paper", help=_PAPER_HELP)] = False,
-    out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="The recording; by default a dated name.")
-    ] = None,
+    out: Annotated[str | None, Option("--out", metavar="FILE", help=_OUT_HELP)] = None,
     resume: Annotated[
         bool, Option("--resume", help="Go on with the run or campaign in --out.")
     ] = False,
@@ -41,11 +39,12 @@ def command(
     from labtm.config.sweeps import parse_sweeps
 
     sweeps = parse_sweeps(sweep or [], given.values)
-    if resume and out is None:
-        raise InputError("--resume needs the recording to go on with.", "Name it with --out.")
-    if resume and out is not None:
-        resume_run(out, given, sweeps, paper, as_json)
+    if resume:
+        if out is None or names_folder(out):
+            raise InputError("--resume needs the recording to go on with.", "Name it with --out.")
+        resume_run(expand_home(out), given, sweeps, paper, as_json)
     elif sweeps or paper:
-        start_campaign(given, sweeps, paper, out or dated_name("campaign", ".h5"), force, as_json)
+        path = output_path(out, RECORDING_FILE, "campaign")
+        start_campaign(given, sweeps, paper, path, force, as_json)
     else:
-        start_run(given.config(), out or dated_name("run", ".h5"), force, as_json)
+        start_run(given.config(), output_path(out, RECORDING_FILE, "run"), force, as_json)

@@ -1,0 +1,43 @@
+"""Which settings may change when, and what a change of preset keeps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from labtm.campaign import Campaign
+from labtm.config import Config, load_config, with_settings
+from labtm.config.loading import differences
+from labtm.errors import InputError
+
+LIVE_SETTINGS = (
+    "turbulence.rytov",
+    "turbulence.wind_",
+    "turbulence.independent_directions",
+    "estimator.",
+    "objective.",
+    "camera.exposure_ms",
+    "run.gaussian",
+    "run.check_every",
+)
+"""The beginnings of the keys that may change during a run."""
+
+
+def changed_while_closed(config: Config, settings: Mapping[str, Any]) -> Config:
+    """Any setting may change. Another preset keeps the user's own, but not the calibration."""
+    if "preset" not in settings:
+        return with_settings(config, settings)
+    own = differences(load_config(preset=config.preset), config)
+    return load_config(settings=own | {"calibration": None} | dict(settings))
+
+
+def check_live_change(changed: Mapping[str, Any], campaign: Campaign | None) -> None:
+    """Raise `InputError` unless these keys may change while the devices are open."""
+    if fixed := [key for key in changed if not key.startswith(LIVE_SETTINGS)]:
+        raise InputError(
+            f"{' and '.join(fixed)} cannot change while the bench is open.",
+            "Close it, and open it with the new settings.",
+        )
+    if campaign is not None and (swept := changed.keys() & campaign.cases[0].keys()):
+        raise InputError(
+            f"The campaign sweeps {' and '.join(swept)}, so you cannot change it now.",
+            "Stop the campaign first.",
+        )
