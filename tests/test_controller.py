@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import labtm
-from drivers import DeviceError, DeviceTimeoutError
+from drivers import DeviceError, DeviceTimeoutError, ShutterNotClosedError
 from labtm import Flag, InputError, load_config
 from labtm.analysis.summary import summarize
 from labtm.controller import Controller
 from labtm.recording.reader import Recording
+from tests.support.commands import labtm_json
 from tests.support.faults import spoil_frames
 
 FLAGS = ("saturated", "dark", "missing", "unscaled")
@@ -119,6 +120,53 @@ def test_a_device_that_fails_at_shutdown_does_not_keep_the_others_lit(caplog):
     assert "Could not flatten slm2" in caplog.text
     assert np.ptp(controller.twin.slm1.frame) == 0
     assert not controller.twin.shutter.passes_light
+
+
+def jam(shutter):
+    def set_open(open):
+        raise DeviceError("The shutter does not answer.", "Check its cable.")
+
+    shutter.set_open = set_open
+
+
+def test_a_shutter_that_stays_open_is_an_error_and_the_recording_is_whole(tmp_path):
+    with pytest.raises(ShutterNotClosedError), bench(run__steps=2) as controller:
+        controller.record(tmp_path / "run.h5")
+        list(controller.steps())
+        jam(controller.twin.shutter)
+    assert labtm.load_recording(tmp_path / "run.h5").sizes["step"] == 2
+    assert all(device.closed for device in controller.twin.devices.by_name().values())
+
+
+def test_an_open_shutter_is_not_forgotten_when_reconnecting_fails(monkeypatch):
+    def absent(*_):
+        raise DeviceError("No camera.", "Plug it in.")
+
+    with pytest.raises(ShutterNotClosedError), bench() as controller:
+        jam(controller.twin.shutter)
+        monkeypatch.setattr("labtm.controller.connection.open_rig", absent)
+        with pytest.raises(DeviceError, match="No camera"):
+            controller.reconnect()
+
+
+def test_a_shutter_that_answers_again_after_reconnecting_is_closed():
+    with bench() as controller:
+        jam(controller.twin.shutter)
+        controller.reconnect()
+    assert not controller.twin.shutter.passes_light
+
+
+def test_a_run_whose_shutter_stays_open_prints_its_summary_and_exits_with_3(tmp_path, monkeypatch):
+    steps = Controller.steps
+
+    def jamming(controller, *arguments):
+        jam(controller.twin.shutter)
+        return steps(controller, *arguments)
+
+    monkeypatch.setattr(Controller, "steps", jamming)
+    result = labtm_json("run", "--steps", 2, "--out", tmp_path / "run.h5", code=3)
+    assert result["steps_recorded"] == 2
+    assert "shutter" in result["error"]["cause"]
 
 
 def test_a_run_and_its_recording_go_on_after_reconnecting(tmp_path):

@@ -88,7 +88,8 @@ def shared_options(*names: str, **other_help: str) -> Callable[[Command], Comman
 def _parameter(name: str, other_help: str | None) -> inspect.Parameter:
     kind, _, text, metavar = SHARED[name]
     if kind in (int, float):  # the settings read the number, as they would in bench.toml
-        kind, metavar = str, metavar or ("INTEGER" if kind is int else "NUMBER")
+        metavar = metavar or {int: "INTEGER", float: "NUMBER"}[kind]
+        kind = str
     option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=other_help or text)
     annotation, default = (bool, False) if kind is bool else (kind | None, None)
     return inspect.Parameter(

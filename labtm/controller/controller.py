@@ -255,13 +255,14 @@ class Controller:
 
     def change(self, settings: Mapping[str, Any]) -> None:
         """Change any setting, or while connected `LIVE_SETTINGS`. A refusal changes nothing."""
-        if self._open is None:
+        if not self._connected:
             self.config = changed_while_closed(self.config, settings)
             return
-        self._require_loop()
         config = with_settings(self.config, settings)
         changed = differences(self.config, config)
         check_live_change(changed, self._runner.campaign if self._runner else None)
+        if "camera.exposure_ms" in changed:
+            self._require_loop()
         self.loop.reconfigure(config)
         self.config = config
         self._log.note_changes(changed)
@@ -528,7 +529,11 @@ class Controller:
             self._connection.close()
         except ShutterNotClosedError as error:  # it may be the very device that was unplugged
             self._shutter_error = error
-        self._start_loop(self.calibration)
+        try:
+            self._start_loop(self.calibration)
+        except ShutterNotClosedError as error:
+            self._shutter_error = error
+            raise
         self.loop.begin(realization)
         self._log.warn(["The devices were connected again."])
         if self._runner is not None:
