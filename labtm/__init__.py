@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from labtm.errors import InputError
+from labtm.name_clashes import check_drivers_package
 from labtm.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ _MODULES = {
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module 'labtm' has no attribute {name!r}")
+    check_drivers_package()
     return getattr(import_module(f"labtm.{_MODULES[name]}"), name)
 
 

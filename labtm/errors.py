@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A setting, argument or file is wrong. The message gives the cause, then the remedy."""
+    """An error in a setting, an argument or a file. Its message gives cause, then remedy."""
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)

@@ -2,18 +2,20 @@
 
 import os
 import pkgutil
-import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from labtm.cli import commands
 from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, USER_MISTAKE, fail, log_to_terminal
+from labtm.cli.stopping import endings_as_ctrl_c
 from labtm.errors import InputError
+from labtm.name_clashes import prefer_own_packages
 from labtm.version import VERSION
 
 
@@ -33,6 +35,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command line. Without a command, open the window."""
+    prefer_own_packages()
     # The matrices are small, so BLAS threads cost more than they give, and they would make the last
     # digits depend on the machine.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
@@ -40,13 +43,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no η
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
     arguments = sys.argv[1:]
     if not arguments or (arguments[0][:2] == "--" and arguments[0] not in ("--help", "--version")):
         arguments = ["gui", *arguments]
-    build_app()(arguments, prog_name="labtm")
+    with endings_as_ctrl_c():
+        build_app()(arguments, prog_name="labtm")
 
 
 def _show_version(wanted: bool) -> None:
@@ -70,7 +71,11 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def explained(**options: Any) -> None:
         from drivers import DeviceError
+        from labtm.files.names import expand_home
+        from labtm.formats import is_out_of_memory, out_of_memory
 
+        # Windows' shells leave ~ as it is, and so do the others in --out=~/name.
+        options = {k: expand_home(v) if isinstance(v, Path) else v for k, v in options.items()}
         log_to_terminal()
         as_json = options.get("as_json", False)
         try:
@@ -81,5 +86,10 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
             fail(error.cause, error.remedy, DEVICE_FAULT, as_json)
         except KeyboardInterrupt:
             fail("Interrupted.", "", INTERRUPTED, as_json)
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            shortage = out_of_memory("for this command")
+            fail(shortage.cause, shortage.remedy, USER_MISTAKE, as_json)
 
     return explained

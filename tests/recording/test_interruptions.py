@@ -11,6 +11,7 @@ from labtm import InputError, load_recording
 from labtm.formats import is_marked_open
 from labtm.recording.store import dataset_names
 from tests.support.commands import labtm_json, start_labtm
+from tests.support.requirements import require
 
 RUN = ["run", "--steps", 4, "--realizations", 100_000, "--json"]
 
@@ -25,12 +26,17 @@ def wait_for_steps(process, path, count):
     raise AssertionError(process.stderr.read())
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_run_with_a_summary_and_a_whole_file(tmp_path, number):
+@pytest.mark.parametrize("ending", ["Ctrl+C", "SIGTERM", "SIGHUP"])
+def test_a_signal_ends_the_run_with_a_summary_and_a_whole_file(tmp_path, ending):
+    if ending != "Ctrl+C":
+        require("posix")
     path = tmp_path / "run.h5"
     with start_labtm(*RUN, "--out", path) as process:
         wait_for_steps(process, path, 1)
-        process.send_signal(number)
+        if ending == "Ctrl+C":
+            process.interrupt()
+        else:
+            process.send_signal(getattr(signal, ending))
         output, errors = process.communicate()
     assert process.returncode == 130
     assert "--resume" in errors
@@ -50,7 +56,8 @@ def test_a_killed_run_opens_as_it_is_and_resumes_at_its_next_realization(tmp_pat
     count, begun = killed.sizes["step"], int(killed["realization"].max()) + 1
     assert count >= seen
     with h5py.File(path) as file:
-        per_step = [n for n in dataset_names(file)[1:] if not n.startswith(("events", "estimates"))]
+        sparse = ("events", "estimates", "calibrations")
+        per_step = [name for name in dataset_names(file)[1:] if not name.startswith(sparse)]
         assert {len(file[name]) for name in per_step} == {count}
 
     labtm_json("run", "--resume", "--out", path, "--realizations", begun + 1)

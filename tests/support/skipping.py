@@ -15,7 +15,6 @@ from tests.support.requirements import (
     REQUIREMENTS,
     install_command,
     is_met,
-    require,
 )
 
 # A test that fails in importing one of these packages is skipped if the requirement is not met.
@@ -35,7 +34,9 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     for marker in item.iter_markers("requires"):
-        require(*marker.args)
+        for name in marker.args:
+            if not is_met(name):
+                item.add_marker(pytest.mark.skip(reason=REQUIREMENTS[name].reason))
 
 
 @pytest.hookimpl(wrapper=True)
