@@ -4,7 +4,6 @@ pytest holds the other end of that pipe, so this also works when pytest is kille
 processes are known by an environment variable that they inherited, which even an orphan keeps.
 """
 
-import os
 import sys
 from contextlib import suppress
 
@@ -15,10 +14,8 @@ VARIABLE = "LABTM_TEST_RUN"
 
 def is_service(process):
     """Whether the system or Python started this process for its own use, and ends it itself."""
-    system_folder = os.environ.get("SYSTEMROOT", "").lower()
-    if system_folder and process.exe().lower().startswith(system_folder):
-        return True
-    return "multiprocessing.resource_tracker" in " ".join(process.cmdline())
+    program, *arguments = process.cmdline() or [""]
+    return "\\system32\\" in program.lower() or "resource_tracker import" in " ".join(arguments)
 
 
 def kill_processes_of(run):
