@@ -25,11 +25,16 @@ _SWITCH_INTERVAL_S = 0.0005
 
 
 def run_window(config: Config, out: Path | None, force: bool) -> None:
-    """Return when the window has been closed. Ctrl+C and SIGTERM close it."""
+    """Return when the window has been closed. Ctrl+C and SIGTERM close it.
+
+    Raises `ShutterNotClosedError` if the shutter was left without confirming that it is closed.
+    """
     application = QApplication(["labtm"])
     layout = user_config_path("labtm", appauthor=False) / "window.ini"
     with open_window(config, layout, out, force) as window, _closed_by_signals(window):
         application.exec()
+    if (error := window.client.worker.shutter_error) is not None:
+        raise error
 
 
 @contextmanager
@@ -76,7 +81,7 @@ def _reporting_to(window: "MainWindow", previous: _Hook) -> _Hook:
 def _closed_by_signals(window: "MainWindow") -> Iterator[None]:
     taken = [s for s in signal.valid_signals() if signal.getsignal(s) is signal.default_int_handler]
     for number in taken:
-        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
+        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close_on_signal))
     try:
         yield
     finally:

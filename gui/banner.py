@@ -1,124 +1,116 @@
-"""Notices across the top of the window: faults, things to do by hand, and bad frames."""
+"""What the strip under the toolbar says: faults, things to do by hand, doubts and warnings."""
 
-from html import escape
+from collections.abc import Callable
 
-from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtGui import QResizeEvent
-from PyQt6.QtWidgets import QFrame, QLabel, QPushButton, QSizePolicy, QToolBar
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QPushButton, QWidget
 
-from gui import theme
 from gui.client import BenchClient
-from gui.events import Instruction
-from gui.widgets.parts import button, column, holder, row
+from gui.events import Instruction, RunBegan
+from gui.record_dialog import RecordDialog
+from gui.widgets.notices import Notice, NoticeStrip
+from gui.widgets.parts import button
+from gui.wording import conditions_of, in_window_words
 from labtm.controller import Activity, Controller, Problem
 
 _WARNING_LINGERS_MS = 4000
-_SIDES_PX = 48
+_REFUSAL_LEADS_MS = 15_000
 
 
-class Notice(QFrame):
-    """`cause` is empty while it has nothing to say."""
+class Banner(NoticeStrip):
+    """The window's notices. Without any, it states the conditions of the experiment."""
 
-    def __init__(self, tone: str, *buttons: QPushButton) -> None:
-        super().__init__()
-        self.cause = self.remedy = ""
-        self._buttons = buttons
-        self.setObjectName("notice")
-        theme.set_tone(self, tone)
-        self._text = QLabel()
-        self._text.setWordWrap(True)
-        self._text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        layout = row(self._text, *buttons)
-        layout.setStretch(0, 1)
-        layout.setContentsMargins(16, 8, 10, 8)
-        self.setLayout(layout)
-        self.hide()
-
-    def say(self, cause: str, remedy: str = "") -> None:
-        self.cause, self.remedy = cause, remedy
-        heading, *details = map(escape, cause.splitlines() or [""])
-        lines = "".join(f"<br>{line}" for line in details)
-        self._text.setText(f"<b>{heading}</b>{lines}{'<br>' if lines else ' '}{escape(remedy)}")
-        self.setVisible(bool(cause))
-
-    def height_at(self, width: int) -> int:
-        hints = [made.sizeHint() for made in self._buttons]
-        for_text = width - _SIDES_PX - sum(hint.width() + 6 for hint in hints)
-        return max([self._text.heightForWidth(for_text), *(h.height() for h in hints)]) + 16
-
-
-class Banner(QToolBar):
-    """Takes room only while it has a notice. Nothing in it blocks the rest of the window."""
-
-    def __init__(self, client: BenchClient) -> None:
-        super().__init__("Notices")
+    def __init__(self, client: BenchClient, window: QWidget) -> None:
+        super().__init__(window)
         self._client = client
-        self.setObjectName("banner")
-        self.setMovable(False)
         self._reconnect = button(
             "Reconnect", "Open the devices anew, and go on.", self._connect, "primary"
         )
-        self.fault = Notice("bad", self._reconnect)
-        self.refusal = Notice("bad", button("Dismiss", "It stays in Messages.", self._dismiss))
+        record = button("Record…", "Record from the next step on.", self._record, "primary")
         self.instruction = Notice(
             "busy",
             button("Done", "Go on.", lambda: self._answer(True), "primary"),
             button("Cancel", "Give up what needed it.", lambda: self._answer(False)),
         )
+        self.fault = Notice("bad", self._reconnect)
+        self.refusal: Notice = Notice("bad", _dismissal(lambda: self.refusal))
+        self.doubt = Notice("bad")
         self.warning = Notice("warning")
-        self._notices = self.fault, self.refusal, self.instruction, self.warning
-        layout = column(*self._notices)
-        layout.setSpacing(1)
-        self._stack = holder(layout)
-        self._stack.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.addWidget(self._stack)
-        self._lingering = QTimer(self)
-        self._lingering.setSingleShot(True)
-        self._lingering.timeout.connect(lambda: self._say(self.warning, ""))
-        self._scene = client.scene
+        """About the newest frames."""
+        self.unrecorded: Notice = Notice("warning", record, _dismissal(lambda: self.unrecorded))
+        self.preparing = Notice("busy")
+        self.set_up: Notice = Notice("warning", _dismissal(lambda: self.set_up))
+        """About the settings, the devices or the calibration."""
+        self._lingering = self._timer(self.warning.clear)
+        self._refusal_leads = self._timer(self._rank_notices)
+        self._scene, self._status = client.scene, client.status
+        self._expects_recording = False
+        self._rank_notices()
         client.received.connect(self._receive)
         client.status_changed.connect(self._follow_status)
         client.redraw.connect(self._show_frame_warnings)
+        self._follow_status()
 
-    def fit(self) -> None:
-        """A toolbar does not ask its widgets how high their wrapped text is."""
-        self.setVisible(any(notice.cause for notice in self._notices))
-        heights = [n.height_at(self._window_width()) + 1 for n in self._notices if n.cause]
-        self._stack.setFixedHeight(sum(heights))
+    def _timer(self, action: Callable[[], None]) -> QTimer:
+        timer = QTimer(self)
+        timer.setSingleShot(True)
+        timer.timeout.connect(action)
+        return timer
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
-        self.fit()
-
-    def _window_width(self) -> int:
-        return (self.window() or self).width()
-
-    def _say(self, notice: Notice, cause: str, remedy: str = "") -> None:
-        if (cause, remedy) != (notice.cause, notice.remedy):
-            notice.say(cause, remedy)
-            self.fit()
+    def _rank_notices(self) -> None:
+        """A refusal that nobody dismisses must not hide what happens later."""
+        lasting = self.doubt, self.warning, self.unrecorded, self.preparing, self.set_up
+        if self._refusal_leads.isActive():
+            self.rank(self.instruction, self.refusal, self.fault, *lasting)
+        else:
+            self.rank(self.instruction, self.fault, *lasting, self.refusal)
 
     def _receive(self, event: object) -> None:
         match event:
             case Problem(cause, remedy):
-                self._say(self.refusal, cause, remedy)
+                self._refusal_leads.start(_REFUSAL_LEADS_MS)
+                self._rank_notices()
+                self.refusal.say(cause, remedy)
             case Instruction(text):
-                self._say(self.instruction, text, "Then press Done.")
+                self.instruction.say(text, "Then press Done.")
+            case RunBegan(recorded=False):
+                self._warn_of_unrecorded_run()
 
     def _follow_status(self) -> None:
-        activity, fault = self._client.status.activity, self._client.status.fault
+        client = self._client
+        before, status, self._status = self._status, client.status, client.status
+        activity = status.activity
+        self.quiet.setText(conditions_of(status))
         self._reconnect.setEnabled(activity in (Activity.FAULT, Activity.DISCONNECTED))
-        self._say(self.fault, *((fault.cause, fault.remedy) if fault else ("",)))
-        if activity in (
-            Activity.DISCONNECTED,
-            Activity.CALIBRATING,
-            Activity.ALIGNING,
-            Activity.FAULT,
-        ):
-            self._say(self.warning, "")
+        if status.fault is None:
+            self.fault.clear()
+        elif status.fault != before.fault or not self.fault.cause:
+            self._refusal_leads.stop()
+            self._rank_notices()
+            self.fault.say(status.fault.cause, status.fault.remedy)
+        doubted = "The calibration is in doubt" if status.calibrated else "The bench has changed"
+        self.doubt.say(
+            client.doubt and f"{doubted}, and statistics leave these steps out.", client.doubt
+        )
+        self.preparing.say(*client.preparing)
+        if set(status.warnings) - set(before.warnings) or self.set_up.cause:
+            self.set_up.say("\n".join(map(in_window_words, status.warnings)))
+        self._expects_recording |= status.recording is not None
+        if status.recording is not None or activity not in (Activity.RUNNING, Activity.PAUSED):
+            self.unrecorded.clear()
+        elif activity is Activity.RUNNING and before.activity is not Activity.RUNNING:
+            self._warn_of_unrecorded_run()
+        if not activity.ready:
+            self.warning.clear()
         if activity is Activity.CLOSING:
-            self._say(self.instruction, "")
+            self.instruction.clear()
+
+    def _warn_of_unrecorded_run(self) -> None:
+        """Only a dry run in which nothing was ever recorded goes without this warning."""
+        if self._expects_recording:
+            self.unrecorded.say("This run is not being recorded.", "The last recording has ended.")
+        elif not self._client.status.config.simulated:
+            self.unrecorded.say("This run is not being recorded.")
 
     def _show_frame_warnings(self) -> None:
         if (scene := self._client.scene) is None or scene is self._scene:
@@ -126,8 +118,9 @@ class Banner(QToolBar):
         self._scene = scene
         if not self._client.status.activity.ready:
             return
-        if warnings := dict.fromkeys(w for r in scene.readings.values() for w in r.warnings):
-            self._say(self.warning, " ".join(warnings))
+        readings = [r for r in scene.readings.values() if not r.calibration_in_doubt]
+        if warnings := dict.fromkeys(w for reading in readings for w in reading.warnings):
+            self.warning.say(in_window_words(" ".join(warnings)))
             self._lingering.stop()
         elif self.warning.cause and not self._lingering.isActive():
             self._lingering.start(_WARNING_LINGERS_MS)
@@ -135,9 +128,13 @@ class Banner(QToolBar):
     def _connect(self) -> None:
         self._client.submit(Controller.connect)
 
-    def _dismiss(self) -> None:
-        self._say(self.refusal, "")
+    def _record(self) -> None:
+        RecordDialog(self._client, self).open()
 
     def _answer(self, done: bool) -> None:
-        self._say(self.instruction, "")
+        self.instruction.clear()
         self._client.worker.mailbox.answer(done)
+
+
+def _dismissal(notice: Callable[[], Notice]) -> QPushButton:
+    return button("Dismiss", "Put this notice away.", lambda: notice().clear())

@@ -13,13 +13,14 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
-from gui.events import Message, RunBegan, StepRate
+from gui.events import CheckFrameVerdict, Message, RunBegan, StepRate
 from gui.views.history import History, StepFigures
 from gui.views.scene import Scene
 from gui.wording import in_window_words
 from gui.worker import Command, Worker
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
+from labtm.jit import is_compiling
 
 _Result = TypeVar("_Result")
 
@@ -27,6 +28,12 @@ _POLL_MS = 25
 # Drawing holds Python's lock, so the loop loses about the share of time that drawing takes.
 _SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.08, 0.5
 _SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
+_HELD_UP_AFTER_S = 2.0
+_BETWEEN_KERNELS_S = 0.7
+_COMPILING = (
+    "Compiling the numerical kernels for this computer.",
+    "This takes some seconds, and happens only once.",
+)
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,17 @@ class BenchClient(QObject):
         super().__init__()
         self.worker = worker
         self.status = self._reported = worker.first_status
+        self.held_up = ""
+        """What to say in place of "Running" while no step ends; otherwise empty."""
+        self.preparing = "", ""
+        """The heading and the text of a notice, while code is being compiled or loaded."""
+        self._preparations: list[tuple[str, str]] = []
+        self._compiled_s = -math.inf
+        self._verdict = CheckFrameVerdict(None, ())
         self._awaited: list[_AwaitedCommand] = []
         self.scene: Scene | None = None
         self.pace = StepRate()
-        self.history = History(self.status.config.run)
+        self.history = History(self.status.config)
         self._helpers = ThreadPoolExecutor(3, "labtm helper")
         self._jobs: list[tuple[Future[Any], Callable[[Any], None], Callable[[], None]]] = []
         self._stale = self._closing = False
@@ -68,6 +82,15 @@ class BenchClient(QObject):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(_POLL_MS)
+
+    @property
+    def doubt(self) -> str:
+        """Why the calibration in use is in doubt; empty if it is not.
+
+        The doubt lasts until a check frame agrees with the calibration, or another one is in use.
+        """
+        holds = self.status.devices and self._verdict.calibrated == self.status.calibrated
+        return in_window_words(" ".join(self._verdict.reasons)) if holds else ""
 
     def submit(
         self,
@@ -122,6 +145,18 @@ class BenchClient(QObject):
         if not self._closing:
             self._jobs.append((self._helpers.submit(job), done, always))
 
+    def prepare(
+        self, job: Callable[[], None], notice: tuple[str, str], then: Callable[[], None]
+    ) -> None:
+        """Do a job in the background, with a notice that lasts until it has ended."""
+
+        def end() -> None:
+            self._preparations.remove(notice)
+            then()
+
+        self._preparations.append(notice)
+        self.in_background(job, lambda _: None, end)
+
     def close(self) -> None:
         """`ended` follows once no thread is left."""
         self._closing = True
@@ -140,6 +175,7 @@ class BenchClient(QObject):
         for job in [job for job in self._jobs if job[0].done()]:
             self._jobs.remove(job)
             self._finish(*job)
+        self._watch_progress()
         if self._stale and time.perf_counter() >= self._due_s:
             self._draw()
         if self._closing and self.worker.ended and not self._jobs:
@@ -147,19 +183,37 @@ class BenchClient(QObject):
             self._helpers.shutdown()
             self.ended.emit()
 
+    def _watch_progress(self) -> None:
+        if is_compiling():
+            self._compiled_s = time.monotonic()
+        compiling = time.monotonic() - self._compiled_s < _BETWEEN_KERNELS_S
+        preparing = next(iter(self._preparations), _COMPILING if compiling else ("", ""))
+        waits = (
+            self.status.activity is Activity.RUNNING and self.worker.busy_for_s > _HELD_UP_AFTER_S
+        )
+        held_up = ("Compiling" if compiling else "Waiting") * waits
+        if (preparing, held_up) != (self.preparing, self.held_up):
+            self.preparing, self.held_up, self._stale = preparing, held_up, True
+            self.status_changed.emit()
+
     def _receive(self, item: object) -> None:
         match item:
             case BenchStatus():
                 self._set_status(item)
                 return
             case RunBegan():
-                self.history = History(item.run)
+                self.history = History(item.config)
+                self.received.emit(item)
             case StepFigures():
                 self.history.add(item)
             case Scene():
                 self.scene = item
             case StepRate():
                 self.pace = item
+            case CheckFrameVerdict():
+                before, self._verdict = self._verdict, item
+                if item != before:
+                    self.status_changed.emit()
             case Problem():
                 self.received.emit(_reworded(item))
             case Message(text, warning):
@@ -177,7 +231,7 @@ class BenchClient(QObject):
             fault=status.fault and _reworded(status.fault),
         )
         if status.config.simulated != self.status.config.simulated:
-            self.scene, self.history = None, History(status.config.run)
+            self.scene, self.history = None, History(status.config)
             self.bench_replaced.emit()
         if status != self.status:
             self.status, self._stale = status, True

@@ -5,12 +5,15 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDockWidget, QToolButton, QWidget
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QAction
+from PyQt6.QtWidgets import QDockWidget, QScrollArea, QToolButton, QWidget
 
+from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.widgets.parts import OneLine, label, row
+from gui.widgets.gallery import PictureGrid
+from gui.widgets.parts import OneLine, column, holder, label, row
 from gui.widgets.pieces import in_pieces
 
 
@@ -26,42 +29,69 @@ class PageSpec(NamedTuple):
 
 
 TABS = (
-    PageSpec("live", "Live", "Colour is phase and brightness is amplitude."),
+    PageSpec("live", "Live", ""),
     PageSpec(
         "beams",
         "Beams",
-        "Colour is phase and brightness is amplitude; intensity is over the vacuum spot's peak. "
-        "Dashed: aperture or core.",
+        "On the fibre, intensity is relative to the vacuum spot's peak. Dashed: aperture or core.",
     ),
     PageSpec("camera", "Camera", "The raw mosaic, one polarizer a picture. The wheel zooms."),
     PageSpec("panels", "SLMs", "The grey frames that the panels are sent. The wheel zooms."),
     PageSpec(
         "estimate", "Estimate", "Each column is the field that one mode is expected to bring."
     ),
-    PageSpec("statistics", "Statistics", "Over the realizations of this run."),
+    PageSpec("statistics", "Statistics", "Over the finished realizations of this run."),
     PageSpec("alignment", "Alignment", "Overlay the Sagnac's two arms before calibrating."),
     PageSpec("calibration", "Calibration", "Measure the bench, so that η can be trusted."),
     PageSpec("devices", "Devices", "Disconnect to choose other devices."),
     PageSpec("recording", "Recordings", "Go through a recording, and export from it."),
 )
-CONTROLS = PageSpec("controls", "Controls", "Changes are recorded.")
+CONTROLS = PageSpec("controls", "Controls", "Not recording.")
 MESSAGES = PageSpec("messages", "Messages", "Messages")
+
+_PHASE = "Colour is phase and brightness is amplitude."
+_INTENSITY = "Fields are shown by their intensity, relative to each picture's peak."
+
+
+class _PageArea(QScrollArea):
+    """A scroll area for a page, so that no page can make the window larger than the screen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWidgetResizable(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+    def sizeHint(self) -> QSize:
+        page = self.widget()
+        return page.sizeHint() if isinstance(page, Page) else QSize(4000, 3000)
 
 
 class PageDock(QDockWidget):
-    """Builds its page when it is first seen, so that the window opens quickly."""
+    """The panel that holds one page under a line of explanation.
 
-    def __init__(self, spec: PageSpec, client: BenchClient, parent: QWidget) -> None:
+    It builds the page when that is first seen, so that the window opens quickly. `intensity` is
+    the window's switch between the two ways to show a complex field.
+    """
+
+    def __init__(
+        self, spec: PageSpec, client: BenchClient, intensity: QAction, parent: QWidget
+    ) -> None:
         super().__init__(spec.title, parent)
-        self.spec, self._client = spec, client
+        self.spec, self._client, self._intensity = spec, client, intensity
         self.page: Page | None = None
         self._asked_for = False
         self._waiting_for_page: list[Callable[[Any], object]] = []
         self.setObjectName(spec.module)
-        self._put(_placeholder())
+        self._area = _PageArea()
+        self._contents = column(self._area)
+        self.setWidget(holder(self._contents))
         self._bar = self._title_bar()
+        self._put(None)
         self.setTitleBarWidget(self._bar)
         client.bench_replaced.connect(self._start_afresh)
+        client.status_changed.connect(self._write_caption)
+        client.redraw.connect(self._write_caption)
+        intensity.toggled.connect(self._show_intensity)
         self.topLevelChanged.connect(self._dress)
         self.visibilityChanged.connect(self._come_into_view)
 
@@ -96,36 +126,64 @@ class PageDock(QDockWidget):
         yield from page.finish()
         page.ensurePolished()
         yield
-        self.page = page
         self._put(page)
         while self._waiting_for_page:
             self._waiting_for_page.pop()(page)
 
-    def _put(self, widget: QWidget) -> None:
-        if (old := self.widget()) is not None:
+    def _put(self, page: Page | None) -> None:
+        if (old := self._area.takeWidget()) is not None:
+            old.setParent(self)  # Qt must go on owning it until it is deleted
             old.deleteLater()
-        self.setWidget(widget)
+        self.page = page
+        self._area.setWidget(page or _placeholder())
+        self._area.updateGeometry()
+        self._intensity_button.setVisible(page is not None and page.shows_fields)
+        self._show_intensity()
+
+    def _show_intensity(self) -> None:
+        if self.page is not None and self.page.shows_fields:
+            for pictures in self.page.findChildren(PictureGrid):
+                pictures.show_intensity(self._intensity.isChecked())
+        self._write_caption()
+
+    def _write_caption(self) -> None:
+        stale, text = "", self.spec.caption
+        if (page := self.page) is not None:
+            stale, text = page.staleness(), page.caption() or text
+            if page.shows_fields:
+                text = f"{_INTENSITY if self._intensity.isChecked() else _PHASE} {text}"
+        if (stale or text).strip() != self.caption.text():
+            self.caption.setText(stale or text)
+            theme.set_tone(self.caption, "warning" if stale else "")
 
     def _start_afresh(self) -> None:
         """So that simulated light is never on show as real."""
         if self.page is not None and self.page.shows_light:
-            self.page, self._asked_for = None, False
-            self._put(_placeholder())
+            self._asked_for = False
+            self._put(None)
             self._come_into_view(not self.visibleRegion().isEmpty())
 
     def _dress(self, floating: bool) -> None:
-        """Detached, it gets the desktop's own frame."""
-        self.setTitleBarWidget(None if floating else self._bar)
+        """Detached, it gets the desktop's own frame, and the caption moves inside."""
+        self._detach.setVisible(not floating)
+        if floating:
+            self.setTitleBarWidget(None)
+            self._contents.insertWidget(0, self._bar)
+        else:
+            self._contents.removeWidget(self._bar)
+            self.setTitleBarWidget(self._bar)
+        self._bar.show()
 
     def _title_bar(self) -> QWidget:
-        caption = OneLine("caption")
-        caption.setText(self.spec.caption)
-        detach = QToolButton()
-        detach.setObjectName("quiet")
-        detach.setText("Detach")
-        detach.setToolTip("Give this panel a window of its own. Dragging this bar moves it.")
-        detach.clicked.connect(lambda: self.setFloating(True))
-        layout = row(caption, detach)
+        self.caption = OneLine("caption")
+        self._intensity_button, self._detach = QToolButton(), QToolButton()
+        self._intensity_button.setDefaultAction(self._intensity)
+        self._detach.setText("Detach")
+        self._detach.setToolTip("Give this panel a window of its own. Dragging this bar moves it.")
+        self._detach.clicked.connect(lambda: self.setFloating(True))
+        for quiet in (self._intensity_button, self._detach):
+            quiet.setObjectName("quiet")
+        layout = row(self.caption, self._intensity_button, self._detach)
         layout.setStretch(0, 1)
         layout.setContentsMargins(13, 3, 6, 0)
         bar = QWidget(self)

@@ -2,25 +2,49 @@
 
 import math
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from calibration.results import CalibrationOutcome
-from labtm.config.run import RunSettings
+from labtm.config import Config
+from labtm.controller import Problem
 
 
 @dataclass(frozen=True)
 class StepRate:
+    """How fast the loop runs, and how many steps the recording holds."""
+
     steps_per_s: float = math.nan
     steps_recorded: int = 0
 
 
 @dataclass(frozen=True)
 class RunBegan:
-    run: RunSettings
+    """The first step of a run has been taken."""
+
+    config: Config
+    recorded: bool
+
+
+@dataclass(frozen=True)
+class CheckFrameVerdict:
+    """Why the newest usable check frame doubts the calibration made at `calibrated`, if it does."""
+
+    calibrated: datetime | None
+    reasons: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ShutterUnconfirmed:
+    """The devices were closed, and the shutter did not confirm that it blocks the laser."""
+
+    problem: Problem
 
 
 @dataclass(frozen=True)
 class Message:
+    """A line for the status bar and the list of messages."""
+
     text: str
     warning: bool
 
@@ -34,6 +58,8 @@ class Instruction:
 
 @dataclass(frozen=True)
 class CalibrationProgress:
+    """The calibration step under way, and how many frames have been taken."""
+
     step: str
     frames_done: int
     frames_expected: int
@@ -41,7 +67,7 @@ class CalibrationProgress:
 
 @dataclass(frozen=True)
 class CalibrationEnded:
-    """`report` is None where nothing was written."""
+    """The end of a calibration. `report` is None where nothing was written."""
 
     outcome: CalibrationOutcome
     report: Path | None

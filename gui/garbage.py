@@ -10,7 +10,7 @@ _FULL_EVERY = 10
 
 
 class GarbageCollector:
-    """In force until closed."""
+    """Takes the place of Python's automatic garbage collection until it is closed."""
 
     def __init__(self) -> None:
         self._was_enabled = gc.isenabled()

@@ -7,9 +7,10 @@ from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QToolBar
 
 from gui import theme
 from gui.client import BenchClient
-from gui.events import Message
+from gui.events import Message, RunBegan
 from gui.widgets.parts import OneLine, holder, label, row
-from labtm.controller import Activity
+from gui.wording import in_window_words
+from labtm.controller import Activity, BenchStatus
 
 _TONES = {
     Activity.RUNNING: "good",
@@ -32,7 +33,10 @@ def age_in_words(age: timedelta) -> str:
 
 
 class Badges(QToolBar):
-    """A bar of its own, so that on a narrow screen the buttons give way and these stay."""
+    """The bench's state, and whether it is simulated.
+
+    They have a bar of their own, so that on a narrow screen the buttons give way and these stay.
+    """
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__("State")
@@ -48,8 +52,9 @@ class Badges(QToolBar):
 
     def _follow_status(self) -> None:
         activity, simulated = self._client.status.activity, self._client.status.config.simulated
-        self.state.setText(activity.value)
-        theme.set_tone(self.state, _TONES.get(activity, "busy"))
+        held_up = self._client.held_up if activity is Activity.RUNNING else ""
+        self.state.setText(held_up or activity.value)
+        theme.set_tone(self.state, "busy" if held_up else _TONES.get(activity, "busy"))
         self.kind.setText("SIMULATED" if simulated else "REAL DEVICES")
         self.kind.setToolTip(
             "No light is involved: a model answers in place of the devices. Recordings say so."
@@ -60,6 +65,8 @@ class Badges(QToolBar):
 
 
 class StatusLine(QStatusBar):
+    """The bottom line: the step, the newest message, the recording, the laser, the calibration."""
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__()
         self._client = client
@@ -71,7 +78,7 @@ class StatusLine(QStatusBar):
         self.addWidget(self.message, 1)
         for badge in (self.recording, self.shutter, self.calibration):
             self.addPermanentWidget(badge)
-        theme.set_tone(self.recording, "recording")
+        self._running = False
         self._fading, ageing = QTimer(self), QTimer(self)
         self._fading.timeout.connect(self.message.clear)
         ageing.timeout.connect(self._follow_status)
@@ -82,7 +89,9 @@ class StatusLine(QStatusBar):
         self._follow_status()
 
     def _receive(self, event: object) -> None:
-        if isinstance(event, Message):
+        if isinstance(event, RunBegan) and not event.recorded:
+            self.message.clear()
+        elif isinstance(event, Message) and not event.text.startswith("Compiling"):  # has a notice
             self.message.setText(event.text)
             theme.set_tone(self.message, "warning" if event.warning else "")
             self._fading.start(_MESSAGE_STAYS_MS)
@@ -98,13 +107,36 @@ class StatusLine(QStatusBar):
 
     def _follow_status(self) -> None:
         status = self._client.status
-        self.recording.setVisible(status.recording is not None)
-        self.recording.setToolTip(str(status.recording))
+        was_running, self._running = self._running, status.activity is Activity.RUNNING
+        if self._running and not was_running:  # "Recorded 40 steps" would seem to be of this run
+            self.message.clear()
+        self._show_recording(status)
+        self._show_laser(status)
+        self._show_calibration(status)
+
+    def _show_recording(self, status: BenchStatus) -> None:
+        if status.recording is None:
+            self.recording.setText("Not recording")
+        self.recording.setToolTip(str(status.recording or "Press Record to keep the steps."))
+        theme.set_tone(self.recording, "recording" if status.recording else "plain")
         self._show_progress()
-        self.shutter.setText("Laser on" if status.lit else "Laser blocked")
-        self.shutter.setVisible(bool(status.devices))
-        theme.set_tone(self.shutter, "" if status.lit else "plain")
-        if status.calibrated is None:
+
+    def _show_laser(self, status: BenchStatus) -> None:
+        if self._client.worker.shutter_error is not None:
+            text, tone = "Laser may be on", "recording"
+        elif status.devices:
+            text, tone = ("Laser on", "") if status.lit else ("Laser blocked", "plain")
+        else:
+            text, tone = "", ""
+        self.shutter.setText(text)
+        self.shutter.setVisible(bool(text))
+        theme.set_tone(self.shutter, tone)
+
+    def _show_calibration(self, status: BenchStatus) -> None:
+        if doubt := self._client.doubt:
+            text = "Calibration in doubt" if status.calibrated else "Bench has changed"
+            tone, remark = "bad", doubt
+        elif status.calibrated is None:
             needed = not status.config.simulated or status.config.simulation.imperfect
             text, tone = "Not calibrated", "bad" if needed else "plain"
             remark = "η may be plausible and false." if needed else "An ideal bench needs none."
@@ -114,5 +146,5 @@ class StatusLine(QStatusBar):
             tone = "warning" if status.warnings or age > _STALE else "good"
             remark = f"Measured {status.calibrated.astimezone():%Y-%m-%d %H:%M}."
         self.calibration.setText(text)
-        self.calibration.setToolTip("\n".join([remark, *status.warnings]))
+        self.calibration.setToolTip(in_window_words("\n".join([remark, *status.warnings])))
         theme.set_tone(self.calibration, tone)

@@ -14,7 +14,10 @@ class OperatorDeclinedError(DeviceError):
 
 
 class Mailbox:
-    """Events arrive in order. Of bulky or frequent values, only the newest of each type is kept."""
+    """Carries events and values from the bench's thread to the window, and answers back.
+
+    Events arrive in order. Of bulky or frequent values, only the newest of each type is kept.
+    """
 
     def __init__(self) -> None:
         self.cancelled = threading.Event()
@@ -61,7 +64,7 @@ class Mailbox:
 
 
 class LogForwarder(logging.Handler):
-    """Posts the library's messages, from whichever thread."""
+    """A logging handler that posts the library's messages to the window, from any thread."""
 
     def __init__(self, mailbox: Mailbox) -> None:
         super().__init__(logging.INFO)

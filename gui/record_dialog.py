@@ -2,18 +2,25 @@
 
 from pathlib import Path
 
+from PyQt6 import sip
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from gui import theme
 from gui.client import BenchClient
-from gui.widgets.files import HDF5, ask_to_save
+from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file, with_ending
 from gui.widgets.parts import button, column, label, row
-from labtm.files.names import dated_name
+from labtm.config.schema import all_settings
+from labtm.controller import Activity, Problem
+from labtm.errors import InputError
+from labtm.files.names import dated_name, expand_home
 
 
 class RecordDialog(QDialog):
-    """It never replaces a file."""
+    """The dialog that begins a recording. It never replaces a file.
+
+    It stays open until the recording has begun, so that a refusal loses nothing that was typed.
+    """
 
     def __init__(self, client: BenchClient, parent: QWidget) -> None:
         super().__init__(parent)
@@ -28,30 +35,62 @@ class RecordDialog(QDialog):
         self.note.setTabChangesFocus(True)
         self.raw_frames = QCheckBox("Keep the camera's raw frames too (about 2 MB a step)")
         self.raw_frames.setChecked(config.run.raw_frames)
-        self.remark = label("Recording begins with an empty estimate, so that it can be replayed.")
+        self.remark = label(
+            "Recording begins with an empty estimate, so that it can be replayed.", wrap=True
+        )
         theme.set_tone(self.remark, "plain")
         form = QFormLayout()
         form.addRow("File", row(self.file, button("Browse…", "Choose the file.", self._browse)))
         form.addRow("Note", self.note)
         form.addRow("", self.raw_frames)
-        record = button("Record", "Record from the next step on.", self._record, "primary")
-        buttons = row(None, button("Cancel", "Record nothing.", self.reject), record)
+        self.record = button("Record", "Record from the next step on.", self._record, "primary")
+        buttons = row(None, button("Cancel", "Record nothing.", self.reject), self.record)
         self.setLayout(column(form, self.remark, buttons))
-        record.setDefault(True)
+        self.record.setDefault(True)
         self.note.setFocus()
         self.resize(640, 240)
 
+    def reject(self) -> None:
+        """Once Record has been pressed, it is too late to cancel."""
+        if self.record.isEnabled() or self._client.status.activity is Activity.CLOSING:
+            super().reject()
+
     def _browse(self) -> None:
-        suggestion = Path(self.file.text())
-        ask_to_save(self, "Record to", HDF5, suggestion, lambda path: self.file.setText(str(path)))
+        suggestion = with_ending(expand_home(self.file.text().strip()).absolute(), ".h5")
+        ask_to_save(self, "Record to", HDF5, suggestion, self._take_file, replaces=False)
+
+    def _take_file(self, path: Path) -> None:
+        self.file.setText(str(path))
 
     def _record(self) -> None:
-        path = Path(self.file.text().strip()).expanduser().absolute()
-        if path.exists() or not path.parent.is_dir():
-            wrong = "That exists already." if path.exists() else "That folder does not exist."
-            self.remark.setText(f"{wrong} Give the name of a new file in an existing folder.")
-            theme.set_tone(self.remark, "bad")
-            return
         own = {"run.note": self.note.toPlainText(), "run.raw_frames": self.raw_frames.isChecked()}
-        self._client.submit(lambda controller: controller.record(path, settings=own))
-        self.accept()
+        try:
+            path = new_hdf5_file(self.file.text())
+            _check_note(self.note.toPlainText())
+        except InputError as error:
+            self._conclude(Problem.of(error))
+            return
+        self.record.setEnabled(False)
+        self._client.submit(
+            lambda controller: controller.record(path, settings=own), then=self._conclude
+        )
+
+    def _conclude(self, problem: Problem | None) -> None:
+        if sip.isdeleted(self):  # the window is closing
+            return
+        if problem is None:
+            self.accept()
+            return
+        self.record.setEnabled(True)
+        self.remark.setText(f"{problem.cause} {problem.remedy}")
+        theme.set_tone(self.remark, "bad")
+
+
+def _check_note(note: str) -> None:
+    """The settings' own refusal would quote the note, and name it by its key."""
+    bounds = all_settings()["run.note"].metadata
+    longest = min(bound.max_length for bound in bounds if hasattr(bound, "max_length"))
+    if len(note) > longest:
+        raise InputError(
+            f"The note has {len(note)} characters.", f"Shorten it to at most {longest}."
+        )

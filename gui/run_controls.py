@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QToolBar, QWidget
 from gui import theme
 from gui.client import BenchClient
 from gui.record_dialog import RecordDialog
+from gui.widgets.parts import finish_entry
 from gui.worker import PACED_STEPS_PER_S
 from labtm.controller import Activity, Controller
 
@@ -17,7 +18,9 @@ from labtm.controller import Activity, Controller
 def action(
     parent: QWidget, text: str, keys: str, tooltip: str, triggered: Callable[[], object]
 ) -> QAction:
+    """An entry for a menu or toolbar. It first takes any number that is being typed."""
     made = QAction(text, parent)
+    made.triggered.connect(finish_entry)
     describe(made, keys, tooltip)
     made.triggered.connect(lambda: triggered())
     return made
@@ -27,10 +30,12 @@ def describe(described: QAction, keys: str, tooltip: str) -> None:
     """The shortcut works in detached panels too."""
     described.setShortcut(QKeySequence(keys))
     described.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
-    described.setToolTip(f"{tooltip} ({keys})")
+    described.setToolTip(f"{tooltip} ({keys})" if keys else tooltip)
 
 
 class RunControls(QToolBar):
+    """The buttons that start, pause, stop and record a run."""
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__("Run")
         self._client = client
@@ -68,6 +73,12 @@ class RunControls(QToolBar):
         self._full_speed.setCheckable(True)
         client.status_changed.connect(self._follow_status)
         self._follow_status()
+
+    def add_panel_switches(self, switches: list[QAction]) -> None:
+        """They stand before the rarer buttons, which a narrow window hides first."""
+        self.insertSeparator(self._reset)
+        self.insertActions(self._reset, switches)
+        self.insertSeparator(self._reset)
 
     def _add(self, text: str, keys: str, tooltip: str, triggered: Callable[[], object]) -> QAction:
         made = action(self, text, keys, tooltip, triggered)

@@ -1,19 +1,24 @@
 """The main window: puts the toolbar, the pages and the menus together, and remembers the layout."""
 
 import zlib
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QSettings, Qt
 from PyQt6.QtGui import QAction, QCloseEvent
-from PyQt6.QtWidgets import QDialog, QMainWindow, QMenu, QMenuBar, QTabWidget
+from PyQt6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMenuBar, QTabWidget
 
+from gui import help as help_pages
 from gui import theme
 from gui.banner import Banner
 from gui.client import BenchClient
 from gui.docks import CONTROLS, MESSAGES, TABS, PageDock
+from gui.events import ShutterUnconfirmed
 from gui.indicators import Badges, StatusLine
 from gui.run_controls import RunControls, action, describe
+from gui.shutter_alarm import ShutterAlarm
 from gui.widgets.files import ask_to_save
+from gui.widgets.gallery import PictureGrid
 from gui.worker import Worker
 from labtm.controller import Activity
 from labtm.errors import InputError
@@ -27,16 +32,21 @@ _Area = Qt.DockWidgetArea
 
 
 class MainWindow(QMainWindow):
-    """Closing it first closes the bench; the window stays, and answers, until that is done."""
+    """labtm's window. Closing it first closes the bench, and it stays until that is done."""
 
     def __init__(self, worker: Worker, layout: Path) -> None:
         theme.apply_theme()
         super().__init__()
         self._memory = QSettings(str(layout), QSettings.Format.IniFormat, self)
-        self._ended = False
+        self._ended = self._bench_closed = self._signalled = False
+        self._alarms: list[ShutterAlarm] = []
         self.client = client = BenchClient(worker)
-        self.docks = {s.module: PageDock(s, client, self) for s in (*TABS, CONTROLS, MESSAGES)}
-        self.banner, self.badges = Banner(client), Badges(client)
+        self.intensity = QAction("Intensity", self)
+        self.intensity.setCheckable(True)
+        describe(self.intensity, "Ctrl+I", "Show fields by their intensity, without the phase.")
+        specs = *TABS, CONTROLS, MESSAGES
+        self.docks = {s.module: PageDock(s, client, self.intensity, self) for s in specs}
+        self.banner, self.badges = Banner(client, self), Badges(client)
         self.status_line = StatusLine(client)
         self.setStatusBar(self.status_line)
         self.setWindowIcon(theme.icon("record", theme.BLUE))
@@ -46,7 +56,8 @@ class MainWindow(QMainWindow):
         self._first_layout = self.saveState(_LAYOUT_VERSION)
         self._restore_layout()
         client.status_changed.connect(self._entitle)
-        client.ended.connect(self._end)
+        client.received.connect(self._receive)
+        client.ended.connect(self._note_bench_closed)
         self._entitle()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
@@ -61,8 +72,35 @@ class MainWindow(QMainWindow):
                 dialog.reject()
             self.client.close()
 
-    def _end(self) -> None:
+    def close_on_signal(self) -> None:
+        """Whoever sends a signal reads the terminal, so no alarm waits to be acknowledged."""
+        self._signalled = True
+        self.close()
+        self._end_when_free()
+
+    def _receive(self, event: object) -> None:
+        if isinstance(event, ShutterUnconfirmed):
+            self._alarms.append(alarm := ShutterAlarm(event.problem, self))
+            alarm.accepted.connect(partial(self._acknowledge, alarm))
+            if self.isMinimized():
+                self.showNormal()
+            alarm.open()
+            QApplication.alert(self)
+
+    def _acknowledge(self, alarm: ShutterAlarm) -> None:
+        self._alarms.remove(alarm)
+        self._end_when_free()
+
+    def _note_bench_closed(self) -> None:
+        self._bench_closed = True
+        self._end_when_free()
+
+    def _end_when_free(self) -> None:
+        if not self._bench_closed or (self._alarms and not self._signalled):
+            return
         self._ended = True
+        for alarm in self._alarms:
+            alarm.hide()
         for dock in self.docks.values():
             dock.close()
         self.close()
@@ -89,20 +127,40 @@ class MainWindow(QMainWindow):
             "&View": [
                 *tabs,
                 *panels,
+                self.intensity,
+                action(self, "Reset the zoom", "Ctrl+Shift+R", "", self._reset_zoom),
                 action(self, "Full screen", "F11", "", self._toggle_full_screen),
                 action(self, "Reset the layout", "Ctrl+Shift+L", "", self._reset_layout),
             ],
+            "&Help": self._help_entries(),
         }.items():
             menu = QMenu(title, menus)
             menu.addActions(entries)
             menus.addMenu(menu)
         self.setMenuBar(menus)
-        controls.addSeparator()
-        controls.addActions(panels)
+        controls.add_panel_switches(panels)
         self.addToolBar(controls)
         self.addToolBar(self.badges)
         self.addToolBarBreak()
         self.addToolBar(self.banner)
+
+    def _help_entries(self) -> list[QAction]:
+        manual = partial(partial, help_pages.show_manual, self)
+        return [
+            action(self, "Manual", "F1", "", manual("window.md")),
+            action(self, "Troubleshooting", "", "", manual("troubleshooting.md")),
+            action(self, "What the figures mean", "", "", partial(help_pages.show_figures, self)),
+            action(self, "Mouse and keys", "", "", self._show_keys),
+            action(self, "About labtm", "", "", partial(help_pages.show_about, self)),
+        ]
+
+    def _show_keys(self) -> None:
+        menus = [menu for bar in self.findChildren(QMenuBar) for menu in bar.findChildren(QMenu)]
+        help_pages.show_keys(self, [entry for menu in menus for entry in menu.actions()])
+
+    def _reset_zoom(self) -> None:
+        for pictures in self.findChildren(PictureGrid):
+            pictures.reset_zoom()
 
     def _toggle(self, name: str, keys: str) -> QAction:
         toggle = self.docks[name].toggleViewAction()
@@ -124,6 +182,7 @@ class MainWindow(QMainWindow):
             self.tabifyDockWidget(live, self.docks[spec.module])
         for dock in (live, controls, messages):
             dock.build_now()
+        controls.setMinimumWidth(330)
         controls.hide()
         messages.hide()
         live.raise_()
@@ -139,12 +198,10 @@ class MainWindow(QMainWindow):
         if isinstance(panels, QByteArray):
             self.restoreState(panels, _LAYOUT_VERSION)
         self.docks["live"].bring_forward()
-        self.banner.fit()
 
     def _reset_layout(self) -> None:
         self.restoreState(self._first_layout, _LAYOUT_VERSION)
         self.docks["live"].bring_forward()
-        self.banner.fit()
 
     def _toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)

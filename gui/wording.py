@@ -2,6 +2,9 @@
 
 import re
 
+from labtm.analysis.conditions import condition_phrases
+from labtm.controller import BenchStatus
+
 _REPLACEMENTS = {
     r",? or add --force to overwrite it": "",
     r"with `labtm align`": "on the Alignment page",
@@ -15,3 +18,9 @@ def in_window_words(text: str) -> str:
     for pattern, words in _REPLACEMENTS.items():
         text = re.sub(pattern, words, text)
     return text
+
+
+def conditions_of(status: BenchStatus) -> str:
+    """The conditions of the experiment in words; empty while the loop has no devices."""
+    modes = status.in_force.get("estimator.modes")
+    return ", ".join(condition_phrases(status.config, int(modes))) if modes else ""

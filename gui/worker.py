@@ -10,12 +10,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from drivers import DeviceError
-from gui.events import Message, RunBegan, StepRate
+from drivers import DeviceError, ShutterNotClosedError
+from gui.events import CheckFrameVerdict, Message, RunBegan, ShutterUnconfirmed, StepRate
 from gui.mailbox import LogForwarder, Mailbox, OperatorDeclinedError
 from gui.views.history import StepFigures
 from gui.views.scene import BY_HAND, Scene
-from labtm.channel import Reading
+from labtm.channel import Flag, Reading
 from labtm.config import Config
 from labtm.controller import Activity, Controller, Problem
 from labtm.errors import InputError
@@ -40,11 +40,14 @@ class Worker:
         self.mailbox = Mailbox()
         self.full_speed = False
         """Otherwise simulated devices are slowed so that a person can follow."""
+        self.shutter_error: ShutterNotClosedError | None = None
+        """Set from a shutter's failure to close until it has been reached again."""
         self._controller = Controller(config, ask=self.mailbox.ask, on_status=self.mailbox.publish)
         self._step_times: deque[float] = deque(maxlen=_RATE_STEPS)
         self.first_status = self._status = self._controller.status()
         self._commands: SimpleQueue[Command] = SimpleQueue()
         self._due_s = 0.0
+        self._command_began_s = math.inf
         self._forwarder = LogForwarder(self.mailbox)
         for name in _LOGGERS:
             logging.getLogger(name).addHandler(self._forwarder)
@@ -59,6 +62,11 @@ class Worker:
     def paced(self) -> bool:
         """Whether steps are slowed, which a campaign's never are."""
         return self._status.config.simulated and not (self.full_speed or self._status.in_campaign)
+
+    @property
+    def busy_for_s(self) -> float:
+        """How long the command or step under way has lasted; 0 between two."""
+        return max(0.0, time.monotonic() - self._command_began_s)
 
     def submit(self, command: Command) -> None:
         self._commands.put(command)
@@ -96,16 +104,22 @@ class Worker:
         controller = self._controller
         if controller.activity is not Activity.RUNNING:
             self._step_times.clear()
+        self._command_began_s = time.monotonic()
         try:
             self._pass_on(command(controller))
+            if controller.activity.ready:
+                self.shutter_error = None
         except InputError as error:
+            self._raise_shutter_alarm(error)
             self._report(Problem.of(error))
         except Exception as error:  # whatever it is, the recording and the shutter need this thread
             if not isinstance(error, DeviceError):
                 traceback.print_exc()
+            self._raise_shutter_alarm(error)
             controller.fail(Problem.of(error))
             if not isinstance(error, OperatorDeclinedError):
                 self._report(Problem.of(error))
+        self._command_began_s = math.inf
         times = self._step_times
         rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else math.nan
         self.mailbox.publish(StepRate(rate, controller.steps_recorded))
@@ -120,11 +134,7 @@ class Worker:
     def _pass_on(self, measured: object) -> None:
         controller, mailbox = self._controller, self.mailbox
         if isinstance(measured, Step):
-            self._step_times.append(time.perf_counter())
-            if controller.steps_taken == 1:
-                mailbox.post(RunBegan(controller.config.run))
-            mailbox.post(StepFigures.of(measured))
-            mailbox.publish(Scene.of(controller, measured.readings))
+            self._pass_on_step(measured)
             limited = controller.config.run.realizations is not None or self._status.in_campaign
             if limited and controller.finished:
                 self._publish_progress()
@@ -133,6 +143,26 @@ class Worker:
             mailbox.publish(Scene.of(controller, {BY_HAND: measured}))
         elif measured is not None:
             mailbox.publish(measured)
+
+    def _pass_on_step(self, step: Step) -> None:
+        controller, mailbox, check = self._controller, self.mailbox, step.vacuum
+        self._step_times.append(time.perf_counter())
+        if controller.steps_taken == 1:
+            mailbox.post(RunBegan(controller.config, controller.recorder is not None))
+        mailbox.post(StepFigures.of(step, controller.config, controller.loop.objective))
+        mailbox.publish(Scene.of(controller, {"vacuum": check} | step.readings))
+        if step.checked and (check.flag == Flag.OK or check.calibration_in_doubt):
+            calibrated = controller.calibration.created if controller.calibration else None
+            reasons = check.warnings if check.calibration_in_doubt else ()
+            mailbox.publish(CheckFrameVerdict(calibrated, reasons))
+
+    def _raise_shutter_alarm(self, error: BaseException | None) -> None:
+        """A later error of the same shutdown, such as a full disk, must not hide the shutter's."""
+        while error is not None and not isinstance(error, ShutterNotClosedError):
+            error = error.__context__
+        if error is not None:
+            self.shutter_error = error
+            self.mailbox.post(ShutterUnconfirmed(Problem.of(error)))
 
     def _report(self, problem: Problem) -> None:
         if self.mailbox.closing.is_set():  # no window will be left to show it

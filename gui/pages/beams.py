@@ -3,7 +3,7 @@
 from PyQt6.QtWidgets import QGridLayout
 
 from gui.client import BenchClient
-from gui.pages.page import Page
+from gui.pages.page import ScenePage
 from gui.views import beams
 from gui.widgets.gallery import PictureGrid
 
@@ -17,7 +17,11 @@ _VIEWS = (
 )
 
 
-class BeamsPage(Page):
+class BeamsPage(ScenePage):
+    """The page with the beams at launch, at the receiver and on the fibre's core."""
+
+    shows_fields = True
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.galleries = [PictureGrid() for _ in _VIEWS]

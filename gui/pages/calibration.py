@@ -1,5 +1,7 @@
 """The calibration, step by step: progress, then each step's picture, verdict and advice."""
 
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
@@ -13,11 +15,13 @@ from gui import theme
 from gui.client import BenchClient
 from gui.events import CalibrationEnded, CalibrationProgress
 from gui.pages.page import Page
-from gui.widgets.files import HDF5, ReportButton, ask_to_open
+from gui.widgets.files import HDF5, ReportButton, ask_to_open, new_hdf5_file
 from gui.widgets.findings import Findings
 from gui.widgets.parts import button, column, holder, label, row
-from labtm.controller import Activity, BenchStatus
-from labtm.files.names import dated_name
+from gui.wording import in_window_words
+from labtm.controller import Activity, BenchStatus, Controller, Problem
+from labtm.errors import InputError
+from labtm.files.names import CALIBRATION_FILE, dated_name
 
 _VERDICTS = {
     Verdict.PASSED: ("✓ passed", theme.GREEN, "good"),
@@ -25,13 +29,24 @@ _VERDICTS = {
     Verdict.FAILED: ("✗ failed", theme.RED, "bad"),
 }
 _UNDER_WAY = "measuring…"
+_INVITATION = "Tick the steps to take, then press Calibrate."
+
+
+@dataclass(frozen=True)
+class _CalibrationInUse:
+    """The bench's answer when the page asks for its calibration. `outcome` is None without one."""
+
+    outcome: CalibrationOutcome | None
 
 
 class CalibrationPage(Page):
+    """The page that calibrates the bench, and shows the calibration in use step by step."""
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.results: dict[str, StepResult] = {}
-        self._concluded = False
+        self._measuring = self._concluded = False
+        self._shown: datetime | None = None  # when the calibration on show was made
         self.steps = QTreeWidget()
         self._items = {step.name: QTreeWidgetItem(self.steps, [step.title]) for step in STEPS}
         self._set_up_list()
@@ -47,7 +62,7 @@ class CalibrationPage(Page):
         self.report = ReportButton()
         self.progress = QProgressBar()
         self.progress.setFormat("%v of %m frames")
-        self.summary = label("Tick the steps to take, then press Calibrate.", "advice", wrap=True)
+        self.summary = label(_INVITATION, "advice", wrap=True)
         self.title, self.purpose = label(look="heading"), label(look="muted", wrap=True)
         self.finding, self.advice = label(wrap=True), label(wrap=True)
         self.pictures = Findings()
@@ -69,22 +84,18 @@ class CalibrationPage(Page):
     def show_status(self, status: BenchStatus) -> None:
         for control in (self.start, self.load, self.file):
             control.setEnabled(status.activity.workable)
-        calibrating = status.activity is Activity.CALIBRATING
-        self.cancel.setEnabled(calibrating)
-        self.progress.setVisible(calibrating)
-        if not calibrating:
-            for item in self._items.values():
-                if item.text(1) == _UNDER_WAY:
-                    item.setText(1, "")
-                    self._say("The calibration was broken off.", "warning")
+        self.cancel.setEnabled(self._measuring)
+        self.progress.setVisible(self._measuring)
+        if not self._measuring and status.devices and status.calibrated != self._shown:
+            self._shown = status.calibrated
+            self._fetch_calibration()
 
     def receive(self, event: object) -> None:
         match event:
             case CalibrationProgress(step, done, expected):
                 self.progress.setRange(0, expected)
                 self.progress.setValue(done)
-                calibrating = self.client.status.activity is Activity.CALIBRATING
-                if calibrating and not self._concluded and step not in self.results:
+                if self._measuring and not self._concluded and step not in self.results:
                     self._mark(step, _UNDER_WAY, theme.BLUE)
                     self._say(f"Measuring: {self._items[step].text(0)}", "busy")
             case StepResult():
@@ -93,6 +104,8 @@ class CalibrationPage(Page):
                 self._select(event.name)
             case CalibrationEnded(outcome, report):
                 self._conclude(outcome, report)
+            case _CalibrationInUse(outcome) if not self._measuring:
+                self._show_stored(outcome)
 
     def _set_up_list(self) -> None:
         self.steps.setColumnCount(2)
@@ -113,12 +126,19 @@ class CalibrationPage(Page):
         if not ticked:
             self._say("Tick at least one step.", "warning")
             return
-        self.results, self._concluded = {}, False
-        for item in self._items.values():
-            item.setText(1, "")
-        self._show_step()
-        self.report.offer(None)
-        path = Path(self.file.text().strip()).expanduser().absolute()
+        try:
+            path = new_hdf5_file(self.file.text(), CALIBRATION_FILE, "calibration")
+        except InputError as error:
+            self._say(str(error), "bad")
+            return
+        if self.client.status.recording is not None:
+            self._say("You cannot calibrate while recording. Stop the recording first.", "bad")
+            return
+        self.file.setText(str(path))
+        self._clear()
+        self._say("Beginning the calibration…", "busy")
+        self.progress.reset()
+        self._measuring, self._concluded = True, False
         mailbox = self.client.worker.mailbox
         mailbox.cancelled.clear()
         job = CalibrationJob(
@@ -129,37 +149,83 @@ class CalibrationPage(Page):
             lambda *end: mailbox.post(CalibrationEnded(*end)),
             lambda: mailbox.cancelled.is_set() or mailbox.closing.is_set(),
         )
-        self.client.submit(lambda controller: controller.calibrate(job))
+        self.client.submit(
+            lambda controller: controller.calibrate(job),
+            showing=Activity.CALIBRATING,
+            then=self._end,
+        )
+
+    def _end(self, problem: Problem | None) -> None:
+        self._measuring = False
+        for item in self._items.values():
+            if item.text(1) == _UNDER_WAY:
+                item.setText(1, "")
+        if problem is not None:
+            self._say(f"The calibration was broken off. {problem.cause} {problem.remedy}", "bad")
+        elif not self._concluded:
+            self._say("The calibration did not begin, because the bench was not ready.", "bad")
+        self.show_status(self.client.status)
 
     def _load(self) -> None:
-        ask_to_open(
-            self,
-            "Load a calibration",
-            HDF5,
-            lambda path: self.client.submit(lambda controller: controller.load_calibration(path)),
-        )
+        def load(path: Path) -> None:
+            self.client.submit(lambda controller: controller.load_calibration(path), then=loaded)
+
+        def loaded(problem: Problem | None) -> None:
+            if problem is not None:
+                self.client.report(problem)
+            else:  # it may be the one that was in use, with a failed attempt on show
+                self._fetch_calibration()
+
+        ask_to_open(self, "Load a calibration", HDF5, load)
+
+    def _fetch_calibration(self) -> None:
+        def fetch(controller: Controller) -> _CalibrationInUse:
+            return _CalibrationInUse(None)
+
+        self.client.submit(fetch)
+
+    def _show_stored(self, outcome: CalibrationOutcome | None) -> None:
+        self._clear()
+        if outcome is None or outcome.calibration is None:
+            self._say(_INVITATION, "")
+            return
+        for result in outcome.results:
+            self.results[result.name] = result
+            self._mark(result.name, *_VERDICTS[result.verdict][:2])
+        self._show_step()
+        made = f"{outcome.calibration.created.astimezone():%Y-%m-%d %H:%M}"
+        self._sum_up(f"The calibration of {made} is in use.", outcome)
+
+    def _clear(self) -> None:
+        self.results = {}
+        for item in self._items.values():
+            item.setText(1, "")
+        self._show_step()
+        self.report.offer(None)
 
     def _conclude(self, outcome: CalibrationOutcome, report: Path | None) -> None:
         self._concluded = True
         self.report.offer(report)
-        for name, item in self._items.items():
-            if name not in self.results:
-                item.setText(1, "")
+        if report is not None:  # also that of a failed attempt is kept, so the name is taken
+            self.file.setText(str(dated_name("calibration", ".h5", report.parent)))
         if outcome.cancelled:
             self._say("Cancelled. Nothing was saved.", "warning")
         elif outcome.calibration is None:
             self._say("A step failed. Follow its advice, then calibrate again.", "bad")
         else:
-            self.file.setText(str(dated_name("calibration", ".h5")))
-            words = ["The calibration is saved and in use."]
-            if (budget := outcome.budget) is not None:
-                measured, ideal = budget.measured_eta, budget.ideal_eta
-                words.append(f"Vacuum η is {measured:.2f}; an ideal bench has {ideal:.2f}.")
-            doubted = [r.name for r in outcome.results if r.verdict == Verdict.WARNING]
-            tone = "warning" if doubted or outcome.warnings else "good"
-            self._say(" ".join([*words, *outcome.warnings]), tone)
-            if doubted:
-                self._select(doubted[0])
+            self._shown = outcome.calibration.created
+            self._sum_up("The calibration is saved and in use.", outcome)
+
+    def _sum_up(self, opening: str, outcome: CalibrationOutcome) -> None:
+        words = [opening]
+        if (budget := outcome.budget) is not None:
+            measured, ideal = budget.measured_eta, budget.ideal_eta
+            words.append(f"Vacuum η is {measured:.2f}; an ideal bench has {ideal:.2f}.")
+        doubted = [r.name for r in outcome.results if r.verdict == Verdict.WARNING]
+        tone = "warning" if doubted or outcome.warnings else "good"
+        self._say(" ".join([*words, *outcome.warnings]), tone)
+        if doubted:
+            self._select(doubted[0])
 
     def _select(self, name: str) -> None:
         if self.steps.currentItem() is self._items[name]:
@@ -174,7 +240,7 @@ class CalibrationPage(Page):
         self.title.setText(f"{step.title}  {verdict}")
         self.purpose.setText(step.purpose)
         self.finding.setText(result.figure.text if result else "")
-        self.advice.setText(result.advice if result else "")
+        self.advice.setText(in_window_words(result.advice) if result else "")
         self.advice.setVisible(bool(self.advice.text()))
         for coloured in (self.title, self.advice):
             theme.set_tone(coloured, tone)
@@ -185,5 +251,5 @@ class CalibrationPage(Page):
         self._items[name].setForeground(1, QColor(colour))
 
     def _say(self, text: str, tone: str) -> None:
-        self.summary.setText(text)
+        self.summary.setText(in_window_words(text))
         theme.set_tone(self.summary, tone)

@@ -3,12 +3,14 @@
 from PyQt6.QtWidgets import QCheckBox, QComboBox
 
 from gui.client import BenchClient
-from gui.pages.page import Page
+from gui.pages.page import ScenePage, settings_can_change
 from gui.views import frames
+from gui.views.picture import blank
 from gui.widgets.editors import NumberEditor
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import card, choice, column, label, row
 from gui.widgets.readout import Readout
+from labtm.controller import BenchStatus
 
 
 def beam_choice() -> QComboBox:
@@ -16,7 +18,9 @@ def beam_choice() -> QComboBox:
     return choice("Beam", "Which of a step's beams to show.", options)
 
 
-class CameraPage(Page):
+class CameraPage(ScenePage):
+    """The page with the camera's raw frame of one beam, and the exposure."""
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.gallery = PictureGrid(2, 2)
@@ -29,7 +33,7 @@ class CameraPage(Page):
             "Peak", "As a share of the camera's 4095 counts, lone hot pixels aside."
         )
         self.saturated = Readout("Saturated pixels", "They are marked in red.")
-        exposure = self.bound(NumberEditor("camera.exposure_ms", 1, 10))
+        self.exposure = exposure = self.bound(NumberEditor("camera.exposure_ms", 1, 10))
         settings = card("Frame", self.beam, self.full_scale, label("Exposure", "muted"), exposure)
         side = column(settings, self.peak, self.saturated)
         side.setStretch(1, 1)
@@ -39,12 +43,17 @@ class CameraPage(Page):
         layout.setStretch(1, 2)
         self.fill(layout)
 
+    def show_status(self, status: BenchStatus) -> None:
+        self.exposure.setEnabled(settings_can_change(status))
+
     def redraw(self) -> None:
         if (scene := self.client.scene) is None:
             return
         name, reading = scene.choose(self.beam.currentData())
         if reading.frame is None:
             self.peak.display("–", "no frame came")
+            self.saturated.display("–")
+            self.gallery.display(*(blank(picture, "no frame") for picture in self.gallery.pictures))
             return
         window, full_scale = scene.parameters.window, self.full_scale.isChecked()
         self.gallery.display(*frames.interferograms(reading.frame, window, full_scale))

@@ -8,12 +8,12 @@ from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QFormLayout
 
 from gui.client import BenchClient
-from gui.pages.page import Page
+from gui.pages.page import Page, settings_can_change
 from gui.views.scene import mode_names
 from gui.widgets.editors import Editor, NumberEditor, SwitchEditor, TextEditor, literal_editor
 from gui.widgets.files import ask_to_open
-from gui.widgets.parts import button, choice, column, label, row, scrolling
-from labtm.controller import Activity, BenchStatus
+from gui.widgets.parts import button, choice, column, label, row
+from labtm.controller import BenchStatus
 from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES
 from labtm.optics.modes import unit_vector
 
@@ -29,6 +29,8 @@ _OBJECTIVES = {
 
 
 class ControlsPage(Page):
+    """The side panel with the settings that may change during a run."""
+
     shows_light = False
 
     def __init__(self, client: BenchClient) -> None:
@@ -75,18 +77,20 @@ class ControlsPage(Page):
         self.mode = choice("Mode to send", "A Hermite-Gaussian mode, HGm,n with m along x.", names)
         self.send = button("Send", "Pause, and send it through the present screen.", self._send)
         self._form.addRow("One mode", row(self.mode, self.send))
-        self.setMinimumWidth(330)
-        self.fill(column(scrolling(column(self._form, None))))
+        self.fill(column(self._form, None))
 
     def sizeHint(self) -> QSize:
         return QSize(330, 500)
+
+    def caption(self) -> str:
+        return "Changes are recorded." if self.client.status.recording else ""
 
     def show_status(self, status: BenchStatus) -> None:
         for kind, rows in self._targets.items():
             for editor in rows.values():
                 self._form.setRowVisible(editor, kind == status.config.objective.kind)
         self.send.setEnabled(status.activity.ready)
-        self.setEnabled(status.activity.ready or status.activity is Activity.DISCONNECTED)
+        self.setEnabled(settings_can_change(status))
 
     def change(self, settings: Mapping[str, Any]) -> None:
         objective = self.client.status.config.objective

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 
 from gui import theme
 from gui.client import BenchClient
-from gui.pages.page import Page
+from gui.pages.page import ScenePage
 from gui.views import beams
 from gui.widgets.chart import Chart
 from gui.widgets.gallery import PictureGrid
@@ -18,7 +18,11 @@ _SHOWN = _ROWS * _COLUMNS
 _ERROR_DECADES = {-3: "0.001", -2: "0.01", -1: "0.1", 0: "1", 1: "10"}
 
 
-class EstimatePage(Page):
+class EstimatePage(ScenePage):
+    """The page with the estimated transmission matrix and its prediction error."""
+
+    shows_fields = True
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self._modes = 0

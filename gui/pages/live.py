@@ -1,31 +1,43 @@
-"""The first screen: the read-outs, η over time, the probe and the shaped beam."""
+"""The first screen: the read-outs, the objective's figure over time, and two received beams."""
 
 from gui import theme
 from gui.client import BenchClient
-from gui.pages.page import Page
+from gui.pages.page import ScenePage
 from gui.views import beams
-from gui.views.history import gain
+from gui.views.history import StepFigures, gain
 from gui.widgets.eta import TraceChart
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import column, row
-from gui.widgets.readout import Readout, number, row_of
-from labtm.controller import Activity, BenchStatus
+from gui.widgets.readout import Readout, figure, number, row_of
+from labtm.analysis.conditions import merit_name
+from labtm.controller import Activity
 
 _ETA = (
     "η is the power in the fibre over the power in the receiver's aperture; delivered is over the\n"
     "power launched. On a simulated bench, true is the η of the light that really arrived."
 )
+_IN_DOUBT = "in doubt"
 
 
-class LivePage(Page):
+class LivePage(ScenePage):
+    """The page that follows the run. η, gain and outages give way to another objective's figure."""
+
+    shows_fields = True
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.eta = {
             beam: Readout(f"η {theme.BEAM_NAMES[beam]}", _ETA, colour)
             for beam, colour in theme.BEAM_COLOURS.items()
         }
-        self.merit = Readout("Objective", "The objective's figure of merit, 0 to 1.", theme.VIOLET)
-        self.gain = Readout("Gain", "η shaped over η Gaussian: now, and of the medians.")
+        self.merit = {
+            beam: Readout(f"Objective, {theme.BEAM_NAMES[beam]}", "The objective's own figure.")
+            for beam in ("shaped", "gaussian")
+        }
+        self.gain = Readout(
+            "Gain in η",
+            "η shaped minus η Gaussian: now, and between the medians of the finished realizations.",
+        )
         self.outages = Readout(
             "Outages, shaped",
             "Runs of steps with η below the outage line, after the learning periods.",
@@ -36,40 +48,55 @@ class LivePage(Page):
         plots = row(self.chart, self.fields)
         plots.setStretch(0, 5)
         plots.setStretch(1, 2)
-        readouts = row_of(*self.eta.values(), self.merit, self.gain, self.outages, self.rate)
+        readouts = row_of(
+            *self.merit.values(), *self.eta.values(), self.gain, self.outages, self.rate
+        )
         layout = column(readouts, plots)
         layout.setSpacing(10)
         layout.setStretch(0, 2)
         layout.setStretch(1, 9)
         self.fill(layout)
-
-    def show_status(self, status: BenchStatus) -> None:
-        self.merit.setVisible(status.config.objective.kind != "fibre")
+        self._choose_readouts(client.status.config.objective.kind == "fibre")
 
     def redraw(self) -> None:
         history, scene = self.client.history, self.client.scene
-        merit = not self.merit.isHidden()
-        self.chart.display(history.trace(), history.run.outage_eta, merit, history.previous_trace())
-        self._show_numbers()
+        config = history.present.config
+        self._choose_readouts(config.objective.kind == "fibre")
+        self.chart.display(history.trace(), config, history.previous_trace())
+        if history.newest is not None:
+            self._show_beams(history.newest)
+            self._show_comparison(history.newest)
         if scene is not None:
             shown = dict(scene.choose(beam) for beam in ("probe", "shaped"))
             self.fields.display(*(beams.at_receiver(scene.config, *one) for one in shown.items()))
 
-    def _show_numbers(self) -> None:
-        client, tally = self.client, self.client.history.tally
-        if (point := client.history.newest) is None:
-            return
+    def _choose_readouts(self, fibre: bool) -> None:
+        for readout in (self.eta["shaped"], self.eta["gaussian"], self.gain, self.outages):
+            readout.setVisible(fibre)
+        for readout in self.merit.values():
+            readout.setVisible(not fibre)
+
+    def _show_beams(self, point: StepFigures) -> None:
         for beam, readout in self.eta.items():
-            detail = f"delivered {number(point.delivered[beam])}"
+            detail = _IN_DOUBT if point.in_doubt else f"delivered {number(point.delivered[beam])}"
             if beam in point.eta_true:
                 detail = f"true {number(point.eta_true[beam])} · {detail}"
             readout.display(number(point.eta[beam]), detail)
-        self.merit.display(number(point.merit), client.status.merit_name)
-        medians = number(gain(tally.medians()), "×{:.1f}")
-        self.gain.display(number(gain(point.eta), "×{:.1f}"), f"medians {medians}")
-        plain = tally.outages["gaussian"] if client.status.config.run.gaussian else "–"
-        self.outages.display(str(tally.outages["shaped"]), f"Gaussian {plain}")
-        rate = client.pace.steps_per_s if client.status.activity is Activity.RUNNING else None
+        for beam, readout in self.merit.items():
+            detail = _IN_DOUBT if point.in_doubt else merit_name(point.config)
+            readout.display(figure(point.merit[beam]), detail)
+        for beam, readout in (*self.eta.items(), *self.merit.items()):
+            readout.restyle(theme.FAINT if point.in_doubt else theme.BEAM_COLOURS[beam])
+
+    def _show_comparison(self, point: StepFigures) -> None:
+        client, tally = self.client, self.client.history.present.tally
+        medians = number(gain(tally.medians()), "{:+z.2f}")
+        self.gain.display(number(gain(point.eta), "{:+z.2f}"), f"medians {medians}")
+        self.gain.restyle(theme.FAINT if point.in_doubt else theme.TEXT)
+        plain = tally.outages("gaussian") if point.config.run.gaussian else "–"
+        self.outages.display(str(tally.outages("shaped")), f"Gaussian {plain}")
+        stepping = client.status.activity is Activity.RUNNING and not client.held_up
         self.rate.display(
-            number(rate, "{:.1f}"), f"{number(sum(point.durations) * 1e3, '{:.0f}')} ms a step"
+            number(client.pace.steps_per_s if stepping else None, "{:.1f}"),
+            f"{number(sum(point.durations) * 1e3, '{:.0f}')} ms a step",
         )

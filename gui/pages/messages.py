@@ -17,6 +17,8 @@ _KEPT = 1000
 
 
 class MessagesPage(Page):
+    """The panel that lists the last messages, each with its time."""
+
     shows_light = False
 
     def __init__(self, client: BenchClient) -> None:

@@ -3,16 +3,22 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
-from PyQt6.QtCore import QSize
-from PyQt6.QtGui import QShowEvent
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QResizeEvent, QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
 from gui.client import BenchClient
 from gui.widgets.editors import Editor
+from gui.widgets.parts import label, lay_over
 from labtm.config.loading import plain_settings
-from labtm.controller import BenchStatus, Problem
+from labtm.controller import Activity, BenchStatus, Problem
 
 _Editor = TypeVar("_Editor", bound=Editor)
+
+
+def settings_can_change(status: BenchStatus) -> bool:
+    """Not while a procedure has the devices: the change would spoil it, or wait for its end."""
+    return status.activity.ready or status.activity is Activity.DISCONNECTED
 
 
 class Page(QWidget):
@@ -20,6 +26,8 @@ class Page(QWidget):
 
     shows_light = True
     """Whether it shows what the connected bench has measured."""
+    shows_fields = False
+    """Whether it has pictures of complex fields, which can be shown as intensities."""
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__()
@@ -43,6 +51,14 @@ class Page(QWidget):
     def receive(self, event: object) -> None:
         """Take one of the client's other events."""
 
+    def staleness(self) -> str:
+        """A sentence that says that what is on show is old, and why; empty while it is live."""
+        return ""
+
+    def caption(self) -> str:
+        """A line to stand above the page in place of the usual one; empty for the usual one."""
+        return ""
+
     def bound(self, editor: _Editor) -> _Editor:
         """Have an editor show the bench's setting, and change it."""
         self._editors.append(editor)
@@ -60,6 +76,11 @@ class Page(QWidget):
     def sizeHint(self) -> QSize:
         """All the room that the side panels leave."""
         return QSize(4000, 3000)
+
+    def heightForWidth(self, width: int) -> int:
+        """The least height that will do. The layout's own answer would make the page scroll."""
+        layout = self.layout()
+        return -1 if layout is None else layout.minimumHeightForWidth(width)
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._follow_status()
@@ -85,3 +106,34 @@ class Page(QWidget):
                 self._displayed[editor.key] = shown
                 editor.display(*shown)
         self.show_status(status)
+
+
+class ScenePage(Page):
+    """A page that shows the loop's newest step, and says so when that is not the present.
+
+    While the loop does not have the devices, a veil lies over the page.
+    """
+
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__(client)
+        self.veil = label(look="veil", wrap=True)
+        lay_over(self, self.veil)
+        self.veil.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.veil.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.veil.hide()
+
+    def staleness(self) -> str:
+        client, activity = self.client, self.client.status.activity
+        if client.scene is None or (activity is Activity.RUNNING and not client.held_up):
+            return ""
+        state = client.held_up or activity.value
+        return f"Not live ({state.lower()}). This was measured at {client.scene.taken:%H:%M:%S}."
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self.veil.setGeometry(self.rect())
+
+    def _follow_status(self) -> None:
+        super()._follow_status()
+        self.veil.setText("" if self.client.status.activity.ready else self.staleness())
+        self.veil.setVisible(bool(self.veil.text()))
+        self.veil.raise_()

@@ -6,14 +6,16 @@ from PyQt6.QtWidgets import QGridLayout
 
 from gui.client import BenchClient
 from gui.pages.camera import beam_choice
-from gui.pages.page import Page
+from gui.pages.page import ScenePage
 from gui.views.frames import PanelPictures
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import column, label, row
 from labtm.bench.parameters import BenchParameters
 
 
-class PanelsPage(Page):
+class PanelsPage(ScenePage):
+    """The page with the grey frames that the two panels are sent."""
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self._pictures: PanelPictures | None = None

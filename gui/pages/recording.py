@@ -1,10 +1,12 @@
 """A recording, step by step, while the bench goes on; and its figures and data as files."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QSlider
+from PyQt6.QtWidgets import QSizePolicy, QSlider
 
 from gui import theme
 from gui.client import BenchClient
@@ -16,12 +18,19 @@ from gui.views.scene import beam_name
 from gui.widgets.eta import TraceChart
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
 from gui.widgets.gallery import PictureGrid
-from gui.widgets.parts import OneLine, button, column, holder, label, row
-from gui.widgets.readout import number
+from gui.widgets.parts import OneLine, button, choice, column, holder, label, row
+from gui.widgets.readout import figure
+from gui.wording import in_window_words
+from labtm.analysis.conditions import merit_name, settings_in_words
+from labtm.analysis.remarks import left_out_remarks
+from labtm.config import Config
 
 
 class RecordingPage(Page):
+    """The page that goes through a recording. Its statistics are those of the step's stretch."""
+
     shows_light = False
+    shows_fields = True
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
@@ -36,6 +45,10 @@ class RecordingPage(Page):
         self.report = ReportButton()
         self.name, self.kind = OneLine("heading"), label(look="badge")
         self.facts, self.note, self.doubts, self.place = OneLine(), OneLine(), OneLine(), OneLine()
+        self.stretch = choice("Stretch", "Each case, and each set of settings, stands apart.", {})
+        self.stretch.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.stretch.activated.connect(self._go_to_stretch)
+        self.conditions = OneLine()
         theme.set_tone(self.doubts, "warning")
         self.chart, self.received = TraceChart(14), PictureGrid(2, 1)
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -48,7 +61,17 @@ class RecordingPage(Page):
         plots = row(self.chart, self.received)
         plots.setStretch(0, 5)
         plots.setStretch(1, 2)
-        body = column(self.facts, self.note, self.doubts, plots, self.slider, self.place)
+        body = column(
+            self.note,
+            self.stretch,
+            self.conditions,
+            self.facts,
+            self.doubts,
+            plots,
+            self.slider,
+            self.place,
+        )
+        body.setSpacing(3)
         body.setStretchFactor(plots, 1)
         self._body = holder(body)
         self._empty = label("No recording is open.", "muted")
@@ -72,22 +95,19 @@ class RecordingPage(Page):
     def display(self, playback: Playback) -> None:
         """Take over an open recording."""
         self._release()
-        self.playback, config, summary = playback, playback.config, playback.summary
-        self.name.setText(playback.path.name)
+        self.playback, config = playback, playback.config
+        self.name.setText(f"{playback.path.name}  ·  {playback.created[:16].replace('T', ' ')}")
         self.kind.setText("SIMULATED DATA" if config.simulated else "MEASURED DATA")
         theme.set_tone(self.kind, "simulated" if config.simulated else "")
-        medians = ", ".join(
-            f"{name} {number(summary['eta'][beam]['median'])}"
-            for beam, name in theme.BEAM_NAMES.items()
-        )
-        self.facts.setText(
-            f"{playback.created[:16].replace('T', ' ')}  ·  {len(playback)} steps  ·  "
-            f"Rytov variance {config.turbulence.rytov:g}  ·  "
-            f"{'calibrated' if playback.calibrated else 'not calibrated'}  ·  median η: {medians}"
-        )
+        self.stretch.clear()
+        for stretch, summary in zip(playback.stretches, playback.summaries, strict=True):
+            words = summary["stretch"], settings_in_words(stretch.settings)
+            name = ": ".join(filter(None, words))
+            self.stretch.addItem(name[:1].upper() + name[1:])
+        self.stretch.setVisible(len(playback.stretches) > 1)
         for line, text in (
             (self.note, config.run.note),
-            (self.doubts, " ".join(playback.warnings())),
+            (self.doubts, in_window_words(" ".join(playback.warnings))),
         ):
             line.setText(text)
             line.setVisible(bool(text))
@@ -104,24 +124,28 @@ class RecordingPage(Page):
     def _show_step(self) -> None:
         if (playback := self.playback) is None:
             return
-        at, config = self.slider.value(), playback.config
-        realization, index = playback.place(at)
-        changes = playback.changes(at)
-        merit = changes.get("objective.kind", config.objective.kind) != "fibre"
-        now_ms = index * config.run.step_ms
-        self.chart.display(playback.trace(at), config.run.outage_eta, merit, now_ms=now_ms)
+        at = self.slider.value()
+        config, (realization, index) = playback.config_at(at), playback.place(at)
+        self.stretch.setCurrentIndex(playback.stretch_at(at))
+        summary = playback.summaries[playback.stretch_at(at)]
+        self.conditions.setText(summary["conditions"])
+        self.facts.setText(_statistics_in_words(summary, config))
+        self.chart.display(playback.trace(at), config, now_ms=index * config.run.step_ms)
         readings = {beam: playback.reading(at, beam) for beam in ("probe", "shaped")}
         self.received.display(
             *(beams.at_receiver(config, beam_name(b, r.launched), r) for b, r in readings.items())
         )
-        eta = ", ".join(
-            f"{name} {number(playback.eta(at)[b])}" for b, name in theme.BEAM_NAMES.items()
-        )
-        changed = ", ".join(f"{key} = {value}" for key, value in changes.items())
+        why = playback.why_left_out(at)
         self.place.setText(
-            f"Row {at}: realization {realization}, step {index}  ·  η {eta}"
-            + f"  ·  changed: {changed}" * bool(changed)
+            f"Row {at}: realization {realization}, step {index}  ·  "
+            + _figures_in_words(playback.merit(at), config)
+            + f"  ·  left out, because {why}" * bool(why)
         )
+        theme.set_tone(self.place, "warning" if why else "")
+
+    def _go_to_stretch(self, place: int) -> None:
+        if self.playback is not None:
+            self.slider.setValue(int(self.playback.stretches[place].rows[0]))
 
     def _export_data(self) -> None:
         if (playback := self.playback) is None:
@@ -171,3 +195,23 @@ class RecordingPage(Page):
         if self.playback is not None:
             self.playback.close()
             self.playback = None
+
+
+def _statistics_in_words(summary: Mapping[str, Any], config: Config) -> str:
+    if config.objective.kind == "fibre":
+        medians = {beam: summary["eta"][beam]["median"] for beam in theme.BEAM_NAMES}
+    else:
+        medians = {"shaped": summary["merit"]["median"]}
+    parts = [
+        f"{summary['steps_recorded']} steps",
+        "calibrated" if summary["calibrated"] else "not calibrated",
+        f"median {_figures_in_words(medians, config)}",
+        *left_out_remarks(summary),
+    ]
+    return "  ·  ".join(parts)
+
+
+def _figures_in_words(by_beam: Mapping[str, float | None], config: Config) -> str:
+    name = "η" if config.objective.kind == "fibre" else merit_name(config)
+    values = (f"{n} {figure(by_beam[b])}" for b, n in theme.BEAM_NAMES.items() if b in by_beam)
+    return f"{name}: {', '.join(values)}"

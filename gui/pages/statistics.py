@@ -3,9 +3,12 @@
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
+from gui.views.history import CaseStatistics
 from gui.widgets.eta import QuartileChart
-from gui.widgets.parts import column, row
-from gui.widgets.readout import Readout, number, row_of
+from gui.widgets.parts import choice, column, row
+from gui.widgets.readout import Readout, figure, number, row_of
+from labtm.analysis.conditions import settings_in_words
+from labtm.config.loading import differences, plain_settings
 
 _STAGES = {
     "check": ("Check frame", "The vacuum frame, averaged over the steps without one."),
@@ -14,22 +17,28 @@ _STAGES = {
     "estimate": ("Estimate", "Updating the estimate and computing the shaped beam."),
     "score": ("Scoring", "Showing, exposing and decoding the shaped beam and the Gaussian."),
 }
+_MEDIAN = (
+    "Over the finished realizations, without their learning periods and without steps taken while\n"
+    "the calibration was in doubt. A changed setting starts it anew."
+)
 
 
 class StatisticsPage(Page):
+    """The page with the statistics of the run, or of one case of a campaign."""
+
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.chart = QuartileChart()
-        meaning = "Over all steps after the learning periods. A changed setting starts it anew."
-        self.medians = {
-            beam: Readout(f"Median η {theme.BEAM_NAMES[beam]}", meaning, colour)
-            for beam, colour in theme.BEAM_COLOURS.items()
-        }
+        self.case = choice("Case", "A campaign's cases are never pooled.", {})
+        self.case.activated.connect(self.redraw)
+        self.case.hide()
+        self._listed: list[CaseStatistics] = []
+        self.medians = {beam: Readout("Median", _MEDIAN) for beam in theme.BEAM_COLOURS}
         self.stages = {
             stage: Readout(caption, f"{meaning} Wall time in ms, mean of the last 20 steps.")
             for stage, (caption, meaning) in _STAGES.items()
         }
-        upper = row(self.chart, column(*self.medians.values()))
+        upper = row(column(self.case, self.chart), column(*self.medians.values()))
         upper.setStretch(0, 4)
         upper.setStretch(1, 1)
         layout = column(upper, row_of(*self.stages.values()))
@@ -39,14 +48,30 @@ class StatisticsPage(Page):
         self.fill(layout)
 
     def redraw(self) -> None:
-        history, run = self.client.history, self.client.history.run
-        self.chart.display(
-            history.tally, run.steps * run.step_ms, run.outage_eta, history.since_change
-        )
+        history = self.client.history
+        self._list_cases([history.cases[number] for number in sorted(history.cases)])
+        case = self._listed[self.case.currentIndex()] if self._listed else history.present
+        self.chart.display(case)
+        name = "η" if case.config.objective.kind == "fibre" else "objective,"
         for beam, readout in self.medians.items():
-            low, median, high = map(number, history.tally.quartiles(beam))
+            low, median, high = map(figure, case.tally.quartiles(beam))
+            readout.restyle(theme.BEAM_COLOURS[beam], f"Median {name} {theme.BEAM_NAMES[beam]}")
             readout.display(median, f"quartiles {low} to {high}")
         for stage, time_ms in history.stage_times_ms().items():
             self.stages[stage].display(
                 number(time_ms, "{:.2f}" if time_ms < 1 else "{:.1f}"), "ms a step"
             )
+
+    def _list_cases(self, cases: list[CaseStatistics]) -> None:
+        """Each is named by the settings in which the cases differ."""
+        if cases == self._listed:
+            return
+        self._listed, chosen = cases, self.case.currentIndex()
+        keys = dict.fromkeys(k for case in cases for k in differences(cases[0].config, case.config))
+        self.case.clear()
+        for number_of_case, case in enumerate(cases, 1):
+            settings = plain_settings(case.config)
+            words = settings_in_words({key: settings[key] for key in keys})
+            self.case.addItem(f"Case {number_of_case}: {words}")
+        self.case.setCurrentIndex(chosen if 0 <= chosen < len(cases) else 0)
+        self.case.setVisible(len(cases) > 1)

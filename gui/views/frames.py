@@ -43,7 +43,7 @@ def exposure_figures(frame: Counts) -> tuple[float, int]:
 
 
 class PanelPictures:
-    """The frames of both panels. SLM 1 shows several a step, so the chosen one is drawn again."""
+    """Makes pictures of both panels. SLM 1 shows several frames a step, so one is drawn again."""
 
     def __init__(self, scene: Scene) -> None:
         """For the scenes with this one's `parameters`."""

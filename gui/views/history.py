@@ -3,13 +3,16 @@
 import math
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gui.views.tally import RunningStatistics
 from labtm.arrays import Complex, Mask, Real
+from labtm.channel import Flag
+from labtm.config import Config
 from labtm.config.run import RunSettings
+from labtm.estimation.protocols import Objective
 from labtm.loop import BEAMS, Durations, Step
 
 SHOWN_STEPS = 400
@@ -18,33 +21,48 @@ _TIMED_STEPS = 20
 
 @dataclass(frozen=True, slots=True)
 class StepFigures:
-    """A step without its arrays. The figures are by beam, and NaN where there is none."""
+    """A step without its arrays. The figures are by beam, and NaN where there is none.
 
+    `merit` is the figure of the objective in `config`, which for the fibre is η. `checked` says
+    that the step began with a check frame, and `in_doubt` that the newest one doubts the
+    calibration.
+    """
+
+    config: Config
+    case: int
     realization: int
     index: int
     learning: bool
     begins_basis: bool
     changed: bool
+    checked: bool
+    in_doubt: bool
     eta: Mapping[str, float]
     delivered: Mapping[str, float]
     eta_true: Mapping[str, float]
-    merit: float
+    merit: Mapping[str, float]
     prediction_error: float
     durations: Durations
 
     @classmethod
-    def of(cls, step: Step) -> "StepFigures":
+    def of(cls, step: Step, config: Config, objective: Objective) -> "StepFigures":
         readings = {beam: getattr(step, beam) for beam in BEAMS}
+        usable = {beam: r for beam, r in readings.items() if r is not None and r.flag == Flag.OK}
+        unknown = dict.fromkeys(BEAMS, math.nan)
         return cls(
+            config,
+            step.case,
             step.realization,
             step.index,
             step.learning,
             bool(begins_basis(step.probe.launched)),
             bool(step.changes),
-            {beam: getattr(reading, "eta", math.nan) for beam, reading in readings.items()},
-            {beam: getattr(reading, "delivered", math.nan) for beam, reading in readings.items()},
+            step.checked,
+            step.vacuum.calibration_in_doubt,
+            unknown | {beam: reading.eta for beam, reading in usable.items()},
+            unknown | {beam: reading.delivered for beam, reading in usable.items()},
             {beam: score.eta for beam, score in step.truth.items()},
-            step.merit,
+            unknown | {beam: objective.merit(reading) for beam, reading in usable.items()},
             step.prediction_error,
             step.durations,
         )
@@ -54,14 +72,16 @@ class StepFigures:
 class Trace:
     """Consecutive steps of one realization, to be drawn over `span_ms` of channel time.
 
-    `curves` holds η by beam, "merit" and "prediction_error". The other arrays are the times at
-    which the probes began the basis anew, and at which a setting changed.
+    `curves` holds the objective's figure by beam, and "prediction_error". The other arrays are the
+    times at which the probes began the basis anew, at which a setting changed, and of the steps
+    that statistics leave out.
     """
 
     time_ms: Real
     curves: Mapping[str, Real]
     repetitions_ms: Real
     changes_ms: Real
+    left_out_ms: Real
     span_ms: tuple[float, float]
 
 
@@ -78,17 +98,30 @@ def begins_basis(launched: Complex) -> Mask:
 
 
 def gain(eta: Mapping[str, float]) -> float:
-    """The shaped beam's η over the Gaussian's."""
-    return eta["shaped"] / eta["gaussian"] if eta["gaussian"] > 0 else math.nan
+    """The shaped beam's η minus the Gaussian's."""
+    return eta["shaped"] - eta["gaussian"]
+
+
+@dataclass
+class CaseStatistics:
+    """The statistics of one case under `config`. They begin anew when a setting changes."""
+
+    config: Config
+    since_change: bool = False
+    tally: RunningStatistics = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.tally = RunningStatistics(self.config.run)
 
 
 class History:
-    """`tally` begins anew when a setting changes, so that it never mixes two experiments."""
+    """The newest steps of a run, and the statistics of each of its `cases`. A plain run has one."""
 
-    def __init__(self, run: RunSettings) -> None:
-        self.run = run
-        self.tally = RunningStatistics(run)
-        self.since_change = False
+    def __init__(self, config: Config) -> None:
+        self.run = config.run
+        self.cases: dict[int, CaseStatistics] = {}
+        self.present = CaseStatistics(config)
+        """The statistics of the newest step's case."""
         self._current: deque[StepFigures] = deque(maxlen=SHOWN_STEPS)
         self._previous: deque[StepFigures] = deque()
         self._durations: deque[Durations] = deque(maxlen=_TIMED_STEPS)
@@ -98,14 +131,18 @@ class History:
         return self._current[-1] if self._current else None
 
     def add(self, point: StepFigures) -> None:
-        newest = self.newest
-        if newest is not None and point.realization != newest.realization:
-            self._previous, self._current = self._current, deque(maxlen=SHOWN_STEPS)
-        if newest is not None and point.changed:
-            self.tally, self.since_change = RunningStatistics(self.run), True
+        if (newest := self.newest) is not None:
+            if point.in_doubt and not newest.in_doubt:
+                self._doubt_steps_since_check()
+            if (point.realization, point.index) != (newest.realization, newest.index + 1):
+                self._previous, self._current = self._current, deque(maxlen=SHOWN_STEPS)
+        case = self.cases.get(point.case)
+        if case is None or (point.changed and point.config != case.config):
+            case = self.cases[point.case] = CaseStatistics(point.config, case is not None)
+        self.present = case
+        case.tally.add(point)
         self._current.append(point)
         self._durations.append(point.durations)
-        self.tally.add(point.realization, point.index, point.learning, point.eta)
 
     def trace(self) -> Trace:
         """The realization under way."""
@@ -121,15 +158,26 @@ class History:
             return dict.fromkeys(Durations._fields, math.nan)
         return dict(zip(Durations._fields, np.mean(self._durations, axis=0) * 1e3, strict=True))
 
+    def _doubt_steps_since_check(self) -> None:
+        """The bench changed at some moment since the last check frame."""
+        self.present.tally.doubt_steps_since_check()
+        for place in reversed(range(len(self._current))):
+            self._current[place] = replace(self._current[place], in_doubt=True)
+            if self._current[place].checked:
+                return
+
     def _trace(self, points: deque[StepFigures]) -> Trace:
+        """Figures of an earlier objective mean something else, and are not drawn."""
+        objective = self.present.config.objective
+        same = [p.config.objective is objective or p.config.objective == objective for p in points]
         time_ms = np.array([p.index for p in points], float) * self.run.step_ms
-        curves = {beam: np.array([p.eta[beam] for p in points]) for beam in BEAMS}
-        for name in ("merit", "prediction_error"):
-            curves[name] = np.array([getattr(p, name) for p in points])
+        curves = {beam: np.where(same, [p.merit[beam] for p in points], np.nan) for beam in BEAMS}
+        curves["prediction_error"] = np.array([p.prediction_error for p in points])
         return Trace(
             time_ms,
             curves,
             time_ms[[p.begins_basis for p in points]],
-            time_ms[[p.changed for p in points]],
+            time_ms[[p.changed and p.index > 0 for p in points]],
+            time_ms[[p.in_doubt for p in points]],
             span_ms(points[-1].index if points else 0, self.run),
         )

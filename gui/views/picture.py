@@ -49,6 +49,11 @@ def aperture_picture(title: str, field: Complex, aperture_m: float) -> Picture:
     return Picture(title, field, Extent.centred(aperture_m * 1e3), "mm", circle=aperture_m * 5e2)
 
 
+def blank(picture: Picture, title: str) -> Picture:
+    """A picture of the same extent with no values, to replace one that would be out of date."""
+    return replace(picture, title=title, values=np.full((1, 1), np.nan), marked=None)
+
+
 def as_intensity(picture: Picture) -> Picture:
     """A complex field as its intensity relative to the peak. Other pictures stay as they are."""
     if picture.style != "field":

@@ -1,14 +1,15 @@
 """A recording, step by step, and its numbers as a table."""
 
 import csv
-import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gui.views.history import Trace, begins_basis, span_ms
-from labtm.analysis.summary import summarize
+from labtm.analysis.of_recording import summarize_recording
 from labtm.channel import Flag, Reading
+from labtm.config import Config
 from labtm.errors import InputError
 from labtm.files.output import atomic_write
 from labtm.loop import BEAMS
@@ -16,7 +17,11 @@ from labtm.recording.reader import Recording
 
 
 class Playback:
-    """Holds the recording open. The figures are in memory; fields are read when asked for."""
+    """An open recording. The figures are in memory; fields are read when asked for.
+
+    Its `stretches` are the groups of rows that a report keeps apart: each case of a campaign,
+    between any two changes of settings. `summaries` has the statistics of each.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -25,16 +30,18 @@ class Playback:
             if not len(recording):
                 raise InputError(f"{path} holds no steps.", "Open a recording of a run that began.")
             self.config, self.created = recording.config, recording.created
-            self.calibrated = "calibration" in recording
             self._data = recording.to_xarray(fields=False)
-            self.summary = summarize(self._data, self.config.run.outage_eta)
-            self._events = recording.events()
+            self.stretches, summary = recording.stretches(), summarize_recording(recording)
+            self.summaries: list[dict[str, Any]] = summary["cases"]
+            self.warnings: list[str] = summary["warnings"]
         except BaseException:
             recording.close()
             raise
         self._realization, self._index = (self._data[n].values for n in ("realization", "index"))
         self._eta = {beam: self._data["eta"].sel(beam=beam).values for beam in BEAMS}
-        self._changes = [event.step for event in self._events if event.kind == "settings"]
+        self._stretch_of_row = np.zeros(len(recording), int)
+        for number, stretch in enumerate(self.stretches):
+            self._stretch_of_row[stretch.rows] = number
 
     def __len__(self) -> int:
         return len(self._recording)
@@ -43,6 +50,19 @@ class Playback:
         """A row's realization, and its step within that."""
         return int(self._realization[row]), int(self._index[row])
 
+    def stretch_at(self, row: int) -> int:
+        """The place in `stretches` of the one that holds a row."""
+        return int(self._stretch_of_row[row])
+
+    def config_at(self, row: int) -> Config:
+        return self.stretches[self.stretch_at(row)].config
+
+    def why_left_out(self, row: int) -> str:
+        """Why statistics leave a row out; empty if they do not."""
+        if self._data["calibration_in_doubt"][row]:
+            return "the calibration was in doubt"
+        return "the realization was taken again" * bool(self._data["superseded"][row])
+
     def reading(self, row: int, beam: str) -> Reading:
         """The "probe" or the "shaped" beam of a row."""
         launched, field, flag = (
@@ -50,45 +70,63 @@ class Playback:
         )
         return Reading(launched[: int(self._data["modes"][row])], field, flag=Flag(int(flag)))
 
-    def eta(self, row: int) -> dict[str, float]:
-        return {beam: float(values[row]) for beam, values in self._eta.items()}
+    def merit(self, row: int) -> dict[str, float]:
+        """The objective's figure by beam. Other objectives than the fibre record only one."""
+        if self.config_at(row).objective.kind == "fibre":
+            return {beam: float(values[row]) for beam, values in self._eta.items()}
+        return {"shaped": float(self._data["merit"].values[row])}
 
     def trace(self, row: int) -> Trace:
-        """The stretch of its realization that holds a row."""
-        run = self.config.run
-        realization, index = self.place(row)
-        span = span_ms(index, run)
-        first, last = (row - index + round(time / run.step_ms) for time in span)
+        """The part of its realization that holds a row, with the figure of the row's objective."""
+        config = self.config_at(row)
+        step_ms, (realization, index) = config.run.step_ms, self.place(row)
+        span = span_ms(index, config.run)
+        first, last = (row - index + round(time / step_ms) for time in span)
         rows = np.arange(max(0, first), min(last, len(self)))
-        rows = rows[self._realization[rows] == realization]
-        time_ms = self._index[rows] * run.step_ms
-        curves = {beam: values[rows] for beam, values in self._eta.items()}
-        curves |= {name: self._data[name].values[rows] for name in ("merit", "prediction_error")}
-        probes = self._recording.read("probe/launched", slice(rows[0], rows[-1] + 1))
-        changed = np.isin(rows, self._changes)
-        return Trace(time_ms, curves, time_ms[begins_basis(probes)], time_ms[changed], span)
-
-    def changes(self, row: int) -> dict[str, object]:
-        """The settings that were changed during the run, as they stood at a row."""
-        found: dict[str, object] = {}
-        for event in self._events:
-            if event.kind == "settings" and event.step <= row:
-                found |= json.loads(event.text)
-        return found
-
-    def warnings(self) -> list[str]:
-        return list(dict.fromkeys(e.text for e in self._events if e.kind == "warning"))
+        case = self._data["case"].values
+        rows = rows[
+            (self._realization[rows] == realization)
+            & (case[rows] == case[row])
+            & (self._index[rows] - index == rows - row)
+        ]
+        time_ms = self._index[rows] * step_ms
+        merits = [
+            self.merit(r) if self.config_at(r).objective == config.objective else {} for r in rows
+        ]
+        curves = {beam: np.array([m.get(beam, np.nan) for m in merits]) for beam in BEAMS}
+        curves["prediction_error"] = self._data["prediction_error"].values[rows]
+        probes = self._recording.read("probe/launched", slice(rows[0], rows[-1] + 1))[
+            rows - rows[0]
+        ]
+        stretches = self._stretch_of_row[rows]
+        return Trace(
+            time_ms,
+            curves,
+            time_ms[begins_basis(probes)],
+            time_ms[np.diff(stretches, prepend=stretches[0]) != 0],
+            time_ms[self._data["left_out"].values[rows]],
+            span,
+        )
 
     def export_table(self, path: Path, force: bool) -> None:
-        """Write CSV with a row for each step, and a column for each figure of each beam."""
-        columns = {"step": np.arange(len(self))}
+        """Write CSV with a row for each step, and a column for each figure of each beam.
+
+        Further columns give the step's stretch, and the settings in which the stretches differ.
+        """
+        columns = {"step": np.arange(len(self)), "stretch": self._stretch_of_row}
+        for key in self.stretches[0].settings:
+            values = np.array([str(stretch.settings[key]) for stretch in self.stretches])
+            columns[key] = values[self._stretch_of_row]
         for name, variable in sorted(self._data.variables.items(), key=lambda item: item[1].ndim):
             if variable.dims == ("step",):
                 columns[str(name)] = variable.values
             elif variable.dims == ("step", "beam"):
                 columns |= {f"{name}_{b}": variable.values[:, i] for i, b in enumerate(BEAMS)}
         columns["simulated"] = np.full(len(self), self.config.simulated)
-        with atomic_write(path, force) as temporary, temporary.open("x", newline="") as file:
+        with (
+            atomic_write(path, force) as temporary,
+            temporary.open("x", newline="", encoding="utf-8") as file,
+        ):
             writer = csv.writer(file)
             writer.writerow(columns)
             writer.writerows(zip(*columns.values(), strict=True))

@@ -1,7 +1,8 @@
 """One moment on the bench, which another thread may look at while the loop goes on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,13 +22,17 @@ BY_HAND = "by hand"
 
 @dataclass(frozen=True)
 class Scene:
-    """`readings` are a step's by beam, or one `BY_HAND`. `screen` is SLM 2's frame."""
+    """The bench at the moment when some frames were `taken`.
+
+    `readings` are a step's by beam, or one `BY_HAND`. `screen` is SLM 2's frame.
+    """
 
     config: Config
     parameters: BenchParameters
     readings: Mapping[str, Reading]
     estimate: Complex
     screen: GreyFrame
+    taken: datetime = field(default_factory=datetime.now)
 
     @classmethod
     def of(cls, controller: "Controller", readings: Mapping[str, Reading]) -> "Scene":

@@ -1,7 +1,9 @@
 """Quartiles and outages that build up step by step, in histograms of a fixed size."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,56 +11,126 @@ from labtm.arrays import Integers, Real
 from labtm.config.run import RunSettings
 from labtm.loop import BEAMS
 
-_LEVELS = 1000
+if TYPE_CHECKING:
+    from gui.views.history import StepFigures
+
+# The bins are even in the figure's square root, since the power in a focus is only about 0.02.
+_LEVELS = 2000
 _MOST_COLUMNS = 100
+_MOST_STEPS_TAKEN_BACK = 10_000
+
+
+class _CountedStep(NamedTuple):
+    """What one step added to the histograms, and the beams for which it began an outage."""
+
+    column: int
+    learning: bool
+    levels: Mapping[str, int]
+    outages: list[str]
+
+
+class _Histograms:
+    """Counts of each beam's figure: for each column of time, and after the learning period."""
+
+    def __init__(self, columns: int) -> None:
+        self.by_time = {beam: np.zeros((columns, _LEVELS + 1), np.int32) for beam in BEAMS}
+        self.learned = {beam: np.zeros(_LEVELS + 1, np.int64) for beam in BEAMS}
+        self.outages = dict.fromkeys(BEAMS, 0)
+
+    def count(self, step: _CountedStep, times: int) -> None:
+        for beam, level in step.levels.items():
+            self.by_time[beam][step.column, level] += times
+            self.learned[beam][level] += times * (not step.learning)
+        for beam in step.outages:
+            self.outages[beam] += times
+
+    def add(self, other: "_Histograms") -> None:
+        for beam in BEAMS:
+            self.by_time[beam] += other.by_time[beam]
+            self.learned[beam] += other.learned[beam]
+            self.outages[beam] += other.outages[beam]
 
 
 class RunningStatistics:
-    """η is resolved to 0.001. Outages are counted as `labtm.analysis.summary` counts them."""
+    """The statistics of the objective's figure over the finished realizations of one case.
+
+    The figure is resolved to 0.001 or better. As in a report, steps are left out from the last
+    check frame that agreed with the calibration until the next one that does.
+    """
 
     def __init__(self, run: RunSettings) -> None:
-        self._threshold = run.outage_eta
+        self._run = run
         self._steps_a_column = math.ceil(run.steps / _MOST_COLUMNS)
         columns = math.ceil(run.steps / self._steps_a_column)
         self.time_ms: Real = ((np.arange(columns) + 0.5) * self._steps_a_column - 0.5) * run.step_ms
-        self.realizations = 0
-        self.outages = dict.fromkeys(BEAMS, 0)
-        """By beam, after the learning periods."""
-        self._by_time = {beam: np.zeros((columns, _LEVELS + 1), np.int32) for beam in BEAMS}
-        self._learned = {beam: np.zeros(_LEVELS + 1, np.int64) for beam in BEAMS}
-        self._realization: int | None = None
-        self._out = dict.fromkeys(BEAMS, False)
+        self.realizations = self.steps_in_doubt = 0
+        self._finished = _Histograms(columns)
+        self._under_way: _Histograms | None = None
+        self._whole = False
+        self._since_check: deque[_CountedStep] = deque(maxlen=_MOST_STEPS_TAKEN_BACK)
+        self._in_outage = dict.fromkeys(BEAMS, False)
+        self._over_time: dict[str, Real] = {}
 
-    def add(self, realization: int, index: int, learning: bool, eta: Mapping[str, float]) -> None:
-        if realization != self._realization:
-            self._realization, self._out = realization, dict.fromkeys(BEAMS, False)
-            self.realizations += 1
-        for beam, value in eta.items():
-            if not math.isfinite(value):
-                continue
-            level = min(round(value * _LEVELS), _LEVELS)
-            self._by_time[beam][index // self._steps_a_column, level] += 1
-            if not learning:
-                self._learned[beam][level] += 1
-                out = value < self._threshold
-                self.outages[beam] += out and not self._out[beam]
-                self._out[beam] = out
+    def add(self, step: "StepFigures") -> None:
+        """Only whole realizations count: not one broken off, nor one whose beginning is missing."""
+        if self._under_way is None or step.index == 0:
+            self._under_way = _Histograms(self.time_ms.size)
+            self._whole, self._in_outage = step.index == 0, dict.fromkeys(BEAMS, False)
+            self._since_check.clear()
+        if step.checked:
+            self._since_check.clear()
+        if step.in_doubt:
+            self.steps_in_doubt += 1
+        else:
+            self._since_check.append(self._classify(step))
+            self._under_way.count(self._since_check[-1], 1)
+        if self._whole and step.index == self._run.steps - 1:
+            self._finished.add(self._under_way)
+            self.realizations += any(counts.any() for counts in self._under_way.by_time.values())
+            self._under_way, self._over_time = None, {}
+
+    def doubt_steps_since_check(self) -> None:
+        """Take out again the steps since the last check frame."""
+        self.steps_in_doubt += len(self._since_check)
+        while self._since_check:
+            (self._under_way or self._finished).count(self._since_check.pop(), -1)
+        self._over_time = {}
+
+    def outages(self, beam: str) -> int:
+        """After the learning periods, with those of the realization under way."""
+        return sum(h.outages[beam] for h in (self._finished, self._under_way) if h is not None)
 
     def quartiles_over_time(self, beam: str) -> Real:
         """q25, median and q75 over the realizations at each of `time_ms`, shape (3, times)."""
-        return _quartiles(self._by_time[beam])
+        if beam not in self._over_time:
+            self._over_time[beam] = _quartiles(self._finished.by_time[beam])
+        return self._over_time[beam]
 
     def quartiles(self, beam: str) -> Real:
         """q25, median and q75 of all steps after the learning periods."""
-        return _quartiles(self._learned[beam])
+        return _quartiles(self._finished.learned[beam])
 
     def medians(self) -> dict[str, float]:
         return {beam: float(self.quartiles(beam)[1]) for beam in BEAMS}
+
+    def _classify(self, step: "StepFigures") -> _CountedStep:
+        known = {beam: value for beam, value in step.merit.items() if math.isfinite(value)}
+        outages = []
+        for beam, value in () if step.learning else known.items():
+            out = value < self._run.outage_eta
+            if out and not self._in_outage[beam]:
+                outages.append(beam)
+            self._in_outage[beam] = out
+        levels = {b: min(round(math.sqrt(value) * _LEVELS), _LEVELS) for b, value in known.items()}
+        return _CountedStep(step.index // self._steps_a_column, step.learning, levels, outages)
 
 
 def _quartiles(histograms: Integers) -> Real:
     """Interpolated between neighbouring ranks, as NumPy's percentile is; NaN where empty."""
     below = histograms.cumsum(axis=-1)
     ranks = np.multiply.outer([0.25, 0.5, 0.75], below[..., -1] - 1)
-    low, high = ((below > r[..., None]).argmax(axis=-1) for r in (np.floor(ranks), np.ceil(ranks)))
-    return np.where(ranks >= 0, (low + (high - low) * (ranks % 1)) / _LEVELS, np.nan)
+    low, high = (
+        ((below > rank[..., None]).argmax(axis=-1) / _LEVELS) ** 2
+        for rank in (np.floor(ranks), np.ceil(ranks))
+    )
+    return np.where(ranks >= 0, low + (high - low) * (ranks % 1), np.nan)

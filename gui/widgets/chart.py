@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QFontMetricsF, QResizeEvent
 from PyQt6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from gui import theme
 from labtm.arrays import Real
 
 _LONGEST_PATH = 60
+_NARROW_PX = 760
 
 
 class _Curve(pg.PlotCurveItem):  # type: ignore[misc]
-    """A thick line looks best as one path, but a long one is far quicker as segments."""
+    """A curve that is drawn as one path, which looks best, or if long as quicker segments."""
 
     def setData(self, *values: Real, **style: Any) -> None:
         long = bool(values) and len(values[0]) > _LONGEST_PATH
@@ -25,13 +27,13 @@ class _Curve(pg.PlotCurveItem):  # type: ignore[misc]
 
 
 class Chart(QWidget):
-    """`plot` is the pyqtgraph PlotItem."""
+    """A plot with a key above it. `plot` is the pyqtgraph PlotItem."""
 
     def __init__(self, x_label: str, y_label: str, font_px: int = theme.FONT_PX) -> None:
         super().__init__()
+        self._font_px, self._y_label = font_px, y_label
         self.key = QLabel()
         self.key.setWordWrap(True)
-        self.key.setFont(theme.font(font_px))
         self.key.setIndent(font_px)
         self.key.setAlignment(Qt.AlignmentFlag.AlignHCenter)
         view = pg.PlotWidget(background=theme.BACKGROUND, enableMenu=False)
@@ -66,6 +68,8 @@ class Chart(QWidget):
     def set_labels(self, x_label: str, y_label: str) -> None:
         self.plot.setLabel("bottom", escape(x_label), color=theme.MUTED)
         self.plot.setLabel("left", escape(y_label), color=theme.MUTED)
+        self._y_label = y_label
+        self._fit_text()
 
     def set_key(self, entries: Mapping[str, str]) -> None:
         """Each entry's text, which begins with its symbol, and its colour."""
@@ -81,6 +85,9 @@ class Chart(QWidget):
         if not np.allclose(self.plot.viewRange()[0], (low, high)):
             self.plot.setXRange(low, high, padding=0)
 
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._fit_text()
+
     def add_line(self, colour: Any, width: float = 3) -> Any:
         """An empty curve. It has gaps where its values are NaN."""
         drawn = pg.mkPen(colour, width=width * self.devicePixelRatioF())
@@ -95,6 +102,17 @@ class Chart(QWidget):
         rules = pg.PlotCurveItem(pen=pg.mkPen(colour, style=style), connect="pairs")
         self.plot.addItem(rules, ignoreBounds=True)
         return rules
+
+    def _fit_text(self) -> None:
+        """In a small chart, the key and the y axis's label take smaller type."""
+        key_px = self._font_px if self.width() > _NARROW_PX else min(self._font_px, 12)
+        self.key.setFont(theme.font(key_px))
+        needed = QFontMetricsF(theme.font(self._font_px)).horizontalAdvance(self._y_label)
+        room = self.height() - 2 * key_px - 3.1 * self._font_px
+        label_px = min(max(self._font_px * room // max(needed, 1), 9), self._font_px)
+        axis = self.plot.getAxis("left")
+        axis.label.setFont(theme.font(label_px))
+        axis.resizeEvent()  # which centres the label
 
 
 def set_rules(rules: Any, places: Real) -> None:

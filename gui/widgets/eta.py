@@ -1,4 +1,7 @@
-"""The plots of η against channel time: one realization, and quartiles over many."""
+"""The plots of the objective's figure against channel time: one realization, and many."""
+
+import math
+from collections.abc import Mapping
 
 import numpy as np
 import pyqtgraph as pg
@@ -6,63 +9,85 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
 
 from gui import theme
-from gui.views.history import Trace
-from gui.views.tally import RunningStatistics
+from gui.views.history import CaseStatistics, Trace
 from gui.widgets.chart import Chart, set_rules
+from labtm.analysis.conditions import merit_name
+from labtm.arrays import Real
+from labtm.config import Config
 
-_BEAM_KEY = {f"━ {theme.BEAM_NAMES[beam]}": c for beam, c in theme.BEAM_COLOURS.items()}
 _BACK_TO_FRONT = dict(reversed(theme.BEAM_COLOURS.items()))
+_AXIS_TOPS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0)
+_FIFTHS = np.linspace(0, 1, 6)
 
 
-class _EtaChart(Chart):
+class _MeritChart(Chart):
+    """A chart of η with its outage line, or of another objective's figure on a fitting scale."""
+
     def __init__(self, font_px: int) -> None:
-        super().__init__("channel time (ms)", "coupling efficiency η", font_px)
-        self.plot.setRange(xRange=(0, 10), yRange=(0, 1), padding=0)
-        levels = np.linspace(0, 1, 6)
-        self.plot.getAxis("left").setTicks([[(level, f"{level:.1f}") for level in levels]])
-        for level in levels[1:]:
-            self.plot.addLine(y=level, pen=theme.RAISED)
+        super().__init__("channel time (ms)", "", font_px)
+        self.plot.setXRange(0, 10, padding=0)
+        self._levels = [self.plot.addLine(y=0, pen=theme.RAISED) for _ in _FIFTHS[1:]]
         dashed = pg.mkPen(theme.RED, style=Qt.PenStyle.DashLine)
-        self._outage = self.plot.addLine(y=0, pen=dashed)
+        self.outage_line = self.plot.addLine(y=0, pen=dashed)
+        self.quantity, self.top = "", 0.0
 
-    def _outage_key(self, outage_eta: float) -> dict[str, str]:
-        self._outage.setValue(outage_eta)
-        return {f"╌ outage, {outage_eta:g}": theme.RED}
+    def _fit_axis(self, config: Config, curves: Mapping[str, Real]) -> dict[str, str]:
+        """Label and scale the y axis, and return the key. The scale grows but never shrinks."""
+        fibre, quantity = config.objective.kind == "fibre", merit_name(config)
+        peaks = {beam: np.fmax.reduce(curves[beam], initial=-1) for beam in theme.BEAM_COLOURS}
+        least = 1 if fibre else max(*peaks.values(), self.top * (quantity == self.quantity))
+        top = next((top for top in _AXIS_TOPS if top >= least), 1.0)
+        if (quantity, top) != (self.quantity, self.top):
+            self.quantity, self.top = quantity, top
+            self.set_labels("channel time (ms)", quantity)
+            self.plot.setYRange(0, top, padding=0)
+            decimals = math.ceil(-math.log10(top / 5) - 1e-9)
+            ticks = [(level, f"{level:.{decimals}f}") for level in top * _FIFTHS]
+            self.plot.getAxis("left").setTicks([ticks])
+            for line, level in zip(self._levels, top * _FIFTHS[1:], strict=True):
+                line.setValue(level)
+        self.outage_line.setValue(config.run.outage_eta)
+        self.outage_line.setVisible(fibre)
+        key = {
+            f"━ {theme.BEAM_NAMES[beam]}": colour
+            for beam, colour in theme.BEAM_COLOURS.items()
+            if fibre or peaks[beam] >= 0
+        }
+        return key | ({f"╌ outage, {config.run.outage_eta:g}": theme.RED} if fibre else {})
 
 
-class TraceChart(_EtaChart):
-    """One realization, over a faint copy of the one before."""
+class TraceChart(_MeritChart):
+    """A chart of one realization, over a faint copy of the one before."""
 
     def __init__(self, font_px: int = 16) -> None:
         super().__init__(font_px)
+        shade = _blended(theme.RED, 0.16)
+        self._left_out = pg.BarGraphItem(x=[], height=1, width=1, brush=shade, pen=shade)
+        self._left_out.setZValue(-1)
+        self.plot.addItem(self._left_out, ignoreBounds=True)
         self._repetitions = self.add_rules(theme.FAINT, Qt.PenStyle.DotLine)
         self._changes = self.add_rules(theme.YELLOW, Qt.PenStyle.SolidLine)
         self._before = {
             beam: self.add_line(_blended(theme.BEAM_COLOURS[beam], 0.28), 2)
             for beam in ("gaussian", "shaped")
         }
-        self.curves = {"merit": self.add_line(theme.VIOLET)}
-        self.curves |= {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
+        self.curves = {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
         self._heads = pg.ScatterPlotItem(size=12, pen=None, antialias=True)
         self._brushes = {beam: pg.mkBrush(colour) for beam, colour in _BACK_TO_FRONT.items()}
         self.plot.addItem(self._heads)
-        self.set_key(_BEAM_KEY)
 
     def display(
-        self,
-        trace: Trace,
-        outage_eta: float,
-        merit: bool,
-        before: Trace | None = None,
-        now_ms: float | None = None,
+        self, trace: Trace, config: Config, before: Trace | None = None, now_ms: float | None = None
     ) -> None:
-        """With `merit`, the objective's own figure is drawn too. Dots mark `now_ms`, or the end."""
+        """`config` says which figure the curves hold. Dots mark `now_ms`, or else the end."""
         self.set_span(*trace.span_ms)
         for name, curve in self.curves.items():
             curve.setData(trace.time_ms, trace.curves[name])
-        self.curves["merit"].setVisible(merit)
-        key = _BEAM_KEY | ({"━ objective": theme.VIOLET} if merit else {})
-        key |= self._outage_key(outage_eta)
+        key = self._fit_axis(config, trace.curves)
+        self._left_out.setVisible(bool(trace.left_out_ms.size))
+        if trace.left_out_ms.size:
+            self._left_out.setOpts(x=trace.left_out_ms, width=config.run.step_ms)
+            key["▮ left out"] = theme.RED
         if trace.repetitions_ms.size:
             key["┊ basis repeats"] = theme.MUTED
         if trace.changes_ms.size:
@@ -70,7 +95,7 @@ class TraceChart(_EtaChart):
         if before is not None:
             for beam, curve in self._before.items():
                 curve.setData(before.time_ms, before.curves[beam])
-            if before.time_ms.size:
+            if np.isfinite(before.curves["shaped"]).any():
                 key["━ realization before"] = _blended(theme.BLUE, 0.6).name()
         self.set_key(key)
         set_rules(self._repetitions, trace.repetitions_ms)
@@ -92,8 +117,8 @@ class TraceChart(_EtaChart):
         )
 
 
-class QuartileChart(_EtaChart):
-    """The median over realizations, in a band from the lower to the upper quartile."""
+class QuartileChart(_MeritChart):
+    """A chart of the median over realizations, in a band between the quartiles."""
 
     def __init__(self) -> None:
         super().__init__(16)
@@ -106,10 +131,9 @@ class QuartileChart(_EtaChart):
             self.plot.addItem(self._bands[beam])
         self.medians = {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
 
-    def display(
-        self, tally: RunningStatistics, duration_ms: float, outage_eta: float, changed: bool
-    ) -> None:
-        self.set_span(0, duration_ms)
+    def display(self, case: CaseStatistics) -> None:
+        tally, run = case.tally, case.config.run
+        self.set_span(0, run.steps * run.step_ms)
         for beam, curve in self.medians.items():
             low, median, high = tally.quartiles_over_time(beam)
             known = np.isfinite(median)
@@ -117,10 +141,21 @@ class QuartileChart(_EtaChart):
             self._bands[beam].setVisible(bool(known.any()))
             for edge, values in zip(self._edges[beam], (low, high), strict=True):
                 edge.setData(tally.time_ms[known], values[known])
-        count = f"{tally.realizations} realization{'s' * (tally.realizations != 1)}"
-        count += " since the last change" * changed
-        heading = {f"Median and quartiles of {count}:": theme.TEXT}
-        self.set_key(heading | _BEAM_KEY | self._outage_key(outage_eta))
+        upper = {beam: tally.quartiles_over_time(beam)[2] for beam in self.medians}
+        self.set_key(_heading(case) | self._fit_axis(case.config, upper))
+
+
+def _heading(case: CaseStatistics) -> dict[str, str]:
+    count, in_doubt = case.tally.realizations, case.tally.steps_in_doubt
+    since = " since the last change" * case.since_change
+    if count:
+        words = f"Median and quartiles of {count} finished realization{'s' * (count != 1)}{since}"
+    else:
+        words = f"No realization has {'counted' if in_doubt else 'finished'}{since or ' yet'}"
+    heading = {words: theme.TEXT}
+    if in_doubt:
+        heading[f"{in_doubt} step{'s' * (in_doubt != 1)} in doubt left out"] = theme.RED
+    return heading
 
 
 def _blended(colour: str, share: float) -> QColor:

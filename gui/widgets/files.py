@@ -1,5 +1,6 @@
 """Asks for file names without holding up the window."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,8 +9,9 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QFileDialog, QMessageBox, QPushButton, QWidget
 
 from labtm.errors import InputError
+from labtm.files.names import HDF5_SUFFIXES, RECORDING_FILE, OutputKind, names_folder, output_path
 
-HDF5 = "HDF5 files (*.h5 *.hdf5);;All files (*)"
+HDF5 = f"HDF5 files (*{' *'.join(HDF5_SUFFIXES)});;All files (*)"
 
 
 def ask_to_open(parent: QWidget, title: str, kinds: str, chosen: Callable[[Path], object]) -> None:
@@ -49,24 +51,23 @@ def ask_to_save(
 
 def with_ending(path: Path, suffix: str) -> Path:
     """Add a suffix that the name lacks. A dot within the name, as in "rytov 0.5", is kept."""
-    endings = (suffix, ".hdf5") if suffix == ".h5" else suffix
-    return path if path.name.lower().endswith(endings) else path.with_name(path.name + suffix)
+    endings = HDF5_SUFFIXES if suffix == ".h5" else suffix
+    return path if path.name.lower().endswith(endings) else Path(f"{path}{suffix}")
 
 
-def new_hdf5_file(typed: str) -> Path:
-    """The path for a typed name, ending in .h5. Raises `InputError` unless it is a new file's."""
+def new_hdf5_file(typed: str, kind: OutputKind = RECORDING_FILE, stem: str = "run") -> Path:
+    """The path for a typed name, ending in .h5. Raises `InputError` unless it is a new file's.
+
+    In a folder that is given without a name, the file is called `stem` with the date and time.
+    """
     remedy = "Give the name of a new file in an existing folder."
-    try:
-        named = Path(typed.strip()).expanduser().absolute()
-        if not typed.strip() or named.is_dir():
-            raise InputError("The file has no name.", remedy)
-        path = with_ending(named, ".h5")
-        if path.exists():
-            raise InputError(f"{path.name} exists already.", remedy)
-        if not path.parent.is_dir():
-            raise InputError(f"The folder {path.parent} does not exist.", remedy)
-    except (OSError, RuntimeError) as error:  # a name that is too long, or "~" of an unknown user
-        raise InputError(f"“{typed[:80]}” cannot be the name of a file.", remedy) from error
+    if not typed.strip():
+        raise InputError("The file has no name.", remedy)
+    path = with_ending(output_path(typed.strip(), kind, stem).absolute(), ".h5")
+    if os.path.lexists(path):
+        raise InputError(f"{path.name} exists already.", remedy)
+    if not names_folder(path.parent):
+        raise InputError(f"The folder {path.parent} does not exist.", remedy)
     return path
 
 

@@ -29,7 +29,7 @@ def as_picture(image: Image) -> Picture:
 
 
 class Findings(QWidget):
-    """The pictures of one step, two to a row."""
+    """A panel with the pictures of one calibration step, two to a row."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -6,12 +6,15 @@ from html import escape
 from PyQt6.QtCore import QEvent, QObject, Qt
 from PyQt6.QtGui import QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
     QBoxLayout,
     QComboBox,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
+    QLineEdit,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -80,14 +83,30 @@ def holder(layout: QLayout) -> QWidget:
 
 def scrolling(layout: QLayout) -> QScrollArea:
     """On a small screen it scrolls, rather than making the window too large."""
+    return scrolling_area(holder(layout))
+
+
+def scrolling_area(widget: QWidget) -> QScrollArea:
     area = QScrollArea()
     area.setWidgetResizable(True)
-    area.setWidget(holder(layout))
+    area.setWidget(widget)
     return area
 
 
+def lay_over(parent: QWidget, *children: QWidget) -> None:
+    """Put widgets on top of another, outside its layout. The caller places them."""
+    for child in children:
+        QWidget.setParent(child, parent)
+
+
+def finish_entry() -> None:
+    """Take what is being typed. Toolbars, menus and shortcuts do not take the focus from a box."""
+    if isinstance(typing := QApplication.focusWidget(), QAbstractSpinBox | QLineEdit):
+        typing.clearFocus()
+
+
 class OneLine(QLabel):
-    """Text that never widens the window. What does not fit is in the tooltip."""
+    """A label of one line that never widens the window. What does not fit is in the tooltip."""
 
     def __init__(self, look: str = "") -> None:
         super().__init__()

@@ -14,6 +14,11 @@ def number(value: float | None, pattern: str = "{:.2f}") -> str:
     return pattern.format(value) if value is not None and math.isfinite(value) else "–"
 
 
+def figure(value: float | None) -> str:
+    """A figure of merit from 0 to 1, with a third decimal if it is small."""
+    return number(value, "{:.3f}" if value is not None and value < 0.0995 else "{:.2f}")
+
+
 class Readout(QWidget):
     """A caption, a value and a line of detail, whose type grows and shrinks with the room."""
 
@@ -24,7 +29,7 @@ class Readout(QWidget):
         self.setToolTip(tooltip)
         self.setAccessibleName(caption)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.setMinimumSize(QSize(80, 70))
+        self.setMinimumSize(QSize(80, 56))
 
     def restyle(self, colour: str, caption: str | None = None) -> None:
         """Give the value another colour, and optionally another caption."""
@@ -45,12 +50,13 @@ class Readout(QWidget):
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(QColor(theme.SURFACE))
         painter.drawRoundedRect(self.rect(), 8, 8)
-        small = min(max(0.125 * height, 13), 18)
-        large = min(height - 2 * small - 24, 0.29 * width)
+        small = min(max(0.125 * height, 13 if height >= 70 else 11), 18)
+        edge = 7 if height >= 70 else 3
+        large = min(max(height - 2 * (small + edge) - 10, 0.3 * height), 0.29 * width)
         for text, pixels, colour, middle in (
-            (self.caption, small + 1, theme.MUTED, 7 + small * 0.65),
+            (self.caption, small + 1, theme.MUTED, edge + small * 0.65),
             (self.value, large, self.colour, height / 2 + (0 if self.detail else small / 2)),
-            (self.detail, small, theme.MUTED, height - 7 - small * 0.65),
+            (self.detail, small, theme.MUTED, height - edge - small * 0.65),
         ):
             bold = pixels == large
             needed = QFontMetricsF(theme.font(pixels, bold)).horizontalAdvance(text)

@@ -52,7 +52,7 @@ class Person:
         self.click(button)
 
     def click(self, button):
-        assert button.isEnabled()
+        self.wait(button.isEnabled)
         near_its_box = button.rect().center()
         near_its_box.setX(8)
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=near_its_box)

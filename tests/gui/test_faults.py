@@ -36,7 +36,7 @@ def test_a_fault_shows_its_remedy_and_the_recorded_run_goes_on_after_reconnectin
     assert not twin.shutter.passes_light
     person.press("Reconnect")
     person.wait_for_step(1, 1)
-    assert not person.window.banner.isVisible()
+    assert not notice.isVisible()
     person.close()
     assert set(load_recording(tmp_path / "run.h5")["realization"].values) == {0, 1}
 
@@ -48,7 +48,7 @@ def test_a_full_disk_pauses_the_run_and_leaves_the_recording_whole(launch, tmp_p
     monkeypatch.setattr(shutil, "disk_usage", lambda path: full)
     person.wait_for_state("Paused")
     person.wait(lambda: "is full" in person.window.banner.refusal.cause)
-    assert person.window.status_line.recording.isHidden()
+    assert person.window.status_line.recording.text() == "Not recording"
     assert load_recording(tmp_path / "run.h5").sizes["step"] > person.client.history.newest.index
 
 

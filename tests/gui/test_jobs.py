@@ -123,6 +123,7 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
     person.press("Stop")
     person.wait_for_state("Stopped")
     record(person, path, "New mirror")
+    person.wait(lambda: person.window.findChild(RecordDialog) is None)
     person.press("Controls")
     for _ in range(3):
         person.press("Step")
@@ -132,7 +133,7 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
     person.wait(lambda: person.client.pace.steps_recorded > 28)
     assert "RECORDING" in person.window.status_line.recording.text()
     person.press("Stop")
-    person.wait(person.window.status_line.recording.isHidden)
+    person.wait(lambda: person.window.status_line.recording.text() == "Not recording")
 
     data = load_recording(path)
     assert data.attrs["note"] == "New mirror" and data.attrs["simulated"]
@@ -147,7 +148,10 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
     assert page.kind.text() == "SIMULATED DATA" and page.note.text() == "New mirror"
     for key in (Qt.Key.Key_PageUp, Qt.Key.Key_Right, Qt.Key.Key_Right):
         person.qtbot.keyClick(page.slider, key)
-    assert "realization 1, step 2" in page.place.text() and "rytov = 0.5" in page.place.text()
+    assert (
+        "realization 1, step 2" in page.place.text()
+        and "Rytov variance 0.5" in page.conditions.text()
+    )
     np.testing.assert_array_equal(page.received.pictures[0].values, data["probe_field"][16])
     shaped = data["eta"].sel(beam="shaped").values
     np.testing.assert_array_equal(page.chart.curves["shaped"].yData, shaped[14:28])
@@ -212,7 +216,7 @@ def test_estimator_objective_and_modes_change_during_a_recording(launch, tmp_pat
     assert person.control("objective.focus_x_mm", QLineEdit).text() == "0 mm"
     person.choose("estimator.kind", "Predictive")
     person.wait(lambda: person.client.scene.config.estimator.kind == "predictive")
-    person.wait(lambda: "focus" in live.merit.detail and live.merit.isVisible())
+    person.wait(lambda: "focus" in live.merit["shaped"].detail and live.merit["shaped"].isVisible())
 
     controls = person.window.docks["controls"].page
     person.pick(controls.mode, "HG2,1")

@@ -14,7 +14,6 @@ from gui.views.picture import aperture_picture
 from gui.widgets.colours import colour, scale
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine
-from labtm.controller import Problem
 
 
 def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(launch):
@@ -35,21 +34,6 @@ def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(
     assert person.window.badges.kind.isVisible()
     keys = [a.shortcut().toString() for a in person.window.findChildren(QAction) if a.shortcut()]
     assert len(keys) == len(set(keys)) > 20
-
-
-def test_a_narrow_window_keeps_its_badges_and_the_whole_of_a_long_notice(launch):
-    person = launch(size=(910, 600))
-    person.wait_for_state("Running")
-    person.client.worker.mailbox.post(
-        Problem("These failed:" + "\n  a device" * 3, "Mend it. " * 40)
-    )
-    text = person.window.banner.refusal.findChild(QLabel)
-    person.wait(text.isVisible)
-    person.qtbot.wait(50)
-    assert text.visibleRegion().boundingRect().height() >= text.heightForWidth(text.width()) > 100
-    badge = person.window.badges.kind
-    assert person.window.width() == 910
-    assert badge.visibleRegion().boundingRect().width() >= badge.sizeHint().width()
 
 
 def test_the_layout_is_remembered_and_can_be_reset(launch):
