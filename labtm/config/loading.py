@@ -1,19 +1,22 @@
 """Builds a configuration from a preset, a file and single settings, each over the one before."""
 
 import json
-import tomllib
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import FORMAT_VERSION, PRESETS, Config
-from labtm.config.schema import all_settings, holds
+from labtm.config.schema import all_settings, holds, holds_list
 from labtm.errors import InputError
-from labtm.files.toml import read_toml
+from labtm.files.names import expand_home
+from labtm.files.toml import parse_toml_line, read_toml
 
 
 def load_config(
@@ -34,7 +37,8 @@ def layered_config(
     path: str | PathLike[str] | None, preset: str | None, settings: Mapping[str, Any], fallback: str
 ) -> Config:
     """`load_config`, with the preset to use where nothing names one."""
-    written = {} if path is None else read_toml(Path(path))
+    path = None if path is None else expand_home(path)
+    written = {} if path is None else read_toml(path)
     source = "" if path is None else f"In {path}: "
     _check_version(written, source)
     name = preset or settings.get("preset") or written.get("preset", fallback)
@@ -42,7 +46,7 @@ def layered_config(
         raise InputError(f"There is no preset {name!r}.", f"Choose {' or '.join(PRESETS)}.")
     values = dict(flatten(PRESETS[name]))
     if path is not None:
-        values |= _anchored(dict(flatten(written)), Path(path).absolute().parent)
+        values |= _anchored(dict(flatten(written)), path.absolute().parent)
     return with_settings(_validate(values | {"preset": name}, source), settings)
 
 
@@ -50,8 +54,14 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     """A copy with some dotted keys changed, checked like a file. None restores "not given"."""
     if not settings:
         return config
-    changed = _anchored(dict(settings), Path.cwd())
+    changed = _anchored(dict(flatten(settings)), Path.cwd())
     return _validate(dict(flatten(config.model_dump())) | changed, "")
+
+
+def stated_keys(path: Path | None, settings: Mapping[str, Any]) -> set[str]:
+    """The dotted keys that the user gave, in a file or one by one, even at their default values."""
+    written = {} if path is None else read_toml(expand_home(path))
+    return {key for values in (written, settings) for key, _ in flatten(values)}
 
 
 def plain_settings(config: Config) -> dict[str, Any]:
@@ -73,28 +83,56 @@ def stored_config(text: str, source: str) -> Config:
 
 
 def parse_setting(assignment: str) -> tuple[str, Any]:
-    """A command line's `key=value`. The value is TOML, but text needs no quotes."""
+    """A command line's `key=value`, read as a line of bench.toml is.
+
+    Besides, text needs no quotes and a list no brackets, which shells tend to remove, and `none`
+    or no value at all means "not given".
+    """
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not equals or not key:
         raise InputError(
             f"The setting {assignment!r} has no value.", "Write it like turbulence.rytov=0.5."
         )
-    field = all_settings().get(key)
-    if field and (holds(field, str) or holds(field, Path)) and not text.startswith(("[", '"')):
-        return key, text
-    try:
-        return key, tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return key, None if text.lower() == "none" else text
+    key = ".".join(part.strip().strip("\"'") for part in key.split("."))
+    field, value = all_settings().get(key), _toml_value(text)
+    is_none = text.lower() in ("none", "")
+    if field is None:
+        return key, (None if text.lower() == "none" else text) if value is None else value
+    if holds_list(field) and not isinstance(value, list) and not is_none:
+        items = re.sub(r"^[(\[]|[)\]]$", "", text).split(",")
+        if holds(field, Path):
+            return key, [value] if isinstance(value, str) else [item.strip() for item in items]
+        return key, [_bare_value(item.strip()) for item in items]
+    if is_none and (NoneType in get_args(field.annotation) or holds_list(field)):
+        return key, None if NoneType in get_args(field.annotation) else []
+    if (holds(field, str) or holds(field, Path)) and not holds_list(field):
+        return key, value if isinstance(value, str) else text
+    return key, _bare_value(text)
+
+
+def _toml_value(text: str) -> Any:
+    """None if the text is not one TOML value."""
+    table = parse_toml_line(f"value = {text}")
+    return table["value"] if table and len(table) == 1 else None
+
+
+def _bare_value(text: str) -> Any:
+    """A TOML value, a number like .5 or 007, or else the text itself."""
+    if (value := _toml_value(text)) is not None:
+        return value
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Nested tables as (dotted key, value)."""
     for name, value in values.items():
-        if isinstance(value, dict) and prefix + name not in all_settings():
+        if isinstance(value, dict) and f"{prefix}{name}" not in all_settings():
             yield from flatten(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, value
+            yield f"{prefix}{name}", value
 
 
 def _check_version(values: Mapping[str, Any], source: str) -> None:
@@ -115,8 +153,7 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             return [anchor(item) for item in value]
         if isinstance(value, str | Path) and str(value):
             # A forward slash separates folders on every system, a backslash on Windows only.
-            text = str(value).replace("\\", "/")
-            return Path.home() / text[2:] if text.startswith("~/") else folder / text
+            return folder / expand_home(str(value).replace("\\", "/"))
         return value
 
     paths = {key for key, field in all_settings().items() if holds(field, Path)}

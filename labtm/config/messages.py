@@ -61,6 +61,11 @@ def _finding(details: ErrorDetails) -> tuple[str, str]:
     if key not in all_settings():
         return f"{key}: {details['msg']}.", "Correct it."
     field = all_settings()[key]
+    if details["type"] == "string_too_long":
+        most = details["ctx"]["max_length"]
+        return f"{key} has {len(value):,} characters, over the limit of {most:,}.", "Shorten it."
+    if details["type"] == "string_pattern_mismatch":
+        return f"{key} cannot be {value!r:.60}.", str(field.description)
     remedy = f"It must be {allowed(field)}. {field.description}{_unit_slip(key, value)}"
     return f"{key} cannot be {value!r:.60}.", remedy
 

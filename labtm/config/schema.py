@@ -28,12 +28,18 @@ def tables() -> dict[str, type[BaseModel]]:
 
 def holds(field: FieldInfo, kind: type) -> bool:
     """Whether a setting's value, or the items of its list, can be of this type."""
-    return field.annotation is kind or kind in get_args(field.annotation)
+    parts = () if get_origin(field.annotation) is dict else get_args(field.annotation)
+    return field.annotation is kind or kind in parts
+
+
+def holds_list(field: FieldInfo) -> bool:
+    """Whether a setting's value is a list."""
+    return any(get_origin(k) is tuple for k in (field.annotation, *get_args(field.annotation)))
 
 
 def limits(metadata: list[Any]) -> dict[str, float]:
-    """A number's bounds, under pydantic's names."""
-    names = ("ge", "gt", "le", "lt", "multiple_of")
+    """The bounds of a number or of a length, under pydantic's names."""
+    names = ("ge", "gt", "le", "lt", "multiple_of", "min_length", "max_length")
     return {name: getattr(item, name) for item in metadata for name in names if hasattr(item, name)}
 
 
@@ -59,11 +65,19 @@ def _describe(kind: Any, metadata: list[Any]) -> str:
     if origin is Literal:
         return " or ".join(f'"{a}"' if isinstance(a, str) else str(a) for a in arguments)
     if origin is tuple:
-        length = "" if arguments[-1] is Ellipsis else f" of {len(arguments)}"
+        length = _length(metadata) if arguments[-1] is Ellipsis else f" of {len(arguments)}"
         return f"a list{length}, each {_describe(arguments[0], [])}"
     if kind in (int, float):
         return ("a whole number" if kind is int else "a number") + _range(limits(metadata))
+    if kind is str and (length := _length(metadata)):
+        return f"text{length} characters"
     return {bool: "true or false", str: "text", Path: "a path"}.get(kind, "a table")
+
+
+def _length(metadata: list[Any]) -> str:
+    bounds, words = limits(metadata), {"min_length": "at least", "max_length": "up to"}
+    stated = [f"{words[name]} {bounds[name]:,}" for name in words if name in bounds]
+    return f" of {' and '.join(stated)}" if stated else ""
 
 
 def _range(bounds: dict[str, float]) -> str:
@@ -77,4 +91,5 @@ def _range(bounds: dict[str, float]) -> str:
     return "".join(
         f" {words[name]} {value:{',' if isinstance(value, int) else 'g'}}"
         for name, value in bounds.items()
+        if name in words
     )

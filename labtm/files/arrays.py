@@ -6,36 +6,43 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
-from labtm.files.matlab import variables
-from labtm.files.source import check_input, decoding, dimensions, first_bytes
+from labtm.files.matlab import matlab_arrays, version_4_arrays, version_4_order
+from labtm.files.source import check_input, decoding, dimensions, first_bytes, refuse_spreadsheet
+from labtm.files.stored import MAX_NOTE_LENGTH, MAX_VALUES, StoredArray, not_numeric
 from labtm.formats import open_without_lock
 
-MAX_VALUES = 2**27
-NPY_MAGIC = b"\x93NUMPY"
-
+_NPY_MAGIC = b"\x93NUMPY"
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
-class StoredArray(NamedTuple):
-    """An array that is still in its file. `shape` is the one its author saw."""
+def is_array_file(path: Path) -> bool:
+    """Whether the file begins as one of NumPy's, MATLAB's or HDF5's does."""
+    check_input(path)
+    return _format(path) is not None
 
-    name: str
-    shape: tuple[int, ...]
-    numeric: bool
-    read: Callable[[], NDArray[Any]]
+
+def is_matlab_file(path: Path) -> bool:
+    """Whether MATLAB saved the file, whose users keep their vectors as columns."""
+    start = first_bytes(path, 128)
+    return start.startswith(b"MATLAB") or version_4_order(start) is not None
 
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[list[StoredArray]]:
     """The arrays of a .npy, .npz, .mat or HDF5 file, to `load` inside the block."""
     check_input(path)
-    kind, opener = _format(path)
+    if (found := _format(path)) is None:
+        raise InputError(
+            f"{path} is not a .npy, .npz, .mat or HDF5 file.",
+            "Save it with numpy.savez, with h5py, or in MATLAB or Octave with save -v7.",
+        )
+    kind, opener = found
     with decoding(path, kind), opener(path) as arrays:
         yield arrays
 
@@ -46,11 +53,13 @@ def load(path: Path, array: StoredArray, max_values: int = MAX_VALUES) -> NDArra
     if not array.numeric:
         raise InputError(
             f"{label} is not a plain array of numbers.",
-            "Save it as a full numeric array; objects, cells, text and sparse arrays are not read.",
+            "Save it as a numeric array. Text, tables, objects and cells of unequal size are not "
+            "read.",
         )
     if not 0 < math.prod(array.shape) <= max_values:
         raise InputError(
-            f"{label} is {dimensions(array.shape)}, outside the limit of 1 to {max_values} values.",
+            f"{label} is {dimensions(array.shape)}, outside the limit of 1 to {max_values:,} "
+            "values.",
             "Check that it is the array you meant, or save a part of it.",
         )
     values = array.read()
@@ -65,8 +74,28 @@ def load(path: Path, array: StoredArray, max_values: int = MAX_VALUES) -> NDArra
     return values
 
 
+def only_image(path: Path, arrays: list[StoredArray], *names: str) -> StoredArray:
+    """The file's only 2-D array, or else the only one that has one of `names`."""
+    planes = [array for array in arrays if array.numeric and len(array.extents) == 2]
+    found = [array for array in planes if array.short_name in names] or planes
+    if len(found) != 1:
+        raise InputError(
+            f"{path} does not hold exactly one 2-D array; it holds {listing(arrays)}.",
+            f"Save one 2-D array [y, x], alone or under the name '{names[0]}'.",
+        )
+    return found[0]
+
+
+def array_notes(arrays: list[StoredArray]) -> list[str]:
+    """A line "name: value" for each text, attribute and single number beside a file's arrays."""
+    notes = [f"{a.short_name}: {line}".lstrip(": ") for a in arrays for line in a.note.splitlines()]
+    numbers = [array for array in arrays if array.numeric and not array.extents][:100]
+    return notes + [f"{array.short_name}: {array.read().item().real:g}" for array in numbers]
+
+
 def listing(arrays: list[StoredArray]) -> str:
     """What a file holds, for a message."""
+    arrays = [array for array in arrays if array.name or not array.note]
     names = [f"{array.name or 'one array'} ({dimensions(array.shape)})" for array in arrays[:8]]
     return ", ".join(names) + (", …" if len(arrays) > 8 else "") or "no arrays"
 
@@ -74,20 +103,20 @@ def listing(arrays: list[StoredArray]) -> str:
 _Opener = Callable[[Path], AbstractContextManager[list[StoredArray]]]
 
 
-def _format(path: Path) -> tuple[str, _Opener]:
+def _format(path: Path) -> tuple[str, _Opener] | None:
+    refuse_spreadsheet(path)
     start = first_bytes(path, 4096)
-    if start.startswith(NPY_MAGIC):
+    if start.startswith(_NPY_MAGIC):
         return "a NumPy array", _open_npy
-    if start.startswith(b"PK"):
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return "a NumPy archive", _open_npz
     if any(start.startswith(_HDF5_MAGIC, offset) for offset in (0, 512, 1024, 2048)):
         return "HDF5", partial(_open_hdf5, matlab=start.startswith(b"MATLAB"))
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return "a MATLAB file", _open_mat
-    raise InputError(
-        f"{path} is not a .npy, .npz, .mat or HDF5 file.",
-        "Save it with numpy.savez, with h5py, or in MATLAB or Octave with save -v7.",
-    )
+        return "a MATLAB file", partial(_open_mat, list_arrays=matlab_arrays)
+    if version_4_order(start):
+        return "a MATLAB file", partial(_open_mat, list_arrays=version_4_arrays)
+    return None
 
 
 @contextmanager
@@ -119,45 +148,22 @@ def _npy_array(name: str, opener: Callable[[], IO[bytes]], size: int) -> StoredA
         with opener() as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
+    if dtype.kind in "SU" and math.prod(shape) == 1 and dtype.itemsize <= MAX_NOTE_LENGTH:
+        return not_numeric(name, shape, str(read().astype(object).item()))
     return StoredArray(name, shape, dtype.kind in "biufc", read)
 
 
 @contextmanager
-def _open_mat(path: Path) -> Iterator[list[StoredArray]]:
-    yield [StoredArray(v.name, v.shape, v.numeric, v.read) for v in variables(path)]
+def _open_mat(
+    path: Path, list_arrays: Callable[[BinaryIO], Iterator[StoredArray]]
+) -> Iterator[list[StoredArray]]:
+    with path.open("rb") as file:
+        yield list(list_arrays(file))
 
 
 @contextmanager
 def _open_hdf5(path: Path, matlab: bool) -> Iterator[list[StoredArray]]:
-    import h5py
-
-    arrays = []
-
-    def note(name: str, item: object) -> None:
-        if isinstance(item, h5py.Dataset) and not name.startswith("#"):
-            arrays.append(_hdf5_array(name, item, matlab))
+    from labtm.files.hdf5_arrays import hdf5_arrays, version_73_arrays
 
     with open_without_lock(path) as file:
-        file.visititems(note)
-        yield arrays
-
-
-def _hdf5_array(name: str, dataset: Any, matlab: bool) -> StoredArray:
-    """MATLAB stores its arrays transposed, and complex numbers as (real, imag) records."""
-    parts = dataset.dtype.names
-    paired = parts in (("real", "imag"), ("re", "im"), ("r", "i"))
-    dtypes = [dataset.dtype[part] for part in parts] if paired else [dataset.dtype]
-
-    def read() -> NDArray[Any]:
-        if dataset.external or dataset.is_virtual:
-            raise ValueError(f"the values of {name!r} are kept in other files")
-        if math.prod(dataset.chunks or ()) > MAX_VALUES:
-            raise ValueError(f"{name!r} has chunks of over {MAX_VALUES} values")
-        values = dataset[...]
-        if paired:
-            values = values[parts[0]] + 1j * values[parts[1]]
-        return np.asarray(values.T if matlab else values)
-
-    shape = (0,) if dataset.shape is None else dataset.shape
-    numeric = all(dtype.kind in "biufc" for dtype in dtypes)
-    return StoredArray(name, shape[::-1] if matlab else shape, numeric, read)
+        yield version_73_arrays(file) if matlab else hdf5_arrays(file)

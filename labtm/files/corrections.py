@@ -1,14 +1,14 @@
 """A panel's flatness correction, as its maker supplies it."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
-from labtm.files.pixels import is_image, read_pixels
+from labtm.files.pixels import SavedImage, is_image, read_image_notes, read_pixels
 from labtm.files.text import read_text
 
 _SANTEC_LEVELS = 1024
@@ -18,8 +18,8 @@ _MAKERS_FILE = "Use the maker's file for this panel: an 8- or 16-bit image, or a
 def read_correction(path: Path, shape: tuple[int, int]) -> NDArray[np.float32]:
     """The phase to add on a panel of `shape` (height, width): 2π · value / levels, in radians."""
     if is_image(path):
-        values = read_pixels(path)
-        levels = _image_levels(path, values)
+        image = read_pixels(path, "flatness", "correction")
+        values, levels = image.values, _image_levels(path, image)
     else:
         values, levels = _read_santec(path), _SANTEC_LEVELS
     if values.shape != tuple(shape):
@@ -31,14 +31,25 @@ def read_correction(path: Path, shape: tuple[int, int]) -> NDArray[np.float32]:
             if transposed
             else "It may be cut short or for another panel; use the file made for this one.",
         )
-    return np.ascontiguousarray(values * (2 * np.pi / levels), np.float32)
+    return np.multiply(values, 2 * np.pi / levels, dtype=np.float32, order="C")
 
 
-def _image_levels(path: Path, values: NDArray[Any]) -> int:
+def correction_notes(path: Path) -> list[str]:
+    """An image's comments, or the lines above a CSV's header row."""
+    if is_image(path):
+        return read_image_notes(path)[0]
+    lines = read_text(path)[:4096].splitlines()[:20]
+    return list(takewhile(lambda line: not re.match(r"\W*(?:Y/X|\d+[,;\t])", line, re.I), lines))
+
+
+def _image_levels(path: Path, image: SavedImage) -> int:
+    values = image.values
     if values.dtype.kind == "f" or values.min() < 0 or int(values.max()) > 65535:
         raise InputError(f"{path} does not hold 8- or 16-bit grey levels.", _MAKERS_FILE)
     if values.dtype.itemsize == 1:
         return 256
+    if image.bits and int(values.max()) < 2**image.bits:
+        return int(2**image.bits)
     # More likely 8, 10 or 12 bits in 16 than a panel that is flat to a sixteenth of a wave.
     if 0 < int(values.max()) < 4096:
         raise InputError(
@@ -69,7 +80,7 @@ def _read_santec(path: Path) -> NDArray[np.int32]:
             if row is None or len(row) != width + 1 or row[0] != first + len(rows):
                 raise InputError(
                     f"{path}, line {number} is not the next row index and {width} whole numbers.",
-                    "The file may be damaged or cut short; copy it again.",
+                    "Correct that line, or copy the file again if it was cut short.",
                 )
             if ((row[1:] < 0) | (row[1:] >= _SANTEC_LEVELS)).any():
                 raise InputError(

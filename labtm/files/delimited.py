@@ -2,13 +2,12 @@
 
 import csv
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labtm.errors import InputError
+from labtm.files.columns import NumberTable, split_titles
 from labtm.files.numerals import NUMBER, ONE_FORM, decimal_mark, is_number, to_float
 from labtm.files.source import MIB, quote
 from labtm.files.text import read_text
@@ -17,8 +16,6 @@ MAX_TABLE_BYTES = 2 * MIB
 MAX_LINES = 100_000
 MAX_LINE_LENGTH = 65536
 
-# Anything longer is part of a title.
-_MAX_NAME_WORDS = 3
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009“”", '--   ""', "\u200b")
 _BLANK_GROUPING = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))")
@@ -29,52 +26,23 @@ _TWO_CELLS = re.compile(
     rf'"?{NUMBER.pattern}"?([,;\t]) *"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
 )
 _REMARK = re.compile(r"(?!nan\b|inf\b)[^\W\d]|$", re.I)
+_METADATA = re.compile(r"\W*(?:wavel|lambda|λ|temp|serial|bit|version|panel|slm|r0)", re.I)
 _MEND = "Correct it, or start the line with # if it is a comment."
 
 _Line = tuple[int, str]
 
 
-@dataclass(frozen=True)
-class DelimitedTable:
-    """`values` is rows × columns, `lines` each row's line number, `heading` the text above."""
-
-    path: Path
-    values: NDArray[np.float64]
-    lines: list[int]
-    heading: list[str]
-
-    def where(self, row: int | np.integer) -> str:
-        """The file and line of a row, to start a message with."""
-        return f"{self.path}, line {self.lines[row]}"
-
-    def column(self, name: str) -> int | None:
-        """The one column whose header matches the regular expression `name`, if there is one."""
-        width = self.values.shape[1]
-        for line in reversed(self.heading[-2:]):
-            for separator in ("\t", ";", ",", r"\|", r"\s{2,}", r"\s++(?![(\[])"):
-                cells = [cell for cell in re.split(separator, line) if cell.strip()]
-                names = [re.split(r"[(\[]", cell)[0] or cell for cell in cells]
-                found = [
-                    index
-                    for index, text in enumerate(names)
-                    if re.search(name, text, re.I) and len(text.split()) <= _MAX_NAME_WORDS
-                ]
-                # Only a real separator can set off a further column of remarks.
-                fits = len(cells) == width or (len(cells) > width and separator in "\t;,")
-                if fits and len(found) == 1 and found[0] < width:
-                    return found[0]
-        return None
-
-
-def parse_table(path: Path, keyed: bool = False) -> DelimitedTable:
+def parse_table(path: Path, keyed: bool = False) -> NumberTable:
     """Read a table of finite numbers.
 
     `keyed` says that a first column never repeats a value, which tells whether "1,5" is one
     number or two.
     """
-    heading, rows, neighbours = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
+    heading, rows, neighbours, comments = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
+    if _has_numbered_columns(rows, keyed):
+        rows = rows[1:]
     separator = _separator(path, heading, rows, keyed)
-    cells = _cells(path, rows, separator)
+    cells, margin = _cells(path, rows, separator)
     _refuse_damaged_ends(path, neighbours, separator, len(cells[0]))
     lines = [number for number, _ in rows]
     decimal = decimal_mark(path, lines, cells, separator)
@@ -83,36 +51,53 @@ def parse_table(path: Path, keyed: bool = False) -> DelimitedTable:
     if not finite.all():
         number, line = rows[finite.argmin()]
         raise InputError(f"{path}, line {number}: {quote(line)} has a bad number.", ONE_FORM)
-    return DelimitedTable(path, values, lines, heading)
+    titles, notes = split_titles(heading, values.shape[1], margin)
+    return NumberTable(path, values, titles, notes + comments, [f"line {n}" for n in lines])
 
 
-def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[_Line]]:
-    """The text above the numbers, the rows, and the lines of text just above and below them.
+def _has_numbered_columns(rows: list[_Line], keyed: bool) -> bool:
+    """Whether the first row is the header that pandas gives to columns without names: ",0,1"."""
+    if len(rows) < 3 or not re.fullmatch(r'(?:""|)[,;]?"?0"?(?:[,;\t]"?1"?)?', rows[0][1]):
+        return False
+    first, second = (re.split(r"[,;\t]", line) for _, line in rows[:2])
+    if first[0] in ("", '""') and second[0]:
+        return True
+    # "0,1" is data unless the next row begins at 0 again, or holds a number as small as Cn².
+    repeats = re.fullmatch(r"0(?:\.0*)?", second[0]) or re.search(r"e-[12]\d", rows[1][1], re.I)
+    return bool(keyed and len(first) == 2 and repeats) or (len(first), len(second)) == (2, 3)
 
-    The heading includes comments, since headers hide there.
+
+def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[_Line], list[str]]:
+    """The text above the numbers, the rows, the lines just above and below them, and other text.
+
+    The heading includes comments, since headers hide there. The other text is the later comments
+    and the footer.
     """
     lines = text.split("\n", MAX_LINES)
     if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(
-            f"{path} is over the limit of {MAX_LINES} lines of {MAX_LINE_LENGTH} characters.",
+            f"{path} is over the limit of {MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters.",
             "Check that it is the file you meant, with one row a line.",
         )
     heading: list[str] = []
     rows: list[_Line] = []
     above: list[_Line] = []
+    comments: list[str] = []
     for number, raw in enumerate(lines, 1):
         whole = _BLANK_GROUPING.sub("", raw).translate(_PLAIN)
-        line = _COMMENT.split(whole, maxsplit=1)[0].strip()
+        line, *comment = (part.strip() for part in _COMMENT.split(whole, maxsplit=1))
         if rows or _is_first_row(line):
-            if re.search(r"\w", line) and line not in heading[-8:]:
+            comments += comment
+            if re.search(r"\w", line) and line not in map(str.strip, heading[-8:]):
                 rows.append((number, line))
         elif re.search(r"\w", whole):
-            heading.append(whole.lstrip("#%/ ").strip())
+            heading.append(whole.lstrip("#%/ ").rstrip(" "))
             above = [(number, line)]
     if not rows:
         raise InputError(f"{path} holds no rows of numbers.", "Give numbers only, one row a line.")
     end = max(i for i, (_, line) in enumerate(rows) if _STARTS_AS_NUMBER.match(line)) + 1
-    return heading, rows[:end], above + rows[end : end + 1]
+    footer = [line for _, line in rows[end:]]
+    return heading, rows[:end], above + rows[end : end + 1], comments + footer
 
 
 def _is_first_row(line: str) -> bool:
@@ -128,6 +113,8 @@ def _refuse_damaged_ends(path: Path, neighbours: list[_Line], separator: str, wi
         cells = [cell for cell in _split(line, separator) if cell]
         numbers = [cell for cell in cells if is_number(cell)]
         if len(cells) != width or len(numbers) != width - 1 or not numbers:
+            continue
+        if _METADATA.match(line):
             continue
         # Between spaces, a word and a plain number are a title, like "PLUTO 2.1".
         if separator != " " or re.search(r"\t|\d[eE][-+]|\bn/?a\b", line, re.I):
@@ -195,7 +182,8 @@ def _without_remarks(cells: list[list[str]], separator: str) -> list[list[str]]:
     return cells if separator == " " or width < 2 else [row[:width] for row in cells]
 
 
-def _cells(path: Path, rows: list[_Line], separator: str) -> list[list[str]]:
+def _cells(path: Path, rows: list[_Line], separator: str) -> tuple[list[list[str]], int]:
+    """The cells of each row, and the number of empty ones that were left out before them."""
     cells = [_split(line, separator) for _, line in rows]
     # A table that starts in column B of a spreadsheet has empty cells to its left.
     margin = min(next((i for i, cell in enumerate(row) if cell), 0) for row in cells)
@@ -212,4 +200,4 @@ def _cells(path: Path, rows: list[_Line], separator: str) -> list[list[str]]:
                 f"have {width}.",
                 _MEND,
             )
-    return cells
+    return cells, margin

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from labtm.files.delimited import parse_table
+from labtm.files.corrections import correction_notes
 from labtm.files.origin import check_origin
+from labtm.files.phase_table import phase_table_notes
 
 
 def check_panel_files(
@@ -11,6 +12,6 @@ def check_panel_files(
 ) -> None:
     """Raise `InputError` if a file of `panel` ("slm1" or "slm2") is for another wavelength."""
     if phase_table is not None:
-        check_origin(phase_table, parse_table(phase_table, True).heading, wavelength_nm, panel)
+        check_origin(phase_table, phase_table_notes(phase_table), wavelength_nm, panel)
     if flatness is not None:
-        check_origin(flatness, [], wavelength_nm, panel)
+        check_origin(flatness, correction_notes(flatness), wavelength_nm, panel)

@@ -1,12 +1,15 @@
 """A panel's phase at each grey level, from a measured table or a Meadowlark `.lut`."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labtm.errors import InputError
-from labtm.files.delimited import DelimitedTable, parse_table
+from labtm.files.columns import NumberTable
+from labtm.files.source import quote
+from labtm.files.table_files import open_table
 from labtm.files.units import stated_unit
 
 # A hologram swings the phase by ±1.84 rad, where J₁ peaks.
@@ -18,11 +21,17 @@ _SPELLINGS = {
     "waves": r"waves?|wavelengths|cycles?|turns?|lambda|λ|[x×*]? ?2 ?\*? ?(?:pi|π)(?: rad)?",
     "pi": r"[x×*]? ?(?:pi|π)(?: rad)?",
     "degrees": r"deg|degs|degrees?|°",
+    "milliradians": r"mrad|milliradians?",
     "radians": r"rad|rads|radians?",
+    "other": r"[nµμu]m|nanomet\w+|micr\w+|m?v|volts?|a\.? ?u\.?|%|counts|db|gon|grad|.*pi ?/ ?\d+",
 }
-_PERIODS = {"waves": 1.0, "pi": 2.0, "degrees": 360.0, "radians": 2 * np.pi}
-_GREY = r"gr[ae]y|level|\bgl\b"
+_PERIODS = {"waves": 1, "pi": 2, "degrees": 360, "radians": 2 * np.pi, "milliradians": 2e3 * np.pi}
+_GREY = r"gr[ae]y|grau|gris|level|(?<![a-z])g[lv](?![a-z])"
 _PHASE = r"phase|phi|φ|retard"
+_NOT_PHASE = (
+    r"intensit|power|volt|current|signal|amplitude|efficiency|transmi|reflect|counts|drive|dac\b"
+    r"|opd|path|birefr|visibility|contrast"
+)
 _NAME_THE_UNIT = "Add a header that names the unit: phase (rad), (deg), (waves) or (pi)."
 
 _Column = NDArray[np.float64]
@@ -30,23 +39,72 @@ _Column = NDArray[np.float64]
 
 def read_phase_table(path: Path, levels: int) -> NDArray[np.float64]:
     """The phase in radians of grey levels 0 … levels − 1: unwrapped, and rising or falling."""
-    table = parse_table(path, keyed=True)
+    table = open_table(path)
+    if table.starts_with_counter() and _is_index(table, levels):
+        table = table.without_first_column()
     if _is_lut(table):
         return _phase_from_lut(table, levels)
+    unit = _stated_unit(table)
+    _refuse_other_quantity(table, unit)
     grey, values = _grey_and_values(table, levels)
     _refuse_constant(path, values)
-    unit = stated_unit(table.heading, _PHASE, _SPELLINGS) or _evident_unit(path, values, levels)
+    unit = unit or _evident_unit(table, values, levels)
     phase = _radians(path, values, unit)
     return _at_every_level(grey, _monotonic(path, grey, phase, MAX_REVERSAL_RAD), levels)
 
 
-def _is_lut(table: DelimitedTable) -> bool:
+def phase_table_notes(path: Path) -> list[str]:
+    """All that the table says in words, with the values of a column of wavelengths."""
+    table = open_table(path)
+    notes = [*table.notes, *table.titles]
+    if (column := table.column(r"wave_?length|^lambda|^λ")) is not None and len(table.titles) > 2:
+        notes += [f"wavelength: {value:g}" for value in np.unique(table.values[:, column])[:10]]
+    return notes
+
+
+def _is_index(table: NumberTable, levels: int) -> bool:
+    """A first column that counts the rows is the grey level, unless the second one is."""
+    first, second = table.values[:, 0], table.values[:, 1]
+    return len(first) != levels or np.ptp(second - first) == 0
+
+
+def _is_lut(table: NumberTable) -> bool:
     whole_numbers = bool((table.values % 1 == 0).all())
-    named_unit = stated_unit(table.heading, _PHASE, _SPELLINGS)
-    return table.path.suffix.lower() == ".lut" and whole_numbers and not named_unit
+    is_lut = table.path.suffix.lower() == ".lut" and whole_numbers
+    return is_lut and _stated_unit(table) not in _PERIODS
 
 
-def _phase_from_lut(table: DelimitedTable, levels: int) -> _Column:
+def _phase_title(table: NumberTable) -> str:
+    return table.titles[0 if len(table.titles) == 1 else _columns(table)[1]]
+
+
+def _stated_unit(table: NumberTable) -> str | None:
+    return stated_unit(_phase_title(table), table.notes, _PHASE, _SPELLINGS)
+
+
+def _refuse_other_quantity(table: NumberTable, unit: str | None) -> None:
+    """Intensities, voltages and path differences rise steadily too, and could pass for phase."""
+    title = _phase_title(table)
+    said = [title] if unit == "other" or re.search(_NOT_PHASE, title, re.I) else []
+    if unit is None and not re.search(_PHASE, " ".join([title, *table.notes]), re.I):
+        against = rf"(?:{_NOT_PHASE}).*(?:{_GREY})|(?:{_GREY}).*(?:{_NOT_PHASE})"
+        said += [note for note in table.notes if re.search(against, note[:200], re.I)]
+    if said and (unit == "other" or (unit is None and not re.search(_PHASE, title, re.I))):
+        raise InputError(
+            f"{table.path} does not give phase in radians, degrees, waves or units of π: it says "
+            f"{quote(said[0] or ' '.join(table.notes))}.",
+            "Convert it to phase (a path difference d is 2π·d/wavelength), or leave the table out "
+            "and measure one with `labtm calibrate`.",
+        )
+    grey_title = table.titles[_columns(table)[0]] if len(table.titles) > 1 else ""
+    if re.search(r"volt|[(\[]m?v[)\]]|temp|time|wave_?length", grey_title, re.I) and title:
+        raise InputError(
+            f"{table.path} gives phase against {quote(grey_title)}, not against grey level.",
+            "Give a column of the panel's grey levels, and call it grey.",
+        )
+
+
+def _phase_from_lut(table: NumberTable, levels: int) -> _Column:
     """Row i of n holds the drive value that gives a phase of 2π i / n."""
     steps = levels if len(table.values) > 256 else 256
     step, drive = _grey_and_values(table, steps)
@@ -65,10 +123,9 @@ def _phase_from_lut(table: DelimitedTable, levels: int) -> _Column:
     return np.interp(np.arange(levels), grey, phase)
 
 
-def _grey_and_values(table: DelimitedTable, levels: int) -> tuple[_Column, _Column]:
+def _grey_and_values(table: NumberTable, levels: int) -> tuple[_Column, _Column]:
     """Rising grey levels that cover the panel's range, and the value at each."""
-    rows, columns = table.values.shape
-    if 1 in (rows, columns):
+    if 1 in table.values.shape:
         if table.values.size != levels:
             raise InputError(
                 f"{table.path} has {table.values.size} values for {levels} grey levels.",
@@ -94,16 +151,21 @@ def _grey_and_values(table: DelimitedTable, levels: int) -> tuple[_Column, _Colu
     return grey, table.values[order, value_column]
 
 
-def _columns(table: DelimitedTable) -> tuple[int, int]:
+def _columns(table: NumberTable) -> tuple[int, int]:
     grey, phase = table.column(_GREY), table.column(_PHASE)
     if grey is not None and phase is not None and grey != phase:
         return grey, phase
     if table.values.shape[1] == 2:
-        return 0, 1
+        return (1, 0) if grey == 1 and phase is None and _holds_whole(table, 1) else (0, 1)
     raise InputError(
         f"{table.path} has {table.values.shape[1]} columns.",
         "Keep two, grey and phase, or give those two names in a header.",
     )
+
+
+def _holds_whole(table: NumberTable, column: int) -> bool:
+    """Whether this column, unlike the other of the two, holds only whole numbers."""
+    return not (table.values[:, column] % 1).any() and bool((table.values[:, 1 - column] % 1).any())
 
 
 def _check_coverage(path: Path, grey: _Column, levels: int) -> None:
@@ -130,16 +192,17 @@ def _refuse_constant(path: Path, values: _Column) -> None:
         )
 
 
-def _evident_unit(path: Path, values: _Column, levels: int) -> str:
+def _evident_unit(table: NumberTable, values: _Column, levels: int) -> str:
     span = float(values.max()) - float(values.min())
     if 1.5 * np.pi <= span <= 8 * np.pi:
         return "radians"
     # Whole numbers in a panel's range, or ending at a power of two, may be drive values.
     could_be_grey = (values % 1 == 0).all() and (values.max() < levels or values.max() == 511)
-    if 270 <= span <= 900 and not could_be_grey:
+    could_be_nanometres = "retard" in _phase_title(table).lower()
+    if 270 <= span <= 900 and not could_be_grey and not could_be_nanometres:
         return "degrees"
     raise InputError(
-        f"{path} has values from {values.min():g} to {values.max():g}, which does not show "
+        f"{table.path} has values from {values.min():g} to {values.max():g}, which does not show "
         "their unit.",
         _NAME_THE_UNIT,
     )

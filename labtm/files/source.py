@@ -46,6 +46,18 @@ def first_bytes(path: Path, count: int) -> bytes:
         return file.read(count)
 
 
+def refuse_spreadsheet(path: Path) -> None:
+    """Say what an Excel or OpenDocument workbook is, which would otherwise pass for an archive."""
+    start = first_bytes(path, 4096)
+    marks = (b"[Content_Types].xml", b"xl/", b"docProps/", b"_rels/", b"opendocument")
+    zipped = start.startswith(b"PK") and any(mark in start[:100] for mark in marks)
+    if zipped or start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an Excel workbook or another office document, which labtm does not read.",
+            "Save the sheet as CSV, with enough digits shown.",
+        )
+
+
 @contextmanager
 def decoding(path: Path, kind: str) -> Iterator[None]:
     """Turn a library's failure to read `path` as `kind` ("an image") into an InputError."""

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from labtm.errors import InputError
-from labtm.files.source import MIB, check_input, decoding
+from labtm.files.source import MIB, check_input, decoding, refuse_spreadsheet
 
 MAX_TEXT_BYTES = 64 * MIB
 
@@ -25,6 +25,7 @@ _REMEDY = "Save it as plain text in UTF-8 (from a spreadsheet: as CSV)."
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with line feeds for line ends and without byte-order marks."""
     check_input(path, max_bytes)
+    refuse_spreadsheet(path)
     with decoding(path, "text"):
         data = path.read_bytes()
     try:

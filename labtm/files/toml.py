@@ -10,7 +10,7 @@ from labtm.files.source import MIB, quote, reason
 from labtm.files.text import read_text
 
 MAX_TOML_BYTES = MIB // 4
-MAX_LINE_LENGTH = 4096
+MAX_LINE_LENGTH = 65536
 
 # Whatever can hide a double quote, and the pasted blanks that TOML does not count as blanks.
 _TOKEN = re.compile(r"""#.*|'''(?s:.*?)(?:'{3,5}|\Z)|'[^'\n]*'|"|[\xa0\u2009\u202f\u200b]""")
@@ -52,11 +52,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {reason(error)}.", _GENERAL_HINT) from None
 
 
+def parse_toml_line(line: str) -> dict[str, Any] | None:
+    """What `key = value` would mean as a line of a file, or None if it would be refused there."""
+    try:
+        return None if _MIXED_LIST.match(line) else tomllib.loads(_mend(line))
+    except (ValueError, RecursionError):
+        return None
+
+
 def _check_lines(path: Path, text: str) -> None:
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(
-                f"{path}, line {number} is over the limit of {MAX_LINE_LENGTH} characters.",
+                f"{path}, line {number} is over the limit of {MAX_LINE_LENGTH:,} characters.",
                 "Check that it is the file you meant, or spread a long list over several lines.",
             )
         # Valid TOML, but [0,5, 1,5] would silently be four numbers.
@@ -122,6 +130,6 @@ def _explain(path: Path, text: str, message: str) -> InputError:
     if re.search(r"Cannot (?:overwrite|declare|redefine|mutate)|Duplicate", problem):
         hint = "It is given twice; keep one."
     else:
-        code = line.split("#")[0]
+        code = line[:1000].split("#")[0]
         hint = next((hint for slip, hint in _HINTS if re.search(slip, code)), _GENERAL_HINT)
     return InputError(f"{path}, line {number}: {quote(line)} is not valid TOML ({problem}).", hint)

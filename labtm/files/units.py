@@ -1,23 +1,34 @@
-"""The unit that a table's heading gives to a quantity."""
+"""The unit that a table gives to a quantity, in the column's title or in a comment."""
 
 import re
 from collections.abc import Mapping
 
+from labtm.files.columns import plain_text
 
-def stated_unit(heading: list[str], quantity: str, spellings: Mapping[str, str]) -> str | None:
-    """The key of `spellings` whose regular expression the heading gives as the unit, or None.
+
+def stated_unit(
+    title: str, notes: list[str], quantity: str, spellings: Mapping[str, str]
+) -> str | None:
+    """The key of `spellings` whose regular expression is given as the unit, or None.
 
     A unit counts in brackets, after "_", "/" or "in", after the quantity's name (a regular
-    expression) or alone in a cell, so the titles "1 km link" and "0 to 2pi" state none. Above the
-    last line of the heading, a cell must also name the quantity or say "unit".
+    expression) or by itself, so "1 km link" and "0 to 2pi" state none. The column's `title` comes
+    first. Of the `notes`, only a part that names the quantity or begins with "unit" counts.
     """
-    before = rf"(?:[(\[_/]|\bin |units?(?: of |[ :=]+)|(?:{quantity})\w{{0,12}} ) ?"
-    after = r" ?(?:$|[)\].]| (?![a-z]\b|[=\d]))"
-    for height, line in enumerate(reversed(heading[-50:])):
-        cells = [" ".join(cell.split()) for cell in re.split(r'[\t;,|"]', line)]
-        named = [cell for cell in cells if re.search(rf"{quantity}|unit", cell, re.I)]
-        for cell in named + cells if height == 0 else named:
-            for unit, spelling in spellings.items():
-                if re.search(rf"^(?:{spelling})$|{before}(?:{spelling}){after}", cell, re.I):
-                    return unit
+    before = rf"(?:[(\[_/:=]|\.\.|\bin |units?(?: of |[ :=]+)|(?:{quantity})(?:\w{{0,12}} )?) ?"
+    after = r" ?(?:$|[)\]._,]| (?![a-z]\b|[=\d]))"
+    cells = [cell for line in reversed(notes[-200:]) for cell in re.split(r'[\t;,|"]', line[:1000])]
+    named = [
+        cell for cell in cells if re.search(rf"{quantity}|^\W*units?\b|\bvalues\b", cell, re.I)
+    ]
+    # A row of metadata may be "unit,deg".
+    rows = [
+        re.sub(r"[\t;,|]", ":", line) for line in notes if re.match(r"\W*(?:\w+ )?unit", line, re.I)
+    ]
+    for text in (title, *named, *rows):
+        # A wavelength is no unit, and neither is the 2π in "2π at grey 217".
+        cell = re.sub(r"\d{3,4}[ _]?nm|[:=] ?2 ?(?:pi|π) (?:at|is|=)", "", plain_text(text))
+        for unit, spelling in spellings.items():
+            if re.search(rf"^(?:{spelling})$|{before}(?:{spelling}){after}", cell, re.I):
+                return unit
     return None

@@ -82,12 +82,16 @@ def test_a_mistake_gets_exit_code_2_and_leaves_no_file(tmp_path, arguments, word
 
 
 @pytest.mark.parametrize(
-    "arguments",
-    [["init"], ["hologram"], ["decode", CASE], ["run", "--steps", 1]],
-    ids=lambda a: a[0],
+    ("name", "arguments"),
+    [
+        ("kept.toml", ["init"]),
+        ("kept.png", ["hologram"]),
+        ("kept.npy", ["decode", CASE]),
+        ("kept.h5", ["run", "--steps", 1]),
+    ],
 )
-def test_an_existing_file_is_overwritten_only_with_force(tmp_path, arguments):
-    out = tmp_path / "kept.png"
+def test_an_existing_file_is_overwritten_only_with_force(tmp_path, name, arguments):
+    out = tmp_path / name
     out.write_text("a night's work")
     assert "--force" in labtm_json(*arguments, "--out", out, code=2)["error"]["remedy"]
     assert out.read_text() == "a night's work"

@@ -98,10 +98,55 @@ def test_every_default_that_the_template_shows_is_the_default(tmp_path):
         ("camera.serial=0123", "0123"),
         ("slm2.beam_centre_px=[1,2]", [1, 2]),
         ("estimator.modes=none", None),
+        ("calibration=none", None),
+        ("slm1.phase_table=", None),
+        ("run.note=[1]", "[1]"),
+        ('run.note=it\'s "done"', 'it\'s "done"'),
+        ("slm2.beam_centre_px=1,2", [1, 2]),
+        ("slm2.beam_centre_px=(1, 2)", [1, 2]),
+        ("camera.producers=C:\\a.cti", ["C:\\a.cti"]),
+        ("camera.producers=[a.cti, b.cti]", ["a.cti", "b.cti"]),
+        ("turbulence.rytov=.5", 0.5),
     ],
 )
 def test_a_setting_on_the_command_line_needs_no_quotes(assignment, value):
     assert parse_setting(assignment)[1] == value
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run.note = 'single quotes'",
+        "run.note = '''three'''",
+        'run.note = "tab\\t and \\u00b5" # why',
+        "estimator.kind = 'predictive'",
+        "preset = 'link'",
+        'slm1.phase_table = "C:\\new\\table.lut"',
+        "slm1.phase_table = 'tables\\a.lut'",
+        'calibration = "~/c.h5"',
+        "camera.producers = [\"C:\\bin\\a.cti\", 'b.cti',]",
+        "camera.serial = '0123'",
+        "run.steps = 1e3",
+        "run.steps = 1_000 # many",
+        "seed = 0x1F",
+        'slm1."phase_sign" = -1',
+        "slm1 . options . wav_um = 0.633",
+        'slm1.options = { path = "C:\\new\\a.dll", on = true }',
+        "turbulence = { rytov = 2, wind_mean_m_s = 1 }",
+    ],
+)
+def test_a_line_of_the_file_means_the_same_on_the_command_line(tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    from_file = load_config(written(tmp_path, line))
+    assert load_config(settings=dict([parse_setting(line)])) == from_file != Config()
+
+
+def test_a_long_note_is_told_its_limit_and_the_longest_is_saved(tmp_path):
+    with pytest.raises(InputError, match="10,001 characters, over the limit of 10,000"):
+        load_config(settings={"run.note": "x" * 10_001})
+    config = load_config(settings={"run.note": "x" * 10_000})
+    save_config(config, tmp_path / "bench.toml", force=False)
+    assert load_config(tmp_path / "bench.toml") == config
 
 
 def test_one_option_of_a_driver_can_be_set_beside_the_files(tmp_path):

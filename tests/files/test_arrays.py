@@ -5,14 +5,19 @@ import struct
 import tracemalloc
 import zipfile
 import zlib
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from scipy.io import savemat
+import scipy.io
+from scipy.io import loadmat, savemat
+from scipy.sparse import csc_array, issparse
 
+from labtm.files.arrays import open_arrays
 from labtm.files.images import read_field
 from labtm.files.pairs import read_pairs
+from tests.support.requirements import not_available
 
 RNG = np.random.default_rng(0)
 INPUTS = RNG.normal(size=(7, 3)) + 1j * RNG.normal(size=(7, 3))
@@ -35,7 +40,8 @@ def save_mat_v73(path, **arrays):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, values in arrays.items():
             values = np.atleast_2d(values).T
-            file[name] = np.rec.fromarrays([values.real, values.imag], names="real,imag")
+            parts = np.rec.fromarrays([values.real, values.imag], names="real,imag")
+            file[name] = parts if np.iscomplexobj(values) else values
     with path.open("rb+") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
@@ -61,23 +67,22 @@ def store(request, tmp_path):
 @pytest.mark.parametrize("outputs", [OUTPUTS, FLAT], ids=["images", "vectors"])
 def test_every_format_gives_the_same_pairs(store, outputs):
     pairs = read_pairs(store(inputs=INPUTS, outputs=outputs, wavelength=633e-9))
-    for found, expected in zip(pairs, (INPUTS, FLAT), strict=True):
+    assert not pairs.warnings
+    for found, expected in zip(pairs[:2], (INPUTS, FLAT), strict=True):
         np.testing.assert_array_equal(found, expected, strict=True)
         assert found.flags.c_contiguous
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4", "c8"])
 def test_narrow_types_become_complex128(store, dtype):
-    inputs, _ = read_pairs(store(Inputs=np.eye(2, dtype=dtype), Outputs=FLAT[:2]))
+    inputs, *_ = read_pairs(store(Inputs=np.eye(2, dtype=dtype), Outputs=FLAT[:2]))
     np.testing.assert_array_equal(inputs, np.eye(2, dtype=complex), strict=True)
 
 
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"inputs": INPUTS.T, "outputs": FLAT.T}, "both look transposed"),
-        ({"inputs": INPUTS.T, "outputs": FLAT}, "the inputs look transposed"),
-        ({"inputs": INPUTS, "outputs": OUTPUTS.T}, "the outputs look transposed"),
+        ({"inputs": INPUTS, "outputs": FLAT[:6, :3]}, "7 inputs do not match 6 outputs"),
         ({"inputs": INPUTS, "outputs": FLAT[:6]}, "7 inputs do not match 6 outputs"),
         ({"inputs": INPUTS, "y": FLAT}, "y (7×1024)"),
         ({"inputs": np.where(INPUTS[4, 1] == INPUTS, np.nan, 1), "outputs": FLAT}, "index [4, 1]"),
@@ -86,6 +91,100 @@ def test_narrow_types_become_complex128(store, dtype):
 )
 def test_wrong_pairs_are_explained(store, refusal, arrays, cause):
     assert cause in refusal(read_pairs, store(**arrays))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "outputs"),
+    [
+        (INPUTS.T, FLAT.T),
+        (INPUTS.T, FLAT),
+        (INPUTS, FLAT.T),
+        (INPUTS.T, np.moveaxis(OUTPUTS, 0, 2)),
+        (INPUTS, np.moveaxis(OUTPUTS, 0, 2)),
+    ],
+)
+def test_pairs_as_columns_are_read_and_said_to_be(store, inputs, outputs):
+    pairs = read_pairs(store(inputs=inputs, outputs=outputs))
+    np.testing.assert_array_equal(pairs.inputs, INPUTS)
+    np.testing.assert_array_equal(pairs.outputs, FLAT)
+    assert "7 pairs of 3 modes" in pairs.warnings[0]
+
+
+def test_matlab_pairs_that_fit_either_way_say_which_was_taken(tmp_path):
+    savemat(tmp_path / "p.mat", {"inputs": INPUTS.T, "outputs": FLAT[:, :3].T})
+    np.testing.assert_array_equal(read_pairs(tmp_path / "p.mat").outputs, FLAT[:, :3])
+    savemat(tmp_path / "p.mat", {"inputs": INPUTS[:3], "outputs": FLAT[:3, :3]})
+    assert "first axis" in read_pairs(tmp_path / "p.mat").warnings[0]
+
+
+def cells(arrays):
+    result = np.empty((1, len(arrays)), object)
+    for index, array in enumerate(arrays):
+        result[0, index] = array
+    return result
+
+
+def struct_array():
+    result = np.empty((1, 7), [("input", object), ("output", object)])
+    result["input"], result["output"] = cells(INPUTS[..., None]), cells(OUTPUTS)
+    return result
+
+
+@pytest.mark.parametrize(
+    ("variables", "options"),
+    [
+        ({"inputs": INPUTS, "outputs": FLAT, "note": "text"}, {"format": "4"}),
+        ({"data": {"run": {"inputs": INPUTS, "outputs": FLAT}, "by": "me"}}, {}),
+        ({"data": {"outputs": OUTPUTS, "inputs": INPUTS}}, {"do_compression": True}),
+        ({"inputs": cells(INPUTS[..., None]), "outputs": cells(OUTPUTS)}, {"do_compression": True}),
+        ({"pairs": struct_array()}, {"do_compression": True}),
+        ({"inputs": csc_array(INPUTS), "outputs": FLAT}, {}),
+    ],
+    ids=["v4", "struct", "packed struct", "cells", "struct array", "sparse"],
+)
+def test_matlabs_containers_give_the_same_pairs(tmp_path, variables, options):
+    savemat(tmp_path / "p.mat", variables, **options)
+    pairs = read_pairs(tmp_path / "p.mat")
+    np.testing.assert_array_equal(pairs.inputs, INPUTS)
+    np.testing.assert_array_equal(pairs.outputs, FLAT)
+
+
+def test_cells_and_sparse_matrices_of_version_73_are_read(tmp_path):
+    path, sparse = tmp_path / "p.mat", csc_array(np.eye(7, 3))
+    save_mat_v73(path, **{f"#refs#/{t}": image for t, image in enumerate(OUTPUTS)})
+    with h5py.File(path, "r+") as file:
+        references = [[file[f"#refs#/{t}"].ref] for t in range(7)]
+        file["s/outputs"] = np.array(references, h5py.ref_dtype)
+        group = file.create_group("s/inputs")
+        group.update(data=sparse.data, ir=sparse.indices, jc=sparse.indptr)
+        group.attrs["MATLAB_sparse"] = 7
+    pairs = read_pairs(path)
+    np.testing.assert_array_equal(pairs.inputs, np.eye(7, 3))
+    np.testing.assert_array_equal(pairs.outputs, FLAT)
+
+
+def test_files_that_matlab_itself_saved_are_read_as_scipy_reads_them():
+    paths = sorted((Path(scipy.io.__file__).parent / "matlab/tests/data").glob("test*_[4-7].*.mat"))
+    if not paths:
+        not_available("SciPy's own test files")
+    compared = 0
+    for path in paths:
+        with open_arrays(path) as arrays:
+            for array in (a for a in arrays if a.numeric and "hdf5" not in path.name):
+                top, *fields = array.name.split("/")
+                expected = loadmat(path)[top]
+                for field in fields:
+                    expected = expected[field].ravel()[0] if expected.size == 1 else expected[field]
+                if expected.dtype == object:
+                    expected = np.stack(expected.ravel()).reshape(array.shape)
+                expected = expected.toarray() if issparse(expected) else expected
+                np.testing.assert_array_equal(array.read(), expected)
+                compared += 1
+    assert compared > 40
+
+
+def test_an_intensity_is_not_taken_for_a_field(store, refusal):
+    assert "not a complex field" in refusal(read_field, store(intensity=np.ones((4, 4))))
 
 
 def test_a_file_cut_short_is_refused(store, refusal):

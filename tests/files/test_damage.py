@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from labtm.errors import InputError
 from labtm.files.images import read_correction, read_field, read_frame
@@ -49,13 +50,13 @@ def image(suffix, pixels):
     return cv2.imencode(suffix, pixels)[1].tobytes()
 
 
-def mat(compress):
+def mat(compress, variables=PAIRS):
     # The first bytes hold the time of writing.
-    return b"MATLAB".ljust(116) + written(savemat, PAIRS, do_compression=compress)[116:]
+    return b"MATLAB".ljust(116) + written(savemat, variables, do_compression=compress)[116:]
 
 
 def sound_frame(path):
-    frame = read_frame(path)
+    frame = read_frame(path).counts
     assert frame.max() <= 4095
     return frame
 
@@ -89,6 +90,10 @@ SAMPLES = {
     "pairs.npz": (read_pairs, written(np.savez_compressed, **PAIRS)),
     "v6.mat": (read_pairs, mat(compress=False)),
     "v7.mat": (read_pairs, mat(compress=True)),
+    "v4.mat": (read_pairs, written(savemat, PAIRS, format="4")),
+    "struct.mat": (read_pairs, mat(False, {"s": {**PAIRS, "inputs": csc_array(np.eye(3, 2))}})),
+    "pandas.csv": (sound_phase, b"# 633 nm\n,grey,phase\n,,rad\n0,0,0.0\n1,128,3.1\n2,255,6.5\n"),
+    "float.npy": (sound_frame, written(np.save, COUNTS / 999 - 0.1)),
     "pairs.h5": (read_pairs, written(save_hdf5)),
 }
 
@@ -112,7 +117,7 @@ def check(reader, path):
         assert str(path) in error.cause
         assert error.remedy
     else:
-        arrays = result if isinstance(result, tuple) else [result]
+        arrays = result[:2] if isinstance(result, tuple) else [result]
         assert all(np.isfinite(array).all() for array in arrays)
 
 

@@ -4,7 +4,8 @@ import zlib
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, PngImagePlugin
+from scipy.io import savemat
 
 from labtm.files.images import read_frame
 
@@ -21,6 +22,10 @@ def store(path, pixels):
     return path
 
 
+def counts_in(path, bits=None):
+    return read_frame(path, bits).counts
+
+
 def as_channels(pixels, channels):
     alpha = np.full_like(pixels, np.iinfo(pixels.dtype).max)
     return pixels if channels == 1 else np.dstack([pixels, pixels, pixels, alpha][:channels])
@@ -32,7 +37,7 @@ def as_channels(pixels, channels):
     "words", [COUNTS, COUNTS << 4, COUNTS << 4 | 9], ids=["right", "left", "16 bit"]
 )
 def test_deep_frames_give_twelve_bit_counts(tmp_path, words, suffix, channels):
-    frame = read_frame(store(tmp_path / f"f{suffix}", as_channels(words, channels)))
+    frame = counts_in(store(tmp_path / f"f{suffix}", as_channels(words, channels)))
     assert frame.dtype == np.uint16
     assert frame.flags.c_contiguous
     np.testing.assert_array_equal(frame, COUNTS)
@@ -41,7 +46,7 @@ def test_deep_frames_give_twelve_bit_counts(tmp_path, words, suffix, channels):
 @pytest.mark.parametrize("channels", [1, 3, 4])
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp", ".npy"])
 def test_eight_bit_frames_saturate_at_4080(tmp_path, suffix, channels):
-    frame = read_frame(store(tmp_path / f"f{suffix}", as_channels(BYTES, channels)))
+    frame = counts_in(store(tmp_path / f"f{suffix}", as_channels(BYTES, channels)))
     np.testing.assert_array_equal(frame, COUNTS & 0xFF0)
 
 
@@ -50,17 +55,17 @@ def test_a_grey_palette_is_applied(tmp_path, suffix):
     image = Image.fromarray(255 - BYTES)
     image.putpalette(np.repeat(np.arange(255, -1, -1), 3).tolist())
     image.save(tmp_path / f"f{suffix}")
-    np.testing.assert_array_equal(read_frame(tmp_path / f"f{suffix}"), COUNTS & 0xFF0)
+    np.testing.assert_array_equal(counts_in(tmp_path / f"f{suffix}"), COUNTS & 0xFF0)
 
 
 def test_big_endian_tiff_is_read(tmp_path):
     Image.fromarray(COUNTS.astype(">u2")).save(tmp_path / "f.tif")
-    np.testing.assert_array_equal(read_frame(tmp_path / "f.tif"), COUNTS)
+    np.testing.assert_array_equal(counts_in(tmp_path / "f.tif"), COUNTS)
 
 
 @pytest.mark.parametrize("dtype", [">u2", "i2", "i8", "f4"])
 def test_arrays_of_any_type_and_order_are_read(tmp_path, dtype):
-    frame = read_frame(store(tmp_path / "f.npy", np.asfortranarray(COUNTS.astype(dtype))))
+    frame = counts_in(store(tmp_path / "f.npy", np.asfortranarray(COUNTS.astype(dtype))))
     assert frame.flags.c_contiguous
     np.testing.assert_array_equal(frame, COUNTS)
 
@@ -68,12 +73,12 @@ def test_arrays_of_any_type_and_order_are_read(tmp_path, dtype):
 @pytest.mark.parametrize("shift", [0, 4])
 def test_a_dark_frame_stays_dark_in_either_alignment(tmp_path, shift):
     dark = COUNTS % 50
-    np.testing.assert_array_equal(read_frame(store(tmp_path / "f.png", dark << shift)), dark)
+    np.testing.assert_array_equal(counts_in(store(tmp_path / "f.png", dark << shift)), dark)
 
 
 @pytest.mark.parametrize("full_scale", [255, 1023])
 def test_saturation_of_a_shallow_camera_shows_in_a_16_bit_file(tmp_path, full_scale):
-    frame = read_frame(store(tmp_path / "f.png", np.minimum(COUNTS, full_scale)))
+    frame = counts_in(store(tmp_path / "f.png", np.minimum(COUNTS, full_scale)))
     np.testing.assert_array_equal(frame >= 4080, full_scale <= COUNTS)
 
 
@@ -89,7 +94,7 @@ def test_saturation_of_a_shallow_camera_shows_in_a_16_bit_file(tmp_path, full_sc
     ],
 )
 def test_a_stated_depth_overrides_detection(tmp_path, words, bits, expected):
-    np.testing.assert_array_equal(read_frame(store(tmp_path / "f.png", words), bits), expected)
+    np.testing.assert_array_equal(counts_in(store(tmp_path / "f.png", words), bits), expected)
 
 
 @pytest.mark.parametrize(
@@ -102,8 +107,7 @@ def test_a_stated_depth_overrides_detection(tmp_path, words, bits, expected):
         ("f.pgm", BYTES, None, "not a PNG"),
         ("f.npy", np.where(COUNTS > 9, np.nan, 1), None, "NaN"),
         ("f.tif", np.where(COUNTS > 9, np.nan, 1).astype("f4"), None, "NaN"),
-        ("f.npy", COUNTS / 4095, None, "not camera counts"),
-        ("f.npy", COUNTS - 2000.0, None, "not camera counts"),
+        ("f.npy", COUNTS - 2000.0, None, "further below zero than noise"),
         ("f.npy", COUNTS * 1j, None, "complex128"),
         ("f.npy", np.stack([COUNTS] * 3), None, "3×6×8, not one image"),
         ("f.png", COUNTS, 10, "too large for 10 bits"),
@@ -144,6 +148,48 @@ def test_a_full_frame_of_a_real_sensor_keeps_its_saturation(request):
     path = request.config.rootpath.parent / "shared/data/mosaics/polarizer_IMX250MZR.png"
     if not path.exists():
         pytest.skip("the measured mosaic is not beside the repository")
-    frame = read_frame(path)
+    frame = counts_in(path)
     assert frame.shape == (2048, 2448)
     assert np.mean(frame >= 4080) == pytest.approx(0.13, abs=0.01)
+
+
+def test_a_frame_is_found_among_other_arrays(tmp_path):
+    savemat(tmp_path / "f.mat", {"shot": {"img": COUNTS * 1.0, "exposure": 0.01}})
+    np.savez(tmp_path / "f.npz", frame=COUNTS, dark=COUNTS * 0)
+    for name in ("f.mat", "f.npz"):
+        np.testing.assert_array_equal(counts_in(tmp_path / name), COUNTS)
+
+
+@pytest.mark.parametrize("peak", [1e-9, 1, 2.5, 90.5, 1e7])
+@pytest.mark.parametrize("name", ["f.npy", "f.tif"])
+def test_fractions_keep_twelve_bits_at_any_scale(tmp_path, name, peak):
+    frame = read_frame(store(tmp_path / name, COUNTS * (peak / 4095)))
+    np.testing.assert_allclose(frame.counts, COUNTS * (4000 / 4095), atol=0.51)
+    assert not frame.clipped
+
+
+@pytest.mark.parametrize("dtype", ["f4", "i2", "i4", "u2"])
+def test_a_dark_subtracted_frame_keeps_its_differences(tmp_path, dtype):
+    signed = (COUNTS // 4).astype(int) - 40
+    frame = read_frame(store(tmp_path / "f.npy", signed.astype(dtype)))
+    assert signed.min() < 0
+    np.testing.assert_array_equal(frame.counts, signed - signed.min())
+    assert frame.gain == 1
+
+
+def test_saturation_still_shows_in_a_scaled_frame(tmp_path):
+    fringes = np.sin(np.arange(10_000) / 7).reshape(100, 100) ** 2 * np.linspace(0, 1, 100)
+    assert not read_frame(store(tmp_path / "f.npy", fringes)).clipped
+    assert read_frame(store(tmp_path / "f.npy", np.minimum(fringes, 0.7))).clipped
+
+
+def test_the_depth_that_a_file_states_is_used(tmp_path):
+    ten_bits, image = COUNTS >> 3, Image.fromarray(COUNTS >> 3)
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add(b"sBIT", b"\x0a")
+    image.save(tmp_path / "a.png", pnginfo=chunks)
+    image.save(tmp_path / "b.tif", tiffinfo={281: 1023})
+    image.save(tmp_path / "c.tif", description="Camera 1\nBitDepth=10")
+    np.savez(tmp_path / "d.npz", frame=ten_bits, bit_depth=10)
+    for path in tmp_path.iterdir():
+        np.testing.assert_array_equal(counts_in(path), ten_bits << 2)

@@ -1,5 +1,9 @@
+import zipfile
+
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.io import savemat
 
 from labtm.files.tables import read_phase_table
 
@@ -31,6 +35,16 @@ FORMS = {
     "pi radians": rows(GREY, PHASE / np.pi, header="grey\tphase (π rad)"),
     "title that states no unit": rows(GREY, PHASE, header="Phase 0 to 2pi at 25 deg, lambda = 633"),
     "title with a range": rows(GREY, PHASE, header="Phase table, 2pi at grey 217"),
+    "milliradians": rows(GREY, PHASE * 1e3, header="grey\tphase (mrad)"),
+    "two rows": rows(*np.c_[GREY, PHASE]),
+    "unit of another column": rows(GREY, PHASE, GREY, header="grey\tphase\tangle (deg)"),
+    "unit in a comment": rows(GREY, PHASE / np.pi, header="# unit: pi\n# by me\ngrey\tphase"),
+    "unit in a row": rows(GREY, PHASE / np.pi, header="grey,phase\n,pi", separator=","),
+    "MATLAB's writetable": rows(GREY, PHASE / np.pi, header="Grey\tPhase_pi_"),
+    "LaTeX": rows(GREY, PHASE / np.pi, header="grey\t$\\phi/\\pi$"),
+    "row of metadata": rows(GREY, PHASE, header="wavelength,633", separator=","),
+    "wavelength in the title": rows(GREY, PHASE, header="grey\tphase_633_nm"),
+    "with intensity": rows(GREY, PHASE, PHASE, PHASE, header="grey\tpower\tphase\tphase error"),
 }
 
 
@@ -95,8 +109,52 @@ def test_a_lut_of_controller_values_makes_grey_linear(save):
         (rows(GREY, PHASE, header="grey phase (deg)"), "a.txt", "read as degrees"),
         (rows(GREY, 7 * np.sin(GREY / 100)), "a.txt", "turns back"),
         (rows(GREY, PHASE, PHASE), "a.txt", "3 columns"),
+        (rows(GREY, PHASE, header="grey\tintensity"), "a.txt", "does not give phase"),
+        (rows(GREY, PHASE, header="grey\tU (V)"), "a.txt", "does not give phase"),
+        (rows(GREY, PHASE, header="# laser power against grey level"), "a.txt", "not give phase"),
+        (rows(GREY, PHASE * 99, header="grey\tretardance (nm)"), "a.txt", "does not give phase"),
+        (rows(GREY, PHASE * 99, header="grey\tretardance"), "a.txt", "does not show their unit"),
+        (rows(GREY, PHASE, header="voltage (mV)\tphase"), "a.txt", "not against grey level"),
     ],
     ids=lambda value: value[:24],
 )
 def test_an_unusable_table_is_refused(save, refusal, text, name, cause):
     assert cause in refusal(read_phase_table, save(text, name), 256)
+
+
+SPARSE = np.linspace(0, 255, 6).astype(int)
+LINEAR = np.arange(256) * 0.026
+FRAME = pd.DataFrame({"grey": SPARSE, "phase (rad)": LINEAR[SPARSE]})
+WRITERS = {
+    "to_csv": FRAME.to_csv,
+    "tabs": lambda path: FRAME.to_csv(path, sep="\t"),
+    "spaces": lambda path: FRAME.to_csv(path, sep=" "),
+    "German": lambda path: FRAME.to_csv(path, sep=";", decimal=","),
+    "quoted": lambda path: FRAME.to_csv(path, quoting=1),
+    "saved twice": lambda path: (FRAME.to_csv(path), pd.read_csv(path).to_csv(path)),
+    "sorted": lambda path: FRAME[::-1].to_csv(path),
+    "no header": lambda path: FRAME.to_csv(path, header=False),
+    "no names": lambda path: pd.DataFrame(FRAME.values).to_csv(path),
+    "no names or index": lambda path: pd.DataFrame(FRAME.values).to_csv(path, index=False),
+    "other names": lambda path: FRAME.set_axis(["x", "y"], axis=1).to_csv(path),
+    "series": lambda path: pd.Series(LINEAR, name="phase").to_csv(path),
+    "series without a name": lambda path: pd.Series(LINEAR).to_csv(path),
+    "to_string": FRAME.to_string,
+    "npy": lambda path: np.save(path.with_suffix(".npy"), FRAME.values),
+    "npz": lambda path: np.savez(path.with_suffix(".npz"), phase=LINEAR / np.pi, unit="pi"),
+    "MATLAB vectors": lambda path: savemat(path, {"phase": LINEAR, "gray": GREY, "n": 1}),
+    "MATLAB struct": lambda path: savemat(path, {"s": {"table": FRAME.values.T}}),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_pandas_numpy_and_matlab_give_the_same_table(tmp_path, writer):
+    WRITERS[writer](tmp_path / "table")
+    (path,) = tmp_path.iterdir()
+    np.testing.assert_allclose(read_phase_table(path, 256), LINEAR, atol=1e-6)
+
+
+def test_a_workbook_is_called_a_workbook(tmp_path, refusal):
+    with zipfile.ZipFile(tmp_path / "table.xlsx", "w") as archive:
+        archive.writestr("[Content_Types].xml", "<Types/>")
+    assert "Save the sheet as CSV" in refusal(read_phase_table, tmp_path / "table.xlsx", 256)

@@ -7,13 +7,18 @@ from typer import Argument, Option
 
 from labtm.cli import options as o
 from labtm.cli.console import emit
+from labtm.files.names import ARRAY_FILE, output_path
+
+_OUT_HELP = "Where to write the complex field: a .npy, .npz, .mat or .h5 file, or a folder."
 
 
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    frame: Annotated[Path, Argument(help="A raw mosaic: PNG, TIFF, BMP or NPY.")],
-    out: Annotated[Path, Option("--out", metavar="FILE", help="The complex field, as .npy.")],
+    frame: Annotated[
+        Path, Argument(help="The camera's mosaic: PNG, TIFF, BMP, .npy, .npz, .mat or HDF5.")
+    ],
+    out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
     bits: Annotated[
         int | None, Option("--bits", help="The camera's bit depth, if it is not found by itself.")
     ] = None,
@@ -22,12 +27,24 @@ def command(
 ) -> None:
     """Decode one camera frame to its complex field."""
     from labtm.bench.offline import decode_frame
-    from labtm.cli.arrays import save_array
+    from labtm.cli.arrays import check_new_output, save_array
     from labtm.files.images import read_frame
 
     settings = given.config()
-    field, warnings = decode_frame(settings, read_frame(frame, bits), str(frame))
-    save_array(field, out, force)
-    words = [f"Wrote the {len(field)}x{len(field)} field to {out}."]
+    path = output_path(out, ARRAY_FILE, f"{frame.stem}-field", dated=False)
+    saved = read_frame(frame, bits)
+    field, warnings = decode_frame(settings, saved.counts, str(frame))
+    if settings.calibration is None or abs(saved.gain - 1) < 0.25:
+        field = field / saved.gain
+    else:
+        warnings.append(
+            f"{frame} does not hold camera counts, so the field's scale is arbitrary and the "
+            "calibration's background is not subtracted exactly. Decode the raw frame if you can."
+        )
+    if saved.clipped and not any("saturated" in warning for warning in warnings):
+        warnings.append(f"{frame} looks saturated: many of its pixels have the highest value.")
+    check_new_output(path, frame, force)
+    save_array(field, path, force, "field")
+    words = [f"Wrote the {len(field)}x{len(field)} field to {path}."]
     words += [f"Warning: {warning}" for warning in warnings]
-    emit({"file": out, "shape": field.shape, "warnings": warnings}, as_json, "\n".join(words))
+    emit({"file": path, "shape": field.shape, "warnings": warnings}, as_json, "\n".join(words))

@@ -8,6 +8,9 @@ from typer import Argument, Option
 from labtm.cli import options as o
 from labtm.cli.console import emit, say
 from labtm.errors import InputError
+from labtm.files.names import ARRAY_FILE, output_path
+
+_OUT_HELP = "Where to write the MxN estimate: a .npy, .npz, .mat or .h5 file, or a folder."
 
 
 @o.shared_options(*o.SETTINGS, "estimator", "forgetting", "regularization")
@@ -16,14 +19,14 @@ def command(
     pairs: Annotated[
         Path, Argument(help="Arrays inputs (TxN) and outputs (TxM) in .npz, .mat or HDF5.")
     ],
-    out: Annotated[Path, Option("--out", metavar="FILE", help="The MxN estimate, as .npy.")],
+    out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
     """Run recursive least squares over pairs of inputs and outputs."""
-    from labtm.cli.arrays import save_array
+    from labtm.cli.arrays import check_new_output, save_array
+    from labtm.config.loading import stated_keys
     from labtm.estimation.pairs import estimate_from_pairs
-    from labtm.files.output import check_output
     from labtm.files.pairs import read_pairs
 
     settings = given.config().estimator
@@ -32,24 +35,29 @@ def command(
             f"The {settings.kind} estimator needs the channel's optics, which pairs do not give.",
             "Use --estimator rls here, or `labtm replay` on a recording.",
         )
-    check_output(out, force)
-    inputs, outputs = read_pairs(pairs)
-    result = estimate_from_pairs(inputs, outputs, settings.forgetting, settings.regularization)
-    for warning in result.warnings:
+    path = output_path(out, ARRAY_FILE, f"{pairs.stem}-matrix", dated=False)
+    check_new_output(path, pairs, force)
+    inputs, outputs, warnings = read_pairs(pairs)
+    stated = "estimator.regularization" in stated_keys(given.file, given.values)
+    regularization = settings.regularization if stated else None
+    result = estimate_from_pairs(inputs, outputs, settings.forgetting, regularization)
+    warnings += result.warnings
+    for warning in warnings:
         say(f"Warning: {warning}")
-    save_array(result.matrix, out, force)
+    save_array(result.matrix, path, force)
     rows, columns = result.matrix.shape
     emit(
         {
-            "file": out,
+            "file": path,
             "shape": result.matrix.shape,
             "pairs": len(inputs),
             "forgetting": result.forgetting,
+            "regularization": result.regularization,
             "prediction_error": result.prediction_error,
-            "warnings": result.warnings,
+            "warnings": warnings,
         },
         as_json,
-        f"Wrote the {rows}x{columns} estimate from {len(inputs)} pairs to {out} (forgetting factor "
-        f"{result.forgetting:g}). The last pairs were predicted with a relative squared error of "
-        f"{result.prediction_error:.2g}.",
+        f"Wrote the {rows}x{columns} estimate from {len(inputs)} pairs to {path} (forgetting "
+        f"factor {result.forgetting:g}, regularization {result.regularization:.3g}). The last "
+        f"pairs were predicted with a relative squared error of {result.prediction_error:.2g}.",
     )

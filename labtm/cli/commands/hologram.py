@@ -1,7 +1,6 @@
 """`labtm hologram`."""
 
 import re
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -9,14 +8,17 @@ from typer import Option
 from labtm.cli import options as o
 from labtm.cli.console import emit
 from labtm.errors import InputError
+from labtm.files.names import ARRAY_FILE, OutputKind, output_path
 
-_LOSSLESS = (".png", ".tif", ".tiff", ".bmp")
+_PICTURES = (".png", ".tif", ".tiff", ".bmp")
+_MODE = re.compile(r"(?:HG ?)?[(\[]?\s*([0-9]{1,6})\s*,\s*([0-9]{1,6})\s*[)\]]?", re.I)
+_OUT_HELP = "A PNG, TIFF or BMP image, a .npy, .npz, .mat or .h5 file, or a folder."
 
 
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    out: Annotated[Path, Option("--out", metavar="FILE", help="A PNG, TIFF or BMP image.")],
+    out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
     mode: Annotated[str, Option("--mode", metavar="M,N", help="Orders along x and y.")] = "0,0",
     force: o.Force = False,
     as_json: o.Json = False,
@@ -25,21 +27,25 @@ def command(
     from PIL import Image
 
     from labtm.bench.offline import mode_hologram
+    from labtm.cli.arrays import save_array
     from labtm.files.output import atomic_write
 
-    orders = re.fullmatch(r"\s*([0-9]{1,6})\s*,\s*([0-9]{1,6})\s*", mode)
+    orders = _MODE.fullmatch(mode.strip())
     if orders is None:
         raise InputError(f"--mode {mode} names no mode.", "Give two orders from 0 up, as in 2,1.")
-    settings = given.config()
-    formats = _LOSSLESS if settings.slm1.bit_depth <= 8 else _LOSSLESS[:-1]
-    if out.suffix.lower() not in formats:
-        raise InputError(
-            f"{out} would not keep the grey levels exactly.", f"End it in {' or '.join(formats)}."
-        )
     m, n = map(int, orders.groups())
+    settings = given.config()
+    pictures = _PICTURES if settings.slm1.bit_depth <= 8 else _PICTURES[:-1]
+    kind = OutputKind("the exact grey levels", pictures + ARRAY_FILE.suffixes)
+    path = output_path(out, kind, f"hologram-{m}-{n}", dated=False)
+    if path.suffix.lower() not in kind.suffixes:
+        raise InputError(f"{path} names no format.", f"End it in {', '.join(kind.suffixes)}.")
     frame = mode_hologram(settings, m, n)
-    with atomic_write(out, force) as temporary:
-        Image.fromarray(frame).save(temporary)
+    if path.suffix.lower() in pictures:
+        with atomic_write(path, force) as temporary:
+            Image.fromarray(frame).save(temporary)
+    else:
+        save_array(frame, path, force, "frame")
     height, width = frame.shape
-    result = {"file": out, "mode": [m, n], "width_px": width, "height_px": height}
-    emit(result, as_json, f"Wrote the {width}x{height} frame of mode {m},{n} to {out}.")
+    result = {"file": path, "mode": [m, n], "width_px": width, "height_px": height}
+    emit(result, as_json, f"Wrote the {width}x{height} frame of mode {m},{n} to {path}.")

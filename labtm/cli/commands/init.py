@@ -1,20 +1,20 @@
 """`labtm init`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from labtm.cli import options as o
 from labtm.cli.console import emit
+from labtm.files.names import SETTINGS_FILE, output_path
 
 
 @o.shared_options(*o.BENCH, *o.EXPERIMENT)
 def command(
     given: o.GivenSettings,
-    out: Annotated[Path, Option("--out", metavar="FILE", help="Where to write.")] = Path(
-        "bench.toml"
-    ),
+    out: Annotated[
+        str, Option("--out", metavar="FILE", help="A .toml file, or a folder for it.")
+    ] = "bench.toml",
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -22,5 +22,6 @@ def command(
     from labtm.config.template import save_config
 
     settings = given.config()
-    save_config(settings, out, force)
-    emit({"file": out}, as_json, f'Wrote {out}. Edit it, then: labtm doctor --config "{out}"')
+    path = output_path(out, SETTINGS_FILE, "bench", dated=False)
+    save_config(settings, path, force)
+    emit({"file": path}, as_json, f'Wrote {path}. Edit it, then: labtm doctor --config "{path}"')
