@@ -31,7 +31,7 @@ def read_correction(path: Path, shape: tuple[int, int]) -> NDArray[np.float32]:
             if transposed
             else "It may be cut short or for another panel; use the file made for this one.",
         )
-    return np.multiply(values, 2 * np.pi / levels, dtype=np.float32, order="C")
+    return np.asarray(np.multiply(values, 2 * np.pi / levels, dtype=np.float32, order="C"))
 
 
 def correction_notes(path: Path) -> list[str]:

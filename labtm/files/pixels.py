@@ -83,9 +83,9 @@ def _is_picture(path: Path) -> bool:
 
 
 def _picture_notes(path: Path) -> tuple[list[str], int | None]:
-    from PIL import Image
+    from PIL import UnidentifiedImageError
 
-    with suppress(Image.UnidentifiedImageError), _open_picture(path) as image:
+    with suppress(UnidentifiedImageError), _open_picture(path) as image:
         tags = getattr(image, "tag_v2", {})
         texts = {key: value for key, value in image.info.items() if isinstance(value, str)}
         notes = [f"{key}: {text}" for key, text in texts.items()]

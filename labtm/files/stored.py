@@ -73,7 +73,7 @@ def from_sparse(
     shape: tuple[int, ...], rows: NDArray[Any], starts: NDArray[Any], values: NDArray[Any]
 ) -> NDArray[Any]:
     """MATLAB's sparse matrix in full. `starts` says where each column begins in the other two."""
-    counts = np.diff(starts.astype(np.int64))
+    counts: NDArray[Any] = np.diff(starts.astype(np.int64))
     if len(counts) != shape[1] or counts.min() < 0 or counts.sum() > len(values):
         raise ValueError("the columns of a sparse matrix do not fit its values")
     columns = np.repeat(np.arange(shape[1]), counts)

@@ -10,7 +10,9 @@ from labtm.files.source import MIB, quote, reason
 from labtm.files.text import read_text
 
 MAX_TOML_BYTES = MIB // 4
-MAX_LINE_LENGTH = 65536
+# Python's parser needs gigabytes for a very long dotted key. Only a line of text may be longer.
+MAX_LINE_LENGTH = 4096
+_TEXT_LINE = re.compile(r"""[\w. \t]{1,100}=\s*["']""")
 
 # Whatever can hide a double quote, and the pasted blanks that TOML does not count as blanks.
 _TOKEN = re.compile(r"""#.*|'''(?s:.*?)(?:'{3,5}|\Z)|'[^'\n]*'|"|[\xa0\u2009\u202f\u200b]""")
@@ -54,15 +56,21 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def parse_toml_line(line: str) -> dict[str, Any] | None:
     """What `key = value` would mean as a line of a file, or None if it would be refused there."""
+    if _MIXED_LIST.match(line) or any(map(_is_too_long, line.split("\n"))):
+        return None
     try:
-        return None if _MIXED_LIST.match(line) else tomllib.loads(_mend(line))
+        return tomllib.loads(_mend(line))
     except (ValueError, RecursionError):
         return None
 
 
+def _is_too_long(line: str) -> bool:
+    return len(line) > MAX_LINE_LENGTH and not _TEXT_LINE.match(line)
+
+
 def _check_lines(path: Path, text: str) -> None:
     for number, line in enumerate(text.split("\n"), 1):
-        if len(line) > MAX_LINE_LENGTH:
+        if _is_too_long(line):
             raise InputError(
                 f"{path}, line {number} is over the limit of {MAX_LINE_LENGTH:,} characters.",
                 "Check that it is the file you meant, or spread a long list over several lines.",

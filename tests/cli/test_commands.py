@@ -11,9 +11,10 @@ from labtm import load_config
 from labtm.arrays import fidelity
 from labtm.controller import Controller
 from tests.support.commands import LABTM, ROOT, labtm, labtm_json
+from tests.support.requirements import SHARED_DATA
 
 CASE = ROOT / "tests/fixtures/interferograms/hg03_rytov05.png"
-FIBRE = ROOT.parent / "shared/data/fibre_matrices"
+FIBRE = SHARED_DATA / "fibre_matrices"
 
 
 @pytest.fixture(autouse=True)
@@ -151,9 +152,7 @@ def estimate(inputs, outputs, *options):
     return np.load("x.npy"), result["warnings"]
 
 
-@pytest.mark.skipif(
-    not FIBRE.is_dir(), reason="the measured fibre matrices are not beside the repo"
-)
+@pytest.mark.requires("measured data")
 def test_estimate_recovers_a_measured_matrix_and_follows_its_change():
     first, second = (np.load(FIBRE / f"TM_modes_{n}.npz")["TM_corr_modes"] for n in ("5.0", "5.04"))
     rng = np.random.default_rng(0)

@@ -8,6 +8,7 @@ from PIL import Image, PngImagePlugin
 from scipy.io import savemat
 
 from labtm.files.images import read_frame
+from tests.support.requirements import SHARED_DATA
 
 COUNTS = np.random.default_rng(0).integers(0, 4096, (6, 8)).astype(np.uint16)
 COUNTS[0, 0] = 4095
@@ -144,11 +145,9 @@ def test_a_png_with_one_wrong_byte_is_never_read_as_other_pixels(tmp_path, refus
     assert "damaged" in refusal(read_frame, path)
 
 
-def test_a_full_frame_of_a_real_sensor_keeps_its_saturation(request):
-    path = request.config.rootpath.parent / "shared/data/mosaics/polarizer_IMX250MZR.png"
-    if not path.exists():
-        pytest.skip("the measured mosaic is not beside the repository")
-    frame = counts_in(path)
+@pytest.mark.requires("measured data")
+def test_a_full_frame_of_a_real_sensor_keeps_its_saturation():
+    frame = counts_in(SHARED_DATA / "mosaics/polarizer_IMX250MZR.png")
     assert frame.shape == (2048, 2448)
     assert np.mean(frame >= 4080) == pytest.approx(0.13, abs=0.01)
 

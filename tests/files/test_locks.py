@@ -14,6 +14,7 @@ from labtm.files.images import read_correction
 from labtm.files.locks import LockHeldError, hold_lock, sole_writer
 from labtm.formats import open_hdf5, read_failure
 from tests.support.commands import ROOT
+from tests.support.requirements import require
 
 NO_LOCKS = """
 import errno, fcntl, os, sys
@@ -28,7 +29,8 @@ with sole_writer(Path(sys.argv[1])):
 
 @pytest.fixture(params=[errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP], ids=errno.errorcode.get)
 def lose_locks(request, monkeypatch):
-    fcntl = pytest.importorskip("fcntl", reason="Windows has no flock to take away")
+    require("posix")
+    import fcntl
 
     def flock(*_):
         raise OSError(request.param, "No locks available")
@@ -55,7 +57,7 @@ def test_a_computer_without_locks_heeds_one_that_has_them(tmp_path, lose_locks, 
         assert (tmp_path / "run.h5.lock").exists()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock to take away")
+@pytest.mark.requires("posix")
 def test_the_marker_of_a_dead_writer_is_removed(tmp_path):
     subprocess.run([sys.executable, "-c", NO_LOCKS, tmp_path / "run.h5"], check=True, cwd=ROOT)
     assert [path.name for path in tmp_path.iterdir()] == ["run.h5.lock-owner"]
