@@ -41,9 +41,11 @@ TABS = (
         "estimate", "Estimate", "Each column is the field that one mode is expected to bring."
     ),
     PageSpec("statistics", "Statistics", "Over the finished realizations of this run."),
+    PageSpec("campaign", "Campaign", "Compare cases over many realizations, unattended."),
+    PageSpec("sensor_view", "Sensor", "Find the beam on the whole sensor, with test patterns."),
     PageSpec("alignment", "Alignment", "Overlay the Sagnac's two arms before calibrating."),
     PageSpec("calibration", "Calibration", "Measure the bench, so that η can be trusted."),
-    PageSpec("devices", "Devices", "Disconnect to choose other devices."),
+    PageSpec("devices", "Devices", "Disconnect to change the set-up."),
     PageSpec("recording", "Recordings", "Go through a recording, and export from it."),
 )
 CONTROLS = PageSpec("controls", "Controls", "Not recording.")

@@ -124,7 +124,7 @@ class StatusLine(QStatusBar):
     def _show_laser(self, status: BenchStatus) -> None:
         if self._client.worker.shutter_error is not None:
             text, tone = "Laser may be on", "recording"
-        elif status.devices:
+        elif status.devices and status.alone in (None, "shutter"):
             text, tone = ("Laser on", "") if status.lit else ("Laser blocked", "plain")
         else:
             text, tone = "", ""

@@ -2,6 +2,7 @@
 
 import re
 
+from gui.views.field_names import in_field_names
 from labtm.analysis.conditions import condition_phrases
 from labtm.controller import BenchStatus
 
@@ -10,14 +11,13 @@ _REPLACEMENTS = {
     r"with `labtm align`": "on the Alignment page",
     r"`labtm align`": "the Alignment page",
     r"with `labtm calibrate`": "on the Calibration page",
-    r"`?camera\.exposure_ms`?": "the exposure",
 }
 
 
 def in_window_words(text: str) -> str:
     for pattern, words in _REPLACEMENTS.items():
         text = re.sub(pattern, words, text)
-    return text
+    return in_field_names(text)
 
 
 def conditions_of(status: BenchStatus) -> str:

@@ -1,48 +1,71 @@
-"""Choosing the devices, connecting them, and working the shutter and the wave plates."""
+"""Setting up a bench: its optics and its devices, connecting them, and checking them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtWidgets import QGridLayout
+from PyQt6.QtWidgets import QButtonGroup, QPushButton, QStackedWidget, QWidget
 
 from drivers import DeviceError, discovery
 from drivers.genicam.producers import FoundCamera
 from drivers.slm.displays import Display
+from gui import theme
 from gui.client import BenchClient
-from gui.pages.device_cards import CameraCard, DeviceCard, PanelCard, PlateCard, ShutterCard
+from gui.pages.bench_check import BenchCheck
+from gui.pages.device_cards import (
+    CameraCard,
+    DeviceCard,
+    PanelCard,
+    PlateCard,
+    SettingsCard,
+    ShutterCard,
+    camera_optics_card,
+    optics_cards,
+    panel_optics_cards,
+)
 from gui.pages.page import Page
-from gui.widgets.editors import ChoiceEditor, TextEditor
+from gui.widgets.card_columns import CardColumns
 from gui.widgets.files import ask_to_open, ask_to_save
-from gui.widgets.parts import button, column, label, row, scrolling
+from gui.widgets.parts import button, column, label, row
+from gui.wording import in_window_words
+from labtm.bench.identify import identify_displays
+from labtm.bench.layout import check_layout
+from labtm.bench.rig import PLATES
+from labtm.config import Config
 from labtm.config.template import save_config
 from labtm.controller import Activity, BenchStatus, Controller
+from labtm.errors import InputError
 
 _TOML = "Settings (*.toml);;All files (*)"
-_PRESETS = {"Ideal bench": "bench", "Imperfect bench": "bench-imperfect"}
-_CARDS = (
-    (PanelCard, "slm1", "SLM 1: beams"),
-    (PanelCard, "slm2", "SLM 2: turbulence"),
-    (CameraCard, "camera", "Camera"),
-    (ShutterCard, "shutter", "Shutter"),
-    (PlateCard, "half_wave_plate", "Half-wave plate"),
-    (PlateCard, "quarter_wave_plate", "Quarter-wave plate"),
+_DISPLAYS, _CAMERAS, _PORTS = "Displays", "Cameras", "Serial ports"
+_NO_PANEL = (
+    "only the main display was found. Switch the panels on, and extend the desktop onto them."
 )
+_DOTS = {
+    "good": theme.GREEN,
+    "simulated": theme.VIOLET,
+    "warning": theme.YELLOW,
+    "bad": theme.RED,
+}
 
 
 class DevicesPage(Page):
+    """The page on which a bench is set up: a section for the optics, each device, and the check."""
+
     shows_light = False
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self._displays: dict[int, Display] = {}
         self._searches = 0
+        self._identifying = False
         self._found: dict[str, str] = {}
+        self._earlier_drivers: dict[tuple[str, str], dict[str, Any]] = {}
         self.connect_button = button(
             "Connect",
             "Open these devices. They wait for Start.",
-            partial(client.submit, Controller.connect),
+            partial(client.submit, Controller.connect, showing=Activity.CONNECTING),
             "primary",
         )
         self.disconnect_button = button(
@@ -51,67 +74,149 @@ class DevicesPage(Page):
             partial(client.submit, Controller.disconnect),
         )
         self.search = button(
-            "Look for devices", "List displays, cameras and serial ports.", self._search
+            "Look for devices",
+            "List displays, cameras and serial ports.",
+            partial(self._search, _DISPLAYS, _CAMERAS, _PORTS),
+        )
+        self.check_button = button(
+            "Check the bench",
+            "Disconnect, then try the installation, each device and the light. Opens the shutter.",
+            self._check,
         )
         self.open = button("Open settings…", "Connect as a bench.toml says.", self._open)
         self.save = button("Save as bench.toml…", "Write all settings as they are now.", self._save)
-        self.found = label(look="muted", wrap=True)
-        self.preset = self.bound(ChoiceEditor("preset", _PRESETS))
-        self.calibration = self.bound(TextEditor("calibration", "none"))
-        self.cards: list[DeviceCard] = []
-        self._grid = QGridLayout()
-        self._preset_label = label("Simulate", "muted")
-        files = row(
-            self._preset_label, self.preset, label("Calibration", "muted"), self.calibration
-        )
-        files.setStretch(1, 1)
-        files.setStretch(3, 4)
-        buttons = row(
-            self.connect_button, self.disconnect_button, self.search, None, self.open, self.save
-        )
-        self.fill(column(scrolling(column(buttons, files, self._grid, self.found, None))))
+        self.found, self.misfit = label(look="muted", wrap=True), label(wrap=True)
+        theme.set_tone(self.misfit, "warning")
+        self.check = BenchCheck(client)
+        self.check.tone_changed.connect(self._show_dots)
+        self.cards: dict[str, DeviceCard] = {}
+        self._all_cards: list[SettingsCard] = []
+        self._sections: dict[QPushButton, list[DeviceCard | BenchCheck]] = {}
+        self._group, self._stack, self._list = QButtonGroup(self), QStackedWidget(), column(None)
+        self._list.setSpacing(3)
+        connection = self.connect_button, self.disconnect_button, self.search, self.check_button
+        body = row(self._list, self._stack)
+        body.setStretch(1, 1)
+        layout = column(row(*connection, None, self.open, self.save), body, self.misfit, self.found)
+        layout.setStretch(1, 1)
+        self.fill(layout)
+        self._show_found()
 
     def finish(self) -> Iterator[None]:
-        for place, (kind, name, title) in enumerate(_CARDS):
-            self.cards.append(card := kind(self, name, title))
-            self._grid.addWidget(card, *divmod(place, 3))
-            self._grid.setColumnStretch(place % 3, 1)
-            card.ensurePolished()
+        sections: dict[str, Callable[[], list[SettingsCard]]] = {
+            "Optics": lambda: optics_cards(self),
+            "SLM 1": lambda: [PanelCard(self, "slm1"), *panel_optics_cards(self, "slm1")],
+            "SLM 2": lambda: [PanelCard(self, "slm2"), *panel_optics_cards(self, "slm2")],
+            "Camera": lambda: [CameraCard(self, "camera"), camera_optics_card(self)],
+            "Shutter": lambda: [ShutterCard(self, "shutter")],
+            "Wave plates": lambda: [PlateCard(self, name) for name in PLATES],
+        }
+        for title, make in sections.items():
+            cards = make()
             yield
+            devices = [card for card in cards if isinstance(card, DeviceCard)]
+            self._all_cards += cards
+            self.cards |= {card.name: card for card in devices}
+            self._add_section(title, CardColumns(cards), [*devices])
+            yield
+        self._check_section = self._add_section("Check", self.check, [self.check])
+        for card in self._panels():
+            card.identify.clicked.connect(self._identify)
         self.client.in_background(discovery.list_drivers, self._list_drivers)
 
     def show_status(self, status: BenchStatus) -> None:
-        closed = status.activity is Activity.DISCONNECTED
-        self.connect_button.setEnabled(closed or status.activity is Activity.FAULT)
-        releasable = status.activity.workable or status.activity is Activity.FAULT
+        activity = status.activity
+        closed = activity is Activity.DISCONNECTED and not self._identifying
+        releasable = activity.workable or activity is Activity.FAULT
+        self.connect_button.setEnabled(closed or activity is Activity.FAULT)
         self.disconnect_button.setEnabled(releasable)
+        self.check_button.setEnabled((closed or releasable) and status.recording is None)
         self.open.setEnabled(closed)
-        self.preset.setEnabled(closed)
-        self.calibration.setEnabled(closed)
-        for control in (self.preset, self._preset_label):
-            control.setVisible(status.config.simulated)
-        for card in self.cards:
+        for card in self._all_cards:
             card.show_status(status)
+        for card in self._panels():
+            card.identify.setEnabled(closed)
+        self.misfit.setText(_misfit(status.config))
+        self.misfit.setVisible(bool(self.misfit.text()))
+        self._show_dots()
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        """A panel that is a display has that display's size."""
+        """A display brings its size with it, and a driver its own options."""
         settings = dict(settings)
-        for name in ("slm1", "slm2"):
-            if (display := self._displays.get(settings.get(f"{name}.display", -1))) is not None:
+        for name, card in self.cards.items():
+            if (driver := settings.get(f"{name}.driver")) is not None:
+                settings |= self._for_driver(card, driver)
+            elif (display := self._displays.get(settings.get(f"{name}.display", -1))) is not None:
                 settings |= {f"{name}.width_px": display.width, f"{name}.height_px": display.height}
         super().change(settings)
 
-    def _search(self) -> None:
+    def _add_section(
+        self, title: str, content: QWidget, shows: list[DeviceCard | BenchCheck]
+    ) -> QPushButton:
+        made = button(title, f"Show: {title}.", partial(self._stack.setCurrentWidget, content))
+        made.setCheckable(True)
+        made.setChecked(not self._sections)
+        made.setStyleSheet("text-align: left; padding: 5px 10px")
+        self._group.addButton(made)
+        self._list.insertWidget(len(self._sections), made)
+        self._stack.addWidget(content)
+        self._sections[made] = shows
+        content.ensurePolished()
+        return made
+
+    def _show_dots(self) -> None:
+        """Each section's dot has the colour of its device's state."""
+        for section, parts in self._sections.items():
+            colour = next((_DOTS[part.tone] for part in parts if part.tone in _DOTS), theme.FAINT)
+            if colour != section.property("dot"):
+                section.setProperty("dot", colour)
+                section.setIcon(theme.icon("record", colour if parts else "transparent"))
+
+    def _panels(self) -> list[PanelCard]:
+        return [card for card in self.cards.values() if isinstance(card, PanelCard)]
+
+    def _for_driver(self, card: DeviceCard, driver: str) -> dict[str, Any]:
+        """One driver refuses another's options. They are put aside, for when it is chosen again."""
+        present = getattr(self.client.status.config, card.name)
+        unset: dict[str, Any] = {"options": {}}
+        if isinstance(card, PanelCard) and not card.takes_place(driver):
+            unset["display"] = None
+        elif isinstance(card, CameraCard) and driver == "thorcam":
+            unset |= {"producers": (), "pixel_format": None}
+        self._earlier_drivers[card.name, present.driver] = present.model_dump(include=set(unset))
+        search = {"display": _DISPLAYS, "port": _PORTS}.get(card.place[0])
+        if search and card.takes_place(driver) and search not in self._found:
+            self._search(search)
+        own = unset | self._earlier_drivers.get((card.name, driver), {})
+        return {f"{card.name}.{name}": value for name, value in own.items()}
+
+    def _check(self) -> None:
+        self._check_section.click()
+        self.check.start()
+
+    def _identify(self) -> None:
+        def end() -> None:
+            self._identifying = False
+            self.show_status(self.client.status)
+
+        if not self._identifying:
+            self._identifying = True
+            self.show_status(self.client.status)
+            self._search(_DISPLAYS)
+            self.client.in_background(identify_displays, lambda shown: None, end)
+
+    def _search(self, *names: str) -> None:
         camera = self.client.status.config.camera
-        searches: dict[str, tuple[Callable[[], list[Any]], Callable[[list[Any]], None]]] = {
-            "Displays": (discovery.list_displays, self._list_displays),
-            "Cameras": (partial(discovery.list_cameras, camera), self._list_cameras),
-            "Serial ports": (discovery.list_serial_ports, self._list_ports),
+        searches: dict[str, tuple[Callable[[], list[Any]], Callable[[list[Any]], str]]] = {
+            _DISPLAYS: (discovery.list_displays, self._list_displays),
+            _CAMERAS: (partial(discovery.list_cameras, camera), self._list_cameras),
+            _PORTS: (discovery.list_serial_ports, self._list_ports),
         }
         self.search.setEnabled(False)
-        self._searches = len(searches)
-        self._found = dict.fromkeys(searches, "looking…")
-        for name, (job, take) in searches.items():
+        for name in names:
+            job, take = searches[name]
+            self._searches += 1
+            self._found[name] = "looking…"
             self.client.in_background(
                 partial(_attempt, job), partial(self._take, name, take), self._count_search
             )
@@ -122,34 +227,38 @@ class DevicesPage(Page):
         self.search.setEnabled(not self._searches)
 
     def _take(
-        self, name: str, take: Callable[[list[Any]], None], found: list[Any] | DeviceError
+        self, name: str, take: Callable[[list[Any]], str], found: list[Any] | DeviceError
     ) -> None:
         if isinstance(found, DeviceError):
-            self._found[name] = str(found)
+            self._found[name] = in_window_words(str(found))
         else:
-            self._found[name] = f"{len(found)} found."
-            take(found)
+            self._found[name] = take(found)
         self._show_found()
 
     def _show_found(self) -> None:
-        self.found.setText("\n".join(f"{name}: {text}" for name, text in self._found.items()))
+        self.found.setText("     ".join(f"{name}: {text}" for name, text in self._found.items()))
+        self.found.setVisible(bool(self._found))
 
     def _list_drivers(self, drivers: list[discovery.DriverName]) -> None:
-        for card in self.cards:
+        for card in self.cards.values():
             card.list_drivers(drivers)
 
-    def _list_displays(self, displays: list[Display]) -> None:
-        self._displays = {display.number: display for display in displays}
-        self._list_places("display", {str(display): display.number for display in displays})
+    def _list_displays(self, displays: list[Display]) -> str:
+        """The main display is never offered: a hologram there would cover the window."""
+        self._displays = {display.number: display for display in displays if not display.is_main}
+        self._list_places("display", {str(d): d.number for d in self._displays.values()})
+        return f"{len(self._displays)} besides the main one." if self._displays else _NO_PANEL
 
-    def _list_cameras(self, cameras: list[FoundCamera]) -> None:
+    def _list_cameras(self, cameras: list[FoundCamera]) -> str:
         self._list_places("serial", {str(camera): camera.serial for camera in cameras})
+        return f"{len(cameras)} found."
 
-    def _list_ports(self, ports: list[discovery.SerialPort]) -> None:
+    def _list_ports(self, ports: list[discovery.SerialPort]) -> str:
         self._list_places("port", {str(port): port.name for port in ports})
+        return f"{len(ports)} found."
 
     def _list_places(self, key: str, places: Mapping[str, Any]) -> None:
-        for card in self.cards:
+        for card in self.cards.values():
             if card.place[0] == key:
                 card.list_places(places)
 
@@ -183,3 +292,12 @@ def _attempt(search: Callable[[], list[Any]]) -> list[Any] | DeviceError:
         return search()
     except DeviceError as error:
         return error
+
+
+def _misfit(config: Config) -> str:
+    """Why the beams do not fit the devices, if they do not. Fields pass through such states."""
+    try:
+        check_layout(config)
+    except InputError as error:
+        return in_window_words(f"{error.cause} {error.remedy}")
+    return ""
