@@ -43,6 +43,8 @@ _INTEGRAL = (
     rf"|(?:{_CN2}|layer).{{0,20}}(?<![a-z])int(?:egra(?:l|ted))?s?(?![a-z])|layer.{{0,3}}strength"
 )
 _J = r"(?<![a-z])js?(?:_?i)?(?![a-z.])"
+# "total J = 3e-13" sums the profile up, and says nothing of its rows.
+_TOTAL = re.compile(r"[^,;(=:]*[=:≈] ?[\d.]+e-\d+(?: ?m\S*)?|integrated (?:r_?0|seeing)", re.I)
 _DIVIDE = "Divide each value by the thickness of its layer, to give Cn² in m^(-2/3)."
 # What a column holds if its title matches, and how to get Cn² from that.
 _OTHER_QUANTITIES = (
@@ -115,12 +117,14 @@ def _refuse_other_quantity(table: NumberTable, column: int) -> None:
     title = table.titles[column].translate(_SUPERSCRIPTS)
     statements = [(title, *quantity) for quantity in _OTHER_QUANTITIES]
     if not _CN2_UNIT.search(title):
-        pattern = _INTEGRAL if re.search(_CN2, title, re.I) else f"{_INTEGRAL}|{_J}"
-        # A line like "total J = 3e-13" sums the profile up, and says nothing of its rows.
-        notes = [note for note in _notes(table) if not re.search(r"\de-\d|r_?0|seeing", note, re.I)]
+        named = re.search(_CN2, title, re.I)
+        pattern = rf"{_INTEGRAL}|\b(?:is|are|as|holds) {_J}" if named else f"{_INTEGRAL}|{_J}"
+        notes = [_TOTAL.sub("", note) for note in _notes(table)]
+        if table.column(_HEIGHT) is None:  # A comment of two words can pass for two titles.
+            notes.append(" ".join(table.titles).strip())
+        if not named:
+            notes.append(table.path.stem)
         statements += [(note, pattern, *_OTHER_QUANTITIES[0][1:]) for note in notes]
-        if not re.search(_CN2, title, re.I):
-            statements.append((table.path.stem, pattern, *_OTHER_QUANTITIES[0][1:]))
     for text, pattern, quantity, remedy in statements:
         if re.search(pattern, text, re.I):
             raise InputError(f"{table.path} holds {quantity}: it says {quote(text)}.", remedy)

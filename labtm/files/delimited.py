@@ -18,6 +18,10 @@ MAX_LINE_LENGTH = 65536
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009“”", '--   ""', "\u200b")
+# Chinese and Japanese keyboards type wide forms of brackets, digits and letters.
+_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "【】\u3000", "[] "
+)
 _BLANK_GROUPING = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SPACE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
 _STARTS_AS_NUMBER = re.compile(r"""[\s,;|"']*(?:[-+]?\.?\d|[-+]?(?:nan|inf)\b|#)""", re.I)
@@ -27,6 +31,9 @@ _TWO_CELLS = re.compile(
 )
 _REMARK = re.compile(r"(?!nan\b|inf\b)[^\W\d]|$", re.I)
 _METADATA = re.compile(r"\W*(?:wavel|lambda|λ|temp|serial|bit|version|panel|slm|r0)", re.I)
+_UNIT_IN_CELL = re.compile(
+    r"^(?:[-+\d.eE]+[,;\t] ?)*[-+\d.eE]*\d ?(?:k?m|ft|rad|deg|°)(?:[,;\t]|$)"
+)
 _MEND = "Correct it, or start the line with # if it is a comment."
 
 _Line = tuple[int, str]
@@ -41,6 +48,7 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
     heading, rows, neighbours, comments = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
     if _has_numbered_columns(rows, keyed):
         rows = rows[1:]
+    _refuse_units_in_cells(path, rows)
     separator = _separator(path, heading, rows, keyed)
     cells, margin = _cells(path, rows, separator)
     _refuse_damaged_ends(path, neighbours, separator, len(cells[0]))
@@ -94,10 +102,22 @@ def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[
             heading.append(whole.lstrip("#%/ ").rstrip(" "))
             above = [(number, line)]
     if not rows:
-        raise InputError(f"{path} holds no rows of numbers.", "Give numbers only, one row a line.")
+        raise InputError(
+            f"{path} holds no rows of numbers.",
+            "Give one row of numbers a line, and any units in a header.",
+        )
     end = max(i for i, (_, line) in enumerate(rows) if _STARTS_AS_NUMBER.match(line)) + 1
     footer = [line for _, line in rows[end:]]
     return heading, rows[:end], above + rows[end : end + 1], comments + footer
+
+
+def _refuse_units_in_cells(path: Path, rows: list[_Line]) -> None:
+    number, line = rows[0]
+    if _UNIT_IN_CELL.search(line):
+        raise InputError(
+            f"{path}, line {number}: {quote(line)} has a unit after a number.",
+            "Keep only the numbers, and give each unit in a header, as in height (km).",
+        )
 
 
 def _is_first_row(line: str) -> bool:

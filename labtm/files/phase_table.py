@@ -20,10 +20,10 @@ MAX_REVERSAL_RAD = 0.4
 _SPELLINGS = {
     "waves": r"waves?|wavelengths|cycles?|turns?|lambda|λ|[x×*]? ?2 ?\*? ?(?:pi|π)(?: rad)?",
     "pi": r"[x×*]? ?(?:pi|π)(?: rad)?",
-    "degrees": r"deg|degs|degrees?|°",
+    "degrees": r"deg|degs|degr[eé]e?s?|[°º度]",
     "milliradians": r"mrad|milliradians?",
     "radians": r"rad|rads|radians?",
-    "other": r"[nµμu]m|nanomet\w+|micr\w+|m?v|volts?|a\.? ?u\.?|%|counts|db|gon|grad|.*pi ?/ ?\d+",
+    "other": r"[nµμu]m|nanomet\w+|micr\w+|m?v|volts?|a\.? ?u\.?|%|counts|db|gon|.*pi ?/ ?\d+",
 }
 _PERIODS = {"waves": 1, "pi": 2, "degrees": 360, "radians": 2 * np.pi, "milliradians": 2e3 * np.pi}
 _GREY = r"gr[ae]y|grau|gris|level|(?<![a-z])g[lv](?![a-z])"

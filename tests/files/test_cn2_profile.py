@@ -57,6 +57,7 @@ def test_every_form_gives_rising_metres(save, text):
         ("altitude (m a.s.l.),Cn2\n2635,1e-14\n5000,1e-16\n", "sea level"),
         ("p (hPa),Cn2\n1000,1e-14\n500,1e-16\n", "no heights"),
         ("h (m),Cn2 (1e-15)\n0,1e-14\n500,1e-16\n", "factor"),
+        ("h,Cn2\n0 m,1e-14\n500 m,1e-16\n", "unit after a number"),
     ],
 )
 def test_a_slip_is_caught(save, refusal, text, cause):
@@ -79,6 +80,9 @@ def test_a_slip_is_caught(save, refusal, text, cause):
         "height,Cn2\nm,m**(1/3)",
         "# Cn2 integrated over each layer\n# made in May\n# by hand\n# v2\nheight,Cn2",
         "# second column: J",
+        "# integrated Cn2",
+        "# J of each layer, r0 = 10 cm, total = 1.9e-13",
+        "# the values are J\nheight,Cn2",
         "# units: m, m^1/3",
     ],
 )

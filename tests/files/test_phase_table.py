@@ -41,6 +41,7 @@ FORMS = {
     "unit in a comment": rows(GREY, PHASE / np.pi, header="# unit: pi\n# by me\ngrey\tphase"),
     "unit in a row": rows(GREY, PHASE / np.pi, header="grey,phase\n,pi", separator=","),
     "MATLAB's writetable": rows(GREY, PHASE / np.pi, header="Grey\tPhase_pi_"),
+    "wide brackets": rows(GREY, PHASE / np.pi, header="grey\tphase（pi）"),
     "LaTeX": rows(GREY, PHASE / np.pi, header="grey\t$\\phi/\\pi$"),
     "row of metadata": rows(GREY, PHASE, header="wavelength,633", separator=","),
     "wavelength in the title": rows(GREY, PHASE, header="grey\tphase_633_nm"),
