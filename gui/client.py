@@ -164,6 +164,7 @@ class BenchClient(QObject):
         self._set_status(self._reported)
 
     def _poll(self) -> None:
+        bench_closed = self.worker.ended  # asked first, so that its last events are not missed
         ended = [awaited for awaited in self._awaited if awaited.ended.is_set()]
         for item in self.worker.mailbox.collect():  # which brings the status after those commands
             self._receive(item)
@@ -178,7 +179,7 @@ class BenchClient(QObject):
         self._watch_progress()
         if self._stale and time.perf_counter() >= self._due_s:
             self._draw()
-        if self._closing and self.worker.ended and not self._jobs:
+        if self._closing and bench_closed and not self._jobs:
             self._timer.stop()
             self._helpers.shutdown()
             self.ended.emit()

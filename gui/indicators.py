@@ -108,8 +108,8 @@ class StatusLine(QStatusBar):
     def _follow_status(self) -> None:
         status = self._client.status
         was_running, self._running = self._running, status.activity is Activity.RUNNING
-        if self._running and not was_running:  # "Recorded 40 steps" would seem to be of this run
-            self.message.clear()
+        if self._running and not was_running and status.recording is None:
+            self.message.clear()  # "Recorded 40 steps" would seem to be of this run
         self._show_recording(status)
         self._show_laser(status)
         self._show_calibration(status)

@@ -116,6 +116,8 @@ class Worker:
             if not isinstance(error, DeviceError):
                 traceback.print_exc()
             self._raise_shutter_alarm(error)
+            if controller.activity is Activity.ALIGNING and not controller.status().connected:
+                self._attempt(Controller.disconnect)  # here, so that its shutter can raise an alarm
             controller.fail(Problem.of(error))
             if not isinstance(error, OperatorDeclinedError):
                 self._report(Problem.of(error))

@@ -13,6 +13,7 @@ from PyQt6.QtWidgets import (
     QDoubleSpinBox,
     QFileDialog,
     QLineEdit,
+    QMenu,
     QTabBar,
     QWidget,
 )
@@ -98,14 +99,38 @@ class Person:
         self.qtbot.keyClick(box.view(), Qt.Key.Key_Return)
 
     def name_file(self, path):
-        def dialogs():
-            return [d for d in self.window.findChildren(QFileDialog) if d.isVisible()]
-
-        self.wait(dialogs)
-        (dialog,) = dialogs()
+        dialog = self.dialog(QFileDialog)
         box = dialog.findChild(QLineEdit, "fileNameEdit")
         box.setText(os.fspath(path))  # pasted, since the dialog completes what is typed
         self.qtbot.keyClick(box, Qt.Key.Key_Return)
+
+    def double_click(self, button):
+        """The events that the desktop sends for one."""
+        self.click(button)
+        self.qtbot.mouseDClick(button, Qt.MouseButton.LeftButton)
+        self.qtbot.mouseRelease(button, Qt.MouseButton.LeftButton)
+
+    def menu(self, title, text):
+        (menu,) = (m for m in self.window.findChildren(QMenu) if m.title().lstrip("&") == title)
+        (entry,) = (entry for entry in menu.actions() if entry.text() == text)
+        menu.popup(self.window.pos())
+        middle = menu.actionGeometry(entry).center()
+        self.qtbot.mouseClick(menu, Qt.MouseButton.LeftButton, pos=middle)
+
+    def dialog(self, kind):
+        def shown():
+            return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
+
+        self.wait(shown)
+        (dialog,) = shown()
+        return dialog
+
+    def on_bench(self, command):
+        """Do something on the bench's thread, as a hand on the table would, and wait for it."""
+        found = []
+        self.client.submit(lambda controller: found.append(command(controller)))
+        self.wait(lambda: found)
+        return found[0]
 
     def shortcut(self, keys):
         self.window.activateWindow()
@@ -118,9 +143,10 @@ class Person:
 
 
 @pytest.fixture
-def launch(qtbot, tmp_path, monkeypatch):
+def launch(qtbot, tmp_path, monkeypatch, caplog):
     """Opens the window as `labtm` does. At the end no notice of a bug may be on show."""
     monkeypatch.chdir(tmp_path)
+    caplog.set_level("INFO", "labtm")
     people = []
 
     def launch(settings=None, out=None, size=(1366, 768)):

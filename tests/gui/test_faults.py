@@ -15,10 +15,7 @@ from tests.support.faults import spoil_frames
 
 
 def twin_of(person):
-    found = []
-    person.client.submit(lambda controller: found.append(controller.twin))
-    person.wait(lambda: found)
-    return found[0]
+    return person.on_bench(lambda controller: controller.twin)
 
 
 def unplug(person):
