@@ -66,6 +66,7 @@ class CampaignPage(Page):
         if self._path is None:
             self.form.show_status(status)
         elif self._under_way:
+            self._saved, self._readings = None, self._readings + 1  # the file is changing
             self.view.say(*_STATES.get(status.activity, (status.activity.value, "")))
         elif was_under_way:
             self.view.time_left.display("–")
@@ -130,8 +131,7 @@ class CampaignPage(Page):
         self.client.submit(resume, showing=Activity.CONNECTING, then=self._end_starting)
 
     def _begin(self, path: Path) -> None:
-        self._path, self._saved, self._starting = path, None, True
-        self._readings += 1
+        self._path, self._starting = path, True
         self.report.offer(None)
         self.view.clear_counts()
         self.show_status(self.client.status)

@@ -58,7 +58,7 @@ class CampaignProgressView(QWidget):
         self.use_calibration.setToolTip("Otherwise it goes on with its own newest calibration.")
         self.remaining = OneLine()
         resuming = row(
-            resume, label("up to"), self.realizations, label("realizations"), self.use_calibration
+            resume, label("up to"), self.realizations, label("realizations."), self.use_calibration
         )
         resuming.addWidget(self.remaining, 1)
         self.resuming = holder(resuming)

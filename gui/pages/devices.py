@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtWidgets import QButtonGroup, QPushButton, QStackedWidget, QWidget
+from PyQt6.QtWidgets import QButtonGroup, QPushButton, QSizePolicy, QStackedWidget, QWidget
 
 from drivers import DeviceError, discovery
 from drivers.genicam.producers import FoundCamera
@@ -93,11 +93,13 @@ class DevicesPage(Page):
         self._all_cards: list[SettingsCard] = []
         self._sections: dict[QPushButton, list[DeviceCard | BenchCheck]] = {}
         self._group, self._stack, self._list = QButtonGroup(self), QStackedWidget(), column(None)
-        self._list.setSpacing(3)
+        self._list.setSpacing(2)
         connection = self.connect_button, self.disconnect_button, self.search, self.check_button
-        body = row(self._list, self._stack)
+        right = column(self._stack, self.misfit, self.found)
+        right.setStretch(0, 1)
+        body = row(self._list, right)
         body.setStretch(1, 1)
-        layout = column(row(*connection, None, self.open, self.save), body, self.misfit, self.found)
+        layout = column(row(*connection, None, self.open, self.save), body)
         layout.setStretch(1, 1)
         self.fill(layout)
         self._show_found()
@@ -156,9 +158,11 @@ class DevicesPage(Page):
         made = button(title, f"Show: {title}.", partial(self._stack.setCurrentWidget, content))
         made.setCheckable(True)
         made.setChecked(not self._sections)
-        made.setStyleSheet("text-align: left; padding: 5px 10px")
+        made.setStyleSheet("text-align: left; padding: 0 10px; min-height: 22px")
+        made.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        made.setMaximumHeight(34)  # on a low screen they shrink, so that all stay in sight
         self._group.addButton(made)
-        self._list.insertWidget(len(self._sections), made)
+        self._list.insertWidget(len(self._sections), made, 100)
         self._stack.addWidget(content)
         self._sections[made] = shows
         content.ensurePolished()

@@ -37,7 +37,7 @@ class CardColumns(QScrollArea):
             for place, card in enumerate(self._cards):
                 for stack in self._stacks:
                     stack.removeWidget(card)
-                stack = self._stacks[place % count]
+                stack = self._stacks[min(place, count - 1)]
                 stack.insertWidget(stack.count() - 1, card)
             for place, made in enumerate(self._columns):
                 made.setVisible(place < count)
