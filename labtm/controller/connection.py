@@ -32,25 +32,28 @@ class Connection:
     """All the devices of a bench while they are open, and the channel and loop that use them.
 
     `channel` and `loop` exist once `start_loop` has been called. `lit` is the shutter's state and
-    `plates_deg` holds the motorized wave plates' angles, as they were last set or read. `warnings`
-    says what is amiss with the set-up as a whole.
+    `plates_deg` holds the motorized wave plates' angles, as they were last set or read.
     """
 
     def __init__(self, config: Config, ask: Operator) -> None:
         self.rig, self.twin = open_rig(config, ask)
         self.lit = False
         self.plates_deg: dict[str, float] = {}
-        self.warnings: tuple[str, ...] = ()
+        self.calibration_warnings: tuple[str, ...] = ()
         self._truth: dict[str, TrueScore] = {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is amiss with the set-up as a whole; each step brings its own warnings."""
+        return (*self.calibration_warnings, *self.rig.differences)
 
     def identities(self) -> dict[str, DeviceInfo]:
         return self.rig.devices.identities()
 
     def start_loop(self, config: Config, calibration: Calibration | None) -> None:
-        parameters, warnings = self.parameters_for(config, calibration)
+        parameters, self.calibration_warnings = self.parameters_for(config, calibration)
         self.channel = BenchChannel(self.rig, config, parameters)
         self.loop = Loop(self.channel, config)
-        self.warnings = (*warnings, *self.rig.differences)
 
     def parameters_for(
         self, config: Config, calibration: Calibration | None
@@ -64,10 +67,9 @@ class Connection:
 
     def use_calibration(self, config: Config, calibration: Calibration | None) -> None:
         """Bring the devices and the decoder to this calibration and the settings' exposure."""
-        parameters, warnings = self.parameters_for(config, calibration)
+        parameters, self.calibration_warnings = self.parameters_for(config, calibration)
         self.channel.use_parameters(parameters)
         self.loop.request_check()
-        self.warnings = (*warnings, *self.rig.differences)
         self.read_plates()
 
     def step(self) -> Step:

@@ -163,6 +163,7 @@ class Controller:
             connected=True,
             calibrated=self.calibration.created if self.calibration else None,
             warnings=self.warnings,
+            calibration_warnings=self._connection.calibration_warnings,
             recording=self.recorder.path if self.recorder else None,
             merit_name=self.loop.objective.merit_name,
             in_force={

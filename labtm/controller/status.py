@@ -9,6 +9,7 @@ from pathlib import Path
 from drivers import DeviceError, DeviceInfo
 from labtm.config import Config
 from labtm.errors import InputError
+from labtm.formats import is_out_of_memory, out_of_memory
 
 
 class Activity(Enum):
@@ -56,6 +57,8 @@ class Problem:
 
     @classmethod
     def of(cls, error: BaseException) -> "Problem":
+        if is_out_of_memory(error):
+            error = out_of_memory()
         if isinstance(error, DeviceError | InputError):
             return cls(error.cause.rstrip(), error.remedy)
         return cls(
@@ -109,3 +112,5 @@ class BenchStatus:
     connected: bool = False
     monitor: type | None = None
     alone: str | None = None
+    calibration_warnings: tuple[str, ...] = ()
+    """Those of `warnings` that concern the calibration."""
