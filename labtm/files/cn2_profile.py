@@ -48,7 +48,11 @@ _TOTAL = re.compile(r"[^,;(=:]*[=:≈] ?[\d.]+e-\d+(?: ?m\S*)?|integrated (?:r_?
 _DIVIDE = "Divide each value by the thickness of its layer, to give Cn² in m^(-2/3)."
 # What a column holds if its title matches, and how to get Cn² from that.
 _OTHER_QUANTITIES = (
-    (rf"{_INTEGRAL}|{_J}|integra", "Cn² integrated over each layer (J, in m^(1/3))", _DIVIDE),
+    (
+        rf"{_INTEGRAL}|{_J}|integra|per.layer",
+        "Cn² integrated over each layer (J, in m^(1/3))",
+        _DIVIDE,
+    ),
     (
         r"weight|frac|relative|normali[sz]|percent|%",
         "each layer's share of the turbulence",
@@ -174,9 +178,12 @@ def _in_metres(table: NumberTable, column: int) -> _Column:
     heights, title = table.values[:, column], table.titles[column]
     unit = stated_unit(title, table.notes, _HEIGHT, _SPELLINGS)
     remedy = "Name the right unit in a header: height (m) or height (km)."
-    if unit == "other" or re.search(r"pressure|time|layer(?:$|.?(?:no|num|ind))", title, re.I):
+    if unit == "other" or re.search(
+        r"pressure|time|dist|range|layer(?:$|.?(?:no|num|ind))", title, re.I
+    ):
         raise InputError(
-            f"{table.path} has no heights in m, km or ft: its column is {quote(title)}.", remedy
+            f"{table.path} has no heights in m, km or ft: its column is {quote(title)}.",
+            "Give heights above the ground, and call the column height (m) or height (km).",
         )
     if unit is None and heights.max() <= _SURELY_METRES:
         raise InputError(

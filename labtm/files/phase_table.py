@@ -20,7 +20,7 @@ MAX_REVERSAL_RAD = 0.4
 _SPELLINGS = {
     "waves": r"waves?|wavelengths|cycles?|turns?|lambda|λ|[x×*]? ?2 ?\*? ?(?:pi|π)(?: rad)?",
     "pi": r"[x×*]? ?(?:pi|π)(?: rad)?",
-    "degrees": r"deg|degs|degr[eé]e?s?|[°º度]",
+    "degrees": r"deg|degs|grad|degr[eé]e?s?|[°º度]",
     "milliradians": r"mrad|milliradians?",
     "radians": r"rad|rads|radians?",
     "other": r"[nµμu]m|nanomet\w+|micr\w+|m?v|volts?|a\.? ?u\.?|%|counts|db|gon|.*pi ?/ ?\d+",
@@ -30,7 +30,10 @@ _GREY = r"gr[ae]y|grau|gris|level|(?<![a-z])g[lv](?![a-z])"
 _PHASE = r"phase|phi|φ|retard"
 _NOT_PHASE = (
     r"intensit|power|volt|current|signal|amplitude|efficiency|transmi|reflect|counts|drive|dac\b"
-    r"|opd|path|birefr|visibility|contrast"
+    r"|opd|path|birefr|visibility|contrast|^i$"
+)
+_BIT_DEPTH = re.compile(
+    r"(?:gr[ae]y|panel|slm)[^,;]{0,10}?\b(\d\d?)[ -]?bit|bit.?depth\W+(\d\d?)\b", re.I
 )
 _NAME_THE_UNIT = "Add a header that names the unit: phase (rad), (deg), (waves) or (pi)."
 
@@ -46,6 +49,7 @@ def read_phase_table(path: Path, levels: int) -> NDArray[np.float64]:
         return _phase_from_lut(table, levels)
     unit = _stated_unit(table)
     _refuse_other_quantity(table, unit)
+    _refuse_other_depth(table, levels)
     grey, values = _grey_and_values(table, levels)
     _refuse_constant(path, values)
     unit = unit or _evident_unit(table, values, levels)
@@ -102,6 +106,17 @@ def _refuse_other_quantity(table: NumberTable, unit: str | None) -> None:
             f"{table.path} gives phase against {quote(grey_title)}, not against grey level.",
             "Give a column of the panel's grey levels, and call it grey.",
         )
+
+
+def _refuse_other_depth(table: NumberTable, levels: int) -> None:
+    for text in (*table.titles, *table.notes):
+        stated = _BIT_DEPTH.search(text[:1000])
+        if stated and "cam" not in text.lower() and 2 ** int(stated[1] or stated[2]) != levels:
+            raise InputError(
+                f"{table.path} is for another panel than one with {levels} grey levels: it says "
+                f"{quote(text)}.",
+                "Use this panel's table, or correct the panel's bit_depth in the settings.",
+            )
 
 
 def _phase_from_lut(table: NumberTable, levels: int) -> _Column:
