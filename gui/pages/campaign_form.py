@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QGridLayout, QLabel, QLineEdit, QPlainTextEdit, QWid
 
 from gui import theme
 from gui.client import BenchClient
-from gui.views.campaigns import cases_in_words, sweep_values, sweepable_settings
+from gui.views.campaigns import cases_in_words, stated_conditions, sweep_values, sweepable_settings
 from gui.widgets.device_editors import form_layout
 from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file
 from gui.widgets.number_box import NumberBox
@@ -222,7 +222,7 @@ class CampaignForm(QWidget):
         theme.set_tone(self.forecasts[paper], "")
         if paper:
             self.conditions.setText(
-                f"Unless varied, as in Controls: {words[1]}. The cases take turns, realization "
+                f"Unless varied: {words[1]}. The cases take turns, realization "
                 "by realization, on the same turbulence."
             )
 
@@ -259,11 +259,11 @@ def _beside(text: QLabel, control: QWidget) -> QWidget:
 
 
 def _describe(common: Config, campaign: Campaign) -> tuple[str, str] | InputError:
-    """The cases with their forecast, and the conditions that they share. It reads files."""
+    """The cases with their forecast, and the conditions before any sweep. It reads files."""
     try:
-        (shared, own), expected = cases_in_words(common, campaign), forecast(common, campaign)
+        (_, own), expected = cases_in_words(common, campaign), forecast(common, campaign)
     except InputError as error:
         return error
     named = "; ".join(own[:_CASES_NAMED]) + "; …" * (len(own) > _CASES_NAMED)
     cases = f"{len(own)} cases: {named}" if len(own) > 1 else "One case"
-    return f"{cases}.\n{expected}.", shared
+    return f"{cases}.\n{expected}.", ", ".join(stated_conditions(common, {}))

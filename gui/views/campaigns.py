@@ -10,7 +10,7 @@ from labtm.analysis.conditions import condition_phrases, setting_name, shared_an
 from labtm.bench.calibration import load_calibration
 from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config
-from labtm.config.loading import parse_setting
+from labtm.config.loading import differences, load_config, parse_setting
 from labtm.config.schema import all_settings, holds
 from labtm.controller.forecast import Forecast, forecast
 from labtm.controller.resuming import plan_resumption
@@ -59,14 +59,16 @@ def sweep_values(key: str, text: str) -> list[Any]:
 
 def cases_in_words(common: Config, campaign: Campaign) -> tuple[str, list[str]]:
     """The conditions that all cases share, and what sets each case apart."""
-    configs = campaign.configs(common)
-    shared, own = shared_and_own(
-        [
-            condition_phrases(c, settings=case)
-            for c, case in zip(configs, campaign.cases, strict=True)
-        ]
-    )
+    cases = zip(campaign.configs(common), campaign.cases, strict=True)
+    shared, own = shared_and_own([stated_conditions(config, case) for config, case in cases])
     return shared, [words or "the only case" for words in own]
+
+
+def stated_conditions(config: Config, swept: Mapping[str, Any]) -> list[str]:
+    """The usual conditions, the swept ones, and all others that are not at their defaults."""
+    changed = differences(load_config(preset=config.preset), config)
+    unusual = {key: value for key, value in changed.items() if key.startswith(SWEEPABLE)}
+    return condition_phrases(config, settings=unusual | dict(swept))
 
 
 @dataclass(frozen=True)

@@ -102,14 +102,39 @@ def test_a_sweep_survives_a_fault_is_ended_and_is_resumed_in_another_window(laun
     assert page.form.isVisible()
 
 
+def test_a_complete_campaign_is_extended_with_the_calibration_in_use(launch, tmp_path):
+    labtm_json("run", "--sweep", "rytov=0.5,1", "--steps", 2, "--out", "short.h5")
+    labtm_json("calibrate", "beam", "--out", "today.h5")
+    person = launch({"calibration": "today.h5"})
+    page = person.turn_to("Campaign")
+    person.press("Resume or report…")
+    person.name_file("short.h5")
+    wait_for_summary(person, page, "short.h5 is complete")
+    offer = page.view.use_calibration
+    assert offer.isVisible() and offer.isChecked() and offer.text() == "with today.h5"
+    person.type(page.view.realizations, "2")
+    person.press("Resume")
+    person.wait(lambda: page.view.bar.text() == "8 of 8 steps" and page.write.isVisible())
+    with Recording(tmp_path / "short.h5") as recording:
+        ((first_step, calibration),) = recording.calibrations()
+    assert first_step == 4 and calibration.created == person.client.status.calibrated
+    assert not offer.isVisible()
+
+    sensor = person.turn_to("Sensor")
+    person.press("Begin")
+    person.wait(lambda: sensor.newest)
+    assert sensor.newest.roi_is_calibrated and sensor.newest.roi == calibration.values["window"]
+
+
 def test_a_wrong_plan_is_refused_in_words_and_loses_nothing(launch, tmp_path):
     (tmp_path / "old.h5").write_bytes(b"precious")
     labtm("run", "--steps", 1, "--out", tmp_path / "single.h5")
-    person = launch({"simulation.imperfect": True})
+    person = launch({"simulation.imperfect": True, "turbulence.wind_mean_m_s": 0.2})
     person.press("Stop")
     page = plan(person, 2, 1, "old")
     form, refusal = page.form, person.window.banner.refusal
     assert form.uncalibrated.isVisible()
+    person.wait(lambda: "mean wind speed 0.2 m/s" in form.conditions.text())
     for typed, words in (
         ("0,5", "can be read in two ways"),
         ("0.5, 99", "“Rytov variance” cannot be 99"),
