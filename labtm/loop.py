@@ -1,4 +1,4 @@
-"""The one loop: probe, update the estimate, send the shaped beam."""
+"""The one loop: probe, update the estimate, send the shaped beam; or all that in one frame."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from labtm.arrays import Complex
 from labtm.channel import Channel, Flag, Reading
 from labtm.config import Config
-from labtm.estimation.factory import make_estimator, make_objective
+from labtm.estimation.factory import learning_steps, make_estimator, make_objective, same_estimator
 from labtm.optics.modes import unit_vector
 
 BEAMS = ("vacuum", "gaussian", "shaped")
@@ -40,11 +40,12 @@ class Step:
     """What one step measured.
 
     `vacuum` is the newest check frame, which `checked` says was taken in this step. `age` counts
-    the steps since the estimate was empty, and `learning` is true for the first N of them.
+    the steps since the estimate was empty, and `learning` is true in the learning period.
     `prediction_error` is ‖y − X̂a‖² / ‖y‖² of the probe that the estimator took in. `estimate` is X̂
     in a realization's last step. `changes` holds the settings changed just before this step, and
     `truth` the true figures by beam on a simulated bench. `case` is the number of a campaign's
-    case, and `exposure_s` the camera's exposure in force.
+    case, and `exposure_s` the camera's exposure in force. Where the probe was `riding` on the
+    shaped beam, `probe` and `shaped` are the same reading, of one frame.
     """
 
     realization: int
@@ -66,13 +67,14 @@ class Step:
     truth: Mapping[str, TrueScore] = field(default_factory=dict)
     case: int = 0
     exposure_s: float = nan
+    riding: bool = False
 
     @property
     def readings(self) -> dict[str, Reading]:
         """The frames taken in this step, by beam, in the order they were taken."""
         taken = {
             "vacuum": self.vacuum if self.checked else None,
-            "probe": self.probe,
+            "probe": None if self.riding else self.probe,
             "shaped": self.shaped,
             "gaussian": self.gaussian,
         }
@@ -95,6 +97,7 @@ class Loop:
         self.realization = 0
         self.index = 0
         self._age = 0
+        self._shaped: Complex | None = None
         self._under_way: deque[Reading] = deque()
         self._vacuum: Reading | None = None
 
@@ -115,16 +118,21 @@ class Loop:
         channel = _TimedChannel(self.channel)
         vacuum = self._check(channel)
         channel.advance(self.index)
-        probe = channel.probe(self.estimator.next_probe())
-        error = self._learn(probe)
-        scored = channel.score(self._beams(self.objective.best_input(self.estimator)))
+        if self.config.run.riding:  # one beam, chosen before its frame is seen
+            scored = self._score(channel, self.estimator.next_probe(self._shape()))
+            probe = scored[0]
+            error = self._learn(probe)
+        else:  # the paper's method
+            probe = channel.probe(self.estimator.next_probe(self._shaped))
+            error = self._learn(probe)
+            scored = self._score(channel, self._shape())
         return self._conclude(channel, vacuum, probe, error, *scored)
 
     def reset_estimate(self) -> None:
         """Empty the estimate; the turbulence goes on."""
         self.estimator.reset()
         self._under_way.clear()
-        self._age = 0
+        self._age, self._shaped = 0, None
         self.request_check()
 
     def request_check(self) -> None:
@@ -135,7 +143,7 @@ class Loop:
         """Go on with other settings. Another estimator starts empty; another memory does not."""
         old, forgetting = self.config, config.estimator.forgetting
         objective = make_objective(config) if config.objective != old.objective else self.objective
-        if config.estimator != old.estimator.model_copy(update={"forgetting": forgetting}):
+        if not same_estimator(old, config):
             self.estimator = make_estimator(config)
             self.reset_estimate()
         elif forgetting != old.estimator.forgetting:
@@ -151,12 +159,19 @@ class Loop:
             self._vacuum = channel.vacuum()
         return self._vacuum
 
-    def _beams(self, shaped: Complex) -> list[Complex]:
-        """The beams to score. While nothing is known, the shaped beam is the Gaussian."""
+    def _shape(self) -> Complex:
+        """The objective's best beam, or the Gaussian while nothing is known."""
+        best = self.objective.best_input(self.estimator)
+        self._shaped = best if best.any() else unit_vector(0, self.estimator.modes)
+        return self._shaped
+
+    def _score(self, channel: "_TimedChannel", beam: Complex) -> list[Reading]:
+        """Send a beam, and after it the plain Gaussian unless that is switched off."""
         gaussian = unit_vector(0, self.estimator.modes)
-        return [shaped if shaped.any() else gaussian] + [gaussian] * self.config.run.gaussian
+        return channel.score([beam] + [gaussian] * self.config.run.gaussian)
 
     def _learn(self, probe: Reading) -> float:
+        """Give the estimator the probe whose latency is over, and return its prediction error."""
         self._under_way.append(probe)
         if len(self._under_way) <= self.config.run.latency_steps:
             return nan
@@ -182,7 +197,7 @@ class Loop:
             realization=self.realization,
             index=index,
             age=age,
-            learning=age < self.estimator.modes,
+            learning=age < learning_steps(self.config),
             channel_time_s=self.channel.atmosphere.time_s,
             unix_time_s=time(),
             probe=probe,
@@ -194,6 +209,7 @@ class Loop:
             prediction_error=prediction_error,
             durations=channel.durations(),
             estimate=self.estimator.matrix if self.index == self.config.run.steps else None,
+            riding=self.config.run.riding,
         )
 
 
@@ -211,7 +227,7 @@ class _TimedChannel:
     def durations(self) -> Durations:
         """The time that was not spent in the channel is the estimator's."""
         rest_s = perf_counter() - self._began_s - sum(self.spent_s.values())
-        return Durations(**{"check": 0.0, "estimate": rest_s} | self.spent_s)
+        return Durations(**{"check": 0.0, "probe": 0.0, "estimate": rest_s} | self.spent_s)
 
     def _timed(self, stage: str, call: Callable[..., _Result]) -> Callable[..., _Result]:
         spent_s = self.spent_s  # not through self: a cycle would keep a closed bench in memory

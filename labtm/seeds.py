@@ -13,6 +13,9 @@ class RandomStream(IntEnum):
     SENSOR_NOISE = 2
     IMPERFECTIONS = 3
     DRIFT = 4
+    PROBES = 5
+    BOILING = 6
+    PISTON = 7
 
 
 def generator(seed: int, stream: RandomStream, *key: int) -> np.random.Generator:

@@ -16,8 +16,8 @@ from labtm.cli.results import study_words
 from labtm.config import Config, with_settings
 from labtm.config.loading import layered_config
 from labtm.errors import InputError
+from labtm.files.locks import sole_writer
 from labtm.files.output import check_output
-from labtm.recording.recovery import sole_writer
 from labtm.study.cluster import ClusterWorkers
 from labtm.study.file import StudyFile
 from labtm.study.paper import paper_plan

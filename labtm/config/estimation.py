@@ -1,7 +1,8 @@
 """The tables [estimator] and [objective]."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,18 +11,31 @@ from labtm.config.mode_names import parse_mode
 
 MAX_MODES = 231
 
+RIDING_NEEDS_PREDICTION = (
+    "Riding probes need the predictive estimator. RLS cannot learn from beams that are nearly "
+    "alike, and would deliver little more than the plain Gaussian.",
+    "Choose the predictive estimator (estimator.kind), or separate probes (run.probing).",
+)
+
+
+def with_implied_estimator(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted settings that ask for riding probes and name no estimator mean the predictive one."""
+    implied = {"estimator.kind": "predictive"} if settings.get("run.probing") == "riding" else {}
+    return implied | dict(settings)
+
 
 class EstimatorSettings(Settings):
     """How the transmission matrix is estimated."""
 
     kind: Literal["rls", "predictive"] = Field(
-        default="rls", description="Recursive least squares, or prediction along the wind."
+        default="rls",
+        description="Recursive least squares, or prediction along the wind (implied by riding).",
     )
     modes: int | None = Field(
         default=None,
         ge=1,
         le=MAX_MODES,
-        description="Number N of modes; by default 10, or 36 if predictive.",
+        description="Number N of modes; by default 10, or 55 if predictive.",
     )
     forgetting: float | None = Field(
         default=None,

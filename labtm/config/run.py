@@ -1,5 +1,7 @@
 """The table [run]."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from drivers.settings import Settings
@@ -19,6 +21,10 @@ class RunSettings(Settings):
         default=False, description="Begin one realization after another until stopped."
     )
     step_ms: float = Field(default=0.2, ge=0.001, le=10_000, description="Channel time a step.")
+    probing: Literal["separate", "riding"] = Field(
+        default="separate",
+        description="Probes have frames of their own, as in the paper, or ride on the shaped beam.",
+    )
     latency_steps: int = Field(
         default=0, ge=0, le=100, description="Steps until a probe's field reaches the estimator."
     )
@@ -34,3 +40,8 @@ class RunSettings(Settings):
     outage_eta: float = Field(default=0.05, gt=0, lt=1, description="An outage is η below this.")
     raw_frames: bool = Field(default=False, description="Record the camera's raw frames too.")
     note: str = Field(default="", max_length=10_000, description="Your words, kept with the data.")
+
+    @property
+    def riding(self) -> bool:
+        """Whether one frame a step is both scored and learned from."""
+        return self.probing == "riding"

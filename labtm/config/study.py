@@ -16,8 +16,17 @@ class StudySettings(Settings):
         default=None,
         ge=-20,
         le=200,
-        description="Launched power over the sensor noise in a probe's field; by default no noise.",
+        description="Launched power over the noise in each field learned from; by default none.",
+    )
+    piston_rad: float = Field(
+        default=0.0,
+        ge=0,
+        le=1000,
+        description="The rms of a random overall phase on each field that is learned from.",
     )
     limit: bool = Field(
         default=False, description="Also send the beam that the true matrix would give."
+    )
+    baselines: bool = Field(
+        default=False, description="Also score four kinds of ideal adaptive optics on the same air."
     )

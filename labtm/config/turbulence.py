@@ -49,6 +49,12 @@ class TurbulenceSettings(Settings):
     independent_directions: bool = Field(
         default=False, description="Draw a direction for each screen and realization instead."
     )
+    boiling_ms: float | None = Field(
+        default=None,
+        ge=0.001,
+        le=1e9,
+        description="Time in which ripples as wide as the aperture change; by default frozen air.",
+    )
     inner_scale_mm: float = Field(default=0.0, ge=0, le=1000, description="Inner scale; 0 is none.")
     outer_scale_m: float | None = Field(
         default=None, ge=1e-4, le=1e6, description="Outer scale; by default infinite."
@@ -112,6 +118,7 @@ class TurbulenceSettings(Settings):
             self.wind_std_m_s,
             None if direction is None else math.radians(direction),
             self.independent_directions,
+            (self.boiling_ms or math.inf) * 1e-3,
         )
 
     def _layers(self, geometry: Geometry) -> tuple[Layer, ...]:

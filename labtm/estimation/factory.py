@@ -1,31 +1,79 @@
 """Makes the estimator and the objective that a configuration names."""
 
+import numpy as np
+
 from labtm.config import Config
+from labtm.config.estimation import RIDING_NEEDS_PREDICTION
+from labtm.errors import InputError
 from labtm.estimation import targets
 from labtm.estimation.objectives import AperturePower, FibreCoupling, TargetPower
 from labtm.estimation.protocols import Estimator, Objective
 from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES, RlsEstimator
 
+PREDICTIVE_MODES = 55
+# The predictive estimator does not visit each mode in turn, and has long found the beam by then.
+_LONGEST_PREDICTIVE_LEARNING = 36
+
+
+def mode_count(config: Config) -> int:
+    """The number N of modes in use."""
+    settings = config.estimator
+    return settings.modes or (PREDICTIVE_MODES if settings.kind == "predictive" else DEFAULT_MODES)
+
+
+def learning_steps(config: Config) -> int:
+    """The length of the learning period: N steps, but at most 36 for the predictive estimator."""
+    modes = mode_count(config)
+    return modes if config.estimator.kind == "rls" else min(modes, _LONGEST_PREDICTIVE_LEARNING)
+
+
+def same_estimator(first: Config, second: Config) -> bool:
+    """Whether an estimate made under one of these can go on under the other."""
+
+    def in_effect(config: Config) -> tuple[object, ...]:
+        kind, regularization = config.estimator.kind, config.estimator.regularization
+        return (
+            kind,
+            mode_count(config),
+            regularization,
+            config.run.probing,
+            config.run.latency_steps,
+        )
+
+    return in_effect(first) == in_effect(second)
+
 
 def make_estimator(config: Config) -> Estimator:
+    """An empty estimator."""
     settings = config.estimator
     if settings.kind == "predictive":
         from labtm.estimation.predictive import estimator  # RLS alone should start quickly
 
         return estimator.PredictiveEstimator(
-            settings.modes or estimator.DEFAULT_MODES,
+            mode_count(config),
             config.geometry(),
             config.receiver(),
             latency=config.run.latency_steps,
+            riding=config.run.riding,
             forgetting=settings.forgetting,
             regularization=settings.regularization,
         )
+    if config.run.riding:
+        raise InputError(*RIDING_NEEDS_PREDICTION)
     return RlsEstimator(
-        settings.modes or DEFAULT_MODES,
+        mode_count(config),
         config.channel.output_pixels**2,
         forgetting=settings.forgetting or DEFAULT_FORGETTING,
         regularization=settings.regularization,
     )
+
+
+def warm_up(config: Config) -> None:
+    """Compile or load the kernels of this configuration's estimator. Any thread may call it."""
+    estimator, field = make_estimator(config), np.ones(config.channel.output_pixels**2, complex)
+    for _ in range(3):
+        estimator.update(estimator.next_probe(estimator.adjoint(field)), field)
+    _ = estimator.matrix
 
 
 def make_objective(config: Config) -> Objective:

@@ -17,8 +17,8 @@ class Estimator(Protocol):
     def matrix(self) -> Complex:
         """A copy of the estimate X̂ of the channel as the next shaped beam will find it."""
 
-    def next_probe(self) -> Complex:
-        """The coefficients to send in this step."""
+    def next_probe(self, shaped: Complex | None = None) -> Complex:
+        """The coefficients to send and learn from. They may build on the newest `shaped` beam."""
 
     def update(self, launched: Complex, field: Complex) -> float:
         """Take in a probe, and return ‖y − X̂a‖² / ‖y‖² of the prediction that was held for it."""
@@ -27,7 +27,7 @@ class Estimator(Protocol):
         """Let a step pass whose probe cannot be trusted."""
 
     def adjoint(self, target: Complex) -> Complex:
-        """X̂† target."""
+        """The best estimate of X† target, shape (modes,), for a target of shape (M,)."""
 
     def set_forgetting(self, forgetting: float | None) -> None:
         """Change the memory from now on, keeping the estimate; None is the default."""

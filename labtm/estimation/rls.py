@@ -44,8 +44,8 @@ class RlsEstimator:
         """A copy of X̂, shape (outputs, modes)."""
         return np.asarray((self._columns[0] + 1j * self._columns[1]).T)
 
-    def next_probe(self) -> Complex:
-        """The next mode in rotation."""
+    def next_probe(self, shaped: Complex | None = None) -> Complex:
+        """The next mode in rotation, whatever the `shaped` beam is."""
         return self._schedule.next()
 
     def update(self, launched: Complex, field: Complex) -> float:

@@ -5,11 +5,16 @@ an FFT over four apertures, with five subharmonic levels below and slowly wideni
 row and column of the lattice sits at a random place within its cell, so no two frequencies share a
 period: the screen never repeats, has no seam, and can be evaluated exactly at any shift on any
 grid. Because the lattice is rectangular, evaluating it takes two small matrix products.
+
+In boiling air, each wave's amplitude is A cos ξφ + B sin ξφ. B is a second draw, and φ is
+(f·D)^(2/3) times the time in boiling times, for the frequency f and the aperture D. Each wave draws
+its own ξ from the unit normal distribution, so the screen never returns to an earlier state: waves
+of one frequency keep the correlation exp(−φ²/2).
 """
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,9 +63,18 @@ def _cells(spectrum: Spectrum) -> tuple[Real, Real]:
 
 
 class Screen:
-    """One draw of a screen with r₀ = 1 m. Multiply its phase by r₀^(−5/6) for another strength."""
+    """One draw of a screen with r₀ = 1 m. Multiply its phase by r₀^(−5/6) for another strength.
 
-    def __init__(self, spectrum: Spectrum, rng: np.random.Generator) -> None:
+    `boiling_rng` draws what boiling needs, when it is first needed. By default it is `rng`.
+    """
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        rng: np.random.Generator,
+        boiling_rng: np.random.Generator | None = None,
+    ) -> None:
+        self._aperture_m, self._boiling_rng = spectrum.aperture_m, boiling_rng or rng
         self.edges, moments = _cells(spectrum)
         self.frequencies = rng.uniform(self.edges[:-1], self.edges[1:], (2, len(moments)))
         fx, fy = self.frequencies
@@ -68,6 +82,15 @@ class Screen:
         deviation = np.sqrt(moments / (fy[:, None] ** 2 + fx**2))
         deviation = deviation.repeat(2, axis=0).repeat(2, axis=1)  # a cosine and a sine each
         self.amplitudes = deviation * rng.standard_normal(deviation.shape)
+        self._deviation = deviation
+
+    @cached_property
+    def boiling(self) -> tuple[Real, Real]:
+        """Each wave's second amplitude B, and its turns in one boiling time, like `amplitudes`."""
+        fx, fy = self.frequencies.repeat(2, axis=1)
+        second, pace = self._boiling_rng.standard_normal((2, *self.amplitudes.shape))
+        rates = (np.hypot(fy[:, None], fx) * self._aperture_m) ** (2 / 3) / (2 * np.pi)
+        return self._deviation * second, rates * pace
 
 
 class ScreenSampler:
@@ -79,14 +102,25 @@ class ScreenSampler:
     def __init__(self, screen: Screen, grid: Grid, highest_frequency: float = math.inf) -> None:
         limit = min(0.5 / grid.pitch_m, highest_frequency)
         count = int(np.searchsorted(screen.edges[1:], 1.04 * limit))
+        self._screen = screen
         self._wavenumbers = 2 * np.pi * screen.frequencies[:, :count]
         angles = grid.axis[:, None] * self._wavenumbers[:, None, :]
         self._waves = np.exp(1j * angles).astype(np.complex64)
         self._amplitudes = screen.amplitudes[: 2 * count, : 2 * count].astype(np.float32)
 
-    def phase(self, shift_m: Real, r0_m: float) -> NDArray[np.float32]:
-        """The phase in radians after the screen has moved by `shift_m` = (x, y)."""
+    def phase(self, shift_m: Real, r0_m: float, boiled: float = 0.0) -> NDArray[np.float32]:
+        """The phase [y, x] in radians after a shift (x, y) and `boiled` boiling times."""
         turns = np.exp(-1j * self._wavenumbers * shift_m[:, None]).astype(np.complex64)
         along_x, along_y = (self._waves * turns[:, None, :]).view(np.float32)
         strength = np.float32(r0_m ** (-5 / 6))
-        return np.asarray((along_y @ (self._amplitudes * strength)) @ along_x.T)
+        amplitudes = self._boiled(boiled) if boiled else self._amplitudes
+        return np.asarray((along_y @ (amplitudes * strength)) @ along_x.T)
+
+    def _boiled(self, boiled: float) -> Real:
+        size = len(self._amplitudes)
+        second, rates = (part[:size, :size] for part in self._screen.boiling)
+        turns = rates * boiled
+        angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        return np.asarray(
+            self._amplitudes * np.cos(angles) + second.astype(np.float32) * np.sin(angles)
+        )

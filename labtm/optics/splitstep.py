@@ -41,6 +41,16 @@ class SplitStep:
             self._convolve(field, transfer)
         return field[self._aperture, self._aperture].copy()
 
+    def backward(self, field: Complex) -> Complex:
+        """The adjoint: a field on `receiver_grid`, sent back to just before the first screen."""
+        # Each step is its own transpose, so the conjugate field can take the steps in reverse.
+        whole = np.zeros_like(self._phasors[0])
+        whole[self._aperture, self._aperture] = field.conj()
+        for phasor, transfer in zip(self._phasors[::-1], self._transfers[::-1], strict=True):
+            self._convolve(whole, transfer)
+            whole *= phasor
+        return np.asarray(whole.conj())
+
 
 @kernel
 def write_phasors(angles: Real, pairs: Real) -> None:

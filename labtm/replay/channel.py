@@ -22,9 +22,8 @@ class RecordedChannel:
 
     def __init__(self, config: Config) -> None:
         self.recorded = _UNMEASURED
-        self.atmosphere = ChannelAtmosphere(
-            config, Grid(1, 1.0)
-        )  # for its time; no screen is drawn
+        # It only keeps the time: no screen is drawn.
+        self.atmosphere = ChannelAtmosphere(config, Grid(1, 1.0))
 
     def begin(self, realization: int) -> None:
         self.atmosphere.begin(realization)
@@ -42,7 +41,8 @@ class RecordedChannel:
         return replace(probe, launched=probe.launched[:modes], flag=flag)
 
     def score(self, beams: Sequence[Complex]) -> list[Reading]:
-        return [_UNMEASURED] * len(beams)
+        """The first beam is the one that a probe rides on, so it gets the recorded probe."""
+        return [self.probe(beams[0])] + [_UNMEASURED] * (len(beams) - 1)
 
     def vacuum(self) -> Reading:
         return _UNMEASURED

@@ -1,7 +1,5 @@
 """Makes a loop do what a recording's loop did: its realizations, resets and changes of settings."""
 
-import json
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -28,18 +26,9 @@ class RecordedStep(NamedTuple):
     config: Config
 
 
-def setting_changes(recording: Recording) -> dict[int, list[dict[str, Any]]]:
-    """The changes of settings, in order, by the row of the first step that they bear on."""
-    changes = defaultdict(list)
-    for event in recording.events():
-        if event.kind == "settings" and event.step < len(recording):
-            changes[event.step].append(json.loads(event.text))
-    return dict(changes)
-
-
 def recorded_steps(recording: Recording, rows: int) -> Iterator[RecordedStep]:
     """What the recorded loop did in its first `rows` steps."""
-    changes, config, first = setting_changes(recording), recording.config, slice(rows)
+    changes, config, first = recording.setting_changes(), recording.config, slice(rows)
     names = ("realization", "index", "age", "modes")
     columns = [recording.read(f"steps/{name}", first) for name in names]
     times = recording.read("probe/time_s", first)
@@ -77,8 +66,14 @@ class ReplayLoop:
         return self.loop.step()
 
     def _config(self, recorded: Config, probed: int) -> Config:
-        if not self._settings:
-            return recorded
-        # Another estimator may have another default, but only the recorded modes were probed.
+        # Defaults differ between estimators and releases, but only the recorded modes were probed.
         modes = min(self._settings.get("estimator.modes") or probed, probed)
-        return with_settings(recorded, {**self._settings, "estimator.modes": modes})
+        settings = {**self._settings, "estimator.modes": modes}
+        if settings.get("estimator.kind", recorded.estimator.kind) != recorded.estimator.kind:
+            settings.setdefault(
+                "estimator.forgetting", None
+            )  # one's factor does not suit the other
+        return with_settings(recorded, settings)
+
+
+setting_changes = Recording.setting_changes

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drivers import Roi
-from labtm.arrays import Complex, Counts
+from labtm.arrays import Counts
 from labtm.bench.calibration import Calibration, load_calibration, parameters_for
 from labtm.bench.frame_processor import FrameProcessor
 from labtm.bench.parameters import BenchParameters
@@ -15,7 +15,6 @@ from labtm.config import Config, with_settings
 from labtm.errors import InputError
 from labtm.estimation.factory import make_objective
 from labtm.loop import BEAMS
-from labtm.optics.modes import unit_vector
 from labtm.recording.reader import Recording
 from labtm.replay.following import RecordedStep
 
@@ -23,7 +22,7 @@ _LARGEST_SHIFT = 0.15  # of the window's width
 
 
 class Redecoder:
-    """Takes every frame through an `FrameProcessor` in the order it was exposed.
+    """Takes every frame through a `FrameProcessor` in the order it was exposed.
 
     `data` starts as the recording's labelled arrays, and takes the new figures row by row.
     """
@@ -36,29 +35,31 @@ class Redecoder:
                 "keeps the frames.",
             )
         self._recording, self._settings = recording, settings
-        self._calibration = recording.calibration()
-        if "calibration" in settings:
-            self._calibration = load_calibration(settings["calibration"])
+        self._recalibrations = dict(recording.calibrations())
+        self._recorded_calibration: Calibration | None = None
+        given = settings.get("calibration")
+        self._given_calibration = None if given is None else load_calibration(given)
         self.data = recording.to_xarray(fields=False)
         self.warnings: dict[str, None] = {}
         self._exposure_ms: float | None = None
 
     def probe(self, recorded_step: RecordedStep) -> Reading:
         """Decode all frames of a step, and return its probe."""
-        for config in [recorded_step.config] if recorded_step.fresh else recorded_step.changes:
+        row, config = recorded_step.row, recorded_step.config
+        self._recorded_calibration = self._recalibrations.get(row, self._recorded_calibration)
+        if recorded_step.fresh or recorded_step.changes:
             self._objective = make_objective(with_settings(config, self._settings))
-            if recorded_step.fresh or config.camera.exposure_ms != self._exposure_ms:
-                self._use_parameters(config)
-        row, plain = recorded_step.row, unit_vector(0, 1)
+        exposures = {c.camera.exposure_ms for c in recorded_step.changes} - {self._exposure_ms}
+        if recorded_step.fresh or exposures or row in self._recalibrations:
+            self._use_parameters(config, self._recording.read("steps/exposure_s", row).item())
         if self.data["checked"].values[row]:
-            self._vacuum = self._decode("vacuum", row, plain)
-        probe = self._decode(
-            "probe", row, self._recording.read("probe/launched", row)[: recorded_step.modes]
-        )
-        shaped = self._decode("shaped", row, self._recording.read("shaped/launched", row))
+            self._vacuum = self._decode("vacuum", row, 1)
+        probe = None if config.run.riding else self._decode("probe", row, recorded_step.modes)
+        shaped = self._decode("shaped", row, recorded_step.modes)
+        probe = probe or shaped
         scored = {"vacuum": self._vacuum, "shaped": shaped}
-        if recorded_step.config.run.gaussian:
-            scored["gaussian"] = self._decode("gaussian", row, plain)
+        if config.run.gaussian:
+            scored["gaussian"] = self._decode("gaussian", row, 1)
         for beam, reading in scored.items():
             for name in ("eta", "delivered", "flag"):
                 self.data[name].values[row, BEAMS.index(beam)] = getattr(reading, name)
@@ -67,8 +68,9 @@ class Redecoder:
         self.data["probe_flag"].values[row] = probe.flag
         return probe
 
-    def _decode(self, beam: str, row: int, launched: Complex) -> Reading:
+    def _decode(self, beam: str, row: int, modes: int) -> Reading:
         read, processor = self._recording.read, self._processor
+        launched = read(f"{beam}/launched", row)[:modes]
         flag, frame_id, time_s = (
             read(f"{beam}/{n}", row).item() for n in ("flag", "frame_id", "time_s")
         )
@@ -80,13 +82,16 @@ class Redecoder:
         self._warn(*reading.warnings)
         return reading
 
-    def _use_parameters(self, recorded: Config) -> None:
+    def _use_parameters(self, recorded: Config, exposure_s: float) -> None:
+        """Start decoding anew. `exposure_s` is NaN where the recording does not state it."""
         self._exposure_ms = recorded.camera.exposure_ms
         config, old = with_settings(recorded, self._settings), self._recording.window
-        if self._calibration is not None:
-            self._warn(*self._calibration.check(config, self._recording.devices))
-        then = self._parameters(recorded, self._recording.calibration())
-        parameters = self._parameters(config, self._calibration).at_exposure(then.exposure_s)
+        calibration = self._given_calibration or self._recorded_calibration
+        if calibration is not None:
+            self._warn(*calibration.check(config, self._recording.devices))
+        then = self._parameters(recorded, self._recorded_calibration)
+        exposure_s = exposure_s if exposure_s > 0 else then.exposure_s
+        parameters = self._parameters(config, calibration).at_exposure(exposure_s)
         self._window = parameters.window
         shift = max(abs(parameters.window.x - old.x), abs(parameters.window.y - old.y))
         if shift > _LARGEST_SHIFT * old.width or parameters.window.width != old.width:

@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from labtm.analysis.conditions import conditions_in_words
 from labtm.analysis.summary import quartiles, summarize
 from labtm.arrays import Complex, Real
-from labtm.config import with_settings
+from labtm.config import Config, with_settings
+from labtm.config.sweeps import case_label
 from labtm.errors import InputError
+from labtm.estimation.factory import learning_steps
 from labtm.loop import Step
 from labtm.recording.reader import Recording
 from labtm.replay.channel import RecordedChannel, StoredProbes
 from labtm.replay.following import ReplayLoop, recorded_steps
 from labtm.replay.frames import Redecoder
+from labtm.replay.suggestion import FORGETTING_FACTORS, suggest_forgetting
 
-FORGETTING_FACTORS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.997, 1.0)
 ESTIMATING = ("estimator.", "run.latency_steps")
 """The beginnings of the keys that a replay may change."""
 _DECODING = (
@@ -31,8 +34,6 @@ _DECODING = (
 
 # The factors are tried on the first steps only, fewer for the costlier estimator.
 _TRIED_STEPS = {"rls": 10_000, "predictive": 1000}
-# Among factors that predict equally well, the longest memory averages the most noise away.
-_AS_GOOD = 1.01
 
 
 @dataclass(frozen=True)
@@ -48,23 +49,31 @@ def replay(
     settings: Mapping[str, Any],
     progress: Callable[[int], None] = lambda done: None,
 ) -> Replay:
-    """Take the recorded probes through the loop, with `settings` over the recorded ones."""
+    """Take the recorded probes through the loop, with `settings` over the recorded ones.
+
+    Steps with different settings are never pooled. The summary's `cases` has an entry for each
+    stretch of the recording, and its top level repeats the first.
+    """
     _check(recording, settings)
     redecoder = Redecoder(recording, settings) if _redecodes(settings) else None
     source, channel = redecoder or StoredProbes(recording), RecordedChannel(recording.config)
     # No beam is sent, so a target whose file is not on this computer need not be read.
     chosen = {**settings, "objective.kind": "fibre"}
-    kind = with_settings(recording.config, settings).estimator.kind
-    if kind != recording.config.estimator.kind:  # one estimator's factor does not suit the other
-        chosen.setdefault("estimator.forgetting", None)
+    stretches = recording.stretches()
+    kinds = {with_settings(stretch.config, settings).estimator.kind for stretch in stretches}
+    factors: list[float | None] = [*FORGETTING_FACTORS, *[None] * ("predictive" in kinds)]
     main = ReplayLoop(channel, chosen)
-    trials = [ReplayLoop(channel, chosen | {"estimator.forgetting": f}) for f in FORGETTING_FACTORS]
+    trials = [ReplayLoop(channel, chosen | {"estimator.forgetting": f}) for f in factors]
     errors = np.empty(len(recording))
-    tried = np.empty((min(errors.size, _TRIED_STEPS[kind]), len(trials)))
+    tried = np.empty((min(errors.size, *(_TRIED_STEPS[kind] for kind in kinds)), len(trials)))
+    configs: dict[int, Config] = {}
+    first_rows = {int(stretch.rows[0]) for stretch in stretches if stretch.rows.size}
     stored, deviations = recording.estimates(), []
     for recorded_step in recorded_steps(recording, errors.size):
         channel.recorded = source.probe(recorded_step)
         errors[recorded_step.row] = _score(main.take(recorded_step), main)
+        if recorded_step.row in first_rows:
+            configs[recorded_step.row] = main.loop.config
         if recorded_step.row < len(tried):
             tried[recorded_step.row] = [
                 _score(trial.take(recorded_step), trial) for trial in trials
@@ -74,23 +83,43 @@ def replay(
             deviations.append(_deviation(main.loop.estimator.matrix, recorded))
         progress(recorded_step.row + 1)
 
-    config, scored = main.loop.config, np.isfinite(errors)
+    errors[recording.to_xarray(fields=False)["left_out"].values] = nan
+    recorded_errors, cases = recording.read("steps/prediction_error"), []
+    for stretch in (stretch for stretch in stretches if stretch.rows.size):
+        config, rows = configs[int(stretch.rows[0])], stretch.rows
+        scored = rows[np.isfinite(errors[rows])]
+        compared = tried[scored[scored < len(tried)]]
+        learned = compared[:, -1] if config.estimator.kind == "predictive" else None
+        case = {
+            "case": case_label(stretch.settings),
+            "conditions": conditions_in_words(config),
+            "steps_recorded": rows.size,
+            "steps_scored": scored.size,
+            "estimator": config.estimator.model_dump(),
+            "prediction_error": _statistics(errors[scored]),
+            "recorded_prediction_error": _statistics(recorded_errors[scored]),
+            **suggest_forgetting(compared[:, : len(FORGETTING_FACTORS)], learned),
+        }
+        if redecoder is not None:
+            case["redecoded"] = summarize(redecoder.data.isel(step=rows), config.run.outage_eta)
+        cases.append(case)
+
     deviation = np.max(deviations or [nan])
-    summary: dict[str, Any] = {
+    warnings = list(redecoder.warnings) if redecoder else []
+    if not np.isfinite(errors).any():
+        warnings.append("No usable probe follows a learning period, so none is scored.")
+    version_1 = "steps/case" not in recording
+    if version_1 and any(s.config.estimator.kind == "predictive" for s in stretches):
+        warnings.append(
+            "An earlier predictive estimator made this recording, so the results differ."
+        )
+    summary = cases[0] | {
         "steps_recorded": errors.size,
-        "steps_scored": int(scored.sum()),
-        "estimator": config.estimator.model_dump(),
-        "prediction_error": _statistics(errors),
-        "recorded_prediction_error": _statistics(recording.read("steps/prediction_error")[scored]),
         "estimate_deviation": float(deviation) if np.isfinite(deviation) else None,
-        **_suggestion(tried),
-        "simulated": config.simulated,
-        "warnings": list(redecoder.warnings) if redecoder else [],
+        "simulated": recording.config.simulated,
+        "warnings": warnings,
+        "cases": cases,
     }
-    if not scored.any():
-        summary["warnings"].append("No usable probe follows a learning period, so none is scored.")
-    if redecoder is not None:
-        summary["redecoded"] = summarize(redecoder.data, config.run.outage_eta)
     return Replay(main.loop.estimator.matrix, summary)
 
 
@@ -120,7 +149,7 @@ def _check(recording: Recording, settings: Mapping[str, Any]) -> None:
 def _score(step: Step, replay_loop: ReplayLoop) -> float:
     """The error of a probe that was sent after the learning period."""
     sent_at = step.age - replay_loop.loop.config.run.latency_steps
-    return step.prediction_error if sent_at >= replay_loop.loop.estimator.modes else nan
+    return step.prediction_error if sent_at >= learning_steps(replay_loop.loop.config) else nan
 
 
 def _deviation(matrix: Complex, recorded: Complex) -> float:
@@ -132,15 +161,3 @@ def _deviation(matrix: Complex, recorded: Complex) -> float:
 def _statistics(errors: Real) -> dict[str, float | None]:
     known = errors[np.isfinite(errors)]
     return {"mean": float(known.mean()) if known.size else None, **quartiles(known)}
-
-
-def _suggestion(tried: Real) -> dict[str, Any]:
-    scored = tried[np.isfinite(tried).all(axis=1)]
-    if not scored.size:
-        return {"suggested_forgetting": None, "forgetting_tried": []}
-    means = scored.mean(axis=0)
-    pairs = list(zip(FORGETTING_FACTORS, means.tolist(), strict=True))
-    return {
-        "suggested_forgetting": max(f for f, error in pairs if error <= _AS_GOOD * means.min()),
-        "forgetting_tried": [{"forgetting": f, "mean_error": error} for f, error in pairs],
-    }

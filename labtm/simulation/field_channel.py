@@ -1,10 +1,11 @@
 """A channel without devices: fields go through the screens by the split-step method."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from labtm.arrays import Complex
+from labtm.arrays import Complex, Real
 from labtm.channel import Reading
 from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.config import Config
@@ -23,7 +24,11 @@ def study_grid(config: Config) -> Grid:
 
 
 class FieldChannel:
-    """The `Channel` of studies. Every beam is launched with unit power."""
+    """The `Channel` of studies. Every beam is launched with unit power.
+
+    Sensor noise and a random piston go on the field that is learned from: a probe's, or with riding
+    probes that of the first beam scored. η and `delivered` are always the true ones.
+    """
 
     def __init__(self, config: Config) -> None:
         self.grid = study_grid(config)
@@ -33,18 +38,20 @@ class FieldChannel:
         distances = [layer.distance_m for layer in config.weather().layers]
         self._first_leg = Propagator(self.grid, self._geometry.wavelength_m, distances[0])
         self._path = SplitStep(self.grid, self._geometry, distances)
-        receiver = config.receiver()
+        receiver = self._optics = config.receiver()
         self._receiver = SampledReceiver(receiver, self._path.receiver_grid)
         lit = receiver.superpixels.disc(receiver.aperture_m)
         snr_db = config.study.snr_db
         self._noise = None if snr_db is None else np.sqrt(lit / lit.sum() / 2 / 10 ** (snr_db / 10))
+        self._piston_rad, self._riding = config.study.piston_rad, config.run.riding
         self._modes: Complex = np.empty((0, 0, 0), np.complex64)
-        self._vacuum = self.score([unit_vector(0, 1)])[0]
+        self._vacuum = self.true_reading(unit_vector(0, 1))
         self.begin(0)
 
     def begin(self, realization: int) -> None:
         self.atmosphere.begin(realization)
         self._rng = generator(self._seed, RandomStream.SENSOR_NOISE, realization)
+        self._piston_rng = generator(self._seed, RandomStream.PISTON, realization)
 
     def advance(self, step: int) -> None:
         self.atmosphere.step = step
@@ -52,36 +59,81 @@ class FieldChannel:
 
     def probe(self, coefficients: Complex) -> Reading:
         launched = coefficients / np.linalg.norm(coefficients)
-        field = self._receiver.field(self._send(launched))
-        if self._noise is not None:
-            real, imag = self._noise * self._rng.standard_normal((2, *field.shape))
-            field += real + 1j * imag
-        return Reading(launched, field)
+        return Reading(launched, self._measured(self._receiver.field(self.arriving(launched))))
 
     def score(self, beams: Sequence[Complex]) -> list[Reading]:
-        return [self._score(beam / np.linalg.norm(beam)) for beam in beams]
+        readings = [self.true_reading(beam) for beam in beams]
+        if self._riding:
+            readings[0] = replace(readings[0], field=self._measured(readings[0].field))
+        return readings
 
     def vacuum(self) -> Reading:
         return self._vacuum
 
-    def true_matrix(self, modes: int) -> Complex:
-        """The true M×N matrix of this step, for tests and figures labelled "true"."""
-        beams = (self._send(unit_vector(n, modes)) for n in range(modes))
-        return np.stack([self._receiver.field(beam).ravel() for beam in beams], axis=1)
+    # The truth, for tests and for figures that are labelled so. Beams have full resolution.
 
-    def _score(self, launched: Complex) -> Reading:
-        beam = self._send(launched)
-        coupled, received = self._receiver.powers(beam)
+    def true_reading(self, coefficients: Complex) -> Reading:
+        """Score a beam, without noise."""
+        launched = coefficients / np.linalg.norm(coefficients)
+        beam = self.arriving(launched)
+        coupled, received = self.powers(beam)
         return Reading(launched, self._receiver.field(beam), coupled / received, coupled, beam=beam)
 
-    def _send(self, launched: Complex) -> Complex:
+    def without_noise(self, reading: Reading) -> Reading:
+        """A scored beam's reading with its true field."""
+        if reading.beam is None or not self._riding:
+            return reading
+        return replace(reading, field=self._receiver.field(reading.beam))
+
+    def true_matrix(self, modes: int) -> Complex:
+        """The M×N matrix of this step."""
+        beams = (self.arriving(unit_vector(n, modes)) for n in range(modes))
+        return np.stack([self._receiver.field(beam).ravel() for beam in beams], axis=1)
+
+    def powers(self, beam: Complex) -> tuple[float, float]:
+        """The power in the fibre and in the aperture, of a beam at the receiver."""
+        return self._receiver.powers(beam)
+
+    def received_fibre_mode(self) -> Complex:
+        """The fibre's mode in front of the receiver, cut by its aperture."""
+        grid, optics = self._path.receiver_grid, self._optics
+        mode = optics.fibre.mode_at_lens(grid.radius, optics.focal_length_m) * grid.pitch_m
+        return np.asarray(mode * grid.disc(optics.aperture_m), np.complex64)
+
+    def transmit_aperture(self) -> Real:
+        """The share of each sample that lies in the transmitter's aperture."""
+        return self.grid.disc(self._geometry.transmit_aperture_m)
+
+    def transmitted_modes(self, count: int) -> Real:
+        """The modes (count, y, x) at the transmitter, each of unit power."""
+        modes = mode_basis(count, self._geometry).sample(self.grid)
+        return np.asarray(modes / np.linalg.norm(modes, axis=(1, 2), keepdims=True))
+
+    def send_field(self, field: Complex) -> Complex:
+        """What any field at the transmitter becomes at the receiver."""
+        return self._path(self._first_leg(field.astype(np.complex64)))
+
+    def send_back(self, beam: Complex) -> Complex:
+        """The adjoint of `send_field`."""
+        return self._first_leg(self._path.backward(beam).conj()).conj()
+
+    def arriving(self, launched: Complex) -> Complex:
+        """What the beam with these mode coefficients becomes at the receiver."""
         if launched.size > len(self._modes):
             # No screen lies before the first, so each mode makes that part of the way only once.
-            modes = mode_basis(launched.size, self._geometry).sample(self.grid)
-            modes /= np.linalg.norm(modes, axis=(1, 2), keepdims=True)
+            modes = self.transmitted_modes(launched.size)
             self._modes = self._first_leg(modes.astype(np.complex64))
         used = np.flatnonzero(launched)
         if used.size == 1:
             return self._path(self._modes[used[0]] * np.complex64(launched[used[0]]))
         weights = launched.astype(np.complex64)
         return self._path(np.tensordot(weights, self._modes[: weights.size], 1))
+
+    def _measured(self, field: Complex) -> Complex:
+        """A field (y, x) as the sensor gives it. The argument is overwritten."""
+        if self._piston_rad:
+            field *= np.exp(1j * self._piston_rad * self._piston_rng.standard_normal())
+        if self._noise is not None:
+            real, imag = self._noise * self._rng.standard_normal((2, *field.shape))
+            field += real + 1j * imag
+        return field

@@ -23,11 +23,15 @@ from labtm.analysis.results import Results
 from labtm.arrays import Mask
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
+from labtm.estimation.factory import learning_steps
+from labtm.files.names import expand_home
 from labtm.formats import FileFormat, damage_explained, open_hdf5
 from labtm.study.plan import Case, Plan
 from labtm.study.work import BatchResult, Rows
 
-STUDY = FileFormat("labtm-study", 1)
+# Version 2 may have the baselines among its beams, and riding probes. The layout is that of
+# version 1, whose stored settings lack the newer keys and so get their defaults.
+STUDY = FileFormat("labtm-study", 2)
 
 _BLOCK_STEPS = 1 << 16
 _RESERVE_BYTES = 16 << 20
@@ -66,7 +70,7 @@ def create_study(path: Path, plan: Plan) -> None:
             f"The study takes {size / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB left.",
             "Make room, choose another disk with --out, or plan a smaller study.",
         )
-    with h5py.File(path, "x") as file:
+    with h5py.File(path, "x", locking=False) as file:
         STUDY.stamp(file)
         file.attrs["created"] = datetime.now().astimezone().isoformat(timespec="seconds")
         file.attrs["paper"] = plan.paper
@@ -150,7 +154,9 @@ class StudyFile:
         )
         gallery = self._gallery(case) if done[0] else None
         repetitions = np.arange(plan.modes, steps, plan.modes)
-        return Results(plan.config, data, plan.merit_name, repetitions, gallery)
+        return Results(
+            plan.config, data, plan.merit_name, repetitions, gallery, plan.modes, plan.settings
+        )
 
     def to_xarray(self, case: int) -> xr.Dataset:
         """A case's finished realizations as (realization, step, beam)."""
@@ -199,7 +205,7 @@ def load_study(path: str | PathLike[str]) -> xr.Dataset:
     `prediction_error` and `learning` along the first three. Each swept setting and `config` (JSON)
     are coordinates of `case`. What a case lacks, or has not finished, is NaN.
     """
-    with StudyFile(Path(path)) as study:
+    with StudyFile(expand_home(path)) as study:
         cases = study.plan.cases
         parts = [study.to_xarray(number) for number in range(len(cases))]
         data = xr.concat(parts, "case", join="outer", fill_value={"learning": False})
@@ -233,7 +239,7 @@ def _create_case(group: h5py.Group, case: Case) -> None:
         beams=" ".join(case.beams),
     )
     sizes = {"realization": case.realizations, "step": config.run.steps, "beam": len(case.beams)}
-    sizes |= {"picture": gallery_steps(case.modes, config.run.steps).size}
+    sizes |= {"picture": gallery_steps(learning_steps(config), config.run.steps).size}
     sizes |= {"mode": case.modes, "y": pixels, "x": pixels}
     for name, array in (_ROWS | _OTHERS).items():
         shape = [sizes[axis] for axis in array.axes.split()]

@@ -9,10 +9,12 @@ from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
 from labtm.config.schema import all_settings
 from labtm.config.sweeps import case_label, combinations
+from labtm.config.warnings import settings_warnings
 from labtm.errors import InputError
-from labtm.estimation.factory import make_estimator, make_objective
+from labtm.estimation.factory import learning_steps, make_objective, mode_count
 from labtm.loop import BEAMS
-from labtm.study.sampling import check_grid, check_screens
+from labtm.simulation.baselines import BASELINES
+from labtm.study.sampling import check_grid
 
 DEFAULT_REALIZATIONS = 200
 MOST_STEPS_A_CASE = 20_000_000
@@ -20,7 +22,7 @@ MOST_STEPS_A_REALIZATION = 1_000_000
 
 _STUDIED = re.compile(
     r"preset|seed|(channel|turbulence|fibre|estimator|objective|study)\..*"
-    r"|run\.(steps|realizations|step_ms|latency_steps|outage_eta)"
+    r"|run\.(steps|realizations|step_ms|probing|latency_steps|outage_eta)"
 )
 
 Configure = Callable[[Mapping[str, Any]], Config]
@@ -47,7 +49,12 @@ class Case:
 
     @property
     def beams(self) -> list[str]:
-        return [*BEAMS, "limit"] if self.config.study.limit else list(BEAMS)
+        return study_beams(self.config)
+
+
+def study_beams(config: Config) -> list[str]:
+    """The beams that a study scores, in the order in which it stores them."""
+    return [*BEAMS, *["limit"] * config.study.limit, *BASELINES * config.study.baselines]
 
 
 @dataclass(frozen=True)
@@ -78,13 +85,15 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    modes = make_estimator(config).modes
-    warnings = check_grid(config, modes) + check_screens(config)
-    if steps <= modes:
+    modes = mode_count(config)
+    warnings = check_grid(config, modes) + settings_warnings(config, study=True)
+    if steps <= (learning := learning_steps(config)):
         warnings.append(
-            f"All {steps} steps lie in the learning period of {modes}, which the statistics leave "
-            "out. Give more --steps."
+            f"All {steps} steps lie in the learning period of {learning}, which the statistics "
+            "leave out. Give more --steps."
         )
+    if config.study.baselines and config.objective.kind != "fibre":
+        warnings.append("The baselines couple into the fibre, whatever the objective is.")
     if config.simulation.imperfect:
         warnings.append("A study has no devices, so none of their flaws. `labtm run` has them.")
     plain = plain_settings(config)
@@ -99,6 +108,6 @@ def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Cas
             raise InputError(
                 f"{key} has no effect on a study, which has fields but no devices.",
                 "Sweep a setting of [channel], [turbulence], [fibre], [estimator], [objective] or "
-                "[study], the seed, or the run's steps or latency.",
+                "[study], the seed, or the run's steps, probing or latency.",
             )
     return [make_case(configure(settings), list(values)) for settings in combinations(values)]

@@ -8,6 +8,7 @@ import numpy as np
 from labtm.config.loading import differences
 from labtm.errors import InputError
 from labtm.files.output import atomic_write
+from labtm.formats import is_out_of_memory, out_of_memory
 from labtm.study.file import StudyFile, create_study, spans
 from labtm.study.plan import Case, Plan
 from labtm.study.work import Batch, BatchResult
@@ -54,13 +55,19 @@ def run_study(path: Path, workers: Workers, progress: Callable[[int], None]) -> 
             progress(finished)
 
         progress(finished)
-        workers.run(_batches(study, workers.count), store)
+        try:
+            workers.run(_batches(study, workers.count), store)
+        except Exception as error:
+            if is_out_of_memory(error):
+                raise out_of_memory("for this study") from error
+            raise
 
 
 def _batches(study: StudyFile, workers: int) -> Iterator[Batch]:
     for number, case in enumerate(study.plan.cases):
         config, missing = case.config, ~study.done(number)
-        step_work = config.study.grid**2 * config.turbulence.screens * (1 + 3 * config.study.limit)
+        beams = 1 + 3 * config.study.limit + config.study.baselines
+        step_work = config.study.grid**2 * config.turbulence.screens * beams
         steps = min(_BATCH_WORK // step_work, _MOST_BATCH_STEPS)
         size = max(1, min(steps // config.run.steps, int(missing.sum()) // (8 * workers)))
         yield from (Batch(number, config, span) for span in spans(missing, size))

@@ -1,7 +1,6 @@
 """Whether a grid and a number of screens can represent a channel. Nothing large is allocated."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 from labtm.config import Config
@@ -61,24 +60,6 @@ def check_grid(config: Config, modes: int) -> list[str]:
         if margin < _REFUSED_BELOW:
             raise InputError(cause, remedy)
     return [f"{cause} {remedy}" for margin, cause in findings if margin < 1]
-
-
-def check_screens(config: Config) -> list[str]:
-    """Warn of too few: a thin screen stands for a stretch only while that scintillates weakly."""
-    geometry, layers = config.geometry(), config.weather().layers
-    gaps = [b.distance_m - a.distance_m for a, b in pairwise(layers)] or [geometry.length_m]
-    stretches = map(min, [gaps[0], *gaps], [*gaps, gaps[-1]])
-    rytov = max(
-        1.23 / 0.423 * layer.r0_m ** (-5 / 3) * (stretch / geometry.wavenumber) ** (5 / 6)
-        for layer, stretch in zip(layers, stretches, strict=False)
-    )
-    if rytov <= 1.001:
-        return []
-    return [
-        f"One screen stands for a Rytov variance of {rytov:.2g}. Above 1 it models a bench with "
-        "that screen, but not an extended path. For a path, set turbulence.screens to "
-        f"{math.ceil(len(layers) * rytov ** (6 / 11))} or more."
-    ]
 
 
 def _scales(geometry: Geometry, layers: tuple[Layer, ...], order: int) -> list[_Scale]:

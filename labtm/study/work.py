@@ -1,6 +1,7 @@
 """What a worker does: whole realizations of one case, which depend on nothing but the settings."""
 
 import threading
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,13 @@ from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.channel import Reading
 from labtm.config import Config
 from labtm.errors import InputError
+from labtm.estimation.factory import learning_steps
 from labtm.estimation.rls import RlsEstimator
-from labtm.loop import BEAMS, Loop, Step
+from labtm.loop import Loop, Step
 from labtm.optics.modes import unit_vector
+from labtm.simulation.baselines import Baselines
 from labtm.simulation.field_channel import FieldChannel
+from labtm.study.plan import study_beams
 from labtm.version import VERSION
 
 Rows = dict[str, NDArray[Any]]
@@ -71,28 +75,36 @@ class Simulator:
         self.config = config
         self._channel = FieldChannel(config)
         self._loop = Loop(self._channel, config)
+        self._baselines = Baselines(self._channel) if config.study.baselines else None
 
     def realization(self, number: int) -> tuple[Rows, Gallery | None]:
         """The arrays (step, …) of a realization, and for the first one its gallery."""
-        steps, limit = self.config.run.steps, self.config.study.limit
-        figures = np.full((3, steps, len(BEAMS) + limit), np.nan, np.float32)
+        steps = self.config.run.steps
+        figures = np.empty((3, steps, len(study_beams(self.config))), np.float32)
         errors, learning = np.empty(steps, np.float32), np.empty(steps, bool)
-        wanted = set(
-            gallery_steps(self._loop.estimator.modes, steps).tolist() if number == 0 else ()
-        )
+        wanted = gallery_steps(learning_steps(self.config), steps).tolist() if number == 0 else ()
         shown = []
         for step in self._loop.run(number):
-            readings = [step.vacuum, step.gaussian, step.shaped, self._limit() if limit else None]
-            for beam, reading in enumerate(readings):
-                if reading is not None:
-                    merit = self._loop.objective.merit(reading)
-                    figures[:, step.index, beam] = reading.eta, reading.delivered, merit
+            figures[:, step.index] = np.transpose(self._figures(step))
             errors[step.index], learning[step.index] = step.prediction_error, step.learning
             if step.index in wanted:
                 shown.append(_gallery_entry(step))
         rows: Rows = dict(zip(("eta", "delivered", "merit"), figures, strict=True))
         gallery = Gallery._make(map(np.array, zip(*shown, strict=True))) if shown else None
         return rows | {"prediction_error": errors, "learning": learning}, gallery
+
+    def _figures(self, step: Step) -> list[tuple[float, float, float]]:
+        """η, `delivered` and the objective's merit of each of `study_beams`."""
+        readings = [step.vacuum, step.gaussian, self._channel.without_noise(step.shaped)]
+        if self.config.study.limit:
+            readings.append(self._limit())
+        merit = self._loop.objective.merit
+        figures = [(r.eta, r.delivered, merit(r)) if r else (nan, nan, nan) for r in readings]
+        if self._baselines is not None:
+            fibre = self.config.objective.kind == "fibre"
+            scores = self._baselines.scores(step.gaussian.beam if step.gaussian else None)
+            figures += [(eta, delivered, eta if fibre else nan) for eta, delivered in scores]
+        return figures
 
     def _limit(self) -> Reading:
         """The objective's beam for an estimator that has just seen every mode without noise."""
@@ -101,7 +113,7 @@ class Simulator:
         exact = RlsEstimator(modes, outputs, forgetting=1, regularization=1e-12)
         for mode, column in enumerate(matrix.T):
             exact.update(unit_vector(mode, modes), column)
-        return self._channel.score([self._loop.objective.best_input(exact)])[0]
+        return self._channel.true_reading(self._loop.objective.best_input(exact))
 
 
 def _gallery_entry(step: Step) -> tuple[Any, ...]:

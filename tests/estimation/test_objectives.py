@@ -29,8 +29,8 @@ DISC = RECEIVER.superpixels.disc(RECEIVER.aperture_m)
 
 @cache
 def settled(kind):
-    """A loop after 70 steps on a still channel, and the true matrix."""
-    config = link(STILL | {"turbulence.rytov": 2, "estimator.kind": kind, "run.steps": 70})
+    """A loop after three steps for each of 55 modes on a still channel, and the true matrix."""
+    config = link(STILL | {"turbulence.rytov": 2, "estimator.kind": kind, "run.steps": 165})
     loop = Loop(FieldChannel(config), config)
     *_, last = loop.run(0)
     return loop, loop.channel.true_matrix(last.estimate.shape[1])

@@ -83,7 +83,7 @@ def test_it_finds_the_wind_and_follows_it_round():
 
 
 def test_it_predicts_across_the_latency():
-    loop = make_loop(STEADY | {"run.latency_steps": 8})
+    loop = make_loop(STEADY | {"run.latency_steps": 8, "estimator.modes": 36})
     *_, last = loop.run(0)
     target, likeness = loop.config.receiver().fibre_mode().ravel(), {}
     for step in (last.index - 8, last.index):
@@ -101,7 +101,7 @@ def test_its_memory_is_as_long_as_the_air_is_predictable():
         {},
         STEADY | {"turbulence.wind_mean_m_s": 0},
     ):
-        loop = make_loop(settings)
+        loop = make_loop(settings | {"run.steps": 90})
         list(loop.run(0))
         memories.append(loop.estimator.memory)
     assert memories[0] < memories[1] < memories[2] / 3
@@ -167,12 +167,16 @@ def test_any_probes_teach_it_a_still_matrix(modes, pixels):
     assert fidelity(loop.estimator.matrix, truth) > 0.98
 
 
-def test_the_adjoint_is_that_of_the_matrix():
-    estimator = make_estimator(link())
-    outputs(estimator, [*recorded(), None])
-    target = np.random.default_rng(0).standard_normal(2048).view(complex)
-    expected = estimator.matrix.conj().T @ target
-    np.testing.assert_allclose(estimator.adjoint(target), expected, atol=1e-3)
+def test_its_adjoint_is_nearer_the_true_one_than_that_of_its_matrix_is():
+    loop, gains = make_loop({"turbulence.independent_directions": True}), []
+    target = loop.config.receiver().fibre_mode().ravel()
+    for step in loop.run(0):
+        if step.index > 20 and step.index % 10 == 9:
+            truth = loop.channel.true_matrix(55).conj().T @ target
+            plain, refined = loop.estimator.matrix.conj().T @ target, loop.estimator.adjoint(target)
+            assert fidelity(refined, plain) > 0.9
+            gains.append(fidelity(refined, truth) - fidelity(plain, truth))
+    assert np.mean(gains) > 0.005
 
 
 def test_skipped_steps_move_the_estimate_on_with_the_wind():
@@ -182,7 +186,7 @@ def test_skipped_steps_move_the_estimate_on_with_the_wind():
         loop.estimator.skip()
     loop.channel.advance(last.index + 8)
     target = loop.config.receiver().fibre_mode().ravel()
-    truth = target @ loop.channel.true_matrix(36)
+    truth = target @ loop.channel.true_matrix(55)
     moved, held = (fidelity(target @ x, truth) for x in (loop.estimator.matrix, last.estimate))
     assert moved > max(0.85, held + 0.1)
 

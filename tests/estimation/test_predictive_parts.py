@@ -6,16 +6,25 @@ from numpy.testing import assert_allclose
 
 from labtm.arrays import fidelity
 from labtm.config import load_config
-from labtm.estimation.predictive import evidence, features, fields, schedule, weather
+from labtm.estimation.predictive import (
+    evidence,
+    features,
+    fields,
+    forecast,
+    probes,
+    regression,
+    weather,
+)
 from labtm.estimation.predictive.beams import BeamHistory
 from labtm.estimation.predictive.drift import drift_maps
-from labtm.estimation.predictive.regression import Regression, covariance_numpy
+from labtm.estimation.predictive.phase import PhaseTracker
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import Propagator
 
 LINK = load_config(preset="link")
 AGES = np.array([3.0, 0, 1, 7, 20, 400])
 DRIFT = np.array([0.3, -0.45, 0.02, -0.05, 0.1])
+SLOTS = np.array([4, 0, 1, 1, 3, 5])
 
 
 @pytest.fixture
@@ -48,19 +57,17 @@ def test_air_in_a_sheared_wind_is_the_old_air_along_a_moved_axis():
 
 
 @pytest.mark.parametrize("modes", [1, 10, 36, 66])
-def test_the_probes_are_orthonormal_and_the_prior_leaves_no_mode_out(modes):
-    beams = BeamHistory(modes, LINK.geometry(), 1)
-    assert_allclose(beams.probes @ beams.probes.conj().T, np.eye(modes), atol=1e-12)
-    assert np.linalg.svd(beams.mode_features)[1][-1] ** 2 > 2e-3
-    assert beams.importance.argmax() == 0
+def test_the_prior_leaves_no_mode_out(modes):
+    assert np.linalg.eigvalsh(BeamHistory(modes, LINK.geometry(), 1).prior)[0] > 2e-3
 
 
 def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
-    beams = BeamHistory(36, LINK.geometry(), 1)
-    beams.store(0, beams.probes[0] + 1j * beams.probes[1])
-    derivatives = beams.derivatives(beams.carried(np.zeros(1), np.zeros(5))[0])
+    beams, slot = BeamHistory(36, LINK.geometry(), 1), np.zeros(1, int)
+    likeliest = np.linalg.eigh(beams.prior)[1]
+    beams.store(0, likeliest[:, -1] + 1j * likeliest[:, -2])
+    derivatives = beams.derivatives(beams.carried(slot, np.zeros((1, 5)))[0])
     for wind, derivative in zip(0.01 * np.eye(5)[:4], derivatives, strict=True):
-        ahead, behind = (beams.carried(np.ones(1), sign * wind)[0] for sign in (1, -1))
+        ahead, behind = (beams.carried(slot, sign * wind[None])[0] for sign in (1, -1))
         difference = (ahead - behind) / 0.02
         # The prior stands still while the beam moves, which the ladder operators do not know.
         assert np.linalg.norm(derivative - difference) < 0.1 * np.linalg.norm(difference)
@@ -72,7 +79,7 @@ def test_the_feature_kernels_match_numpy(noise):
         np.linspace(-2, 2, 16),
         0.8 ** np.arange(7),
     )
-    arguments = beams, AGES, DRIFT / 5, axis, weights, 2.0
+    arguments = beams, SLOTS, np.outer(AGES, DRIFT / 5), axis, weights, 2.0
     assert_allclose(features.overlaps(*arguments), features.overlaps_numpy(*arguments), atol=1e-4)
 
     operators = noise(2, 7, 7).astype(complex) * (np.eye(7, k=1) + np.eye(7, k=-1))
@@ -92,8 +99,8 @@ def test_the_field_kernels_match_numpy(noise, sign, turn):
     old, drift = noise(6, 9, 9), sign * DRIFT * [turn, 1, 1, 1, 1]
     stored = np.pad(np.stack([old.real, old.imag], axis=1), [(0, 0), (0, 0), (1, 1), (1, 1)])
     planes, lit = np.ones((6, 2, 81), np.float32), np.float32(np.arange(81) % 5 > 0)
-    fields.displace(stored, AGES, drift, planes)
-    expected = fields.displace_numpy(old, AGES, drift).reshape(6, -1)
+    fields.displace(stored, SLOTS, np.outer(AGES, drift), planes)
+    expected = fields.displace_numpy(old[SLOTS], np.outer(AGES, drift)).reshape(6, -1)
     assert_allclose(planes[:, 0] + 1j * planes[:, 1], expected, atol=1e-5)
 
     weights, target = noise(3, 6).astype(complex), noise(81).astype(complex)
@@ -101,35 +108,71 @@ def test_the_field_kernels_match_numpy(noise, sign, turn):
     assert_allclose(
         fields.project(planes, target, lit), expected.conj() @ (target * lit), atol=1e-4
     )
+    fields.multiply(planes[0], 0.6 - 0.8j)
+    assert_allclose(planes[0, 0] + 1j * planes[0, 1], (0.6 - 0.8j) * expected[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [4, 9, 10, 32])
+def test_the_kernel_that_fits_factors_matches_numpy(noise, size):
+    rows, weights, lit = noise(8, size**2), noise(3, 5), np.float32(np.arange(size**2) % 5 > 0)
+    rows[5] = 0.5j * weights[0] @ rows[:5]
+    found = fields.fit_factors(weights, np.stack([rows.real, rows.imag], axis=1), lit, size)
+    assert_allclose(found, fields.fit_factors_numpy(weights, rows, lit, size), atol=1e-5)
+    assert found[0] == pytest.approx(0.5j, abs=1e-5)
+
+
+def covariance(first, first_ages, second, second_ages, memory):
+    lags = abs(np.subtract.outer(first_ages, second_ages))
+    return first.conj() @ second.T * np.exp(-((lags / memory) ** regression.EXPONENT))
 
 
 def test_the_regression_matches_dense_linear_algebra(noise):
-    known, asked, slot, memory, nugget = noise(6, 25), noise(3, 25), 2, 9.0, 0.1
-    regression = Regression(known, AGES, memory, nugget)
-    covariance = covariance_numpy(known, AGES, memory, nugget)
-    kept = np.exp(-((AGES / memory) ** (5 / 3)))
-    weights = np.linalg.solve(covariance, kept[:, None] * (known.conj() @ asked.T)).T
-    assert_allclose(regression.weights(asked), weights, atol=1e-5)
-    overlaps = noise(6).astype(complex)
-    assert_allclose(regression.conjugate(overlaps, asked), weights.conj() @ overlaps, atol=1e-5)
+    known, asked, new, age, nugget = noise(6, 25), noise(3, 25), noise(25), 2.0, 0.1
+    both, ages = np.vstack([known, new]), np.r_[AGES, age]
 
-    others = np.arange(6) != slot
-    without = np.linalg.inv(covariance[others][:, others])
-    expected = np.zeros((5, 6), complex)
-    expected[0, slot], expected[0, others] = 1, -without @ covariance[others, slot]
-    expected[1] = expected[0] * (AGES - AGES[slot])
-    expected[2:, others] = (without @ known[others].conj() @ asked.T).T
-    innovation = regression.innovation(slot)
-    assert_allclose(regression.probe_weights(slot, innovation.weights, asked), expected, atol=1e-5)
-    assert_allclose(innovation.aged, expected[1] @ known, atol=1e-4)
+    def joint(memory):
+        return covariance(both, ages, both, ages, memory) + nugget * np.eye(7)
 
     def share(memory):
-        matrix = covariance_numpy(known, AGES, memory, nugget)
-        return 1 / (np.linalg.inv(matrix)[slot, slot] * matrix[slot, slot]).real
+        return 1 / (np.linalg.inv(joint(memory))[6, 6] * joint(memory)[6, 6]).real
 
-    assert innovation.share == pytest.approx(share(memory), rel=1e-5)
-    slope = np.log(share(memory * 1.001) / share(memory)) / np.log(1.001)
-    assert innovation.sensitivity == pytest.approx(-slope, rel=0.01)
+    fitted, matrix = regression.Regression(known, AGES, 9.0, nugget), joint(9.0)
+    prediction = fitted.predict(new, age)
+    assert_allclose(prediction.weights, np.linalg.solve(matrix[:6, :6], matrix[:6, 6]), atol=1e-5)
+    assert prediction.share == pytest.approx(share(9.0), rel=1e-5)
+    slope = np.log(share(9.009) / share(9.0)) / np.log(1.001)
+    assert prediction.sensitivity == pytest.approx(-slope, rel=0.01)
+
+    fitted.append(new, age, prediction)
+    across = covariance(both, ages, asked, np.zeros(3), 9.0)
+    weights, explained = fitted.solve(asked)
+    assert_allclose(weights, np.linalg.solve(matrix, across).T, atol=1e-5)
+    assert_allclose(explained, across.conj().T @ np.linalg.solve(matrix, across), atol=1e-4)
+
+
+def test_the_regression_kernels_match_numpy(noise):
+    def assert_alike(name, *arguments):
+        found = getattr(regression, name)(*arguments)
+        for ours, plain in zip(
+            found, getattr(regression, f"{name}_numpy")(*arguments), strict=True
+        ):
+            assert_allclose(ours, plain, atol=1e-4, rtol=1e-4)
+        return found
+
+    known = noise(6, 25)
+    products = regression.inner_products(known, known)
+    assert_allclose(products, known.conj() @ known.T, atol=1e-4)
+    whitening, fading = assert_alike("factorize", products, AGES, 9.0, 0.1)
+    assert_alike("solve", whitening, known, AGES - 1, 9.0, noise(3, 25))
+    assert_alike("predict", whitening, fading, known, AGES - 1, 9.0, 0.1, noise(25))
+
+
+def test_the_kernel_that_adds_displaced_copies_matches_numpy(noise):
+    priors = noise(3, 8) + 9 * np.eye(3, 8, 5, np.float32)
+    arguments = noise(8, 6), priors, noise(3, 8), np.array([0.5j, -1.2, 0], np.complex64)
+    assert_allclose(
+        forecast.add_copies(*arguments), forecast.add_copies_numpy(*arguments), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("size", [8, 9])
@@ -150,23 +193,38 @@ def test_the_kalman_kernel_matches_numpy(noise):
     assert_allclose(found[1], plain[1])
 
 
-def test_the_schedule_kernel_matches_numpy():
-    rng = np.random.default_rng(0)
-    for memory in np.geomspace(2, 1000, 50):
-        arguments = rng.random(12), rng.integers(1, 22, 12).astype(float), 20, memory
-        assert schedule.most_uncertain_mode(*arguments) == schedule.most_uncertain_mode_numpy(
-            *arguments
-        )
+@pytest.mark.parametrize("modes", [1, 2, 9])
+def test_the_mixing_kernel_matches_numpy(noise, modes):
+    root = noise(modes, modes)
+    arguments = (
+        noise(modes).astype(complex),
+        noise(modes).astype(complex),
+        root @ root.conj().T,
+        0.1,
+    )
+    assert_allclose(probes.mix(*arguments), probes.mix_numpy(*arguments), atol=1e-5)
 
 
-def test_a_short_memory_favours_low_orders_and_a_long_one_visits_all():
-    def visits(memory):
-        order = schedule.UncertaintySchedule(0.9 ** np.arange(36), 39)
-        return np.bincount([order.next(memory) for _ in range(234)][-39:], minlength=36)
+def test_the_probe_takes_its_share_and_goes_where_least_is_known():
+    mixer, shaped = probes.ProbeMixer(riding=True), np.array([3j, 0, 0, 0])
+    uncertain = np.diag([9, 0.1, 1, 0.1]).astype(np.complex64)
+    for uncertainty, share in ((1, 0.5), (0, 0.01)):
+        powers = abs(np.array([mixer.mix(shaped, uncertain, uncertainty) for _ in range(20)])) ** 2
+        assert_allclose(powers, np.tile([1 - share, 0, share, 0], (20, 1)), atol=1e-4)
 
-    assert visits(5)[0] > 3
-    assert not visits(5)[20:].any()
-    assert visits(1000).all()
+
+@pytest.mark.parametrize("jitter", [0, 0.3, 10])
+def test_the_phase_is_corrected_as_far_as_it_jitters(noise, jitter):
+    tracker, rng, left, found = PhaseTracker(), np.random.default_rng(1), [], []
+    for piston in jitter * rng.standard_normal(400):
+        # Six speckles, as the tracker assumes. Alone, they would give the phase to 0.09 rad.
+        predicted = noise(7)
+        field = (predicted + 0.3 * noise(7)) * np.exp(1j * piston)
+        left.append(tracker.correction(predicted, field) * np.exp(1j * piston))
+        found.append(tracker.variance**0.5)
+    scatter = np.std(np.angle(left[100:] / np.mean(left[100:])))
+    assert scatter < (0.1 if jitter else 0.05)
+    assert np.median(found[100:]) == pytest.approx(min(jitter, 1.3), abs=0.09, rel=0.15)
 
 
 def test_a_wind_known_to_be_calm_is_not_thrown_by_one_unpredictable_probe():

@@ -18,6 +18,7 @@ from labtm.controller import Controller
 from labtm.optics.decoding import ideal_analyser
 from labtm.recording.reader import Recording
 from labtm.replay.scoring import replay
+from labtm.replay.suggestion import suggest_forgetting
 
 SMALL = {"estimator.modes": 3, "run.steps": 12, "run.check_every": 4}
 
@@ -64,13 +65,14 @@ def lose_a_frame(controller):
 
 def assert_reproduced(summary):
     assert summary["estimate_deviation"] < 1e-6
-    assert summary["steps_scored"] > 0
-    assert summary["prediction_error"] == pytest.approx(summary["recorded_prediction_error"])
+    assert sum(case["steps_scored"] for case in summary["cases"]) > 0
+    for case in summary["cases"]:
+        assert case["prediction_error"] == pytest.approx(case["recorded_prediction_error"])
 
 
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
-    return record(tmp_path_factory.mktemp("plain") / "r.h5", {"run.steps": 24})
+    return record(tmp_path_factory.mktemp("plain") / "r.h5", {"run.steps": 54})
 
 
 @pytest.fixture(scope="module")
@@ -111,13 +113,45 @@ def test_so_they_do_for_the_predictive_estimator_and_a_recording_begun_midway(tm
     assert_reproduced(replayed(tmp_path / "r.h5").summary)
 
 
+def test_so_they_do_for_riding_probes_also_when_decoded_again(tmp_path):
+    riding = {"run.probing": "riding", "estimator.kind": "predictive", "run.raw_frames": True}
+    path = record(tmp_path / "r.h5", riding, {2: lose_a_frame, 8: change({"estimator.modes": 3})})
+    assert_reproduced(replayed(path).summary)
+    same = calibration_file(tmp_path / "c.h5", path, order=1)
+    assert_reproduced(replayed(path, {"calibration": same}).summary)
+    with pytest.raises(InputError, match="need the predictive estimator"):
+        replayed(path, {"estimator.kind": "rls"})
+
+
+@pytest.mark.parametrize(
+    ("probes", "slope", "scatter", "reason"),
+    [
+        (30, 0.1, 0, "Only 30 probes"),
+        (200, 0.001, 0, "equally well"),
+        (64, 0, 2.0, "chance"),
+        (200, 0.1, 0.1, None),
+    ],
+)
+def test_no_factor_is_suggested_from_a_short_or_flat_table(probes, slope, scatter, reason):
+    noise = np.random.default_rng(1).standard_normal((probes, 1)) * np.linspace(0, scatter, 14)
+    found = suggest_forgetting(1 + slope * abs(np.arange(14) - 4) + noise**3 / 4)
+    assert found["suggested_forgetting"] == (None if reason else 0.8)
+    assert reason is None or reason in found["no_suggestion_because"]
+
+
+def test_no_factor_is_suggested_where_the_learned_memory_is_better():
+    found = suggest_forgetting(np.tile(np.linspace(0.5, 0.1, 14), (99, 1)), np.full(99, 0.09))
+    assert found["suggested_forgetting"] is None
+    assert "Leave the factor out" in found["no_suggestion_because"]
+
+
 def test_other_settings_give_the_minimizer_of_their_loss(plain):
     result = replayed(plain, {"estimator.forgetting": 0.97, "estimator.regularization": 0.5})
     data = load_recording(plain)
-    fields = data["probe_field"].values.reshape(24, -1)
-    weights = 0.97 ** (np.arange(24)[::-1, None] / 2)
+    fields = data["probe_field"].values.reshape(54, -1)
+    weights = 0.97 ** (np.arange(54)[::-1, None] / 2)
     inputs = np.vstack(
-        [weights * data["probe_launched"].values, np.sqrt(0.5 * 0.97**24) * np.eye(3)]
+        [weights * data["probe_launched"].values, np.sqrt(0.5 * 0.97**54) * np.eye(3)]
     )
     expected = np.linalg.lstsq(inputs, np.vstack([weights * fields, 0 * fields[:3]]))[0].T
     np.testing.assert_allclose(result.matrix, expected, atol=1e-6)
@@ -137,7 +171,7 @@ def test_prediction_beats_rls_on_the_same_probes(plain):
 
 
 def test_wind_gets_a_short_memory_and_noise_in_still_air_a_long_one(plain, tmp_path):
-    still = {"turbulence.wind_mean_m_s": 0, "turbulence.wind_std_m_s": 0, "run.steps": 24}
+    still = {"turbulence.wind_mean_m_s": 0, "turbulence.wind_std_m_s": 0, "run.steps": 54}
     assert replayed(record(tmp_path / "r.h5", still)).summary["suggested_forgetting"] >= 0.97
     assert replayed(plain).summary["suggested_forgetting"] <= 0.6
 
@@ -147,10 +181,16 @@ def test_decoding_the_raw_frames_again_gives_what_was_recorded(eventful, tmp_pat
     summary = replayed(eventful, {"calibration": same}).summary
     assert_reproduced(summary)
     data = load_recording(eventful, fields=False)
-    for figure in ("eta", "delivered"):
-        medians = data[figure][~data["learning"]].median("step")
-        for beam, found in summary["redecoded"][figure].items():
-            assert found["median"] == pytest.approx(float(medians.sel(beam=beam)), abs=1e-6)
+    with Recording(eventful) as recording:
+        stretches = recording.stretches()
+    assert len(stretches) > 3
+    for stretch, case in zip(stretches, summary["cases"], strict=True):
+        part = data.isel(step=stretch.rows)
+        for figure in ("eta", "delivered"):
+            medians = part[figure][~part["learning"]].median("step")
+            for beam, found in case["redecoded"][figure].items():
+                expected = float(medians.sel(beam=beam))
+                assert (found["median"] or np.nan) == pytest.approx(expected, abs=1e-6, nan_ok=True)
 
 
 def test_another_calibration_mends_a_misplaced_window_and_handedness(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from labtm import load_config
+from labtm.files.locks import sole_writer
 from labtm.loop import Loop
-from labtm.recording.recovery import sole_writer
 from labtm.simulation.field_channel import FieldChannel
 from labtm.study import work
 from labtm.study.file import StudyFile, load_study

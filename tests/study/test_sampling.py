@@ -5,10 +5,11 @@ import pytest
 
 from labtm import InputError, load_config
 from labtm.config import with_settings
+from labtm.config.warnings import settings_warnings
 from labtm.loop import Loop
 from labtm.simulation.field_channel import FieldChannel
 from labtm.study.paper import paper_plan
-from labtm.study.sampling import check_grid, check_screens
+from labtm.study.sampling import check_grid
 
 
 def link(settings):
@@ -61,6 +62,8 @@ def test_a_grid_just_short_of_a_warning_agrees_with_a_finer_and_wider_one(settin
 
 
 def test_too_few_screens_get_a_warning_with_the_number_needed():
-    (warning,) = check_screens(link({"turbulence.rytov": 5, "turbulence.screens": 2}))
+    (warning,) = settings_warnings(
+        link({"turbulence.rytov": 5, "turbulence.screens": 2}), study=True
+    )
     assert "3 or more" in warning
-    assert check_screens(link({"turbulence.rytov": 5, "turbulence.screens": 3})) == []
+    assert settings_warnings(link({"turbulence.rytov": 5, "turbulence.screens": 3})) == []

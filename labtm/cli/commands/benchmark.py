@@ -3,7 +3,6 @@
 import os
 import platform
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -20,7 +19,7 @@ def command(
         int, Option("--steps", min=20, max=1_000_000, help="Control steps to time.")
     ] = 20_000,
     out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="Also write the result here as JSON.")
+        str | None, Option("--out", metavar="FILE", help="Also write the result here as JSON.")
     ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -35,11 +34,13 @@ def command(
     from labtm.benchmark.scaling import benchmark_scaling
     from labtm.benchmark.simulation import benchmark_study, benchmark_twin
     from labtm.benchmark.workload import make_workload
+    from labtm.files.names import JSON_FILE, output_path
     from labtm.files.output import atomic_write, check_output
 
     settings = given.config()
-    if out is not None:
-        check_output(out, force)
+    path = None if out is None else output_path(out, JSON_FILE, "benchmark")
+    if path is not None:
+        check_output(path, force)
     result: dict[str, Any] = {
         "computer": f"{platform.platform()}, {platform.machine()}, {os.cpu_count()} cores",
         "python": platform.python_version(),
@@ -56,8 +57,8 @@ def command(
         for done, part in enumerate(parts, 1):
             result |= part()  # type: ignore[no-untyped-call]
             advance(done)
-    if out is not None:
-        with atomic_write(out, force) as temporary:
+    if path is not None:
+        with atomic_write(path, force) as temporary:
             temporary.write_text(json.dumps(result, indent=2), encoding="utf-8")
     emit(result, as_json, describe(result))
 

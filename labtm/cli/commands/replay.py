@@ -22,7 +22,10 @@ def command(
     given: o.GivenSettings,
     file: Annotated[Path, Argument(help="A recording.")],
     out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="Save the last MxN estimate, as .npy.")
+        str | None,
+        Option(
+            "--out", metavar="FILE", help="Save the last MxN estimate as .npy, .npz, .mat or .h5."
+        ),
     ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -31,6 +34,7 @@ def command(
     from labtm.cli.arrays import save_array
     from labtm.cli.results import replay_words
     from labtm.config.loading import load_config, plain_settings
+    from labtm.files.names import ARRAY_FILE, output_path
     from labtm.files.output import check_output
     from labtm.recording.reader import Recording
     from labtm.replay.scoring import ESTIMATING, replay
@@ -38,17 +42,18 @@ def command(
     written: dict[str, Any] = plain_settings(load_config(given.file)) if given.file else {}
     settings = {key: value for key, value in written.items() if key.startswith(ESTIMATING)}
     settings |= given.values
+    path = None if out is None else output_path(out, ARRAY_FILE, f"{file.stem}-matrix", dated=False)
     with Recording(file) as recording:
-        if out is not None:
-            if out.exists() and out.samefile(file):
+        if path is not None:
+            if path.exists() and path.samefile(file):
                 raise InputError("--out names the recording itself.", "Give a new .npy file.")
-            check_output(out, force)
+            check_output(path, force)
         with progress_bar("Steps", len(recording)) as advance:
             result = replay(recording, settings, advance)
     for warning in result.summary["warnings"]:
         say(f"Warning: {warning}")
     words = replay_words(result.summary)
-    if out is not None:
-        save_array(result.matrix, out, force)
-        words += f"\nWrote the last estimate to {out}."
-    emit(result.summary | {"file": file, "estimate_file": out}, as_json, words)
+    if path is not None:
+        save_array(result.matrix, path, force)
+        words += f"\nWrote the last estimate to {path}."
+    emit(result.summary | {"file": file, "estimate_file": path}, as_json, words)

@@ -1,13 +1,12 @@
 """`labtm study`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from labtm.cli import options as o
 from labtm.errors import InputError
-from labtm.files.names import dated_name
+from labtm.files.names import STUDY_FILE, expand_home, names_folder, output_path
 
 _SWEEP_HELP = "A case for each value, as in rytov=0.5,1 or estimator=rls,predictive. Repeatable."
 
@@ -28,7 +27,7 @@ def command(
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="The study; by default a dated name.")
+        str | None, Option("--out", metavar="FILE", help="The study; by default a dated name.")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the study in --out.")] = False,
     force: o.Force = False,
@@ -39,13 +38,15 @@ def command(
         raise InputError(
             "A cluster has its own workers.", "Give --workers or --scheduler, not both."
         )
-    if resume and (out is None or force):
-        raise InputError("--resume goes on with a study.", "Name it with --out, without --force.")
+    if resume and (out is None or names_folder(out) or force):
+        raise InputError(
+            "--resume goes on with a study.", "Name its file with --out, without --force."
+        )
     from labtm.cli.studying import Request, run_and_summarize
     from labtm.config.sweeps import parse_sweeps
 
     request = Request(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
-    out = out or dated_name("study", ".h5")
-    plan = request.plan_to_resume(out) if resume else request.plan()
+    path = expand_home(out) if out and resume else output_path(out, STUDY_FILE, "study")
+    plan = request.plan_to_resume(path) if resume else request.plan()
     how = "resume" if resume else "force" if force else "new"
-    run_and_summarize(plan, out, how, workers, scheduler, as_json)
+    run_and_summarize(plan, path, how, workers, scheduler, as_json)

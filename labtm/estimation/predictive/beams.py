@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Integers, Real
 from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
 from labtm.estimation.predictive.features import differentiate, overlaps, superpose
 from labtm.optics.geometry import Geometry, Grid
@@ -22,10 +22,10 @@ _SPARE_ORDERS = 1
 
 
 class BeamHistory:
-    """The prior of `modes` modes, and `capacity` slots for launched beams.
+    """The beams that were launched, in `capacity` slots, and the prior of `modes` modes.
 
-    `probes` (modes, modes) holds the prior's functions as orthonormal rows of coefficients, and
-    `importance` the prior's variance of each. `unit_m` is its waist, the unit of all lengths.
+    `mode_features` (modes, F) holds each mode's features, `prior` (modes, modes) their inner
+    products, and `prior_power` its trace. `unit_m` is the prior's waist, the unit of all lengths.
     """
 
     def __init__(self, modes: int, geometry: Geometry, capacity: int) -> None:
@@ -51,27 +51,25 @@ class BeamHistory:
         self._operators = self._ladder()
 
         pure = np.stack([self._modes, np.zeros_like(self._modes)], axis=2)
-        self.mode_features = self._features(pure, np.zeros(modes), np.zeros(WIND_SIZE))
-        own = [n * self._weights.size + m for m, n in orders]
-        self.probes: Complex = np.linalg.qr(self.mode_features[:, own].conj().astype(complex))[0].T
-        variances = np.sum(abs(self.probes @ self.mode_features) ** 2, axis=1)
-        # Mirror images tie, and rounding errors must not be what orders them.
-        self.importance: Real = variances * (1 - 1e-3 * np.arange(modes) / modes)
+        self.mode_features = self._features(pure, np.arange(modes), np.zeros((modes, WIND_SIZE)))
+        self.prior: Complex = self.mode_features.conj() @ self.mode_features.T
+        self.prior_power = float(self.prior.trace().real)
 
     def store(self, slot: int, coefficients: Complex) -> None:
+        """Keep the beam with these mode coefficients (modes,)."""
         superpose(coefficients, self._modes, self._beams[slot])
 
-    def carried(self, ages: Real, wind: Real) -> Complex:
-        """The features (slots, F) of the first slots' beams after each has drifted for its age."""
-        return self._features(self._beams[: ages.size], ages, wind)
+    def carried(self, slots: Integers, moves: Real) -> Complex:
+        """The features (rows, F) of the slots' beams after moves (rows, 5) of wind × age."""
+        return self._features(self._beams, slots, moves)
 
     def derivatives(self, features: Complex) -> Complex:
         """How one beam's features change with each part of the wind but the piston: (4, F)."""
         return differentiate(features, self._operators, self._generators)
 
-    def _features(self, beams: Real, ages: Real, wind: Real) -> Complex:
-        drift = self._drift_map @ wind
-        return overlaps(beams, ages, drift, self._axis, self._weights, self._curvature)
+    def _features(self, beams: Real, slots: Integers, moves: Real) -> Complex:
+        drifts = moves @ self._drift_map.T
+        return overlaps(beams, slots, drifts, self._axis, self._weights, self._curvature)
 
     def _ladder(self) -> Complex:
         """∂/∂x and x as they act on features along one axis."""

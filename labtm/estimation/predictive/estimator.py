@@ -1,4 +1,4 @@
-"""The estimator that joins the carried probes, their regression and the tracked weather."""
+"""The predictive estimator, which joins the stored frames, their regression and the trackers."""
 
 import math
 
@@ -8,23 +8,29 @@ from labtm.arrays import Complex, Real, power
 from labtm.estimation.predictive.beams import BeamHistory
 from labtm.estimation.predictive.evidence import PredictionErrorAnalysis
 from labtm.estimation.predictive.fields import FieldHistory
+from labtm.estimation.predictive.forecast import OTHER_WINDS, Forecast
+from labtm.estimation.predictive.phase import PhaseTracker
+from labtm.estimation.predictive.probes import ProbeMixer
 from labtm.estimation.predictive.regression import Regression
-from labtm.estimation.predictive.schedule import UncertaintySchedule
 from labtm.estimation.predictive.weather import MemoryTracker, WindTracker
 from labtm.optics.geometry import Geometry
+from labtm.optics.modes import unit_vector
 from labtm.optics.receiver import Receiver
 
-DEFAULT_MODES = 36
-
-_LEAST_CAPACITY = 40
+# The newest 40 frames are always used. Older ones, up to a few more than there are modes, are used
+# until the wind has carried them this many waists, after which they do more harm than good.
+_LEAST_FRAMES, _SPARE_FRAMES, _FURTHEST_CARRY = 40, 4, 1.0
+_NUGGET_PER_REGULARIZATION = 0.1
 _LEAST_NUGGET = 1e-4  # features are single-precision, and K must stay positive definite
-_POOR_ERROR, _DOUBT_EVERY, _SAME_PROBE, _CLEARLY_BETTER = 0.1, 5, 0.99, 3
+# The wind is checked at every fifth frame that is poorly predicted, against an earlier like beam.
+_POOR_ERROR, _WIND_CHECK_EVERY, _SAME_BEAM, _CLEARLY_BETTER = 0.1, 5, 0.99, 3
 
 
 class PredictiveEstimator:
-    """Predicts X for `latency` steps after the newest probe, from the last few dozen probes.
+    """Predicts X from the last few dozen frames, for the moment at which the shaped beam goes out.
 
-    `forgetting` λ fixes the memory at −1/ln λ steps; without it the memory is learned.
+    That is `latency` steps after the newest frame, or one more if the probes are `riding` on the
+    shaped beam. `forgetting` λ fixes the memory at −1/ln λ steps; without it the memory is learned.
     """
 
     def __init__(
@@ -34,20 +40,22 @@ class PredictiveEstimator:
         receiver: Receiver,
         *,
         latency: int = 0,
+        riding: bool = False,
         forgetting: float | None = None,
         regularization: float = 1e-3,
     ) -> None:
         if modes < 1 or latency < 0 or not 0 < regularization < math.inf:
             raise ValueError("The sizes and the regularization must be positive.")
         self.modes = modes
-        self._latency = latency
-        self._nugget = max(regularization, _LEAST_NUGGET)
-        self._capacity = max(_LEAST_CAPACITY, modes + 4)
+        self._latency, self._riding = latency, riding
+        self._nugget = max(_NUGGET_PER_REGULARIZATION * regularization, _LEAST_NUGGET)
+        self._capacity = max(_LEAST_FRAMES, modes + _SPARE_FRAMES)
         self._beams = BeamHistory(modes, geometry, self._capacity)
         units = self._beams.unit_m, self._beams.fresnel
-        self._fields = FieldHistory(receiver, *units, self._capacity)
+        self._fields = FieldHistory(receiver, *units, self._capacity, 1 + len(OTHER_WINDS))
         self._analyse_error = PredictionErrorAnalysis(receiver, *units)
-        self._prediction: Regression | None = None
+        self._regression: Regression | None = None
+        self._forecast: Forecast | None = None
         self.set_forgetting(forgetting)
         self.reset()
 
@@ -56,12 +64,11 @@ class PredictiveEstimator:
         """X̂, shape (pixels², modes)."""
         if not self._taken:
             return np.zeros((self._fields.pixels**2, self.modes), np.complex128)
-        weights = self._predict().weights(self._beams.mode_features)
-        return self._fields.sums(weights).T.astype(np.complex128)
+        return self._current_forecast().matrix()
 
     @property
     def memory(self) -> float:
-        """The steps after which a probe, carried by the wind, keeps 1/e of its worth."""
+        """The steps after which a frame, carried by the wind, keeps 1/e of its worth."""
         return self._given_memory or self._memory.memory
 
     @property
@@ -69,14 +76,30 @@ class PredictiveEstimator:
         """How far (x, y) the air at mid-path is thought to move in a step."""
         return self._wind.wind[:2] * self._beams.unit_m
 
-    def next_probe(self) -> Complex:
-        """The one of the prior's functions about which there is most to learn."""
-        return np.array(self._beams.probes[self._schedule.next(self.memory)])
+    @property
+    def phase_jitter_rad(self) -> float:
+        """The rms that the frames' overall phase is thought to have; about 1.3 if it is random."""
+        return math.sqrt(self._phase.variance)
+
+    @property
+    def probe_share(self) -> float:
+        """ε: the share of the power that the next probe takes from the shaped beam."""
+        return self._mixer.share(self._current_forecast().uncertainty if self._taken else 1.0)
+
+    def next_probe(self, shaped: Complex | None = None) -> Complex:
+        """The shaped beam (modes,) mixed with a probe of what is least known, of unit power."""
+        if shaped is None or not shaped.any():
+            shaped = unit_vector(0, self.modes)
+        if not self._taken:
+            return self._mixer.mix(shaped, self._beams.prior, 1.0)
+        forecast = self._current_forecast()
+        return self._mixer.mix(shaped, forecast.covariance, forecast.uncertainty)
 
     def update(self, launched: Complex, field: Complex) -> float:
         """Take in one pair, and return ‖y − X̂a‖² / ‖y‖² of what the earlier ones predicted.
 
-        A pair of the wrong size or with a NaN raises ValueError and changes nothing.
+        The jitter of y's overall phase is removed first. A pair of the wrong size or with a NaN
+        raises ValueError and changes nothing.
         """
         pixels = self._fields.pixels
         a = np.asarray(launched, np.complex128).reshape(self.modes)
@@ -84,71 +107,104 @@ class PredictiveEstimator:
         sent, received = power(a), power(y)
         if not math.isfinite(sent + received):
             raise ValueError("A probe and its field must be finite.")
-        self.skip()
         if not (sent and received):
+            self.skip()
             return math.nan
-        slot, a, y = self._taken % self._capacity, a * sent**-0.5, y * sent**-0.5
-        self._beams.store(slot, a)
-        self._fields.store(slot, y)
-        self._launched[slot], self._times[slot] = a, self._now
-        self._taken += 1
-        error = self._verify(slot, y) * sent / received
-        if error > _POOR_ERROR and self._taken % _DOUBT_EVERY == 0:
+        if not self._riding:
+            self.skip()
+        slot = self._taken % self._capacity
+        error = self._take_in(slot, a * sent**-0.5, y * sent**-0.5) * sent / received
+        if error > _POOR_ERROR and self._taken % _WIND_CHECK_EVERY == 0:
             self._restart_if_wind_is_false(slot, error)
+        if self._riding:
+            self.skip()
         return error
 
     def skip(self) -> None:
         """Let a step pass without data: the estimate moves on with the wind, and fades."""
         self._now += 1
-        self._prediction = None
+        self._regression = self._forecast = None
 
     def adjoint(self, target: Complex) -> Complex:
-        """X̂† target: the input that phase conjugation sends."""
-        y = np.ascontiguousarray(target, np.complex128).reshape(self._fields.pixels**2)
+        """The best estimate of X† target, the input that phase conjugation sends."""
+        y = np.ascontiguousarray(target, np.complex64).reshape(self._fields.pixels**2)
         if not self._taken:
             return np.zeros(self.modes, np.complex128)
-        regression = self._predict()
-        return regression.conjugate(self._fields.overlaps(y), self._beams.mode_features)
+        return self._current_forecast().conjugate(y)
 
     def set_forgetting(self, forgetting: float | None) -> None:
-        """Change λ from the next probe on, keeping the estimate; None lets it be learned."""
+        """Change λ from the next step on, keeping the estimate; None lets it be learned."""
         if forgetting is not None and not 0 < forgetting <= 1:
             raise ValueError(f"The forgetting factor must be above 0 and at most 1: {forgetting}.")
         self._given_memory = forgetting and -1 / min(math.log(forgetting), -1e-12)
+        if self._riding:  # whether or not somebody has looked at the next step's matrix already
+            self._regression = self._forecast = None
 
     def reset(self) -> None:
-        """Empty the estimate. The wind is found anew, which takes about ten probes."""
-        self._now = self._taken = 0
+        """Empty the estimate. The wind is found anew, which takes about ten frames."""
+        self._now = self._taken = 0  # `_now` is the step that the estimate is for
         self._times = np.zeros(self._capacity)
         self._launched = np.zeros((self._capacity, self.modes), np.complex128)
-        self._prediction = None
+        self._regression = self._forecast = None
         self._wind, self._memory = WindTracker(self._beams.fresnel), MemoryTracker()
-        # A probe is repeated while its forerunner is still held, so that it can be checked.
-        self._schedule = UncertaintySchedule(self._beams.importance, self._capacity - 1)
+        self._phase = PhaseTracker()
+        self._mixer = ProbeMixer(self._riding)
 
-    def _predict(self) -> Regression:
-        """Move all probes and fields to where the wind has them when the shaped beam goes out."""
-        if self._prediction is None:
-            ages = self._now + self._latency - self._times[: self._taken]
-            self._fields.carry(ages, self._wind.wind)
-            features = self._beams.carried(ages, self._wind.wind)
-            self._prediction = Regression(features, ages, self.memory, self._nugget)
-        return self._prediction
+    def _current_regression(self) -> Regression:
+        """Move all beams and fields to where the wind has them when the shaped beam goes out."""
+        if self._regression is None:
+            wind = self._carrying_wind = self._wind.wind
+            useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (math.hypot(*wind[:2]) + 1e-9)))
+            count = min(self._taken, self._capacity, useful)
+            slots = np.arange(self._taken - count, self._taken) % self._capacity
+            ages = self._now - self._times[slots]
+            moves = ages[:, None] * wind
+            self._fields.carry(slots, moves)
+            features = self._beams.carried(slots, moves)
+            self._regression = Regression(features, ages, self.memory, self._nugget)
+        return self._regression
 
-    def _verify(self, slot: int, field: Complex) -> float:
-        """Learn the weather from what the others predict for a slot. Returns the error's power.
+    def _current_forecast(self) -> Forecast:
+        if self._forecast is None:
+            regression, newest = self._current_regression(), (self._taken - 1) % self._capacity
+            age = self._now - self._times[newest]
+            self._forecast = Forecast(
+                self._beams, self._fields, regression, newest, age, self._carrying_wind
+            )
+        return self._forecast
 
-        Another wind would have moved each probe and its field in proportion to its age.
-        """
-        regression = self._predict()
-        innovation = regression.innovation(slot)
-        moved = self._beams.derivatives(innovation.aged)
-        fields = self._fields.sums(regression.probe_weights(slot, innovation.weights, moved))
-        evidence = self._analyse_error(field, fields)
-        self._wind.update(evidence, self.memory)
-        if evidence.error > 0 and not self._given_memory:
-            self._memory.update(evidence.share, innovation.share, innovation.sensitivity)
-        return power(fields[0])
+    def _take_in(self, slot: int, launched: Complex, field: Complex) -> float:
+        """Store a frame, and learn from its error of prediction, whose power is returned."""
+        regression, age = self._current_regression(), float(self._latency)
+        self._beams.store(slot, launched)
+        self._fields.store(slot, field)
+        self._launched[slot], self._times[slot] = launched, self._now - age
+        self._taken += 1
+
+        row, slots, moves = regression.ages.size, np.array([slot]), age * self._carrying_wind[None]
+        features = self._beams.carried(slots, moves)[0]
+        self._fields.carry(slots, moves, first_row=row)
+        prediction = regression.predict(features, age)
+        # Another wind would have moved each beam and its field in proportion to its age.
+        weights = np.zeros((7, row + 1), np.complex64)
+        weights[0, :row], weights[1, :row] = prediction.weights, prediction.aged_weights
+        weights[2:6, :row] = regression.solve(
+            self._beams.derivatives(prediction.aged_features), age
+        )[0]
+        weights[6, row] = 1
+        fields = self._fields.sums(weights)
+        sums, measured = fields[:6], fields[6]
+
+        turn = self._phase.correction(sums[0], measured)
+        self._fields.turn(slot, row, turn)
+        sums[0] = measured * turn - sums[0]
+        errors = self._analyse_error(field, sums)
+        self._wind.update(errors, self.memory)
+        if errors.error > 0 and not self._given_memory:
+            self._memory.update(errors.share, prediction.share, prediction.sensitivity)
+        if not self._riding:  # the shaped beam is still to go out at this same moment
+            regression.append(features, age, prediction)
+        return power(sums[0])
 
     def _restart_if_wind_is_false(self, slot: int, error: float) -> None:
         """Start again from no wind if the last like probe, unmoved, predicted a slot far better.
@@ -156,11 +212,12 @@ class PredictiveEstimator:
         A false wind can hold itself up where probes repeat only seldom, as in a replay of RLS.
         """
         overlaps = self._launched.conj() @ self._launched[slot]
-        times = np.where(abs(overlaps) > _SAME_PROBE, self._times, 0)
-        times[slot] = 0
-        if times[last := int(times.argmax())]:
+        alike = abs(overlaps) > _SAME_BEAM
+        alike[slot] = False
+        if alike.any():
+            last = int(np.where(alike, self._times, -np.inf).argmax())
             new, old = self._fields.stored(slot), self._fields.stored(last)
             change = power(new - overlaps[last] * old) / power(new)
             if _CLEARLY_BETTER * change < error:
-                self._memory.restart(self._now - times[last], change)
+                self._memory.restart(self._times[slot] - self._times[last], change)
                 self._wind.reset_to_no_wind(self.memory)

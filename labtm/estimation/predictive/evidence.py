@@ -9,7 +9,7 @@ from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
 from labtm.jit import kernel
 from labtm.optics.receiver import Receiver
 
-_WINDOW_APERTURES = 0.35
+_WINDOW_APERTURES = 0.45
 
 
 class ErrorSums(NamedTuple):

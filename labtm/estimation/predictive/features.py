@@ -9,22 +9,22 @@ import math
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Integers, Real
 from labtm.jit import kernel
 
 
 def overlaps_numpy(
-    beams: Real, ages: Real, drift: Real, axis: Real, weights: Real, curvature: float
+    beams: Real, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
 ) -> Complex:
-    """The features (slots, n·m) of each beam after it has drifted for its age."""
-    moved, tilt = np.multiply.outer(ages, drift[:4]).reshape(-1, 2, 2, 1).swapaxes(0, 1)
+    """The features (rows, n·m) of the beams in `slots` (rows,) after their `drifts` (rows, 5)."""
+    moved, tilt = drifts[:, :4].reshape(-1, 2, 2, 1).swapaxes(0, 1)
     x = axis + moved
     phase = tilt * (x - moved / 2) + curvature * x**2 / 2
     norms = [math.sqrt(2.0**j * math.factorial(j)) for j in range(weights.size)]
     hermite = np.polynomial.hermite.hermvander(math.sqrt(2) * x, weights.size - 1)
     functions = hermite * weights / norms * np.exp(1j * phase - x**2)[..., None]
-    fields = beams[:, :, 0] + 1j * beams[:, :, 1]
-    return np.asarray(functions[:, 1].mT @ fields @ functions[:, 0]).reshape(ages.size, -1)
+    fields = beams[slots, :, 0] + 1j * beams[slots, :, 1]
+    return np.asarray((functions[:, 1].mT @ fields @ functions[:, 0]).reshape(slots.size, -1))
 
 
 def differentiate_numpy(features: Complex, operators: Complex, factors: Complex) -> Complex:
@@ -76,14 +76,14 @@ def differentiate(features: Complex, operators: Complex, factors: Complex) -> Co
 
 
 @kernel
-def _polynomials(axis: Real, ages: Real, shift: float, weights: Real) -> Real:
+def _polynomials(axis: Real, shifts: Real, weights: Real) -> Real:
     """The polynomial factors of the f_j on each slot's moved grid: (j, slots·x)."""
-    result = np.empty((weights.size, ages.size * axis.size), np.float32)
+    result = np.empty((weights.size, shifts.size * axis.size), np.float32)
     # No light is left this far out, and high powers of x would overflow.
     reach = 4 * axis[-1]
-    for slot in range(ages.size):
+    for slot in range(shifts.size):
         for x in range(axis.size):
-            place = min(max(axis[x] + ages[slot] * shift, -reach), reach)
+            place = min(max(axis[x] + shifts[slot], -reach), reach)
             result[0, slot * axis.size + x] = weights[0]
             result[1, slot * axis.size + x] = weights[1] * 2 * place
     for j in range(2, weights.size):
@@ -96,14 +96,14 @@ def _polynomials(axis: Real, ages: Real, shift: float, weights: Real) -> Real:
 
 
 @kernel
-def _exponentials(axis: Real, ages: Real, shift: float, tilt: float, curvature: float) -> Real:
+def _exponentials(axis: Real, shifts: Real, tilts: Real, curvature: float) -> Real:
     """The factor that all f_j share, times the tilt's phase: (slots, real or imaginary, x)."""
-    result = np.zeros((ages.size, 2, axis.size), np.float32)
+    result = np.zeros((shifts.size, 2, axis.size), np.float32)
     # An exponential of a quadratic: two products give each value from the one before.
     square, pitch = complex(-1, curvature / 2), axis[1] - axis[0]
     growth = np.exp(2 * square * pitch**2)
-    for slot in range(ages.size):
-        moved, turn = ages[slot] * shift, 1j * ages[slot] * tilt
+    for slot in range(shifts.size):
+        moved, turn = shifts[slot], 1j * tilts[slot]
         if abs(moved) < 3 * axis[-1]:
             first = axis[0] + moved
             value = np.exp(square * first**2 + turn * (first - moved / 2))
@@ -117,25 +117,26 @@ def _exponentials(axis: Real, ages: Real, shift: float, tilt: float, curvature: 
 
 @kernel
 def overlaps(
-    beams: Real, ages: Real, drift: Real, axis: Real, weights: Real, curvature: float
+    beams: Real, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
 ) -> Complex:
     """`overlaps_numpy` in single precision."""
     size, orders = axis.size, weights.size
-    all_x = _polynomials(axis, ages, drift[0], weights).reshape(orders, ages.size, size)
-    all_y = _polynomials(axis, ages, drift[1], weights).reshape(orders, ages.size, size)
-    turn_x = _exponentials(axis, ages, drift[0], drift[2], curvature)
-    turn_y = _exponentials(axis, ages, drift[1], drift[3], curvature)
+    all_x = _polynomials(axis, drifts[:, 0], weights).reshape(orders, slots.size, size)
+    all_y = _polynomials(axis, drifts[:, 1], weights).reshape(orders, slots.size, size)
+    turn_x = _exponentials(axis, drifts[:, 0], drifts[:, 2], curvature)
+    turn_y = _exponentials(axis, drifts[:, 1], drifts[:, 3], curvature)
     along_x, along_y = np.empty((size, orders), np.float32), np.empty((orders, size), np.float32)
     turned, half = np.empty((size, 2 * size), np.float32), np.empty((orders, 2 * size), np.float32)
     halves, whole = half.reshape(2 * orders, size), np.empty((2 * orders, orders), np.float32)
-    result = np.empty((ages.size, orders, orders), np.complex64)
-    for slot in range(ages.size):
+    result = np.empty((slots.size, orders, orders), np.complex64)
+    for slot in range(slots.size):
+        beam = beams[slots[slot]]
         for y in range(size):
             c, s = turn_y[slot, 0, y], turn_y[slot, 1, y]
             for x in range(size):
                 u = c * turn_x[slot, 0, x] - s * turn_x[slot, 1, x]
                 v = c * turn_x[slot, 1, x] + s * turn_x[slot, 0, x]
-                a, b = beams[slot, y, 0, x], beams[slot, y, 1, x]
+                a, b = beam[y, 0, x], beam[y, 1, x]
                 turned[y, x], turned[y, np.uint64(size + x)] = a * u - b * v, a * v + b * u
             for j in range(orders):
                 along_x[y, j], along_y[j, y] = all_x[j, slot, y], all_y[j, slot, y]
@@ -144,4 +145,4 @@ def overlaps(
         for n in range(orders):
             for m in range(orders):
                 result[slot, n, m] = complex(whole[2 * n, m], whole[2 * n + 1, m])
-    return result.reshape(ages.size, orders * orders)
+    return result.reshape(slots.size, orders * orders)

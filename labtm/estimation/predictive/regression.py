@@ -1,7 +1,8 @@
-"""Gaussian-process regression over the carried probes.
+"""Gaussian-process regression over the stored frames, after the wind has carried them.
 
-Probes i and j have the covariance K_ij = ⟨f_i, f_j⟩ ρ(t_i − t_j) + δ_ij·nugget, where f are their
-features and ρ(τ) = exp(−|τ/memory|^(5/3)) stands for all change that the wind does not explain.
+Frames i and j have the covariance K_ij = ⟨f_i, f_j⟩ ρ(t_i − t_j) + δ_ij·nugget. Here f are the
+features of the beams that were sent, and ρ(τ) = exp(−|τ/memory|^EXPONENT) stands for all change
+that the wind does not explain. A *weight* says how much of a frame's field goes into a prediction.
 """
 
 import math
@@ -9,192 +10,230 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Real, power
 from labtm.jit import kernel
 
-EXPONENT = 5 / 3
+# Kolmogorov's 5/3 holds at a point. A whole beam changes more smoothly than that.
+EXPONENT = 1.85
 _FORGOTTEN = 30.0  # ρ stops at exp(−30), well above denormal numbers
 
 
-class Innovation(NamedTuple):
-    """A slot's field less what the other slots predict for it.
+class FramePrediction(NamedTuple):
+    """What the frames in a regression predict for one more frame.
 
-    `weights` make it of the slots' fields, and `aged` are the features that the same weights times
-    the ages make. `share` is its expected part of a field's power, and `sensitivity` is
-    −∂ ln share / ∂ ln memory.
+    `weights` (frames,) make the predicted field. `aged_weights` are those times each frame's age at
+    the new one's time, negated, and `aged_features` (F,) is what they make of the beams. `variance`
+    is the expected power of the error, `share` is that over the expected power of the field, and
+    `sensitivity` is −∂ ln share / ∂ ln memory.
     """
 
     weights: Complex
-    aged: Complex
+    aged_weights: Complex
+    aged_features: Complex
+    variance: float
     share: float
     sensitivity: float
 
 
 class Regression:
-    """The factorized K of probes with these features (slots, F) and whole ages in steps."""
+    """The factorized K of frames with these `features` (frames, F) and `ages` in whole steps."""
 
     def __init__(self, features: Complex, ages: Real, memory: float, nugget: float) -> None:
-        self._features, self._ages = features, ages
-        self._covariance, self._fading, self._kept = _covariance(features, ages, memory, nugget)
-        self._lower = _cholesky(self._covariance)
+        self.ages = ages
+        self._features, self._memory, self._nugget = features, memory, nugget
+        # The whitening R is lower triangular, and K⁻¹ = R†R.
+        self._whitening, self._fading = factorize(
+            inner_products(features, features), ages, memory, nugget
+        )
 
-    def weights(self, beams: Complex) -> Complex:
-        """For each row of features, the weights on the slots' fields that give its field now."""
-        return _weights(self._lower, self._features, self._kept, beams)
+    def solve(self, beams: Complex, age: float = 0.0) -> tuple[Complex, Complex]:
+        """For beams with these features (beams, F), sent `age` steps ago: the weights
+        (beams, frames) that predict their fields, and how much of their covariance (beams, beams)
+        the frames explain."""
+        return solve(self._whitening, self._features, self.ages - age, self._memory, beams)
 
-    def conjugate(self, overlaps: Complex, beams: Complex) -> Complex:
-        """⟨field now, target⟩ for each row of features, from ⟨field, target⟩ of each slot."""
-        return _conjugate(self._lower, self._features, self._kept, overlaps, beams)
+    def predict(self, beam: Complex, age: float) -> FramePrediction:
+        """For a frame whose beam has the features `beam` (F,) and was sent `age` steps ago."""
+        matrices = self._whitening, self._fading, self._features
+        return FramePrediction(
+            *predict(*matrices, self.ages - age, self._memory, self._nugget, beam)
+        )
 
-    def innovation(self, slot: int) -> Innovation:
-        matrices = self._lower, self._covariance, self._fading
-        return Innovation(*_innovation(*matrices, self._features, self._ages, slot))
+    def append(self, beam: Complex, age: float, prediction: FramePrediction) -> None:
+        """Take in the frame that `prediction` was made for. Afterwards only `solve` may be used."""
+        count, scale = self.ages.size, prediction.variance**-0.5
+        whitening = np.zeros((count + 1, count + 1), np.complex64)
+        whitening[:count, :count] = self._whitening
+        whitening[count, :count], whitening[count, count] = (
+            -scale * prediction.weights.conj(),
+            scale,
+        )
+        self._whitening, self.ages = whitening, np.concatenate([self.ages, [age]])
+        self._features = np.concatenate([self._features, beam[None]])
 
-    def probe_weights(self, slot: int, innovation: Complex, beams: Complex) -> Complex:
-        """Rows of weights: the innovation's, those times the ages since the slot's time, and for
-        each row of features those that give its field from the other slots, without fading."""
-        return _probe_weights(self._lower, self._features, self._ages, slot, innovation, beams)
+
+def _correlations(lags: Real, memory: float) -> tuple[Real, Real]:
+    """ρ and −ln ρ for lags in steps, of any shape."""
+    lost = np.minimum(abs(lags / memory) ** EXPONENT, _FORGOTTEN)
+    return np.exp(-lost), lost
 
 
-def covariance_numpy(features: Complex, ages: Real, memory: float, nugget: float) -> Complex:
-    """K. With it, every method of `Regression` is one `numpy.linalg.solve`."""
-    kept = np.exp(-((abs(ages[:, None] - ages) / memory) ** EXPONENT))
-    return np.asarray(features.conj() @ features.T * kept + nugget * np.eye(ages.size))
+def factorize_numpy(
+    products: Complex, ages: Real, memory: float, nugget: float
+) -> tuple[Complex, Complex]:
+    """R, and −K ln ρ, from the inner products (frames, frames) of the features."""
+    kept, lost = _correlations(ages[:, None] - ages, memory)
+    covariance = products * kept + nugget * np.eye(ages.size)
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+    return np.asarray(whitening, complex), np.asarray(covariance * lost, complex)
+
+
+def solve_numpy(
+    whitening: Complex, features: Complex, lags: Real, memory: float, beams: Complex
+) -> tuple[Complex, Complex]:
+    """`Regression.solve`, for frames that are `lags` steps older than the beams."""
+    whitened = whitening * _correlations(lags, memory)[0] @ (features.conj() @ beams.T)
+    return whitened.T @ whitening.conj(), whitened.conj().T @ whitened
+
+
+def predict_numpy(
+    whitening: Complex,
+    fading: Complex,
+    features: Complex,
+    lags: Real,
+    memory: float,
+    nugget: float,
+    beam: Complex,
+) -> tuple[Complex, Complex, Complex, float, float, float]:
+    """The members of `FramePrediction`, for frames that are `lags` steps older than the beam."""
+    kept, lost = _correlations(lags, memory)
+    covariances = features.conj() @ beam * kept
+    weights = whitening.conj().T @ whitening @ covariances
+    prior = power(beam) + nugget
+    variance = max(prior - np.vdot(weights, covariances).real, nugget)
+    faded = np.vdot(weights, 2 * covariances * lost - fading @ weights).real
+    aged = -weights * lags
+    return weights, aged, aged @ features, variance, variance / prior, EXPONENT * faded / variance
 
 
 @kernel
-def _fade(lag: float, memory: float) -> tuple[float, float]:
-    """ρ and −ln ρ."""
-    stale = min((lag / memory) ** EXPONENT, _FORGOTTEN)
-    return math.exp(-stale), stale
+def _correlation(lag: float, memory: float) -> tuple[float, float]:
+    lost = min(abs(lag / memory) ** EXPONENT, _FORGOTTEN)
+    return math.exp(-lost), lost
 
 
 @kernel
-def _covariance(
-    features: Complex, ages: Real, memory: float, nugget: float
-) -> tuple[Complex, Complex, Real]:
-    """The lower triangles of K and of −K ln ρ, and ρ of each age."""
-    count, size = features.shape
-    pairs, columns = features.view(np.float32), np.empty((2 * size, 2 * count), np.float32)
+def inner_products(left: Complex, right: Complex) -> Complex:
+    """conj(left) @ right.T, as one real product, which BLAS does faster at these sizes."""
+    count, size = right.shape
+    pairs, columns = right.view(np.float32), np.empty((2 * size, 2 * count), np.float32)
     for f in range(size):
         for j in range(count):
             real, imag = pairs[j, 2 * f], pairs[j, 2 * f + 1]
             columns[2 * f, 2 * j], columns[2 * f, 2 * j + 1] = real, imag
             columns[2 * f + 1, 2 * j], columns[2 * f + 1, 2 * j + 1] = imag, -real
-    products = np.dot(pairs, columns).view(np.complex64)
-    usual = [_fade(lag, memory) for lag in range(count + 4)]
-    covariance, fading = np.empty((count, count), np.complex128), np.empty_like(products)
-    now = np.empty(count)
+    products: Complex = np.dot(left.view(np.float32), columns).view(np.complex64)
+    return products
+
+
+@kernel
+def solve(
+    whitening: Complex, features: Complex, lags: Real, memory: float, beams: Complex
+) -> tuple[Complex, Complex]:
+    """`solve_numpy` in single precision."""
+    covariances = inner_products(beams, features)
+    for frame in range(lags.size):
+        kept = np.float32(_correlation(lags[frame], memory)[0])
+        for beam in range(len(beams)):
+            covariances[beam, frame] *= kept
+    whitened = inner_products(covariances, whitening)
+    explained = inner_products(whitened, whitened)
+    weights = inner_products(whitened, whitening.T.copy())
+    for beam in range(len(beams)):
+        for frame in range(lags.size):
+            weights[beam, frame] = np.conj(weights[beam, frame])
+    return weights, explained
+
+
+@kernel
+def predict(
+    whitening: Complex,
+    fading: Complex,
+    features: Complex,
+    lags: Real,
+    memory: float,
+    nugget: float,
+    beam: Complex,
+) -> tuple[Complex, Complex, Complex, float, float, float]:
+    """`predict_numpy` in single precision."""
+    count, prior = lags.size, nugget
+    covariances, losses = np.empty(count, np.complex64), np.empty(count)
+    for value in beam:
+        prior += np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
     for i in range(count):
+        kept, losses[i] = _correlation(lags[i], memory)
+        product = np.complex64(0)
+        for f in range(beam.size):
+            product += np.conj(features[i, f]) * beam[f]
+        covariances[i] = product * kept
+    weights, variance = np.zeros(count, np.complex64), prior
+    for i in range(count):
+        whitened = np.complex64(0)
         for j in range(i + 1):
-            lag = int(abs(ages[i] - ages[j]))
-            kept, stale = usual[lag] if lag < len(usual) else _fade(lag, memory)
-            covariance[i, j] = complex(products[i, j].real * kept, products[i, j].imag * kept)
-            fading[i, j] = covariance[i, j] * stale
-        covariance[i, i] = products[i, i].real + nugget
-        now[i] = (usual[int(ages[i])] if ages[i] < len(usual) else _fade(int(ages[i]), memory))[0]
-    return covariance, fading, now
-
-
-@kernel
-def _cholesky(matrix: Complex) -> Complex:
-    """L with L L† = K, holding 1/L_ii on its diagonal. LAPACK's might start threads."""
-    lower = np.empty_like(matrix)
-    for i in range(len(matrix)):
+            whitened += whitening[i, j] * covariances[j]
+        variance -= float(whitened.real**2 + whitened.imag**2)
         for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= lower[i, k] * np.conj(lower[j, k])
-            lower[i, j] = 1 / np.sqrt(rest.real) if i == j else rest * lower[j, j].real
-    return lower
+            weights[j] += np.conj(whitening[i, j]) * whitened
+    variance, faded = max(variance, nugget), 0.0
+    aged, aged_features = np.empty_like(weights), np.zeros_like(beam)
+    for i in range(count):
+        product = np.complex64(0)
+        for j in range(count):
+            product += fading[i, j] * weights[j]
+        faded += (np.conj(weights[i]) * (2 * covariances[i] * losses[i] - product)).real
+        aged[i] = -weights[i] * lags[i]
+        for f in range(beam.size):
+            aged_features[f] += aged[i] * features[i, f]
+    return weights, aged, aged_features, variance, variance / prior, EXPONENT * faded / variance
 
 
 @kernel
-def _solve(lower: Complex, x: Complex) -> None:
-    """Replace x by K⁻¹x."""
-    for i in range(x.size):
-        rest = x[i]
-        for k in range(i):
-            rest -= lower[i, k] * x[k]
-        x[i] = rest * lower[i, i].real
-    for i in range(x.size - 1, -1, -1):
-        known = x[i] = x[i] * lower[i, i].real
-        for k in range(i):
-            x[k] -= np.conj(lower[i, k]) * known
-
-
-@kernel
-def _mix(weights: Complex, factors: Real, rows: Complex) -> Complex:
-    """(weights · factors) @ rows."""
-    result = np.zeros(rows.shape[1], np.complex64)
-    for i in range(len(rows)):
-        weight = np.complex64(weights[i] * factors[i])
-        for f in range(result.size):
-            result[f] += weight * rows[i, f]
-    return result
-
-
-@kernel
-def _match(rows: Complex, vector: Complex, out: Complex) -> None:
-    """out = conj(rows) @ vector."""
-    pairs, plain = rows.view(np.float32), vector.view(np.float32)
-    turned = np.empty_like(plain)
-    for f in range(vector.size):
-        turned[2 * f], turned[2 * f + 1] = plain[2 * f + 1], -plain[2 * f]
-    for i in range(len(rows)):
-        along = across = np.float32(0)
-        for f in range(plain.size):
-            along += pairs[i, f] * plain[f]
-            across += pairs[i, f] * turned[f]
-        out[i] = complex(along, across)
-
-
-@kernel
-def _weights(lower: Complex, features: Complex, kept: Real, beams: Complex) -> Complex:
-    result = np.empty((len(beams), kept.size), np.complex128)
-    for row in range(len(beams)):
-        _match(features, beams[row], result[row])
-        for i in range(kept.size):
-            result[row, i] *= kept[i]
-        _solve(lower, result[row])
-    return result
-
-
-@kernel
-def _conjugate(
-    lower: Complex, features: Complex, kept: Real, overlaps: Complex, beams: Complex
-) -> Complex:
-    solved, result = overlaps.copy(), np.empty(len(beams), np.complex128)
-    _solve(lower, solved)
-    _match(beams, _mix(solved, kept, features), result)
-    return result
-
-
-@kernel
-def _innovation(
-    lower: Complex, covariance: Complex, fading: Complex, features: Complex, ages: Real, slot: int
-) -> tuple[Complex, Complex, float, float]:
-    """The slot's column of K⁻¹ is the innovation over its variance."""
-    weights = np.zeros(ages.size, np.complex128)
-    weights[slot] = 1
-    _solve(lower, weights)
-    variance, faded = 1 / weights[slot].real, 0.0
-    for i in range(ages.size):
-        weights[i] *= variance
+def factorize(
+    products: Complex, ages: Real, memory: float, nugget: float
+) -> tuple[Complex, Complex]:
+    """`factorize_numpy`, a row at a time: each frame's row of R is its error of prediction."""
+    count = ages.size
+    # Real and imaginary parts lie apart, which vectorizes.
+    real, imag = np.zeros((count, count)), np.zeros((count, count))
+    column, column_imag = np.empty(count), np.empty(count)
+    whitening, fading = np.zeros_like(products), np.zeros_like(products)
+    usual = np.empty((count + 4, 2))
+    for lag in range(len(usual)):
+        usual[lag, 0], usual[lag, 1] = _correlation(float(lag), memory)
+    for i in range(count):
         for j in range(i):
-            faded += 2 * (np.conj(weights[i]) * fading[i, j] * weights[j]).real
-    aged = _mix(weights, ages - ages[slot], features)
-    return weights, aged, variance / covariance[slot, slot].real, -EXPONENT * faded / variance
-
-
-@kernel
-def _probe_weights(
-    lower: Complex, features: Complex, ages: Real, slot: int, innovation: Complex, beams: Complex
-) -> Complex:
-    result = np.empty((2 + len(beams), ages.size), np.complex128)
-    with_slot = _weights(lower, features, np.ones(ages.size), beams)
-    for i in range(ages.size):
-        result[0, i], result[1, i] = innovation[i], innovation[i] * (ages[i] - ages[slot])
-        for row in range(len(beams)):
-            result[2 + row, i] = with_slot[row, i] - with_slot[row, slot] * innovation[i]
-    return result
+            lag = int(abs(ages[i] - ages[j]))
+            if lag < len(usual):
+                kept, lost = usual[lag, 0], usual[lag, 1]
+            else:
+                kept, lost = _correlation(float(lag), memory)
+            column[j], column_imag[j] = products[i, j].real * kept, -products[i, j].imag * kept
+            fading[j, i] = complex(column[j] * lost, column_imag[j] * lost)
+            fading[i, j] = np.conj(fading[j, i])
+        variance, row, row_imag = products[i, i].real + nugget, real[i], imag[i]
+        for j in range(i):
+            earlier, earlier_imag, along, across = real[j], imag[j], 0.0, 0.0
+            for k in range(j + 1):
+                along += earlier[k] * column[k] - earlier_imag[k] * column_imag[k]
+                across += earlier[k] * column_imag[k] + earlier_imag[k] * column[k]
+            variance -= along * along + across * across
+            for k in range(j + 1):
+                row[k] -= along * earlier[k] + across * earlier_imag[k]
+                row_imag[k] -= along * earlier_imag[k] - across * earlier[k]
+        row[i], scale = 1, 1 / math.sqrt(max(variance, nugget))
+        for k in range(i + 1):
+            row[k], row_imag[k] = row[k] * scale, row_imag[k] * scale
+            # What is as good as forgotten becomes zero, because denormal numbers are slow.
+            if abs(row[k]) + abs(row_imag[k]) > 1e-10:
+                whitening[i, k] = complex(row[k], row_imag[k])
+    return whitening, fading

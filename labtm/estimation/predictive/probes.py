@@ -1,0 +1,76 @@
+"""Chooses the probe, and its share of the beam, from the estimate's uncertainty."""
+
+import math
+
+import numpy as np
+
+from labtm.arrays import Complex, power
+from labtm.jit import kernel
+from labtm.seeds import RandomStream, generator
+
+# The probe's share of the power is _LARGEST_SHARE · uncertainty^_SHARE_EXPONENT, within limits.
+_LARGEST_SHARE, _SHARE_EXPONENT = 0.5, 3.5
+_LEAST_RIDING_SHARE = 0.01
+# A probe with a frame of its own keeps most of the shaped beam too. That refreshes the direction
+# that matters most, and gives the frame a phase reference.
+_LEAST_SEPARATE_SHARE = 0.15
+_POWER_ITERATIONS = 4
+
+
+class ProbeMixer:
+    """Mixes the shaped beam with a probe, for a frame that is also scored (`riding`) or is not."""
+
+    def __init__(self, riding: bool) -> None:
+        self._least_share = _LEAST_RIDING_SHARE if riding else _LEAST_SEPARATE_SHARE
+        # The same draws in every run: a seed is to change the air, not the method.
+        self._rng = generator(0, RandomStream.PROBES)
+
+    def share(self, uncertainty: float) -> float:
+        """ε, for an uncertainty from 0 (all is known) to 1 (nothing is)."""
+        return max(_LARGEST_SHARE * float(uncertainty**_SHARE_EXPONENT), self._least_share)
+
+    def mix(self, shaped: Complex, covariance: Complex, uncertainty: float) -> Complex:
+        """√(1−ε) b + √ε p of unit power, for b along `shaped` (modes,), which is not zero.
+
+        The probe p is orthogonal to b. It is a random beam of random phase, drawn towards the
+        directions in which the error's `covariance` (modes, modes) is largest.
+        """
+        start = self._rng.standard_normal(2 * shaped.size).view(np.complex128)
+        beam = np.asarray(shaped, np.complex128)
+        return mix(beam, start, covariance, self.share(uncertainty))
+
+
+def mix_numpy(shaped: Complex, start: Complex, covariance: Complex, share: float) -> Complex:
+    """`ProbeMixer.mix`, with the probe found by power iteration from the random beam `start`."""
+    beam = shaped / math.sqrt(power(shaped))
+    across = np.eye(beam.size) - np.outer(beam, beam.conj())
+    probe = np.linalg.matrix_power(across @ covariance, _POWER_ITERATIONS) @ across @ start
+    if beam.size == 1 or not power(probe):
+        return beam
+    return np.asarray(math.sqrt(1 - share) * beam + math.sqrt(share / power(probe)) * probe)
+
+
+@kernel
+def mix(shaped: Complex, start: Complex, covariance: Complex, share: float) -> Complex:
+    """`mix_numpy`, compiled."""
+    modes, sent, strength = shaped.size, 0.0, 0.0
+    probe, last = start.copy(), np.empty_like(start)
+    for value in shaped:
+        sent += value.real**2 + value.imag**2
+    for iteration in range(_POWER_ITERATIONS + 1):
+        along, strength = 0j, 0.0
+        for i in range(modes):
+            along += np.conj(shaped[i]) * probe[i] / sent
+        for i in range(modes):
+            last[i] = probe[i] - along * shaped[i]
+            strength += last[i].real ** 2 + last[i].imag ** 2
+        for i in range(modes * (iteration < _POWER_ITERATIONS)):
+            product = 0j
+            for j in range(modes):
+                product += covariance[i, j] * last[j]
+            probe[i] = product
+    if modes == 1 or strength == 0:
+        share, strength = 0.0, 1.0
+    for i in range(modes):
+        probe[i] = math.sqrt((1 - share) / sent) * shaped[i] + math.sqrt(share / strength) * last[i]
+    return probe
