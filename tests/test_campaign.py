@@ -164,6 +164,19 @@ def test_a_swept_setting_cannot_be_changed_and_another_begins_new_stretches(star
     assert found == [(0.5, None, 0, 4), (1.0, None, 4, 4), (0.5, 0.5, 8, 4), (1.0, 0.5, 12, 4)]
 
 
+def test_a_later_run_inherits_nothing_of_a_campaign(tmp_path):
+    with Controller(usual := load_config()) as controller:
+        common = load_config(settings=SMALL)
+        campaign = plan_campaign(common, {"turbulence.rytov": [1, 0], "run.latency_steps": [2]})
+        controller.start_campaign(common, campaign, tmp_path / "c.h5", False, renew_reference)
+        take(controller, 6)
+        controller.stop()
+        assert controller.config.model_copy(update={"campaign": usual.campaign}) == usual
+        step = controller.step()
+    assert (step.probe.launched.size, step.case) == (10, 0)
+    assert step.gaussian.eta < step.vacuum.eta - 0.05
+
+
 def test_resuming_takes_the_interrupted_realization_again(start, tmp_path):
     controller = start()
     take(controller, 10)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -26,7 +26,7 @@ from labtm.controller.lone_device import LoneDevice
 from labtm.controller.protocols import CalibrationProcedure, Monitor, Renewal
 from labtm.controller.resuming import Resumption
 from labtm.controller.run_log import RunLog
-from labtm.controller.settings import changed_while_closed, check_live_change
+from labtm.controller.settings import changed_while_closed, check_live_change, settings_to_restore
 from labtm.controller.status import Activity, BenchStatus, CampaignProgress, Problem
 from labtm.errors import InputError
 from labtm.estimation.factory import make_objective
@@ -72,6 +72,7 @@ class Controller:
         self._shutter_error: ShutterNotClosedError | None = None
         self._runner: CampaignRunner | None = None
         self._case = 0
+        self._after_campaign: dict[str, Any] = {}
         self._first_recording: tuple[Path, bool] | None = None
 
     def __enter__(self) -> Self:
@@ -232,7 +233,7 @@ class Controller:
         devices, self._open, self._connected = self._open, None, False
         unconfirmed, self._shutter_error = self._shutter_error, None
         self.activity, self.fault, self.calibration = Activity.DISCONNECTED, None, None
-        self._runner, self._case = None, 0
+        self._end_campaign()
         try:
             if devices is not None:
                 devices.close()
@@ -391,15 +392,15 @@ class Controller:
         configs = campaign.configs(common)
         for config in configs:
             make_objective(config)  # a target that cannot be read must not wait for its turn
-        self._connect_with(configs[0], None)
+        before = self._connect_with(configs[0], None)
         self._log.start_recording(Recorder.start(path, self.header(campaign), force), self.warnings)
-        self._runner = CampaignRunner(self, campaign, 0, renewal)
+        self._begin_campaign(CampaignRunner(self, campaign, 0, renewal), before)
         self.activity = Activity.RUNNING
 
     def resume(self, plan: Resumption, renewal: Renewal) -> None:
         """Connect anew with a recording's settings, and go on with its run or campaign."""
         self._require_no_recording("resume another")
-        self._connect_with(plan.config, plan.calibration)
+        before = self._connect_with(plan.config, plan.calibration)
         recorder = Recorder.resume(plan.path, self.config)
         self._log.start_recording(recorder, self.warnings)
         self._log.note_changes(plan.changed)
@@ -408,7 +409,8 @@ class Controller:
         if plan.campaign is None:
             self.loop.begin(plan.position)
         else:
-            self._runner = CampaignRunner(self, plan.campaign, plan.position, renewal)
+            runner = CampaignRunner(self, plan.campaign, plan.position, renewal)
+            self._begin_campaign(runner, before)
         self.activity = Activity.RUNNING
 
     def begin_case(self, realization: int, case: int, settings: Mapping[str, Any]) -> None:
@@ -540,8 +542,8 @@ class Controller:
         if self._runner is not None:
             self._runner.abandon_realization()
 
-    def _connect_with(self, config: Config, calibration: Calibration | None) -> None:
-        """Settings that are refused do not take the place of the old ones."""
+    def _connect_with(self, config: Config, calibration: Calibration | None) -> Config:
+        """Connect anew, and return the old settings. If connecting fails, those stay."""
         self.disconnect()
         old, self.config, self.calibration = self.config, config, calibration
         try:
@@ -549,6 +551,7 @@ class Controller:
         except BaseException:
             self.config, self.calibration = old, None
             raise
+        return old
 
     def _devices(self) -> Connection | LoneDevice:
         if self._open is None:
@@ -578,8 +581,19 @@ class Controller:
 
     def _end_run(self) -> None:
         self.activity, self.steps_taken = Activity.STOPPED, 0
-        self._runner, self._case = None, 0
+        self._end_campaign()
+        self.loop.reconfigure(self.config)
         self.loop.begin(0)
+
+    def _begin_campaign(self, runner: CampaignRunner, before: Config) -> None:
+        self._after_campaign = settings_to_restore(before, self.config, runner.campaign)
+        self._runner = runner
+
+    def _end_campaign(self) -> None:
+        restored, self._after_campaign = self._after_campaign, {}
+        self._runner, self._case = None, 0
+        with suppress(InputError):  # they may not suit the bench of a resumed recording
+            self.config = with_settings(self.config, restored)
 
     def _lend_rig(self) -> bool:
         """Free the devices of the loop. If disconnected, open them without one."""

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from labtm.campaign import Campaign
+from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config, load_config, with_settings
-from labtm.config.loading import differences
+from labtm.config.loading import differences, plain_settings
 from labtm.errors import InputError
 
 LIVE_SETTINGS = (
@@ -27,6 +27,14 @@ def changed_while_closed(config: Config, settings: Mapping[str, Any]) -> Config:
         return with_settings(config, settings)
     own = differences(load_config(preset=config.preset), config)
     return load_config(settings=own | {"calibration": None} | dict(settings))
+
+
+def settings_to_restore(before: Config, first: Config, campaign: Campaign) -> dict[str, Any]:
+    """The values from `before` a campaign that it replaced, so that no later run inherits them."""
+    own = (*SWEEPABLE, "run.steps", "run.realizations", "run.until_stopped", "run.note")
+    replaced = {*differences(before, first), *campaign.cases[0]}
+    old = plain_settings(before)
+    return {key: old[key] for key in replaced if key.startswith(own)}
 
 
 def check_live_change(changed: Mapping[str, Any], campaign: Campaign | None) -> None:
