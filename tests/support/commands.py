@@ -1,5 +1,6 @@
 """Runs the command line: in this process, which is quick, or as a child that can be signalled."""
 
+import ctypes
 import json
 import signal
 import subprocess
@@ -31,7 +32,17 @@ class LabtmProcess(subprocess.Popen):
 
     def interrupt(self):
         """Press Ctrl+C; on Windows Ctrl+Break, the only one that can be aimed at one process."""
-        self.send_signal(signal.CTRL_BREAK_EVENT if sys.platform == "win32" else signal.SIGINT)
+        if sys.platform != "win32":
+            self.send_signal(signal.SIGINT)
+            return
+        try:
+            self.send_signal(signal.CTRL_BREAK_EVENT)
+        except OSError:
+            # There is no console, as under Wine. A console would start this thread in the child.
+            kernel32, pointer = ctypes.WinDLL("kernel32"), ctypes.c_void_p
+            child, event = pointer(self._handle), pointer(signal.CTRL_BREAK_EVENT)
+            routine = kernel32.CtrlRoutine
+            assert kernel32.CreateRemoteThread(child, None, pointer(0), routine, event, 0, None)
 
     def __exit__(self, kind, error, trace):
         if kind is not None and self.poll() is None:
