@@ -88,4 +88,6 @@ def plan_campaign(
             "Sweep the turbulence, the estimator, the objective, the probing or the latency. For "
             "other settings, make one recording for each value; `labtm report` takes several.",
         )
-    return Campaign(tuple({key: case[key] for key in swept} for case in cases), paper)
+    # Riding probes imply an estimator, which the case after them must not inherit.
+    implied = ["estimator.kind"] * (len({case["estimator.kind"] for case in cases}) > 1)
+    return Campaign(tuple({key: case[key] for key in (*swept, *implied)} for case in cases), paper)

@@ -74,6 +74,7 @@ def take(controller, count):
         {"estimator.kind": ["predictive", "rls"]},
         {"run.latency_steps": [0, 2], "estimator.kind": ["predictive"]},
         {"turbulence.outer_scale_m": [1e-3, None]},
+        {"run.probing": ["riding", "separate"]},
     ],
     ids=lambda sweeps: next(iter(sweeps)),
 )
@@ -172,7 +173,7 @@ def test_a_later_run_inherits_nothing_of_a_campaign(tmp_path):
         take(controller, 6)
         controller.stop()
         assert controller.config.model_copy(update={"campaign": usual.campaign}) == usual
-        step = controller.step()
+        step = controller.single_step()
     assert (step.probe.launched.size, step.case) == (10, 0)
     assert step.gaussian.eta < step.vacuum.eta - 0.05
 

@@ -122,6 +122,19 @@ def test_a_device_that_fails_at_shutdown_does_not_keep_the_others_lit(caplog):
     assert not controller.twin.shutter.passes_light
 
 
+def test_too_strong_a_screen_is_warned_of_and_recorded_while_it_lasts(tmp_path):
+    with bench() as controller:
+        controller.record(tmp_path / "run.h5")
+        controller.change({"turbulence.rytov": 5})
+        (warning,) = controller.status().warnings
+        controller.step()
+        controller.change({"turbulence.rytov": 1})
+        assert controller.status().warnings == ()
+    assert "screen" in warning
+    with Recording(tmp_path / "run.h5") as recording:
+        assert (0, "warning", warning) in recording.events()
+
+
 def jam(shutter):
     def set_open(open):
         raise DeviceError("The shutter does not answer.", "Check its cable.")

@@ -29,7 +29,7 @@ class SharedOption(NamedTuple):
 
 SHARED = {
     "config": SharedOption(Path, None, "Settings, as from `labtm init`.", "FILE"),
-    "preset": SharedOption(str, "preset", "bench, bench-imperfect or link.", "NAME"),
+    "preset": SharedOption(str, "preset", "bench, bench-imperfect, bench-rough or link.", "NAME"),
     "set": SharedOption(
         list[str], None, "Any setting, such as run.step_ms=0.1. Repeatable.", "KEY=VALUE"
     ),
@@ -43,6 +43,10 @@ SHARED = {
     "estimator": SharedOption(str, "estimator.kind", "rls or predictive.", "NAME"),
     "forgetting": SharedOption(float, "estimator.forgetting", "Forgetting factor a step."),
     "regularization": SharedOption(float, "estimator.regularization", "Tikhonov constant."),
+    "probing": SharedOption(
+        str, "run.probing", "separate, as in the paper, or riding on the shaped beam.", "NAME"
+    ),
+    "baselines": SharedOption(bool, "study.baselines", "Also score ideal adaptive optics."),
     "raw_frames": SharedOption(bool, "run.raw_frames", "Record raw frames too."),
     "note": SharedOption(str, "run.note", "Your words, kept with the data."),
     "limit": SharedOption(bool, "study.limit", "Also shape with the true matrix."),
@@ -50,7 +54,7 @@ SHARED = {
 SETTINGS = ("config", "preset", "set")
 BENCH = (*SETTINGS, "calibration", "seed")
 ESTIMATOR = ("modes", "estimator", "forgetting", "regularization")
-EXPERIMENT = ("rytov", "steps", "realizations", *ESTIMATOR)
+EXPERIMENT = ("rytov", "steps", "realizations", *ESTIMATOR, "probing")
 
 
 @dataclass(frozen=True)

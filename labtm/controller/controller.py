@@ -19,6 +19,7 @@ from labtm.campaign import Campaign
 from labtm.channel import Flag, Reading
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
+from labtm.config.warnings import settings_warnings
 from labtm.controller.campaign_runner import CampaignRunner
 from labtm.controller.connection import Connection
 from labtm.controller.forecast import forecast
@@ -109,7 +110,7 @@ class Controller:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is amiss with the set-up as a whole; each step brings its own warnings."""
-        return self._connection.warnings
+        return (*self._connection.warnings, *settings_warnings(self.config))
 
     @property
     def matrix(self) -> Complex:
@@ -268,6 +269,7 @@ class Controller:
         self.loop.reconfigure(config)
         self.config = config
         self._log.note_changes(changed)
+        self._log.warn(settings_warnings(config))
         if "camera.exposure_ms" in changed:
             self._use_calibration(self.calibration)
 
@@ -420,6 +422,7 @@ class Controller:
         self.loop.reconfigure(config)
         self.loop.begin(realization)
         self.config, self._case = config, case
+        self._log.warn(settings_warnings(config))
 
     def await_recovery(self, fault: Problem) -> None:
         """For a `CampaignRunner`: block the laser, and have `go_on` called until it recovers."""
@@ -519,7 +522,7 @@ class Controller:
         with ExitStack() as undo:
             undo.callback(connection.close)
             connection.start_loop(self.config, calibration)
-            self._log.warn(connection.warnings)
+            self._log.warn([*connection.warnings, *settings_warnings(self.config)])
             connection.set_light(True)
             connection.read_plates()
             undo.pop_all()

@@ -7,7 +7,7 @@ from labtm.bench.calibration import load_calibration
 from labtm.bench.parameters import DEFAULT_EXPOSURE_S, cell_grid
 from labtm.campaign import Campaign
 from labtm.config import Config
-from labtm.estimation.factory import make_estimator
+from labtm.estimation.factory import mode_count
 
 # A frame of the optical twin on an ordinary computer. A real frame costs, besides settling and
 # exposure, about one refresh of a panel and the camera's read-out.
@@ -36,7 +36,7 @@ def forecast(common: Config, campaign: Campaign, position: int = 0) -> Forecast:
     configs, steps = campaign.configs(common), common.run.steps
     turns = max(0, (common.run.realizations or 1) * len(configs) - position)
     frames = sum(map(_frames_a_step, configs)) / len(configs) * steps * turns
-    modes = max(make_estimator(config).modes for config in configs)
+    modes = max(map(mode_count, configs))
     field_bytes = 8 * common.channel.output_pixels**2
     size = turns * (steps * (2 * field_bytes + 64 * modes + _FIGURES_BYTES) + modes * field_bytes)
     if common.run.raw_frames:
@@ -55,7 +55,13 @@ def duration_in_words(seconds: float) -> str:
 def _frames_a_step(config: Config) -> float:
     run = config.run
     frames_a_check = 1 if config.calibration is None else 2
-    return 2 + run.gaussian + frames_a_check * math.ceil(run.steps / run.check_every) / run.steps
+    probe = run.probing == "separate"
+    return (
+        1
+        + probe
+        + run.gaussian
+        + frames_a_check * math.ceil(run.steps / run.check_every) / run.steps
+    )
 
 
 def _frame_time_s(config: Config) -> float:

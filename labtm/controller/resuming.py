@@ -11,6 +11,7 @@ from labtm.channel import Flag
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
 from labtm.errors import InputError
+from labtm.estimation.factory import mode_count
 from labtm.recording.reader import Recording
 from labtm.recording.stretches import NO_BEARING_ON_RESULTS
 
@@ -60,11 +61,17 @@ def plan_resumption(
                 "Resume with --out alone, which takes the recorded settings, or start a new file.",
             )
         config = recording.last_config()
+        if campaign is None and len(recording):  # an earlier release may have had another default
+            modes = int(recording.read("steps/modes", -1))
+            if modes != mode_count(config):
+                config = with_settings(config, {"estimator.modes": modes})
         position = _next_position(recording)
     repeated = {key: given[key] for key in given if key.startswith(NO_BEARING_ON_RESULTS)}
     resumed = with_settings(config, changed | repeated)
     calibration = new or (calibrations[-1] if calibrations else None)
     changed = differences(config, resumed)
+    if new is not None:
+        resumed = with_settings(resumed, {"calibration": asked.calibration})
     return Resumption(path, resumed, changed, campaign, position, calibration, new is not None)
 
 

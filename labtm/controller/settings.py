@@ -12,6 +12,8 @@ LIVE_SETTINGS = (
     "turbulence.rytov",
     "turbulence.wind_",
     "turbulence.independent_directions",
+    "turbulence.boiling_ms",
+    "run.probing",
     "estimator.",
     "objective.",
     "camera.exposure_ms",

@@ -77,7 +77,7 @@ def columns(simulated: bool, raw_frames: bool) -> list[Column]:
         _of_step("realization", "i8", "1", "Number of the draw of turbulence"),
         _of_step("index", "i8", "1", "Step within its realization"),
         _of_step("age", "i8", "1", "Steps since the estimate was empty"),
-        _of_step("learning", "?", "1", "Whether the step is among the first N of an estimate"),
+        _of_step("learning", "?", "1", "Whether the step is in the learning period of an estimate"),
         _of_step("checked", "?", "1", "Whether the step began with a new vacuum frame"),
         _of_step("channel_time_s", "f8", "s", "Time in the turbulence"),
         _of_step("unix_time_s", "f8", "s", "When the step ended, since 1970 UTC"),

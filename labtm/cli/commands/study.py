@@ -11,7 +11,7 @@ from labtm.files.names import STUDY_FILE, expand_home, names_folder, output_path
 _SWEEP_HELP = "A case for each value, as in rytov=0.5,1 or estimator=rls,predictive. Repeatable."
 
 
-@o.shared_options(*o.SETTINGS, "seed", *o.EXPERIMENT, "note", "limit")
+@o.shared_options(*o.SETTINGS, "seed", *o.EXPERIMENT, "note", "limit", "baselines")
 def command(
     given: o.GivenSettings,
     sweep: Annotated[
