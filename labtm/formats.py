@@ -92,7 +92,7 @@ def read_failure(path: Path, error: BaseException, kind: str = "HDF5") -> InputE
             f"{path} is on a drive without file locks, and HDF5 was told to use them.",
             "Remove the environment variable HDF5_USE_FILE_LOCKING, or set it to FALSE.",
         )
-    if _IN_USE.search(str(error)) or _is_locked(path):
+    if _IN_USE.search(str(error)) or _has_writer(path):
         return InputError(
             f"{path} is open in another program, which may still be writing it.",
             "Close it there, or wait until that program has finished.",
@@ -119,15 +119,25 @@ def read_failure(path: Path, error: BaseException, kind: str = "HDF5") -> InputE
     )
 
 
-def _is_locked(path: Path) -> bool:
-    """Whether a writer holds HDF5's lock. On Windows, reading such a file fails by itself."""
-    if sys.platform != "win32":
+def _has_writer(path: Path) -> bool:
+    """Whether a program has the file open for writing, as far as the system can tell."""
+    if sys.platform == "win32":
+        import _winapi
+
+        # Windows refuses to open a file without sharing it with a writer that it already has.
+        share_read, sharing_violation = 1, 32
+        try:
+            arguments = _winapi.GENERIC_READ, share_read, 0, _winapi.OPEN_EXISTING, 0, 0
+            _winapi.CloseHandle(_winapi.CreateFile(str(path), *arguments))
+        except OSError as error:
+            return error.winerror == sharing_violation
+    else:
         import fcntl
 
         with suppress(OSError), path.open("rb") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except BlockingIOError:
+            except BlockingIOError:  # HDF5's writers hold this lock
                 return True
     return False
 

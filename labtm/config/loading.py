@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from labtm.config.estimation import with_implied_estimator
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import FORMAT_VERSION, PRESETS, Config
 from labtm.config.schema import all_settings, holds, holds_list
@@ -46,7 +47,7 @@ def layered_config(
         raise InputError(f"There is no preset {name!r}.", f"Choose {' or '.join(PRESETS)}.")
     values = dict(flatten(PRESETS[name]))
     if path is not None:
-        values |= _anchored(dict(flatten(written)), path.absolute().parent)
+        values |= with_implied_estimator(_anchored(dict(flatten(written)), path.absolute().parent))
     return with_settings(_validate(values | {"preset": name}, source), settings)
 
 
@@ -54,7 +55,7 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     """A copy with some dotted keys changed, checked like a file. None restores "not given"."""
     if not settings:
         return config
-    changed = _anchored(dict(flatten(settings)), Path.cwd())
+    changed = with_implied_estimator(_anchored(dict(flatten(settings)), Path.cwd()))
     return _validate(dict(flatten(config.model_dump())) | changed, "")
 
 

@@ -60,7 +60,7 @@ def estimate_from_pairs(
 
     def shrinking(delta: float) -> float:
         faded = delta * forgetting**steps
-        return faded / (faded + weakest)
+        return float(faded / (faded + weakest))
 
     if regularization is None:
         regularization = _DEFAULT_REGULARIZATION
