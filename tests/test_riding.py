@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labtm import Flag, InputError, load_config
+from labtm import Flag, InputError, load_config, load_recording, open_bench
 from labtm.config import with_settings
 from labtm.estimation.factory import warm_up
 from labtm.loop import Loop
@@ -126,6 +126,21 @@ def test_looking_at_the_matrix_changes_no_beam():
             yield step.shaped.launched
 
     np.testing.assert_array_equal(list(beams(True)), list(beams(False)))
+
+
+def test_on_the_simulated_bench_it_beats_rls_without_a_phase_reference(tmp_path):
+    def true_delivered(settings):
+        common = {"run.steps": 22, "run.gaussian": False, "run.check_every": 100}
+        with open_bench(load_config(settings=common | settings)) as bench:
+            bench.record(tmp_path / f"{len(settings)}.h5")
+            return np.mean([step.truth["shaped"].delivered for step in bench.steps()][14:])
+
+    riding = true_delivered({"run.probing": "riding", "simulation.jitter_rad": 1})
+    assert riding > 1.2 * true_delivered({})
+    recorded = load_recording(tmp_path / "2.h5")
+    frames = recorded["frame_id"].sel(beam="shaped").values
+    np.testing.assert_array_equal(np.diff(frames), 1)
+    np.testing.assert_array_equal(recorded["probe_frame_id"], frames)
 
 
 def test_rls_is_refused():

@@ -11,7 +11,7 @@ from labtm.config.schema import all_settings
 from labtm.config.sweeps import case_label, combinations
 from labtm.config.warnings import settings_warnings
 from labtm.errors import InputError
-from labtm.estimation.factory import learning_steps, make_objective, mode_count
+from labtm.estimation.factory import learning_steps, make_estimator, make_objective
 from labtm.loop import BEAMS
 from labtm.simulation.baselines import BASELINES
 from labtm.study.sampling import check_grid
@@ -85,7 +85,7 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    modes = mode_count(config)
+    modes = make_estimator(config).modes
     warnings = check_grid(config, modes) + settings_warnings(config, study=True)
     if steps <= (learning := learning_steps(config)):
         warnings.append(

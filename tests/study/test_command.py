@@ -1,5 +1,6 @@
 """`labtm study` as its users call it."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -180,3 +181,39 @@ def test_a_mistake_is_refused_before_anything_is_written(study, options, cause):
 def test_without_dask_a_scheduler_gets_the_install_command(study, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "pip install" in study("--scheduler tcp://127.0.0.1:1", 2)["error"]["remedy"]
+
+
+def test_riding_implies_the_predictive_estimator_and_refuses_rls(study):
+    summary = study("--realizations 1 --steps 3 --sweep probing=separate,riding")
+    with StudyFile(Path(summary["file"])) as file:
+        assert [case.config.estimator.kind for case in file.plan.cases] == ["rls", "predictive"]
+    error = study("--probing riding --estimator rls --out s.h5", code=2)["error"]
+    assert "need the predictive estimator" in error["cause"]
+    assert not Path("s.h5").exists()
+
+
+def test_baselines_are_further_beams_that_change_no_other(study):
+    plain, summary = study(SMALL), study(f"{SMALL} --baselines --limit")
+    ideal = {"limit", "tip_tilt", "phase_receiver", "phase_transmitter", "conjugate"}
+    for figure in ("eta", "delivered", "outages"):
+        assert set(summary[figure]) - set(plain[figure]) == ideal
+        assert summary[figure]["shaped"] == plain[figure]["shaped"]
+    delivered = load_study(summary["file"])["delivered"]
+    assert (delivered.sel(beam="conjugate") > delivered.sel(beam="limit")).all()
+
+
+def test_a_study_of_version_1_can_be_extended_because_its_seed_gives_the_same_results(study):
+    shutil.copy(Path(__file__).parents[1] / "fixtures" / "study-v1.h5", "s.h5")
+    before = load_study("s.h5")["eta"]
+    study("--resume --out s.h5 --realizations 3")
+    after = load_study("s.h5")["eta"]
+    np.testing.assert_array_equal(after[:, :2], before)
+    assert np.isfinite(after[:, 2]).all()
+
+
+def test_memory_that_runs_out_in_a_worker_is_explained(study, monkeypatch):
+    def exhaust(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(work.Simulator, "realization", exhaust)
+    assert "not enough free memory" in study(SMALL, code=2)["error"]["cause"]

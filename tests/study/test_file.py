@@ -32,6 +32,20 @@ def test_a_study_of_version_1_opens_whole():
     assert describe(results)["eta"]["shaped"]["median"] == pytest.approx(float(shaped.median()))
 
 
+def test_a_study_of_version_2_opens_whole():
+    path = VERSION_1.with_name("study-v2.h5")
+    data = load_study(path)
+    assert dict(data["eta"].sizes) == {"case": 2, "realization": 2, "step": 5, "beam": 7}
+    assert data["case"].values.tolist() == ["probing=separate", "probing=riding"]
+    assert all(np.isfinite(data[name]).all() for name in data)
+    with StudyFile(path) as file:
+        results = file.results(1)
+    assert (results.config.turbulence.boiling_ms, results.config.study.piston_rad) == (8, 0.3)
+    np.testing.assert_array_equal(results.gallery.probe_field, results.gallery.shaped_field)
+    best = float(data["delivered"].sel(case="probing=riding", beam="conjugate")[:, 3:].median())
+    assert describe(results)["delivered"]["conjugate"]["median"] == pytest.approx(best)
+
+
 def test_rows_count_only_once_they_are_marked_done(copy):
     with h5py.File(copy, "r+") as file:
         file["cases/0/done"][0] = False
