@@ -15,6 +15,7 @@ from labtm.cli.app import build_app
 
 ROOT = Path(__file__).parents[2]
 LABTM = [sys.executable, "-P", "-m", "labtm"]
+HAS_WINDOWS_CONSOLE = sys.platform == "win32" and bool(ctypes.windll.kernel32.GetConsoleCP())
 
 
 def labtm(*arguments):
@@ -31,16 +32,14 @@ class LabtmProcess(subprocess.Popen):
     """labtm as a child process. A test that fails inside its `with` block kills it."""
 
     def interrupt(self):
-        """Press Ctrl+C; on Windows Ctrl+Break, the only one that can be aimed at one process."""
+        """Press Ctrl+C. A Windows console can aim only Ctrl+Break at one process."""
         if sys.platform != "win32":
             self.send_signal(signal.SIGINT)
-            return
-        try:
+        elif HAS_WINDOWS_CONSOLE:
             self.send_signal(signal.CTRL_BREAK_EVENT)
-        except OSError:
-            # There is no console, as under Wine. A console would start this thread in the child.
+        else:  # as under Wine; a console would start this thread in the child
             kernel32, pointer = ctypes.WinDLL("kernel32"), ctypes.c_void_p
-            child, event = pointer(self._handle), pointer(signal.CTRL_BREAK_EVENT)
+            child, event = pointer(self._handle), pointer(signal.CTRL_C_EVENT)
             routine = kernel32.CtrlRoutine
             assert kernel32.CreateRemoteThread(child, None, pointer(0), routine, event, 0, None)
 
@@ -55,5 +54,5 @@ class LabtmProcess(subprocess.Popen):
 
 def start_labtm(*arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
-    group = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+    group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if HAS_WINDOWS_CONSOLE else {}
     return LabtmProcess([*LABTM, *map(str, arguments)], text=True, **(pipes | group | options))

@@ -4,6 +4,7 @@ Call `require("xorg")` in a test or a fixture, or mark a test `@pytest.mark.requ
 """
 
 import os
+import platform
 import shutil
 import sys
 from collections.abc import Callable
@@ -101,6 +102,10 @@ REQUIREMENTS = {
         "the genicam package, with the libraries that it loads",
         lambda: _imports("genicam.gentl"),
         LINUX and find_spec("genicam") is not None,
+    ),
+    "hcipy": Requirement(
+        "hcipy, which cannot be installed on Windows for ARM",
+        lambda: not WINDOWS or platform.machine() != "ARM64" or _imports("hcipy"),
     ),
     "pty": Requirement("pseudo-terminals", lambda: hasattr(os, "openpty")),
     "symlinks": Requirement("the right to make symbolic links", _has_symbolic_links),

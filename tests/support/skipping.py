@@ -23,6 +23,7 @@ _REQUIREMENT_OF_PACKAGE = {
     "cv2": "opencv",
     "genicam": "genicam",
     "harvesters": "genicam",
+    "hcipy": "hcipy",
 }
 
 
