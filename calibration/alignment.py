@@ -9,7 +9,7 @@ from calibration.bench import GAUSSIAN, CalibrationBench
 from calibration.pictures import cell_image
 from calibration.results import Image
 from calibration.sagnac import compare_arms, intensity
-from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, block_means, centroid, find_spots
+from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from labtm.arrays import Complex, Real
 from labtm.bench.calibration import Calibration, parameters_for
@@ -17,9 +17,10 @@ from labtm.bench.parameters import window_around
 from labtm.bench.rig import Rig
 from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.config import Config
+from labtm.optics.binning import block_means
 
 # Tilt in fringes, shear in waists, balance and visibility.
-_ALIGNED = (1.0, 0.1, 1.25, 0.8)
+ALIGNED_LIMITS = (1.0, 0.1, 1.25, 0.8)
 _DIM_COUNTS, _AIM_COUNTS, _BRIGHT_COUNTS = 100.0, 300.0, 700.0
 _LONGEST_S = 0.2
 _CLIPPED_SHARE = 0.002
@@ -85,7 +86,7 @@ class AlignmentMonitor:
         arms = compare_arms(
             intensity(beam), intensity(reference), fringes, bench.cells, bench.geometry
         )
-        advice = [*arms.advice(*_ALIGNED), ""][0]
+        advice = [*arms.advice(*ALIGNED_LIMITS), ""][0]
         return Alignment(
             arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility, picture, advice
         )

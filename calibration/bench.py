@@ -1,7 +1,7 @@
 """The rig as the steps use it: send this, take a frame, and remember what has been measured."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any
 
@@ -9,15 +9,18 @@ import numpy as np
 
 from calibration.results import Figure, LossBudget, Picture
 from drivers import DeviceTimeoutError, Frame
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Real, power
 from labtm.bench.canvas import Canvas
+from labtm.bench.measurements import MeasuredGeometry, measured_geometry
 from labtm.bench.parameters import BenchParameters, cell_grid
 from labtm.bench.rig import Rig
 from labtm.bench.sensor import hot_in_window, is_saturated, mend
 from labtm.bench.transmitter import Transmitter
 from labtm.config import Config
+from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.decoding import interference
 from labtm.optics.modes import unit_vector
+from labtm.optics.propagation import vacuum_gaussian
 
 GAUSSIAN = unit_vector(0, 1)
 _ATTEMPTS = 3
@@ -25,9 +28,10 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class StepMeasurement:
-    """A step that passed, with a warning if it has `advice`.
+    """What a step that did not fail has found. It passed with a warning if it has `advice`.
 
-    `spoils` names later steps whose earlier results no longer hold.
+    `spoils` names later steps whose earlier results no longer hold. `revised_advice` replaces the
+    advice of earlier steps, by their names, where this one has changed what they judged.
     """
 
     figure: Figure
@@ -35,6 +39,7 @@ class StepMeasurement:
     advice: str = ""
     spoils: tuple[str, ...] = ()
     budget: LossBudget | None = None
+    revised_advice: Mapping[str, str] = field(default_factory=dict)
 
 
 class StepFailedError(Exception):
@@ -48,10 +53,13 @@ class StepFailedError(Exception):
 
 
 class CalibrationBench:
-    """`measured` names the fields of `parameters` that are no longer the settings' guesses.
+    """The bench as the calibration's steps use it: they send beams, take frames and note results.
 
-    `launched` is what the last beam's hologram launches. `before_frame` is called before each
-    exposure, and may raise to stop the work.
+    `measured` names the fields of `parameters` that are no longer the settings' guesses, and
+    `measurements` holds the further figures that later steps and reports need. `launched` is what
+    the last beam's hologram launches. `before_frame` is called before each exposure, and may raise
+    to stop the work. `cells` is the grid of the camera's 2×2 cells, and `coarsen` filters a field
+    on it onto the grid `coarse`, for fits.
     """
 
     def __init__(
@@ -65,14 +73,33 @@ class CalibrationBench:
         self.geometry, self.cells = config.geometry(), cell_grid(config)
         self.inside = self.cells.radius <= self.geometry.receive_aperture_m / 2
         self.measured: set[str] = set()
+        self.measurements: dict[str, Any] = {}
+        self.coarsen = BeamFilter(self.geometry, self.cells)
+        self.coarse = self.coarsen.coarse
         self.frames = 0
         self.launched = GAUSSIAN
         self._reference_drawn: bool = True
         self._before_frame = before_frame
         self._prepare_panels()
-        rig.apply(parameters)
+        self.parameters = rig.apply(parameters)
         rig.slm2.show(self.screen.flat)
         rig.set_light(True)
+
+    @property
+    def jitter_rad(self) -> float:
+        """The piston's rms jitter, or 0 until it has been measured."""
+        return float(self.measurements.get("piston_jitter_rad", 0))
+
+    @property
+    def measured_geometry(self) -> MeasuredGeometry | None:
+        return measured_geometry(self.measurements)
+
+    @property
+    def aperture_share(self) -> float:
+        """The share of the vacuum Gaussian that enters the receiver, measured or by theory."""
+        if (measured := self.measured_geometry) is not None:
+            return measured.aperture_share
+        return power(vacuum_gaussian(self.geometry, self.cells)[self.inside])
 
     def adopt(self, **values: Any) -> None:
         """Take these bench parameters as measured. Wave plates are left where they are."""
@@ -147,12 +174,25 @@ class CalibrationBench:
         """The analyser's output on the cells, zero outside the aperture."""
         return interference(mosaic, self.parameters.analyser) * self.inside
 
-    def fringes(self, beam: Complex, depth: float = 1.0) -> Complex:
-        """E·R* from two frames of opposite phase, in whose difference other light cancels."""
-        self.send(beam, depth=depth)
-        first = self.counts()
-        self.send(-beam, depth=depth)
-        return self.decode((first - self.counts()) / 2)
+    def fringes(self, beam: Complex) -> Complex:
+        """E·R* from two frames of opposite phase, in whose difference other light cancels.
+
+        If the piston moves between the two, the result is weaker but has the same shape.
+        """
+        return self.decode((self.measure(beam, True) - self.measure(-beam, True)) / 2)
+
+    def mean_fringes(self, beam: Complex, alone: Real, frames: int, depth: float = 1.0) -> Complex:
+        """E·R* at its full strength, whatever the piston does, at the first frame's phase.
+
+        `alone` is the mosaic of the reference alone. The hologram's phase goes once round over the
+        frames, so that light which does not follow it averages out.
+        """
+        total = np.zeros(self.inside.shape, np.complex64)
+        for turn in np.arange(frames) / frames:
+            self.send(beam * np.exp(2j * np.pi * turn), depth=depth)
+            fringes = interference(self.counts() - alone, self.parameters.analyser)
+            total += fringes * np.exp(-1j * np.angle(np.vdot(total, fringes)))
+        return total / frames
 
     def _prepare_panels(self) -> None:
         parameters = self.parameters

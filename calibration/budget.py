@@ -1,4 +1,4 @@
-"""The loss budget: from an ideal bench's η to the measured one, cause by cause."""
+"""The final check's two accounts: what lowers η on this bench, and how far η can be trusted."""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +8,20 @@ import numpy as np
 from calibration.bench import CalibrationBench
 from calibration.results import Loss, LossBudget
 from labtm.arrays import Real, power
+from labtm.bench.measurements import SystematicUncertainty
 from labtm.channel import Reading
+from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.optics.receiver import SampledReceiver
 
 # The same stray field is in every column, where it costs between none and four times its share.
 _PROBE_GAIN = 1.5
 _SPLITTER = "Square the Sagnac's beam splitter to the beam, or use a better one."
+# An error of relative amplitude ε in a decoded field changes η by at most 2ε·√(η(1 − η)) ≤ ε, if
+# all of it lies in the worst mode. Spread over ten modes, about a third of that is left.
+_ETA_ERROR_PER_FIELD_ERROR = 1 / 3
+# What remains on an ideal bench, from sampling and from the holograms' grey levels.
+_LEAST_ETA_ERROR, _LEAST_POWER_ERROR = 0.004, 0.01
 
 
 def loss_budget(
@@ -24,50 +31,81 @@ def loss_budget(
 
     `mode_fidelity` and `mode_phases` (the errors, in radians) are those of the final check.
     """
+    parameters = bench.parameters
+    assert parameters.vacuum is not None and parameters.leak is not None
     receiver = SampledReceiver(bench.config.receiver(), bench.cells)
-    ideal = _eta(*receiver.powers(vacuum_gaussian(bench.geometry, bench.cells)))
-    beams = np.array([reading.beam for reading in gaussians])
-    # What follows the quarter turns is the beam, what stays is stray light, and the rest is noise.
-    stray = beams.mean(axis=0)
-    turned = (beams - stray) * (-1j) ** np.arange(len(beams))[:, None, None]
-    turned *= np.exp(-1j * np.angle([np.vdot(turned[0], beam) for beam in turned]))[:, None, None]
-    beam = turned.mean(axis=0)
-    noise = sum(receiver.powers(one - beam)[1] for one in turned) / (len(beams) - 2)
-    coupled, received = receiver.powers(beam)
-    stray_coupled, stray_received = receiver.powers(stray)
-    received, stray_received = (p - noise / len(beams) for p in (received, stray_received))
-
-    shaped = _eta(coupled, received)
-    with_stray = _eta(coupled + stray_coupled, received + stray_received)
-    with_noise = _eta(coupled + stray_coupled, received + stray_received + noise)
+    ideal = np.divide(*receiver.powers(vacuum_gaussian(bench.geometry, bench.cells)))
+    coupled, received = receiver.powers(parameters.vacuum)
+    leak_coupled, leak_received = receiver.powers(parameters.leak)
+    alone = coupled / received
+    with_leak = (coupled + leak_coupled) / (received + leak_received)
+    with_stray = (coupled + leak_coupled) / (
+        received + leak_received + (parameters.stray_power or 0)
+    )
     measured = float(np.mean([reading.eta for reading in gaussians]))
     losses = (
         Loss(
-            "Shape and centring of the beam",
-            shaped / ideal,
-            "Centre the laser on SLM 1, and open the 4f filter's iris.",
+            "Size, curvature and centring of the beam",
+            float(alone / ideal),
+            "Collimate the laser, centre it on SLM 1, and see the step geometry.",
         ),
+        Loss("Reference light in the beam's polarization", with_leak / alone, _SPLITTER),
         Loss(
-            "Reference light in the beam's polarization",
-            with_stray / shaped,
-            _SPLITTER,
+            "Stray laser light",
+            with_stray / with_leak,
+            "Close the 4f filter's iris until it blocks SLM 1's zeroth order.",
         ),
-        Loss(
-            "Camera noise, counted as light",
-            with_noise / with_stray,
-            "Use more light, as far as the camera does not saturate.",
-        ),
-        Loss("Unexplained", measured / with_noise, "Look for a laser whose power fluctuates."),
+        Loss("Unexplained", measured / with_stray, "Look for a bench that has drifted."),
     )
-    shaping = _shaping_losses(mode_fidelity, mode_phases, max(stray_received, 0) / power(beam))
-    return LossBudget(ideal, measured, losses, shaping)
+    leak_share = leak_received / power(parameters.vacuum)
+    return LossBudget(
+        float(ideal), measured, losses, _shaping_losses(mode_fidelity, mode_phases, leak_share)
+    )
+
+
+def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> SystematicUncertainty:
+    """The errors that the earlier steps' measurements leave room for."""
+    measured, arm_counts = bench.measurements, bench.parameters.arm_counts
+    assert arm_counts is not None
+    # SLM 2 puts the share `slm2_mixing` of each arm into the other, times |exp(iφ) − 1|, or √2 on
+    # average. It is the weaker arm that suffers.
+    balance = arm_counts[0] / arm_counts[1]
+    mixed = (bench.parameters.slm2_mixing or 0) * math.sqrt(2 * max(balance, 1 / balance))
+    # A wrapped screen has an rms phase of π/√3. Leaked light follows it too, but is allowed for.
+    modulation = max(measured["reference_modulation"] - measured["leakage"], 0)
+    field_errors = {
+        "Stray reflections and other distortions of the image": measured["shearing_misfit"],
+        "SLM 2 mixes the polarizations": mixed,
+        "SLM 2 modulates the reference": modulation * math.pi / math.sqrt(3),
+    }
+    parts = {
+        "The beam's wavefront": measured["shearing_eta_spread"],
+        **{cause: error * _ETA_ERROR_PER_FIELD_ERROR for cause, error in field_errors.items()},
+        "Stray laser light": _stray_error(bench) * budget.measured_eta,
+        "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),
+        "Sampling and grey levels": _LEAST_ETA_ERROR,
+    }
+    scale_error = math.hypot(measured["reflectance_scale_error"], _LEAST_POWER_ERROR)
+    return SystematicUncertainty(parts, scale_error * budget.measured_eta)
+
+
+def _stray_error(bench: CalibrationBench) -> float:
+    """The relative error of η from stray light, whose polarization is known only roughly.
+
+    The stray light of the two arms also interferes. The decoder divides that by the faint rim of
+    the reference, and its background takes it out only at the piston of the calibration.
+    """
+    share, reference = float(bench.measurements["stray_share"]), bench.parameters.reference
+    assert reference is not None
+    rim_gain = power(reference[bench.inside]) * power(inverse_reference(reference)[bench.inside])
+    return math.hypot(share / 4, 2 * share**2 * rim_gain / float(bench.inside.sum()) ** 2)
 
 
 def _shaping_losses(mode_fidelity: float, mode_phases: Real, stray: float) -> tuple[Loss, ...]:
     """Errors in the estimate's columns, each of which conjugation turns into about that loss."""
     return (
         Loss(
-            "Modes unlike theory, at most",
+            "Imperfect modes, upper bound",
             mode_fidelity,
             "Give SLM 1's flatness file, and open the 4f filter's iris.",
         ),
@@ -82,7 +120,3 @@ def _shaping_losses(mode_fidelity: float, mode_phases: Real, stray: float) -> tu
             _SPLITTER,
         ),
     )
-
-
-def _eta(coupled: float, received: float) -> float:
-    return coupled / received

@@ -1,10 +1,13 @@
-"""Images of what lies on the camera's cells."""
+"""The pictures that steps share, and those that can be drawn again from a stored calibration."""
 
 import numpy as np
 
-from calibration.results import Image
+from calibration.results import Curve, Image, LinePlot
 from labtm.arrays import Complex, Real
+from labtm.bench.parameters import cell_grid
+from labtm.config import Config
 from labtm.optics.geometry import Grid
+from labtm.optics.propagation import vacuum_gaussian
 
 
 def cell_image(title: str, values: Real, unit: str, cells: Grid, cyclic: bool = False) -> Image:
@@ -16,3 +19,30 @@ def phase_image(title: str, field: Complex, cells: Grid, absolute: bool = False)
     """The phase wherever there is a field; unless `absolute`, zero at the brightest sample."""
     phase = np.angle(field if absolute else field * field.flat[np.abs(field).argmax()].conj())
     return cell_image(title, np.where(field != 0, phase, np.nan), "rad", cells, cyclic=True)
+
+
+def reference_pictures(reference: Complex, beam: Complex, cells: Grid) -> tuple[Image, Image]:
+    """The reference's amplitude, and its phase against the vacuum Gaussian `beam`."""
+    amplitude = np.abs(reference) / np.abs(reference).max()
+    return (
+        cell_image("Reference's amplitude", amplitude, "of peak", cells),
+        phase_image("Reference against beam", reference * beam.conj(), cells),
+    )
+
+
+def wavefront_picture(vacuum: Complex, config: Config) -> Image:
+    """How the vacuum Gaussian's measured phase differs from that of the settings' path."""
+    cells, geometry = cell_grid(config), config.geometry()
+    inside = cells.radius <= geometry.receive_aperture_m / 2
+    difference = vacuum * vacuum_gaussian(geometry, cells).conj() * inside
+    return phase_image("The beam's wavefront against theory", difference, cells)
+
+
+def response_plot(panel: int, response: Real, *measured: Curve) -> LinePlot:
+    curves = *measured, Curve("table", np.arange(response.size) * 1.0, response)
+    return LinePlot(f"Response of SLM {panel}", "grey level", "phase (rad)", curves)
+
+
+def reflectance_plot(reflectance: Real, *measured: Curve) -> LinePlot:
+    curves = *measured, Curve("table", np.arange(reflectance.size) * 1.0, reflectance)
+    return LinePlot("Reflectance of SLM 2", "grey level", "reflectance", curves)

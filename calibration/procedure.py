@@ -1,87 +1,27 @@
 """The calibration as a whole: its steps in order, running them, and saving what they found."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import h5py
+import numpy as np
 
 from calibration.bench import CalibrationBench, StepFailedError, StepMeasurement
+from calibration.plan import STEPS, CalibrationStep, is_whole, plan_steps, with_spoiled
 from calibration.report import render_report
 from calibration.results import CalibrationOutcome, LossBudget, StepResult, Verdict
-from calibration.steps.analyser import measure_analyser
-from calibration.steps.beam import find_beam
-from calibration.steps.exposure import set_exposure
-from calibration.steps.modes import check_modes
-from calibration.steps.piston import watch_piston
-from calibration.steps.reference import measure_reference
-from calibration.steps.registration import register_slm2
-from calibration.steps.settling import time_panels
-from calibration.steps.signs import find_signs
-from calibration.steps.tables import measure_slm1, measure_slm2
 from labtm.bench.calibration import Calibration, parameters_for, write_calibration
+from labtm.bench.parameters import BenchParameters
 from labtm.bench.rig import Rig
-from labtm.bench.validity import other_exposure_s
+from labtm.bench.validity import check_files_in_use, other_exposure_s
 from labtm.config import Config, with_settings
 from labtm.errors import InputError
 from labtm.files.output import atomic_write, check_output
-
-
-@dataclass(frozen=True)
-class CalibrationStep:
-    """`name` is the word on the command line, and `frames` about how many the step takes."""
-
-    name: str
-    title: str
-    purpose: str
-    frames: int
-
-
-STEPS = (
-    CalibrationStep(
-        "beam", "Beam centre and ROI", "Find both arms on the sensor and place the ROI.", 3
-    ),
-    CalibrationStep(
-        "exposure", "Exposure and dark frame", "Fill the camera's range and find hot pixels.", 8
-    ),
-    CalibrationStep(
-        "settling", "Settling time", "Time how long each panel takes to show a pattern.", 72
-    ),
-    CalibrationStep(
-        "analyser", "Polarization analyser", "Measure how each angle answers to phase.", 28
-    ),
-    CalibrationStep(
-        "signs", "Handedness and order", "Tell the field from its complex conjugate.", 12
-    ),
-    CalibrationStep("slm1", "Phase table of SLM 1", "Measure the phase of each grey level.", 155),
-    CalibrationStep("slm2", "Phase table of SLM 2", "Measure the phase of each grey level.", 124),
-    CalibrationStep(
-        "reference", "Sagnac reference", "Balance the arms and measure the reference.", 54
-    ),
-    CalibrationStep(
-        "registration", "Registration of SLM 2", "Find where the beam meets SLM 2.", 72
-    ),
-    CalibrationStep("piston", "Piston stability", "Watch the phase between the arms.", 67),
-    CalibrationStep(
-        "modes", "Final check", "Decode ten modes in vacuum and account for losses.", 42
-    ),
-)
-
-_MEASURE: dict[str, Callable[[CalibrationBench], StepMeasurement]] = {
-    "beam": find_beam,
-    "exposure": set_exposure,
-    "settling": time_panels,
-    "analyser": measure_analyser,
-    "signs": find_signs,
-    "slm1": measure_slm1,
-    "slm2": measure_slm2,
-    "reference": measure_reference,
-    "registration": register_slm2,
-    "piston": watch_piston,
-    "modes": check_modes,
-}
 
 Progress = Callable[[CalibrationStep, int, int], None]
 """Is told the step under way, and the frames done and expected in the whole run."""
@@ -106,13 +46,12 @@ def calibrate(
     that fails is a result; `DeviceError` and `InputError` (an unknown step, a `previous` of
     another bench) are raised.
     """
-    plan = _plan(steps)
-    if len(plan) == len(STEPS):
-        previous = None
+    previous = None if is_whole(steps) else previous
+    plan = plan_steps(steps, previous)
     doubts = _warnings_about(rig, config, previous)
     if previous and other_exposure_s(previous.config, config, previous.values):
-        plan = _with(plan, ("exposure", "reference"), previous)
-    parameters = parameters_for(config, previous, rig.devices.camera.sensor_shape)
+        plan = with_spoiled(plan, ("exposure", "reference"), previous)
+    parameters = _starting_parameters(rig, config, previous, plan)
     results: list[StepResult] = []
     budget, began_s, stopped = None, rig.time_s, False
 
@@ -125,6 +64,8 @@ def calibrate(
 
     bench = CalibrationBench(rig, config, parameters, before_frame)
     bench.measured |= set(previous.values if previous else ())
+    bench.measurements |= previous.measurements if previous else {}
+    revised_advice: dict[str, str] = {}
     try:
         while len(results) < len(plan):
             result, measurement = _take(plan[len(results)], bench)
@@ -133,13 +74,21 @@ def calibrate(
             if measurement is None:
                 break
             budget = measurement.budget or budget
-            plan = _with(plan, measurement.spoils, previous)
+            revised_advice |= measurement.revised_advice
+            for place, earlier in enumerate(results):
+                advice = measurement.revised_advice.get(earlier.name, earlier.advice)
+                if advice != earlier.advice:
+                    results[place] = replace(earlier, verdict=_verdict(advice), advice=advice)
+                    on_result(results[place])
+            # What a spoiled step needs may lie before this one, and is then left for another run.
+            wanted = with_spoiled(plan, measurement.spoils, previous)
+            plan = plan[: len(results)] + wanted[wanted.index(plan[len(results) - 1]) + 1 :]
     except _CancelledError:
         stopped = True
     calibration = None
     if not stopped and results[-1].verdict != Verdict.FAILED:
         on_progress(plan[-1], bench.frames, bench.frames)
-        calibration = _calibration(bench, previous, results, budget)
+        calibration = _calibration(bench, previous, results, budget, revised_advice)
         doubts += calibration.check(config, calibration.devices)
     frames, duration_s = bench.frames, rig.time_s - began_s
     return CalibrationOutcome(
@@ -163,7 +112,10 @@ def save(outcome: CalibrationOutcome, path: Path, force: bool = False) -> Path:
     else:
         check_target(path, force)
         report = report_path(path)
-        with atomic_write(path, force) as temporary, h5py.File(temporary, "w") as file:
+        with (
+            atomic_write(path, force) as temporary,
+            h5py.File(temporary, "w", locking=False) as file,
+        ):
             write_calibration(file, outcome.calibration)
     page = render_report(outcome)
     with atomic_write(report, force) as temporary:
@@ -179,29 +131,33 @@ def check_target(path: Path, force: bool) -> None:
     check_output(report_path(path), force)
 
 
-def check_steps(names: Sequence[str]) -> None:
-    """Raise `InputError` for a name that is no step's."""
-    if unknown := [name for name in names if name not in _MEASURE]:
-        raise InputError(
-            f"There is no calibration step {unknown[0]!r}.", f"Choose from {', '.join(_MEASURE)}."
-        )
-
-
 class _CancelledError(Exception):
     """Unwinds the step under way."""
 
 
-def _plan(names: Sequence[str] | None) -> list[CalibrationStep]:
-    check_steps(names or ())
-    return [step for step in STEPS if not names or step.name in names]
+def _starting_parameters(
+    rig: Rig, config: Config, previous: Calibration | None, plan: Sequence[CalibrationStep]
+) -> BenchParameters:
+    """What is known so far, but without a maker's phase table that is about to be measured.
+
+    Such a table may be another panel's, and its bends would then spoil the first steps. The
+    straight line between its ends is as good a start as a panel without a table has.
+    """
+    parameters = parameters_for(config, previous, rig.devices.camera.sensor_shape)
+    measuring = {step.name for step in plan} & {"slm1", "slm2"}
+    replaced = {f"{panel}.phase_table": None for panel in measuring}
+    check_files_in_use(with_settings(config, replaced), parameters)
+    for panel in measuring:
+        name = f"{panel}_response"
+        if getattr(config, panel).phase_table and not (previous and name in previous.values):
+            table = getattr(parameters, name)
+            straight: dict[str, Any] = {name: np.linspace(table[0], table[-1], table.size)}
+            parameters = replace(parameters, **straight)
+    return parameters
 
 
-def _with(
-    plan: list[CalibrationStep], spoiled: Sequence[str], previous: Calibration | None
-) -> list[CalibrationStep]:
-    """The plan, and those of the `spoiled` steps whose results `previous` holds."""
-    stale = [name for name in spoiled if previous and name in previous.steps]
-    return _plan([*stale, *(step.name for step in plan)])
+def _verdict(advice: str) -> Verdict:
+    return Verdict.WARNING if advice else Verdict.PASSED
 
 
 def _warnings_about(rig: Rig, config: Config, previous: Calibration | None) -> tuple[str, ...]:
@@ -218,8 +174,8 @@ def _take(
     before, measurement = bench.frames, None
     try:
         seen: StepMeasurement | StepFailedError
-        seen = measurement = _MEASURE[step.name](bench)
-        verdict = Verdict.WARNING if measurement.advice else Verdict.PASSED
+        seen = measurement = step.measure(bench)
+        verdict = _verdict(measurement.advice)
     except StepFailedError as failure:
         seen, verdict = failure, Verdict.FAILED
     frames = bench.frames - before
@@ -234,9 +190,13 @@ def _calibration(
     previous: Calibration | None,
     results: Sequence[StepResult],
     budget: LossBudget | None,
+    revised_advice: Mapping[str, str],
 ) -> Calibration:
     now = datetime.now().astimezone().replace(microsecond=0)
     records = dict(previous.steps if previous else {})
+    for name in records.keys() & revised_advice.keys():
+        advice = revised_advice[name]
+        records[name] = {**records[name], "verdict": str(_verdict(advice)), "advice": advice}
     for result in results:
         record = {"date": now.isoformat(), "title": result.title, "verdict": str(result.verdict)}
         records[result.name] = record | asdict(result.figure) | {"advice": result.advice}
@@ -248,6 +208,7 @@ def _calibration(
         {step.name: records[step.name] for step in STEPS if step.name in records},
         tuple(step.name for step in STEPS if step.name not in records),
         asdict(budget) if budget else previous.budget if previous else {},
+        json.loads(json.dumps(bench.measurements)),  # as plain as it will be read back
     )
 
 

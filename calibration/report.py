@@ -17,6 +17,9 @@ from calibration.results import (
     StepResult,
     Verdict,
 )
+from calibration.stored import stored_outcome
+from labtm.analysis.phase_colours import phase_colours
+from labtm.bench.accuracy import accuracy_rows
 from labtm.bench.calibration import Calibration
 from labtm.config.loading import plain_settings
 from labtm.version import VERSION
@@ -33,15 +36,37 @@ img { max-width: 100%; height: 20em; object-fit: contain }
 
 
 def render_report(outcome: CalibrationOutcome) -> str:
-    parts = [f"<h1>labtm calibration</h1><p>{escape(headline(outcome))}</p>"]
-    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in outcome.warnings]
+    """The page of a calibration that has just ended, whether it passed or not."""
     rows = [(r.title, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
-    parts.append(_table(("Step", "Verdict", "Figure", "Frames"), rows))
+    return _page(outcome, headline(outcome), _table(("Step", "Verdict", "Figure", "Frames"), rows))
+
+
+def render_calibration(calibration: Calibration) -> str:
+    """The page of a stored calibration, with the pictures that its values allow."""
+    outcome, steps = stored_outcome(calibration), calibration.steps
+    rows = [(r.title, r.verdict, figure_words(r), steps[r.name]["date"]) for r in outcome.results]
+    opening = f"Made on {calibration.created:%Y-%m-%d at %H:%M}."
+    return _page(outcome, opening, _table(("Step", "Verdict", "Figure", "Date"), rows))
+
+
+def _page(outcome: CalibrationOutcome, opening: str, overview: str) -> str:
+    parts = [f"<h1>labtm calibration</h1><p>{escape(opening)}</p>"]
+    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in outcome.warnings]
+    parts.append(overview)
+    if (calibration := outcome.calibration) is not None:
+        rows = accuracy_rows(calibration.config, calibration)
+        parts += ["<h2>Accuracy and geometry</h2>", _table(ACCURACY_HEADER, rows)]
+        if calibration.uncertainty is not None:
+            causes = [
+                (cause, f"{error:.3f}") for cause, error in calibration.uncertainty.parts.items()
+            ]
+            parts.append("<p>The error of η has these parts, which add as squares.</p>")
+            parts.append(_table(("Cause", "Error of η"), causes))
     if outcome.budget is not None:
         parts += ["<h2>Loss budget</h2>", _table(BUDGET_HEADER, budget_rows(outcome.budget))]
     parts += map(_section, outcome.results)
-    if outcome.calibration is not None:
-        parts += _provenance(outcome.calibration, {result.name for result in outcome.results})
+    if calibration is not None:
+        parts += _provenance(calibration, {result.name for result in outcome.results})
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>labtm calibration'
         f"</title><style>{_STYLE}</style></head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
@@ -65,6 +90,7 @@ def figure_words(result: StepResult) -> str:
     return f"{value:.{3 if value < 1000 else 6}g} {unit}" if np.isfinite(value) else "-"
 
 
+ACCURACY_HEADER = ("Quantity", "Value")
 BUDGET_HEADER = ("Cause", "Factor", "η", "What lessens it")
 
 
@@ -79,7 +105,7 @@ def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
     rows.append(("Vacuum Gaussian as measured", "", f"{budget.measured_eta:.3f}", ""))
     return rows + [
         (
-            f"Shaped beam too: {loss.cause.lower()}",
+            f"{loss.cause} (shaped beam only)",
             f"{loss.factor:.3f}",
             "",
             loss.remedy * (loss.factor < 0.995),
@@ -130,6 +156,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _embedded(picture: Picture) -> str:
     # Loaded here, since it takes half a second. Without pyplot, any thread may draw.
+    from matplotlib.colors import ListedColormap
     from matplotlib.figure import Figure
 
     wide = isinstance(picture, Image) and picture.values.shape[1] > 2 * picture.values.shape[0]
@@ -146,7 +173,7 @@ def _embedded(picture: Picture) -> str:
         left, right, top, bottom = picture.extent
         shown = axes.imshow(
             picture.values,
-            "twilight" if picture.cyclic else "viridis",
+            ListedColormap(phase_colours()) if picture.cyclic else "viridis",
             extent=(left, right, bottom, top),
             interpolation="nearest",
             clim=(-np.pi, np.pi) if picture.cyclic else None,

@@ -4,21 +4,24 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
-from calibration.spots import block_means, centroid
+from calibration.spots import centroid
 from labtm.arrays import Complex, Real
+from labtm.optics.binning import block_means
 from labtm.optics.geometry import Geometry, Grid
 
 # The beam may be made this much stronger than the reference; the visibility is then still 0.87.
 MOST_BALANCE = 3.0
-_SMOOTHING_AN_APERTURE = 150
+# The super-pixels resolve 16 cycles, and the fringes of SLM 1's zeroth order have 32 or more.
+_FINEST_CYCLES_AN_APERTURE = 25
 
 
 @dataclass(frozen=True)
 class Arms:
-    """The reference against the beam, in the units of the [simulation] settings of these names.
+    """How the Sagnac's reference arm differs from its beam arm.
 
+    The figures have the units of the [simulation] settings of the same names.
     `fringes` is E·R* on the cells, with its noise smoothed away.
     """
 
@@ -67,12 +70,14 @@ def plate_error_deg(balance: float, wanted: float) -> float:
 
 def intensity(mosaic: Real) -> Real:
     """|E|² + |R|² on the cells, in the unit of the analyser's output."""
-    return 2 * block_means(mosaic, 2)
+    return np.asarray(2 * block_means(mosaic, 2))
 
 
 def smooth(image: Complex | Real, cells: Grid) -> Complex:
-    """Smooth over a fifth of a super-pixel, which keeps all that the estimate can see."""
-    return np.asarray(ndimage.gaussian_filter(image, cells.size / _SMOOTHING_AN_APERTURE))
+    """An image on the cells without noise and the fringes of stray light, which are too fine."""
+    cycles = np.arange(cells.size, dtype=np.float32) / (2 * _FINEST_CYCLES_AN_APERTURE)
+    response = np.exp(-(np.hypot(cycles[:, None], cycles) ** 6))
+    return np.asarray(fft.idctn(fft.dctn(image) * response))
 
 
 def compare_arms(
@@ -82,11 +87,14 @@ def compare_arms(
     inside = cells.radius <= geometry.receive_aperture_m / 2
     axis = cells.axis / (geometry.receive_aperture_m / 2)
     x, y = axis, axis[:, None]
-    terms = _fit_wavefront(fringes.conj() * inside, axis)
-    tilt_x, tilt_y, defocus, straight, oblique = terms.tolist()
-    waves = (tilt_x * x + tilt_y * y + straight * (x * x - y * y)) / 2
-    carrier = np.exp(2j * np.pi * (waves + defocus * (x * x + y * y) + oblique * x * y))
-    fringes = smooth(fringes * carrier, cells) / carrier
+    raw = fringes
+    # Smoothing is done with the fitted wavefront taken out. The second fit is then free of noise.
+    for _ in range(2):
+        terms = _fit_wavefront(fringes.conj() * inside, axis)
+        tilt_x, tilt_y, defocus, straight, oblique = terms.tolist()
+        waves = (tilt_x * x + tilt_y * y + straight * (x * x - y * y)) / 2
+        carrier = np.exp(2j * np.pi * (waves + defocus * (x * x + y * y) + oblique * x * y))
+        fringes = smooth(raw * carrier, cells) / carrier
     shear = np.subtract(centroid(reference), centroid(beam)) * cells.pitch_m / geometry.waist_m
     beam_power, reference_power = float(beam[inside].sum()), float(reference[inside].sum())
     return Arms(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.patterns import Pattern, pattern_frame, pattern_kinds
-from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, block_means, centroid
+from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid
 from drivers import Camera, DeviceInfo, DeviceTimeoutError, Frame, Roi, Slm
 from drivers.protocols import FULL_SCALE, GreyFrame, WatchedSlm
 from labtm.arrays import Counts, Mask, Real
@@ -21,6 +21,7 @@ from labtm.bench.rig import Rig
 from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.config import Config
 from labtm.errors import InputError
+from labtm.optics.binning import block_means
 
 log = logging.getLogger("labtm")
 

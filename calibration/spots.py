@@ -9,7 +9,8 @@ from calibration.bench import GAUSSIAN, CalibrationBench
 from calibration.results import Image
 from drivers import Roi
 from drivers.protocols import FULL_SCALE
-from labtm.arrays import Counts, Real
+from labtm.arrays import Real
+from labtm.optics.binning import block_means
 
 BLOCK_PX = 16
 LONGEST_EXPOSURE_S = 1.0
@@ -58,13 +59,6 @@ def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -
             break
         exposure_s = camera.exposure_s
     return spots
-
-
-def block_means(image: Counts | Real, size: int) -> Real:
-    """The means of squares of `size` samples; what is left over at the far edges is dropped."""
-    rows, columns = image.shape[0] // size, image.shape[1] // size
-    strips = image[: rows * size, : columns * size].reshape(rows, size, -1).sum(1, np.float32)
-    return np.asarray(strips.reshape(rows, columns, size).sum(axis=2) / size**2)
 
 
 def centroid(image: Real) -> tuple[float, float]:

@@ -7,13 +7,12 @@ import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.results import Curve, Figure, LinePlot
-from calibration.spots import block_means
 from labtm.arrays import Complex, Real
+from labtm.optics.binning import block_means
 from labtm.optics.decoding import ideal_analyser, split_channels
 
 _ANGLES_DEG = (90, 45, 135, 0)
-# Up and down again, so that a steady drift of the piston cancels.
-_STEPS = 2 * np.pi / 8 * np.r_[0:8, 7:-1:-1]
+_STEPS: Real = 2 * np.pi / 16 * np.r_[0:16:2, 15:0:-2]
 _PLATE_TURNS_DEG = np.arange(8) * 90 / 8
 _LEAST_QUADRATURE, _GOOD_QUADRATURE = 0.4, 0.8
 _LEAST_CONTRAST = 0.1
@@ -30,11 +29,15 @@ def measure_analyser(bench: CalibrationBench) -> StepMeasurement:
     horizontal = _channel_sums(bench.measure(GAUSSIAN, reference=False, frames=2) - unlit)
     channels = np.array([_coarse(bench.measure(GAUSSIAN * np.exp(1j * s), True)) for s in _STEPS])
     channels -= _coarse(unlit)
-    harmonic = np.tensordot(np.exp(-1j * _STEPS) / len(_STEPS), channels, 1)
+    # Dividing by each frame's total takes out the laser's power.
+    channels *= channels.sum() / len(channels) / channels.sum(axis=(1, 2), keepdims=True)
+    phases = _true_phases(channels)
+    solver = np.linalg.pinv(np.c_[np.exp(1j * phases), np.exp(-1j * phases), np.ones(len(phases))])
+    harmonic = np.tensordot(solver[0], channels, 1)
     vectors, _, patterns = np.linalg.svd(harmonic, full_matrices=False)
     response = vectors[:, 0] / (2 * np.abs(vectors[:, 0]).mean())
     response *= np.exp(-1j * np.angle(response[3] - response[0]))
-    pictures = (_plot(channels, patterns[0]),)
+    pictures = (_plot(channels, phases, patterns[0]),)
 
     contrast = 2 * np.abs(harmonic).sum() / channels.mean(axis=0).sum()
     if not contrast > _LEAST_CONTRAST:
@@ -67,6 +70,26 @@ def measure_analyser(bench: CalibrationBench) -> StepMeasurement:
 def handedness(analyser: Complex) -> int:
     """The `camera.handedness` whose ideal weights these are closer to."""
     return max((1, -1), key=lambda hand: abs(np.vdot(ideal_analyser(hand), analyser)))
+
+
+def _true_phases(channels: Real) -> Real:
+    """The phase between the arms in each frame of `channels` (frame, polarizer, place), in radians.
+
+    The piston's jitter adds to the steps that were sent. But at any phase a frame lies on one
+    ellipse, so its place on that ellipse tells its phase.
+    """
+    centred = (channels - channels.mean(axis=0)).reshape(len(channels), -1)
+    places, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    x, y = places[:, :2].T
+    a, b, c, d, e = np.linalg.lstsq(np.c_[x * x, 2 * x * y, y * y, x, y], np.ones_like(x))[0]
+    form = np.array([[a, b], [b, c]])
+    if sizes[1] < 3 * sizes[2] or np.linalg.eigvalsh(form).min() <= 0:
+        return _STEPS  # There is no ellipse: the fringes are too weak, or have only one quadrature.
+    centre = np.linalg.solve(form, [-d / 2, -e / 2])
+    circle = (places[:, :2] - centre) @ np.linalg.cholesky(form)
+    phases: Real = np.arctan2(circle[:, 1], circle[:, 0])
+    forwards, backwards = (abs(np.sum(np.exp(1j * (p - _STEPS)))) for p in (phases, -phases))
+    return phases if forwards > backwards else -phases
 
 
 def _set_plate(bench: CalibrationBench, unlit: Real) -> str:
@@ -113,12 +136,13 @@ def _quadrature(response: Complex, horizontal: Real) -> float:
     return float(smaller / larger)
 
 
-def _plot(channels: Real, pattern: Complex) -> LinePlot:
+def _plot(channels: Real, phases: Real, pattern: Complex) -> LinePlot:
     """The counts where the fringes are strongest."""
-    counts = channels[:, :, np.abs(pattern).argmax()]
-    means = (counts[:8] + counts[:7:-1]) / 2
+    degrees = np.degrees(phases - phases[0]) % 360
+    order = np.argsort(degrees)
+    counts = channels[order, :, np.abs(pattern).argmax()]
     curves = tuple(
-        Curve(f"{angle}°", np.degrees(_STEPS[:8]), means[:, _ANGLES_DEG.index(angle)])
+        Curve(f"{angle}°", degrees[order], counts[:, _ANGLES_DEG.index(angle)])
         for angle in sorted(_ANGLES_DEG)
     )
     return LinePlot("Each polarizer under phase steps", "phase step (°)", "counts", curves)

@@ -7,11 +7,12 @@ import numpy as np
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.pictures import cell_image
 from calibration.results import Figure
-from calibration.spots import LONGEST_EXPOSURE_S, block_means
+from calibration.spots import LONGEST_EXPOSURE_S
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Integers, Real
 from labtm.bench.parameters import DEFAULT_EXPOSURE_S
+from labtm.optics.binning import block_means
 from labtm.optics.propagation import vacuum_gaussian
 
 # The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.
@@ -52,7 +53,7 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
     return StepMeasurement(
         Figure(exposure_s * 1e3, "ms", text),
         (picture, dark_picture),
-        " ".join(_cautions(bench, share, dark)),
+        exposure_advice(bench, share),
         ("reference",) * changed,
     )
 
@@ -99,7 +100,9 @@ def _whole_periods(exposure_s: float, slack: float) -> float:
 
 
 def _hot_pixels(bench: CalibrationBench, dark: Real) -> Integers:
-    excess = dark - np.median(dark)
+    # Stray light may be polarized, so each of the four polarizers has its own usual level.
+    usual = [[np.median(dark[y::2, x::2]) for x in (0, 1)] for y in (0, 1)]
+    excess = dark - np.tile(usual, bench.inside.shape)
     rows, columns = np.nonzero(excess > max(_HOT_COUNTS, 10 * np.median(np.abs(excess))))
     if len(rows) > _MOST_HOT_SHARE * dark.size:
         raise StepFailedError(
@@ -112,29 +115,21 @@ def _hot_pixels(bench: CalibrationBench, dark: Real) -> Integers:
     return np.column_stack([columns + window.x, rows + window.y]).astype(np.int64)
 
 
-def _cautions(bench: CalibrationBench, share: float, dark: Real) -> list[str]:
+def exposure_advice(bench: CalibrationBench, share: float) -> str:
+    """What to adjust, if the vacuum fringes peak at this share of the camera's range."""
     stated_ms, exposure_s = bench.config.camera.exposure_ms, bench.parameters.exposure_s
     cautions = []
     if share > _BRIGHT_SHARE:
         cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
     if share < _DIM_SHARE:
-        cautions.append(f"Noise will lower the measured η. {_too_dim(stated_ms)}")
+        cautions.append(f"The fields will be noisy. {_too_dim(stated_ms)}")
     if stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S:
         cautions.append(
             "The exposure is shorter than a panel's frame, so flicker is not averaged out. A "
             f"filter of optical density {math.log10(DEFAULT_EXPOSURE_S / exposure_s):.1f} after "
             "the laser would allow a whole frame."
         )
-    if bench.rig.devices.shutter is not None:
-        bench.rig.set_light(False)
-        stray = float(dark.mean() - bench.expose().pixels.mean())
-        bench.rig.set_light(True)
-        if stray > 0.005 * share * FULL_SCALE:
-            cautions.append(
-                f"{stray:.0f} counts of laser light arrive without any hologram. Close the 4f "
-                "filter's iris until it blocks SLM 1's zeroth order."
-            )
-    return cautions
+    return " ".join(cautions)
 
 
 def _too_bright(stated_ms: float | None) -> str:

@@ -8,7 +8,7 @@ from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepM
 from calibration.results import Curve, Figure, LinePlot
 
 _FRAMES = 64
-_GOOD_RAD, _MOST_RAD = 0.15, 0.5
+_GOOD_RAD, _SEPARATE_PROBES_RAD, _MOST_RAD = 0.15, 0.5, 1.4
 _GOOD_DRIFT_RAD = 0.5
 
 _STEADY = (
@@ -26,10 +26,14 @@ def watch_piston(bench: CalibrationBench) -> StepMeasurement:
         overlaps.append(np.vdot(first, bench.decode(bench.measure(GAUSSIAN, True) - unlit)))
         times_s.append(bench.rig.time_s)
     phases = np.unwrap(np.angle(overlaps))
-    # Second differences ignore a steady drift, and hold six times a white jitter's variance.
-    jitter = float(np.std(np.diff(phases, 2)) / math.sqrt(6))
+    # A step from frame to frame holds the jitter twice. A steady drift turns the mean of the
+    # steps' phasors, and only jitter shortens it; this needs no unwrapping.
+    mean_step = complex(np.mean(np.exp(1j * np.diff(np.angle(overlaps)))))
+    jitter = math.sqrt(abs(math.log(max(abs(mean_step), 1e-9))))
     run = bench.config.run
-    rate = abs(float(np.polyfit(np.arange(_FRAMES), phases, 1)[0]))
+    slope, _ = np.polyfit(np.arange(_FRAMES), phases, 1)
+    # Under strong jitter the unwrapping slips, and the slope means nothing.
+    rate = abs(float(slope)) if jitter < _SEPARATE_PROBES_RAD else 0.0
     drift = rate * (1 + run.check_every * (2 + run.gaussian))
 
     text = f"The piston jitters by {jitter:.3f} rad, and drifts {drift:.2f} rad between checks."
@@ -37,8 +41,17 @@ def watch_piston(bench: CalibrationBench) -> StepMeasurement:
     curve = Curve("piston", np.array(times_s) - times_s[0], phases - phases[0])
     pictures = (LinePlot("Phase between the arms", "time (s)", "phase (rad)", (curve,)),)
     if jitter > _MOST_RAD:
-        raise StepFailedError(figure, _STEADY, pictures)
-    cautions = [_STEADY] * (jitter > _GOOD_RAD)
+        raise StepFailedError(
+            figure, f"The piston jitters too much to calibrate. {_STEADY}", pictures
+        )
+    bench.measurements["piston_jitter_rad"] = jitter
+    cautions = []
+    if jitter > _GOOD_RAD:
+        loss = -math.expm1(-(jitter**2))
+        cautions.append(
+            f"The piston's jitter of {jitter:.2f} rad costs a beam that is shaped from separate "
+            f"probes up to {loss:.0%} of its η. {_STEADY}"
+        )
     if drift > _GOOD_DRIFT_RAD:
         steps = max(1, int(run.check_every * _GOOD_DRIFT_RAD / drift))
         cautions.append(f"Let the bench warm up, or set run.check_every to {steps}.")

@@ -5,18 +5,21 @@ import math
 import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
-from calibration.pictures import cell_image, phase_image
+from calibration.model import OpticalPath, vacuum_modes
+from calibration.pictures import reference_pictures
 from calibration.results import Figure
 from calibration.sagnac import MOST_BALANCE, Arms, compare_arms, intensity, plate_error_deg, smooth
 from calibration.steps.beam import NO_LIGHT, blocked_arm
-from calibration.steps.exposure import fill_range
-from labtm.arrays import Complex, Real, power
+from calibration.steps.exposure import exposure_advice, fill_range
+from labtm.arrays import Complex, Real
 from labtm.optics.decoding import interference, inverse_reference
+from labtm.optics.geometry import Grid
 from labtm.optics.propagation import vacuum_gaussian
 
-_PAIRS = 8
+_FRINGE_FRAMES = 16
 _SLM2_STEPS = np.pi / 2 * np.r_[0:4, 3:-1:-1]
 _BALANCED_DEG = 0.25
+_GOOD_MODULATION = 0.025
 # Leaked power over the beam's. A shaped beam loses one to five times this share.
 _HARMLESS_LEAK, _COSTLY_LEAK = 0.003, 0.007
 # Below this intensity the dark level's error would show, so the model's Gaussian takes over.
@@ -27,37 +30,67 @@ _GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 10.0, 0.3)
 
 def measure_reference(bench: CalibrationBench) -> StepMeasurement:
     cells = bench.cells
-    turned = _balance(bench) + _trim_exposure(bench)
+    turned = _balance(bench)
+    trimmed, on_exposure = _trim_exposure(bench)
     unlit = bench.measure(None, reference=False, frames=4)
-    beam = intensity(bench.measure(GAUSSIAN, reference=False, frames=6) - unlit)
-    alone, leak = _reference_alone(bench)
+    # In opposite phases, the beam's fringes with any stray laser light cancel.
+    beam_alone = np.mean([bench.measure(sign * GAUSSIAN, False, 3) for sign in (1, -1)], axis=0)
+    beam = intensity(beam_alone - unlit)
+    alone, flat_alone, leak = _reference_alone(bench)
     reference = intensity(alone - unlit)
-    arms = compare_arms(beam, reference, _mean_fringes(bench), cells, bench.geometry)
-    field = _reference_field(bench, arms.fringes, beam)
+    fringes = bench.mean_fringes(GAUSSIAN, flat_alone, _FRINGE_FRAMES)
+    arms = compare_arms(beam, reference, fringes, cells, bench.geometry)
+    vacuum = _vacuum_field(bench, beam)
+    # In the window's corners both are noise, and must not pass for the reference's peak.
+    near = cells.disc(bench.geometry.receive_aperture_m) > 0
+    field = arms.fringes.conj() * inverse_reference(vacuum) * near
 
     leakage = _leakage(bench, leak, reference)
-    text = f"{_described(arms)} {leakage:.1%} of the reference leaks into the beam.{turned}"
-    figure = Figure(arms.visibility, "visibility", text)
-    pictures = (
-        cell_image("Reference's amplitude", np.abs(field) / np.abs(field).max(), "of peak", cells),
-        phase_image("Reference against beam", arms.fringes.conj() * bench.inside, cells),
-    )
+    text = f"{_described(arms)} {leakage:.1%} of the reference leaks into the beam."
+    figure = Figure(arms.visibility, "visibility", text + turned + trimmed)
+    pictures = reference_pictures(field, vacuum, cells)
     if faults := arms.advice(*_USABLE):
         raise StepFailedError(figure, " ".join(faults), pictures)
     parameters = bench.parameters
+    bench.measurements["leakage"] = leakage
     bench.adopt(
         # The maps below hold only with these three, so a later change of settings cannot move them.
         window=parameters.window,
         exposure_s=parameters.exposure_s,
         analyser=parameters.analyser,
-        reference=field.astype(np.complex64),
         background=smooth(interference(alone, parameters.analyser), cells),
-        leak=(smooth(leak, cells) * inverse_reference(field) * bench.inside).astype(np.complex64),
         dark=np.array([[unlit[y::2, x::2].mean(dtype=float) for x in (0, 1)] for y in (0, 1)]),
         arm_counts=(float(beam.mean() / 2), float(reference.mean() / 2)),
     )
-    cautions = arms.advice(*_GOOD) + _leak_advice(leakage, arms.balance)
-    return StepMeasurement(figure, pictures, " ".join(cautions))
+    adopt_beam(bench, vacuum, field, smooth(leak, cells) * inverse_reference(field) * bench.inside)
+    cautions = [
+        *arms.advice(*_GOOD),
+        *_leak_advice(_splitter_leakage(bench, leakage), arms.balance),
+        *_modulation_advice(bench.measurements.get("reference_modulation", 0) - leakage),
+    ]
+    return StepMeasurement(
+        figure, pictures, " ".join(cautions), revised_advice={"exposure": on_exposure}
+    )
+
+
+def adopt_beam(bench: CalibrationBench, vacuum: Complex, reference: Complex, leak: Complex) -> None:
+    """Take these three fields on the cells as measured, and find the leak's mode coefficients."""
+    modes = expected_modes(bench, bench.coarsen(vacuum), bench.coarse)
+    leak_modes = (
+        np.tensordot(modes.conj(), bench.coarsen(leak), 2) / _flat_reflectance(bench) ** 0.5
+    )
+    maps = {"vacuum": vacuum, "reference": reference, "leak": leak}
+    bench.adopt(leak_modes=leak_modes, **{name: m.astype(np.complex64) for name, m in maps.items()})
+
+
+def expected_modes(bench: CalibrationBench, vacuum: Complex, grid: Grid) -> Complex:
+    """The ten modes on a grid in the camera's axes, by theory for the path as far as it is known.
+
+    All get the aberration that the measured Gaussian `vacuum` shows on that grid.
+    """
+    path = OpticalPath.of(bench.geometry, bench.measured_geometry)
+    modes = vacuum_modes(bench.geometry, path, grid, bench.parameters.orientation)
+    return np.asarray(modes * np.exp(1j * np.angle(vacuum * modes[0].conj())))
 
 
 def _balance(bench: CalibrationBench) -> str:
@@ -67,8 +100,10 @@ def _balance(bench: CalibrationBench) -> str:
     rotator = bench.rig.devices.half_wave_plate
     if rotator is None or bench.config.half_wave_plate.angle_deg is not None:
         return ""
-    alone, leak = _reference_alone(bench)
-    wanted = _best_balance(_leakage(bench, leak, intensity(alone - unlit)))
+    alone, _, leak = _reference_alone(bench)
+    wanted = _best_balance(
+        _splitter_leakage(bench, _leakage(bench, leak, intensity(alone - unlit)))
+    )
     angle_deg, error_deg, slope = rotator.angle_deg(), plate_error_deg(balance, wanted), 1.0
     for _ in range(8):
         if abs(error_deg) < _BALANCED_DEG:
@@ -96,6 +131,20 @@ def _leakage(bench: CalibrationBench, leak: Complex, reference: Real) -> float:
     return float(np.abs(smooth(leak, bench.cells))[inside].sum() / reference[inside].sum()) ** 2
 
 
+def _splitter_leakage(bench: CalibrationBench, leakage: float) -> float:
+    """The least part of the leakage that is the Sagnac's fault, and not SLM 2's."""
+    return max(math.sqrt(leakage) - (bench.parameters.slm2_mixing or 0), 0) ** 2
+
+
+def _modulation_advice(share: float) -> list[str]:
+    advice = (
+        f"SLM 2 gives the reference {share:.0%} of the phase that it gives the beam, so the "
+        "turbulence looks weaker than it is and η is less accurate. Bring the beam nearer to "
+        "normal incidence on SLM 2, or use a parallel-aligned panel."
+    )
+    return [advice] * (share > _GOOD_MODULATION)
+
+
 def _leak_advice(leakage: float, balance: float) -> list[str]:
     if leakage / balance < _COSTLY_LEAK:
         return []
@@ -108,14 +157,17 @@ def _leak_advice(leakage: float, balance: float) -> list[str]:
     return [advice + turn * (turn_deg > 1) + "."]
 
 
-def _trim_exposure(bench: CalibrationBench) -> str:
-    """SLM 1's table and the balance have changed the light since the exposure was chosen."""
-    fill_range(bench)
-    exposure_s = bench.rig.devices.camera.exposure_s
-    if math.isclose(exposure_s, bench.parameters.exposure_s, rel_tol=0.01):
-        return ""
-    bench.adopt(exposure_s=exposure_s)
-    return f" The exposure is now {exposure_s * 1e3:.3g} ms."
+def _trim_exposure(bench: CalibrationBench) -> tuple[str, str]:
+    """Set the exposure again, since SLM 1's table and the balance have changed the light.
+
+    Returns a sentence on any change, and the advice that now holds for the step `exposure`.
+    """
+    share, _ = fill_range(bench)
+    exposure_s, said = bench.rig.devices.camera.exposure_s, ""
+    if not math.isclose(exposure_s, bench.parameters.exposure_s, rel_tol=0.01):
+        bench.adopt(exposure_s=exposure_s)
+        said = f" The exposure is now {exposure_s * 1e3:.3g} ms."
+    return said, exposure_advice(bench, share)
 
 
 def _power_ratio(bench: CalibrationBench, unlit: Real) -> float:
@@ -129,10 +181,11 @@ def _power_ratio(bench: CalibrationBench, unlit: Real) -> float:
     return beam / reference
 
 
-def _reference_alone(bench: CalibrationBench) -> tuple[Real, Complex]:
-    """Its mean mosaic, and the fringes of the part that leaks into the beam's polarization.
+def _reference_alone(bench: CalibrationBench) -> tuple[Real, Real, Complex]:
+    """The reference's mosaic over all phases of SLM 2 and with SLM 2 flat, and its leak's fringes.
 
-    That part is real light in the beam, and alone follows phase steps on SLM 2.
+    The leak is the part that has the beam's polarization. It is real light in the beam, and alone
+    follows phase steps on SLM 2. Its fringes are given for SLM 2 flat.
     """
     bench.send(None)
     mosaics = []
@@ -140,34 +193,45 @@ def _reference_alone(bench: CalibrationBench) -> tuple[Real, Complex]:
         bench.show_phase(np.array(step))
         mosaics.append(bench.counts())
     bench.restore()
-    mean, phasors = np.mean(mosaics, axis=0), np.exp(-1j * _SLM2_STEPS) / len(_SLM2_STEPS)
+    phasors = np.exp(-1j * _SLM2_STEPS) / len(_SLM2_STEPS)
+    if (reflectance := bench.parameters.slm2_reflectance) is not None:
+        phasors *= math.sqrt(_flat_reflectance(bench) / reflectance.mean())
     real, imag = (np.tensordot(part, mosaics, 1) for part in (phasors.real, phasors.imag))
     analyser = bench.parameters.analyser
-    return mean, interference(real, analyser) + 1j * interference(imag, analyser)
+    leak = interference(real, analyser) + 1j * interference(imag, analyser)
+    return np.mean(mosaics, axis=0), (mosaics[0] + mosaics[-1]) / 2, leak
 
 
-def _mean_fringes(bench: CalibrationBench) -> Complex:
-    """E·R* of the Gaussian over the whole window, each pair brought to the first one's piston."""
-    total = np.zeros(bench.inside.shape, np.complex64)
-    for _ in range(_PAIRS):
-        mosaic = bench.measure(GAUSSIAN, True) - bench.measure(-GAUSSIAN, True)
-        fringes = interference(mosaic / 2, bench.parameters.analyser)
-        total += fringes * np.exp(-1j * np.angle(np.vdot(total, fringes)))
-    return total / _PAIRS
+def _flat_reflectance(bench: CalibrationBench) -> float:
+    """SLM 2's reflectance under the beam while it shows no turbulence; 1 if it is not known."""
+    if (reflectance := bench.parameters.slm2_reflectance) is None:
+        return 1.0
+    x, y = bench.parameters.slm2_centre
+    reach = math.ceil(bench.geometry.waist_m / (bench.config.slm2.pitch_um * 1e-6))
+    greys = bench.screen.flat[max(y - reach, 0) : y + reach, max(x - reach, 0) : x + reach]
+    return float(reflectance[greys].mean())
 
 
-def _reference_field(bench: CalibrationBench, fringes: Complex, beam: Real) -> Complex:
-    """R from E·R*, given E: its amplitude as measured, its phase and its power from the model."""
+def _vacuum_field(bench: CalibrationBench, beam: Real) -> Complex:
+    """The vacuum Gaussian on the cells, for unit launched power, from its intensity `beam`.
+
+    Its phase is the one that the step `geometry` has measured, or until then that of theory.
+    """
     model, inside = vacuum_gaussian(bench.geometry, bench.cells), bench.inside
-    expected = np.abs(model) ** 2 * beam[inside].sum() / power(model[inside])
+    measured, expected = smooth(beam, bench.cells).real, np.abs(model) ** 2
+    # The model is moved and stretched to fit the bright part, so that it continues that smoothly.
+    bright = inside & (measured > 0.05 * measured.max())
+    x, y = np.meshgrid(*[bench.cells.axis / bench.cells.width_m] * 2)
+    terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)
+    fit = np.linalg.lstsq(terms[bright], np.log(measured[bright] / expected[bright]))[0]
+    expected *= np.exp(terms @ fit)
     trust = expected**2 / (expected**2 + _FAINT_COUNTS**2)
-    measured = np.maximum(smooth(beam, bench.cells).real, 0.1 * expected)
-    amplitude = np.sqrt(trust * measured + (1 - trust) * expected)
-    field = amplitude * np.exp(1j * np.angle(model))
-    field *= math.sqrt(power(model[inside]) / power(field[inside]))
-    # In the window's corners both are noise, and must not pass for the reference's peak.
-    near = bench.cells.disc(bench.geometry.receive_aperture_m) > 0
-    return np.asarray((fringes * inverse_reference(field).conj()).conj() * near)
+    amplitude = np.sqrt(trust * np.maximum(measured, 0.1 * expected) + (1 - trust) * expected)
+    amplitude *= math.sqrt(
+        bench.aperture_share * _flat_reflectance(bench) / np.sum(amplitude[inside] ** 2)
+    )
+    known = bench.parameters.vacuum
+    return np.asarray(amplitude * np.exp(1j * np.angle(model if known is None else known)))
 
 
 def _described(arms: Arms) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.results import Curve, Figure, LinePlot
-from calibration.spots import block_means
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import GreyFrame
 from labtm.arrays import Real
 from labtm.bench.rig import Panel
+from labtm.optics.binning import block_means
 from labtm.optics.modes import unit_vector
 
 _WAITS_S = 0.025 * 2.0 ** np.arange(9)

@@ -1,7 +1,8 @@
 """Handedness and diffraction order: two signs that each conjugate the field.
 
 Free space retards higher modes (the Gouy phase) whatever the hologram, which gives the handedness.
-A known phase step then gives the order.
+A known phase step then gives the order. A ring mode is sent together with the Gaussian, so that
+their relative phase comes from a single frame and the piston does not matter.
 """
 
 import math
@@ -9,64 +10,72 @@ import math
 import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
-from calibration.model import vacuum_field
+from calibration.model import spot_radius_m
 from calibration.pictures import phase_image
 from calibration.results import Figure
 from calibration.sagnac import smooth
 from calibration.steps.analyser import handedness
 from labtm.arrays import Complex
+from labtm.optics.modes import unit_vector
 
 # (2,0) + (0,2) is round, so it looks the same however mirrors have turned the image.
 _RING = np.array([0, 0, 0, 1, 0, 1], complex) / math.sqrt(2)
+_ADMIXTURE = 0.3
 # A shallow hologram hardly feels the bend of a panel whose table is not yet known.
 _DEPTH = 0.5
-_ROUNDS = 2
-_LEAST_RAD, _TOLERANCE_RAD = 0.1, 0.3
+_LEAST_RAD, _TOLERANCE_RAD = 0.1, 0.6
 
 
 def find_signs(bench: CalibrationBench) -> StepMeasurement:
     geometry, cells = bench.geometry, bench.cells
-    model = vacuum_field(_RING, geometry, cells) * vacuum_field(GAUSSIAN, geometry, cells).conj()
-    expected = -2 * math.atan(geometry.length_m / geometry.rayleigh_range_m)
-    pattern = (model * np.exp(-1j * expected)).real
-    relative: Complex = np.zeros_like(model)
-    step = 0j
-    for _ in range(_ROUNDS):
-        ring, plain, stepped = (
-            bench.fringes(beam, _DEPTH) for beam in (_RING, GAUSSIAN, 1j * GAUSSIAN)
-        )
-        relative += ring * plain.conj()
-        step += complex(np.vdot(plain, stepped))
-    gouy = float(np.angle(np.sum(pattern * relative)))
+    alone = bench.measure(None, reference=True, frames=2)
+    plain = bench.mean_fringes(GAUSSIAN, alone, 4, _DEPTH)
+    ring_shape = 2 * (cells.radius / spot_radius_m(geometry)) ** 2 - 1
+    solver = np.linalg.pinv(np.reshape([plain, plain * ring_shape], (2, -1)).T)
+
+    def ring_part(admixture: complex) -> tuple[complex, Complex]:
+        """The ring's coefficient over the Gaussian's, and the field that the ring adds."""
+        parts, fields = [], []
+        for sign in (1, -1):
+            beam = unit_vector(0, _RING.size) + sign * admixture * _RING
+            fringes = bench.mean_fringes(beam, alone, 2, _DEPTH)
+            gaussian, ring = solver @ fringes.ravel()
+            parts.append(complex(ring / gaussian))
+            fields.append(fringes / gaussian)
+        return parts[0] - parts[1], fields[0] - fields[1]
+
+    (in_phase, added), (stepped, _) = ring_part(_ADMIXTURE), ring_part(1j * _ADMIXTURE)
+    gouy, step = float(np.angle(in_phase)), float(np.angle(stepped / in_phase))
     hand = 1 if gouy < 0 else -1
+    relative: Complex = added * plain.conj()
     relative = smooth(relative if hand == 1 else relative.conj(), cells) * bench.inside
     pictures = (phase_image("Ring mode against the Gaussian", relative, cells, absolute=True),)
-    seen = f"The Gouy phase is {-abs(gouy) / 2:.2f} rad an order, where {expected / 2:.2f} is due."
-    figure = Figure(-abs(gouy) / 2, "rad an order", seen)
-    geometry_advice = (
-        "Measure the path from the 4f system's image of SLM 1 to the camera, and set "
-        "channel.length_m to it. Collimate the laser, and check slm1.pitch_um."
+    expected = -math.atan(geometry.length_m / geometry.rayleigh_range_m)
+    seen = (
+        f"The Gouy phase is about {-abs(gouy) / 2:.2f} rad an order, and {expected:.2f} by theory."
     )
+    figure = Figure(-abs(gouy) / 2, "rad an order", seen)
     if abs(math.sin(gouy)) < _LEAST_RAD:
-        advice = f"That cannot tell a field from its conjugate. {geometry_advice}"
+        advice = (
+            "That cannot tell a field from its conjugate. Measure the path from the 4f system's "
+            "image of SLM 1 to the camera, and compare it with channel.length_m. Collimate the "
+            "laser, and check slm1.pitch_um."
+        )
         raise StepFailedError(figure, advice, pictures)
-    if abs(abs(np.angle(step)) - math.pi / 2) > 2 * _TOLERANCE_RAD:
+    if abs(abs(step) - math.pi / 2) > _TOLERANCE_RAD:
         raise StepFailedError(
-            f"A phase step of 90° is measured as {abs(np.angle(step, deg=True)):.0f}°.",
-            "Shield the Sagnac from vibration. If it is steady, centre the 4f filter's iris on one "
-            "first order, and close it until it passes no other.",
+            f"A phase step of 90° is measured as {abs(math.degrees(step)):.0f}°.",
+            "Centre the 4f filter's iris on one first order, and close it on all others.",
             pictures,
         )
 
     parameters = bench.parameters
-    order = parameters.order * hand * (1 if step.imag > 0 else -1)
-    bench.adopt(
-        analyser=parameters.analyser if hand == 1 else parameters.analyser.conj(), order=order
-    )
-    found = f"Handedness {handedness(bench.parameters.analyser):+d}, order {order:+d}. "
+    order = parameters.order * hand * (1 if step > 0 else -1)
+    analyser = parameters.analyser if hand == 1 else parameters.analyser.conj()
+    bench.adopt(analyser=analyser, order=order)
+    found = f"Handedness {handedness(analyser):+d}, order {order:+d}. "
     return StepMeasurement(
         Figure(figure.value, figure.unit, found + seen),
         pictures,
-        geometry_advice * (abs(abs(gouy) + expected) > _TOLERANCE_RAD),
-        ("slm1", "slm2", "reference") * (hand == -1 or order != parameters.order),
+        spoils=("slm1", "slm2", "reference") * (hand == -1 or order != parameters.order),
     )

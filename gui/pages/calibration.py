@@ -9,7 +9,7 @@ from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QHeaderView, QLineEdit, QProgressBar, QTreeWidget, QTreeWidgetItem
 
 from calibration.job import CalibrationJob
-from calibration.procedure import STEPS
+from calibration.plan import STEPS
 from calibration.results import CalibrationOutcome, StepResult, Verdict
 from gui import theme
 from gui.client import BenchClient

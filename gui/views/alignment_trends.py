@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calibration.alignment import _ALIGNED, Alignment
+from calibration.alignment import ALIGNED_LIMITS, Alignment
 from calibration.results import Verdict
 from calibration.sagnac import MOST_BALANCE
 
@@ -54,7 +54,7 @@ class AlignmentTrends:
     """A `Trend` for each figure, by the limits from which the monitor's advice comes."""
 
     def __init__(self) -> None:
-        tilt, shear, balance, visibility = _ALIGNED
+        tilt, shear, balance, visibility = ALIGNED_LIMITS
         self.tilt = [_about_zero(tilt) for _ in "xy"]
         self.shear = [_about_zero(shear) for _ in "xy"]
         least, most = 1 / balance, balance * MOST_BALANCE

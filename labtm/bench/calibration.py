@@ -11,22 +11,27 @@ import h5py
 import numpy as np
 
 from drivers import DeviceInfo, Roi
-from labtm.bench.parameters import BenchParameters, cell_grid, nominal_parameters
+from labtm.bench.measurements import MeasuredGeometry, SystematicUncertainty, measured_geometry
+from labtm.bench.parameters import CALIBRATED_MODES, BenchParameters, cell_grid, nominal_parameters
 from labtm.bench.validity import check_devices, check_settings, other_exposure_s
 from labtm.config import Config
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
+from labtm.files.names import expand_home
 from labtm.formats import FileFormat, open_hdf5
 
-CALIBRATION = FileFormat("labtm-calibration", 1)
+CALIBRATION = FileFormat("labtm-calibration", 2)
+_STEPS_NEW_IN_VERSION_2 = ("reflectance", "stray", "geometry")
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`values` maps names of `BenchParameters`'s fields to what was measured.
+    """What `labtm calibrate` measured of a bench, with when and on which devices.
 
-    `steps` holds each step's date, verdict and figure by its name, `missing` names the steps that
-    have never been run, and `budget` is the final check's account of losses.
+    `values` maps names of `BenchParameters`'s fields to what was measured. `steps` holds each
+    step's date, verdict and figure by its name, `missing` names the steps that have never been
+    run, and `budget` is the final check's account of losses. `measurements` holds the further
+    figures from which `geometry` and `uncertainty` come, as plain numbers.
     """
 
     created: datetime
@@ -36,6 +41,18 @@ class Calibration:
     steps: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
     budget: Mapping[str, Any] = field(default_factory=dict)
+    measurements: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def geometry(self) -> MeasuredGeometry | None:
+        """The optical path as it was measured; None without the step `geometry`."""
+        return measured_geometry(self.measurements)
+
+    @property
+    def uncertainty(self) -> SystematicUncertainty | None:
+        """The systematic errors of η and `delivered`; None until the step `modes` states them."""
+        stated = self.measurements.get("uncertainty")
+        return None if stated is None else SystematicUncertainty(**stated)
 
     def check(self, config: Config, devices: Mapping[str, DeviceInfo]) -> tuple[str, ...]:
         """Raise `InputError` where this calibration cannot hold; warn where it may not."""
@@ -67,7 +84,7 @@ def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
     group.attrs["created"] = calibration.created.isoformat()
     group.attrs["config"] = calibration.config.model_dump_json()
     group.attrs["devices"] = json.dumps({n: asdict(i) for n, i in calibration.devices.items()})
-    for name in ("steps", "missing", "budget"):
+    for name in ("steps", "missing", "budget", "measurements"):
         group.attrs[name] = json.dumps(getattr(calibration, name))
     group.attrs["values"] = json.dumps(list(calibration.values))
     values = group.create_group("values")
@@ -77,7 +94,13 @@ def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
 
 
 def read_calibration(group: h5py.Group, source: str) -> Calibration:
-    CALIBRATION.check(group, source)
+    """From the root of a file, or a group of a recording; `source` names it in messages."""
+    missing: tuple[str, ...] = ()
+    measurements = {}
+    if CALIBRATION.check(group, source) == 1:
+        missing = _STEPS_NEW_IN_VERSION_2
+    else:
+        measurements = json.loads(group.attrs["measurements"])
     config = stored_config(group.attrs["config"], source)
     values = {name: group["values"][name][()] for name in json.loads(group.attrs["values"])}
     _check_values(values, config, source)
@@ -91,13 +114,15 @@ def read_calibration(group: h5py.Group, source: str) -> Calibration:
         {name: DeviceInfo(**info) for name, info in json.loads(group.attrs["devices"]).items()},
         values,
         json.loads(group.attrs["steps"]),
-        tuple(json.loads(group.attrs["missing"])),
+        (*json.loads(group.attrs["missing"]), *missing),
         json.loads(group.attrs["budget"]),
+        measurements,
     )
 
 
 def load_calibration(path: Path) -> Calibration:
-    with open_hdf5(path) as file:
+    """Read a calibration file of any version; `InputError` if it is none, or is damaged."""
+    with open_hdf5(expand_home(path)) as file:
         return read_calibration(file, str(path))
 
 
@@ -109,10 +134,12 @@ def _check_values(values: Mapping[str, Any], config: Config, source: str) -> Non
         "hot_pixels": (*np.shape(values.get("hot_pixels", []))[:1], 2),
         "slm1_response": (2**config.slm1.bit_depth,),
         "slm2_response": (2**config.slm2.bit_depth,),
+        "slm2_reflectance": (2**config.slm2.bit_depth,),
+        "leak_modes": (CALIBRATED_MODES,),
     }
-    shapes |= dict.fromkeys(("reference", "background", "leak"), cells)
-    shapes |= dict.fromkeys(("analyser", "dark"), (2, 2))
-    shapes |= dict.fromkeys(("slm2_centre", "arm_counts"), (2,))
+    shapes |= dict.fromkeys(("reference", "background", "leak", "vacuum"), cells)
+    shapes |= dict.fromkeys(("analyser", "dark", "orientation", "slm2_orientation"), (2, 2))
+    shapes |= dict.fromkeys(("slm2_centre", "arm_counts", "illumination_slope"), (2,))
     for name, value in values.items():
         if np.shape(value) != shapes.get(name) or not np.isfinite(value).all():
             raise InputError(

@@ -1,20 +1,26 @@
 """The `Channel` of a bench, real or simulated: it knows its devices by their protocols only."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
 
 from drivers import DeviceTimeoutError
 from labtm.arrays import Complex, Counts
 from labtm.bench.canvas import Canvas
 from labtm.bench.frame_processor import FrameProcessor
-from labtm.bench.layout import check_phase_range
+from labtm.bench.layout import check_phase_range, short_range_warnings
 from labtm.bench.parameters import BenchParameters
 from labtm.bench.rig import Rig
 from labtm.bench.transmitter import Transmitter
+from labtm.bench.validity import check_files_in_use
 from labtm.channel import Reading
 from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.config import Config
 from labtm.optics.geometry import Grid
 from labtm.optics.modes import unit_vector
+from labtm.optics.orientation import ImageOrientation
 
 # SLM 2 shows the screen this many apertures wide, beyond which no light arrives,
 _SCREEN_APERTURES = 2.5
@@ -43,11 +49,14 @@ class BenchChannel:
         """Work with these parameters from now on. The next frame must be a check frame."""
         rig, config = self.rig, self._config
         check_phase_range(parameters.slm1_response, parameters.slm2_response)
-        rig.apply(parameters)
-        self.parameters = parameters
+        check_files_in_use(config, parameters)
+        self.parameters = parameters = rig.apply(parameters)
         self.transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
         self.screen = Canvas(config.slm2, parameters.slm2_response)
         self.processor = FrameProcessor(config, parameters)
+        slm2_axes = parameters.slm2_orientation
+        self._to_slm2_axes = ImageOrientation(np.eye(2) if slm2_axes is None else slm2_axes.T)
+        self._standing_warnings = short_range_warnings(parameters.slm2_response)
         rig.slm1.flat, rig.slm2.flat = self.transmitter.canvas.flat, self.screen.flat
 
     def begin(self, realization: int) -> None:
@@ -55,7 +64,8 @@ class BenchChannel:
 
     def advance(self, step: int) -> None:
         self.atmosphere.step = step
-        self.screen.draw(self.atmosphere.phases()[0], self.parameters.slm2_centre)
+        phase = self._to_slm2_axes.to_nearest_quarter_turn(self.atmosphere.phases()[0])
+        self.screen.draw(phase, self.parameters.slm2_centre)
         self.rig.slm2.show(self.screen.frame)
 
     def probe(self, coefficients: Complex) -> Reading:
@@ -64,11 +74,30 @@ class BenchChannel:
         return self._measure(launched, self.processor.probe)
 
     def score(self, beams: Sequence[Complex]) -> list[Reading]:
-        return [self._measure(self._show(beam), self.processor.score) for beam in beams]
+        # What is left of the beam's interference with reference light changes its sign with the
+        # beam's. Alternating that from step to step keeps it out of the medians.
+        sign = -1 if self.atmosphere.step % 2 else 1
+        readings = []
+        for beam in beams:
+            launched = self._show(self.processor.in_quadrature(beam, self.rig.time_s, sign))
+            self.atmosphere.phases(steps_ahead=1)  # worked out while the panels settle, and kept
+            readings.append(self._measure(launched, self.processor.score))
+        return readings
 
     def vacuum(self) -> Reading:
         self.rig.slm2.show(self.screen.flat)
-        return self._measure(self._show(unit_vector(0, 1)), self.processor.check)
+        if self.processor.checks_reference:
+            self._check_reference()
+        gaussian = self.processor.in_quadrature(unit_vector(0, 1), self.rig.time_s, 1)
+        reading = self._measure(self._show(gaussian), self.processor.check)
+        return replace(reading, warnings=reading.warnings + self._standing_warnings)
+
+    def _check_reference(self) -> None:
+        self.transmitter.erase()
+        self.rig.slm1.show(self.transmitter.canvas.frame)
+        # If this frame is lost, the last one's verdict stands; the check frame counts the losses.
+        with suppress(DeviceTimeoutError):
+            self.processor.check_reference(self.rig.expose().pixels)
 
     def _show(self, coefficients: Complex) -> Complex:
         """Put a beam's hologram on SLM 1, and return the coefficients that it launches."""

@@ -6,27 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtm.arrays import Complex, fidelity, power
+from labtm.arrays import Complex, power
 
 # A field below this share of the launched power is noise: an arm is blocked or the laser is off.
 _DARK_SHARE = 1e-3
 _TOLERANCE = 0.15
-_SHAPE_TOLERANCE = 0.05
 # The weight that earlier checks keep in the piston's rate: more would lag, less would jitter.
 _RATE_MEMORY = 0.3
 
 
 def is_noise(field: Complex) -> bool:
-    """With no scale to go by: noise, unlike light, differs from one super-pixel to the next."""
+    """Whether a field is only noise, which differs from one super-pixel to the next."""
     return bool(abs(np.vdot(field[1:], field[:-1])) <= 0.25 * power(field))
 
 
 @dataclass(frozen=True)
 class CheckFrameBaseline:
-    """What a calibration says of check frames.
+    """The light that a calibration expects in a check frame.
 
-    `leak` is the field of the reference's stray light, and `unlit_power` that of what a frame
-    without light decodes to. The counts are means over the frame: its offset, and each arm's part.
+    `leak` is the field, on the super-pixels, of the reference's light that has the beam's
+    polarization. `unlit_power` is the power that a frame without light decodes to. The counts are
+    means over the frame: its offset, and each arm's part.
     """
 
     leak: Complex
@@ -37,11 +37,12 @@ class CheckFrameBaseline:
 
 
 class DriftTracker:
-    """Holds the factor that brings decoded fields to the model's scale and phase.
+    """Follows the laser's power and the Sagnac's piston from one check frame to the next.
 
-    `model` is the vacuum Gaussian on the super-pixels for unit launched power. On a `calibrated`
-    bench the factor's size should be 1; otherwise the first check frame says what is usual. With a
-    `baseline`, the laser's power is told from the fringes' visibility.
+    `gain` is the factor that brings decoded fields to the scale and phase of `model`, the vacuum
+    Gaussian on the super-pixels for unit launched power. On a `calibrated` bench its size should
+    be 1; otherwise the first check frame says what is usual. With a `baseline`, a change of the
+    laser's power is told apart from one of the fringes' visibility.
     """
 
     def __init__(
@@ -49,7 +50,6 @@ class DriftTracker:
     ) -> None:
         self._model, self._baseline = model, baseline
         self._usual_strength: float | None = 1.0 if calibrated else None
-        self._usual_shape: Complex | None = model if calibrated else None
         self._since = "the calibration" if calibrated else "the start"
         # With one arm blocked, a frame still decodes to the leak, or to less the background.
         self._floor = 2 * max(power(baseline.leak), baseline.unlit_power) if baseline else 0.0
@@ -66,24 +66,29 @@ class DriftTracker:
             return is_noise(field)
         return not power(field) > self._floor + _DARK_SHARE * power(launched) / abs(self.gain) ** 2
 
+    def without_leak(self, field: Complex) -> Complex:
+        """A decoded vacuum field less the leak, whose phase does not follow the piston."""
+        return field if self._baseline is None else field - self._baseline.leak / abs(self.gain)
+
     def check(
-        self, field: Complex, time_s: float = math.nan, mean_counts: float = math.nan
+        self,
+        field: Complex,
+        time_s: float = math.nan,
+        mean_counts: float = math.nan,
+        launched: complex = 1,
     ) -> tuple[str, ...]:
-        """Take in a check frame's decoded field and mean counts, and return any warnings."""
-        # The leak keeps step with the reference, so it would pull both gain and piston about.
-        beam = field if self._baseline is None else field - self._baseline.leak / abs(self.gain)
+        """Take in a check frame, and return any warnings about its strength.
+
+        `field` is what it decodes to, and `launched` the coefficient of the Gaussian that was sent.
+        """
+        beam = self.without_leak(field)
         strength = math.sqrt(power(beam) / power(self._model))
-        phase = float(np.angle(np.vdot(self._model, beam)))
+        phase = float(np.angle(np.vdot(launched * self._model, beam)))
         self.gain = cmath.exp(-1j * phase) / strength
         self._piston.add(phase, time_s)
         self._usual_strength = self._usual_strength or strength
-        if self._usual_shape is None:
-            self._usual_shape = beam.copy()
         light = self._light(mean_counts, power(field) / power(beam))
-        return (
-            *self._strength_warnings(strength / self._usual_strength, light),
-            *self._shape_warnings(fidelity(self._usual_shape, beam)),
-        )
+        return tuple(self._strength_warnings(strength / self._usual_strength, light))
 
     def _light(self, mean_counts: float, with_leak: float) -> float:
         """The light on the camera over that at the calibration; NaN where it cannot be told."""
@@ -109,14 +114,6 @@ class DriftTracker:
             f"{self._since}. {remedy}, then calibrate again."
             for what, ratio, remedy in changes
             if abs(ratio - 1) > _TOLERANCE
-        ]
-
-    def _shape_warnings(self, likeness: float) -> list[str]:
-        if likeness >= 1 - _SHAPE_TOLERANCE:
-            return []
-        return [
-            f"The vacuum beam no longer decodes as it did at {self._since}, so η may be false: a "
-            "mirror has moved. Check the Sagnac with `labtm align`, then calibrate again."
         ]
 
 

@@ -1,24 +1,50 @@
 """Makes readings of frames. A live bench and a replay of raw frames both go through here."""
 
 from dataclasses import replace
-from math import nan
+from math import nan, prod
 
 import numpy as np
 
 from labtm.arrays import Complex, Counts, power
 from labtm.bench.checks import CheckFrameBaseline, DriftTracker
+from labtm.bench.doubts import ReferenceAloneTest, VacuumShapeTest
+from labtm.bench.launch import LaunchedPower
 from labtm.bench.parameters import BenchParameters
 from labtm.bench.sensor import FieldSensor
 from labtm.channel import Flag, Reading
 from labtm.config import Config
+from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
-from labtm.optics.receiver import SampledReceiver
 
 ADVICE = {
     Flag.SATURATED: "The camera is saturated. Shorten camera.exposure_ms or dim the laser.",
     Flag.DARK: "The camera sees no fringes. Check the laser, the shutter and both Sagnac arms.",
     Flag.MISSING: "The camera gave no frame in time. Check its cable and its bandwidth.",
     Flag.UNSCALED: "Fields have no scale until a check frame is usable, and are left out.",
+}
+
+# By this much `delivered` may exceed η, or 1, through noise and small errors of the holograms.
+DELIVERED_NOISE = 0.03
+_NOTICEABLE_STRAY_POWER = 0.005
+_IMPOSSIBLE = "`delivered` exceeds η or 1, as if more light arrived than was launched. "
+_CAUSES_OF_EXCESS = {
+    "unmodulated": (
+        "SLM 2's unmodulated light interferes with the beam, and at some grey levels raises the "
+        "reflectance above what counts as 1. Use a panel that is coated for this wavelength."
+    ),
+    "director": (
+        "SLM 2's director lies off the beam's polarization, and mixes reference light into the "
+        "beam, so single frames are too high or too low. Turn SLM 2, and calibrate again."
+    ),
+    "stray": (
+        "Stray laser light in the aperture lowers η but not `delivered`. Close the 4f filter's "
+        "iris until it blocks SLM 1's zeroth order, and run `labtm calibrate stray`."
+    ),
+    "unknown": (
+        "The laser's power has changed since the last check frame, or the bench is not as it was "
+        "calibrated. Let the laser warm up or lower run.check_every; if that does not help, run "
+        "`labtm calibrate`."
+    ),
 }
 
 
@@ -29,13 +55,41 @@ class FrameProcessor:
     """
 
     def __init__(self, config: Config, parameters: BenchParameters) -> None:
-        self.sensor = FieldSensor(config, parameters)
-        self._receiver = SampledReceiver(config.receiver(), self.sensor.cells)
-        self._model = self._receiver.field(vacuum_gaussian(config.geometry(), self.sensor.cells))
-        self._scaled = False
-        self._drift = DriftTracker(
-            self._model, parameters.reference is not None, self._baseline(parameters)
+        self.sensor = sensor = FieldSensor(config, parameters)
+        self._calibrated = parameters.reference is not None
+        vacuum = parameters.vacuum
+        self._model = sensor.on_superpixels(
+            vacuum_gaussian(config.geometry(), sensor.cells) if vacuum is None else vacuum
         )
+        baseline = self._baseline(parameters)
+        self._drift = DriftTracker(self._model, self._calibrated, baseline)
+        self._launched_power = LaunchedPower(config.geometry(), parameters)
+        self._shape_test = VacuumShapeTest(
+            self._model if self._calibrated else None,
+            vacuum is not None,
+            config.receiver().fibre_mode(),
+            self._stray_pattern(parameters),
+        )
+        self._reference_test = ReferenceAloneTest(config, parameters) if baseline else None
+        self._reference_doubts: tuple[str, ...] = ()
+        reflectance = parameters.slm2_reflectance
+        # By what share each known flaw can raise `delivered` over η. Light that SLM 2 mixes in has
+        # up to twice the amplitude `slm2_mixing`, and counts twice in power.
+        self._known_excesses = {
+            "unmodulated": 0.0 if reflectance is None else max(float(reflectance.max()) - 1, 0),
+            "director": 4 * (parameters.slm2_mixing or 0),
+            "stray": 2 * (parameters.stray_power or 0),
+        }
+        self._scaled = False
+
+    @property
+    def checks_reference(self) -> bool:
+        """Whether `check_reference` has a calibration to compare a frame with."""
+        return self._reference_test is not None
+
+    def in_quadrature(self, beam: Complex, time_s: float, sign: int) -> Complex:
+        """The beam to send for a score; see `LaunchedPower.in_quadrature`."""
+        return self._launched_power.in_quadrature(beam, self._drift.gain_at(time_s), sign)
 
     def probe(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field alone."""
@@ -43,25 +97,39 @@ class FrameProcessor:
 
     def score(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field, and the figures of merit from its full resolution."""
-        beam = self.sensor.beam(frame)
-        reading = self._reading(launched, self._receiver.field(beam), frame, frame_id, time_s)
-        beam *= np.complex64(self._drift.gain_at(time_s))
+        sensor, gain = self.sensor, self._drift.gain_at(time_s)
+        on_camera = sensor.beam(frame)
+        field = sensor.on_superpixels(on_camera)
+        reading = self._reading(launched, field, frame, frame_id, time_s)
+        on_camera *= np.complex64(gain)
+        beam = sensor.in_transmitter_axes(on_camera)
         if reading.flag != Flag.OK:
             return replace(reading, beam=beam)
-        coupled, received = self._receiver.powers(beam)
-        return replace(
-            reading, eta=coupled / received, delivered=coupled / power(launched), beam=beam
-        )
+        coupled, received = sensor.powers(on_camera)
+        eta, delivered = coupled / received, coupled / self._launched_power(launched, gain)
+        warnings = self._impossible(eta, delivered)
+        return replace(reading, eta=eta, delivered=delivered, beam=beam, warnings=warnings)
+
+    def check_reference(self, frame: Counts) -> None:
+        """Take in a frame of the reference alone. The next check frame reports what it shows."""
+        if self._reference_test is not None and not self.sensor.saturated(frame):
+            self._reference_doubts = self._reference_test(self.sensor.mended(frame))
 
     def check(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """Score a check frame, which also sets the gain and piston of the frames after it."""
-        field = self.sensor.field(frame)
-        usable = self._flag(launched, field, frame) == Flag.OK
-        self._scaled |= usable
-        warnings = self._drift.check(field, time_s, float(frame.mean())) if usable else ()
+        field, doubts = self.sensor.field(frame), self._reference_doubts
+        strength: tuple[str, ...] = ()
+        if self._flag(launched, field, frame) == Flag.OK:
+            self._scaled = True
+            strength = self._drift.check(field, time_s, float(frame.mean()), complex(launched[0]))
+            # A turned plate or stray light distorts the Gaussian too, and is then the true cause.
+            doubts = doubts or self._shape_test(self._drift.without_leak(field))
         reading = self.score(launched, frame, frame_id, time_s)
-        warned = reading.warnings + warnings
-        return replace(reading, warnings=warned, calibration_in_doubt=bool(warnings))
+        return replace(
+            reading,
+            warnings=(*reading.warnings, *(doubts or strength)),
+            calibration_in_doubt=self._calibrated and bool(doubts),
+        )
 
     def missing(self, launched: Complex, time_s: float) -> Reading:
         """What stands for a frame that never came."""
@@ -74,11 +142,25 @@ class FrameProcessor:
             return None
         unlit = np.tile(np.rint(parameters.dark).astype(np.uint16), parameters.leak.shape)
         return CheckFrameBaseline(
-            self._receiver.field(parameters.leak),
+            self.sensor.on_superpixels(parameters.leak),
             power(self.sensor.field(unlit)),
             float(parameters.dark.mean()),
             *parameters.arm_counts,
         )
+
+    def _stray_pattern(self, parameters: BenchParameters) -> Complex | None:
+        """What the interference of the two arms' stray light decodes to, if there is much."""
+        if parameters.reference is None or (parameters.stray_power or 0) < _NOTICEABLE_STRAY_POWER:
+            return None
+        return self.sensor.on_superpixels(inverse_reference(parameters.reference))
+
+    def _impossible(self, eta: float, delivered: float) -> tuple[str, ...]:
+        if delivered <= min(eta, 1) + DELIVERED_NOISE:
+            return ()
+        known = self._known_excesses
+        explained = delivered <= eta * prod(1 + share for share in known.values()) + DELIVERED_NOISE
+        cause = max(known, key=lambda flaw: known[flaw]) if explained else "unknown"
+        return (_IMPOSSIBLE + _CAUSES_OF_EXCESS[cause],)
 
     def _reading(
         self, launched: Complex, field: Complex, frame: Counts, frame_id: int, time_s: float
@@ -91,4 +173,6 @@ class FrameProcessor:
     def _flag(self, launched: Complex, field: Complex, frame: Counts) -> Flag:
         if self.sensor.saturated(frame):
             return Flag.SATURATED
-        return Flag.DARK if self._drift.is_dark(field, launched) else Flag.OK
+        # Until there is a scale, a blank frame's rounding errors would pass for a smooth field.
+        blank = not self._scaled and np.ptp(frame) == 0
+        return Flag.DARK if blank or self._drift.is_dark(field, launched) else Flag.OK

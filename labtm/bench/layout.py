@@ -8,6 +8,12 @@ from labtm.config import Config
 from labtm.config.devices import PanelSettings
 from labtm.errors import InputError
 from labtm.optics.geometry import Grid
+from labtm.optics.greyscale import screen_harmonics
+
+# By the panel's number. A hologram swings through 1.17π; a screen that wraps at 2π loses 2 % of
+# its light on a panel of 1.5π, and ever more quickly below that.
+LEAST_PHASE_RANGE_RAD = {1: 1.17 * np.pi, 2: 1.5 * np.pi}
+_FULL_RANGE_RAD = 1.9 * np.pi
 
 
 def check_layout(config: Config) -> None:
@@ -41,13 +47,29 @@ def check_layout(config: Config) -> None:
 
 
 def check_phase_range(slm1: Real, slm2: Real) -> None:
-    """A hologram swings through 1.17π, and a wrapped screen through nearly 2π."""
-    for name, response, needed in (("slm1", slm1, 1.17), ("slm2", slm2, 1.8)):
-        if (reached := float(np.ptp(response)) / np.pi) < needed:
+    """Raise `InputError` if a panel's response, in radians, is too short to work with."""
+    for number, response in ((1, slm1), (2, slm2)):
+        name, needed = f"slm{number}", LEAST_PHASE_RANGE_RAD[number]
+        if (reached := float(np.ptp(response))) < needed:
             raise InputError(
-                f"{name} reaches only {reached:.2f}π of phase, and needs {needed}π.",
+                f"{name} reaches only {reached / np.pi:.2f}π of phase, and needs "
+                f"{needed / np.pi:.3g}π.",
                 f"Check {name}.grey_2pi and {name}.phase_table, or widen the panel's voltages.",
             )
+
+
+def short_range_warnings(slm2: Real) -> tuple[str, ...]:
+    """What it costs if SLM 2's response, in radians, is too short for a screen that wraps at 2π."""
+    if (reached := float(np.ptp(slm2))) >= _FULL_RANGE_RAD:
+        return ()
+    multiples, shares = screen_harmonics(slm2, np.ones_like(slm2))
+    wrong = 1 - float(shares[multiples == 1][0])
+    return (
+        f"SLM 2 has too little phase range for the whole screen: with {reached / np.pi:.2f}π, "
+        f"{wrong:.1%} of the light gets a wrong phase. η is still measured truly, but the "
+        "turbulence is not quite Kolmogorov's. Load the maker's table or voltages for this "
+        "wavelength.",
+    )
 
 
 def check_on_sensor(window: Roi, sensor_shape: tuple[int, int]) -> None:

@@ -12,6 +12,7 @@ from labtm.bench.layout import check_layout, contains
 from labtm.bench.parameters import BenchParameters
 from labtm.bench.sensor import FieldSensor
 from labtm.bench.transmitter import Transmitter
+from labtm.bench.validity import check_files_in_use
 from labtm.channel import Flag
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
@@ -26,6 +27,7 @@ def mode_hologram(config: Config, m: int, n: int) -> GreyFrame:
         highest = sum(mode_orders(MAX_MODES)[-1])
         raise InputError(f"Mode {m},{n} is past the limit.", f"Keep m + n at {highest} or below.")
     parameters, _ = _parameters(config, (0, 0))
+    check_files_in_use(config, parameters)
     transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
     transmitter.draw(unit_vector(index, index + 1))
     return transmitter.canvas.frame
@@ -52,7 +54,7 @@ def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, l
         frame = np.ascontiguousarray(frame[y : y + size, x : x + size])
     sensor = FieldSensor(config, parameters)
     field = sensor.field(frame)
-    if is_noise(field):
+    if np.ptp(frame) == 0 or is_noise(field):
         raise InputError(f"{source} shows no fringes.", "Give a raw mosaic with both arms lit.")
     return field, warnings + [ADVICE[Flag.SATURATED]] * sensor.saturated(frame)
 

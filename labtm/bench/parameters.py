@@ -14,18 +14,33 @@ from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import linear_response
 
 DEFAULT_EXPOSURE_S = 1 / 60
+CALIBRATED_MODES = 10
 
 
 @dataclass(frozen=True)
 class BenchParameters:
-    """The names of the fields are those in calibration files.
+    """All that labtm must know of a bench in order to draw its holograms and decode its frames.
 
-    `window` is the square on the sensor that holds the aperture, and `hot_pixels` lists (x, y) on
-    the sensor. `analyser`, `reference` and `background` are the decoder's, the last two on the
-    window's cells; without a `reference`, it is the model's Gaussian. A response is the phase in
-    radians of each grey level. `dark` holds the 2×2 cell's counts without light, and `arm_counts`
-    what the Gaussian and the reference each add to the window's mean. `leak` is the field, on the
-    cells, of the reference's light that has the beam's polarization.
+    The fields' names are those in calibration files, and docs/calibration.md gives their shapes
+    and units. Maps are [y, x] on the window's 2×2 cells, in the camera's axes. A field that is None
+    has not been measured.
+
+    Camera: `window` is the square on the sensor that holds the aperture, and `hot_pixels` lists
+    (x, y) on the sensor. `dark` holds a cell's counts without holograms, and `arm_counts` what the
+    Gaussian and the reference each add to the window's mean. `analyser`, `reference` and
+    `background` are the decoder's; without a `reference`, it is the model's Gaussian.
+
+    Light, in units of the launched Gaussian: `vacuum` is that Gaussian's field at the camera with
+    SLM 2 flat. `leak` is the field there of the reference's light that has the beam's
+    polarization, and `leak_modes` its launched mode coefficients. `stray_power` is the laser light
+    in the aperture that has the beam's polarization and comes from no hologram, and
+    `stray_wave_power` the part of it that is one plane wave.
+
+    Panels: a response is the phase in radians of each grey level, and `slm2_reflectance` its
+    power. `slm2_mixing` is sin α·cos α for SLM 2's director at an angle α to the polarization.
+    `illumination_slope` is the relative change per metre of the intensity on SLM 1, along (x, y).
+    `orientation` and `slm2_orientation` are the orthogonal matrices that take the camera's and
+    SLM 2's (x, y) to SLM 1's.
     """
 
     exposure_s: float
@@ -45,6 +60,15 @@ class BenchParameters:
     dark: Real | None = None
     arm_counts: tuple[float, float] | None = None
     leak: Complex | None = None
+    leak_modes: Complex | None = None
+    vacuum: Complex | None = None
+    stray_power: float | None = None
+    stray_wave_power: float | None = None
+    slm2_reflectance: Real | None = None
+    slm2_mixing: float | None = None
+    illumination_slope: Real | None = None
+    orientation: Real | None = None
+    slm2_orientation: Real | None = None
 
     def at_exposure(self, exposure_s: float) -> "BenchParameters":
         """The same bench at another exposure, if the camera is linear and its offset constant."""

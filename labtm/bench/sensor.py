@@ -5,12 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from drivers.protocols import FULL_SCALE
-from labtm.arrays import Complex, Counts, Integers
+from labtm.arrays import Complex, Counts, Integers, power
 from labtm.bench.parameters import BenchParameters, cell_grid
 from labtm.config import Config
 from labtm.jit import kernel
+from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.decoding import Decoder
+from labtm.optics.orientation import ImageOrientation
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.optics.receiver import SampledReceiver
 
 # An 8-bit camera's top level, and just under that of cameras which stop short of 4095.
 SATURATED_COUNTS = FULL_SCALE - 15
@@ -19,7 +22,7 @@ _SATURATED_SHARE = 2e-4
 
 
 class FieldSensor:
-    """Decodes frames that hold exactly the aperture's window."""
+    """The camera as a sensor of complex fields. Frames must hold exactly the aperture's window."""
 
     def __init__(self, config: Config, parameters: BenchParameters) -> None:
         self.cells = cell_grid(config)
@@ -33,18 +36,49 @@ class FieldSensor:
             parameters.background,
         )
         self._hot = hot_in_window(parameters)
+        self._receiver = SampledReceiver(config.receiver(), self.cells)
+        orientation = parameters.orientation
+        self._orientation = ImageOrientation(np.eye(2) if orientation is None else orientation)
+        # The filter takes stray light out along with the noise, so it needs that light measured.
+        self._stray_power = parameters.stray_power or 0.0
+        self._filter = None if parameters.stray_power is None else BeamFilter(geometry, self.cells)
 
     def saturated(self, frame: Counts) -> bool:
         """Whether enough pixels are clipped to falsify the field."""
         return is_saturated(frame, len(self._hot))
 
     def field(self, frame: Counts) -> Complex:
-        """The field on the super-pixels."""
-        return self._decode(self._decoder.field, frame)
+        """The field on the super-pixels, in the transmitter's axes."""
+        if self._orientation.needs_interpolation:
+            return self.on_superpixels(self.beam(frame))
+        return self._orientation(self._decode(self._decoder.field, frame))
 
     def beam(self, frame: Counts) -> Complex:
-        """The field on `cells`."""
+        """The field on `cells`, in the camera's axes."""
         return self._decode(self._decoder.beam, frame)
+
+    def in_transmitter_axes(self, beam: Complex) -> Complex:
+        """A field on `cells`, turned and mirrored from the camera's axes to those of SLM 1."""
+        return self._orientation(beam)
+
+    def on_superpixels(self, beam: Complex) -> Complex:
+        """A field on `cells` in the camera's axes, as `field` would give it."""
+        if self._orientation.needs_interpolation:
+            return self._receiver.field(self._orientation(beam))
+        return self._orientation(self._receiver.field(beam))
+
+    def powers(self, beam: Complex) -> tuple[float, float]:
+        """The power in the fibre and in the aperture, of a field on `cells` at its true scale."""
+        coupled, received = self._receiver.powers(beam)
+        if self._filter is None:
+            return coupled, received
+        return coupled, power(self._filter(beam)) + self._stray_power
+
+    def mended(self, frame: Counts) -> Counts:
+        """A copy of the frame in which the hot pixels have their neighbours' values."""
+        copy = frame.copy()
+        mend(copy, self._hot)
+        return copy
 
     def _decode(self, decode: Callable[[Counts], Complex], frame: Counts) -> Complex:
         if not len(self._hot):

@@ -5,11 +5,14 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from drivers import DeviceInfo
-from labtm.bench.parameters import window_around
+from labtm.bench.parameters import BenchParameters, stated_response, window_around
 from labtm.config import Config
 from labtm.config.loading import plain_settings
 from labtm.errors import InputError
+from labtm.files.panel_files import check_panel_files
 
 _AGAIN = "Run `labtm calibrate` again, or use the calibration of this bench."
 _PANEL_KEYS = ("width_px", "height_px", "pitch_um", "bit_depth")
@@ -100,6 +103,18 @@ def check_settings(then: Config, now: Config, values: Mapping[str, Any]) -> list
             "frame and hot pixels are not. Calibrate at this exposure before you publish."
         )
     return warnings
+
+
+def check_files_in_use(config: Config, parameters: BenchParameters) -> None:
+    """Refuse a panel's file that is marked with another wavelength, unless it has been replaced."""
+    panels = (
+        ("slm1", config.slm1, parameters.slm1_response),
+        ("slm2", config.slm2, parameters.slm2_response),
+    )
+    for name, panel, response in panels:
+        in_use = panel.phase_table and np.array_equal(response, stated_response(panel))
+        table = panel.phase_table if in_use else None
+        check_panel_files(name, config.channel.wavelength_nm, table, panel.flatness)
 
 
 def other_exposure_s(then: Config, now: Config, values: Mapping[str, Any]) -> float | None:

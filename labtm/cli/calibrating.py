@@ -9,9 +9,11 @@ from typing import Any
 import typer
 
 from calibration.job import CalibrationJob
-from calibration.procedure import STEPS, CalibrationStep, check_steps, check_target
-from calibration.report import BUDGET_HEADER, budget_rows, figure_words, headline
+from calibration.plan import STEPS, CalibrationStep, check_steps, is_whole
+from calibration.procedure import check_target
+from calibration.report import ACCURACY_HEADER, BUDGET_HEADER, budget_rows, figure_words, headline
 from calibration.results import CalibrationOutcome, StepResult
+from labtm.bench.accuracy import accuracy_rows, table_rytov
 from labtm.bench.calibration import load_calibration
 from labtm.bench.layout import check_layout
 from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, progress_bar, say
@@ -28,7 +30,7 @@ def run_calibration(
     check_steps(steps)
     check_target(out, force)
     check_layout(config)
-    partial = 0 < len(set(steps)) < len(STEPS)
+    partial = not is_whole(steps)
     previous = load_calibration(config.calibration) if partial and config.calibration else None
     ended: list[tuple[CalibrationOutcome, Path | None]] = []
     say(f"Calibrating {'simulated' if config.simulated else 'real'} devices. Ctrl+C cancels.")
@@ -42,7 +44,13 @@ def run_calibration(
         )
         Controller(config, previous, ask_operator).calibrate(job)
     ((outcome, report),) = ended
-    emit(_summary(outcome, out, report), as_json, _words(outcome, out, report))
+    written = {"file": out if outcome.calibration else None, "report": report}
+    if outcome.calibration is not None:
+        closing = f'Wrote {out} and {report}. Use it with --calibration "{out}".'
+    else:
+        closing = "No calibration was written." + (f" See {report}." if report else "")
+    words = f"{outcome_words(outcome, headline(outcome))}\n{closing}"
+    emit(written | outcome_summary(outcome), as_json, words)
     if outcome.cancelled:
         raise typer.Exit(INTERRUPTED)
     if outcome.calibration is None:
@@ -60,10 +68,9 @@ def _cause(outcome: CalibrationOutcome) -> str:
     return f"The step {outcome.results[-1].name} failed. {outcome.results[-1].figure.text}"
 
 
-def _summary(outcome: CalibrationOutcome, out: Path, report: Path | None) -> dict[str, Any]:
-    summary = {
-        "file": out if outcome.calibration else None,
-        "report": report,
+def outcome_summary(outcome: CalibrationOutcome) -> dict[str, Any]:
+    """What `--json` prints of a fresh or a stored calibration."""
+    summary: dict[str, Any] = {
         "passed": outcome.calibration is not None,
         "cancelled": outcome.cancelled,
         "frames": outcome.frames,
@@ -76,20 +83,30 @@ def _summary(outcome: CalibrationOutcome, out: Path, report: Path | None) -> dic
         "loss_budget": outcome.budget and asdict(outcome.budget),
         "warnings": outcome.warnings,
     }
-    if outcome.calibration is None and not outcome.cancelled:
+    if (calibration := outcome.calibration) is not None:
+        geometry, errors = calibration.geometry, calibration.uncertainty
+        summary["geometry"] = geometry and asdict(geometry)
+        summary["table_rytov"] = table_rytov(calibration.config, calibration)
+        summary["systematic_error"] = errors and {
+            "eta": errors.eta,
+            "delivered": errors.delivered,
+            "eta_parts": errors.parts,
+        }
+    elif not outcome.cancelled:
         summary["error"] = {"cause": _cause(outcome), "remedy": outcome.results[-1].advice}
     return summary
 
 
-def _words(outcome: CalibrationOutcome, out: Path, report: Path | None) -> str:
-    rows = [(r.name, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
-    lines = [render_table(headline(outcome), ("step", "verdict", "figure", "frames"), rows), ""]
+def outcome_words(outcome: CalibrationOutcome, title: str = "Steps:") -> str:
+    """The tables and warnings of a fresh or a stored calibration, for the terminal."""
+    columns = 4 if outcome.frames else 3  # A stored one does not know its frames.
+    rows = [(r.name, r.verdict, figure_words(r), str(r.frames))[:columns] for r in outcome.results]
+    lines = [render_table(title, ("step", "verdict", "figure", "frames")[:columns], rows), ""]
     if outcome.budget is not None:
         lines += [render_table("Loss budget:", BUDGET_HEADER, budget_rows(outcome.budget)), ""]
+    if (calibration := outcome.calibration) is not None:
+        accuracy = accuracy_rows(calibration.config, calibration)
+        lines += [render_table("Accuracy and geometry:", ACCURACY_HEADER, accuracy), ""]
     advice = [f"{r.name}: {r.advice}" for r in outcome.results if r.verdict == "warning"]
     lines += [textwrap.fill(f"Warning: {text}", 100) for text in (*advice, *outcome.warnings)]
-    if outcome.calibration is not None:
-        lines.append(f'Wrote {out} and {report}. Use it with --calibration "{out}".')
-    else:
-        lines.append("No calibration was written." + (f" See {report}." if report else ""))
     return "\n".join(lines)

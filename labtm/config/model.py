@@ -9,7 +9,7 @@ from drivers.settings import Settings, ShutterSettings
 from labtm.config.campaign import CampaignSettings
 from labtm.config.channel import ChannelSettings, FibreSettings
 from labtm.config.devices import BenchCameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
-from labtm.config.estimation import EstimatorSettings, ObjectiveSettings
+from labtm.config.estimation import RIDING_NEEDS_PREDICTION, EstimatorSettings, ObjectiveSettings
 from labtm.config.run import RunSettings
 from labtm.config.simulation import SimulationSettings
 from labtm.config.study import StudySettings
@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 PRESETS: dict[str, dict[str, Any]] = {
     "bench": {},
     "bench-imperfect": {"simulation": {"imperfect": True}},
+    "bench-rough": {"simulation": {"imperfect": True, "rough": True}},
     "link": {
         "channel": {
             "length_m": 1000.0,
@@ -41,7 +42,7 @@ class Config(Settings):
     """All settings of a bench, a run or a study. `load_config` makes one."""
 
     format_version: Literal[1] = Field(default=1, description="Version of this file's format.")
-    preset: Literal["bench", "bench-imperfect", "link"] = Field(
+    preset: Literal["bench", "bench-imperfect", "bench-rough", "link"] = Field(
         default="bench", description="The defaults that the other settings change."
     )
     seed: int = Field(default=0, ge=0, lt=2**63, description="Fixes everything that is random.")
@@ -79,6 +80,8 @@ class Config(Settings):
             )
         if self.slm1.carrier_direction == (0, 0):
             raise ValueError("slm1.carrier_direction is [0, 0], so no carrier. Use [1, 1], say.")
+        if self.run.riding and self.estimator.kind != "predictive":
+            raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self
 
     @property

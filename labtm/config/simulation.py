@@ -12,6 +12,7 @@ _Offset = Annotated[float, Field(ge=-5000, le=5000)]
 _Gain = Annotated[float, Field(ge=0.5, le=1.5)]
 _Grey = Annotated[float, Field(ge=0.3, le=4)]
 _Bend = Annotated[float, Field(ge=-0.6, le=0.6)]
+_Metres = Annotated[float, Field(ge=0.001, le=1000)]
 _Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 
 
@@ -19,6 +20,9 @@ class SimulationSettings(Settings):
     """The simulated bench. A flaw that is not given is absent, or drawn from the seed."""
 
     imperfect: bool = Field(default=False, description="Draw the flaws that are not given here.")
+    rough: bool = Field(
+        default=False, description="Draw the flaws of the optical path and of SLM 2 as well."
+    )
     brightness: float = Field(default=1.0, ge=0, le=1e6, description="Laser power, relative.")
     blocked_arm: Literal["beam", "reference"] | None = Field(
         default=None, description="An arm of the Sagnac that passes no light."
@@ -28,6 +32,10 @@ class SimulationSettings(Settings):
     )
     tilt_fringes: tuple[_Small, _Small] | None = Field(
         default=None, description="The reference's tilt [x, y], in fringes across the aperture."
+    )
+    tilt_drift_fringes_per_hour: tuple[_Offset, _Offset] | None = Field(
+        default=None,
+        description="How fast that tilt [x, y] changes, from when the bench is opened.",
     )
     defocus_waves: _Small | None = Field(
         default=None, description="The reference's defocus, centre to rim."
@@ -91,4 +99,43 @@ class SimulationSettings(Settings):
     )
     settling_ms: tuple[_Milliseconds, _Milliseconds] | None = Field(
         default=None, description="Time that each panel's change then takes."
+    )
+    magnification: float | None = Field(
+        default=None, ge=0.5, le=1.5, description="Magnification of the 4f system."
+    )
+    legs_m: tuple[_Metres, _Metres] | None = Field(
+        default=None, description="True lengths [to SLM 2, from there to the camera]."
+    )
+    laser_curvature_per_m: float | None = Field(
+        default=None, ge=-1, le=1, description="1/R of the light on SLM 1; positive if it diverges."
+    )
+    bow_waves: tuple[_Small, _Small] | None = Field(
+        default=None, description="Each panel's spherical sag at its left and right edges."
+    )
+    slm2_amplitude_dip: float | None = Field(
+        default=None, ge=0, le=0.9, description="Amplitude that SLM 2 loses at its worst phase."
+    )
+    slm2_unmodulated: float | None = Field(
+        default=None, ge=0, le=0.5, description="Share of the power that SLM 2's front reflects."
+    )
+    slm2_unmodulated_rad: _Small | None = Field(
+        default=None, description="The phase of that light against grey level 0."
+    )
+    slm2_director_deg: float | None = Field(
+        default=None, ge=-90, le=90, description="SLM 2's director against the beam's polarization."
+    )
+    slm2_mirrored: bool | None = Field(
+        default=None, description="Whether SLM 2's x runs against that of SLM 1."
+    )
+    image_turn_deg: float | None = Field(
+        default=None, ge=-360, le=360, description="The image's rotation on the camera, +x to +y."
+    )
+    image_mirrored: bool | None = Field(
+        default=None, description="Whether the image's x is flipped before that rotation."
+    )
+    zeroth_order: float | None = Field(
+        default=None, ge=0, le=1, description="Its power in the aperture, over that of a Gaussian."
+    )
+    room_counts: float | None = Field(
+        default=None, ge=0, le=4000, description="Room light on each pixel in 1/60 s."
     )

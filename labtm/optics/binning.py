@@ -1,5 +1,7 @@
 """Averaging onto coarser pixels by area, where the two grids need not divide."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +19,14 @@ def area_weights(source: Grid, target: Grid, shift_m: float = 0.0) -> Real:
     high = np.minimum(target.axis[:, None] + target.pitch_m / 2, centres + source.pitch_m / 2)
     overlap = np.where(high - low > 1e-9 * source.pitch_m, high - low, 0)
     return np.asarray(overlap / overlap.sum(axis=1, keepdims=True))
+
+
+def block_means(image: NDArray[Any], size: int) -> NDArray[Any]:
+    """The means of squares of `size` samples; what is left over at the far edges is dropped."""
+    rows, columns = image.shape[0] // size, image.shape[1] // size
+    strips = image[: rows * size, : columns * size].reshape(rows, size, -1)
+    sums = strips.sum(axis=1, dtype=np.result_type(image, np.float32))
+    return np.asarray(sums.reshape(rows, columns, size).sum(axis=2) / size**2)
 
 
 def taps(weights: Real) -> Taps:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.protocols import GreyFrame, grey_dtype
-from labtm.arrays import Mask, Real
+from labtm.arrays import Integers, Mask, Real
 from labtm.jit import kernel
 
 TURN = 4096
@@ -63,6 +63,19 @@ def grey_table(response: Real) -> GreyFrame:
     nearest = first + distance.argmin(axis=1)
     table: GreyFrame = nearest.astype(grey_dtype((response.size - 1).bit_length()))
     return table
+
+
+def screen_harmonics(response: Real, reflectance: Real) -> tuple[Integers, Real]:
+    """How a panel divides the light when it shows a screen that wraps many times.
+
+    Returns whole numbers n, and for each the share of the power that gets n times the screen's
+    phase. An ideal panel puts all into n = 1, and n = 0 is light that misses the screen.
+    `response` is the phase in radians and `reflectance` the power of each grey level.
+    """
+    reflected = (np.sqrt(reflectance) * np.exp(1j * response))[grey_table(response)]
+    shares = np.abs(np.fft.fft(reflected)) ** 2
+    multiples = np.arange(-16, 17)
+    return multiples, shares[multiples] / shares.sum()
 
 
 def phase_units(phase: Real) -> NDArray[np.uint16]:

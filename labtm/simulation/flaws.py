@@ -1,19 +1,26 @@
 """The truth about one simulated bench: ideal, or with flaws drawn from the seed."""
 
+import cmath
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labtm.arrays import Real
+from labtm.arrays import Complex, Real
 from labtm.config import Config
 from labtm.seeds import RandomStream, generator
 
 Pair = tuple[float, float]
 
+_DIP_PHASE_RAD = 2.2
+
 
 @dataclass(frozen=True)
 class Flaws:
-    """Each field is the setting of that name in [simulation]. The defaults are an ideal bench."""
+    """The true faults of a simulated bench. The defaults are an ideal one.
+
+    Each field is the setting of that name in [simulation].
+    """
 
     handedness: int
     order: int
@@ -42,6 +49,20 @@ class Flaws:
     brightness: float = 1
     blocked_arm: str | None = None
     blank_panel: int | None = None
+    tilt_drift_fringes_per_hour: Pair = (0, 0)
+    magnification: float = 1
+    legs_m: Pair | None = None
+    laser_curvature_per_m: float = 0
+    bow_waves: Pair = (0, 0)
+    slm2_amplitude_dip: float = 0
+    slm2_unmodulated: float = 0
+    slm2_unmodulated_rad: float = 0
+    slm2_director_deg: float = 0
+    slm2_mirrored: bool = False
+    image_turn_deg: float = 0
+    image_mirrored: bool = False
+    zeroth_order: float = 0
+    room_counts: float = 0
 
     def response(self, panel: int, levels: int) -> Real:
         """The true phase of each grey level of panel 1 or 2."""
@@ -49,6 +70,13 @@ class Flaws:
         bend = np.sin(np.pi * share) / np.pi + np.sin(2 * np.pi * share) / (4 * np.pi)
         turns = (share + self.nonlinearity[panel - 1] * bend) * (self.blank_panel != panel)
         return np.asarray(2 * np.pi * self.phase_signs[panel - 1] * turns)
+
+    def slm2_reflection(self, phase: Real) -> Complex:
+        """SLM 2's complex reflection where its liquid crystal has this phase in radians."""
+        amplitude = 1 - self.slm2_amplitude_dip * (1 + np.cos(phase - _DIP_PHASE_RAD)) / 2
+        modulated = math.sqrt(1 - self.slm2_unmodulated) * amplitude * np.exp(1j * phase)
+        front_face = cmath.rect(math.sqrt(self.slm2_unmodulated), self.slm2_unmodulated_rad)
+        return np.asarray(modulated + front_face)
 
 
 def true_flaws(config: Config) -> Flaws:
@@ -61,7 +89,32 @@ def true_flaws(config: Config) -> Flaws:
         )
         signs = config.slm1.phase_sign, config.slm2.phase_sign
         flaws = Flaws(config.camera.handedness, config.slm1.order, signs, (first, second))
-    return replace(flaws, **config.simulation.model_dump(exclude={"imperfect"}, exclude_none=True))
+    if config.simulation.rough:
+        # A stream of their own leaves the other flaws as they are on the imperfect bench.
+        rng = generator(config.seed, RandomStream.IMPERFECTIONS, 2)
+        flaws = _roughened(flaws, config.channel.length_m, rng)
+    given = config.simulation.model_dump(exclude={"imperfect", "rough"}, exclude_none=True)
+    return replace(flaws, **given)
+
+
+def _roughened(flaws: Flaws, length_m: float, rng: np.random.Generator) -> Flaws:
+    return replace(
+        flaws,
+        magnification=rng.uniform(0.9, 1.1),
+        legs_m=(length_m * rng.uniform(0.46, 0.55), length_m * rng.uniform(0.46, 0.55)),
+        laser_curvature_per_m=rng.uniform(-0.1, 0.1) / length_m,
+        bow_waves=(rng.uniform(-2, 2), rng.uniform(-2, 2)),
+        slm2_amplitude_dip=rng.uniform(0, 0.06),
+        slm2_unmodulated=rng.uniform(0.005, 0.04),
+        slm2_unmodulated_rad=rng.uniform(-np.pi, np.pi),
+        slm2_director_deg=rng.uniform(-1.5, 1.5),
+        slm2_mirrored=bool(rng.integers(2)),
+        image_turn_deg=90 * int(rng.integers(4)) + rng.uniform(-4, 4),
+        image_mirrored=bool(rng.integers(2)),
+        zeroth_order=rng.uniform(0, 0.02),
+        room_counts=rng.uniform(0, 80),
+        jitter_rad=rng.uniform(0.05, 0.25),
+    )
 
 
 def _draw(rng: np.random.Generator) -> Flaws:

@@ -1,11 +1,14 @@
 """The simulated detector: quarter-wave plate, micro-polarizers and a noisy 12-bit sensor."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from drivers import Roi
 from drivers.protocols import FULL_SCALE
-from labtm.arrays import Counts, Real
+from labtm.arrays import Complex, Counts, Real
 from labtm.config import Config
 from labtm.jit import kernel
 from labtm.optics.geometry import Grid
@@ -26,7 +29,7 @@ _Taps = tuple[NDArray[np.int64], NDArray[np.float32]]
 
 
 class PolarizationSensor:
-    """Renders the fields on `grid_for(roi)` as a raw mosaic."""
+    """The simulated polarization camera. It renders fields on `grid_for(roi)` as a raw mosaic."""
 
     def __init__(self, config: Config, flaws: Flaws, table: Grid) -> None:
         self._flaws, self._table = flaws, table
@@ -56,7 +59,7 @@ class PolarizationSensor:
 
     def expose(self, light: Arrival, roi: Roi, exposure_s: float, plate_deg: float) -> Counts:
         """One frame, with the quarter-wave plate's mount at `plate_deg`."""
-        h, v = light.horizontal, light.vertical
+        h, v = self._as_seen(light.horizontal), self._as_seen(light.vertical)
         cross = h * v.conj()
         coherency = np.array([h.real**2 + h.imag**2, v.real**2 + v.imag**2, cross.real, cross.imag])
         electrons = self._flux * exposure_s / self.grid_for(roi).pitch_m ** 2
@@ -67,12 +70,31 @@ class PolarizationSensor:
             self._noise,
             self._rng.integers(0, _NOISE_POOL - roi.width, roi.height),
             np.float32(self._flaws.dark_counts),
+            np.float32(self._flaws.room_counts * 60 * exposure_s * FULL_WELL_E / FULL_SCALE),
         )
         hot = self._hot - (roi.y, roi.x)
         seen = ((hot >= 0) & (hot < pixels.shape)).all(axis=1)
         where = tuple(hot[seen].T)
         pixels[where] = np.minimum(pixels[where] + self._hot_counts[seen], FULL_SCALE)
         return pixels
+
+    def _as_seen(self, field: Complex) -> Complex:
+        """A field mirrored and turned as the camera sees it."""
+        if self._flaws.image_mirrored:
+            field = field[:, ::-1]
+        quarters = round(self._flaws.image_turn_deg / 90)
+        field = np.rot90(field, -quarters)
+        angle = np.radians(self._flaws.image_turn_deg - 90 * quarters)
+        if angle:  # Three shears make a rotation, and lose no fine detail on the way.
+            for axis, slope in (
+                (1, -np.tan(angle / 2)),
+                (0, np.sin(angle)),
+                (1, -np.tan(angle / 2)),
+            ):
+                shifts = _shear_factors(len(field), float(slope))
+                spectrum = fft.fft(field, axis=axis) * (shifts if axis else shifts.T)
+                field = fft.ifft(spectrum, axis=axis)
+        return field
 
     def _analysers(self, plate_deg: float) -> Real:
         """By Jones calculus, each pixel's response to |H|², |V|², Re(H V*) and Im(H V*)."""
@@ -94,6 +116,13 @@ class PolarizationSensor:
         x = (roi.x + np.arange(roi.width) + 0.5 - self._axis_px[0]) * self._pitch_m
         y = (roi.y + np.arange(roi.height) + 0.5 - self._axis_px[1]) * self._pitch_m
         return *_cubic_taps(grid, y), *_cubic_taps(grid, x)
+
+
+@lru_cache(maxsize=4)
+def _shear_factors(size: int, slope: float) -> Complex:
+    """[row, frequency]: what moves each row along itself by `slope` times its place."""
+    cycles = np.outer(slope * Grid(size, 1).axis, fft.fftfreq(size))
+    return np.asarray(np.exp(-2j * np.pi * cycles), np.complex64)
 
 
 def _rotation(angle_deg: float) -> Real:
@@ -128,6 +157,7 @@ def _read_out(
     noise: Real,
     noise_starts: NDArray[np.int64],
     dark_counts: np.float32,
+    room_electrons: np.float32,
 ) -> Counts:
     """Interpolate the four images to their pixels, add shot and read noise, and digitize."""
     height, width, samples = first_row.size, first_column.size, electrons.shape[1]
@@ -150,7 +180,7 @@ def _read_out(
         wa, wb, wc, wd = row_weights[y, 0], row_weights[y, 1], row_weights[y, 2], row_weights[y, 3]
         for x in range(width):
             mean = wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
-            mean = mean if mean > zero else zero
+            mean = (mean if mean > zero else zero) + room_electrons
             counts = (mean + np.sqrt(mean + floor) * draws[x]) * gain + dark_counts
             counts = counts if counts > zero else zero
             out[x] = np.int32(np.rint(counts if counts < top else top))

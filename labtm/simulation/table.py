@@ -3,7 +3,8 @@
 It shares no code with the hologram encoder or the decoder, so that a mistake in those shows.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +38,7 @@ class Arrival:
 
 
 class OpticalTable:
-    """A plain Gaussian hologram sends about unit power down each arm."""
+    """The light's way from SLM 1 to the camera. A Gaussian hologram sends about unit power."""
 
     def __init__(self, config: Config, flaws: Flaws) -> None:
         self._config, self._flaws, self._geometry = config, flaws, config.geometry()
@@ -47,16 +48,18 @@ class OpticalTable:
         half = Grid.covering(_GRID_APERTURES * geometry.aperture_m, pitch_m).size // 2
         self.grid = Grid(2 * fft.next_fast_len(half, real=True), pitch_m)
         self._frequencies = fft.fftfreq(self.grid.size, pitch_m)
-        self._half_way = transfer_function(
-            self._frequencies, geometry.wavelength_m, geometry.length_m / 2
+        legs_m = flaws.legs_m or (geometry.length_m / 2, geometry.length_m / 2)
+        self._first_leg, self._second_leg = (
+            transfer_function(self._frequencies, geometry.wavelength_m, leg_m) for leg_m in legs_m
         )
         # Steeper rays would leave the grid on their way to the camera, and come back in opposite.
-        steepest = self.grid.width_m / (geometry.wavelength_m * geometry.length_m)
+        steepest = self.grid.width_m / (geometry.wavelength_m * sum(legs_m))
         self._reaching = np.flatnonzero(np.abs(self._frequencies) <= steepest)
         self._responses = (
             flaws.response(1, 2**config.slm1.bit_depth),
             flaws.response(2, 2**config.slm2.bit_depth),
         )
+        self._slm2_bow = np.exp(1j * self._bow(2, self.grid.radius)).astype(np.complex64)
         self._prepare_filter()
         # Probes, the Gaussian and the reference come round again, and SLM 2 holds for a whole step.
         self._to_slm2 = remembered(self._diffract, 48)
@@ -66,23 +69,64 @@ class OpticalTable:
         self._slm2_phasors: Complex = np.ones((1, 1), np.complex64)
 
     def propagate(
-        self, slm1: Blend, slm2: Blend, arms: tuple[complex, complex], camera: Grid
+        self,
+        slm1: Blend,
+        slm2: Blend,
+        arms: tuple[complex, complex],
+        camera: Grid,
+        time_s: float = 0.0,
     ) -> Arrival:
         """`arms` are the complex factors on the beam and on the reference."""
-        settings, leakage = self._config.slm1, self._flaws.leakage
+        settings, flaws = self._config.slm1, self._flaws
+        # In steps of a hundredth of a fringe, so that the reference is seldom worked out anew.
+        drift = np.round(np.multiply(flaws.tilt_drift_fringes_per_hour, time_s / 3600), 2)
+        tilt = tuple((flaws.tilt_fringes + drift).tolist())
         beam = self._to_slm2(self._patch(slm1, settings.beam_centre))
-        leak, vertical = self._reference(self._patch(slm1, settings.reference_centre), camera)
+        patch = self._patch(slm1, settings.reference_centre)
+        reference, at_camera = self._reference(patch, tilt, camera)
         horizontal = beam * np.complex64(arms[0])
-        if leakage:
-            horizontal += leak * np.complex64(arms[1] * np.sqrt(leakage))
+        if flaws.leakage:
+            horizontal += reference * np.complex64(arms[1] * np.sqrt(flaws.leakage))
         launched_power = power(horizontal)
-        horizontal *= self._screen(slm2)
-        spectrum = fft.fft2(horizontal, overwrite_x=True)
-        spectrum *= self._half_way
-        return Arrival(
-            self._onto(camera, spectrum),
-            vertical * np.complex64(arms[1] * np.sqrt(1 - leakage)),
-            launched_power,
+        kept = np.complex64(arms[1] * np.sqrt(1 - flaws.leakage))
+        vertical = at_camera * kept
+        if flaws.slm2_director_deg:
+            # SLM 2 changes only the part of the light that is polarized along its director.
+            angle = math.radians(flaws.slm2_director_deg)
+            cosine, sine = math.cos(angle), math.sin(angle)
+            change = (cosine * horizontal + sine * kept * reference) * (self._screen(slm2) - 1)
+            horizontal += cosine * change
+            vertical += sine * self._from_slm2(change, camera)
+        else:
+            horizontal *= self._screen(slm2)
+        horizontal = self._from_slm2(horizontal, camera)
+        if flaws.zeroth_order:
+            stray = self._zeroth_order(camera)
+            horizontal += np.complex64(arms[0]) * stray
+            vertical += np.complex64(arms[1]) * stray
+        return Arrival(horizontal, vertical, launched_power)
+
+    def _from_slm2(self, field: Complex, camera: Grid) -> Complex:
+        spectrum = fft.fft2(field, overwrite_x=True)
+        spectrum *= self._second_leg
+        return self._onto(camera, spectrum)
+
+    def _zeroth_order(self, camera: Grid) -> Complex:
+        """What passes the iris of the light that SLM 1 does not diffract: a steep plane wave."""
+        slm1, aperture_m = self._config.slm1, self._geometry.receive_aperture_m
+        along_x, along_y = (
+            np.exp(-2j * np.pi * cycles * camera.axis / (slm1.pitch_um * 1e-6))
+            for cycles in slm1.carrier(self._flaws.order)
+        )
+        amplitude = math.sqrt(self._flaws.zeroth_order * 4 / math.pi) * camera.pitch_m / aperture_m
+        return np.asarray(amplitude * np.outer(along_y, along_x), np.complex64)
+
+    def _bow(self, panel: int, distance_m: Real) -> Real:
+        """The phase of a panel's sag about the beam. Its slope is left out: mirrors undo that."""
+        settings = (self._config.slm1, self._config.slm2)[panel - 1]
+        half_width_m = settings.width_px * settings.pitch_um * 1e-6 / 2
+        return np.asarray(
+            2 * np.pi * self._flaws.bow_waves[panel - 1] * (distance_m / half_width_m) ** 2
         )
 
     def _prepare_filter(self) -> None:
@@ -97,11 +141,14 @@ class OpticalTable:
         # The laser overfills the panel. Fading the patch out keeps its edge from diffracting.
         outside = np.clip((np.abs(pixels.axis) / aperture_m - 0.52) / 0.08, 0, 1)
         fade = np.cos(np.pi / 2 * outside) ** 2
+        magnification, curvature = self._flaws.magnification, self._flaws.laser_curvature_per_m
+        sag = self._bow(1, pixels.axis) + geometry.wavenumber * curvature * pixels.axis**2 / 2
+        on_panel = band * magnification
         self._along_x, self._along_y = (
             (
-                np.exp(-2j * np.pi * np.outer(band + centre, pixels.axis))
-                * (fade * np.exp(slope / 2 * pixels.axis / aperture_m))
-                * (np.sinc((band + centre) * pitch_m) / np.sinc(centre * pitch_m))[:, None]
+                np.exp(-2j * np.pi * np.outer(on_panel + centre, pixels.axis))
+                * (fade * np.exp(slope / 2 * pixels.axis / aperture_m + 1j * sag))
+                * (np.sinc((on_panel + centre) * pitch_m) / np.sinc(centre * pitch_m))[:, None]
                 * np.exp(2j * np.pi * band * self.grid.axis[0])[:, None]
             ).astype(np.complex64)
             for centre, slope in zip(order, self._flaws.illumination_slope, strict=True)
@@ -109,9 +156,8 @@ class OpticalTable:
         gaussian = _FIRST_ORDER_PEAK * geometry.waist_m * np.sqrt(np.pi / 2)
         iris = np.hypot(band[:, None], band) <= radius
         self._passed = np.ix_(passed, passed)
-        self._iris = (
-            iris * self._half_way[self._passed] * (pitch_m**2 / self.grid.pitch_m / gaussian)
-        )
+        scale = magnification * pitch_m**2 / self.grid.pitch_m / gaussian
+        self._iris = iris * self._first_leg[self._passed] * scale
         self._patch_size = pixels.size
 
     def _patch(self, blend: Blend, centre: tuple[int, int]) -> tuple[tuple[float, str, bytes], ...]:
@@ -120,18 +166,18 @@ class OpticalTable:
         return tuple((w, f.dtype.str, _crop(f, centre, size).tobytes()) for w, f in blend)
 
     def _diffract(self, patch: tuple[tuple[float, str, bytes], ...]) -> Complex:
-        """The filtered order of one half of SLM 1, as it arrives at SLM 2."""
+        """The filtered order of one half of SLM 1 at SLM 2, including that panel's bow."""
         size = self._patch_size
         blend = [
             (w, np.frombuffer(data, kind).reshape(size, size).copy()) for w, kind, data in patch
         ]
-        phasors = _phasors(blend, self._responses[0], 1)
+        phasors = _phasors(blend, self._responses[0], lambda phase: np.exp(1j * phase), 1)
         spectrum = np.zeros((self.grid.size, self.grid.size), np.complex64)
         spectrum[self._passed] = self._along_y @ phasors @ self._along_x.T * self._iris
-        return np.asarray(fft.ifft2(spectrum, overwrite_x=True))
+        return np.asarray(fft.ifft2(spectrum, overwrite_x=True) * self._slm2_bow)
 
     def _send_reference(
-        self, patch: tuple[tuple[float, str, bytes], ...], camera: Grid
+        self, patch: tuple[tuple[float, str, bytes], ...], tilt: tuple[float, float], camera: Grid
     ) -> tuple[Complex, Complex]:
         """The reference at SLM 2 and at the camera, where its flaws are stated."""
         flaws, geometry = self._flaws, self._geometry
@@ -140,18 +186,18 @@ class OpticalTable:
             for shear in flaws.shear_waists
         )
         field = fft.ifft2(
-            fft.fft2(self._to_slm2(patch)) * self._half_way * np.outer(shear_y, shear_x)
+            fft.fft2(self._to_slm2(patch)) * self._second_leg * np.outer(shear_y, shear_x)
         )
         x = self.grid.axis / (geometry.receive_aperture_m / 2)
         y = x[:, None]
         waves = (
-            (flaws.tilt_fringes[0] * x + flaws.tilt_fringes[1] * y) / 2
+            (tilt[0] * x + tilt[1] * y) / 2
             + flaws.defocus_waves * (x * x + y * y)
             + flaws.astigmatism_waves[0] * (x * x - y * y) / 2
             + flaws.astigmatism_waves[1] * x * y
         )
         spectrum = fft.fft2(field * np.exp(2j * np.pi * waves)).astype(np.complex64)
-        return fft.ifft2(spectrum * self._half_way.conj()), self._onto(camera, spectrum)
+        return fft.ifft2(spectrum * self._second_leg.conj()), self._onto(camera, spectrum)
 
     def _screen(self, blend: Blend) -> Complex:
         """SLM 2's transmission, averaged over the pixels of each sample."""
@@ -159,7 +205,8 @@ class OpticalTable:
             nominal, offset = self._config.slm2.beam_centre, self._flaws.slm2_offset_px
             centre = round(nominal[0] + offset[0]), round(nominal[1] + offset[1])
             crops = [(w, _crop(f, centre, self.grid.size * self._block)) for w, f in blend]
-            self._slm2_phasors = _phasors(crops, self._responses[1], self._block)
+            phasors = _phasors(crops, self._responses[1], self._flaws.slm2_reflection, self._block)
+            self._slm2_phasors = phasors[:, ::-1] if self._flaws.slm2_mirrored else phasors
             self._slm2_blend = blend
         return self._slm2_phasors
 
@@ -184,14 +231,16 @@ def _crop(frame: GreyFrame, centre: tuple[int, int], size: int) -> GreyFrame:
     return rows.take(np.arange(left, left + size), axis=1, mode="clip")
 
 
-def _phasors(blend: Blend, response: Real, block: int) -> Complex:
-    """exp(i·phase), averaged over blocks of pixels."""
+def _phasors(
+    blend: Blend, response: Real, reflection: Callable[[Real], Complex], block: int
+) -> Complex:
+    """A panel's complex `reflection` at each pixel's phase, averaged over blocks of pixels."""
     if len(blend) == 1:
-        table = np.exp(1j * response).astype(np.complex64)
+        table = reflection(response).astype(np.complex64)
         return _block_means(blend[0][1].copy(), table, block)
     phase = np.sum([np.float32(w) * response.astype(np.float32)[grey] for w, grey in blend], axis=0)
     size = len(phase) // block
-    phasors = np.cos(phase) + 1j * np.sin(phase)
+    phasors = reflection(phase)
     return np.asarray(phasors.reshape(size, block, size, block).mean(axis=(1, 3)), np.complex64)
 
 

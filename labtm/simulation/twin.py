@@ -30,11 +30,15 @@ _TRUTHS_KEPT = 16
 
 
 class Twin:
-    """The loop gets only `devices`. The `true_…` methods are for tests and "true" figures."""
+    """A whole simulated bench.
+
+    The loop gets only its `devices`. The `true_…` methods are for tests and "true" figures.
+    """
 
     def __init__(self, config: Config, clock: Clock | None = None) -> None:
         self.flaws = flaws = true_flaws(config)
-        clock = clock or SimulatedClock()
+        self._clock = clock = clock or SimulatedClock()
+        self._opened_s = clock.now()
         self.slm1, self.slm2 = (
             SimulatedSlm(settings, clock, latency_ms * 1e-3, settling_ms * 1e-3)
             for settings, latency_ms, settling_ms in zip(
@@ -43,6 +47,7 @@ class Twin:
         )
         # Each imperfect bench is another bench, so its camera has another serial number.
         serial = f"seed-{config.seed}" if config.simulation.imperfect else "ideal"
+        serial += "-rough" * config.simulation.rough
         self.camera = SimulatedCamera(SENSOR_SHAPE, serial, clock, self._capture)
         self.shutter = SimulatedShutter()
         self.half_wave_plate, self.quarter_wave_plate = SimulatedRotator(22.5), SimulatedRotator(45)
@@ -65,7 +70,8 @@ class Twin:
     ) -> Counts:
         """The raw frame for what the two panels hold."""
         grid = self._sensor.grid_for(roi)
-        light = self._table.propagate(slm1, slm2, self._arms(), grid)
+        time_s = self._clock.now() - self._opened_s
+        light = self._table.propagate(slm1, slm2, self._arms(), grid, time_s)
         margin = (grid.size - self._aperture.size) // 2
         inside = slice(margin, grid.size - margin)
         self._truths[frame_id] = light.horizontal[inside, inside], light.launched_power

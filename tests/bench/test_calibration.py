@@ -29,15 +29,15 @@ def copy(tmp_path):
 def check(calibration, settings=None, **devices):
     config = with_settings(calibration.config, settings or {})
     present = {name: info for name, info in {**calibration.devices, **devices}.items() if info}
-    return calibration.check(config, present)
+    return replace(calibration, missing=()).check(config, present)
 
 
 def test_a_file_of_version_1_opens_whole(stored):
-    assert stored.values.keys() == {field.name for field in fields(BenchParameters)}
+    assert stored.values.keys() == {field.name for field in fields(BenchParameters)[:17]}
     assert stored.created.tzinfo is not None
     assert stored.devices["camera"] == DeviceInfo("simulated", "polarization camera", "seed-1")
     assert stored.config.camera.pitch_um == 27.6
-    assert (len(stored.steps), stored.missing) == (11, ())
+    assert (len(stored.steps), stored.missing) == (11, ("reflectance", "stray", "geometry"))
     assert stored.steps["signs"]["value"] == pytest.approx(-0.644, abs=1e-3)
     assert stored.budget["ideal_eta"] == pytest.approx(0.863, abs=1e-3)
     parameters = parameters_for(stored.config, stored, (2048, 2448))
@@ -137,6 +137,6 @@ def test_a_flipped_bit_in_a_map_is_refused(copy):
 
 def test_a_newer_format_is_refused(copy):
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with pytest.raises(InputError, match="Update labtm"):
         load_calibration(copy)

@@ -44,8 +44,15 @@ def test_a_phase_table_sets_the_grey_levels(tmp_path):
 
 
 def test_a_panel_that_cannot_wrap_a_screen_is_refused_as_slm_2():
-    with pytest.raises(InputError, match=r"slm2 reaches only 1\.5"):
-        Controller(load_config(settings={"slm2.grey_2pi": 340})).connect()
+    with pytest.raises(InputError, match=r"slm2 reaches only 1\.42π.*needs 1\.5π"):
+        Controller(load_config(settings={"slm2.grey_2pi": 360})).connect()
+
+
+def test_a_panel_a_little_short_of_a_turn_runs_and_states_the_cost():
+    with Controller(load_config(settings={"slm2.grey_2pi": 319})) as controller:
+        (warning,) = controller.step().warnings
+    # A gap of 0.4π, split between its two ends, leaves the amplitude 0.8 + sin(0.2π)/π = 0.987.
+    assert "with 1.60π, 2.6% of the light gets a wrong phase" in warning
 
 
 def test_what_lies_off_the_panel_is_left_out():

@@ -83,6 +83,8 @@ def test_fringes_that_wash_out_warn_of_visibility_alone():
 
         def blurred():
             frame = capture()
+            if frame.frame_id == 1:  # The reference alone has no fringes to wash out.
+                return frame
             means = frame.pixels.reshape(300, 2, 300, 2).mean(axis=(1, 3))
             pixels = 0.7 * frame.pixels + 0.3 * np.kron(means, np.ones((2, 2)))
             return replace(frame, pixels=np.rint(pixels).astype(np.uint16))
@@ -125,4 +127,5 @@ def test_hot_pixels_are_mended_and_the_raw_frame_is_kept():
             controller.channel.vacuum()
             readings.append(controller.channel.score([unit_vector(0, 1)])[0])
     assert np.array_equal(readings[0].frame, readings[1].frame)
-    assert readings[0].eta > readings[1].eta + 0.01
+    mended, unmended = (power(reading.beam) for reading in readings)
+    assert unmended > mended + 0.01

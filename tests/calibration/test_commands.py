@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from calibration.procedure import STEPS
+from calibration.plan import STEPS
 from labtm.bench.calibration import load_calibration
 from labtm.recording.reader import Recording
 from tests.support.commands import labtm, labtm_json, start_labtm
@@ -64,7 +64,7 @@ def test_a_failed_step_exits_3_and_replaces_nothing_even_when_forced(made):
     [
         (["focus"], "no calibration step 'focus'"),
         (["--out", "there.h5"], "already exists"),
-        (["--out", "page.html"], "its own report"),
+        (["--out", "page.html"], "cannot write a calibration in that format"),
         (["beam", "--calibration", "there.h5"], "not an HDF5 file"),
         (["--preset", "link"], "labtm study"),
     ],

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from calibration.procedure import STEPS, calibrate, report_path, save
+from calibration.plan import STEPS
+from calibration.procedure import calibrate, report_path, save
 from calibration.results import Verdict
 from drivers import DeviceError, DeviceTimeoutError, Frame
 from labtm.arrays import fidelity
@@ -40,7 +41,7 @@ def shaped_medians(config, known):
 def test_every_step_passes_within_the_frames_allowed():
     outcome, _ = shared()
     assert [(r.name, r.verdict) for r in outcome.results] == [(s.name, "passed") for s in STEPS]
-    assert sum(r.frames for r in outcome.results) == outcome.frames <= 1500
+    assert sum(r.frames for r in outcome.results) == outcome.frames <= 900
     assert outcome.duration_s < 180
     assert outcome.warnings == ()
 
@@ -160,7 +161,7 @@ def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, 
         ("registration", {"slm2_offset_px": [0, 480]}, "spills over"),
         ("reference", {"blocked_arm": "reference"}, "reference arm is blocked"),
         ("reference", {"shear_waists": [0.8, 0]}, "walk the Sagnac"),
-        ("piston", {"jitter_rad": 0.7}, "box over the Sagnac"),
+        ("piston", {"jitter_rad": 2}, "box over the Sagnac"),
         ("piston", {"brightness": 30}, "neutral-density"),
         ("modes", {"tilt_fringes": [1, -1.7]}, "a mirror has moved"),
         ("modes", {"blocked_arm": "beam"}, "no fringes"),
@@ -199,7 +200,7 @@ def test_a_beam_that_has_moved_brings_the_steps_that_rest_on_it():
 
 def test_another_exposure_is_measured_and_not_taken_over():
     outcome = run(imperfect({"camera.exposure_ms": 12}), calibration(), ["piston"])
-    assert [r.name for r in outcome.results] == ["exposure", "reference", "piston"]
+    assert [r.name for r in outcome.results] == ["exposure", "piston", "reference"]
     assert outcome.calibration.values["exposure_s"] == 0.012
     assert outcome.warnings == ()
 

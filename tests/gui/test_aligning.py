@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 import pytest
 
-from calibration.alignment import _ALIGNED, Alignment
+from calibration.alignment import ALIGNED_LIMITS, Alignment
 from calibration.results import Verdict
 from calibration.sagnac import Arms
 from gui import theme
@@ -108,7 +108,7 @@ def test_all_tiles_pass_exactly_when_the_monitor_has_no_advice():
         figures = *trends.tilt, *trends.shear, trends.balance, trends.visibility
         passed = all(figure.verdict == Verdict.PASSED for figure in figures)
         arms = Arms(tuple(tilt), 0, (0, 0), tuple(shear), balance, visibility, None)
-        assert passed == (not arms.advice(*_ALIGNED))
+        assert passed == (not arms.advice(*ALIGNED_LIMITS))
         passes += passed
     assert 50 < passes < 450
 

@@ -143,8 +143,9 @@ def test_the_panel_kernel_matches_numpy(size, block, seed):
     rng = np.random.default_rng(seed)
     grey, response = rng.integers(0, 256, (size * block,) * 2, np.uint8), rng.uniform(0, 7, 256)
     plain = np.exp(1j * response[grey]).reshape(size, block, size, block).mean(axis=(1, 3))
-    np.testing.assert_allclose(table._phasors([(1.0, grey)], response, block), plain, atol=1e-5)
-    np.testing.assert_allclose(table._phasors([(0.5, grey)] * 2, response, block), plain, atol=1e-5)
+    for blend in ([(1.0, grey)], [(0.5, grey)] * 2):
+        phasors = table._phasors(blend, response, lambda phase: np.exp(1j * phase), block)
+        np.testing.assert_allclose(phasors, plain, atol=1e-5)
 
 
 @settings(derandomize=True, deadline=None, max_examples=20)
@@ -155,10 +156,10 @@ def test_the_sensor_kernel_matches_numpy(height, width, seed):
     y, x = rng.uniform(-0.5, 0.5, 2 * height), rng.uniform(-0.5, 0.5, 2 * width)
     noise, starts = rng.standard_normal(200, "f4"), rng.integers(0, 100, y.size)
     taps = *sensor._cubic_taps(grid, y), *sensor._cubic_taps(grid, x)
-    pixels = sensor._read_out(electrons, *taps, noise, starts, np.float32(20))
+    pixels = sensor._read_out(electrons, *taps, noise, starts, np.float32(20), np.float32(50))
 
     cubic = interpolate.CubicSpline(grid.axis, np.eye(4))
     images, (row, column) = cubic(y) @ electrons @ cubic(x).T, np.indices(pixels.shape)
-    mean = images[2 * (row % 2) + column % 2, row, column].clip(0)
+    mean = images[2 * (row % 2) + column % 2, row, column].clip(0) + 50
     counts = (mean + np.sqrt(mean + 2.5**2) * noise[starts[:, None] + column]) * 4095 / 10_500 + 20
     np.testing.assert_allclose(pixels, counts.clip(0, 4095), atol=0.51)

@@ -1,12 +1,11 @@
 """`labtm calibrate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from labtm.cli import options as o
-from labtm.files.names import dated_name
+from labtm.files.names import CALIBRATION_FILE, output_path
 
 
 @o.shared_options(*o.BENCH, calibration="Keep what the named steps do not measure.")
@@ -16,12 +15,12 @@ def command(
         list[str] | None,
         Argument(
             metavar="[STEP]...",
-            help="beam, exposure, settling, analyser, signs, slm1, slm2, reference, registration, "
-            "piston or modes; by default all.",
+            help="beam, exposure, settling, analyser, piston, signs, slm1, slm2, registration, "
+            "reflectance, reference, stray, geometry or modes; by default all.",
         ),
     ] = None,
     out: Annotated[
-        Path | None,
+        str | None,
         Option("--out", metavar="FILE", help="The calibration; by default a dated name."),
     ] = None,
     force: o.Force = False,
@@ -31,4 +30,5 @@ def command(
     from labtm.cli.calibrating import run_calibration
 
     settings = given.config()
-    run_calibration(settings, steps or [], out or dated_name("calibration", ".h5"), force, as_json)
+    path = output_path(out, CALIBRATION_FILE, "calibration")
+    run_calibration(settings, steps or [], path, force, as_json)

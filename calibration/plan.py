@@ -1,0 +1,170 @@
+"""The calibration's steps in their order, and which of them a run must take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from calibration.bench import CalibrationBench, StepMeasurement
+from calibration.steps.analyser import measure_analyser
+from calibration.steps.beam import find_beam
+from calibration.steps.exposure import set_exposure
+from calibration.steps.geometry import measure_geometry
+from calibration.steps.modes import check_modes
+from calibration.steps.piston import watch_piston
+from calibration.steps.reference import measure_reference
+from calibration.steps.reflectance import measure_reflectance
+from calibration.steps.registration import register_slm2
+from calibration.steps.settling import time_panels
+from calibration.steps.signs import find_signs
+from calibration.steps.stray import measure_stray_light
+from calibration.steps.tables import measure_slm1, measure_slm2
+from labtm.bench.calibration import Calibration
+from labtm.errors import InputError
+
+
+@dataclass(frozen=True)
+class CalibrationStep:
+    """One step of the calibration.
+
+    `name` is its word on the command line, and `frames` about how many it takes. It `needs` the
+    results of some earlier steps, which are run too if the calibration lacks them.
+    """
+
+    name: str
+    title: str
+    purpose: str
+    frames: int
+    measure: Callable[[CalibrationBench], StepMeasurement]
+    needs: tuple[str, ...] = ()
+
+
+STEPS = (
+    CalibrationStep(
+        "beam",
+        "Beam centre and ROI",
+        "Find both arms on the sensor and place the ROI.",
+        3,
+        find_beam,
+    ),
+    CalibrationStep(
+        "exposure",
+        "Exposure and dark frame",
+        "Fill the camera's range and find hot pixels.",
+        7,
+        set_exposure,
+    ),
+    CalibrationStep(
+        "settling",
+        "Settling time",
+        "Time how long each panel takes to show a pattern.",
+        72,
+        time_panels,
+    ),
+    CalibrationStep(
+        "analyser",
+        "Polarization analyser",
+        "Measure how each angle answers to phase.",
+        28,
+        measure_analyser,
+    ),
+    CalibrationStep(
+        "piston", "Piston stability", "Watch the phase between the arms.", 67, watch_piston
+    ),
+    CalibrationStep(
+        "signs",
+        "Handedness and order",
+        "Tell the field from its complex conjugate.",
+        14,
+        find_signs,
+    ),
+    CalibrationStep(
+        "slm1", "Phase table of SLM 1", "Measure the phase of each grey level.", 75, measure_slm1
+    ),
+    CalibrationStep(
+        "slm2", "Phase table of SLM 2", "Measure the phase of each grey level.", 124, measure_slm2
+    ),
+    CalibrationStep(
+        "registration",
+        "Registration of SLM 2",
+        "Find where the beam meets SLM 2.",
+        30,
+        register_slm2,
+    ),
+    CalibrationStep(
+        "reflectance",
+        "Reflectance of SLM 2",
+        "Measure the loss at each grey level, and the unmodulated light.",
+        68,
+        measure_reflectance,
+    ),
+    CalibrationStep(
+        "reference",
+        "Sagnac reference",
+        "Balance the arms and measure the reference.",
+        54,
+        measure_reference,
+    ),
+    CalibrationStep(
+        "stray",
+        "Stray light",
+        "Weigh laser and room light from no hologram against the beam.",
+        6,
+        measure_stray_light,
+        needs=("reference",),
+    ),
+    CalibrationStep(
+        "geometry",
+        "Optical path",
+        "Measure the beam's wavefront, the lengths and the image's orientation.",
+        97,
+        measure_geometry,
+    ),
+    CalibrationStep(
+        "modes",
+        "Final check",
+        "Decode ten modes in vacuum, account for losses and state the uncertainty.",
+        38,
+        check_modes,
+        needs=("reflectance", "stray", "geometry"),
+    ),
+)
+
+RENEWAL_STEPS = ("reference",)
+"""What measures a drifted reference again. It needs no operator."""
+
+THOROUGH_RENEWAL_STEPS = ("analyser", "signs", "reference", "stray")
+"""What also follows a turned quarter-wave plate and changed stray light. It needs no operator."""
+
+
+def check_steps(names: Sequence[str]) -> None:
+    """Raise `InputError` for a name that is no step's."""
+    known = [step.name for step in STEPS]
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(
+            f"There is no calibration step {unknown[0]!r}.", f"Choose from {', '.join(known)}."
+        )
+
+
+def plan_steps(names: Sequence[str] | None, previous: Calibration | None) -> list[CalibrationStep]:
+    """The named steps, or all, in their order and with the steps that they need."""
+    check_steps(names or ())
+    chosen = set(names or (step.name for step in STEPS))
+    for step in reversed(STEPS):
+        if step.name in chosen:
+            chosen |= set(step.needs) - set(previous.steps if previous else ())
+    # The wavefront is measured against the reference, which must not have drifted since.
+    if "geometry" in chosen:
+        chosen.add("reference")
+    return [step for step in STEPS if step.name in chosen]
+
+
+def is_whole(names: Sequence[str] | None) -> bool:
+    """Whether these steps make a whole calibration, which takes nothing from an earlier one."""
+    return len(plan_steps(names, None)) == len(STEPS)
+
+
+def with_spoiled(
+    plan: Sequence[CalibrationStep], spoiled: Sequence[str], previous: Calibration | None
+) -> list[CalibrationStep]:
+    """The plan, and those of the `spoiled` steps whose results `previous` holds."""
+    stale = [name for name in spoiled if previous and name in previous.steps]
+    return plan_steps([*stale, *(step.name for step in plan)], previous)

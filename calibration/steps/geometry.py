@@ -1,0 +1,249 @@
+"""The optical path: the beam's true wavefront, the lengths, and how the image is turned.
+
+SLM 2 acts on the beam alone and its pixels are a known ruler, so ramps on it give the second leg
+and the wavefront at the camera (see `calibration.wavefront`). A Gaussian with a little of a
+first-order mode in it gives the Gouy phase and the image's orientation within one frame. Radius,
+curvature and Gouy phase together fix the ray matrix from SLM 1 to the camera.
+"""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
+from calibration.model import OpticalPath, spot_radius_m, vacuum_modes
+from calibration.pictures import wavefront_picture
+from calibration.results import Figure
+from calibration.steps.reference import adopt_beam
+from calibration.steps.settling import BLANK_SLM2
+from calibration.wavefront import (
+    DeflectedBeam,
+    ShearingFit,
+    centroid_m,
+    quadratic_part,
+    relative_slope,
+)
+from labtm.arrays import Complex, Real, power
+from labtm.bench.measurements import MeasuredGeometry
+from labtm.optics.decoding import inverse_reference
+from labtm.optics.geometry import Geometry
+from labtm.optics.orientation import nearest_orthogonal, turn_and_mirror
+from labtm.optics.receiver import SampledReceiver
+
+# The shifts to aim for, in radii of the spot. The two sets are also fitted apart, as a check.
+_ALONG_AXES = 0.85 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+_DIAGONAL = 0.4 * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])
+# Each ramp is shown at these phases, over which light that it does not deflect averages to zero.
+_RAMP_PHASES = np.pi / 2 * np.arange(4)
+_ADMIXTURE = 0.6
+_MOST_MISFIT = 0.3
+_GOOD_MAGNIFICATION, _GOOD_LENGTH, _GOOD_SAG_WAVES = 0.06, 0.12, 0.04
+
+
+def measure_geometry(bench: CalibrationBench) -> StepMeasurement:
+    parameters, grid = bench.parameters, bench.coarse
+    assert parameters.reference is not None and parameters.vacuum is not None
+    flat = _mean_field([_field(bench, GAUSSIAN) for _ in range(4)])
+    fits = _shearing_fits(bench, flat)
+    fit = fits[0]
+    gouy, orientation = _gouy_phase_and_orientation(
+        np.array([_admixture_slope(bench, axis, flat) for axis in (0, 1)])
+    )
+    beam = flat * np.exp(1j * fit.hidden_phase(grid))
+    found = _interpret(bench, fit, beam, gouy, orientation)
+    figure = Figure(found.magnification, "magnification", _described(found))
+
+    # The reference was measured against the wavefront believed so far, and takes the correction.
+    scale = math.sqrt(found.aperture_share / bench.aperture_share)
+    correction = scale * np.exp(1j * fit.hidden_phase(bench.cells))
+    by_halves = [_eta(bench, flat * np.exp(1j * half.hidden_phase(grid))) for half in fits[1:]]
+    bench.measurements |= {
+        "geometry": asdict(found),
+        "shearing_misfit": fit.misfit,
+        "shearing_eta_spread": abs(by_halves[0] - by_halves[1]),
+    }
+    bench.adopt(
+        orientation=orientation,
+        slm2_orientation=orientation @ nearest_orthogonal(fit.shift_matrix),
+        illumination_slope=_illumination_slope(bench),
+    )
+    assert parameters.leak is not None
+    vacuum = parameters.vacuum * correction
+    adopt_beam(
+        bench, vacuum, parameters.reference / correction.conj(), parameters.leak * correction
+    )
+    pictures = (wavefront_picture(vacuum, bench.config),)
+    advice = " ".join(_advice(found, bench.geometry))
+    return StepMeasurement(figure, pictures, advice, spoils=("modes",))
+
+
+def _field(bench: CalibrationBench, beam: Complex) -> Complex:
+    """The decoded beam on the coarse grid, up to a complex factor."""
+    assert bench.parameters.reference is not None
+    return bench.coarsen(bench.fringes(beam) * inverse_reference(bench.parameters.reference))
+
+
+def _mean_field(fields: list[Complex]) -> Complex:
+    """The mean of fields that differ by the piston, each brought to the strongest one's phase."""
+    strongest = max(fields, key=power)
+    turned = [field * np.exp(-1j * np.angle(np.vdot(strongest, field))) for field in fields]
+    return np.asarray(np.mean(turned, axis=0), complex)
+
+
+def _shearing_fits(bench: CalibrationBench, flat: Complex) -> list[ShearingFit]:
+    """The fit to all ramps, then those to the ramps along the axes and to the diagonal ones."""
+    geometry, grid, slm2 = bench.geometry, bench.coarse, bench.config.slm2
+    radius_m = min(spot_radius_m(geometry), geometry.receive_aperture_m / 3)
+    x, y = (
+        np.arange(extent, dtype=np.float32) * np.float32(slm2.pitch_um * 1e-6)
+        for extent in (slm2.width_px, slm2.height_px)
+    )
+    beams = []
+    for shift in (*_ALONG_AXES, *_DIAGONAL):
+        frequency = shift * radius_m / (geometry.wavelength_m * geometry.length_m / 2)
+        along_x, along_y = (2 * np.pi * frequency).tolist()
+        ramp, fields = along_x * x + along_y * y[:, None], []
+        for phase in _RAMP_PHASES.tolist():
+            bench.show_phase(ramp + phase)
+            fields.append(_field(bench, GAUSSIAN))
+        beams.append(DeflectedBeam(frequency, _mean_field(fields)))
+    bench.restore()
+    moved_m = min(math.dist(centroid_m(b.field, grid), centroid_m(flat, grid)) for b in beams)
+    if moved_m < 0.1 * radius_m:
+        raise StepFailedError("Phase ramps on SLM 2 hardly move the beam.", BLANK_SLM2)
+    assert bench.parameters.reference is not None
+    weights = np.abs(bench.coarsen(np.abs(bench.parameters.reference) + 0j))
+    half = len(_ALONG_AXES)
+    fits = [ShearingFit(flat, some, weights, grid) for some in (beams, beams[:half], beams[half:])]
+    if not fits[0].misfit < _MOST_MISFIT:
+        raise StepFailedError(
+            f"Ramps on SLM 2 do not just move the beam: {fits[0].misfit:.0%} of its field changes.",
+            "Look for an iris or a mount that cuts the beam after SLM 2, and for stray "
+            "reflections. If there is a lens between SLM 2 and the camera, take it out.",
+        )
+    return fits
+
+
+def _admixed(axis: int, sign: int) -> Complex:
+    """The Gaussian, made lopsided along SLM 1's x (axis 0) or y by a first-order mode."""
+    return np.array([1, *(sign * _ADMIXTURE * np.eye(2)[axis])], complex)
+
+
+def _admixture_slope(bench: CalibrationBench, axis: int, flat: Complex) -> Complex:
+    plus, minus = (
+        _mean_field([_field(bench, _admixed(axis, sign)) for _ in range(2)]) for sign in (1, -1)
+    )
+    return relative_slope(plus, flat, bench.coarse) - relative_slope(minus, flat, bench.coarse)
+
+
+def _gouy_phase_and_orientation(slopes: Complex) -> tuple[float, Real]:
+    """Row i of `slopes` is exp(−i·Gouy phase) times SLM 1's axis i as the camera sees it."""
+    gouy = float(-np.angle(np.sum(slopes**2)) / 2 % np.pi)
+    return gouy, nearest_orthogonal((slopes * np.exp(1j * gouy)).real)
+
+
+def _illumination_slope(bench: CalibrationBench) -> Real:
+    """From the powers of beams that lean to one side of SLM 1 or the other, in 1/m."""
+    unlit, slopes = bench.measure(None, reference=False), []
+    for axis in (0, 1):
+        # In this order a steady change of the laser's power cancels.
+        signs = np.array([1, -1, -1, 1])
+        powers = [(bench.measure(_admixed(axis, sign), False) - unlit).mean() for sign in signs]
+        centroid = bench.geometry.waist_m * _ADMIXTURE / (1 + _ADMIXTURE**2)
+        slopes.append(signs @ powers / np.sum(powers) / centroid)
+    return np.array(slopes, float)
+
+
+def _interpret(
+    bench: CalibrationBench, fit: ShearingFit, beam: Complex, gouy: float, orientation: Real
+) -> MeasuredGeometry:
+    """The path that gives this beam. `beam` has its true phase, on the coarse grid.
+
+    The transmitter's aperture clips the modes, which a Gaussian beam's formulas leave out. So each
+    figure is taken as that of the unclipped beam, plus how the measurement differs from the model.
+    """
+    geometry, grid = bench.geometry, bench.coarse
+    rayleigh_m, length_m = geometry.rayleigh_range_m, geometry.length_m
+    inside = grid.radius < grid.width_m / 2 - grid.pitch_m
+    model, *first_order = vacuum_modes(geometry, OpticalPath.of(geometry), grid)[:3]
+    slopes = [relative_slope((model + 0.1 * m) * inside, model * inside, grid) for m in first_order]
+    gouy += math.atan(length_m / rayleigh_m) - _gouy_phase_and_orientation(np.array(slopes))[0]
+    ratio, amplitude = beam / model, np.abs(beam) * inside
+    ratio *= np.exp(-1j * np.angle(np.vdot(model, beam)))
+    narrowing = quadratic_part(-np.log(np.abs(ratio) + 1e-30), amplitude, grid)
+    radii_m = np.maximum(spot_radius_m(geometry) ** -2 + narrowing, grid.width_m**-2) ** -0.5
+    unwrapped = fit.hidden_phase(grid) + np.angle(ratio * np.exp(-1j * fit.hidden_phase(grid)))
+    excess = 2 * quadratic_part(unwrapped, amplitude, grid) / geometry.wavenumber
+    curvatures = length_m / (length_m**2 + rayleigh_m**2) + excess
+
+    # The ray matrix [[A, B], [C, D]] has A + iB/z_R = (w/w₀)·exp(i·Gouy phase), and D = 1/M.
+    growth = float(np.mean(radii_m)) / geometry.waist_m
+    a, b = growth * math.cos(gouy), growth * math.sin(gouy) * rayleigh_m
+    magnification = 1 / (b * float(np.mean(curvatures)) + a / growth**2)
+    if not 0.3 < magnification < 3:
+        raise StepFailedError(
+            "The beam's size, curvature and Gouy phase fit no 4f system followed by free space.",
+            "Space the 4f lenses by their focal lengths, take out any other lens, and check "
+            "slm1.pitch_um, slm2.pitch_um and camera.pitch_um.",
+        )
+    path = OpticalPath(b * magnification, magnification, (a - magnification) / b)
+    second_leg_m = fit.wavelength_times_distance_m2 / geometry.wavelength_m
+    arriving = vacuum_modes(geometry, path, grid)[0]
+    stretches = np.linalg.norm(fit.shift_matrix, axis=0)
+    return MeasuredGeometry(
+        magnification,
+        path.length_m - second_leg_m,
+        second_leg_m,
+        path.source_curvature_per_m,
+        gouy,
+        (float(radii_m[0]), float(radii_m[1])),
+        (float(curvatures[0]), float(curvatures[1])),
+        min(float(np.sum(np.abs(arriving) ** 2 * grid.disc(geometry.receive_aperture_m))), 1.0),
+        float(stretches.min() / stretches.max()),
+        *turn_and_mirror(orientation),
+    )
+
+
+def _eta(bench: CalibrationBench, beam: Complex) -> float:
+    coupled, received = SampledReceiver(bench.config.receiver(), bench.coarse).powers(beam)
+    return coupled / received
+
+
+def _described(found: MeasuredGeometry) -> str:
+    radius_x, radius_y = (1e3 * radius_m for radius_m in found.beam_radius_m)
+    return (
+        f"The 4f system magnifies by {found.magnification:.3f}, and the legs are "
+        f"{found.first_leg_m:.3f} and {found.second_leg_m:.3f} m long. At the camera the beam's "
+        f"radius is {radius_x:.3f} by {radius_y:.3f} mm, its curvature "
+        "{:.3f} by {:.3f} per metre, ".format(*found.beam_curvature_per_m)
+        + f"and its Gouy phase {found.gouy_phase_rad:.2f} rad. The image is "
+        f"{found.orientation_words}."
+    )
+
+
+def _advice(found: MeasuredGeometry, geometry: Geometry) -> list[str]:
+    advice = []
+    if abs(found.magnification - 1) > _GOOD_MAGNIFICATION:
+        advice.append(
+            f"The 4f system magnifies by {found.magnification:.2f}, so the launched waist is "
+            f"{found.magnification * geometry.waist_m * 1e3:.2f} mm. Use two lenses of the same "
+            "focal length."
+        )
+    curvature = found.source_curvature_per_m
+    sag_waves = curvature * geometry.transmit_aperture_m**2 / (8 * geometry.wavelength_m)
+    if abs(sag_waves) > _GOOD_SAG_WAVES:
+        advice.append(
+            f"The light {'diverges' if curvature > 0 else 'converges'} as it leaves SLM 1, with a "
+            f"radius of {abs(1 / curvature):.1f} m. Collimate the laser. If a shear plate shows "
+            "that it is collimated, the panels are bowed: give their flatness files."
+        )
+    legs_m = np.array([found.first_leg_m, found.second_leg_m])
+    if np.abs(2 * legs_m / geometry.length_m - 1).max() > _GOOD_LENGTH:
+        advice.append(
+            f"The path is {legs_m[0]:.2f} m from the 4f system's image of SLM 1 to SLM 2, and "
+            f"{legs_m[1]:.2f} m from there to the camera, where channel.length_m asks for "
+            f"{geometry.length_m / 2:g} m each. Move SLM 2 or the camera, or change the setting."
+        )
+    closing = "η allows for this, but is that of another channel than the settings describe."
+    return advice + [closing] * bool(advice)

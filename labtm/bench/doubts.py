@@ -1,0 +1,148 @@
+"""Tests of whether a calibration still holds, made with every check frame.
+
+Each test returns a warning that names the part which has changed. The limits are set so that a
+change is reported before it falsifies η by about 0.02.
+"""
+
+import math
+
+import numpy as np
+
+from labtm.arrays import Complex, Counts, Real, fidelity, power
+from labtm.bench.parameters import BenchParameters, cell_grid
+from labtm.config import Config
+from labtm.optics.bandlimit import stray_wave_power
+from labtm.optics.binning import block_means
+from labtm.optics.decoding import interference
+
+# In order: 1 − fidelity, η of the vacuum beam, and the relative change of its decoded radius.
+_SHAPE_LIMITS = 0.018, 0.015, 0.035
+# For a bench whose vacuum beam was not measured, and is compared with theory or with the start.
+_LOOSE_SHAPE_LIMITS = 0.05, math.inf, math.inf
+# About the angle in radians by which a quarter-wave plate may turn.
+_POLARIZATION_LIMIT = 0.025
+# The change of stray light in the aperture, as a share of the beam's power.
+_STRAY_LIMIT = 0.018
+# A doubt ends only well below its limit, so that noise cannot make it come and go.
+_RELEASE = 0.75
+_BLOCKS_ACROSS = 30
+
+_FALSE = "so η may be false"
+_ADVICE = {
+    "wavefront": (
+        "The reference's wavefront has changed since {since}, {false}: a mirror has moved in the "
+        "Sagnac. Check it with `labtm align`, then run `labtm calibrate reference`."
+    ),
+    "position": (
+        "The light has moved on the camera since {since}, {false}. If `labtm align` shows shear, a "
+        "mirror has moved in the Sagnac; if not, the laser, a steering mirror or the camera has. "
+        "Then calibrate again."
+    ),
+    "size": (
+        "The beam's size on the camera has changed since {since}, {false}. Check the laser's "
+        "collimation and the 4f lenses, then calibrate again."
+    ),
+    "polarization": (
+        "The reference's polarization at the camera has changed since {since}, {false}. Most "
+        "likely the quarter-wave plate has turned: turn it back, or run `labtm calibrate "
+        "analyser`. If it has not, the Sagnac's beam splitter or SLM 2 has."
+    ),
+    "stray light": (
+        "The stray laser light on the camera has changed since {since}, {false}. Check that the 4f "
+        "filter's iris blocks SLM 1's zeroth order, then run `labtm calibrate stray`."
+    ),
+}
+
+
+def _warning(cause: str, since: str) -> str:
+    return _ADVICE[cause].format(since=since, false=_FALSE)
+
+
+class VacuumShapeTest:
+    """Compares the decoded vacuum Gaussian with how it was. Fields are on the super-pixels.
+
+    `usual` is the field at the calibration, or None to take the first one that is tested.
+    `measured` says that `usual` comes from a measurement and not from theory. `ignored` is the
+    shape of a field that may come and go with the piston, and is fitted out before the comparison.
+    """
+
+    def __init__(
+        self, usual: Complex | None, measured: bool, fibre_mode: Complex, ignored: Complex | None
+    ) -> None:
+        self._usual, self._fibre_mode, self._ignored = usual, fibre_mode, ignored
+        self._since = "the start" if usual is None else "the calibration"
+        self._limits = np.array(_SHAPE_LIMITS if measured else _LOOSE_SHAPE_LIMITS)
+        self._cause: str | None = None
+
+    def __call__(self, beam: Complex) -> tuple[str, ...]:
+        if self._usual is None:
+            self._usual = beam.copy()
+        usual, fibre = self._usual, self._fibre_mode
+        if self._ignored is not None:
+            shapes = np.c_[usual.ravel(), self._ignored.ravel()]
+            beam = beam - np.linalg.lstsq(shapes, beam.ravel())[0][1] * self._ignored
+        unlikeness = 1 - fidelity(usual, beam)
+        eta_change = (fidelity(fibre, beam) - fidelity(fibre, usual)) * power(fibre)
+        growth = _radius(beam) / _radius(usual) - 1
+        limits = self._limits * (_RELEASE if self._cause else 1)
+        if (np.abs([unlikeness, eta_change, growth]) <= limits).all():
+            self._cause = None
+            return ()
+        of_amplitude = 1 - fidelity(np.abs(usual) + 0j, np.abs(beam) + 0j)
+        if of_amplitude < unlikeness / 2:
+            self._cause = "wavefront"
+        else:  # Growing by a share g costs a Gaussian g² of its fidelity.
+            self._cause = "size" if growth**2 > of_amplitude / 2 else "position"
+        return (_warning(self._cause, self._since),)
+
+
+class ReferenceAloneTest:
+    """Compares a frame of the reference alone with the calibration.
+
+    That frame holds no interference of the two arms. So it shows a turned wave plate at every
+    piston, whereas the vacuum Gaussian hides it at some.
+    """
+
+    def __init__(self, config: Config, parameters: BenchParameters) -> None:
+        reference, leak, dark = parameters.reference, parameters.leak, parameters.dark
+        assert reference is not None and leak is not None and dark is not None
+        assert parameters.background is not None and parameters.arm_counts is not None
+        self._geometry, self._cells = config.geometry(), cell_grid(config)
+        self._parameters, self._reference = parameters, reference
+        self._block = max(1, self._cells.size // _BLOCKS_ACROSS)
+        inside = self._cells.radius <= self._geometry.receive_aperture_m / 2
+        self._inside = block_means(inside.astype(np.float32), self._block) == 1
+        counts = np.abs(reference) ** 2
+        self._counts = self._in_blocks(counts * (parameters.arm_counts[1] / counts.mean()))
+        self._output = self._in_blocks(parameters.background + leak * reference.conj())
+        self._cause: str | None = None
+
+    def __call__(self, frame: Counts) -> tuple[str, ...]:
+        """`frame` is the raw mosaic with its hot pixels mended."""
+        fringes = interference(frame, self._parameters.analyser)
+        # Light that is the same everywhere, like the room's, goes into the second term of a fit.
+        shape = np.c_[self._counts, np.ones_like(self._counts)]
+        brightness = np.linalg.lstsq(shape, self._in_blocks(block_means(frame, 2)))[0][0]
+        if not brightness > 0.1:  # The check frame itself reports a blocked arm.
+            return ()
+        change = self._in_blocks(fringes) / brightness - self._output
+        polarization = abs(np.linalg.lstsq(shape, change)[0][0]) / 2
+        excesses = {"polarization": polarization / _POLARIZATION_LIMIT}
+        if (usual := self._parameters.stray_wave_power) is not None:
+            now = stray_wave_power(
+                fringes / brightness, self._reference, self._geometry, self._cells
+            )
+            excesses["stray light"] = abs(now - usual) / _STRAY_LIMIT
+        worst = max(excesses, key=lambda cause: excesses[cause])
+        self._cause = worst if excesses[worst] > (_RELEASE if self._cause else 1) else None
+        return (_warning(self._cause, "the calibration"),) if self._cause else ()
+
+    def _in_blocks(self, image: Complex | Real) -> Complex:
+        return np.asarray(block_means(image, self._block)[self._inside])
+
+
+def _radius(field: Complex) -> float:
+    """The rms distance of the light from its centroid, in samples."""
+    intensity, places = np.abs(field) ** 2, np.arange(len(field))
+    profiles = intensity.sum(axis=0), intensity.sum(axis=1)
+    return math.sqrt(sum(float(np.cov(places, aweights=p, ddof=0)) for p in profiles))
