@@ -224,6 +224,7 @@ def test_the_forecast_for_real_panels_follows_their_settling():
         ("--paper --sweep rytov=2,3", "sweeps turbulence.rytov itself"),
         ("--sweep channel.waist_mm=0.4,0.5", "cannot change between"),
         ("--sweep rytov=1,-1", "turbulence.rytov"),
+        ("--sweep probing=separate,riding --estimator rls", "predictive"),
         ("--sweep rytov=1,1", "twice"),
         ("--sweep rytv=1,2", "rytv"),
         ("--sweep objective.focus_x_mm=0,50 --set objective.kind=focus", "outside"),

@@ -27,6 +27,7 @@ from labtm.cli.options import GivenSettings
 from labtm.cli.results import recording_words
 from labtm.cli.stopping import stop_requests
 from labtm.config import Config
+from labtm.config.estimation import RIDING_NEEDS_PREDICTION
 from labtm.controller import CampaignProgress, Controller
 from labtm.controller.forecast import duration_in_words, forecast
 from labtm.controller.resuming import plan_resumption
@@ -55,6 +56,8 @@ def start_campaign(
         raise InputError(
             f"--paper sets {' and '.join(own)} itself.", "Leave that out, or leave out --paper."
         )
+    if "riding" in sweeps.get("run.probing", ()) and given.values.get("estimator.kind") == "rls":
+        raise InputError(*RIDING_NEEDS_PREDICTION)
     if paper:
         given = GivenSettings(given.file, {"run.realizations": PAPER_REALIZATIONS} | given.values)
     common = given.config()

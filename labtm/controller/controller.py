@@ -30,7 +30,7 @@ from labtm.controller.run_log import RunLog
 from labtm.controller.settings import changed_while_closed, check_live_change, settings_to_restore
 from labtm.controller.status import Activity, BenchStatus, CampaignProgress, Problem
 from labtm.errors import InputError
-from labtm.estimation.factory import make_objective
+from labtm.estimation.factory import make_estimator, make_objective
 from labtm.estimation.rls import DEFAULT_FORGETTING
 from labtm.files.output import check_output
 from labtm.loop import Loop, Step
@@ -393,7 +393,9 @@ class Controller:
         check_room(path, forecast(common, campaign).disk_bytes)
         configs = campaign.configs(common)
         for config in configs:
-            make_objective(config)  # a target that cannot be read must not wait for its turn
+            # A case that cannot run must not wait for its turn to say so.
+            make_objective(config)
+            make_estimator(config)
         before = self._connect_with(configs[0], None)
         self._log.start_recording(Recorder.start(path, self.header(campaign), force), self.warnings)
         self._begin_campaign(CampaignRunner(self, campaign, 0, renewal), before)
