@@ -29,7 +29,7 @@ def save_array(array: NDArray[Any], path: Path, force: bool, name: str = "matrix
         elif suffix in (".h5", ".hdf5"):
             import h5py
 
-            with h5py.File(file, "w") as hdf5:
+            with h5py.File(file, "w", locking=False) as hdf5:
                 hdf5[name] = array
         elif suffix == ".npz":
             named: dict[str, Any] = {name: array}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from labtm.errors import InputError
 from labtm.files.arrays import array_notes, is_array_file, load, only_image, open_arrays
 from labtm.files.source import MIB, check_input, decoding, dimensions, first_bytes
+from labtm.formats import is_out_of_memory, reason
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -138,7 +139,16 @@ def _decode_with_pillow(path: Path) -> NDArray[Any] | None:
 
 
 def _decode_with_opencv(path: Path) -> NDArray[Any]:
-    import cv2
+    try:
+        import cv2
+    except ImportError as error:
+        if is_out_of_memory(error):
+            raise
+        raise InputError(
+            f"{path} needs OpenCV to be read, which does not load: {reason(error)}.",
+            "Save it as a 16-bit greyscale image or as .npy. On Linux, you can also run "
+            "`sudo apt install libgl1 libglib2.0-0`.",
+        ) from error
 
     data = np.fromfile(path, np.uint8)
     _, pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, range=(0, 2))

@@ -3,12 +3,12 @@
 import io
 from functools import partial
 
-import cv2
 import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
@@ -47,7 +47,13 @@ def save_hdf5(file):
 
 
 def image(suffix, pixels):
-    return cv2.imencode(suffix, pixels)[1].tobytes()
+    return written(Image.fromarray(pixels).save, {".tif": "tiff"}.get(suffix, suffix[1:]))
+
+
+def deep_colour():
+    import cv2
+
+    return cv2.imencode(".png", np.dstack([COUNTS] * 3))[1].tobytes()
 
 
 def mat(compress, variables=PAIRS):
@@ -81,7 +87,7 @@ SAMPLES = {
     "bench.toml": (sound_toml, TOML),
     "utf16.toml": (sound_toml, TOML.decode().encode("utf-16")),
     "frame.png": (sound_frame, image(".png", COUNTS)),
-    "rgb.png": (sound_frame, image(".png", np.dstack([COUNTS] * 3))),
+    "rgb.png": (sound_frame, deep_colour),
     "frame.tif": (sound_frame, image(".tif", COUNTS)),
     "frame.bmp": (sound_frame, image(".bmp", np.dstack([COUNTS.astype("u1")] * 3))),
     "frame.npy": (sound_frame, written(np.save, COUNTS)),
@@ -125,7 +131,7 @@ def check(reader, path):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_ends_in_a_result_or_a_message(tmp_path, name):
     reader, clean = SAMPLES[name]
-    path = tmp_path / name
+    path, clean = tmp_path / name, clean() if callable(clean) else clean
     path.write_bytes(clean)
     reader(path)
 

@@ -1,7 +1,7 @@
 import struct
+import sys
 import zlib
 
-import cv2
 import numpy as np
 import pytest
 from PIL import Image, PngImagePlugin
@@ -18,7 +18,11 @@ BYTES = (COUNTS >> 4).astype(np.uint8)
 def store(path, pixels):
     if path.suffix == ".npy":
         np.save(path, pixels)
+    elif pixels.itemsize == 1 or (pixels.ndim == 2 and pixels.itemsize < 8):
+        Image.fromarray(pixels).save(path)
     else:
+        import cv2
+
         assert cv2.imwrite(str(path), pixels)
     return path
 
@@ -118,6 +122,12 @@ def test_a_stated_depth_overrides_detection(tmp_path, words, bits, expected):
 )
 def test_what_is_no_raw_mosaic_is_refused(tmp_path, refusal, name, pixels, bits, cause):
     assert cause in refusal(read_frame, store(tmp_path / name, pixels), bits)
+
+
+def test_a_missing_opencv_is_not_taken_for_damage(tmp_path, refusal, monkeypatch):
+    path = store(tmp_path / "f.png", as_channels(COUNTS, 3))
+    monkeypatch.setitem(sys.modules, "cv2", None)
+    assert "needs OpenCV" in refusal(read_frame, path)
 
 
 def test_a_stack_of_pages_is_refused(tmp_path, refusal):
