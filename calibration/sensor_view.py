@@ -113,17 +113,22 @@ class ShownPattern:
 class SensorMonitor:
     """A monitor that reads the whole sensor. Given the rig, it also shows the requested patterns.
 
-    Without the rig only the camera is open, and whatever light reaches it is shown.
+    Without the rig only the camera is open, and whatever light reaches it is shown. `calibration`
+    is the one in use, if the bench is connected; otherwise the settings name it.
     """
 
     def __init__(
-        self, camera: Camera, request: Callable[[], ViewRequest], rig: Rig | None = None
+        self,
+        camera: Camera,
+        request: Callable[[], ViewRequest],
+        rig: Rig | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         self._camera, self._request, self._rig = camera, request, rig
         height, width = camera.sensor_shape
         self._whole = Roi(0, 0, width // 2 * 2, height // 2 * 2)
         identities = {"camera": camera.info} if rig is None else rig.devices.identities()
-        self._known = _KnownBench(identities, camera.sensor_shape)
+        self._known = _KnownBench(identities, camera.sensor_shape, calibration)
         self._shown: dict[str, tuple[Pattern, Config]] = {}
         self._automatic_s = self._known.parameters(request().config).exposure_s
         if rig is None:
@@ -207,13 +212,18 @@ class PatternMonitor:
 
 
 class _KnownBench:
-    """The bench's parameters, from the calibration that the settings name as long as it holds.
+    """The bench's parameters, from its calibration for as long as that holds.
 
     A bench is often aligned because its calibration has become wrong, so that is no error here.
     """
 
-    def __init__(self, identities: Mapping[str, DeviceInfo], sensor_shape: tuple[int, int]) -> None:
-        self._identities, self._sensor_shape = identities, sensor_shape
+    def __init__(
+        self,
+        identities: Mapping[str, DeviceInfo],
+        sensor_shape: tuple[int, int],
+        in_use: Calibration | None = None,
+    ) -> None:
+        self._identities, self._sensor_shape, self._in_use = identities, sensor_shape, in_use
         self._calibration: Calibration | None = None
         self._config: Config | None = None
 
@@ -228,11 +238,11 @@ class _KnownBench:
         return self._calibration is not None and name in self._calibration.values
 
     def _valid_calibration(self, config: Config) -> Calibration | None:
-        if config.calibration is None:
-            return None
+        named = config.calibration
         try:
-            calibration = load_calibration(config.calibration)
-            calibration.check(config, {**calibration.devices, **self._identities})
+            calibration = self._in_use or (load_calibration(named) if named else None)
+            if calibration is not None:
+                calibration.check(config, {**calibration.devices, **self._identities})
         except InputError as error:
             log.warning("The ROI and the patterns follow the settings alone. %s", error.cause)
             return None

@@ -277,7 +277,7 @@ class SensorViewPage(Page):
 
 def _watch(alone: str | None, request: Callable[[], ViewRequest], controller: Controller) -> None:
     if alone is None:
-        controller.align(lambda rig, *_: SensorMonitor(rig.devices.camera, request, rig))
+        controller.align(lambda rig, _, used: SensorMonitor(rig.devices.camera, request, rig, used))
     elif alone == "camera":
         controller.open_alone(alone, partial(SensorMonitor, request=request))
     else:
