@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from calibration import procedure
+from calibration.plan import RENEWAL_STEPS, THOROUGH_RENEWAL_STEPS
 from calibration.results import CalibrationOutcome, StepResult
 from drivers import DeviceError
 from labtm.bench.calibration import Calibration
@@ -50,7 +51,7 @@ def renew_reference(
     rig: Rig, config: Config, previous: Calibration | None, thorough: bool
 ) -> Calibration:
     """Measure a drifted reference again, without an operator. `thorough` includes the analyser."""
-    steps = ("analyser", "signs", "reference") if thorough else ("reference",)
+    steps = THOROUGH_RENEWAL_STEPS if thorough else RENEWAL_STEPS
     outcome = procedure.calibrate(rig, config, previous, steps)
     if outcome.calibration is None:
         failed = outcome.results[-1]

@@ -9,6 +9,8 @@ import pytest
 from calibration.job import renew_reference
 from drivers import DeviceError
 from labtm import InputError, load_config, load_recording
+from labtm.arrays import fidelity
+from labtm.bench.calibration import write_calibration
 from labtm.bench.rig import Rig
 from labtm.campaign import plan_campaign
 from labtm.controller import Activity, Controller
@@ -16,6 +18,7 @@ from labtm.controller.forecast import duration_in_words, forecast
 from labtm.controller.resuming import plan_resumption
 from labtm.recording.reader import Recording
 from labtm.recording.stretches import doubtful_rows, superseded_rows
+from tests.calibration import benches
 from tests.support.commands import ROOT, labtm, labtm_json
 from tests.support.faults import spoil_frames
 
@@ -151,6 +154,47 @@ def test_a_campaign_can_be_stopped_while_it_waits_for_a_device(start, tmp_path):
     controller.stop()
     assert (controller.activity, controller.recorder) == (Activity.FAULT, None)
     assert plan_resumption(tmp_path / "campaign.h5").position == 1
+
+
+def start_calibrated(tmp_path, settings=None):
+    """Two realizations of 12 steps on the flawed bench that the calibration's tests share."""
+    with h5py.File(tmp_path / "calibration.h5", "w") as file:
+        write_calibration(file, benches.calibration())
+    own = {"calibration": tmp_path / "calibration.h5", "run.steps": 12, "run.check_every": 4}
+    common = benches.imperfect(SMALL | own | (settings or {}))
+    controller, campaign = Controller(common), plan_campaign(common, {"turbulence.rytov": [1]})
+    controller.start_campaign(common, campaign, tmp_path / "campaign.h5", False, renew_reference)
+    return controller
+
+
+def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_left_out(tmp_path):
+    drifting = {"simulation.tilt_drift_fringes_per_hour": [1, 0]}
+    with start_calibrated(tmp_path, drifting) as controller:
+        take(controller, 6)
+        clock = controller.rig.devices.clock
+        clock.sleep_until(clock.now() + 3600)
+        data, progress = finish(controller)
+    assert (progress.recalibrations, progress.reconnections) == (1, 0)
+    assert np.flatnonzero(data["calibration_in_doubt"].values).tolist() == list(range(4, 12))
+    assert data["calibration"].values.tolist() == [0] * 12 + [1] * 12
+    error = abs(data["eta"] - data["eta_true"]).max("beam").values
+    assert error[~data["left_out"].values].max() < 0.02 < error[8:12].min()
+    with Recording(tmp_path / "campaign.h5") as recording:
+        (_, old), (row, new) = recording.calibrations()
+    assert row == 12
+    assert fidelity(old.values["reference"], new.values["reference"]) < 0.7
+    assert labtm_json("report", tmp_path / "campaign.h5")["steps_in_doubt"] == 8
+
+
+def test_a_doubt_that_no_new_reference_cures_ends_the_campaign(tmp_path):
+    with start_calibrated(tmp_path, {"campaign.reconnections": 0}) as controller:
+        controller._runner._renewal = lambda rig, config, previous, thorough: previous
+        controller.twin.quarter_wave_plate.move_to(20)
+        controller.rig.turn = lambda plate, angle_deg: None  # it has slipped in its mount
+        with pytest.raises(DeviceError, match="did not help"):
+            list(controller.steps())
+        assert controller.campaign_progress.steps_done == 0
+    assert load_recording(tmp_path / "campaign.h5")["left_out"].all()
 
 
 def test_a_swept_setting_cannot_be_changed_and_another_begins_new_stretches(start, tmp_path):
