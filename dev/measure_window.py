@@ -36,10 +36,10 @@ WATCHED_COMMAND = """
 import sys, threading, time
 
 def watch():
-    while not hasattr(sys.modules.get("gui.widgets.gallery"), "Gallery"):
+    while not hasattr(sys.modules.get("gui.widgets.gallery"), "PictureGrid"):
         time.sleep(0.02)
     from PyQt6.QtCore import QTimer
-    gallery = sys.modules["gui.widgets.gallery"].Gallery
+    gallery = sys.modules["gui.widgets.gallery"].PictureGrid
     display = gallery.display
     def announce(self, *pictures):
         gallery.display = display
@@ -213,7 +213,7 @@ def soak(options):
             print(
                 f"minute {minute}: {psutil.Process().memory_info().rss / 1e6:.1f} MB, "
                 f"{(time.thread_time() - began) / len(redraws) * 1e3:.1f} ms of CPU a redraw, "
-                f"{window.link.pace.steps_recorded} steps",
+                f"{window.client.pace.steps_recorded} steps",
                 flush=True,
             )
 

@@ -24,7 +24,10 @@ _FIGURES = {
     "vacuum": "The Gaussian with SLM 2 flat. It is measured in the check frames.",
     "step": "One probe, one update of the estimate, and one shaped beam, on one frozen screen.",
     "realization": "A series of steps on one draw of turbulence, from an empty estimate.",
-    "learning period": "A realization's first N steps, which statistics leave out.",
+    "learning period": "A realization's first N steps (at most 36 with the predictive estimator), "
+    "which statistics leave out.",
+    "riding probes": "Each probe is a small share of the shaped beam, so one frame is both scored "
+    "and learned from.",
     "in doubt": "A check frame shows that the bench has changed since it was calibrated. "
     "Statistics leave such steps out.",
 }

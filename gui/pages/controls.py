@@ -13,12 +13,20 @@ from gui.views.scene import mode_names
 from gui.widgets.editors import Editor, NumberEditor, SwitchEditor, TextEditor, literal_editor
 from gui.widgets.files import ask_to_open
 from gui.widgets.parts import button, choice, column, label, row
+from labtm.config import with_settings
+from labtm.config.estimation import with_implied_estimator
 from labtm.controller import BenchStatus
+from labtm.estimation.factory import warm_up
 from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES
 from labtm.optics.modes import unit_vector
 
 _MODES_BY_HAND = 36
 _ESTIMATORS = {"rls": "RLS (the paper's)", "predictive": "Predictive"}
+_PROBING = {"separate": "Separate (the paper's)", "riding": "Riding on the beam"}
+_PREPARING = (
+    "Preparing the predictive estimator, which is compiled on its first use.",
+    "A run that is under way goes on with RLS until then.",
+)
 _OBJECTIVES = {
     "fibre": "Fibre coupling",
     "power": "Power in aperture",
@@ -45,6 +53,7 @@ class ControlsPage(Page):
                 "Wind speed": NumberEditor("turbulence.wind_mean_m_s", 0.01, 0),
                 "Its spread": NumberEditor("turbulence.wind_std_m_s", 0.01, 0),
                 "Its direction": NumberEditor("turbulence.wind_direction_deg", 15, 0),
+                "Boiling time": NumberEditor("turbulence.boiling_ms", 1, 25, unset="none"),
             },
         )
         self._targets: dict[str, dict[str, Editor]] = {
@@ -56,12 +65,17 @@ class ControlsPage(Page):
             "field": {"File": TextEditor("objective.field_file")},
         }
         self._objective = literal_editor("objective.kind", _OBJECTIVES)
+        self._estimator: dict[str, Editor] = {
+            "Estimator": literal_editor("estimator.kind", _ESTIMATORS),
+            "Probes": literal_editor("run.probing", _PROBING),
+            "Modes N": NumberEditor("estimator.modes", 1, DEFAULT_MODES),
+            "Forgetting λ": NumberEditor("estimator.forgetting", 0.05, DEFAULT_FORGETTING),
+        }
+        self._postponed: Mapping[str, Any] | None = None
         self._section(
             "Shaping",
             {
-                "Estimator": literal_editor("estimator.kind", _ESTIMATORS),
-                "Modes N": NumberEditor("estimator.modes", 1, DEFAULT_MODES),
-                "Forgetting λ": NumberEditor("estimator.forgetting", 0.05, DEFAULT_FORGETTING),
+                **self._estimator,
                 "Objective": self._objective,
                 **{name: e for rows in self._targets.values() for name, e in rows.items()},
             },
@@ -89,15 +103,37 @@ class ControlsPage(Page):
         for kind, rows in self._targets.items():
             for editor in rows.values():
                 self._form.setRowVisible(editor, kind == status.config.objective.kind)
+        if status.activity is not Activity.RUNNING:  # the next run must not begin with RLS
+            self._make_postponed_change()
         self.send.setEnabled(status.activity.ready)
         self.setEnabled(settings_can_change(status))
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        objective = self.client.status.config.objective
+        status, settings = self.client.status, with_implied_estimator(settings)
+        objective, running = status.config.objective, status.activity is Activity.RUNNING
+        with_rls = status.config.estimator.kind == "rls"
         if settings.get("objective.kind") == "field" and objective.field_file is None:
             self._objective.display(objective.kind)
             ask_to_open(self, "Choose the target field", "All files (*)", self._aim_at)
+        elif running and with_rls and settings.get("estimator.kind") == "predictive":
+            self._postpone(settings)
+            self.client.prepare(
+                lambda: warm_up(with_settings(status.config, settings)),
+                _PREPARING,
+                self._make_postponed_change,
+            )
         else:
+            super().change(settings)
+
+    def _postpone(self, settings: Mapping[str, Any] | None) -> None:
+        """Hold a change of estimator back, and meanwhile allow no other that bears on it."""
+        self._postponed = settings
+        for editor in self._estimator.values():
+            editor.setEnabled(settings is None)
+
+    def _make_postponed_change(self) -> None:
+        if (settings := self._postponed) is not None:
+            self._postpone(None)
             super().change(settings)
 
     def _aim_at(self, path: Path) -> None:

@@ -67,7 +67,8 @@ class LivePage(ScenePage):
             self._show_beams(history.newest)
             self._show_comparison(history.newest)
         if scene is not None:
-            shown = dict(scene.choose(beam) for beam in ("probe", "shaped"))
+            first = "probe" if "probe" in scene.readings else "gaussian"
+            shown = dict(scene.choose(beam) for beam in (first, "shaped"))
             self.fields.display(*(beams.at_receiver(scene.config, *one) for one in shown.items()))
 
     def _choose_readouts(self, fibre: bool) -> None:

@@ -131,10 +131,12 @@ class RecordingPage(Page):
         self.conditions.setText(summary["conditions"])
         self.facts.setText(_statistics_in_words(summary, config))
         self.chart.display(playback.trace(at), config, now_ms=index * config.run.step_ms)
-        readings = {beam: playback.reading(at, beam) for beam in ("probe", "shaped")}
-        self.received.display(
-            *(beams.at_receiver(config, beam_name(b, r.launched), r) for b, r in readings.items())
-        )
+        pictures = []
+        for beam in ("shaped",) if config.run.riding else ("probe", "shaped"):
+            reading = playback.reading(at, beam)
+            name = beam_name(beam, reading.launched, config.run.riding)
+            pictures.append(beams.at_receiver(config, name, reading))
+        self.received.display(*pictures)
         why = playback.why_left_out(at)
         self.place.setText(
             f"Row {at}: realization {realization}, step {index}  ·  "

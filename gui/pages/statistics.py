@@ -57,6 +57,7 @@ class StatisticsPage(Page):
             low, median, high = map(figure, case.tally.quartiles(beam))
             readout.restyle(theme.BEAM_COLOURS[beam], f"Median {name} {theme.BEAM_NAMES[beam]}")
             readout.display(median, f"quartiles {low} to {high}")
+        self.stages["probe"].setVisible(not history.present.config.run.riding)
         for stage, time_ms in history.stage_times_ms().items():
             self.stages[stage].display(
                 number(time_ms, "{:.2f}" if time_ms < 1 else "{:.1f}"), "ms a step"

@@ -55,7 +55,7 @@ class StepFigures:
             step.realization,
             step.index,
             step.learning,
-            bool(begins_basis(step.probe.launched)),
+            bool(begins_basis(step.probe.launched, config)),
             bool(step.changes),
             step.checked,
             step.vacuum.calibration_in_doubt,
@@ -92,9 +92,9 @@ def span_ms(index: int, run: RunSettings) -> tuple[float, float]:
     return first * run.step_ms, min(first + SHOWN_STEPS, run.steps) * run.step_ms
 
 
-def begins_basis(launched: Complex) -> Mask:
-    """Whether each probe [..., mode] is the first mode alone, with which a rotation begins."""
-    return np.asarray(~launched[..., 1:].any(axis=-1))
+def begins_basis(launched: Complex, config: Config) -> Mask:
+    """Whether each probe [..., mode] is the first mode alone, with which RLS begins a rotation."""
+    return np.asarray(~launched[..., 1:].any(axis=-1) & (config.estimator.kind == "rls"))
 
 
 def gain(eta: Mapping[str, float]) -> float:

@@ -102,7 +102,7 @@ class Playback:
         return Trace(
             time_ms,
             curves,
-            time_ms[begins_basis(probes)],
+            time_ms[begins_basis(probes, config)],
             time_ms[np.diff(stretches, prepend=stretches[0]) != 0],
             time_ms[self._data["left_out"].values[rows]],
             span,

@@ -44,16 +44,18 @@ class Scene:
         """A beam's name in words and its reading; for one that was not sent, the main beam's."""
         if beam not in self.readings:
             beam = BY_HAND if BY_HAND in self.readings else "shaped"
-        return beam_name(beam, self.readings[beam].launched), self.readings[beam]
+        reading = self.readings[beam]
+        return beam_name(beam, reading.launched, self.config.run.riding), reading
 
 
 def mode_names(count: int) -> list[str]:
     return [f"HG{m},{n}" for m, n in mode_orders(count)]
 
 
-def beam_name(beam: str, launched: Complex) -> str:
+def beam_name(beam: str, launched: Complex, riding: bool) -> str:
     """Such as "Probe HG1,0". A superposition is named after no mode."""
-    names = {"shaped": "Shaped beam", "gaussian": "Gaussian", "vacuum": "Vacuum Gaussian"}
+    shaped = "Shaped beam + probe" if riding else "Shaped beam"
+    names = {"shaped": shaped, "gaussian": "Gaussian", "vacuum": "Vacuum Gaussian"}
     if beam in names:
         return names[beam]
     used = np.flatnonzero(launched)

@@ -84,12 +84,12 @@ class ChoiceEditor(Editor):
 
 
 class NumberEditor(Editor):
-    """A number box, with a tick box "auto" if the setting may be left to labtm.
+    """A number box, with a tick box named `unset` if the setting may be left out.
 
     Unticking that keeps the value in force, or where none is known starts from `suggestion`.
     """
 
-    def __init__(self, key: str, step: float, suggestion: float) -> None:
+    def __init__(self, key: str, step: float, suggestion: float, unset: str = "auto") -> None:
         super().__init__(key)
         bounds, self._whole = limits(self.field.metadata), holds(self.field, int)
         low = bounds.get("ge", bounds.get("gt", -_WITHOUT_LIMIT))
@@ -99,7 +99,7 @@ class NumberEditor(Editor):
         self.box = NumberBox(low, high, step, unit, self._whole)
         self.box.valueChanged.connect(self._report_number)
         self.box.refused.connect(self.refused)
-        self.auto = QCheckBox("auto")
+        self.auto = QCheckBox(unset)
         self.auto.clicked.connect(self._report_number)
         self._lay_out(self.box, *[self.auto] * holds(self.field, type(None)))
 

@@ -38,6 +38,7 @@ class PictureTile:
         self._geometry: tuple[object, ...] = ()
 
     def display(self, picture: Picture | None) -> None:
+        self.box.background.setVisible(picture is not None)
         self._image.setVisible(picture is not None)
         self._outline.setVisible(picture is not None and picture.circle is not None)
         if (text := picture.title if picture else "") != self._text:

@@ -1,7 +1,7 @@
 """What is typed is taken as typed, or refused without being lost."""
 
 import pytest
-from PyQt6.QtWidgets import QDoubleSpinBox, QMessageBox
+from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox, QMessageBox
 
 from gui.record_dialog import RecordDialog
 from gui.widgets.files import new_hdf5_file
@@ -32,6 +32,18 @@ def test_the_rytov_variance_in_force_is_the_one_that_the_box_shows(launch):
     person.press("Step")
     person.wait(lambda: client.history.newest is not before and client.history.newest.changed)
     assert client.history.newest.config.turbulence.rytov == 0.5
+
+
+def test_unticking_auto_beside_the_modes_keeps_the_estimate(launch):
+    person = launch({"run.steps": 1000})
+    person.press("Controls")
+    person.press("Full speed")
+    person.wait_for_step(0, 12)
+    person.press("Pause")
+    person.click(person.control("estimator.modes", QCheckBox))
+    person.press("Step")
+    person.wait(lambda: person.client.history.newest.config.estimator.modes == 10)
+    assert not person.client.history.newest.learning
 
 
 def test_a_refused_recording_keeps_its_note_and_the_name_gets_its_ending(launch, tmp_path):

@@ -5,7 +5,7 @@ import threading
 import pytest
 from numba.core import event
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtWidgets import QApplication, QComboBox
 
 from gui import app
 from gui.events import Instruction
@@ -14,6 +14,7 @@ from gui.shutter_alarm import ShutterAlarm
 from gui.window import MainWindow
 from labtm import load_recording
 from labtm.controller import Problem
+from labtm.estimation.factory import warm_up
 from labtm.recording.recovery import is_marked_open
 from tests.gui.conftest import Person
 from tests.support.commands import labtm
@@ -145,3 +146,42 @@ def test_an_open_shutter_at_closing_ends_the_command_with_code_3(
     result = labtm("gui", "--out", tmp_path / "run.h5")
     assert result.exit_code == 3 and "shutter" in result.stderr
     assert load_recording(tmp_path / "run.h5").sizes["step"] >= 2
+
+
+def test_the_run_goes_on_while_the_predictive_estimator_is_prepared(launch, monkeypatch):
+    compiled = threading.Event()
+
+    def slowly(config):
+        compiled.wait(100)
+        warm_up(config)
+
+    monkeypatch.setattr("gui.pages.controls.warm_up", slowly)
+    person = launch({"estimator.modes": 6})
+    person.press("Controls")
+    person.wait_for_step(0, 0)
+    history, notice = person.client.history, person.window.banner.preparing
+    person.choose("run.probing", "Riding")
+    person.wait(lambda: "predictive" in notice.cause and notice.isVisible())
+    person.wait_for_step(0, history.newest.index + 3)
+    assert "RLS" in person.window.banner.quiet.text()
+    compiled.set()
+    person.wait(lambda: history.newest.config.run.riding and not notice.cause)
+    assert person.control("estimator.kind", QComboBox).currentText() == "Predictive"
+    assert "riding" in person.window.banner.quiet.text()
+    fields = person.turn_to("Live").fields
+    titles = ["Gaussian received", "Shaped beam + probe received"]
+    person.wait(lambda: [picture.title for picture in fields.pictures] == titles)
+
+    person.choose("estimator.kind", "RLS")
+    person.wait(lambda: "need the predictive estimator" in person.window.banner.refusal.cause)
+    assert person.control("estimator.kind", QComboBox).currentText() == "Predictive"
+
+
+def test_too_strong_a_screen_is_warned_of_for_as_long_as_it_is_set(launch):
+    person = launch()
+    person.press("Controls")
+    notice = person.window.banner.set_up
+    person.enter("turbulence.rytov", "5")
+    person.wait(lambda: notice.isVisible() and "Rytov variance of 5" in notice.cause)
+    person.enter("turbulence.rytov", "1")
+    person.wait(lambda: not notice.cause)
