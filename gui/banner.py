@@ -96,7 +96,8 @@ class Banner(NoticeStrip):
         if set(status.warnings) - set(before.warnings) or self.set_up.cause:
             self.set_up.say("\n".join(map(in_window_words, status.warnings)))
         self._expects_recording |= status.recording is not None
-        if status.recording is not None or activity not in (Activity.RUNNING, Activity.PAUSED):
+        in_run = Activity.RUNNING, Activity.PAUSED
+        if status.recording is not None or (before.activity in in_run and activity not in in_run):
             self.unrecorded.clear()
         elif activity is Activity.RUNNING and before.activity is not Activity.RUNNING:
             self._warn_of_unrecorded_run()

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtCore import QPoint, QPointF, QSize, Qt
 from PyQt6.QtGui import QAction, QWheelEvent
 from PyQt6.QtWidgets import QApplication, QDoubleSpinBox, QLabel, QPushButton, QToolButton
 
@@ -34,6 +34,29 @@ def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(
     assert person.window.badges.kind.isVisible()
     keys = [a.shortcut().toString() for a in person.window.findChildren(QAction) if a.shortcut()]
     assert len(keys) == len(set(keys)) > 20
+
+
+def test_no_page_pushes_the_window_off_a_laptops_screen_at_150_percent(launch):
+    size = QSize(910, 460)  # 1366×768 less the task bar and the window's frame
+    person = launch({"run.steps": 1, "run.realizations": 1}, size=(size.width(), size.height()))
+    person.wait_for_step(0, 0)
+    window = person.window
+    person.press("Controls")
+    beams = person.turn_to("Beams")
+    person.wait(lambda: all(gallery.pictures for gallery in beams.galleries))
+    assert beams.visibleRegion().boundingRect() == beams.rect()
+    assert (
+        person.control("turbulence.rytov", QDoubleSpinBox).visibleRegion().boundingRect().width()
+        > 90
+    )
+    person.menu("View", "Messages")
+    for spec in TABS:
+        person.menu("View", spec.title)
+        person.wait(lambda spec=spec: window.docks[spec.module].page)
+        person.qtbot.wait(20)
+        assert window.size() == size == size.expandedTo(window.minimumSizeHint()), spec.title
+    for badge in (window.badges.kind, window.status_line.recording, window.status_line.calibration):
+        assert badge.visibleRegion().boundingRect().width() >= badge.sizeHint().width()
 
 
 def test_the_layout_is_remembered_and_can_be_reset(launch):
