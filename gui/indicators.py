@@ -143,8 +143,10 @@ class StatusLine(QStatusBar):
         else:
             age = datetime.now(status.calibrated.tzinfo) - status.calibrated
             text = f"Calibrated {age_in_words(age)}"
-            tone = "warning" if status.warnings or age > _STALE else "good"
+            tone = "warning" if status.calibration_warnings or age > _STALE else "good"
             remark = f"Measured {status.calibrated.astimezone():%Y-%m-%d %H:%M}."
         self.calibration.setText(text)
-        self.calibration.setToolTip(in_window_words("\n".join([remark, *status.warnings])))
+        self.calibration.setToolTip(
+            in_window_words("\n".join([remark, *status.calibration_warnings]))
+        )
         theme.set_tone(self.calibration, tone)

@@ -15,7 +15,7 @@ from gui.widgets.files import ask_to_open
 from gui.widgets.parts import button, choice, column, label, row
 from labtm.config import with_settings
 from labtm.config.estimation import with_implied_estimator
-from labtm.controller import BenchStatus
+from labtm.controller import Activity, BenchStatus
 from labtm.estimation.factory import warm_up
 from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES
 from labtm.optics.modes import unit_vector

@@ -42,6 +42,10 @@ class LivePage(ScenePage):
             "Outages, shaped",
             "Runs of steps with η below the outage line, after the learning periods.",
         )
+        self.probe_share = Readout(
+            "Riding probe", "The estimator chooses this share from its own uncertainty."
+        )
+        self.probe_share.hide()
         self.rate = Readout("Steps a second", "In wall time, over the last 20 steps.")
         self.chart = TraceChart()
         self.fields = PictureGrid(2, 1)
@@ -49,7 +53,12 @@ class LivePage(ScenePage):
         plots.setStretch(0, 5)
         plots.setStretch(1, 2)
         readouts = row_of(
-            *self.merit.values(), *self.eta.values(), self.gain, self.outages, self.rate
+            *self.merit.values(),
+            *self.eta.values(),
+            self.gain,
+            self.outages,
+            self.probe_share,
+            self.rate,
         )
         layout = column(readouts, plots)
         layout.setSpacing(10)
@@ -67,6 +76,8 @@ class LivePage(ScenePage):
             self._show_beams(history.newest)
             self._show_comparison(history.newest)
         if scene is not None:
+            self.probe_share.setVisible(scene.config.run.riding)
+            self.probe_share.display(number(scene.probe_share, "{:.1%}"), "of the beam's power")
             first = "probe" if "probe" in scene.readings else "gaussian"
             shown = dict(scene.choose(beam) for beam in (first, "shaped"))
             self.fields.display(*(beams.at_receiver(scene.config, *one) for one in shown.items()))

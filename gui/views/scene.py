@@ -1,5 +1,6 @@
 """One moment on the bench, which another thread may look at while the loop goes on."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -25,6 +26,7 @@ class Scene:
     """The bench at the moment when some frames were `taken`.
 
     `readings` are a step's by beam, or one `BY_HAND`. `screen` is SLM 2's frame.
+    `probe_share` is the part of the shaped beam's power that the next riding probe takes.
     """
 
     config: Config
@@ -32,13 +34,16 @@ class Scene:
     readings: Mapping[str, Reading]
     estimate: Complex
     screen: GreyFrame
+    probe_share: float = math.nan
     taken: datetime = field(default_factory=datetime.now)
 
     @classmethod
     def of(cls, controller: "Controller", readings: Mapping[str, Reading]) -> "Scene":
         """Call it on the bench's thread, right after the readings were taken."""
         parameters, screen = controller.parameters, controller.screen_frame
-        return cls(controller.config, parameters, readings, controller.matrix, screen)
+        riding = controller.config.run.riding
+        share = getattr(controller.loop.estimator, "probe_share", math.nan) if riding else math.nan
+        return cls(controller.config, parameters, readings, controller.matrix, screen, share)
 
     def choose(self, beam: str) -> tuple[str, Reading]:
         """A beam's name in words and its reading; for one that was not sent, the main beam's."""

@@ -168,9 +168,10 @@ def test_the_run_goes_on_while_the_predictive_estimator_is_prepared(launch, monk
     person.wait(lambda: history.newest.config.run.riding and not notice.cause)
     assert person.control("estimator.kind", QComboBox).currentText() == "Predictive"
     assert "riding" in person.window.banner.quiet.text()
-    fields = person.turn_to("Live").fields
+    live = person.turn_to("Live")
     titles = ["Gaussian received", "Shaped beam + probe received"]
-    person.wait(lambda: [picture.title for picture in fields.pictures] == titles)
+    person.wait(lambda: [picture.title for picture in live.fields.pictures] == titles)
+    assert live.probe_share.isVisible() and 0 < float(live.probe_share.value.rstrip("%")) <= 100
 
     person.choose("estimator.kind", "RLS")
     person.wait(lambda: "need the predictive estimator" in person.window.banner.refusal.cause)
