@@ -25,7 +25,7 @@ from labtm.jit import is_compiling
 _Result = TypeVar("_Result")
 
 _POLL_MS = 25
-# Drawing holds Python's lock, so the loop loses about the share of time that drawing takes.
+# Drawing holds Python's lock, so the loop and the compiler lose the time that drawing takes.
 _SHARE_OF_A_BUSY_LOOP, _SHARE_OF_A_PACED_LOOP = 0.08, 0.5
 _SHORTEST_REDRAW_S, _LONGEST_REDRAW_S = 0.07, 1.0
 _HELD_UP_AFTER_S = 2.0
@@ -256,7 +256,7 @@ class BenchClient(QObject):
         for _ in range(2):  # a plot's scene tells its view, which then asks to be painted
             QCoreApplication.sendPostedEvents()
         busy = self.status.activity is Activity.RUNNING and not self.worker.paced
-        share = _SHARE_OF_A_BUSY_LOOP if busy else _SHARE_OF_A_PACED_LOOP
+        share = _SHARE_OF_A_BUSY_LOOP if busy or any(self.preparing) else _SHARE_OF_A_PACED_LOOP
         period_s = (time.perf_counter() - began_s) / share
         self._due_s = began_s + min(max(period_s, _SHORTEST_REDRAW_S), _LONGEST_REDRAW_S)
 
