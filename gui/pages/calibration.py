@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QHeaderView, QLineEdit, QProgressBar, QTreeWidget, Q
 from calibration.job import CalibrationJob
 from calibration.plan import STEPS
 from calibration.results import CalibrationOutcome, StepResult, Verdict
+from calibration.stored import stored_outcome
 from gui import theme
 from gui.client import BenchClient
 from gui.events import CalibrationEnded, CalibrationProgress
@@ -180,7 +181,8 @@ class CalibrationPage(Page):
 
     def _fetch_calibration(self) -> None:
         def fetch(controller: Controller) -> _CalibrationInUse:
-            return _CalibrationInUse(None)
+            calibration = controller.calibration
+            return _CalibrationInUse(stored_outcome(calibration) if calibration else None)
 
         self.client.submit(fetch)
 

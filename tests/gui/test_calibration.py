@@ -1,7 +1,18 @@
 """The window while the bench is calibrated, with a loaded calibration, and with a doubtful one."""
 
+import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox
+
+from labtm.bench.calibration import load_calibration
+from tests.support.commands import labtm
+
+
+@pytest.fixture(scope="module")
+def calibration_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("calibration") / "ideal.h5"
+    assert labtm("calibrate", "--out", path).exit_code == 0
+    return path
 
 
 def tick_only_the_first_steps(page, count):
@@ -63,3 +74,63 @@ def test_a_failed_calibration_can_be_tried_again_at_once(launch):
         person.press("Calibrate")
         person.wait(page.start.isEnabled)
         assert page.summary.text().startswith("A step failed")
+
+
+@pytest.mark.parametrize("by_button", [False, True])
+def test_a_loaded_calibration_fills_its_page(launch, calibration_file, by_button):
+    person = launch(
+        {
+            "run.steps": 1,
+            "run.realizations": 1,
+            "calibration": None if by_button else calibration_file,
+        }
+    )
+    page = person.turn_to("Calibration")
+    if by_button:
+        person.press("Load…")
+        person.name_file(calibration_file)
+    person.wait(lambda: page.results)
+    made = load_calibration(calibration_file).created.astimezone()
+    assert page.summary.text().startswith(f"The calibration of {made:%Y-%m-%d %H:%M} is in use.")
+    assert "Vacuum η is 0.8" in page.summary.text()
+    items = [page.steps.topLevelItem(place) for place in range(page.steps.topLevelItemCount())]
+    assert all(item.text(1) for item in items) and page.finding.text()
+    page.steps.setCurrentItem(next(i for i in items if i.text(0) == "Phase table of SLM 1"))
+    assert page.pictures.views
+
+
+def test_a_turned_plate_keeps_the_calibration_in_doubt_until_it_is_turned_back(
+    launch, calibration_file, monkeypatch
+):
+    monkeypatch.setattr("gui.banner._WARNING_LINGERS_MS", 0)
+    person = launch({"calibration": calibration_file, "run.steps": 14})
+    banner, badge = person.window.banner, person.window.status_line.calibration
+    statistics, live = person.turn_to("Statistics"), person.turn_to("Live")
+    person.press("Full speed")
+    person.wait_for_step(1, 0)
+    assert badge.property("tone") == "good"
+
+    def turn_plate(angle_deg):
+        person.on_bench(lambda c: c.twin.quarter_wave_plate.move_to(angle_deg))
+
+    usual_deg = person.client.status.plates_deg["quarter_wave_plate"]
+    turn_plate(20)
+    person.wait(banner.doubt.isVisible)
+    assert "quarter-wave plate" in banner.doubt.remedy and "mirror" not in banner.doubt.remedy
+    tally, first = person.client.history.present.tally, person.client.history.newest.realization
+    medians = tally.medians()
+    while person.client.history.newest.realization < first + 2:
+        assert banner.doubt.isVisible() and "in doubt" in badge.text()
+        person.qtbot.wait(20)
+    assert badge.property("tone") == "bad" and "in doubt" in live.eta["shaped"].detail
+    person.turn_to("Statistics")
+    person.wait(lambda: "in&nbsp;doubt&nbsp;left&nbsp;out" in statistics.chart.key.text())
+    assert tally.steps_in_doubt > 14 and tally.medians() == pytest.approx(medians, nan_ok=True)
+    person.press("Stop")
+    person.wait_for_state("Stopped")
+    assert banner.doubt.isVisible() and "in doubt" in badge.text()
+
+    turn_plate(usual_deg)
+    person.press("Step")
+    person.wait(lambda: not banner.doubt.cause)
+    assert badge.text().startswith("Calibrated") and badge.property("tone") == "good"

@@ -12,7 +12,7 @@ from gui.events import Instruction
 from gui.record_dialog import RecordDialog
 from gui.shutter_alarm import ShutterAlarm
 from gui.window import MainWindow
-from labtm import load_recording
+from labtm import load_config, load_recording
 from labtm.controller import Problem
 from labtm.estimation.factory import warm_up
 from labtm.recording.recovery import is_marked_open
@@ -149,13 +149,9 @@ def test_an_open_shutter_at_closing_ends_the_command_with_code_3(
 
 
 def test_the_run_goes_on_while_the_predictive_estimator_is_prepared(launch, monkeypatch):
+    warm_up(load_config(settings={"run.probing": "riding"}))  # however long that takes
     compiled = threading.Event()
-
-    def slowly(config):
-        compiled.wait(100)
-        warm_up(config)
-
-    monkeypatch.setattr("gui.pages.controls.warm_up", slowly)
+    monkeypatch.setattr("gui.pages.controls.warm_up", lambda config: compiled.wait(100))
     person = launch({"estimator.modes": 6})
     person.press("Controls")
     person.wait_for_step(0, 0)
