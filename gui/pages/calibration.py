@@ -223,6 +223,8 @@ class CalibrationPage(Page):
         if (budget := outcome.budget) is not None:
             measured, ideal = budget.measured_eta, budget.ideal_eta
             words.append(f"Vacuum η is {measured:.2f}; an ideal bench has {ideal:.2f}.")
+        if outcome.calibration is not None and (error := outcome.calibration.uncertainty):
+            words.append(f"The systematic error of η is ±{error.eta:.3f}.")
         doubted = [r.name for r in outcome.results if r.verdict == Verdict.WARNING]
         tone = "warning" if doubted or outcome.warnings else "good"
         self._say(" ".join([*words, *outcome.warnings]), tone)
