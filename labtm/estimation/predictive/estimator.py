@@ -147,6 +147,7 @@ class PredictiveEstimator:
         self._launched = np.zeros((self._capacity, self.modes), np.complex128)
         self._regression = self._forecast = None
         self._wind, self._memory = WindTracker(self._beams.fresnel), MemoryTracker()
+        self._carrying_wind = self._wind.wind  # the wind that `_regression` was made with
         self._phase = PhaseTracker()
         self._mixer = ProbeMixer(self._riding)
 
@@ -186,18 +187,18 @@ class PredictiveEstimator:
         self._fields.carry(slots, moves, first_row=row)
         prediction = regression.predict(features, age)
         # Another wind would have moved each beam and its field in proportion to its age.
+        moved_beams = self._beams.derivatives(prediction.aged_features)
+        # One pass over the fields gives the six sums that the analysis needs, and the new field.
         weights = np.zeros((7, row + 1), np.complex64)
         weights[0, :row], weights[1, :row] = prediction.weights, prediction.aged_weights
-        weights[2:6, :row] = regression.solve(
-            self._beams.derivatives(prediction.aged_features), age
-        )[0]
+        weights[2:6, :row], _ = regression.solve(moved_beams, age)
         weights[6, row] = 1
         fields = self._fields.sums(weights)
         sums, measured = fields[:6], fields[6]
 
         turn = self._phase.correction(sums[0], measured)
         self._fields.turn(slot, row, turn)
-        sums[0] = measured * turn - sums[0]
+        sums[0] = measured * turn - sums[0]  # the prediction becomes its error
         errors = self._analyse_error(field, sums)
         self._wind.update(errors, self.memory)
         if errors.error > 0 and not self._given_memory:
