@@ -114,6 +114,18 @@ def test_the_server_was_spared(server): assert server.poll() is None
     assert sleepers_running(tmp_path) == []
 
 
+def test_a_hang_that_cannot_be_interrupted_ends_the_run_and_shows_where(tmp_path):
+    tests = """
+from tests.support import child_processes
+child_processes._TEARDOWN_S = 0.1
+
+@pytest.mark.timeout(1)
+def test_stuck():
+    sum(range(10**18))  # holds Python's lock, and heeds no signal
+"""
+    assert "in test_stuck" in "\n".join(run_suite(tmp_path, tests))
+
+
 def test_the_children_of_a_killed_test_run_end_too(tmp_path):
     pids = tmp_path / "pids"
     with start_suite(tmp_path, "def test_it(): sleeper().wait()") as suite:

@@ -21,10 +21,12 @@ _TEARDOWN_S = 60  # for a test that has timed out
 
 _long_lived = set()  # the reaper, and processes of fixtures that outlast a test
 _watchdog = pytest.StashKey["Watchdog"]()
+_terminal = pytest.StashKey[int]()  # standard error, from before the tests' output is captured
 
 
 def pytest_configure(config):
     _restore_ignored_signals()
+    config.stash[_terminal] = os.dup(sys.__stderr__.fileno())
     if not hasattr(config, "workerinput"):  # one reaper also serves pytest-xdist's workers
         _start_reaper(config)
     _long_lived.update(_new_children())
@@ -101,18 +103,28 @@ class Watchdog(threading.Thread):
         self.killed = []
 
     def run(self):
-        if self.test_ended.wait(0.9 * self.timeout_s) or is_debugging():
-            return
-        self.killed = _kill_new_children()
-        if not self.test_ended.wait(0.1 * self.timeout_s + _TEARDOWN_S) and not is_debugging():
-            faulthandler.dump_traceback(sys.__stderr__)
-            os._exit(1)
+        if not self.test_ended.wait(0.9 * self.timeout_s) and not is_debugging():
+            self.killed = _kill_new_children()
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_timeout_set_timer(item, settings):
     item.stash[_watchdog] = Watchdog(settings.timeout)
     item.stash[_watchdog].start()
+    _exit_after(item.config, settings.timeout + _TEARDOWN_S)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_exception_interact(node):
+    """At a failure pytest cancels every timer, which would let the teardown hang."""
+    if _watchdog in node.stash and not node.config.getoption("usepdb"):
+        _exit_after(node.config, node.stash[_watchdog].timeout_s + _TEARDOWN_S)
+
+
+def _exit_after(config, seconds):
+    """The last resort, which also works while compiled code holds Python's lock."""
+    if not is_debugging():
+        faulthandler.dump_traceback_later(seconds, exit=True, file=config.stash[_terminal])
 
 
 @pytest.hookimpl(wrapper=True)
@@ -123,6 +135,7 @@ def pytest_runtest_protocol(item):
         if watchdog := item.stash.get(_watchdog, None):
             watchdog.test_ended.set()
             watchdog.join()
+            faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture(autouse=True)
