@@ -1,9 +1,11 @@
 """Runs a function in a child process, for native code that may crash, hang or keep global state."""
 
+import ctypes
 import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
@@ -14,6 +16,7 @@ from drivers.errors import DeviceError
 _TIMEOUT_S = 60.0
 # Native libraries print too, so the answer is marked.
 _MARK = "labtm-answer:"
+_NO_ERROR_DIALOGS = 0x8003
 
 
 def call_in_child(function: Callable[..., object], *arguments: str, crash: DeviceError) -> Any:
@@ -22,17 +25,22 @@ def call_in_child(function: Callable[..., object], *arguments: str, crash: Devic
     Its DeviceError is raised here; `crash` is raised if the child dies or hangs.
     """
     command = [sys.executable, "-P", "-m", __name__, function.__module__, function.__name__]
-    try:
-        output = subprocess.run(
-            [*command, *arguments],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=_TIMEOUT_S,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        ).stdout.decode(errors="replace")
-    except subprocess.TimeoutExpired as error:
-        raise crash from error
+    # A pipe would be waited on for as long as any program that the child started keeps it open.
+    with tempfile.TemporaryFile() as file:
+        try:
+            subprocess.run(
+                [*command, *arguments],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.DEVNULL,
+                timeout=_TIMEOUT_S,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        except subprocess.TimeoutExpired as error:
+            raise crash from error
+        file.seek(0)
+        output = file.read().decode(errors="replace")
     if _MARK not in output:
         raise crash
     answer, _ = json.JSONDecoder().raw_decode(output.partition(_MARK)[2])
@@ -42,6 +50,9 @@ def call_in_child(function: Callable[..., object], *arguments: str, crash: Devic
 
 
 def _answer(module: str, name: str, *arguments: str) -> None:
+    if sys.platform == "win32":
+        # A crash or a missing DLL would open a dialog that waits for a click.
+        ctypes.WinDLL("kernel32").SetErrorMode(_NO_ERROR_DIALOGS)
     try:
         answer = {"result": getattr(import_module(module), name)(*arguments)}
     except DeviceError as error:

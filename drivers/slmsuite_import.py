@@ -20,5 +20,5 @@ def import_hardware_module(name: str) -> ModuleType:
                 "This driver needs the packages slmsuite and OpenCV, which this Python cannot "
                 f"import ({detail_of(error)}).",
                 "Run `pip install slmsuite`. On Linux, OpenCV also needs `sudo apt install libgl1 "
-                "libglib2.0-0`. Windows for ARM has no OpenCV, so use an x64 Python there.",
+                "libglib2.0-0`.",
             ) from error

@@ -38,6 +38,10 @@ def loaded(producer: Path) -> Iterator[None]:
     with reported_as(f"The GenTL producer {producer} cannot be loaded", INSTALL_A_PRODUCER):
         library = _load(producer)
     try:
+        if not hasattr(library, "GCInitLib"):
+            raise DeviceError(
+                f"{producer} is a library, but no GenTL producer.", INSTALL_A_PRODUCER
+            )
         yield
     finally:
         unload = "FreeLibrary" if sys.platform == "win32" else "dlclose"

@@ -152,15 +152,15 @@ def _installed_producers() -> list[Path]:
 
 @cache
 def _check_producer(path: Path, _modified: int) -> None:
-    """Loading a library that is no producer crashes the process, so a child tries it first."""
-    cause = f"{path} is no GenTL producer that this Python can load."
+    """A broken producer may crash the process that starts it, so a child tries it first."""
+    cause = f"The GenTL producer {path} crashed or hung when it was started."
     call_in_child(_start_producer, str(path), crash=DeviceError(cause, INSTALL_A_PRODUCER))
 
 
 def _start_producer(path: str) -> None:
     from genicam.gentl import GenTLProducer
 
-    cause = f"{path} is no GenTL producer that this Python can start"
+    cause = f"The GenTL producer {path} does not start"
     with loaded(Path(path)), reported_as(cause, INSTALL_A_PRODUCER):
         producer = GenTLProducer.create_producer()
         producer.open(path)

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from drivers import CameraSettings, DeviceError, SlmSettings
 from drivers.settings import SerialSettings
+from labtm.files.locks import LockHeldError, hold_lock
 
 DeviceSettings = SlmSettings | CameraSettings | SerialSettings
+
+_FOR_ALL_USERS = 0o666
 
 
 def claim_devices(devices: Mapping[str, DeviceSettings]) -> ExitStack:
@@ -23,8 +24,8 @@ def claim_devices(devices: Mapping[str, DeviceSettings]) -> ExitStack:
             digest = hashlib.sha256(identity.encode()).hexdigest()[:20]
             path = Path(tempfile.gettempdir()) / f"labtm-{digest}.lock"
             try:
-                claims.enter_context(_lock(path))
-            except (Timeout, PermissionError):
+                claims.enter_context(hold_lock(path, _FOR_ALL_USERS))
+            except (LockHeldError, PermissionError):
                 raise DeviceError(
                     f"Another labtm is using {name}.",
                     "Close that window or end that run, then try again.",
@@ -36,17 +37,13 @@ def any_device_is_claimed() -> bool:
     """Whether any labtm on this computer, this one included, has a real device open."""
     for path in Path(tempfile.gettempdir()).glob("labtm-*.lock"):
         try:
-            with _lock(path):
+            with hold_lock(path, _FOR_ALL_USERS):
                 pass
-        except Timeout:
+        except LockHeldError:
             return True
         except PermissionError:
             continue  # another user's file, which stays behind when its lock has ended
     return False
-
-
-def _lock(path: Path) -> BaseFileLock:
-    return FileLock(path, timeout=0, mode=0o666, thread_local=False)
 
 
 def _identity(settings: DeviceSettings) -> str:

@@ -25,6 +25,7 @@ from drivers.protocols import FULL_SCALE, grey_dtype
 from labtm.config import load_config
 from labtm.simulation.twin import Twin
 from tests.support.plug_ins import ServoEmulator, install_example
+from tests.support.requirements import not_available
 from tests.support.thorlabs_sdk import StandInTlSdk
 from tests.support.vendor_sdks import VENDORS
 
@@ -69,7 +70,7 @@ def simulated(table):
 def from_bench_file(request, kind):
     settings = getattr(load_config(request.config.getoption("--bench")), request.param)
     if settings.driver in ("auto", "manual", "simulated"):
-        pytest.skip(f"{request.param} has no real driver")
+        not_available(f"a real driver for {request.param} in the bench file")
     return Subject(getattr(registry, f"open_{kind}")(settings))
 
 

@@ -5,6 +5,7 @@ import threading
 import time
 from pathlib import Path
 
+import genicam
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -15,8 +16,6 @@ from drivers.registry import open_camera
 from tests.support.genicam_xml import Feature
 from tests.support.mosaic_packing import format_bits
 from tests.support.virtual_camera import VENDOR_FORMAT
-
-genicam = pytest.importorskip("genicam", reason="genicam is not installed")
 
 VIKY = Path(genicam.__file__).with_name("viky.cti")
 FORMATS = [

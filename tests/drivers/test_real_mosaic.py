@@ -1,7 +1,5 @@
 """A frame of a real IMX250MZR sensor, sent through the camera driver and the decoder."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from PIL import Image
@@ -9,14 +7,15 @@ from PIL import Image
 from drivers import Roi
 from drivers.registry import open_camera
 from labtm.optics.decoding import ideal_analyser, interference
+from tests.support.requirements import SHARED_DATA
 from tests.support.virtual_camera import VirtualCamera
 
-FRAME = Path(__file__).parents[3] / "shared" / "data" / "mosaics" / "polarizer_IMX250MZR.png"
+FRAME = SHARED_DATA / "mosaics" / "polarizer_IMX250MZR.png"
 ANGLES_DEG = {380: 83, 998: 44, 1554: 175, 2104: 135}
 """Of the polarizer in the 160-pixel square at each x, at y = 1092."""
 
 
-@pytest.mark.skipif(not FRAME.exists(), reason="the real frame is not beside the repository")
+@pytest.mark.requires("measured data")
 def test_four_polarizers_show_their_angles(producer, keep):
     with Image.open(FRAME) as image:
         counts = np.asarray(image).astype(np.uint16) << 4

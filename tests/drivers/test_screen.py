@@ -1,7 +1,6 @@
 """Panels on virtual monitors, with the pixels read back from the X server."""
 
 import gc
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
@@ -187,7 +186,7 @@ def test_displays_are_listed(desktop):
     ]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only X11 can be without a desktop")
+@pytest.mark.requires("linux")
 def test_a_missing_desktop_is_named(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     with pytest.raises(DeviceError, match="DISPLAY must be set"):

@@ -266,3 +266,13 @@ int EventGetInfo(void *handle, INFO) {
     return VALUE(SIZET, size_t, command == 1 ? output.count : 2 * sizeof(void *));
 }
 int EventFlush(void *handle) { output.count = 0; return OK; }
+
+/* genicam prints a line for each function that is missing, so the unused ones are here too. */
+#define UNUSED(name) int name(void) { return NOT_IMPLEMENTED; }
+UNUSED(GCGetPortURL) UNUSED(GCReadPortStacked) UNUSED(GCWritePortStacked)
+UNUSED(EventGetDataInfo) UNUSED(EventKill)
+UNUSED(IFGetParentTL) UNUSED(DevGetParentIF) UNUSED(DSGetParentDev)
+UNUSED(DSAllocAndAnnounceBuffer) UNUSED(DSAnnounceCompositeBuffer) UNUSED(DSGetBufferID)
+UNUSED(DSGetBufferChunkData) UNUSED(DSGetNumBufferParts) UNUSED(DSGetBufferPartInfo)
+UNUSED(DSGetNumFlows) UNUSED(DSGetFlowInfo)
+UNUSED(DSGetNumBufferSegments) UNUSED(DSGetBufferSegmentInfo)

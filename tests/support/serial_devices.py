@@ -6,6 +6,8 @@ import select
 import threading
 from dataclasses import dataclass, field
 
+from tests.support.requirements import require
+
 
 class Emulator:
     """Serves one port. `damage` may alter each reply; `dropped` requests are lost on the way."""
@@ -13,6 +15,7 @@ class Emulator:
     request_pattern: re.Pattern
 
     def __init__(self):
+        require("pty")
         import tty
 
         self.requests = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers import CameraSettings
 from drivers.slmsuite_import import import_hardware_module
+from tests.support.requirements import require
 
 Range = namedtuple("Range", "min max")
 Corners = namedtuple(
@@ -102,6 +103,7 @@ class StandInTlSdk:
     """The SDK, of which only one may be open at a time."""
 
     def __init__(self, monkeypatch):
+        require("opencv")
         self.camera = StandInTlCamera()
         self.serials = ["18658"]
         self.is_open = False

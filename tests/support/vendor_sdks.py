@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers import SlmSettings
 from drivers.slm.suite import import_slm_module
+from tests.support.requirements import require
 
 HEIGHT, WIDTH = 120, 160
 
@@ -19,6 +20,7 @@ class Sdk:
     """`calls` is the mock of the library; `close_call` is the one that releases the panel."""
 
     def __init__(self, driver, **settings):
+        require("opencv")
         self.module = import_slm_module(driver)
         self.calls = MagicMock()
         self.frame = None

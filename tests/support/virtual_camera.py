@@ -2,14 +2,12 @@
 
 import ctypes
 import os
-import shutil
 import struct
 import time
 from collections import deque
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from drivers import CameraSettings, Roi
 from tests.support.genicam_xml import Feature, describe
@@ -40,12 +38,9 @@ class ProducerState(ctypes.Structure):
 
 def compile_producer(folder):
     """The working producer. The other test libraries lie in the folders beside its own."""
-    pytest.importorskip("harvesters", reason="genicam and harvesters are not installed")
     if built := os.environ.get("LABTM_TEST_LIBRARIES"):
         folder = Path(built)
     else:
-        if not shutil.which("gcc"):
-            pytest.skip("gcc")
         build_all(folder, "gcc")
     return folder / "working" / "virtual.cti"
 
