@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 
 class DeviceError(RuntimeError):
-    """A device is missing, refuses a setting, or stopped working."""
+    """The error for a device that is missing, refuses a setting, or has stopped working."""
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
@@ -17,15 +17,15 @@ class DeviceError(RuntimeError):
 
 
 class DeviceTimeoutError(DeviceError):
-    """A device that is still connected gave no usable answer in time; asking again may work."""
+    """The error for a connected device that gave no usable answer in time. A retry may work."""
 
 
 class ShutterNotClosedError(DeviceError):
-    """The bench was shut down without the shutter confirming that it is closed."""
+    """The error for a bench that was shut down without its shutter confirming that it is closed."""
 
 
 class DeviceOpenError(DeviceError):
-    """One or more devices did not open. `failures` maps each one's name to its fault."""
+    """The error for devices that did not open. `failures` maps each one's name to its fault."""
 
     def __init__(self, failures: Mapping[str, DeviceError]) -> None:
         lines = "".join(f"\n  {name}: {error}" for name, error in failures.items())

@@ -21,7 +21,7 @@ FULL_SCALE = 4095
 
 @dataclass(frozen=True)
 class DeviceInfo:
-    """Who a device is; recordings and calibrations store it."""
+    """A device's identity, which recordings and calibrations store."""
 
     driver: str
     model: str
@@ -51,7 +51,7 @@ class Frame:
 
 @runtime_checkable
 class Device(Protocol):
-    """What all kinds share."""
+    """The members that every kind of device has."""
 
     @property
     def info(self) -> DeviceInfo:
@@ -135,7 +135,7 @@ class Camera(Device, Protocol):
 
 @runtime_checkable
 class Shutter(Device, Protocol):
-    """Blocks the laser."""
+    """A shutter that can block the laser."""
 
     def is_open(self) -> bool:
         """Whether light passes, as the device reports it."""
@@ -146,7 +146,7 @@ class Shutter(Device, Protocol):
 
 @runtime_checkable
 class Rotator(Device, Protocol):
-    """Turns a wave plate."""
+    """A motorized mount that turns a wave plate."""
 
     def angle_deg(self) -> float:
         """The mount's angle as the device reports it, from 0 up to 360."""
@@ -156,7 +156,7 @@ class Rotator(Device, Protocol):
 
 
 class Clock(Protocol):
-    """The time by which panels settle. A simulated bench brings its own, which never sleeps."""
+    """The clock by which panels settle. A simulated bench brings its own, which never sleeps."""
 
     def now(self) -> float:
         """Seconds since some fixed moment."""

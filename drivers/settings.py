@@ -18,7 +18,7 @@ class Settings(BaseModel):
 
 
 class SlmSettings(Settings):
-    """A spatial light modulator."""
+    """The settings with which a driver opens a spatial light modulator."""
 
     driver: str = Field(
         default="simulated",
@@ -41,7 +41,7 @@ class SlmSettings(Settings):
 
 
 class CameraSettings(Settings):
-    """A polarization camera."""
+    """The settings with which a driver opens a polarization camera."""
 
     driver: str = Field(
         default="simulated", description="simulated, genicam, thorcam, or a plug-in."
@@ -62,7 +62,7 @@ class CameraSettings(Settings):
 
 
 class SerialSettings(Settings):
-    """What devices on a serial port share."""
+    """The settings that all devices on a serial port have."""
 
     driver: str
     port: str | None = Field(default=None, description="Serial port, such as COM3.")
@@ -74,7 +74,7 @@ class SerialSettings(Settings):
 
 
 class ShutterSettings(SerialSettings):
-    """The laser's shutter."""
+    """The settings of the laser's shutter."""
 
     driver: str = Field(
         default="auto",
@@ -87,7 +87,7 @@ class ShutterSettings(SerialSettings):
 
 
 class RotatorSettings(SerialSettings):
-    """A wave plate's mount."""
+    """The settings with which a driver opens a wave plate's mount."""
 
     driver: str = Field(
         default="auto",

@@ -18,11 +18,11 @@ _LONGEST_PAUSE_BETWEEN_FRAMES_S = 0.02
 
 
 class DamagedFrameError(Exception):
-    """A frame was incomplete, or may have been exposed too early. The text says which."""
+    """The error for a frame that is incomplete or may have been exposed too early."""
 
 
 class NoFrameError(Exception):
-    """No good frame came in time. The text completes "The camera sent ..."."""
+    """The error for getting no good frame in time. Its text completes "The camera sent ..."."""
 
 
 class FrameSource(Protocol[Image_co]):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from genicam import genapi
@@ -27,12 +26,12 @@ class Features:
         self.asked: dict[str, SettingValue] = {}
 
     def has(self, name: str) -> bool:
-        # A producer need not describe its stream, and then there is nothing to search.
-        with suppress(AttributeError, genapi.AccessException, genapi.LogicalErrorException):
-            return bool(self._module().node_map.has_node(name)) and bool(
-                genapi.is_available(self._node(name))
-            )
-        return False
+        try:
+            exists = self._module().node_map.has_node(name)
+        except (AttributeError, genapi.AccessException, genapi.LogicalErrorException):
+            # A producer need not describe its stream, and then there is nothing to search.
+            return False
+        return bool(exists and genapi.is_available(self._node(name)))
 
     def can_read(self, name: str) -> bool:
         return self.has(name) and bool(genapi.is_readable(self._node(name)))

@@ -120,7 +120,7 @@ def regardless(release: Callable[[], None]) -> None:
 
 
 class _WrongEncodingError(Exception):
-    """A camera's XML is in Latin-1, although GenICam demands UTF-8. `text` is what it means."""
+    """The error for a camera's XML in Latin-1, where GenICam demands UTF-8. `text` is decoded."""
 
     def __init__(self, text: str) -> None:
         super().__init__()

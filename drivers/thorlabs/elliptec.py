@@ -14,7 +14,7 @@ _SLIDER_ENDS = {"forward": ("fw", 0x1F), "backward": ("bw", 0)}
 
 
 class Ell14Rotator(ElliptecModule):
-    """A `Rotator`."""
+    """A `Rotator` that is a Thorlabs ELL14 rotation mount."""
 
     def __init__(self, settings: RotatorSettings) -> None:
         super().__init__(settings, model_number=14)
@@ -41,7 +41,7 @@ class Ell14Rotator(ElliptecModule):
 
 
 class Ell6Shutter(ElliptecModule):
-    """A `Shutter`: a slider with a beam block at one end."""
+    """A `Shutter` that is a Thorlabs ELL6 slider with a beam block at one end."""
 
     def __init__(self, settings: ShutterSettings) -> None:
         super().__init__(settings, model_number=6)

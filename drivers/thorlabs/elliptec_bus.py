@@ -38,6 +38,8 @@ _LONGEST_MOVE_S = 2.0
 
 
 class Reply(NamedTuple):
+    """One parsed message from an Elliptec module."""
+
     address: str
     kind: str
     data: str
@@ -51,6 +53,8 @@ def parse_reply(line: str) -> Reply | None:
 
 @dataclass
 class _Bus:
+    """An open serial port that several Elliptec modules share."""
+
     line: SerialLine
     addresses: set[str] = field(default_factory=set)
     lock: threading.Lock = field(default_factory=threading.Lock)

@@ -59,7 +59,7 @@ def port_of(settings: SerialSettings) -> str:
 
 
 class SerialLine:
-    """8N1 at 9600 baud, or at the option `baudrate`."""
+    """An open serial port: 8N1 at 9600 baud, or at the option `baudrate`."""
 
     def __init__(self, settings: SerialSettings) -> None:
         self.port = port_of(settings)

@@ -21,7 +21,7 @@ def parse_reply(command: str, reply: str) -> str | None:
 
 
 class Sc10Shutter:
-    """A `Shutter`. Opening it puts the controller into manual mode."""
+    """A `Shutter` on a Thorlabs SC10 controller. Opening it puts that into manual mode."""
 
     def __init__(self, settings: ShutterSettings) -> None:
         self._line = SerialLine(settings)

@@ -35,7 +35,7 @@ BY_HAND = ("auto", "manual")
 
 @dataclass(frozen=True)
 class Devices:
-    """Open devices, named as in bench.toml. What is None is worked by hand."""
+    """The open devices of a bench, named as in bench.toml. One that is None is worked by hand."""
 
     slm1: Slm
     slm2: Slm

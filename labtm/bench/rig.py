@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from drivers import DeviceError, Frame, Roi, Slm
+from drivers import DeviceError, Frame, Roi, ShutterNotClosedError, Slm
 from drivers.protocols import Clock, GreyFrame, SettingValue, WatchedSlm
 from labtm.bench.canvas import Canvas
 from labtm.bench.devices import Devices
@@ -151,7 +151,13 @@ class Rig:
 
         If the shutter does not confirm that it is closed, this ends in ShutterNotClosedError.
         """
-        self._closing.close()
+        try:
+            self._closing.close()
+        except KeyboardInterrupt as interruption:
+            # Ctrl+C in a later step must not hide that the laser may be on.
+            if isinstance(interruption.__context__, ShutterNotClosedError):
+                raise interruption.__context__ from None
+            raise
 
     def __enter__(self) -> Self:
         return self

@@ -12,12 +12,13 @@ log = logging.getLogger("labtm")
 
 def close_shutter(shutter: Shutter) -> None:
     """Close it and ask whether it is closed. Any other outcome raises ShutterNotClosedError."""
-    earlier = sys.exception()
+    earlier, interruption = sys.exception(), None
     try:
         try:
             shutter.set_open(False)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as error:
             # An impatient second Ctrl+C must not leave the laser on the bench.
+            interruption = error
             shutter.set_open(False)
         if shutter.is_open():
             raise DeviceError("It reports that it is open.", "")
@@ -27,10 +28,12 @@ def close_shutter(shutter: Shutter) -> None:
             log.warning("The bench was shut down because of this error: %s", earlier)
         reason = error.cause if isinstance(error, DeviceError) else f"({detail_of(error)})"
         raise ShutterNotClosedError(
-            f"The shutter could not be confirmed closed, so the laser may still be on the bench. "
+            "The shutter could not be confirmed closed, so the laser may still be on the bench. "
             f"{reason}",
             "Block the laser by hand now. Then check the shutter's cable and power.",
         ) from error
+    if interruption is not None:
+        raise interruption
 
 
 def attempt(what: str, action: Callable[[], None]) -> None:

@@ -12,7 +12,7 @@ Sign = Literal[1, -1]
 
 
 class PanelSettings(hardware.SlmSettings):
-    """What both panels share."""
+    """The settings that both panels have."""
 
     phase_sign: Sign = Field(default=1, description="1 if phase rises with grey level, else -1.")
     grey_2pi: float | None = Field(
@@ -40,7 +40,7 @@ class PanelSettings(hardware.SlmSettings):
 
 
 class Slm1Settings(PanelSettings):
-    """SLM 1, which shows the holograms of the beam and of the reference."""
+    """The settings of SLM 1, which shows the holograms of the beam and of the reference."""
 
     beam_centre_px: Pixel | None = Field(
         default=None, description="[x, y] of the beam; by default the middle of the left half."
@@ -71,7 +71,7 @@ class Slm1Settings(PanelSettings):
 
 
 class Slm2Settings(PanelSettings):
-    """SLM 2, which shows the turbulence."""
+    """The settings of SLM 2, which shows the turbulence."""
 
     beam_centre_px: Pixel | None = Field(
         default=None, description="[x, y] of the beam; by default the middle of the panel."
@@ -83,7 +83,7 @@ class Slm2Settings(PanelSettings):
 
 
 class BenchCameraSettings(hardware.CameraSettings):
-    """The polarization camera."""
+    """The settings of the polarization camera."""
 
     pitch_um: float = Field(default=3.45, ge=0.5, le=100, description="Pixel pitch.")
     exposure_ms: float | None = Field(
@@ -101,7 +101,7 @@ class BenchCameraSettings(hardware.CameraSettings):
 
 
 class WavePlateSettings(hardware.RotatorSettings):
-    """A wave plate and its mount."""
+    """The settings of a wave plate and its mount."""
 
     angle_deg: float | None = Field(
         default=None, ge=-360, le=360, description="Turn the mount here before measuring."

@@ -30,7 +30,7 @@ _USE_A_DESKTOP = "Start labtm in a desktop session or over `ssh -X`; `labtm run`
 
 
 class DisplayCheck:
-    """Starts the trial at once, so that it overlaps with the caller's imports."""
+    """A trial of starting Qt in a child process, which runs while the caller goes on importing."""
 
     def __init__(self) -> None:
         named = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))

@@ -8,6 +8,7 @@ from labtm.bench.calibration import load_calibration, parameters_for
 from labtm.bench.devices import BY_HAND
 from labtm.bench.in_force import shown
 from labtm.bench.rig import Operator, Rig, tell_operator
+from labtm.bench.validity import check_files_in_use
 from labtm.config import Config
 from labtm.controller.connection import UNCALIBRATED, open_rig
 from labtm.doctor.computer import check_installation, list_connections
@@ -81,6 +82,7 @@ def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
         cause, _, remedy = UNCALIBRATED.partition(". ")
         yield Finding("calibration", Severity.WARNING, f"{cause}.", remedy)
     parameters = parameters_for(config, calibration, rig.devices.camera.sensor_shape)
+    check_files_in_use(config, parameters)
     height, width = rig.devices.camera.sensor_shape
     rig.apply(replace(parameters, window=Roi(0, 0, width, height)))
     yield from _describe_settings(rig)

@@ -5,7 +5,10 @@ from enum import StrEnum
 
 
 class Severity(StrEnum):
-    """A note only informs; with a warning labtm can measure; with a failure it cannot."""
+    """How serious a finding is.
+
+    A note only informs. With a warning labtm can still measure, and with a failure it cannot.
+    """
 
     OK = "ok"
     NOTE = "note"
@@ -15,7 +18,7 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """Every warning and failure has a remedy."""
+    """The result of one of the doctor's checks. Every warning and failure has a remedy."""
 
     topic: str
     status: Severity

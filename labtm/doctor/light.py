@@ -31,7 +31,10 @@ _OFF_CENTRE_APERTURES = 0.05
 
 @dataclass(frozen=True)
 class _View:
-    """`channels` (2, 2, y, x) are the four polarizers' counts, averaged over blocks of pixels."""
+    """One camera frame, averaged over blocks of pixels.
+
+    `channels` has the shape (2, 2, y, x) and holds the counts behind each of the four polarizers.
+    """
 
     channels: Real
     saturated: bool
@@ -70,6 +73,8 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
 
 
 class _Scene:
+    """The test patterns of both panels, and the camera's view of each."""
+
     def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
         self._rig = rig
         self._transmitter = Transmitter(config, parameters.slm1_response, parameters.order)

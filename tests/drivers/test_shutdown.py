@@ -1,6 +1,7 @@
 """A shutter that cannot be confirmed closed is an error, after the rest of the shutdown."""
 
 import json
+from unittest.mock import Mock
 
 import pytest
 from numpy.testing import assert_array_equal
@@ -61,11 +62,17 @@ def test_the_rest_is_shut_down_and_then_the_error_is_raised(lit_rig, monkeypatch
 def test_a_second_ctrl_c_does_not_leave_the_shutter_open(lit_rig, monkeypatch):
     rig, twin = lit_rig
     fail_to_close(monkeypatch, KeyboardInterrupt)
-    try:
+    with pytest.raises(KeyboardInterrupt):
         rig.close()
-    except KeyboardInterrupt:
-        pytest.fail("The shutdown was interrupted.")
-    assert not twin.shutter.passes_light
+    assert not twin.shutter.passes_light and twin.camera.closed
+
+
+def test_ctrl_c_later_in_the_shutdown_does_not_hide_the_error(lit_rig, monkeypatch):
+    rig, twin = lit_rig
+    fail_to_close(monkeypatch, None)
+    monkeypatch.setattr(twin.slm2, "show", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises((DeviceError, KeyboardInterrupt), match=NOT_CLOSED):
+        rig.close()
 
 
 def test_neither_an_earlier_nor_a_later_fault_is_hidden(monkeypatch, caplog):

@@ -13,8 +13,9 @@ HEAD = """<?xml version="1.0" encoding="utf-8"?>
 
 @dataclass
 class Feature:
-    """The type of `value` gives the kind: enumeration, boolean, integer, float; None a command.
+    """One GenICam feature of the virtual camera.
 
+    The type of `value` gives its kind: enumeration, boolean, integer or float; None is a command.
     `limits` is (minimum, maximum, step); the feature named in `less` is taken off the maximum,
     and the one named in `ceiling` replaces it.
     """

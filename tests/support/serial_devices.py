@@ -10,7 +10,7 @@ from tests.support.requirements import require
 
 
 class Emulator:
-    """Serves one port. `damage` may alter each reply; `dropped` requests are lost on the way."""
+    """A device on a pseudo-terminal. `damage` may alter each reply; `dropped` requests get lost."""
 
     request_pattern: re.Pattern
 
@@ -57,7 +57,10 @@ class Emulator:
 
 @dataclass
 class Module:
-    """`statuses` answer the next moves in their place; `stray_moves` of them end at 0."""
+    """The state of one emulated Elliptec module.
+
+    `statuses` are sent in place of the next moves, and `stray_moves` of the next moves end at 0.
+    """
 
     model: int
     travel: int
@@ -76,6 +79,8 @@ def ell6():
 
 
 class ElliptecEmulator(Emulator):
+    """A bus of Elliptec modules, given by address."""
+
     request_pattern = re.compile(r"([0-9A-F](?:m[ar][0-9A-F]{8}|ho[01]|(?!m[ar]|ho)[a-z][a-z0-9]))")
 
     def __init__(self, modules):
@@ -111,7 +116,7 @@ class ElliptecEmulator(Emulator):
 
 
 class Sc10Emulator(Emulator):
-    """It starts in a timed mode, and refuses its first command as a real one may."""
+    """An SC10 that starts in a timed mode and refuses its first command, as a real one may."""
 
     request_pattern = re.compile(r"([^\r]*)\r")
 

@@ -17,7 +17,10 @@ HEIGHT, WIDTH = 120, 160
 
 
 class Sdk:
-    """`calls` is the mock of the library; `close_call` is the one that releases the panel."""
+    """A stand-in for one maker's SDK.
+
+    `calls` is the mock of the library, and `close_call` is the call that releases the panel.
+    """
 
     def __init__(self, driver, **settings):
         require("opencv")

@@ -7,7 +7,10 @@ from tests.support.virtual_camera import VirtualCamera
 
 
 class VirtualBench:
-    """The twin sees only what the monitors show and where the emulated shutter and mounts stand."""
+    """Virtual monitors, camera and serial devices, joined by the simulated optics.
+
+    The optics see only what the monitors show and where the emulated shutter and mounts stand.
+    """
 
     def __init__(self, desktop, producer, sc10, elliptec):
         self.desktop, self.sc10, self._elliptec = desktop, sc10, elliptec
