@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Literal, Self
 
 import numpy as np
@@ -71,6 +71,7 @@ class Rig:
         self._opened_at = devices.clock.now()
         self._window: Roi | None = None
         self._lit_by_hand = False
+        self._is_closed = False
         self._closing = ExitStack()
         self._closing.callback(devices.claims.close)
         for name, device in devices.by_name().items():
@@ -78,10 +79,8 @@ class Rig:
         try:
             self.slm1, self.slm2 = (self._panel(name, config) for name in ("slm1", "slm2"))
         except BaseException:
-            self._closing.callback(self._block_laser)
             self.close()
             raise
-        self._closing.callback(self._block_laser)
 
     @property
     def time_s(self) -> float:
@@ -151,13 +150,18 @@ class Rig:
 
         If the shutter does not confirm that it is closed, this ends in ShutterNotClosedError.
         """
+        if self._is_closed:
+            return
+        self._is_closed = True
         try:
-            self._closing.close()
-        except KeyboardInterrupt as interruption:
+            self._block_laser()
+        except ShutterNotClosedError:
             # Ctrl+C in a later step must not hide that the laser may be on.
-            if isinstance(interruption.__context__, ShutterNotClosedError):
-                raise interruption.__context__ from None
+            with suppress(KeyboardInterrupt):
+                self._closing.close()
             raise
+        finally:
+            self._closing.close()
 
     def __enter__(self) -> Self:
         return self
