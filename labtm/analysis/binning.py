@@ -25,14 +25,14 @@ def bin_width(steps: Integers, most_bins: int) -> int:
     return int(np.ptp(steps)) // most_bins + 1 if steps.size else 1
 
 
-def binned_quartiles(steps: Integers, values: Real, width: int) -> BinnedQuartiles:
-    """The quartiles of the finite values in each bin of `width` steps."""
+def binned_quartiles(steps: Integers, values: Real, bins: Integers) -> BinnedQuartiles:
+    """The quartiles of the finite values in each bin. All three arrays have shape (values,)."""
     known = np.isfinite(values)
-    steps, values = steps[known], values[known]
+    steps, values, bins = steps[known], values[known], bins[known]
     if not values.size:
         return BinnedQuartiles(values, steps, values, values, values)
-    order = np.lexsort((values, steps // width))
-    _, starts, counts = np.unique(steps[order] // width, return_index=True, return_counts=True)
+    order = np.lexsort((values, bins))
+    _, starts, counts = np.unique(bins[order], return_index=True, return_counts=True)
     places = starts + np.array([[0.25], [0.5], [0.75]]) * (counts - 1)
     q25, median, q75 = np.interp(places, np.arange(values.size), values[order])
     centres = np.add.reduceat(steps[order], starts, dtype=np.int64) / counts

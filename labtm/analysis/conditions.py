@@ -6,38 +6,40 @@ from typing import Any
 
 from labtm.config import Config
 from labtm.config.loading import plain_settings
-from labtm.estimation.factory import make_estimator
+from labtm.estimation.factory import mode_count
 
 GAIN_LABEL = "gain in η (shaped − Gaussian)"
 
 # The other settings are named after their keys.
 _NAMES = {
     "turbulence.rytov": "Rytov variance",
-    "turbulence.screens": "phase screens",
     "turbulence.wind_mean_m_s": "mean wind speed",
     "turbulence.wind_std_m_s": "spread of the wind speed",
     "turbulence.boiling_ms": "boiling time",
     "turbulence.ground_cn2": "Cn² at the ground",
     "turbulence.zenith_deg": "zenith angle",
     "channel.length_m": "path length",
-    "channel.output_pixels": "pixels across the measured field",
     "estimator.kind": "estimator",
     "estimator.modes": "number of modes N",
     "estimator.forgetting": "forgetting factor",
     "objective.kind": "objective",
     "objective.mode": "target mode",
     "objective.field_file": "target field",
-    "run.steps": "steps in a realization",
     "run.step_ms": "channel time of a step",
-    "run.latency_steps": "steps of latency",
-    "run.check_every": "steps between check frames",
     "run.outage_eta": "outage below η of",
     "run.gaussian": "Gaussian beam",
-    "study.grid": "samples across the grid",
-    "study.grid_apertures": "apertures across the grid",
     "study.snr_db": "signal-to-noise ratio",
     "study.piston_rad": "random phase on each field",
     "study.limit": "true-matrix beam",
+}
+_COUNTED = {
+    "turbulence.screens": "phase screens",
+    "channel.output_pixels": "pixels across the measured field",
+    "run.steps": "steps in a realization",
+    "run.latency_steps": "steps of latency",
+    "run.check_every": "steps between check frames",
+    "study.grid": "samples across the grid",
+    "study.grid_apertures": "apertures across the grid",
 }
 _DEVICES = {
     "slm1": "SLM 1",
@@ -109,7 +111,7 @@ def condition_phrases(
         "turbulence.rytov": rytov,
         "channel.length_m": f"{length} path",
         "estimator.kind": _phrase("estimator.kind", config.estimator.kind),
-        "estimator.modes": _phrase("estimator.modes", modes or make_estimator(config).modes),
+        "estimator.modes": _phrase("estimator.modes", modes or mode_count(config)),
         "objective.kind": f"objective: power in {_target(config)}",
     }
     plain = plain_settings(config)
@@ -129,7 +131,7 @@ def setting_name(key: str) -> tuple[str, str]:
     table, _, name = key.partition(".") if "." in key else ("", "", key)
     suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
     words = f"{_DEVICES.get(table, '')} {name.removesuffix(suffix).replace('_', ' ')}".strip()
-    return _NAMES.get(key, words), _UNITS.get(suffix, "")
+    return (_NAMES | _COUNTED).get(key, words), _UNITS.get(suffix, "")
 
 
 def merit_name(config: Config) -> str:
@@ -158,6 +160,8 @@ def _phrase(key: str, value: Any) -> str:
         return f"default {name}"
     if key == "estimator.modes":
         return f"N = {value} mode{'s' * (value != 1)}"
+    if key in _COUNTED:
+        return f"{value:g} {name}"
     if key == "objective.kind":
         return f"objective: power in {_TARGETS.get(value, 'a mode')}"
     if isinstance(value, bool):

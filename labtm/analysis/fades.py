@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 
 from labtm.analysis.beams import by_beam
-from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.arrays import Integers, Mask, Real
 from labtm.channel import Flag
 
 AVAILABILITIES = {"p99": 0.99, "p999": 0.999}
 """The shares of the time for which a margin is given, by their key in a summary."""
+
+FEWEST_FADES = 5
+"""This many independent fades must lie beyond a margin, which fixes it to about 2 dB."""
 
 _DEEPEST_DB = 100.0
 _POINTS_A_DECADE = 12
@@ -88,4 +90,4 @@ def _supports(realization_of_deeper_steps: Integers, dark: int) -> bool:
     """
     steps = np.bincount(realization_of_deeper_steps).astype(float)
     independent = steps.sum() ** 2 / (steps @ steps)
-    return bool(independent >= FEWEST_REALIZATIONS and 10 * dark <= steps.sum())
+    return bool(independent >= FEWEST_FADES and 10 * dark <= steps.sum())

@@ -19,6 +19,6 @@ class Gallery(NamedTuple):
     shaped_eta: Real
 
 
-def gallery_steps(modes: int, steps: int) -> Integers:
-    """The steps of a learning period that a gallery shows."""
-    return np.unique(np.linspace(0, min(modes, steps) - 1, _PICTURES).round().astype(int))
+def gallery_steps(learning_steps: int, steps: int) -> Integers:
+    """The steps of a learning period that a gallery shows, in a realization of `steps`."""
+    return np.unique(np.linspace(0, min(learning_steps, steps) - 1, _PICTURES).round().astype(int))

@@ -1,6 +1,6 @@
 """The statistics of a recording: one set for each case, and for each stretch between changes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +11,26 @@ from labtm.analysis.conditions import merit_name
 from labtm.analysis.results import Results, describe
 from labtm.analysis.summary import step_counts, usable_steps
 from labtm.arrays import Integers
+from labtm.bench.accuracy import table_rytov
 from labtm.bench.calibration import Calibration
+from labtm.bench.frame_processor import DELIVERED_NOISE
+from labtm.config.loading import differences, plain_settings
 from labtm.config.sweeps import case_label
 from labtm.recording.reader import Recording
 from labtm.recording.stretches import Stretch
 
-# By this much `delivered` may exceed η or 1 through noise and small errors of the holograms.
-_DELIVERED_NOISE = 0.03
+# The beginnings of the keys that make one experiment differ from another, whatever its devices.
+_EXPERIMENT = (
+    "channel.",
+    "turbulence.",
+    "fibre.",
+    "estimator.",
+    "objective.",
+    "run.step",
+    "run.latency_steps",
+    "run.probing",
+    "run.outage_eta",
+)
 
 
 class AnalysedStretch(NamedTuple):
@@ -42,20 +55,27 @@ def summarize_recording(recording: Recording) -> dict[str, Any]:
     return analyse_recording(recording)[0]
 
 
-def analyse_recording(recording: Recording) -> tuple[dict[str, Any], list[AnalysedStretch]]:
-    """`summarize_recording`, and the stretches behind it. An empty recording has one, empty."""
+def analyse_recording(
+    recording: Recording, keys: Sequence[str] = ()
+) -> tuple[dict[str, Any], list[AnalysedStretch]]:
+    """`summarize_recording`, and the stretches behind it. An empty recording has one, empty.
+
+    `keys` are settings that each stretch is to state, besides those that tell it from the others.
+    """
     data = recording.to_xarray(fields=False).assign_coords(
         row=("step", np.arange(len(recording))), age=("step", recording.read("steps/age"))
     )
-    calibrations = recording.calibrations()
-    stretches = recording.stretches()
+    calibrations, stretches = recording.calibrations(), recording.stretches()
     changed = len({stretch.case for stretch in stretches}) < len(stretches)
-    analysed = [_analyse(stretch, data, calibrations, changed) for stretch in stretches]
+    analysed = []
+    for stretch in stretches:
+        plain = plain_settings(stretch.config)
+        stated = stretch._replace(settings={key: plain[key] for key in (*keys, *stretch.settings)})
+        analysed.append(_analyse(stated, data, calibrations, changed))
     cases = [entry.summary for entry in analysed]
     warnings = [event.text for event in recording.events() if event.kind == "warning"]
     warnings += impossible_figures(usable_steps(data))
     whole_file = step_counts(data) | {
-        "simulated": recording.config.simulated,
         "calibrated": bool(calibrations),
         "warnings": list(dict.fromkeys(warnings)),
         "cases": cases,
@@ -63,12 +83,45 @@ def analyse_recording(recording: Recording) -> tuple[dict[str, Any], list[Analys
     return cases[0] | whole_file, analysed
 
 
+def analyse_recordings(
+    recordings: Mapping[str, Recording],
+) -> tuple[dict[str, Any], list[list[AnalysedStretch]]]:
+    """`analyse_recording` for one or more recordings by name, with the stretches of each.
+
+    Of several, each case names its `file` and the settings in which the experiments differ. The
+    top level repeats the first case, but counts the steps and flagged frames of all files.
+    """
+    if len(recordings) == 1:
+        summary, analysed = analyse_recording(next(iter(recordings.values())))
+        return summary, [analysed]
+    configs = [s.config for recording in recordings.values() for s in recording.stretches()]
+    differing = dict.fromkeys(key for other in configs for key in differences(configs[0], other))
+    keys = [key for key in differing if key.startswith(_EXPERIMENT)]
+    parts = {name: analyse_recording(recording, keys) for name, recording in recordings.items()}
+    for name, (summary, _) in parts.items():
+        for case in summary["cases"]:
+            case["file"] = name
+    summaries = [summary for summary, _ in parts.values()]
+    totals = {
+        key: sum(s[key] for s in summaries) for key in summaries[0] if key.startswith("steps_")
+    }
+    flags = summaries[0]["flagged_frames"]
+    together = {
+        "flagged_frames": {f: sum(s["flagged_frames"][f] for s in summaries) for f in flags},
+        "simulated": any(summary["simulated"] for summary in summaries),
+        "calibrated": all(summary["calibrated"] for summary in summaries),
+        "warnings": [f"{name}: {w}" for name, (s, _) in parts.items() for w in s["warnings"]],
+        "cases": [case for summary in summaries for case in summary["cases"]],
+    }
+    return summaries[0] | totals | together, [analysed for _, analysed in parts.values()]
+
+
 def impossible_figures(data: xr.Dataset) -> list[str]:
     """A warning for each beam whose `delivered` exceeds its η or 1 by more than noise."""
     warnings, eta = [], by_beam(data, "eta")
     for beam, delivered in by_beam(data, "delivered").items():
         excess = delivered - np.minimum(eta.get(beam, np.nan), 1)
-        if count := int(np.sum(excess > _DELIVERED_NOISE)):
+        if count := int(np.sum(excess > DELIVERED_NOISE)):
             warnings.append(
                 f"In {count} of {np.isfinite(excess).sum()} steps, the {beam_name(beam)} beam's "
                 f"`delivered` exceeds its η or 1, by up to {np.nanmax(excess):.2f}. More light "
@@ -97,6 +150,7 @@ def _analyse(
         gallery=None,
         modes=int(recorded["modes"].values.max(initial=0)) or None,
         settings=stretch.settings,
+        rytov_on_table=table_rytov(config, used[0]),
     )
     rows = stretch.rows.tolist() or [None]
     summary = {
@@ -106,7 +160,10 @@ def _analyse(
         "stretch": f"steps {rows[0]} to {rows[-1]}" if name_steps else None,
         **describe(results),
         **step_counts(recorded),
+        "simulated": config.simulated,
         "calibrated": None not in used,
+        "rytov": {"asked": config.turbulence.rytov, "on_table": results.rytov_on_table},
+        "systematic_error": _systematic_error(used),
     }
     return AnalysedStretch(stretch, results, summary)
 
@@ -120,6 +177,14 @@ def _calibrations_of(
     places = np.searchsorted(firsts, rows if rows.size else [0], "right")
     numbers, counts = np.unique(places, return_counts=True)
     return [known[number] for number in numbers[np.argsort(-counts, kind="stable")]]
+
+
+def _systematic_error(calibrations: Sequence[Calibration | None]) -> dict[str, float | None]:
+    """The largest that any of the calibrations states; None unless all of them state one."""
+    stated = [c.uncertainty for c in calibrations if c is not None and c.uncertainty is not None]
+    if len(stated) < len(calibrations):
+        return {"eta": None, "delivered": None}
+    return {"eta": max(u.eta for u in stated), "delivered": max(u.delivered for u in stated)}
 
 
 def _repetitions(data: xr.Dataset) -> Integers:

@@ -10,7 +10,7 @@ OTHER_OBJECTIVE = (
 
 def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:
     """The systematic error and the table's own Rytov variance, of a calibrated recording."""
-    if not case["calibrated"] or "rytov" not in case:
+    if not case["calibrated"]:
         return []
     error, rytov = case["systematic_error"], case["rytov"]
     if error["eta"] is None:

@@ -82,10 +82,9 @@ def _fade_margins(data: xr.Dataset, bootstrap: Bootstrap) -> tuple[dict[str, Any
     intervals: dict[str, Any] = {}
     for beam, depths in fade_depths_db(data).items():
         margins[beam], intervals[beam] = {}, {}
+        realization, dark = data["realization"].values, dark_frames(data, beam)
         for key, share in AVAILABILITIES.items():
-            found = fade_margin_db(
-                depths, data["realization"].values, share, dark_frames(data, beam)
-            )
+            found = fade_margin_db(depths, realization, share, dark) if bootstrap.possible else None
             samples = np.empty(0) if found is None else bootstrap.quantiles(depths, share)
             margins[beam][key], intervals[beam][key] = found, interval(samples)
     return margins, intervals

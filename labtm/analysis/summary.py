@@ -1,5 +1,6 @@
 """The headline statistics of a run or a study."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def quartiles(values: Real) -> Quartiles:
     finite = values[np.isfinite(values)]
     found = np.percentile(finite, [25, 50, 75]).tolist() if finite.size else [None] * 3
     return dict(zip(("q25", "median", "q75"), found, strict=True))
+
+
+def quartiles_by_beam(summary: Mapping[str, Any], figure: str) -> dict[str, Any]:
+    """A summary's quartiles of a figure such as "eta" or "merit", for each beam that has them."""
+    beams = {"shaped": summary[figure]} if figure == "merit" else summary.get(figure, {})
+    return {beam: found for beam, found in beams.items() if found["median"] is not None}
 
 
 def outage_durations(eta: Real, realization: Integers, threshold: float) -> Integers:

@@ -3,18 +3,32 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-Cell = str | int | float | None
+
+class Term(NamedTuple):
+    """A name in a table: the `key` that scripts know it by, and the `words` that people read."""
+
+    key: str
+    words: str
+
+
+Cell = Term | str | int | float | None
 
 
 @dataclass(frozen=True)
 class Table:
-    """A titled table. `name` is the stem of its file, and an unknown value is None or NaN."""
+    """A titled table. `name` is the stem of its file, and an unknown value is None or NaN.
+
+    In a `grouped` table, the first column names groups of rows, and a page shows it as headings.
+    """
 
     name: str
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    decimals: int = 3
+    grouped: bool = False
 
 
 def is_blank(cell: Cell) -> bool:
@@ -22,20 +36,20 @@ def is_blank(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
-def cell_text(cell: Cell) -> str:
+def cell_text(cell: Cell, decimals: int = 3) -> str:
     """A cell as people read it."""
     if is_blank(cell):
         return "-"
     if isinstance(cell, float):
-        return f"{cell:.2e}" if 0 < abs(cell) < 1e-3 else f"{cell:.3f}"
-    return str(cell)
+        return f"{cell:.2e}" if 0 < abs(cell) < 1e-3 else f"{cell:.{decimals}f}"
+    return cell.words if isinstance(cell, Term) else str(cell)
 
 
-def stack(tables: Sequence[Table], labels: Sequence[str]) -> Table:
-    """The like tables of several cases as one, with each row's case in front."""
+def stack(tables: Sequence[Table], labels: Sequence[Cell], heading: str = "case") -> Table:
+    """The like tables of several cases as one, with each row's label in front."""
     if len(tables) == 1:
         return tables[0]
     rows = [
         [label, *row] for table, label in zip(tables, labels, strict=True) for row in table.rows
     ]
-    return replace(tables[0], header=["case", *tables[0].header], rows=rows)
+    return replace(tables[0], header=[heading, *tables[0].header], rows=rows, grouped=True)

@@ -42,28 +42,42 @@ def study_words(summary: Mapping[str, Any]) -> str:
 
 
 def replay_words(summary: Mapping[str, Any]) -> str:
-    """The summary of a `Replay`, as tables."""
+    """The summary of a `Replay`, case by case."""
+    parts = []
+    for case in summary["cases"]:
+        parts += _replayed_case(case, summary["simulated"])
+    if (deviation := summary["estimate_deviation"]) is not None:
+        parts.append(f"The estimates differ from the recorded ones by at most {deviation:.2g}.")
+    return "\n\n".join(parts)
+
+
+def _replayed_case(case: Mapping[str, Any], simulated: bool) -> list[str]:
     errors = {"replay": "prediction_error", "as recorded": "recorded_prediction_error"}
     parts = [
         render_table(
-            f"{summary['steps_recorded']} {'simulated ' * summary['simulated']}steps through the "
-            f"{summary['estimator']['kind']} estimator. Relative squared error in predicting the "
-            f"{summary['steps_scored']} usable probes after the learning period:",
-            ["", *summary["prediction_error"]],
-            [[name, *map(cell_text, summary[key].values())] for name, key in errors.items()],
+            f"{case['conditions']}.\n{case['steps_recorded']} {'simulated ' * simulated}steps "
+            f"through the {case['estimator']['kind']} estimator. Relative squared error in "
+            f"predicting the {case['steps_scored']} usable probes after the learning period:",
+            ["", *case["prediction_error"]],
+            [[name, *map(cell_text, case[key].values())] for name, key in errors.items()],
         )
     ]
-    if (deviation := summary["estimate_deviation"]) is not None:
-        parts.append(f"The estimates differ from the recorded ones by at most {deviation:.2g}.")
-    if (best := summary["suggested_forgetting"]) is not None:
-        tried = summary["forgetting_tried"]
+    best, reason, tried = (
+        case[key] for key in ("suggested_forgetting", "no_suggestion_because", "forgetting_tried")
+    )
+    if best is not None or reason is not None:
+        title = (
+            f"No forgetting factor is suggested. {reason}"
+            if best is None
+            else f"Suggested forgetting factor: {best:g}"
+        )
         header = ["forgetting", *(f"{trial['forgetting']:g}" for trial in tried)]
         row = ["mean error", *(f"{trial['mean_error']:.3g}" for trial in tried)]
-        parts.append(render_table(f"Suggested forgetting factor: {best:g}", header, [row]))
-    if "redecoded" in summary:
-        table = f"The recorded beams, decoded again. {summary_table(summary['redecoded'])}"
-        parts.append("\n".join([table, *left_out_remarks(summary["redecoded"])]))
-    return "\n\n".join(parts)
+        parts.append(render_table(title, header, [row]) if tried else title)
+    if "redecoded" in case:
+        table = f"The recorded beams, decoded again. {summary_table(case['redecoded'])}"
+        parts.append("\n".join([table, *left_out_remarks(case["redecoded"])]))
+    return parts
 
 
 def _case_words(case: Mapping[str, Any], compared: bool) -> str:
@@ -77,6 +91,8 @@ def _case_words(case: Mapping[str, Any], compared: bool) -> str:
     margins = case["fade_margin_db"]
     if any(margin is not None for beam in margins.values() for margin in beam.values()):
         lines.append(_margins_table(margins, case["confidence"]["fade_margin_db"]))
+    elif margins and case["realizations"] >= FEWEST_REALIZATIONS:
+        lines.append("These realizations hold too few fades to give a margin against them.")
     return "\n".join(lines)
 
 

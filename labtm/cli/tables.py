@@ -49,9 +49,9 @@ def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
 
 
 def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool) -> str:
-    beams = {"shaped": summary[figure]} if figure == "merit" else summary[figure]
-    values = beams.get(beam, {"median": None})
-    if values["median"] is None:
+    from labtm.analysis.summary import quartiles_by_beam
+
+    if (values := quartiles_by_beam(summary, figure).get(beam)) is None:
         return "-"
     if not intervals:
         return f"{values['median']:.3f} ({values['q25']:.3f}-{values['q75']:.3f})"

@@ -20,20 +20,27 @@ class ReportFigure(NamedTuple):
     pdf: bytes
 
 
+Block = str | Table | ReportFigure
+
+
 class Section(NamedTuple):
     """A heading and what stands under it; a string is a paragraph. `folded` starts it closed."""
 
     title: str
-    blocks: Sequence[str | Table | ReportFigure]
+    blocks: Sequence[Block]
     folded: bool = False
 
 
 @dataclass(frozen=True)
 class Document:
-    """`data` are tables too long for the page, and `summary` is what `--json` prints."""
+    """A whole report.
+
+    `badge` stands beside the title and says whether the data is simulated. `data` are the tables
+    that go only into files, and `summary` is what `--json` prints.
+    """
 
     title: str
-    simulated: bool
+    badge: str
     notices: Sequence[str]
     sections: Sequence[Section]
     data: Sequence[Table]

@@ -1,35 +1,42 @@
 """Pictures of complex fields."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from labtm.analysis.gallery import Gallery
+from labtm.analysis.phase_colours import phase_colours
 from labtm.arrays import Complex, Real
 from labtm.optics.modes import mode_orders
-from labtm.report.style import WIDTH_IN
+from labtm.report.style import titled_figure
 
-_PHASES = colormaps["hsv"]
+_PHASES = ListedColormap(phase_colours())
 _SPACING = 1.06
 
 
-def gallery_figure(gallery: Gallery, step_ms: float, title: str) -> Figure:
-    """The probes as received, above the shaped beam of the same steps."""
-    figure = Figure(figsize=(WIDTH_IN, 2.6), layout="compressed")
-    figure.suptitle(title, fontsize=11, parse_math=False)
-    panel = figure.subplots()
-    for column, (step, launched, probe, shaped, eta) in enumerate(zip(*gallery, strict=True)):
+def gallery_figure(gallery: Gallery, step_ms: float, title: str, riding: bool) -> Figure:
+    """The probes as received, above the shaped beam of the same steps.
+
+    A `riding` probe is part of the shaped beam, and has no picture of its own.
+    """
+    rows = {"shaped": gallery.shaped_field} | ({} if riding else {"probe": gallery.probe_field})
+    figure = titled_figure(title, 1.9 if riding else 2.6, "compressed")
+    panel, top = figure.subplots(), len(rows) * _SPACING
+    for column, (step, eta) in enumerate(zip(gallery.step, gallery.shaped_eta, strict=True)):
         x = column * _SPACING
-        for field, y in ((probe, _SPACING), (shaped, 0)):
-            panel.imshow(_colours(field), extent=(x, x + 1, y, y + 1), interpolation="none")
-        above = f"{step * step_ms:.6g} ms\n{_probe_name(launched)}"
+        for row, fields in enumerate(rows.values()):
+            extent = (x, x + 1, row * _SPACING, row * _SPACING + 1)
+            panel.imshow(_colours(fields[column]), extent=extent, interpolation="none")
+        above = f"{step * step_ms:.6g} ms"
+        if not riding:
+            above += f"\n{_probe_name(gallery.probe_launched[column])}"
         below = f"η = {eta:.2f}" if np.isfinite(eta) else "flagged"
-        panel.text(x + 0.5, 2 * _SPACING, above, ha="center", va="bottom", fontsize=8)
+        panel.text(x + 0.5, top, above, ha="center", va="bottom", fontsize=8)
         panel.text(x + 0.5, 1 - _SPACING, below, ha="center", va="top", fontsize=8)
-    panel.set(xlim=(0, gallery.step.size * _SPACING), ylim=(-0.3, 2.55), xticks=[], frame_on=False)
-    panel.set_yticks([0.5, 0.5 + _SPACING], ["shaped", "probe"], rotation=90, va="center")
+    width = gallery.step.size * _SPACING
+    panel.set(xlim=(0, width), ylim=(-0.3, top + 0.43), xticks=[], frame_on=False)
+    panel.set_yticks(0.5 + _SPACING * np.arange(len(rows)), list(rows), rotation=90, va="center")
     panel.tick_params(length=0)
     scale = ScalarMappable(Normalize(-np.pi, np.pi), _PHASES)
     bar = figure.colorbar(scale, ax=panel, label="phase (rad)", shrink=0.75, pad=0.01, aspect=14)

@@ -1,36 +1,127 @@
-"""The simulation that matches a recording."""
+"""The model of a recording: the same loop, settings and screens on the field-only channel."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from labtm.loop import BEAMS
+from labtm.analysis.of_recording import AnalysedStretch
+from labtm.config import with_settings
+from labtm.errors import InputError
+from labtm.loop import BEAMS, Loop, Step
+from labtm.optics.atmosphere import Weather
 from labtm.recording.reader import Recording
-from labtm.replay.following import ReplayLoop, recorded_steps
 from labtm.simulation.field_channel import FieldChannel
 from labtm.study.sampling import check_grid
 
-MODELLED_STEPS = 10_000
+MODELLED_STEPS = 20_000
+"""The most steps that one report models. The paper's bench experiment has exactly this many."""
+
+# Where the model joins a realization midway, it first learns for about this many steps.
+_LEAD_IN_STEPS = 200
 
 
-def model_of(recording: Recording) -> tuple[xr.Dataset, list[str]]:
-    """The recording's first steps on the field-only channel, and doubts about its grid.
+class Model(NamedTuple):
+    """The model of the first usable steps of a stretch, and any doubts about it."""
 
-    The seed gives the screens that SLM 2 showed. Raises `InputError` where there is no such model.
+    data: xr.Dataset
+    warnings: list[str]
+
+
+def steps_to_model(stretches: Sequence[AnalysedStretch]) -> list[int]:
+    """How many steps of each stretch to model, so that all get an equal share of the budget.
+
+    What a short stretch does not need goes to the others. A share ends with a whole realization.
     """
-    config, rows = recording.config, min(len(recording), MODELLED_STEPS)
-    modes = int(recording.read("steps/modes", slice(rows)).max(initial=1))
-    warnings = check_grid(config, modes)
-    replay_loop = ReplayLoop(FieldChannel(config), {})
-    figures, merit = np.full((2, rows, len(BEAMS)), np.nan), np.empty(rows)
-    for recorded_step in recorded_steps(recording, rows):
-        step = replay_loop.take(recorded_step)
-        merit[recorded_step.row] = step.merit
-        for beam, reading in enumerate((step.vacuum, step.gaussian, step.shaped)):
-            if reading is not None:
-                figures[:, recorded_step.row, beam] = reading.eta, reading.delivered
-    axes = ("step", "beam")
-    data = xr.Dataset(
-        {"eta": (axes, figures[0]), "delivered": (axes, figures[1]), "merit": ("step", merit)},
-        {"beam": list(BEAMS), "index": ("step", recording.read("steps/index", slice(rows)))},
-    )
-    return data, warnings
+    sizes = sorted(stretch.results.data.sizes["step"] for stretch in stretches)
+    shares = ((MODELLED_STEPS - sum(sizes[:n])) // (len(sizes) - n) for n in range(len(sizes)))
+    share = max(shares, default=0)
+    counts = []
+    for stretch in stretches:
+        realization = stretch.results.data["realization"].values
+        if realization.size <= share:
+            counts.append(realization.size)
+        else:
+            counts.append(int(np.argmax(realization == realization[share])) or share)
+    return counts
+
+
+class RecordingModel:
+    """Takes a recording's steps again without devices. The seed gives the screens of SLM 2."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._stretches = recording.stretches()
+        self._realization = recording.read("steps/realization")
+        self._index = recording.read("steps/index")
+        self._loop: Loop | None = None
+        self._case, self._next_row = -1, -1
+
+    def model(self, stretch: AnalysedStretch, steps: int, on_step: Callable[[], None]) -> Model:
+        """The model of a stretch's first `steps` usable steps; empty where there can be none."""
+        recorded = stretch.results.data.isel(step=slice(steps))
+        figures, merit = np.full((2, steps, len(BEAMS)), np.nan), np.full(steps, np.nan)
+        try:
+            doubts = check_grid(stretch.results.config, stretch.results.modes or 1)
+            warnings = [f"The model may be inexact: {doubt}" for doubt in doubts]
+            with threadpool_limits(1):  # the matrices are small, and threads only slow them
+                for place, step in enumerate(self._steps(stretch, recorded)):
+                    merit[place] = step.merit
+                    for beam, reading in enumerate((step.vacuum, step.gaussian, step.shaped)):
+                        if reading is not None:
+                            figures[:, place, beam] = reading.eta, reading.delivered
+                    on_step()
+        except InputError as error:
+            self._loop, steps, warnings = None, 0, [f"There is no model: {error.cause}"]
+        axes = ("step", "beam")
+        data = xr.Dataset(
+            {"eta": (axes, figures[0]), "delivered": (axes, figures[1]), "merit": ("step", merit)},
+            recorded.coords,
+        )
+        return Model(data.isel(step=slice(steps)), warnings)
+
+    def _steps(self, analysed: AnalysedStretch, recorded: xr.Dataset) -> Iterator[Step]:
+        config = with_settings(analysed.results.config, {"estimator.modes": analysed.results.modes})
+        if self._loop is None or self._case != analysed.stretch.case:
+            self._loop, self._next_row = Loop(FieldChannel(config), config), -1
+            self._case = analysed.stretch.case
+        loop = self._loop
+        loop.reconfigure(config)
+        for row, age in zip(*(recorded[n].values.tolist() for n in ("row", "age")), strict=True):
+            place = self._realization[row], self._index[row]
+            if row != self._next_row or place != (loop.realization, loop.index):
+                self._join(loop, row, age)
+            elif age == 0:
+                loop.reset_estimate()
+            self._next_row = row + 1
+            yield loop.step()
+
+    def _join(self, loop: Loop, row: int, age: int) -> None:
+        """Bring the air and the estimate to where the recorded loop had them before `row`."""
+        atmosphere = loop.channel.atmosphere
+        (_, first), *changes = self._weathers_until(row)
+        atmosphere.change_weather(first)
+        loop.begin(int(self._realization[row]))
+        # Leaving out whole rounds of the basis keeps the probes in their recorded order.
+        rounds = max(0, age - _LEAD_IN_STEPS) // loop.estimator.modes
+        index = int(self._index[row])
+        loop.index = index - age + rounds * loop.estimator.modes
+        for changed_at, weather in changes:
+            while loop.index < changed_at:
+                loop.step()
+            atmosphere.step = changed_at - 1
+            atmosphere.phases()  # screens that are not drawn yet would begin with the new wind
+            atmosphere.change_weather(weather)
+        while loop.index < index:
+            loop.step()
+
+    def _weathers_until(self, row: int) -> list[tuple[int, Weather]]:
+        """Each weather that the realization of `row` had so far, after its first step's index."""
+        return [
+            (int(self._index[stretch.rows[0]]), stretch.config.weather())
+            for stretch in self._stretches
+            if stretch.case == self._case
+            and stretch.rows[0] <= row
+            and stretch.rows[-1] >= row - self._index[row]
+        ]

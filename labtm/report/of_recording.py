@@ -1,138 +1,238 @@
-"""The report of a recording."""
+"""The report of a recording or a campaign, or of several side by side."""
 
-from collections import Counter
-from contextlib import suppress
-from itertools import pairwise
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
+from labtm.analysis.beams import beam_name, by_beam
+from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.gallery import Gallery, gallery_steps
-from labtm.analysis.results import Results
+from labtm.analysis.of_recording import AnalysedStretch, analyse_recordings
+from labtm.analysis.remarks import left_out_remarks
 from labtm.analysis.summary import quartiles
-from labtm.analysis.table import Cell, Table
-from labtm.config.sweeps import value_text
-from labtm.errors import InputError
-from labtm.estimation.factory import make_objective
+from labtm.analysis.table import Cell, Table, stack
 from labtm.recording.reader import Recording
-from labtm.replay.following import setting_changes
-from labtm.report.case import report_case, settings_table
-from labtm.report.document import Document, ReportFigure, Section, render
-from labtm.report.model import model_of
-from labtm.report.time_figures import whole_run
+from labtm.report.case import CaseReport, report_case
+from labtm.report.case_tables import accuracy_table, model_table, settings_table
+from labtm.report.comparison import result_sections, with_case_words
+from labtm.report.document import Block, Document, Section
+from labtm.report.history import calibration_table, event_table, stretch_table, whole_run_figure
+from labtm.report.model import Model, RecordingModel, steps_to_model
+from labtm.study.paper import paper_table
+from labtm.study.plan import Case, Plan
 
-_Changes = dict[int, list[dict[str, Any]]]
-_MOST_NOTICES = 10
+Progress = Callable[[int, int], None]
+"""Is told how many steps of the model are done, and how many there are."""
+
+_MOST_RECORDED_NOTICES = 10
+_MOST_STRETCHES_DRAWN = 12
 _FALSE_ETA = 0.03
 
 
-def recording_document(recording: Recording) -> Document:
-    """Everything that the report of a recording shows."""
-    results, changes = _results(recording), setting_changes(recording)
-    config, name = recording.config, recording.path.name
-    title = f"{name} (simulated devices)" if config.simulated else name
-    try:
-        model, doubts = model_of(recording)
-        doubts = [f"The model may be inexact: {doubt}" for doubt in doubts]
-    except InputError as error:
-        model, doubts = results.data.isel(step=slice(0)), [f"There is no model: {error.cause}"]
-    report = report_case(results, title, "", model)
-    warnings = Counter(event.text for event in recording.events() if event.kind == "warning")
-    summary: dict[str, Any] = report.summary | {
-        "simulated": config.simulated,
-        "calibrated": "calibration" in recording,
-        "warnings": [*warnings, *_notices(report.summary, changes), *doubts],
-    }
-    history: list[Table | ReportFigure] = []
-    if (summary["realizations"] > 1 or changes) and summary["merit"]["median"] is not None:
-        caption = "The whole recording without its learning periods: median and quartiles."
-        history.append(render("whole-run", caption, whole_run(results, list(changes), title)))
-    if changes:
-        history.append(_stretches(results.data, changes))
-    if events := [list[Cell](event) for event in recording.events()]:
-        header = ["before step", "kind", "text"]
-        history.append(Table("events", "Warnings and changes of settings.", header, events))
+class _Source(NamedTuple):
+    """One of a report's recordings, with the name by which the report calls it."""
+
+    name: str
+    recording: Recording
+    stretches: Sequence[AnalysedStretch]
+
+    @property
+    def phrases(self) -> list[str]:
+        return [self.name, *["simulated devices"] * self.recording.config.simulated]
+
+
+def recordings_document(recordings: Sequence[Recording], progress: Progress) -> Document:
+    """Everything that the report of these recordings shows. Their steps are never pooled."""
+    names = [recording.path.name for recording in recordings]
+    if len(set(names)) < len(names):
+        names = [str(recording.path) for recording in recordings]
+    summary, stretches = analyse_recordings(dict(zip(names, recordings, strict=True)))
+    sources = list(map(_Source, names, recordings, stretches))
+    reports, doubts = _report_cases(sources, progress)
+    summary["model"] = reports[0].summary["model"]
+    recorded = summary["warnings"]
+    summary["warnings"] = [*recorded, *_notices(summary, reports), *doubts]
+    notices = summary["warnings"][max(0, len(recorded) - _MOST_RECORDED_NOTICES) :]
+    if len(notices) < len(summary["warnings"]):
+        notices = ["The recording holds earlier warnings too, under History.", *notices]
+
+    changed = any(case["stretch"] for case in summary["cases"])
+    results, data = result_sections(reports, _paper_table(sources, reports), sweep=not changed)
+    about = stack([_about(source) for source in sources], names, "file")
+    settings = [settings_table(r.config, "As the recording began.") for r in recordings]
+    described = Section("The recordings" if len(sources) > 1 else "The recording", [about])
     sections = [
-        Section("The run", [_about(recording, summary)]),
-        Section("Results", [*report.plots[:1], *report.tables, *report.plots[1:]]),
-        Section("History", history),
-        Section("Settings", [settings_table(config, "As the recording began.")], folded=True),
+        *([described, *results] if len(sources) == 1 else [*results, described]),
+        Section("History", _history(sources)),
+        Section("Settings", [stack(settings, names, "file")], folded=True),
     ]
-    notices = summary["warnings"][max(0, len(warnings) - _MOST_NOTICES) :]
     shown = [section for section in sections if section.blocks]
-    return Document(name, config.simulated, notices, shown, report.data, summary)
+    simulated = [recording.config.simulated for recording in recordings]
+    badge = "Simulated" if all(simulated) else "Partly simulated" if any(simulated) else ""
+    return Document(", ".join(names), badge, notices, shown, data, summary)
 
 
-def _results(recording: Recording) -> Results:
-    data = recording.to_xarray(fields=False)
-    index, age = data["index"].values, recording.read("steps/age")
-    # After a reset the basis repeats at other steps, so mark those at which it mostly does.
-    repeating = (age > 0) & (age % data["modes"].values == 0)
-    steps, places, counts = np.unique(index, return_inverse=True, return_counts=True)
-    repetitions = steps[2 * np.bincount(places, repeating, steps.size) > counts]
-    merit_name = "the objective's figure of merit"
-    with suppress(InputError):  # a target's file may have stayed on the lab's computer
-        merit_name = make_objective(recording.config).merit_name
-    return Results(recording.config, data, merit_name, repetitions, _gallery(recording))
+def _report_cases(
+    sources: Sequence[_Source], progress: Progress
+) -> tuple[list[CaseReport], list[str]]:
+    """A report for each stretch, whose summary gains the key `model`; and doubts about models."""
+    cases = [(source, stretch) for source in sources for stretch in source.stretches]
+    drawn = [worth for source in sources for worth in _worth_drawing(source.stretches)]
+    shares = steps_to_model([s for (_, s), worth in zip(cases, drawn, strict=True) if worth])
+    total, done, steps = sum(shares), count(1), iter(shares)
+    modellers = {source.name: RecordingModel(source.recording) for source in sources}
+    reports, doubts = [], []
+    for number, ((source, stretch), worth) in enumerate(zip(cases, drawn, strict=True), 1):
+        results, summary, prefix = stretch.results, stretch.summary, None
+        model = Model(results.data.isel(step=slice(0)), [])
+        if worth:
+            modeller = modellers[source.name]
+            model = modeller.model(stretch, next(steps), lambda: progress(next(done), total))
+            results = replace(results, gallery=_gallery(source.recording, stretch))
+            prefix = f"case-{number}-" * (len(cases) > 1)
+        summary["model"] = _beside_model(stretch, model)
+        words = [*source.phrases, summary["stretch"], _error_words(summary)]
+        report = report_case(results, summary, list(filter(None, words)), prefix, model.data)
+        report.tables[1:1] = [accuracy_table(summary), model_table(summary)]
+        reports.append(report)
+        doubts += model.warnings
+    if skipped := sum(
+        not w and s.results.data.sizes["step"] > 0 for (_, s), w in zip(cases, drawn, strict=True)
+    ):
+        doubts.append(
+            f"{skipped} of the shortest stretches are in the tables, but have no figures."
+        )
+    return reports, list(dict.fromkeys(doubts))
 
 
-def _gallery(recording: Recording) -> Gallery | None:
-    if not len(recording):
+def _worth_drawing(stretches: Sequence[AnalysedStretch]) -> list[bool]:
+    """Dragging a slider makes many stretches. Draw the longest, and each case and objective."""
+    sizes = [stretch.results.data.sizes["step"] for stretch in stretches]
+    longest_last = np.argsort(sizes, kind="stable").tolist()
+    kinds = {(stretches[n].stretch.case, stretches[n].results.merit_name): n for n in longest_last}
+    chosen = {*longest_last[-_MOST_STRETCHES_DRAWN:], *kinds.values()}
+    return [number in chosen and size > 0 for number, size in enumerate(sizes)]
+
+
+def _gallery(recording: Recording, stretch: AnalysedStretch) -> Gallery | None:
+    """The first learning period that begins in a stretch."""
+    data = stretch.results.data
+    rows, age, learning = (data[name].values for name in ("row", "age", "learning"))
+    if not (age == 0).any():
         return None
-    first = slice(int(recording.read("steps/modes", 0)))
-    age = recording.read("steps/age", first)
-    rows = gallery_steps(first.stop, int(np.sum(age == np.arange(age.size))) or 1)
+    first = int(np.argmax(age == 0))
+    offsets = np.arange(age.size - first)
+    unbroken = learning[first:] & (age[first:] == offsets) & (rows[first:] == rows[first] + offsets)
+    steps = int(np.logical_and.accumulate(unbroken).sum())
+    wanted, shown = slice(rows[first], rows[first] + steps), gallery_steps(steps, steps)
     names = ("steps/index", "probe/launched", "probe/field", "shaped/field", "shaped/eta")
-    return Gallery._make(recording.read(name, first)[rows] for name in names)
+    return Gallery._make(recording.read(name, wanted)[shown] for name in names)
 
 
-def _notices(summary: dict[str, Any], changes: _Changes) -> list[str]:
-    notices = []
+def _beside_model(stretch: AnalysedStretch, model: Model) -> dict[str, Any]:
+    """The recorded and the modelled medians, both over the same steps after the learning period."""
+    steps = model.data.sizes["step"]
+    recorded, learned = stretch.results.data.isel(step=slice(steps)), ~model.data["learning"].values
+    found: dict[str, Any] = {"steps": steps}
+    for figure in ("eta", "delivered"):
+        modelled, found[figure] = by_beam(model.data, figure), {}
+        for beam, values in by_beam(recorded, figure).items():
+            counted = learned & np.isfinite(values)
+            if beam in modelled and counted.any():
+                pair = {"recorded": values, "model": modelled[beam]}
+                found[figure][beam] = {k: quartiles(v[counted])["median"] for k, v in pair.items()}
+    return found
+
+
+def _error_words(summary: dict[str, Any]) -> str | None:
+    error = summary["systematic_error"]["eta"]
+    return None if error is None else f"systematic error of η ±{error:.3f}"
+
+
+def _paper_table(sources: Sequence[_Source], reports: Sequence[CaseReport]) -> list[Table]:
+    campaign = sources[0].recording.campaign
+    if len(sources) > 1 or campaign is None or not campaign.paper or reports[0].summary["stretch"]:
+        return []
+    cases = [
+        Case(stretch.config, stretch.settings, results.modes or 0, results.merit_name, ())
+        for stretch, results, _ in sources[0].stretches
+    ]
+    table = paper_table(Plan(cases, paper=True), [report.summary for report in reports])
+    title = "The paper beside this campaign: medians after the learning period."
+    return [with_case_words(replace(table, title=title), reports)]
+
+
+def _notices(summary: dict[str, Any], reports: Sequence[CaseReport]) -> list[str]:
+    notices = left_out_remarks(summary)
     if not summary["steps_recorded"]:
         notices.append("The recording holds no steps.")
-    elif summary["eta"]["shaped"]["median"] is None:
+    elif all(case["eta"]["shaped"]["median"] is None for case in summary["cases"]):
         notices.append("There is no usable step after a learning period, so there are no medians.")
-    if flagged := sum(summary["flagged_frames"].values()):
-        notices.append(f"{flagged} flagged frames are left out of the estimate and the statistics.")
-    for beam, truly in summary.get("eta_true", {}).items():
-        measured, true = summary["eta"][beam]["median"], truly["median"]
-        if None not in (measured, true) and abs(measured - true) > _FALSE_ETA:
-            notices.append(f"The {beam} beam's η reads {measured:.2f}, but truly was {true:.2f}.")
-    if any(changes):  # a change before step 0 mixes nothing
-        notices.append("Settings changed during the run, and the statistics pool all its steps.")
+    labels = shared_and_own([report.phrases for report in reports])[1]
+    for case, label in zip(summary["cases"], labels, strict=True):
+        for beam, truly in case.get("eta_true", {}).items():
+            measured, true = case["eta"][beam]["median"], truly["median"]
+            if None not in (measured, true) and abs(measured - true) > _FALSE_ETA:
+                notices.append(
+                    f"The {beam_name(beam)} beam's η reads {measured:.2f}, but truly was "
+                    f"{true:.2f}{f' ({label})' if label else ''}."
+                )
+    if any(case["stretch"] for case in summary["cases"]):
+        notices.append("Settings changed during the run, so each stretch has its own statistics.")
     return notices
 
 
-def _about(recording: Recording, summary: dict[str, Any]) -> Table:
+def _about(source: _Source) -> Table:
+    recording, cases = source.recording, [stretch.summary for stretch in source.stretches]
+    conditions, own = shared_and_own([stretch.results.conditions for stretch in source.stretches])
     calibration = recording.calibration()
-    flagged = ", ".join(f"{count} {flag}" for flag, count in summary["flagged_frames"].items())
+    realizations = [stretch.results.data["realization"].values for stretch in source.stretches]
+
+    def total(key: str) -> int:
+        return sum(case[key] for case in cases)
+
+    flags = {
+        f: sum(case["flagged_frames"][f] for case in cases) for f in cases[0]["flagged_frames"]
+    }
+    listed = own if recording.campaign and len(own) > 1 else []
+    case_rows: list[list[Cell]] = [[f"case {n}", words] for n, words in enumerate(listed, 1)]
     rows: list[list[Cell]] = [
         ["note", recording.config.run.note or None],
+        ["conditions", conditions],
+        *case_rows,
         ["devices", "Simulated" if recording.config.simulated else "Real"],
         *([name, f"{info.model} {info.serial}"] for name, info in recording.devices.items()),
         ["calibration", f"{calibration.created:%Y-%m-%d %H:%M}" if calibration else "none"],
         ["begun", f"{recording.created}, with labtm {recording.labtm_version}"],
-        ["steps", summary["steps_recorded"]],
-        ["realizations", summary["realizations"]],
-        ["flagged frames", flagged],
+        ["steps", len(recording)],
+        ["steps left out, calibration in doubt", total("steps_in_doubt")],
+        ["steps left out, taken again", total("steps_superseded")],
+        ["realizations", np.unique(np.concatenate(realizations)).size],
+        ["flagged frames", ", ".join(f"{number} {flag}" for flag, number in flags.items())],
     ]
     return Table("about", "What was recorded.", ["item", "value"], rows)
 
 
-def _stretches(data: xr.Dataset, changes: _Changes) -> Table:
-    rows: list[list[Cell]] = []
-    for start, stop in pairwise(sorted({0, *changes, data.sizes["step"]})):
-        part = data.isel(step=slice(start, stop))
-        learned = ~part["learning"].values
-        medians = [
-            quartiles(part[figure].sel(beam=beam).values[learned])["median"]
-            for figure in ("eta", "delivered")
-            for beam in ("gaussian", "shaped")
-        ]
-        changed = {key: v for change in changes.get(start, []) for key, v in change.items()}
-        text = ", ".join(f"{key}={value_text(value)}" for key, value in changed.items())
-        rows.append([start, stop - start, *medians, text or None])
-    header = ["first step", "steps", "eta, gaussian", "eta, shaped"]
-    header += ["delivered, gaussian", "delivered, shaped", "changed"]
-    return Table("stretches", "Medians between the changes of settings.", header, rows)
+def _history(sources: Sequence[_Source]) -> list[Block]:
+    series = [
+        (source, [stretch for stretch in source.stretches if stretch.stretch.case == case])
+        for source in sources
+        for case in dict.fromkeys(stretch.stretch.case for stretch in source.stretches)
+    ]
+    blocks: list[Block] = []
+    for number, (source, stretches) in enumerate(series, 1):
+        name = "whole-run" + f"-{number}" * (len(series) > 1)
+        blocks += whole_run_figure(source.recording, stretches, source.phrases, name)
+    tables = [
+        [
+            stretch_table([s for s in source.stretches if s.summary["stretch"]])
+            for source in sources
+        ],
+        [calibration_table(source.recording) for source in sources],
+        [event_table(source.recording) for source in sources],
+    ]
+    stacked = (stack(like, [source.name for source in sources], "file") for like in tables)
+    return [*blocks, *(table for table in stacked if table.rows)]

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from labtm.analysis.beams import by_beam
+from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam
 from labtm.analysis.results import PERIODS, Results, outages
 from labtm.arrays import Integers
-from labtm.report.style import COLOURS, NAMES, add_legend, panels
+from labtm.report.style import COLOURS, add_legend, line_style, panels
 
 Durations = dict[tuple[str, str], Integers]
 """Each outage's length in steps, by beam and period."""
@@ -35,8 +35,10 @@ def outage_histograms(durations: Durations, step_ms: float, title: str) -> Figur
     panel_of = dict(zip(PERIODS, axes, strict=True))
     for (beam, period), found in durations.items():
         counts, colour = np.histogram(found, edges)[0], COLOURS[beam]
-        panel_of[period].stairs(counts, edges * step_ms, color=colour, label=NAMES[beam])
-        if beam != "limit":
+        panel_of[period].stairs(
+            counts, edges * step_ms, color=colour, linestyle=line_style(beam), label=beam_name(beam)
+        )
+        if beam not in IDEAL_BEAMS:
             panel_of[period].stairs(counts, edges * step_ms, color=colour, fill=True, alpha=0.25)
     for period, panel in panel_of.items():
         panel.set(xlabel="duration (ms)", ylabel="outages", xlim=(0, None))

@@ -6,9 +6,10 @@ import re
 from html import escape
 from importlib.resources import files
 from io import StringIO
+from itertools import groupby
 
-from labtm.analysis.table import Cell, Table, cell_text, is_blank
-from labtm.report.document import Document, ReportFigure, Section
+from labtm.analysis.table import Cell, Table, Term, cell_text, is_blank
+from labtm.report.document import Block, Document, Section
 
 _MOST_PAGE_ROWS = 1500
 # Where a cell can begin: a spreadsheet set to another language splits at semicolons too.
@@ -16,16 +17,23 @@ _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@])")
 
 
 def csv_bytes(table: Table) -> bytes:
-    """UTF-8 with the mark that Excel needs. An apostrophe goes before what looks like a formula."""
+    """UTF-8 with the mark that Excel needs. An apostrophe goes before what looks like a formula.
+
+    A column of terms holds their keys, and a further column at the end holds their words.
+    """
+    worded = sorted({n for row in table.rows for n, c in enumerate(row) if isinstance(c, Term)})
+    header = [*table.header, *(f"{table.header[column]} in words" for column in worded)]
+    rows: list[list[Cell]] = [[*header]]
+    rows += [[*row, *(cell_text(row[column]) for column in worded)] for row in table.rows]
     text = StringIO()
-    csv.writer(text).writerows(map(_csv_cell, row) for row in (table.header, *table.rows))
+    csv.writer(text).writerows(map(_csv_cell, row) for row in rows)
     return text.getvalue().encode("utf-8-sig", "replace")
 
 
 def html_bytes(document: Document) -> bytes:
     """A page that needs no other file and runs no script."""
     title = escape(document.title)
-    badge = '<span class="badge">Simulated</span>' * document.simulated
+    badge = document.badge and f'<span class="badge">{document.badge}</span>'
     lines = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -34,7 +42,7 @@ def html_bytes(document: Document) -> bytes:
         f"<title>{title}</title>",
         f"<style>{files('labtm.report').joinpath('page.css').read_text('utf-8')}</style>",
         f"</head><body><h1>{title} {badge}</h1>",
-        *(f'<p class="notice">{escape(notice)}</p>' for notice in document.notices),
+        *(f'<p class="notice">{_sentences(notice)}</p>' for notice in document.notices),
         *map(_section, document.sections),
         "</body></html>",
     ]
@@ -42,9 +50,15 @@ def html_bytes(document: Document) -> bytes:
 
 
 def _csv_cell(cell: Cell) -> str:
+    if isinstance(cell, Term):
+        cell = cell.key
     if isinstance(cell, str):
         return _FORMULA.sub("'", cell.replace("\0", ""))
     return "" if is_blank(cell) else f"{cell:.7g}" if isinstance(cell, float) else str(cell)
+
+
+def _sentences(text: str) -> str:
+    return re.sub(r"`([^`]+)`", r"<samp>\1</samp>", escape(text))
 
 
 def _section(section: Section) -> str:
@@ -53,9 +67,9 @@ def _section(section: Section) -> str:
     return f"<details{'' if section.folded else ' open'}>{heading}\n{blocks}</details>"
 
 
-def _block(block: str | Table | ReportFigure) -> str:
+def _block(block: Block) -> str:
     if isinstance(block, str):
-        return f"<p>{escape(block)}</p>"
+        return f"<p>{_sentences(block)}</p>"
     if isinstance(block, Table):
         return _table(block)
     image, caption = base64.b64encode(block.png).decode(), escape(block.caption)
@@ -68,20 +82,27 @@ def _block(block: str | Table | ReportFigure) -> str:
 def _table(table: Table) -> str:
     rows = table.rows[:_MOST_PAGE_ROWS]
     kinds = [
-        "text" if any(isinstance(row[column], str) for row in rows) else "number"
+        "text" if any(isinstance(row[column], str | Term) for row in rows) else "number"
         for column in range(len(table.header))
     ]
 
+    first = int(table.grouped)
+
     def line(tag: str, texts: list[str]) -> str:
-        cells = zip(kinds, map(escape, texts), strict=True)
+        cells = zip(kinds[first:], map(escape, texts[first:]), strict=True)
         return "<tr>" + "".join(f'<{tag} class="{k}">{t}</{tag}>' for k, t in cells) + "</tr>"
 
+    lines = [line("th", list(table.header))]
+    for label, group in groupby(rows, lambda row: cell_text(row[0]) if table.grouped else ""):
+        if label:
+            span = len(table.header) - 1
+            lines.append(f'<tr><th class="group" colspan="{span}">{escape(label)}</th></tr>')
+        lines += [line("td", [cell_text(cell, table.decimals) for cell in row]) for row in group]
     more = f" All {len(table.rows)} rows are in" if len(rows) < len(table.rows) else ""
     return "\n".join(
         [
             f"<table><caption>{escape(table.title)}{more} <code>{table.name}.csv</code></caption>",
-            line("th", list(table.header)),
-            *(line("td", list(map(cell_text, row))) for row in rows),
+            *lines,
             "</table>",
         ]
     )

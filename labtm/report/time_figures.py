@@ -1,103 +1,138 @@
-"""Figures of merit against time."""
+"""Figures of merit against channel time: one case in full, or the paper's panel for each case."""
 
 from collections.abc import Sequence
+from string import ascii_lowercase
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labtm.analysis.beams import by_beam
+from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam
 from labtm.analysis.binning import BinnedQuartiles, bin_width, binned_quartiles
 from labtm.analysis.results import Results
-from labtm.report.style import COLOURS, NAMES, add_legend, panels
+from labtm.report.style import COLOURS, add_legend, line_style, panels, wrap
 
 QuartilesByBeam = dict[tuple[str, str], BinnedQuartiles]
 """By figure of merit and beam."""
 
-_MOST_BINS = 100
+MOST_BINS = 100
 _MOST_MARKS = 25
 
 
+class TimeCourse(NamedTuple):
+    """The quartiles of one case against time, ready to be drawn.
+
+    `lines` are simulated and `points` recorded. `axis_labels` names the variables to show, and
+    `aim` is the one that the objective raises. `marks` are steps, and `bin_steps` a bin's width.
+    """
+
+    lines: QuartilesByBeam
+    points: QuartilesByBeam
+    axis_labels: dict[str, str]
+    aim: str
+    step_ms: float
+    bin_steps: int
+    marks: list[int]
+    mark_label: str
+
+
 def figure_names(results: Results) -> dict[str, str]:
-    """The variables that are worth showing, with their axis labels."""
+    """The variables that are worth showing, with their axis labels. The objective's is first."""
     names = {"eta": "coupling efficiency η", "delivered": "power in the fibre / launched"}
-    if results.config.objective.kind != "fibre":
-        names["beam_merit" if "beam_merit" in results.data else "merit"] = results.merit_name
-    return names
+    if results.config.objective.kind == "fibre":
+        return names
+    return {"beam_merit" if "beam_merit" in results.data else "merit": results.merit_name} | names
 
 
-def steps_a_bin(results: Results) -> int:
-    """How many steps of a realization each point of `over_time` pools."""
-    return bin_width(results.data["index"].values, _MOST_BINS)
+def time_course(results: Results, model: xr.Dataset | None) -> TimeCourse:
+    """A study's case becomes lines. A recording becomes points, and its `model` the lines."""
+    names, width = figure_names(results), bin_width(results.data["index"].values, MOST_BINS)
 
+    def quartiles_of(data: xr.Dataset) -> QuartilesByBeam:
+        index = data["index"].values
+        return {
+            (figure, beam): binned_quartiles(index, values, index // width)
+            for figure in names
+            for beam, values in by_beam(data, figure).items()
+        }
 
-def quartiles_by_beam(results: Results, data: xr.Dataset) -> QuartilesByBeam:
-    """The quartiles over realizations of `data`, in the bins of `results`."""
-    return {
-        (figure, beam): binned_quartiles(data["index"].values, values, steps_a_bin(results))
-        for figure in figure_names(results)
-        for beam, values in by_beam(data, figure).items()
-    }
-
-
-def over_time(
-    results: Results, lines: QuartilesByBeam, points: QuartilesByBeam, title: str
-) -> Figure:
-    """Simulated quartiles as lines with bands, and measured ones as points with bars."""
-    names, step_ms = figure_names(results), results.config.run.step_ms
-    figure, axes = panels(len(names), title)
-    panel_of = dict(zip(names, axes, strict=True))
-    for (name, beam), line in lines.items():
-        _draw_line(panel_of[name], line, step_ms, beam, NAMES[beam] + ", model" * bool(points))
-    for (name, beam), dots in points.items():
-        panel_of[name].errorbar(
-            dots.step * step_ms,
-            dots.median,
-            np.abs([dots.median - dots.q25, dots.q75 - dots.median]),
-            fmt="o",
-            markersize=2.8,
-            elinewidth=0.6,
-            color=COLOURS[beam],
-            label=f"{NAMES[beam]}, recorded",
-        )
+    own = quartiles_of(results.data)
+    lines, points = (own, {}) if model is None else (quartiles_of(model), own)
     # Only RLS probes its modes in rotation.
-    cycles = results.config.estimator.kind == "rls" and results.repetitions.size <= _MOST_MARKS
-    for name, panel in panel_of.items():
-        marks = results.repetitions[: None if cycles else 1] * step_ms
-        _mark(panel, marks.tolist(), "basis repeats" if cycles else "end of learning", ":")
-        panel.set(xlabel="channel time (ms)", ylabel=names[name])
-        panel.set_ylim(0, max(1, panel.get_ylim()[1]) if name == "eta" else None)
+    if results.config.estimator.kind == "rls" and results.repetitions.size <= _MOST_MARKS:
+        marks, label = results.repetitions.tolist(), "basis repeats"
+    else:
+        marks, label = _end_of_learning(results.data), "end of learning"
+    step_ms = results.config.run.step_ms
+    return TimeCourse(lines, points, names, next(iter(names)), step_ms, width, marks, label)
+
+
+def over_time(course: TimeCourse, title: str) -> Figure:
+    """A panel for each figure of merit of one case."""
+    figure, axes = panels(len(course.axis_labels), title)
+    for panel, name in zip(axes, course.axis_labels, strict=True):
+        _draw_course(panel, course, name)
     add_legend(figure)
     return figure
 
 
-def whole_run(results: Results, changes: Sequence[int], title: str) -> Figure:
-    """η and the delivered power along a whole recording, which shows a bench's drift."""
-    data, (figure, axes) = results.data, panels(2, title, 3.2)
-    rows, learned = np.arange(data.sizes["step"]), ~data["learning"].values
-    width = bin_width(rows, _MOST_BINS)
-    if rows.size > 4 * results.config.run.steps:  # whole realizations, so the bins are alike
-        width += -width % results.config.run.steps
-    for panel, (name, label) in zip(axes, figure_names(results).items(), strict=False):
-        for beam, values in by_beam(data, name).items():
-            _draw_line(
-                panel, binned_quartiles(rows[learned], values[learned], width), 1, beam, NAMES[beam]
-            )
-        _mark(panel, changes, "settings changed", "--")
-        panel.set(xlabel="step of the recording", ylabel=label, ylim=(0, None))
+def paper_figure(courses: Sequence[TimeCourse], labels: Sequence[str], title: str) -> Figure:
+    """A panel for each case, with η, or with the figure of its objective if that is another."""
+    columns = min(len(courses), 2 if len(courses) in (2, 4) else 3)
+    headings = [
+        wrap(f"({letter}) {label}" if label else "", columns)
+        for letter, label in zip(ascii_lowercase, labels, strict=False)
+    ]
+    row_in = (2.9 if columns < 3 else 2.4) + 0.16 * max(text.count("\n") for text in headings)
+    figure, axes = panels(len(courses), title, 0.8 + row_in * -(-len(courses) // columns), columns)
+    for panel, course, heading in zip(axes, courses, headings, strict=True):
+        _draw_course(panel, course, course.aim)
+        panel.set_title(heading, fontsize=9.5, loc="left", parse_math=False)
     add_legend(figure)
     return figure
 
 
-def _draw_line(panel: Axes, line: BinnedQuartiles, scale: float, beam: str, label: str) -> None:
-    x, colour, limit = line.step * scale, COLOURS[beam], beam == "limit"
-    style = "_" if x.size == 1 else "--" if limit else "-"
-    panel.plot(x, line.median, style, color=colour, label=label)
-    if not limit:
+def draw_line(panel: Axes, line: BinnedQuartiles, scale: float, beam: str, label: str) -> None:
+    """The median against the step times `scale`, and unless the beam is ideal, its quartiles."""
+    x, colour = line.step * scale, COLOURS[beam]
+    panel.plot(x, line.median, "_" if x.size == 1 else line_style(beam), color=colour, label=label)
+    if beam not in IDEAL_BEAMS:
         panel.fill_between(x, line.q25, line.q75, color=colour, alpha=0.18, linewidth=0)
 
 
-def _mark(panel: Axes, places: Sequence[float], label: str, style: str) -> None:
-    for place in places[:_MOST_BINS]:
+def draw_marks(panel: Axes, places: Sequence[float], label: str, style: str) -> None:
+    """Vertical lines at the first hundred places."""
+    for place in places[:MOST_BINS]:
         panel.axvline(place, color="0.4", linestyle=style, linewidth=0.9, label=label)
+
+
+def _draw_course(panel: Axes, course: TimeCourse, name: str) -> None:
+    for (figure, beam), line in course.lines.items():
+        if figure == name:
+            label = beam_name(beam) + ", model" * bool(course.points)
+            draw_line(panel, line, course.step_ms, beam, label)
+    for (figure, beam), dots in course.points.items():
+        if figure == name:
+            panel.errorbar(
+                dots.step * course.step_ms,
+                dots.median,
+                np.abs([dots.median - dots.q25, dots.q75 - dots.median]),
+                fmt="o",
+                markersize=2.8,
+                elinewidth=0.6,
+                color=COLOURS[beam],
+                label=f"{beam_name(beam)}, recorded",
+            )
+    draw_marks(panel, [step * course.step_ms for step in course.marks], course.mark_label, ":")
+    panel.set_xlabel("channel time (ms)")
+    panel.set_ylabel(course.axis_labels[name], parse_math=False)
+    panel.set_ylim(0, max(1, panel.get_ylim()[1]) if name == "eta" else None)
+
+
+def _end_of_learning(data: xr.Dataset) -> list[int]:
+    """The first step at which most realizations have just finished learning, if there is one."""
+    steps, places, counts = np.unique(data["index"].values, return_inverse=True, return_counts=True)
+    learning = 2 * np.bincount(places, data["learning"].values, steps.size) > counts
+    return list(steps[1:][learning[:-1] & ~learning[1:]][:1].tolist())

@@ -1,71 +1,43 @@
 """`labtm report` on recordings of the simulated bench, and on studies."""
 
 import csv
-import json
 import shutil
 import time
 from dataclasses import replace
-from html.parser import HTMLParser
 from io import StringIO
 from pathlib import Path
 
 import h5py
-import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from labtm import InputError, load_config, load_recording
 from labtm.analysis.summary import summarize
 from labtm.analysis.table import Table
-from labtm.cli.app import build_app
+from labtm.channel import Flag
+from labtm.cli.results import study_words
 from labtm.controller import Controller
-from labtm.recording.reader import Recording
 from labtm.report import model
 from labtm.report.build import write_report
 from labtm.report.text import csv_bytes
+from tests.support.commands import labtm_json
+from tests.support.reports import ParsedPage, legend, report, report_with_figures, rows, title
 
 STUDY = Path(__file__).parents[1] / "fixtures" / "study-v1.h5"
 NOTE = '=HYPERLINK("x") <script>alert(1)</script> & $η$'
 SMALL = {"estimator.modes": 3, "run.steps": 8}
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.text, self.tags, self.sources = "", set(), []
-        self.feed(Path(path).read_text("utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def report(*arguments, code=0):
-    arguments = ["report", "--json", *map(str, arguments)]
-    result = CliRunner().invoke(build_app(), arguments, catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return json.loads(result.stdout)
-
-
-def rows(folder, name):
-    return list(csv.DictReader(StringIO((Path(folder) / name).read_text("utf-8-sig"))))
-
-
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """A run with a note, a saturated step and a change of turbulence, and its report."""
+    """A run with a note and a flagged frame, and its report."""
     path = tmp_path_factory.mktemp("run") / "night $a$.h5"
     settings = SMALL | {"run.realizations": 8, "run.note": NOTE, "run.outage_eta": 0.2}
-    changes = {7: {"camera.exposure_ms": 100}, 8: {"camera.exposure_ms": None}}
-    changes[36] = {"turbulence.rytov": 0.3}
     with Controller(load_config(settings=settings)) as controller:
         controller.record(path)
-        for row in range(64):
-            controller.change(changes.get(row, {}))
+        for _ in range(64):
             controller.step()
+    with h5py.File(path, "r+") as file:
+        file["probe/flag"][7] = Flag.DARK
     return path, report(path)
 
 
@@ -85,11 +57,11 @@ def test_it_prints_the_runs_own_summary_with_intervals(run):
 
 
 def test_every_figure_comes_as_pdf_and_png_and_the_page_needs_none_of_them(run):
-    folder, page = Path(run[1]["folder"]), Page(run[1]["page"])
-    for name in ("over-time", "outages", "gallery", "whole-run"):
+    folder, page = Path(run[1]["folder"]), ParsedPage(run[1]["page"])
+    for name in ("over-time", "outages", "fades", "gallery", "whole-run"):
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 4
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 5
 
 
 def test_the_tables_agree_with_the_summary(run):
@@ -107,29 +79,20 @@ def test_the_tables_agree_with_the_summary(run):
     )
 
 
-def test_the_model_follows_the_recording_through_a_change_of_turbulence(run):
-    with Recording(run[0]) as recording:
-        modelled, _ = model.model_of(recording)
-        np.testing.assert_allclose(
-            modelled["eta"][8:], recording.to_xarray(fields=False)["eta"][8:], atol=0.02
-        )
-    assert {r["source"] for r in rows(run[1]["folder"], "over-time.csv")} == {"recorded", "model"}
-
-
-def test_the_page_says_what_went_wrong_and_what_changed(run):
-    text = Page(run[1]["page"]).text
-    for said in ("Simulated", "saturated. Shorten", "flagged frames are left out", "rytov=0.3"):
+def test_the_page_says_what_went_wrong_and_names_the_conditions(run):
+    text = ParsedPage(run[1]["page"]).text
+    for said in (
+        "Simulated",
+        "Frames left out of the estimate and the statistics: 1 dark",
+        "Rytov variance 1, 1 m path, RLS estimator, N = 3 modes, objective: power in the fibre",
+        "gain in η (shaped − Gaussian)",
+    ):
         assert said in text
-    assert [r["first step"] for r in rows(run[1]["folder"], "stretches.csv")] == [
-        "0",
-        "7",
-        "8",
-        "36",
-    ]
+    assert run[1]["gain"] == run[1]["eta"]["shaped"]["median"] - run[1]["eta"]["gaussian"]["median"]
 
 
 def test_a_note_stays_text_on_the_page_and_in_the_csv(run):
-    page = Page(run[1]["page"])
+    page = ParsedPage(run[1]["page"])
     assert NOTE in page.text
     assert "script" not in page.tags
     assert rows(run[1]["folder"], "about.csv")[0]["value"] == f"'{NOTE}"
@@ -153,7 +116,7 @@ def test_only_text_that_a_spreadsheet_would_compute_is_marked(cell, written):
 def test_an_empty_recording_gets_a_page_that_says_so(empty):
     summary = report(empty, "--out", empty.with_name("page.html"))
     assert summary["steps_recorded"] == 0
-    assert "holds no steps" in Page(empty.with_name("page.html")).text
+    assert "holds no steps" in ParsedPage(empty.with_name("page.html")).text
     assert (empty.with_name("page-files") / "settings.csv").exists()
 
 
@@ -181,10 +144,10 @@ def test_a_killed_runs_long_realization_is_binned_and_modelled_in_part(tmp_path,
         time.sleep(0.05)
         killed = shutil.copy(tmp_path / "live.h5", tmp_path / "killed.h5")  # still marked as open
 
-    summary = report(killed)
+    summary, _ = report_with_figures(killed)
     assert summary["steps_recorded"] == 1000
     assert summary["outages"]["gaussian"]["all"] is None
-    text = Page(summary["page"]).text
+    text = ParsedPage(summary["page"]).text
     assert "in bins of 10 steps" in text
     assert "the first 30 steps" in text
     assert "power in the aperture / launched" in text
@@ -194,10 +157,11 @@ def test_a_study_has_its_cases_side_by_side_even_unfinished(tmp_path):
     path = shutil.copy(STUDY, tmp_path / "s.h5")
     with h5py.File(path, "r+") as file:
         file["cases/1/done"][:] = False
-    summary = report(path)
+    summary, figures = report_with_figures(path)
+    assert "simulated" in title(figures["paper-figure"])
     assert [case["realizations"] for case in summary["cases"]] == [2, 0]
     assert summary["eta"] == summary["cases"][0]["eta"]
-    assert "not finished" in Page(summary["page"]).text
+    assert "not finished" in ParsedPage(summary["page"]).text
     assert {"cases.pdf", "case-1-gallery.png"} <= {
         p.name for p in Path(summary["folder"]).iterdir()
     }
@@ -212,3 +176,36 @@ def test_another_file_is_refused_and_leaves_no_folder(tmp_path, content):
         (tmp_path / "x.h5").write_bytes(content)
     assert "x.h5" in report(tmp_path / "x.h5", code=2)["error"]["cause"]
     assert not (tmp_path / "x-report").exists()
+
+
+def test_the_baselines_are_drawn_and_listed_as_ideal_beams(tmp_path):
+    options = ["--baselines", "--realizations", 8, "--steps", 3, "--modes", 1, "--workers", 1]
+    options += ["--preset", "bench", "--set", "run.outage_eta=0.3"]
+    printed = labtm_json("study", *options, "--out", tmp_path / "s.h5")
+    summary, figures = report_with_figures(tmp_path / "s.h5")
+    beams = ["tip_tilt", "phase_receiver", "phase_transmitter", "conjugate"]
+    names = [
+        f"{n} (ideal)"
+        for n in ("tip-tilt", "receiver phase", "transmitter phase", "full conjugate")
+    ]
+    for figure in ("over-time", "outages", "fades"):
+        assert set(names) <= set(legend(figures[figure]))
+        assert "true channel" in figures[figure].legends[0].get_title().get_text()
+    for words in (ParsedPage(summary["page"]).text, study_words(printed)):
+        assert all(said in words for said in (*names, "true channel"))
+    for key in ("eta", "delivered", "outages", "fade_margin_db"):
+        assert set(beams) <= set(summary[key])
+    listed = {row["beam"]: row["beam in words"] for row in rows(summary["folder"], "summary.csv")}
+    assert [listed[beam] for beam in beams] == names
+
+
+@pytest.mark.parametrize(
+    ("out", "page"), [("a.b/", "a.b/report.html"), ("v1.5", "v1.5/report.html"), ("p.htm", "p.htm")]
+)
+def test_out_names_a_folder_or_a_page(empty, out, page):
+    assert Path(report(empty, "--out", f"{empty.parent}/{out}")["page"]) == empty.parent / page
+
+
+def test_a_report_is_not_written_as_a_folder_called_pdf(empty):
+    assert ".html" in report(empty, "--out", empty.with_name("r.pdf"), code=2)["error"]["remedy"]
+    assert not empty.with_name("r.pdf").exists()

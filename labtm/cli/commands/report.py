@@ -7,35 +7,88 @@ from typing import Annotated
 from typer import Argument, Option
 
 from labtm.cli import options as o
-from labtm.cli.console import emit, say
+from labtm.cli.console import emit, progress_bar, say
+from labtm.errors import InputError
+from labtm.files.names import expand_home, names_folder, names_format
 
+_FILES_HELP = "A recording, a campaign, a study or a calibration; or several recordings to compare."
 _OUT_HELP = "A folder, or the page's name ending in .html; by default a new folder beside FILE."
 
 
 def command(
-    file: Annotated[Path, Argument(help="A recording or a study.")],
-    out: Annotated[Path | None, Option("--out", metavar="FOLDER", help=_OUT_HELP)] = None,
+    file: Annotated[list[Path], Argument(help=_FILES_HELP, metavar="FILE...")],
+    out: Annotated[str | None, Option("--out", metavar="FOLDER", help=_OUT_HELP)] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Make an HTML page of a recording or a study, with its figures and tables as files."""
-    from labtm.cli.results import study_words
-    from labtm.cli.tables import summary_table
-    from labtm.report.build import PAGE, write_files
+    """Make an HTML page of recordings, a study or a calibration, with figures and tables."""
+    from labtm.bench.calibration import CALIBRATION
+    from labtm.formats import format_of
+
+    files = [expand_home(path) for path in file]
+    page, folder = _page_and_folder(files, out, force)
+    calibrations = [path for path in files if format_of(path) == CALIBRATION.name]
+    if not calibrations:
+        _report_results(files, page, folder, force, as_json)
+    elif len(files) == 1:
+        _report_calibration(files[0], page, force, as_json)
+    else:
+        raise InputError(
+            f"{calibrations[0]} is a calibration, and only recordings can share a report.",
+            "Report it alone. A recording already holds the calibration that it was taken with.",
+        )
+
+
+def _page_and_folder(files: list[Path], out: str | None, force: bool) -> tuple[Path, Path]:
+    from labtm.report.build import PAGE
 
     if out is None:
-        names = (file.parent / f"{file.stem}-report{f'-{n}' * (n > 1)}" for n in count(1))
-        out = next(name for name in names if force or not name.exists())
-    if out.suffix.lower() in (".html", ".htm"):
-        page, folder = out, out.with_name(f"{out.stem}-files")
-    else:
-        page, folder = out / PAGE, out
-    summary = write_files(file, page, folder, force)
+        stem = files[0].stem + (f"-and-{len(files) - 1}-more" if len(files) > 1 else "")
+        names = (files[0].parent / f"{stem}-report{f'-{n}' * (n > 1)}" for n in count(1))
+        folder = next(name for name in names if force or not name.exists())
+        return folder / PAGE, folder
+    target = expand_home(out.removesuffix("\\"))
+    if names_folder(out) or not names_format(target):
+        return target / PAGE, target
+    if target.suffix.lower() in (".html", ".htm"):
+        return target, target.with_name(f"{target.stem}-files")
+    raise InputError(
+        f"{target} ends in {target.suffix}, but a report is an HTML page with a folder of figures "
+        "and tables.",
+        "Give a folder, or a name that ends in .html. The folder holds each figure as PDF and PNG.",
+    )
+
+
+def _report_results(
+    files: list[Path], page: Path, folder: Path, force: bool, as_json: bool
+) -> None:
+    from labtm.cli.results import recording_words, study_words
+    from labtm.report.build import write_files
+
+    with progress_bar("Steps of the model", None) as show:
+        summary = write_files(
+            files, page, folder, force, lambda done, total: show(done, None, total)
+        )
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
-    words = study_words(summary) if "cases" in summary else summary_table(summary)
+    words = recording_words(summary) if "calibrated" in summary else study_words(summary)
     emit(
-        summary | {"file": file, "page": page, "folder": folder},
+        summary | {"file": files[0], "files": files, "page": page, "folder": folder},
         as_json,
-        f"{words}\nWrote {page}, with its figures and tables in {folder}.",
+        f"{words}\n\nWrote {page}, with its figures and tables in {folder}.",
     )
+
+
+def _report_calibration(file: Path, page: Path, force: bool, as_json: bool) -> None:
+    from calibration.report import render_calibration
+    from calibration.stored import stored_outcome
+    from labtm.bench.calibration import load_calibration
+    from labtm.cli.calibrating import outcome_summary, outcome_words
+    from labtm.files.output import atomic_write
+
+    calibration = load_calibration(file)
+    outcome, html = stored_outcome(calibration), render_calibration(calibration)
+    with atomic_write(page, force) as temporary:
+        temporary.write_text(html, encoding="utf-8")
+    summary = outcome_summary(outcome) | {"file": file, "page": page, "folder": page.parent}
+    emit(summary, as_json, f"{outcome_words(outcome)}\nWrote {page}.")

@@ -17,7 +17,7 @@ def test_a_course_has_the_quartiles_of_each_bins_finite_values():
     rng = np.random.default_rng(0)
     steps, values = np.tile(np.arange(12), 7), rng.random(84)
     values[(steps // 3 == 1) | (values < 0.1)] = np.nan
-    found = binned_quartiles(steps, values, 3)
+    found = binned_quartiles(steps, values, steps // 3)
     expected = [np.nanpercentile(values[steps // 3 == n], [25, 50, 75]) for n in (0, 2, 3)]
     np.testing.assert_allclose(np.transpose([found.q25, found.median, found.q75]), expected)
     assert (found.step // 3).tolist() == [0, 2, 3]

@@ -1,0 +1,166 @@
+"""The tables of one case."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from labtm.analysis.beams import beam_name
+from labtm.analysis.conditions import GAIN_LABEL
+from labtm.analysis.fades import AVAILABILITIES, FadeDistribution
+from labtm.analysis.results import PERIODS
+from labtm.analysis.summary import quartiles_by_beam
+from labtm.analysis.table import Cell, Table, Term
+from labtm.config import Config
+from labtm.config.loading import plain_settings
+from labtm.report.outage_figure import Durations
+from labtm.report.time_figures import TimeCourse
+
+_Summary = Mapping[str, Any]
+_FIGURES = {
+    "eta": Term("eta", "η"),
+    "delivered": Term("delivered", "delivered"),
+    "eta_true": Term("eta, true", "true η"),
+    "delivered_true": Term("delivered, true", "true delivered"),
+}
+
+
+def summary_table(summary: _Summary, figures: Sequence[str]) -> Table:
+    """The medians of these figures and of the true ones, and the gain."""
+    confidence, rows = summary["confidence"], []
+    for figure in (*figures, "eta_true", "delivered_true"):
+        name = _FIGURES.get(figure, summary["merit_name"])
+        for beam, found in quartiles_by_beam(summary, figure).items():
+            ends = confidence.get(figure, {}).get(beam, [None, None])
+            rows.append([name, _beam(beam), found["median"], *ends, found["q25"], found["q75"]])
+        if figure == "eta" and summary["gain"] is not None and summary["objective"] == "fibre":
+            gain = Term("gain", GAIN_LABEL)
+            rows.append([name, gain, summary["gain"], *confidence["gain"], None, None])
+    return Table(
+        "summary",
+        "After the learning period. η is the power in the fibre over that in the aperture, and "
+        "delivered is over the power launched. Low and high bound the median's 95 % confidence "
+        "interval, from resampling 8 or more realizations.",
+        ["figure", "beam", "median", "low", "high", "q25", "q75"],
+        rows,
+    )
+
+
+def accuracy_table(summary: _Summary) -> Table:
+    """What the calibration says of a recording's case; no row if it had none."""
+    error, rytov = summary["systematic_error"], summary["rytov"]
+    row = [error["eta"], error["delivered"], float(rytov["asked"]), rytov["on_table"]]
+    header = ["systematic error of η (±)", "systematic error of delivered (±)"]
+    return Table(
+        "accuracy",
+        "What the calibration says of these figures. A dash means that it did not measure this.",
+        [*header, "Rytov variance asked for", "Rytov variance on the table"],
+        [row] if summary["calibrated"] else [],
+    )
+
+
+def model_table(summary: _Summary) -> Table:
+    """A recording's medians beside those of its model."""
+    rows: list[list[Cell]] = [
+        [
+            _FIGURES[figure],
+            _beam(beam),
+            *pair.values(),
+            round(pair["recorded"] - pair["model"], 3) + 0.0,
+        ]
+        for figure in ("eta", "delivered")
+        for beam, pair in summary["model"][figure].items()
+    ]
+    title = "The recording beside its model: medians over the steps that the model covers."
+    return Table("model", title, ["figure", "beam", "recorded", "model", "difference"], rows)
+
+
+def outage_table(durations: Durations, summary: _Summary, step_ms: float) -> Table:
+    """Each beam's outages, with and without the learning period."""
+    intervals = summary["confidence"]["outages"]
+    rows: list[list[Cell]] = []
+    for (beam, period), found in durations.items():
+        ends = [None if end is None else round(end) for end in intervals[beam][period]]
+        lengths = [np.median(found), found.max(), found.sum()] if found.size else [np.nan] * 3
+        rows.append(
+            [_beam(beam), PERIODS[period], found.size, *ends, *(step_ms * n for n in lengths)]
+        )
+    return Table(
+        "outages",
+        "Outages of the fibre: their number with its 95 % confidence interval, and durations.",
+        ["beam", "period", "count", "low", "high", "median (ms)", "longest (ms)", "total (ms)"],
+        rows,
+        decimals=2,
+    )
+
+
+def margin_table(summary: _Summary, beams: Sequence[str]) -> Table:
+    """These beams' margins against fades."""
+    margins, intervals = summary["fade_margin_db"], summary["confidence"]["fade_margin_db"]
+    rows: list[list[Cell]] = [
+        [
+            _beam(beam),
+            *(n for key in AVAILABILITIES for n in (margins[beam][key], *intervals[beam][key])),
+        ]
+        for beam in beams
+    ]
+    header = ["beam"]
+    for share in AVAILABILITIES.values():
+        header += [f"{name} for {100 * share:g} % (dB)" for name in ("margin", "low", "high")]
+    return Table(
+        "fade-margins",
+        "The margin that covers the fades for 99 % or 99.9 % of the time, counted from the power "
+        "that the Gaussian delivers in vacuum, with its 95 % confidence interval. A dash means "
+        "that too few realizations have deeper fades.",
+        header,
+        rows,
+        decimals=1,
+    )
+
+
+def time_table(course: TimeCourse) -> Table:
+    """The numbers behind the figures against time."""
+    rows: list[list[Cell]] = [
+        [source, figure.removeprefix("beam_"), _beam(beam), step * course.step_ms, *values]
+        for source, found in (("recorded", course.points), ("model", course.lines))
+        for (figure, beam), binned_quartiles in found.items()
+        for step, *values in zip(*(column.tolist() for column in binned_quartiles), strict=True)
+    ]
+    header = ["source", "figure", "beam", "channel time (ms)", "values", "q25", "median", "q75"]
+    return Table("over-time", "Quartiles over time.", header, rows)
+
+
+def duration_table(durations: Durations, step_ms: float) -> Table:
+    """The numbers behind the figure of outages."""
+    rows: list[list[Cell]] = [
+        [_beam(beam), PERIODS[period], float(steps * step_ms), int(count)]
+        for (beam, period), found in durations.items()
+        for steps, count in zip(*np.unique(found, return_counts=True), strict=True)
+    ]
+    header = ["beam", "period", "duration (ms)", "count"]
+    return Table("outage-durations", "Outages by duration.", header, rows)
+
+
+def fade_table(fades: Mapping[str, FadeDistribution]) -> Table:
+    """The numbers behind the figure of fades."""
+    rows: list[list[Cell]] = [
+        [_beam(beam), depth_db, share, "yes" if supported else "no"]
+        for beam, distribution in fades.items()
+        for share, depth_db, supported in zip(*(c.tolist() for c in distribution), strict=True)
+    ]
+    header = ["beam", "fade (dB)", "share of the time this deep or deeper", "enough fades"]
+    return Table("fades", "The distribution of fades.", header, rows)
+
+
+def settings_table(config: Config, title: str) -> Table:
+    """Every setting that has a value."""
+    rows: list[list[Cell]] = [
+        [key, value if type(value) is int else str(value)]
+        for key, value in plain_settings(config).items()
+        if value not in (None, "", [], {})
+    ]
+    return Table("settings", title, ["setting", "value"], rows)
+
+
+def _beam(beam: str) -> Term:
+    return Term(beam, beam_name(beam))

@@ -1,0 +1,137 @@
+"""What happened during a recording: drift, changes of settings, calibrations and warnings."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from labtm.analysis.beams import beam_name, by_beam
+from labtm.analysis.binning import bin_width, binned_quartiles
+from labtm.analysis.conditions import settings_in_words, shared_and_own
+from labtm.analysis.of_recording import AnalysedStretch
+from labtm.analysis.table import Cell, Table
+from labtm.arrays import Integers
+from labtm.recording.reader import Recording
+from labtm.report.document import ReportFigure, render
+from labtm.report.style import add_legend, panels
+from labtm.report.time_figures import MOST_BINS, draw_line, draw_marks, figure_names
+
+_MOST_PANELS = 3
+_MOST_STRETCHES_NAMED = 6
+
+
+def whole_run_figure(
+    recording: Recording, stretches: Sequence[AnalysedStretch], source: Sequence[str], name: str
+) -> list[ReportFigure]:
+    """The stretches of one case from start to end, if that shows more than one realization does."""
+    summaries = [stretch.summary for stretch in stretches]
+    if all(summary["merit"]["median"] is None for summary in summaries):
+        return []
+    if len(stretches) == 1 and summaries[0]["realizations"] == 1:
+        return []
+    shared, own = shared_and_own([stretch.results.conditions for stretch in stretches])
+    lines = [", ".join([shared, *source])]
+    if len(stretches) > _MOST_STRETCHES_NAMED:
+        lines.append("the settings that changed are in the table of stretches")
+    elif len(stretches) > 1:
+        lines += [f"{s['stretch']}: {words}" for s, words in zip(summaries, own, strict=True)]
+    title = "\n".join(lines)
+    caption = "From start to end, without the learning periods: median and quartiles."
+    return [render(name, caption, _whole_run(recording, stretches, title))]
+
+
+def stretch_table(stretches: Sequence[AnalysedStretch]) -> Table:
+    """The medians of each stretch, with the settings that tell it from the others."""
+    rows: list[list[Cell]] = [
+        [
+            summary["first_step"],
+            summary["steps_recorded"],
+            *(
+                summary[figure][beam]["median"]
+                for figure in ("eta", "delivered")
+                for beam in ("gaussian", "shaped")
+            ),
+            settings_in_words(summary["settings"]) or None,
+        ]
+        for _, _, summary in stretches
+    ]
+    header = ["first step", "steps", "eta, gaussian", "eta, shaped"]
+    header += ["delivered, gaussian", "delivered, shaped", "settings"]
+    return Table("stretches", "Medians between the changes of settings.", header, rows)
+
+
+def event_table(recording: Recording) -> Table:
+    """The warnings, notes and changes of settings, in order."""
+    rows: list[list[Cell]] = [
+        [step, kind, settings_in_words(json.loads(text)) if kind == "settings" else text]
+        for step, kind, text in recording.events()
+    ]
+    header = ["before step", "kind", "text"]
+    return Table("events", "Warnings, notes and changes of settings.", header, rows)
+
+
+def calibration_table(recording: Recording) -> Table:
+    """Each calibration, with the step from which it was used."""
+    rows: list[list[Cell]] = []
+    for first, calibration in recording.calibrations():
+        error, geometry = calibration.uncertainty, calibration.geometry
+        measured = (
+            [None] * 3
+            if geometry is None
+            else [geometry.magnification, geometry.first_leg_m, geometry.second_leg_m]
+        )
+        errors = [None] * 2 if error is None else [error.eta, error.delivered]
+        rows.append([first, f"{calibration.created:%Y-%m-%d %H:%M}", *errors, *measured])
+    header = ["from step", "measured", "error of η", "error of delivered", "magnification"]
+    header += ["to SLM 2 (m)", "from there to the camera (m)"]
+    return Table("calibrations", "The calibrations and their systematic errors.", header, rows)
+
+
+def _whole_run(recording: Recording, stretches: Sequence[AnalysedStretch], title: str) -> Figure:
+    names = [figure_names(stretch.results) for stretch in stretches]
+    labels = list(dict.fromkeys(label for found in names for label in found.values()))
+    figure, axes = panels(
+        len(labels), title, 3.2 * -(-len(labels) // _MOST_PANELS), min(len(labels), _MOST_PANELS)
+    )
+    panel_of = dict(zip(labels, axes, strict=True))
+    width = bin_width(np.arange(len(recording)), MOST_BINS)
+    for (_, results, summary), found in zip(stretches, names, strict=True):
+        data, learned = results.data, ~results.data["learning"].values
+        rows = data["row"].values
+        # Bins of whole realizations are alike, whereas parts of one differ by their age.
+        bins = (
+            _by_realization(rows, data["index"].values, width)
+            if summary["realizations"] > 4
+            else rows // width
+        )
+        for name, label in found.items():
+            for beam, values in by_beam(data, name).items():
+                line = binned_quartiles(rows[learned], values[learned], bins[learned])
+                draw_line(panel_of[label], line, 1, beam, beam_name(beam))
+    rows = np.concatenate([stretch.stretch.rows for stretch in stretches])
+    used = np.concatenate([stretch.results.data["row"].values for stretch in stretches])
+    changes = [int(stretch.stretch.rows[0]) for stretch in stretches[1:]]
+    renewals = [first for first, _ in recording.calibrations() if first]
+    for label, panel in panel_of.items():
+        draw_marks(panel, changes, "settings changed", "--")
+        draw_marks(panel, renewals, "new calibration", ":")
+        _shade(panel, np.setdiff1d(rows, used))
+        panel.set(xlabel="step of the recording", xlim=(0, len(recording)), ylim=(0, None))
+        panel.set_ylabel(label, parse_math=False)
+    add_legend(figure)
+    return figure
+
+
+def _by_realization(rows: Integers, index: Integers, width: int) -> Integers:
+    """Each row's bin, such that a realization lies in the bin of its first step."""
+    return np.asarray((rows - index) // width)
+
+
+def _shade(panel: Axes, left_out: Integers) -> None:
+    runs = np.split(left_out, np.flatnonzero(np.diff(left_out) > 1) + 1) if left_out.size else []
+    if runs:
+        spans = [(run[0] - 0.5, run.size) for run in runs]
+        place = panel.get_xaxis_transform()
+        panel.broken_barh(spans, (0, 1), transform=place, color="0.85", zorder=0, label="left out")
