@@ -112,7 +112,7 @@ def test_a_silent_scheduler_is_explained(monkeypatch):
             cluster.ClusterWorkers(f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl+C to one process group")
+@pytest.mark.requires("posix")
 def test_ctrl_c_keeps_what_is_done_and_says_how_to_go_on(tmp_path, spawn):
     path = begun(tmp_path / "s.h5", SETTINGS | {"run.realizations": 5000})
     options = ["--resume", "--out", path, "--workers", 2, "--json"]
