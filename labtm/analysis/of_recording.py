@@ -124,7 +124,7 @@ def impossible_figures(data: xr.Dataset) -> list[str]:
         if count := int(np.sum(excess > DELIVERED_NOISE)):
             warnings.append(
                 f"In {count} of {np.isfinite(excess).sum()} steps, the {beam_name(beam)} beam's "
-                f"`delivered` exceeds its η or 1, by up to {np.nanmax(excess):.2f}. More light "
+                f"`delivered` exceeds its eta or 1, by up to {np.nanmax(excess):.2f}. More light "
                 "cannot arrive than was launched, so do not trust `delivered`. Run `labtm "
                 "calibrate`, which measures the usual causes."
             )

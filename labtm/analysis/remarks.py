@@ -1,10 +1,10 @@
-"""Sentences about a summary, which the terminal and the report's page both show."""
+"""Sentences about a summary. They are plain ASCII, which every terminal can print."""
 
 from collections.abc import Mapping
 from typing import Any
 
 OTHER_OBJECTIVE = (
-    "η, `delivered` and outages concern the fibre, which this objective does not aim at."
+    "This objective does not aim at the fibre, which eta, `delivered` and outages describe."
 )
 
 
@@ -17,8 +17,8 @@ def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:
         remarks = ["The systematic error is unknown, because the calibration did not measure it."]
     else:
         remarks = [
-            f"The calibration gives a systematic error of ±{error['eta']:.3f} in η, and of "
-            f"±{error['delivered']:.3f} in `delivered`."
+            f"The calibration gives a systematic error of {error['eta']:.3f} in eta, and of "
+            f"{error['delivered']:.3f} in `delivered`."
         ]
     if rytov["on_table"] is None:
         return [*remarks, "The calibration did not measure the Rytov variance on the table."]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE, beam_name
-from labtm.analysis.conditions import GAIN_LABEL, settings_in_words
+from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.fades import AVAILABILITIES
 from labtm.analysis.remarks import OTHER_OBJECTIVE, accuracy_remarks, left_out_remarks
@@ -87,7 +87,7 @@ def _case_words(case: Mapping[str, Any], compared: bool) -> str:
         return "\n".join([*lines, OTHER_OBJECTIVE])
     if case["gain"] is not None:
         gain = with_interval(case["gain"], case["confidence"]["gain"], "+.3f")
-        lines.append(f"The {GAIN_LABEL} is {gain}.")
+        lines.append(f"The gain in eta (shaped - Gaussian) is {gain}.")
     margins = case["fade_margin_db"]
     if any(margin is not None for beam in margins.values() for margin in beam.values()):
         lines.append(_margins_table(margins, case["confidence"]["fade_margin_db"]))

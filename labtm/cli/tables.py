@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from labtm.analysis.beams import beam_name
-
 
 def render_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Plain text, so that it can be pasted into a lab book."""
@@ -26,6 +24,8 @@ def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
 
     Each median comes with its quartiles, or with its confidence interval if `intervals` is true.
     """
+    from labtm.analysis.beams import beam_name  # `labtm --help` must not wait for NumPy
+
     figures = {"eta": "eta", "delivered": "delivered", "eta_true": "true eta"}
     if summary.get("objective", "fibre") != "fibre":
         figures = {

@@ -51,7 +51,7 @@ def test_each_case_has_the_largest_error_of_its_calibrations_and_the_tables_turb
     for said in ("Rytov variance 1 (1.16 on the table)", "systematic error of η ±0.030"):
         assert said in title(figures["case-2-over-time"])
         assert said in ParsedPage(summary["page"]).text
-    assert "±0.030 in η, and of ±0.060 in `delivered`" in recording_words(summary)
+    assert "0.030 in eta, and of 0.060 in `delivered`" in recording_words(summary)
     assert [row["from step"] for row in rows(summary["folder"], "calibrations.csv")] == [
         "0",
         "5",

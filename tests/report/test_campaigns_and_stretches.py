@@ -219,9 +219,9 @@ def test_a_delivered_power_that_cannot_be_gets_a_warning_and_noise_does_not(camp
         file["shaped/delivered"][30:34] = file["shaped/eta"][30:34] + 0.2
         file["vacuum/eta"][:], file["vacuum/delivered"][:] = 1.2, 1.05
     vacuum, shaped = summary_of(path)["warnings"]
-    assert "In 36 of 36 steps, the vacuum beam's `delivered` exceeds its η or 1" in vacuum
+    assert "In 36 of 36 steps, the vacuum beam's `delivered` exceeds its eta or 1" in vacuum
     assert (
-        "In 4 of 36 steps, the shaped beam's `delivered` exceeds its η or 1, by up to 0.20"
+        "In 4 of 36 steps, the shaped beam's `delivered` exceeds its eta or 1, by up to 0.20"
         in shaped
     )
     assert summary_of(campaign)["warnings"] == []
