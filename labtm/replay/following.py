@@ -74,6 +74,3 @@ class ReplayLoop:
                 "estimator.forgetting", None
             )  # one's factor does not suit the other
         return with_settings(recorded, settings)
-
-
-setting_changes = Recording.setting_changes
