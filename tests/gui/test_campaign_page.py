@@ -42,6 +42,7 @@ def test_the_paper_s_two_panel_figure_comes_from_two_buttons(launch, tmp_path):
     person.wait(page.report.isVisible)
     folder = tmp_path / "night-report"
     assert page.report.report == folder / "report.html"
+    assert (folder / "paper-figure.png").is_file() and (folder / "paper-figure.pdf").is_file()
 
     options = "--steps", 13, "--realizations", 2, "--seed", 3, "--note", "New mirror"
     labtm_json("run", "--paper", *options, "--out", "terminal.h5")
