@@ -16,6 +16,10 @@ ONE_STEP = "--steps", 1, "--realizations", 1
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path / "home"))
 
@@ -40,12 +44,14 @@ def test_another_formats_suffix_is_refused_before_any_work(tmp_path, arguments):
 @pytest.mark.parametrize(
     "arguments", [["run"], ["study", "--workers", 1]], ids=lambda arguments: arguments[0]
 )
+@pytest.mark.usefixtures("home")
 def test_a_file_goes_into_a_new_folder_at_home(tmp_path, arguments):
     labtm_json(*arguments, *ONE_STEP, "--out", "~/new/")
     (written,) = (tmp_path / "home/new").iterdir()
     assert written.suffix == ".h5"
 
 
+@pytest.mark.usefixtures("home")
 def test_files_to_read_may_be_at_home_and_numbers_are_read_as_in_the_settings():
     labtm_json("init", "--steps", "1e3", "--seed", "0x1F", "--out", "~/a.toml")
     labtm_json("init", "--config", "~/a.toml")

@@ -46,7 +46,7 @@ def test_settings_override_the_file_and_the_file_its_preset(tmp_path):
         ("[slm1]\nphase_sign = 2", "1 or -1"),
         ("[fibre]\ncore_diameter_um = 0.6", "V number"),
         ("run = 3", "is a table"),
-        ('preset = "lab"', "bench or bench-imperfect or link"),
+        ('preset = "lab"', "Choose bench or bench-imperfect or"),
         ("format_version = 2\nnovelty = 1", "Update labtm"),
         ("[run]\nsteps = 0\nstepz = 1", "2 settings are wrong"),
     ],
