@@ -11,13 +11,22 @@ _REPLACEMENTS = {
     r"with `labtm align`": "on the Alignment page",
     r"`labtm align`": "the Alignment page",
     r"with `labtm calibrate`": "on the Calibration page",
+    r"`delivered`": "“delivered”",
 }
 
 
 def in_window_words(text: str) -> str:
     for pattern, words in _REPLACEMENTS.items():
         text = re.sub(pattern, words, text)
-    return in_field_names(text)
+    return in_field_names(re.sub(r"`labtm calibrate ([\w ]+)`", _step_titles, text))
+
+
+def _step_titles(command: re.Match[str]) -> str:
+    from calibration.plan import STEPS  # the window opens without loading the calibration
+
+    titles = {step.name: step.title for step in STEPS}
+    named = " and ".join(f"“{titles.get(name, name)}”" for name in command[1].split())
+    return f"{named} on the Calibration page"
 
 
 def conditions_of(status: BenchStatus) -> str:

@@ -48,6 +48,7 @@ class CalibrationPage(Page):
         self.results: dict[str, StepResult] = {}
         self._measuring = self._concluded = False
         self._shown: datetime | None = None  # when the calibration on show was made
+        self._said = _INVITATION, ""
         self.steps = QTreeWidget()
         self._items = {step.name: QTreeWidgetItem(self.steps, [step.title]) for step in STEPS}
         self._set_up_list()
@@ -86,6 +87,7 @@ class CalibrationPage(Page):
         for control in (self.start, self.load, self.file):
             control.setEnabled(status.activity.workable)
         self.cancel.setEnabled(self._measuring)
+        self._show_summary()
         self.progress.setVisible(self._measuring)
         if not self._measuring and status.devices and status.calibrated != self._shown:
             self._shown = status.calibrated
@@ -255,5 +257,12 @@ class CalibrationPage(Page):
         self._items[name].setForeground(1, QColor(colour))
 
     def _say(self, text: str, tone: str) -> None:
-        self.summary.setText(in_window_words(text))
+        self._said = in_window_words(text), tone
+        self._show_summary()
+
+    def _show_summary(self) -> None:
+        text, tone = self._said
+        if tone == "good" and self.client.doubt:
+            text, tone = f"{text} The bench has changed since.", "bad"
+        self.summary.setText(text)
         theme.set_tone(self.summary, tone)

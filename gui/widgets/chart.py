@@ -38,7 +38,7 @@ class Chart(QWidget):
         self.key.setAlignment(Qt.AlignmentFlag.AlignHCenter)
         view = pg.PlotWidget(background=theme.BACKGROUND, enableMenu=False)
         view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        view.setMinimumSize(200, 110)
+        view.setMinimumSize(200, 85)
         view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.plot = view.getPlotItem()
         self.plot.hideButtons()

@@ -156,7 +156,8 @@ class PictureGrid(pg.GraphicsView):  # type: ignore[misc]
         )
         left = (self.width() + margins.left - margins.right - across) // 2
         top = (self.height() - margins.bottom - down) // 2 + margins.title
-        room_for_title = self.width() - margins.gap if columns == 1 else width + margins.gap - 10
+        alone = columns == 1 and (rows == 1 or not with_axes)  # so no title can reach the legend
+        room_for_title = self.width() - margins.gap if alone else width + margins.gap - 8
         for place, tile in enumerate(self._tiles):
             row, column = divmod(place, columns)
             x, y = left + column * (width + margins.gap), top + row * (height + margins.title)

@@ -29,7 +29,7 @@ class Readout(QWidget):
         self.setToolTip(tooltip)
         self.setAccessibleName(caption)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.setMinimumSize(QSize(80, 56))
+        self.setMinimumSize(QSize(70, 54))
 
     def restyle(self, colour: str, caption: str | None = None) -> None:
         """Give the value another colour, and optionally another caption."""

@@ -117,6 +117,7 @@ def test_a_turned_plate_keeps_the_calibration_in_doubt_until_it_is_turned_back(
     turn_plate(20)
     person.wait(banner.doubt.isVisible)
     assert "quarter-wave plate" in banner.doubt.remedy and "mirror" not in banner.doubt.remedy
+    assert "run “Polarization analyser” on the Calibration page" in banner.doubt.remedy
     tally, first = person.client.history.present.tally, person.client.history.newest.realization
     medians = tally.medians()
     while person.client.history.newest.realization < first + 2:
@@ -129,6 +130,9 @@ def test_a_turned_plate_keeps_the_calibration_in_doubt_until_it_is_turned_back(
     person.press("Stop")
     person.wait_for_state("Stopped")
     assert banner.doubt.isVisible() and "in doubt" in badge.text()
+
+    summary = person.turn_to("Calibration").summary
+    person.wait(lambda: summary.text().endswith("The bench has changed since."))
 
     turn_plate(usual_deg)
     person.press("Step")
