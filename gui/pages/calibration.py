@@ -46,7 +46,7 @@ class CalibrationPage(Page):
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.results: dict[str, StepResult] = {}
-        self._measuring = self._concluded = False
+        self._measuring = self._begun = self._concluded = False
         self._shown: datetime | None = None  # when the calibration on show was made
         self._said = _INVITATION, ""
         self.steps = QTreeWidget()
@@ -94,6 +94,10 @@ class CalibrationPage(Page):
             self._fetch_calibration()
 
     def receive(self, event: object) -> None:
+        news = isinstance(event, CalibrationProgress | StepResult | CalibrationEnded)
+        if news and self._measuring and not self._begun:  # a refusal leaves the old results
+            self._begun = True
+            self._clear()
         match event:
             case CalibrationProgress(step, done, expected):
                 self.progress.setRange(0, expected)
@@ -134,14 +138,10 @@ class CalibrationPage(Page):
         except InputError as error:
             self._say(str(error), "bad")
             return
-        if self.client.status.recording is not None:
-            self._say("You cannot calibrate while recording. Stop the recording first.", "bad")
-            return
         self.file.setText(str(path))
-        self._clear()
         self._say("Beginning the calibration…", "busy")
         self.progress.reset()
-        self._measuring, self._concluded = True, False
+        self._measuring, self._begun, self._concluded = True, False, False
         mailbox = self.client.worker.mailbox
         mailbox.cancelled.clear()
         job = CalibrationJob(
@@ -164,7 +164,8 @@ class CalibrationPage(Page):
             if item.text(1) == _UNDER_WAY:
                 item.setText(1, "")
         if problem is not None:
-            self._say(f"The calibration was broken off. {problem.cause} {problem.remedy}", "bad")
+            opening = "The calibration was broken off. " * self._begun
+            self._say(f"{opening}{problem.cause} {problem.remedy}", "bad")
         elif not self._concluded:
             self._say("The calibration did not begin, because the bench was not ready.", "bad")
         self.show_status(self.client.status)

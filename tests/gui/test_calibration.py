@@ -64,6 +64,10 @@ def test_a_double_click_on_calibrate_while_aligning_calibrates_once(launch, tmp_
     person.type(page.file, "today")
     person.press("Calibrate")
     assert page.summary.text().startswith("today.h5 exists already. Give the name of a new file")
+    person.on_bench(lambda controller: controller.record(tmp_path / "run.h5"))
+    person.type(page.file, "tomorrow")
+    person.press("Calibrate")
+    person.wait(lambda: page.summary.text().endswith("Stop the recording first."))
     assert len(page.results) >= 2
 
 

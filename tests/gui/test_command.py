@@ -116,7 +116,7 @@ def test_libraries_map_to_debians_packages(library, package):
         (["--rytov", "-1"], "turbulence.rytov"),
         (["--preset", "link"], "labtm study"),
         (["--calibration", "absent.h5"], "absent.h5"),
-        (["--out", "."], "folder"),
+        (["--out", "night.mat"], "ends in .mat"),
         (["--set", "camera.driver=genicam"], "not started unasked"),
     ],
 )
