@@ -17,6 +17,7 @@ from labtm import load_recording
 from labtm.doctor.display import debian_package
 from labtm.recording.recovery import is_marked_open
 from tests.support.commands import labtm, start_labtm
+from tests.support.requirements import require
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +30,7 @@ def no_display(monkeypatch, tmp_path):
 
 @pytest.fixture
 def xvfb(no_display, monkeypatch):
+    require("xvfb")
     read_end, write_end = os.pipe()
     options = f"-displayfd {write_end} -screen 0 1366x768x24 -nolisten tcp -noreset".split()
     with subprocess.Popen(["Xvfb", *options], pass_fds=[write_end], stderr=subprocess.DEVNULL) as x:
@@ -51,8 +53,7 @@ def shaped_leads_px(display):
 def test_in_a_real_x_window_the_shaped_curve_rises_and_a_signal_closes_cleanly(
     xvfb, tmp_path, ending
 ):
-    restore_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with start_labtm("--out", "run.h5", preexec_fn=restore_ctrl_c) as child:
+    with start_labtm("--out", "run.h5") as child:
         try:
             deadline = time.monotonic() + 200
             while shaped_leads_px(xvfb) < 100:
@@ -68,6 +69,7 @@ def test_in_a_real_x_window_the_shaped_curve_rises_and_a_signal_closes_cleanly(
     assert (tmp_path / "settings" / "labtm" / "window.ini").is_file()
 
 
+@pytest.mark.requires("linux")
 def test_without_a_display_it_says_so_and_runs_in_the_terminal_leaving_no_file(tmp_path):
     result = labtm("gui", "--steps", 12)
     assert result.exit_code == 0
@@ -76,6 +78,7 @@ def test_without_a_display_it_says_so_and_runs_in_the_terminal_leaving_no_file(t
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.requires("linux")
 def test_a_display_that_is_gone_is_named_and_out_is_kept(monkeypatch, tmp_path):
     monkeypatch.setenv("DISPLAY", "none")
     result = labtm("gui", "--steps", 2, "--out", "kept.h5")
@@ -120,6 +123,7 @@ def test_libraries_map_to_debians_packages(library, package):
         (["--set", "camera.driver=genicam"], "not started unasked"),
     ],
 )
+@pytest.mark.requires("linux")
 def test_a_mistake_is_answered_in_the_terminal(arguments, words):
     result = labtm("gui", *arguments)
     assert result.exit_code == 2 and words in result.stderr
