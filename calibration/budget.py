@@ -74,12 +74,14 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
     # A wrapped screen has an rms phase of π/√3. Leaked light follows it too, but is allowed for.
     modulation = max(measured["reference_modulation"] - measured["leakage"], 0)
     field_errors = {
-        "Stray reflections and other distortions of the image": measured["shearing_misfit"],
         "SLM 2 mixes the polarizations": mixed,
         "SLM 2 modulates the reference": modulation * math.pi / math.sqrt(3),
     }
     parts = {
         "The beam's wavefront": measured["shearing_eta_spread"],
+        # A coherent copy of amplitude ε brightens the fibre's mode against all others by up to 2ε,
+        # which changes η by 2ε·η(1 − η) ≤ ε/2.
+        "Stray reflections and other distortions of the image": measured["shearing_misfit"] / 2,
         **{cause: error * _ETA_ERROR_PER_FIELD_ERROR for cause, error in field_errors.items()},
         "Stray laser light": _stray_error(bench) * budget.measured_eta,
         "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),

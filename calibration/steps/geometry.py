@@ -201,7 +201,7 @@ def _interpret(
         (float(curvatures[0]), float(curvatures[1])),
         min(float(np.sum(np.abs(arriving) ** 2 * grid.disc(geometry.receive_aperture_m))), 1.0),
         float(stretches.min() / stretches.max()),
-        *turn_and_mirror(orientation),
+        *turn_and_mirror(orientation.T),
     )
 
 

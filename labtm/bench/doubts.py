@@ -13,16 +13,18 @@ from labtm.bench.parameters import BenchParameters, cell_grid
 from labtm.config import Config
 from labtm.optics.bandlimit import stray_wave_power
 from labtm.optics.binning import block_means
-from labtm.optics.decoding import interference
+from labtm.optics.decoding import interference, inverse_reference
 
 # In order: 1 − fidelity, η of the vacuum beam, and the relative change of its decoded radius.
-_SHAPE_LIMITS = 0.018, 0.015, 0.035
+_SHAPE_LIMITS = 0.01, 0.015, 0.035
 # For a bench whose vacuum beam was not measured, and is compared with theory or with the start.
 _LOOSE_SHAPE_LIMITS = 0.05, math.inf, math.inf
 # About the angle in radians by which a quarter-wave plate may turn.
 _POLARIZATION_LIMIT = 0.025
 # The change of stray light in the aperture, as a share of the beam's power.
 _STRAY_LIMIT = 0.018
+# The amplitude, relative to the beam's, that a change of even light or black level decodes to.
+_BACKGROUND_LIMIT = 0.04
 # A doubt ends only well below its limit, so that noise cannot make it come and go.
 _RELEASE = 0.75
 _BLOCKS_ACROSS = 30
@@ -46,6 +48,10 @@ _ADVICE = {
         "The reference's polarization at the camera has changed since {since}, {false}. Most "
         "likely the quarter-wave plate has turned: turn it back, or run `labtm calibrate "
         "analyser`. If it has not, the Sagnac's beam splitter or SLM 2 has."
+    ),
+    "background": (
+        "The room's light or the camera's black level has changed since {since}, {false}. Switch "
+        "the lights back, or run `labtm calibrate reference`."
     ),
     "stray light": (
         "The stray laser light on the camera has changed since {since}, {false}. Check that the 4f "
@@ -113,28 +119,43 @@ class ReferenceAloneTest:
         inside = self._cells.radius <= self._geometry.receive_aperture_m / 2
         self._inside = block_means(inside.astype(np.float32), self._block) == 1
         counts = np.abs(reference) ** 2
-        self._counts = self._in_blocks(counts * (parameters.arm_counts[1] / counts.mean()))
-        self._output = self._in_blocks(parameters.background + leak * reference.conj())
+        counts *= parameters.arm_counts[1] / counts.mean()
+        # A frame is fitted by the reference's light, by even light such as the room's, and by small
+        # changes of the reference's place and size, which must not pass for either.
+        x, y = np.meshgrid(*[self._cells.axis / self._cells.width_m] * 2)
+        changes = [x, y, x * x, y * y, x * y, (x * x + y * y) ** 2]
+        changes = [counts * (c - np.average(c, weights=counts**2)) for c in changes]
+        patterns = [self._in_blocks(p) for p in (counts, np.ones_like(counts), *changes)]
+        self._fit = np.linalg.pinv(np.transpose(patterns))[:2]
+        self._unlit_output = complex(np.sum(parameters.analyser * dark))
+        output = parameters.background + leak * reference.conj() - self._unlit_output
+        self._output = self._in_blocks(output)
+        # The stray light of the two arms interferes, and so changes the background with the piston.
+        allowed = _BACKGROUND_LIMIT + 6 * (parameters.stray_power or 0)
+        self._background_limit = allowed / math.sqrt(power(inverse_reference(reference)[inside]))
         self._cause: str | None = None
 
     def __call__(self, frame: Counts) -> tuple[str, ...]:
         """`frame` is the raw mosaic with its hot pixels mended."""
         fringes = interference(frame, self._parameters.analyser)
-        # Light that is the same everywhere, like the room's, goes into the second term of a fit.
-        shape = np.c_[self._counts, np.ones_like(self._counts)]
-        brightness = np.linalg.lstsq(shape, self._in_blocks(block_means(frame, 2)))[0][0]
+        brightness = self._fit[0] @ self._in_blocks(block_means(frame, 2))
         if not brightness > 0.1:  # The check frame itself reports a blocked arm.
             return ()
-        change = self._in_blocks(fringes) / brightness - self._output
-        polarization = abs(np.linalg.lstsq(shape, change)[0][0]) / 2
-        excesses = {"polarization": polarization / _POLARIZATION_LIMIT}
+        change = self._in_blocks(fringes) - self._unlit_output - brightness * self._output
+        with_reference, even = np.abs(self._fit @ change)
+        excesses = {
+            "polarization": with_reference / (2 * brightness) / _POLARIZATION_LIMIT,
+            "background": even / self._background_limit,
+        }
         if (usual := self._parameters.stray_wave_power) is not None:
             now = stray_wave_power(
                 fringes / brightness, self._reference, self._geometry, self._cells
             )
             excesses["stray light"] = abs(now - usual) / _STRAY_LIMIT
-        worst = max(excesses, key=lambda cause: excesses[cause])
-        self._cause = worst if excesses[worst] > (_RELEASE if self._cause else 1) else None
+        # Each of the first two changes the background a little too, so that is blamed last.
+        causes = ("stray light", "polarization", "background")
+        limit = _RELEASE if self._cause else 1
+        self._cause = next((cause for cause in causes if excesses.get(cause, 0) > limit), None)
         return (_warning(self._cause, "the calibration"),) if self._cause else ()
 
     def _in_blocks(self, image: Complex | Real) -> Complex:

@@ -15,8 +15,8 @@ class MeasuredGeometry:
     leaves SLM 1, positive if it diverges. The beam's 1/e² radius and its curvature 1/R at the
     camera are given along the camera's (x, y). `aperture_share` is the part of the vacuum
     Gaussian's power that enters the receiver. `slm2_foreshortening` is the cosine of the angle of
-    incidence on SLM 2. The camera's image takes the transmitter's axes if its x is flipped (where
-    `image_mirrored`) and it is then turned by `image_turn_deg` from +x towards +y.
+    incidence on SLM 2. The camera sees SLM 1's picture with its x flipped (where
+    `image_mirrored`), and then turned by `image_turn_deg` from +x towards +y.
     """
 
     magnification: float
@@ -34,7 +34,7 @@ class MeasuredGeometry:
     @property
     def orientation_words(self) -> str:
         turn_deg = round(self.image_turn_deg)
-        changes = ["mirrored"] * self.image_mirrored + [f"turned by {-turn_deg}°"] * bool(turn_deg)
+        changes = ["mirrored"] * self.image_mirrored + [f"turned by {turn_deg}°"] * bool(turn_deg)
         return " and ".join(changes) or "upright"
 
 

@@ -10,7 +10,9 @@ from drivers import DeviceInfo, Roi
 from labtm.bench.calibration import load_calibration, parameters_for, write_calibration
 from labtm.bench.parameters import BenchParameters
 from labtm.config import with_settings
+from labtm.controller import Controller
 from labtm.errors import InputError
+from tests.calibration.benches import run
 
 # A whole calibration of a simulated bench whose camera has coarse pixels, which keeps it small.
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "calibration-v1.h5"
@@ -140,3 +142,29 @@ def test_a_newer_format_is_refused(copy):
         file.attrs["format_version"] = 3
     with pytest.raises(InputError, match="Update labtm"):
         load_calibration(copy)
+
+
+def test_a_file_of_version_1_runs_and_says_which_steps_it_lacks(stored):
+    with Controller(stored.config, stored) as controller:
+        step = controller.step()
+        assert "lacks the steps reflectance, stray, geometry" in controller.warnings[0]
+    assert step.vacuum.eta == pytest.approx(step.truth["vacuum"].eta, abs=0.02)
+    assert not step.vacuum.calibration_in_doubt
+    assert (stored.geometry, stored.uncertainty) == (None, None)
+
+
+def test_the_steps_that_version_1_lacks_complete_it(stored):
+    outcome = run(stored.config, stored, stored.missing)
+    assert (outcome.calibration.missing, outcome.warnings) == ((), ())
+    assert outcome.calibration.geometry.magnification == pytest.approx(1, abs=0.03)
+    assert outcome.calibration.uncertainty.eta < 0.02
+
+
+def test_a_panels_file_for_another_wavelength_is_refused_unless_it_is_replaced(stored, tmp_path):
+    table = tmp_path / "panel_at785.csv"
+    table.write_text("".join(f"{g},{g / 40}\n" for g in range(256)), encoding="utf-8")
+    config = with_settings(stored.config, {"slm1.phase_table": table})
+    with pytest.raises(InputError, match=r"785 nm.*633 nm"):
+        Controller(config).connect()
+    with Controller(config, stored) as controller:
+        assert controller.step().vacuum.eta > 0.8

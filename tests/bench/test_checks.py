@@ -129,3 +129,11 @@ def test_hot_pixels_are_mended_and_the_raw_frame_is_kept():
     assert np.array_equal(readings[0].frame, readings[1].frame)
     mended, unmended = (power(reading.beam) for reading in readings)
     assert unmended > mended + 0.01
+
+
+def test_a_blank_first_frame_is_dark_although_there_is_no_scale_yet():
+    config = imperfect()
+    processor = FrameProcessor(config, parameters_for(config, None, (2048, 2448)))
+    blank = np.full((600, 600), 3, np.uint16)
+    assert processor.check(unit_vector(0, 1), blank, 1, 0).flag == Flag.DARK
+    assert processor.probe(unit_vector(0, 1), blank, 2, 0).flag == Flag.DARK

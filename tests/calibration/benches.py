@@ -49,3 +49,34 @@ def shared():
 
 def calibration():
     return shared()[0].calibration
+
+
+# A table whose path and SLM 2 are far from the settings. Larger camera pixels make it quicker.
+ROUGH = {
+    "magnification": 0.9,
+    "legs_m": [0.48, 0.58],
+    "laser_curvature_per_m": 0.12,
+    "bow_waves": [0, 0],
+    "slm2_amplitude_dip": 0.02,
+    "slm2_unmodulated": 0.04,
+    "slm2_unmodulated_rad": 0.8,
+    "slm2_director_deg": 0,
+    "slm2_mirrored": True,
+    "image_turn_deg": 110,
+    "image_mirrored": True,
+    "zeroth_order": 0.012,
+    "room_counts": 150,
+    "jitter_rad": 0.03,
+    "illumination_slope": [0.3, -0.2],
+}
+
+
+def rough(settings=None, **flaws):
+    simulation = {f"simulation.{name}": value for name, value in (ROUGH | flaws).items()}
+    common = {"seed": 2, "camera.pitch_um": 6.9}
+    return load_config(preset="bench-rough", settings=common | simulation | (settings or {}))
+
+
+@cache
+def rough_outcome():
+    return run(rough())

@@ -163,3 +163,34 @@ def test_the_sensor_kernel_matches_numpy(height, width, seed):
     mean = images[2 * (row % 2) + column % 2, row, column].clip(0) + 50
     counts = (mean + np.sqrt(mean + 2.5**2) * noise[starts[:, None] + column]) * 4095 / 10_500 + 20
     np.testing.assert_allclose(pixels, counts.clip(0, 4095), atol=0.51)
+
+
+def test_the_rough_bench_adds_to_the_flaws_of_the_imperfect_one():
+    imperfect, rough = (
+        true_flaws(load_config(preset=preset, settings={"seed": 1}))
+        for preset in ("bench-imperfect", "bench-rough")
+    )
+    assert (rough.tilt_fringes, rough.settling_ms) == (
+        imperfect.tilt_fringes,
+        imperfect.settling_ms,
+    )
+    assert imperfect.magnification == 1 != rough.magnification
+
+
+def test_a_magnified_and_curved_beam_arrives_as_the_ray_matrix_says():
+    flaws = {"magnification": 0.8, "laser_curvature_per_m": 0.2, "legs_m": [0.3, 0.6]}
+    settings = {f"simulation.{name}": value for name, value in flaws.items()}
+    with vacuum_bench(**settings) as controller:
+        true = controller.twin.true_field(controller.send(unit_vector(0, 1)).frame_id)
+    q = 0.8**2 / (0.2 + 1j * 633e-9 / (np.pi * 0.5e-3**2)) + 0.9
+    grid = controller.config.receiver().superpixels
+    expected = np.exp(1j * np.pi * grid.radius**2 / (633e-9 * q)) * grid.disc(2.07e-3)
+    assert fidelity(true, expected) > 0.998
+    assert power(true) == pytest.approx(1, abs=0.02)
+
+
+def test_a_turned_image_is_that_of_the_mode_turned_from_x_towards_y():
+    with vacuum_bench(**{"simulation.image_turn_deg": 120}) as controller:
+        field = controller.send(unit_vector(1, 3)).field
+    turned = np.array([0, np.cos(np.radians(120)), np.sin(np.radians(120))], complex)
+    assert fidelity(field, theory(controller.config, turned)) > 0.998

@@ -1,0 +1,96 @@
+"""What check frames say when the bench has changed since its calibration."""
+
+import pytest
+
+from labtm.controller import Controller
+from labtm.optics.modes import unit_vector
+from tests.calibration.benches import calibration, imperfect, run
+
+
+def checks(controller, count=3):
+    return [controller.channel.vacuum() for _ in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("flaws", "words"),
+    [
+        ({"plate_angle_error_deg": 6}, "quarter-wave plate has turned"),
+        ({"plate_retardance_error_deg": 5}, "quarter-wave plate"),
+        ({"tilt_fringes": [2.55, -1.7]}, "a mirror has moved in the Sagnac. Check"),
+        ({"defocus_waves": 0.49}, "reference's wavefront has changed"),
+        ({"shear_waists": [0.3, -0.08]}, "light has moved on the camera"),
+        ({"camera_offset_px": [-55, 68]}, "light has moved on the camera"),
+        ({"laser_curvature_per_m": 0.05}, "collimation"),
+        ({"laser_curvature_per_m": 0.2}, "collimation"),
+        ({"zeroth_order": 0.03}, "zeroth order"),
+        ({"room_counts": 60}, "room's light"),
+    ],
+    ids=str,
+)
+def test_a_change_that_falsifies_eta_is_named_by_every_check_frame(flaws, words):
+    with Controller(imperfect(**flaws), calibration()) as controller:
+        for reading in checks(controller):
+            assert reading.calibration_in_doubt
+            assert words in reading.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "flaws", [{}, {"brightness": 0.5}, {"arm_ratio": 1.5}, {"jitter_rad": 1}], ids=str
+)
+def test_a_change_that_leaves_eta_true_raises_no_doubt(flaws):
+    with Controller(imperfect(**flaws), calibration()) as controller:
+        for reading in checks(controller):
+            assert not reading.calibration_in_doubt
+            true = controller.twin.true_score(reading.frame_id)
+            assert reading.eta == pytest.approx(true.eta, abs=0.015)
+
+
+def test_a_turned_plate_is_reported_at_every_piston_until_it_is_turned_back():
+    with Controller(imperfect(jitter_rad=3), calibration()) as controller:
+        plate = controller.twin.quarter_wave_plate
+        calibrated_deg = plate.position_deg
+        plate.move_to(20)
+        for reading in checks(controller, 12):
+            assert reading.calibration_in_doubt
+            assert "quarter-wave plate" in reading.warnings[-1]
+            assert not any("mirror" in warning for warning in reading.warnings)
+        plate.move_to(calibrated_deg)
+        assert not any(reading.calibration_in_doubt for reading in checks(controller))
+
+
+def test_a_tilt_that_drifts_comes_into_doubt():
+    with Controller(imperfect(tilt_drift_fringes_per_hour=[2, 0]), calibration()) as controller:
+        assert not controller.channel.vacuum().calibration_in_doubt
+        controller.rig.devices.clock.sleep_until(600)
+        assert controller.channel.vacuum().calibration_in_doubt
+
+
+def test_a_bench_without_a_calibration_has_none_to_doubt():
+    with Controller(imperfect(tilt_drift_fringes_per_hour=[2, 0])) as controller:
+        controller.channel.vacuum()
+        controller.rig.devices.clock.sleep_until(1800)
+        reading = controller.channel.vacuum()
+    assert "since the start" in reading.warnings[-1]
+    assert not reading.calibration_in_doubt
+
+
+def test_the_leak_does_not_count_as_delivered_power():
+    config = imperfect(tilt_fringes=[0, 0], defocus_waves=0, astigmatism_waves=[0, 0], drift_rad=9)
+    with Controller(config, run(config, calibration(), ["reference"]).calibration) as controller:
+        for _ in range(12):
+            reading = controller.channel.vacuum()
+            true = controller.twin.true_score(reading.frame_id)
+            assert reading.delivered == pytest.approx(true.delivered, abs=0.01)
+            assert reading.delivered < reading.eta
+
+
+def test_a_delivered_power_that_cannot_be_raises_a_warning():
+    with Controller(imperfect(), calibration()) as controller:
+        controller.channel.vacuum()
+        (before,) = controller.channel.score([unit_vector(0, 1)])
+        camera = controller.rig.devices.camera
+        camera.set_exposure(1.1 * camera.exposure_s)
+        (after,) = controller.channel.score([unit_vector(0, 1)])
+    assert before.warnings == ()
+    assert after.delivered > after.eta
+    assert "exceeds η or 1" in after.warnings[0] and "laser's power" in after.warnings[0]
