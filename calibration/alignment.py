@@ -30,8 +30,9 @@ _UNKNOWN = math.nan, math.nan
 
 @dataclass(frozen=True)
 class Alignment:
-    """The reference against the beam, along the sensor's (x, y); NaN for what cannot be seen.
+    """One reading of the Sagnac's alignment: how the reference differs from the beam.
 
+    Pairs are along the sensor's (x, y), and what cannot be seen is NaN.
     `tilt_fringes` counts fringes across the aperture and `shear_waists` is the offset in waists;
     both should be 0. `balance` is the beam's power over the reference's, best from 1 to 3, and
     `visibility` the fringes' contrast, best near 1. `picture` is one of the camera's

@@ -16,7 +16,7 @@ from labtm.optics.propagation import Propagator
 
 
 class OpticalPath(NamedTuple):
-    """From SLM 1 to the camera: light of curvature 1/R, a 4f system, and then free space."""
+    """A model of the path: light of curvature 1/R on SLM 1, a 4f system, and free space."""
 
     length_m: float
     magnification: float = 1.0

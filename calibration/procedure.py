@@ -132,7 +132,7 @@ def check_target(path: Path, force: bool) -> None:
 
 
 class _CancelledError(Exception):
-    """Unwinds the step under way."""
+    """The exception that ends the step under way when the calibration is cancelled."""
 
 
 def _starting_parameters(

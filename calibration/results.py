@@ -8,7 +8,7 @@ from labtm.bench.calibration import Calibration
 
 
 class Verdict(StrEnum):
-    """A step that passed with a warning is good enough to work with."""
+    """How a step ended. One that passed with a warning is good enough to work with."""
 
     PASSED = "passed"
     WARNING = "warning"
@@ -26,8 +26,9 @@ class Figure:
 
 @dataclass(frozen=True)
 class Image:
-    """`values` is [y, x], NaN where nothing is known, and is drawn with its first row on top.
+    """A picture of one quantity over a plane.
 
+    `values` is [y, x], NaN where nothing is known, and is drawn with its first row on top.
     `extent` is (left, right, top, bottom) in `axis_unit`. A `cyclic` image is a phase from −π to π.
     """
 
@@ -41,7 +42,7 @@ class Image:
 
 @dataclass(frozen=True)
 class Curve:
-    """A line, or with `points` single markers."""
+    """One series of a plot: a line, or with `points` single markers."""
 
     label: str
     x: Real
@@ -51,7 +52,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class LinePlot:
-    """Curves on common axes, whose labels include the units."""
+    """A plot of curves on common axes, whose labels include the units."""
 
     title: str
     x_label: str
@@ -64,7 +65,7 @@ Picture = Image | LinePlot
 
 @dataclass(frozen=True)
 class StepResult:
-    """`advice` says what to adjust on the table; it is empty if the step passed."""
+    """The result of one step. `advice` says what to adjust, and is empty if the step passed."""
 
     name: str
     title: str
@@ -77,7 +78,7 @@ class StepResult:
 
 @dataclass(frozen=True)
 class Loss:
-    """One cause, the factor (1 for none) that it puts on η, and what would lessen it."""
+    """One line of the loss budget: a cause, its factor on η (1 for none), and a remedy."""
 
     cause: str
     factor: float
@@ -86,7 +87,7 @@ class Loss:
 
 @dataclass(frozen=True)
 class LossBudget:
-    """Why the vacuum Gaussian's η is not an ideal bench's: ideal × all `losses` = measured.
+    """The account of the vacuum Gaussian's η: an ideal bench's × all `losses` = the measured.
 
     `shaping` estimates the further factors on a shaped beam's η, from errors in the estimate.
     """
@@ -99,8 +100,9 @@ class LossBudget:
 
 @dataclass(frozen=True)
 class CalibrationOutcome:
-    """`calibration` is None if a step failed or the run was cancelled.
+    """How a whole calibration ended.
 
+    `calibration` is None if a step failed or the run was cancelled.
     `results` ends with the step that failed, if one did. `budget` comes with the step "modes".
     `warnings` concern the whole, such as steps that have never been run.
     """

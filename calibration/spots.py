@@ -22,7 +22,7 @@ _CLIPPED_COUNTS = 0.9 * FULL_SCALE
 
 @dataclass(frozen=True)
 class Spots:
-    """Each arm alone, in counts above the unlit frame, averaged over blocks of the sensor."""
+    """Images of each arm alone on the whole sensor: block means, in counts above an unlit frame."""
 
     beam: Real
     reference: Real

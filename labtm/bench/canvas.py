@@ -10,7 +10,10 @@ from labtm.optics.greyscale import Patch, draw_phase, grey_table, phase_units
 
 
 class Canvas:
-    """`frame` is the grey frame and `flat` that of zero phase; `response` is each grey's phase."""
+    """A panel's frame in memory, on which one draws in radians.
+
+    `frame` is the grey frame, and `flat` that of zero phase. `response` is each grey level's phase.
+    """
 
     def __init__(self, settings: PanelSettings, response: Real) -> None:
         shape = settings.height_px, settings.width_px

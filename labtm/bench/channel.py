@@ -38,6 +38,7 @@ class BenchChannel:
         self.rig = rig
         self._config = config
         self._missing = 0
+        self._check_sign = -1
         self.use_parameters(parameters)
         aperture_m, slm2 = config.geometry().aperture_m, config.slm2
         pitch_m = slm2.pitch_um * 1e-6
@@ -88,7 +89,10 @@ class BenchChannel:
         self.rig.slm2.show(self.screen.flat)
         if self.processor.checks_reference:
             self._check_reference()
-        gaussian = self.processor.in_quadrature(unit_vector(0, 1), self.rig.time_s, 1)
+        self._check_sign *= -1  # for the same reason as in `score`
+        gaussian = self.processor.in_quadrature(
+            unit_vector(0, 1), self.rig.time_s, self._check_sign
+        )
         reading = self._measure(self._show(gaussian), self.processor.check)
         return replace(reading, warnings=reading.warnings + self._standing_warnings)
 

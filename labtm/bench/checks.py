@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtm.arrays import Complex, power
+from labtm.arrays import Complex, Real, power
+from labtm.optics.geometry import Grid
 
 # A field below this share of the launched power is noise: an arm is blocked or the laser is off.
 _DARK_SHARE = 1e-3
 _TOLERANCE = 0.15
 # The weight that earlier checks keep in the piston's rate: more would lag, less would jitter.
 _RATE_MEMORY = 0.3
+# Across the aperture. A smaller tilt may be noise, and changes a median η by less than 0.005.
+_NEGLIGIBLE_FRINGES = 0.015
 
 
 def is_noise(field: Complex) -> bool:
@@ -115,6 +118,35 @@ class DriftTracker:
             for what, ratio, remedy in changes
             if abs(ratio - 1) > _TOLERANCE
         ]
+
+
+class TiltTracker:
+    """Follows a small tilt of the reference from one check frame to the next, and takes it out.
+
+    Such a tilt hardly changes the vacuum Gaussian's η. But it changes in first order the η of a
+    beam that turbulence has put on the flank of the fibre's mode. `model` is the vacuum Gaussian on
+    the super-pixels, and `orientation` takes the camera's (x, y) to theirs.
+    """
+
+    def __init__(self, model: Complex, orientation: Real) -> None:
+        self._model, self._orientation = model, orientation
+        self._fringes: Real | None = None
+
+    def check(self, beam: Complex) -> None:
+        """Take in a check frame's decoded field, less the leak."""
+        product = beam * self._model.conj()
+        steps = np.vdot(product[:, :-1], product[:, 1:]), np.vdot(product[:-1], product[1:])
+        fringes = np.angle(steps) * len(product) / math.tau
+        self._fringes = fringes if np.hypot(*fringes) > _NEGLIGIBLE_FRINGES else None
+
+    def level(self, field: Complex, in_camera_axes: bool = False) -> Complex:
+        """A square field that spans the aperture, without the tilt."""
+        if self._fringes is None:
+            return field
+        fringes = self._orientation.T @ self._fringes if in_camera_axes else self._fringes
+        places = Grid(len(field), 1 / len(field)).axis
+        along_x, along_y = np.exp(-1j * math.tau * np.outer(fringes, places)).astype(np.complex64)
+        return np.asarray(field * along_x * along_y[:, None])
 
 
 class _PistonTracker:

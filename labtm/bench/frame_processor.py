@@ -6,7 +6,7 @@ from math import nan, prod
 import numpy as np
 
 from labtm.arrays import Complex, Counts, power
-from labtm.bench.checks import CheckFrameBaseline, DriftTracker
+from labtm.bench.checks import CheckFrameBaseline, DriftTracker, TiltTracker
 from labtm.bench.doubts import ReferenceAloneTest, VacuumShapeTest
 from labtm.bench.launch import LaunchedPower
 from labtm.bench.parameters import BenchParameters
@@ -63,6 +63,9 @@ class FrameProcessor:
         )
         baseline = self._baseline(parameters)
         self._drift = DriftTracker(self._model, self._calibrated, baseline)
+        self._follows_tilt = vacuum is not None
+        orientation = parameters.orientation
+        self._tilt = TiltTracker(self._model, np.eye(2) if orientation is None else orientation)
         self._launched_power = LaunchedPower(config.geometry(), parameters)
         self._shape_test = VacuumShapeTest(
             self._model if self._calibrated else None,
@@ -93,12 +96,14 @@ class FrameProcessor:
 
     def probe(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field alone."""
-        return self._reading(launched, self.sensor.field(frame), frame, frame_id, time_s)
+        return self._reading(
+            launched, self._tilt.level(self.sensor.field(frame)), frame, frame_id, time_s
+        )
 
     def score(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field, and the figures of merit from its full resolution."""
         sensor, gain = self.sensor, self._drift.gain_at(time_s)
-        on_camera = sensor.beam(frame)
+        on_camera = self._tilt.level(sensor.beam(frame), in_camera_axes=True)
         field = sensor.on_superpixels(on_camera)
         reading = self._reading(launched, field, frame, frame_id, time_s)
         on_camera *= np.complex64(gain)
@@ -121,9 +126,13 @@ class FrameProcessor:
         strength: tuple[str, ...] = ()
         if self._flag(launched, field, frame) == Flag.OK:
             self._scaled = True
-            strength = self._drift.check(field, time_s, float(frame.mean()), complex(launched[0]))
+            beam = self._drift.without_leak(field)
             # A turned plate or stray light distorts the Gaussian too, and is then the true cause.
-            doubts = doubts or self._shape_test(self._drift.without_leak(field))
+            doubts = doubts or self._shape_test(beam)
+            if self._follows_tilt:
+                self._tilt.check(beam)
+                field = field + (self._tilt.level(beam) - beam)
+            strength = self._drift.check(field, time_s, float(frame.mean()), complex(launched[0]))
         reading = self.score(launched, frame, frame_id, time_s)
         return replace(
             reading,

@@ -10,7 +10,11 @@ from labtm.optics.modes import mode_basis, unit_vector
 
 
 class Transmitter:
-    """Starts with the reference drawn and no beam. `order` is the one that the filter passes."""
+    """SLM 1's frame in memory, with the holograms of the beam and of the reference.
+
+    It starts with the reference drawn and no beam. `response` is each grey level's phase in
+    radians, and `order` the diffraction order that the filter passes.
+    """
 
     def __init__(self, config: Config, response: Real, order: int) -> None:
         self.canvas = Canvas(config.slm1, response)

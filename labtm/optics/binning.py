@@ -38,7 +38,7 @@ def taps(weights: Real) -> Taps:
 
 
 class Binner:
-    """rows @ field @ columns.T for two banded matrices, at a cost of one pass over the field."""
+    """A fast resampler: rows @ field @ columns.T for two banded matrices, in one pass."""
 
     def __init__(self, rows: Real, columns: Real) -> None:
         self._taps = (*taps(rows), *taps(columns))

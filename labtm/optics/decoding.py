@@ -111,7 +111,10 @@ class Decoder:
 
 
 class _Demodulator:
-    """weights · Σ analyser · channel, on the strips `rows`; a smaller `out` sums neighbours."""
+    """The compiled core of the decoder: weights · Σ analyser · channel, on the strips `rows`.
+
+    If `out` has fewer rows than there are strips, neighbouring strips are summed.
+    """
 
     def __init__(self, cells: Grid, rows: Grid, analyser: Complex, weights: Complex) -> None:
         shift = cells.pitch_m / 4

@@ -26,6 +26,8 @@ class SimulatedClock:
 
 
 class _SimulatedDevice:
+    """What all simulated devices share: an identity, and refusing to work once closed."""
+
     def __init__(self, model: str, serial: str = "") -> None:
         self.info = DeviceInfo("simulated", model, serial)
         self.closed = False
@@ -84,7 +86,7 @@ class SimulatedSlm(_SimulatedDevice):
 
 
 class SimulatedCamera(_SimulatedDevice):
-    """`render(roi, exposure_s, frame_id)` gives the light at the moment the exposure begins."""
+    """A simulated camera. `render(roi, exposure_s, frame_id)` is called as an exposure begins."""
 
     def __init__(
         self,
@@ -132,7 +134,7 @@ class SimulatedCamera(_SimulatedDevice):
 
 
 class SimulatedShutter(_SimulatedDevice):
-    """Starts closed."""
+    """A simulated shutter. It starts closed."""
 
     def __init__(self) -> None:
         super().__init__("shutter")
@@ -148,6 +150,8 @@ class SimulatedShutter(_SimulatedDevice):
 
 
 class SimulatedRotator(_SimulatedDevice):
+    """A simulated rotation mount, which arrives at once."""
+
     def __init__(self, angle_deg: float) -> None:
         super().__init__("rotation mount")
         self.position_deg = angle_deg

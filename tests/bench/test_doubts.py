@@ -1,10 +1,13 @@
 """What check frames say when the bench has changed since its calibration."""
 
+import numpy as np
 import pytest
 
+from labtm.arrays import fidelity
 from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
-from tests.calibration.benches import calibration, imperfect, run
+from labtm.simulation.flaws import true_flaws
+from tests.calibration.benches import calibration, imperfect, rough, rough_outcome, run
 
 
 def checks(controller, count=3):
@@ -94,3 +97,14 @@ def test_a_delivered_power_that_cannot_be_raises_a_warning():
     assert before.warnings == ()
     assert after.delivered > after.eta
     assert "exceeds η or 1" in after.warnings[0] and "laser's power" in after.warnings[0]
+
+
+@pytest.mark.parametrize("change", [(0.1, 0), (0, -0.1), (0.6, 0.5)], ids=str)
+def test_a_tilt_since_the_calibration_is_taken_out_of_every_field(change):
+    tilt = np.add(true_flaws(rough()).tilt_fringes, change).tolist()
+    config = rough({"run.steps": 2, "run.realizations": 4}, tilt_fringes=tilt)
+    with Controller(config, rough_outcome().calibration) as controller:
+        for step in controller.steps():
+            assert step.gaussian.eta == pytest.approx(step.truth["gaussian"].eta, abs=0.012)
+            true = controller.twin.true_field(step.probe.frame_id)
+            assert fidelity(step.probe.field, true) > 0.97

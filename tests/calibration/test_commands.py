@@ -1,6 +1,3 @@
-import signal
-import sys
-
 import pytest
 
 from calibration.plan import STEPS
@@ -78,11 +75,10 @@ def test_a_mistake_is_refused_before_any_frame(arguments, words, tmp_path, monke
     assert [path.name for path in tmp_path.iterdir()] == ["there.h5"]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl+C to one process.")
 def test_ctrl_c_cancels_and_writes_nothing(tmp_path):
     with start_labtm("calibrate", "--out", tmp_path / "c.h5") as process:
         next(line for line in process.stderr if line.startswith("[1/"))
-        process.send_signal(signal.SIGINT)
+        process.interrupt()
         output, _ = process.communicate()
     assert process.returncode == 130
     assert "Cancelled after" in output
