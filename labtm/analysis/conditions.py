@@ -1,11 +1,13 @@
 """Settings in ordinary words, for the titles of figures and summaries."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import PureWindowsPath
 from typing import Any
 
 from labtm.config import Config
 from labtm.config.loading import plain_settings
+from labtm.errors import InputError
 from labtm.estimation.factory import mode_count
 
 GAIN_LABEL = "gain in η (shaped − Gaussian)"
@@ -102,7 +104,9 @@ def condition_phrases(
     """
     rytov = f"Rytov variance {config.turbulence.rytov:g}"
     if config.turbulence.profile != "uniform":
-        rytov = "slant path"  # its Rytov variance would need the profile's file, which may be gone
+        rytov = "slant path"
+        with suppress(InputError):  # the profile's file may have stayed on another computer
+            rytov += f" with Rytov variance {config.turbulence.path_rytov(config.geometry()):.3g}"
     elif rytov_on_table:
         rytov += f" ({rytov_on_table:.2f} on the table)"
     length_m = config.channel.length_m
@@ -132,6 +136,11 @@ def setting_name(key: str) -> tuple[str, str]:
     suffix = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
     words = f"{_DEVICES.get(table, '')} {name.removesuffix(suffix).replace('_', ' ')}".strip()
     return (_NAMES | _COUNTED).get(key, words), _UNITS.get(suffix, "")
+
+
+def device_name(table: str) -> str:
+    """Such as "half-wave plate" for the settings' table "half_wave_plate"."""
+    return _DEVICES.get(table, table)
 
 
 def merit_name(config: Config) -> str:

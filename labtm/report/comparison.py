@@ -51,7 +51,7 @@ def result_sections(
     if sweep and len({report.summary["case"] for report in reports}) == len(reports):
         mixed = len({report.summary.get("simulated") for report in reports}) > 1
         title = shared + ", partly simulated" * mixed
-        figure = sweep_figure([r.summary for r in reports], _axis_labels(reports), title)
+        figure = sweep_figure(reports, _axis_labels(reports), title)
         caption = "Medians after the learning period, with their 95 % confidence intervals."
         compared.append(render("cases", caption, figure))
     sections = [Section("Cases", [*compared, *overview, _differences(reports, labels)])]

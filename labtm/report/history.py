@@ -120,6 +120,7 @@ def _whole_run(recording: Recording, stretches: Sequence[AnalysedStretch], title
         _shade(panel, np.setdiff1d(rows, used))
         panel.set(xlabel="step of the recording", xlim=(0, len(recording)), ylim=(0, None))
         panel.set_ylabel(label, parse_math=False)
+        panel.locator_params("x", nbins=4)
     add_legend(figure)
     return figure
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labtm.analysis.beams import beam_name, by_beam
-from labtm.analysis.conditions import shared_and_own
+from labtm.analysis.conditions import device_name, shared_and_own
 from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.analysis.of_recording import AnalysedStretch, analyse_recordings
 from labtm.analysis.remarks import left_out_remarks
@@ -204,7 +204,10 @@ def _about(source: _Source) -> Table:
         ["conditions", conditions],
         *case_rows,
         ["devices", "Simulated" if recording.config.simulated else "Real"],
-        *([name, f"{info.model} {info.serial}"] for name, info in recording.devices.items()),
+        *(
+            [device_name(name), f"{info.model} {info.serial}"]
+            for name, info in recording.devices.items()
+        ),
         ["calibration", f"{calibration.created:%Y-%m-%d %H:%M}" if calibration else "none"],
         ["begun", f"{recording.created}, with labtm {recording.labtm_version}"],
         ["steps", len(recording)],

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from labtm.analysis.beams import beam_name
-from labtm.analysis.conditions import setting_name, settings_in_words
+from labtm.analysis.conditions import setting_name, shared_and_own
 from labtm.analysis.summary import quartiles_by_beam
 from labtm.config.sweeps import value_text
+from labtm.report.case import CaseReport
 from labtm.report.style import COLOURS, add_legend, panels
 
 _Summary = Mapping[str, Any]
@@ -21,20 +22,21 @@ _MARKERS = ("o-", "s--", "^:", "D-.", "v-", "P--", "X:", "*-.", "<-", ">--", "h:
 _MOST_NAMED = 12
 
 
-def sweep_figure(summaries: Sequence[_Summary], figures: Mapping[str, str], title: str) -> Figure:
+def sweep_figure(reports: Sequence[CaseReport], figures: Mapping[str, str], title: str) -> Figure:
     """Medians with confidence intervals against the setting that has the most values.
 
-    `figures` holds the label of each panel's axis, by its key in the summaries.
+    `figures` holds the label of each panel's axis, by its key in the summaries. Cases that differ
+    in that setting alone are joined as a family.
     """
-    cases = [summary["settings"] for summary in summaries]
+    cases = [report.summary["settings"] for report in reports]
     along = max(cases[0], key=lambda key: len({value_text(case[key]) for case in cases}))
     values = [case[along] for case in cases]
     numeric = all(type(value) in (int, float) for value in values)
+    places = values if numeric else [_tick_label(words) for words in _group_words(reports, values)]
+    others = [{key: value for key, value in case.items() if key != along} for case in cases]
     families = defaultdict(list)
-    for case, value, summary in zip(cases, values, summaries, strict=True):
-        rest = settings_in_words({key: v for key, v in case.items() if key != along})
-        place = value if numeric else fill(settings_in_words({along: value}), 14)
-        families[rest].append((place, summary))
+    for family, place, report in zip(_group_words(reports, others), places, reports, strict=True):
+        families[family].append((place, report.summary))
 
     figure, axes = panels(len(figures), title, 4.0)
     setting, unit = setting_name(along)
@@ -58,6 +60,22 @@ def sweep_figure(summaries: Sequence[_Summary], figures: Mapping[str, str], titl
                 text.set_parse_math(False)
     add_legend(figure)
     return figure
+
+
+def _group_words(reports: Sequence[CaseReport], groups: Sequence[object]) -> list[str]:
+    """For each case, the conditions that its group shares and that set the group apart.
+
+    These say more than the settings do: another estimator brings another N, for example.
+    """
+    shared = []
+    for report, own in zip(reports, groups, strict=True):
+        members = [other for other, group in zip(reports, groups, strict=True) if group == own]
+        shared.append([p for p in report.phrases if all(p in other.phrases for other in members)])
+    return shared_and_own(shared)[1]
+
+
+def _tick_label(words: str) -> str:
+    return "\n".join(fill(phrase, 16) for phrase in words.split(", "))
 
 
 def _draw_family(panel: Axes, name: str, members: list[tuple[Any, _Summary]], style: str) -> None:

@@ -19,6 +19,7 @@ QuartilesByBeam = dict[tuple[str, str], BinnedQuartiles]
 
 MOST_BINS = 100
 _MOST_MARKS = 25
+_MARK_STYLES = {"basis repeats": ":", "end of learning": "-."}
 
 
 class TimeCourse(NamedTuple):
@@ -125,7 +126,8 @@ def _draw_course(panel: Axes, course: TimeCourse, name: str) -> None:
                 color=COLOURS[beam],
                 label=f"{beam_name(beam)}, recorded",
             )
-    draw_marks(panel, [step * course.step_ms for step in course.marks], course.mark_label, ":")
+    marks_ms = [step * course.step_ms for step in course.marks]
+    draw_marks(panel, marks_ms, course.mark_label, _MARK_STYLES[course.mark_label])
     panel.set_xlabel("channel time (ms)")
     panel.set_ylabel(course.axis_labels[name], parse_math=False)
     panel.set_ylim(0, max(1, panel.get_ylim()[1]) if name == "eta" else None)

@@ -72,3 +72,9 @@ def test_the_window_gets_words_and_colours_without_loading_matplotlib_or_xarray(
         "sys.exit(bool({'matplotlib', 'xarray'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
+
+
+def test_a_slant_path_states_the_rytov_variance_of_its_profile():
+    config = load_config(preset="link", settings={"turbulence.profile": "hufnagel-valley"})
+    rytov = config.turbulence.path_rytov(config.geometry())
+    assert conditions_in_words(config).startswith(f"slant path with Rytov variance {rytov:.3g},")

@@ -209,3 +209,14 @@ def test_out_names_a_folder_or_a_page(empty, out, page):
 def test_a_report_is_not_written_as_a_folder_called_pdf(empty):
     assert ".html" in report(empty, "--out", empty.with_name("r.pdf"), code=2)["error"]["remedy"]
     assert not empty.with_name("r.pdf").exists()
+
+
+def test_cases_side_by_side_state_what_a_swept_setting_brings_with_it(tmp_path):
+    sweeps = ["--sweep", "rytov=0.5,1", "--sweep", "estimator=rls,predictive", "--preset", "bench"]
+    size = ["--realizations", 1, "--steps", 1, "--workers", 1]
+    labtm_json("study", *sweeps, *size, "--out", tmp_path / "s.h5")
+    summary, figures = report_with_figures(tmp_path / "s.h5")
+    assert "RLS estimator, N = 10 modes" in legend(figures["cases"])
+    assert figures["cases"].axes[0].get_xlabel() == "Rytov variance"
+    assert "Rytov variance 0.5, 1 m path, predictive estimator" in study_words(summary)
+    assert "rytov=" not in study_words(summary)
