@@ -199,15 +199,16 @@ def _about(source: _Source) -> Table:
     }
     listed = own if recording.campaign and len(own) > 1 else []
     case_rows: list[list[Cell]] = [[f"case {n}", words] for n, words in enumerate(listed, 1)]
+    device_rows: list[list[Cell]] = [
+        [device_name(name), f"{info.model} {info.serial}"]
+        for name, info in recording.devices.items()
+    ]
     rows: list[list[Cell]] = [
         ["note", recording.config.run.note or None],
         ["conditions", conditions],
         *case_rows,
         ["devices", "Simulated" if recording.config.simulated else "Real"],
-        *(
-            [device_name(name), f"{info.model} {info.serial}"]
-            for name, info in recording.devices.items()
-        ),
+        *device_rows,
         ["calibration", f"{calibration.created:%Y-%m-%d %H:%M}" if calibration else "none"],
         ["begun", f"{recording.created}, with labtm {recording.labtm_version}"],
         ["steps", len(recording)],

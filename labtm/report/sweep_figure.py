@@ -78,7 +78,9 @@ def _tick_label(words: str) -> str:
     return "\n".join(fill(phrase, 16) for phrase in words.split(", "))
 
 
-def _draw_family(panel: Axes, name: str, members: list[tuple[Any, _Summary]], style: str) -> None:
+def _draw_family(
+    panel: Axes, name: str, members: Sequence[tuple[Any, _Summary]], style: str
+) -> None:
     for beam, colour in COLOURS.items():
         if known := [(x, s) for x, s in members if beam in quartiles_by_beam(s, name)]:
             places = [x for x, _ in known]
