@@ -89,12 +89,17 @@ class BenchChannel:
         self.rig.slm2.show(self.screen.flat)
         if self.processor.checks_reference:
             self._check_reference()
-        self._check_sign *= -1  # for the same reason as in `score`
-        gaussian = self.processor.in_quadrature(
-            unit_vector(0, 1), self.rig.time_s, self._check_sign
-        )
-        reading = self._measure(self._show(gaussian), self.processor.check)
+        self._check_sign = sign = -self._check_sign  # for the same reason as in `score`
+        gaussian = self.processor.in_quadrature(unit_vector(0, 1), self.rig.time_s, sign)
+        reading = self._measure(self._show(gaussian), self._check)
         return replace(reading, warnings=reading.warnings + self._standing_warnings)
+
+    def _check(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
+        """Take in a check frame, or take it once more if the piston was not where it was due."""
+        better = self.processor.better_check_beam(launched, frame, self._check_sign)
+        if better is None:
+            return self.processor.check(launched, frame, frame_id, time_s)
+        return self._measure(self._show(better), self.processor.check)
 
     def _check_reference(self) -> None:
         self.transmitter.erase()

@@ -25,7 +25,8 @@ ADVICE = {
 
 # By this much `delivered` may exceed η, or 1, through noise and small errors of the holograms.
 DELIVERED_NOISE = 0.03
-_NOTICEABLE_STRAY_POWER = 0.005
+# Both as shares of the Gaussian's power.
+_NOTICEABLE_STRAY_POWER, _HARMLESS_INTERFERENCE = 0.005, 0.02
 _IMPOSSIBLE = "`delivered` exceeds η or 1, as if more light arrived than was launched. "
 _CAUSES_OF_EXCESS = {
     "unmodulated": (
@@ -93,6 +94,17 @@ class FrameProcessor:
     def in_quadrature(self, beam: Complex, time_s: float, sign: int) -> Complex:
         """The beam to send for a score; see `LaunchedPower.in_quadrature`."""
         return self._launched_power.in_quadrature(beam, self._drift.gain_at(time_s), sign)
+
+    def better_check_beam(self, launched: Complex, frame: Counts, sign: int) -> Complex | None:
+        """The Gaussian to send instead, if the piston has taken this check frame out of quadrature.
+
+        The frame is not taken in, so it need not be recorded.
+        """
+        beam = self._drift.without_leak(self.sensor.field(frame))
+        gain = complex(np.vdot(beam, launched[0] * self._model))
+        if abs(self._launched_power.interference(launched, gain)) < _HARMLESS_INTERFERENCE:
+            return None
+        return self._launched_power.in_quadrature(launched, gain, sign)
 
     def probe(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field alone."""

@@ -18,7 +18,7 @@ class LaunchedPower:
 
     The leak is reference light that leaves the Sagnac with the beam's polarization. It interferes
     with the beam, so a leak of 0.3 % changes the beam's power by up to 11 %, depending on the
-    piston. In both methods, `gain` is the factor that takes the piston out of decoded fields.
+    piston. In all methods, `gain` is the factor that takes the piston out of decoded fields.
     """
 
     def __init__(self, geometry: Geometry, parameters: BenchParameters) -> None:
@@ -34,7 +34,11 @@ class LaunchedPower:
         own = power(launched)
         if self._slope is not None:
             own = float(np.vdot(launched, self._illumination_matrix(launched.size) @ launched).real)
-        return float(own + 2 * self._overlap(launched, gain).real + power(self._leak))
+        return own + self.interference(launched, gain) + power(self._leak)
+
+    def interference(self, launched: Complex, gain: complex) -> float:
+        """The power that the beam's interference with the leak adds; it may be negative."""
+        return 2 * self._overlap(launched, gain).real
 
     def in_quadrature(self, beam: Complex, gain: complex, sign: int) -> Complex:
         """The same beam, with an overall phase at which the leak adds only its own small power.

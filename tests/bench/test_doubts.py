@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labtm.arrays import fidelity
+from labtm.arrays import fidelity, power
 from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
 from labtm.simulation.flaws import true_flaws
@@ -80,11 +80,16 @@ def test_a_bench_without_a_calibration_has_none_to_doubt():
 def test_the_leak_does_not_count_as_delivered_power():
     config = imperfect(tilt_fringes=[0, 0], defocus_waves=0, astigmatism_waves=[0, 0], drift_rad=9)
     with Controller(config, run(config, calibration(), ["reference"]).calibration) as controller:
+        usual = power(controller.twin.true_field(controller.channel.vacuum().frame_id))
         for _ in range(12):
             reading = controller.channel.vacuum()
             true = controller.twin.true_score(reading.frame_id)
             assert reading.delivered == pytest.approx(true.delivered, abs=0.01)
-            assert reading.delivered < reading.eta
+            # The leak's interference would add or take up to 11 %.
+            assert reading.delivered == pytest.approx(0.995 * reading.eta, abs=0.01)
+            assert power(controller.twin.true_field(reading.frame_id)) == pytest.approx(
+                usual, rel=0.06
+            )
 
 
 def test_a_delivered_power_that_cannot_be_raises_a_warning():
