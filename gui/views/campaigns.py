@@ -12,7 +12,7 @@ from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config
 from labtm.config.loading import differences, load_config, parse_setting
 from labtm.config.schema import all_settings, holds
-from labtm.controller.forecast import Forecast, forecast
+from labtm.controller.forecast import CampaignForecast, forecast
 from labtm.controller.resuming import plan_resumption
 from labtm.errors import InputError
 
@@ -83,7 +83,7 @@ class SavedCampaign:
     config: Config
     campaign: Campaign
     position: int
-    remaining: Forecast
+    remaining: CampaignForecast
     other_calibration: Path | None
     is_newer: bool
 

@@ -456,7 +456,8 @@ class Controller:
 
     def turn(self, plate: Plate, angle_deg: float) -> None:
         self._devices().turn(plate, angle_deg)
-        self._note_by_hand(f"The operator turned the {plate} to {angle_deg:g}°.")
+        name = plate.replace("_wave_", "-wave ")
+        self._note_by_hand(f"The operator turned the {name} to {angle_deg:g}°.")
 
     # Aligning, checking and calibrating. Their procedures lie in higher layers, and are handed in.
 

@@ -16,7 +16,7 @@ _TRANSFER_S = 0.025
 _FIGURES_BYTES = 300
 
 
-class Forecast(NamedTuple):
+class CampaignForecast(NamedTuple):
     """What a campaign is expected to take. For one that has no end, it is for one round."""
 
     steps: int
@@ -31,7 +31,7 @@ class Forecast(NamedTuple):
         )
 
 
-def forecast(common: Config, campaign: Campaign, position: int = 0) -> Forecast:
+def forecast(common: Config, campaign: Campaign, position: int = 0) -> CampaignForecast:
     """The forecast from a position on, by the settings and the calibration that they name."""
     configs, steps = campaign.configs(common), common.run.steps
     turns = max(0, (common.run.realizations or 1) * len(configs) - position)
@@ -41,7 +41,7 @@ def forecast(common: Config, campaign: Campaign, position: int = 0) -> Forecast:
     size = turns * (steps * (2 * field_bytes + 64 * modes + _FIGURES_BYTES) + modes * field_bytes)
     if common.run.raw_frames:
         size += round(frames * 2 * (2 * cell_grid(common).size) ** 2)
-    return Forecast(turns * steps, frames * _frame_time_s(common), size)
+    return CampaignForecast(turns * steps, frames * _frame_time_s(common), size)
 
 
 def duration_in_words(seconds: float) -> str:
