@@ -70,6 +70,21 @@ def test_the_first_formats_file_still_opens_whole():
         assert [recording.estimate(n).shape for n in (0, 1)] == [(64, 3), (64, 6)]
 
 
+def test_the_second_formats_file_still_opens_whole():
+    """A campaign with one fault, one drift of the reference and one new calibration."""
+    path = FIXTURE.with_name("recording-v2.h5")
+    data = load_recording(path)
+    assert dict(data.sizes) == {"step": 26, "beam": 3, "y": 8, "x": 8, "mode": 3}
+    assert data.attrs["cases"] == ["rytov=0.5", "rytov=1.0"]
+    assert np.flatnonzero(data["superseded"].values).tolist() == [6, 7]
+    assert np.flatnonzero(data["calibration_in_doubt"].values).tolist() == [16, 17, 18, 19]
+    assert abs(data["eta"] - data["eta_true"]).max() < 0.025
+    with Recording(path) as recording:
+        assert [row for row, _ in recording.calibrations()] == [0, 20]
+        assert [stretch.rows.size for stretch in recording.stretches()] == [12, 14]
+        assert [event.kind for event in recording.events()][-1] == "note"
+
+
 def test_a_file_from_a_newer_version_gets_a_clear_message(tmp_path):
     path = shutil.copy(FIXTURE, tmp_path)
     with h5py.File(path, "r+") as file:
