@@ -32,10 +32,16 @@ _Process = Callable[[Complex, Counts, int, float], Reading]
 
 
 class BenchChannel:
-    """The channel of a bench: holograms on SLM 1, turbulence on SLM 2, fields from the camera."""
+    """The channel of a bench: holograms on SLM 1, turbulence on SLM 2, fields from the camera.
 
-    def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
+    Unless it `shows_screen`, SLM 2 is left flat, as if the turbulence were that of real air.
+    """
+
+    def __init__(
+        self, rig: Rig, config: Config, parameters: BenchParameters, shows_screen: bool = True
+    ) -> None:
         self.rig = rig
+        self._shows_screen = shows_screen
         self._config = config
         self._missing = 0
         self._check_sign = -1
@@ -65,13 +71,15 @@ class BenchChannel:
 
     def advance(self, step: int) -> None:
         self.atmosphere.step = step
+        if not self._shows_screen:
+            return
         phase = self._to_slm2_axes.to_nearest_quarter_turn(self.atmosphere.phases()[0])
         self.screen.draw(phase, self.parameters.slm2_centre)
         self.rig.slm2.show(self.screen.frame)
 
     def probe(self, coefficients: Complex) -> Reading:
         launched = self._show(coefficients)
-        self.atmosphere.phases(steps_ahead=1)  # worked out while the panels settle
+        self._work_ahead()
         return self._measure(launched, self.processor.probe)
 
     def score(self, beams: Sequence[Complex]) -> list[Reading]:
@@ -81,7 +89,7 @@ class BenchChannel:
         readings = []
         for beam in beams:
             launched = self._show(self.processor.in_quadrature(beam, self.rig.time_s, sign))
-            self.atmosphere.phases(steps_ahead=1)  # worked out while the panels settle, and kept
+            self._work_ahead()
             readings.append(self._measure(launched, self.processor.score))
         return readings
 
@@ -107,6 +115,11 @@ class BenchChannel:
         # If this frame is lost, the last one's verdict stands; the check frame counts the losses.
         with suppress(DeviceTimeoutError):
             self.processor.check_reference(self.rig.expose().pixels)
+
+    def _work_ahead(self) -> None:
+        """Compute the next step's screen while the panels settle. The atmosphere keeps it."""
+        if self._shows_screen:
+            self.atmosphere.phases(steps_ahead=1)
 
     def _show(self, coefficients: Complex) -> Complex:
         """Put a beam's hologram on SLM 1, and return the coefficients that it launches."""

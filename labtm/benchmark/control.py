@@ -1,6 +1,7 @@
 """The control step: from a probe's frame to the shaped beam's hologram."""
 
 import tempfile
+from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
@@ -13,14 +14,19 @@ from labtm.bench.frame_processor import FrameProcessor
 from labtm.bench.transmitter import Transmitter
 from labtm.benchmark.plain import NumpyControlStep
 from labtm.benchmark.timing import Timing, call_durations, microseconds, time_calls
-from labtm.benchmark.workload import Workload, simulated
-from labtm.config import Config
+from labtm.benchmark.whole_step import InstantBench, Round, instant_benches, whole_step_timing
+from labtm.benchmark.workload import Workload, fully_corrected, make_workload, simulated
+from labtm.config import Config, with_settings
 from labtm.controller import Controller
 from labtm.estimation.factory import make_estimator, make_objective
 from labtm.recording.recorder import Recorder
 
 STAGES = ("decode", "update", "shape", "encode")
+PREDICTIVE_MODES = 36
+_PREDICTIVE = {"estimator.kind": "predictive", "estimator.modes": PREDICTIVE_MODES}
 _STEPS_A_ROUND = 500
+# A round of whole steps must last long enough for the recorder to write several times during it.
+_WHOLE_STEPS_A_ROUND, _TURNS_BETWEEN_WHOLE_STEPS = 1000, 10
 
 
 class ControlStep:
@@ -64,34 +70,61 @@ def _statistics(durations: Real) -> tuple[Timing, dict[str, Timing]]:
     return microseconds(durations.sum(axis=1)), stages
 
 
-def benchmark_control(work: Workload, count: int) -> dict[str, Any]:
-    """The step beside its NumPy twin and a copy of the frame; scoring and recording apart.
+def benchmark_steps(work: Workload, count: int) -> dict[str, Any]:
+    """Control steps and whole steps, beside the NumPy twin and a copy of the frame.
 
-    The step and its twin take turns, so that both meet the same moods of a shared computer.
+    They all take turns, so that a computer whose speed varies slows all of them alike.
     """
-    control = ControlStep(work)
+    control, spare = ControlStep(work), np.empty_like(work.check[1])
     plain = NumpyControlStep(work.config, work.parameters, control.estimator.modes)
-    rounds, plain_rounds = [], []
-    for _ in range(-(-count // _STEPS_A_ROUND)):
-        rounds.append(_round(control, work, min(count, _STEPS_A_ROUND)))
+    predictive_work = make_workload(with_settings(work.config, _PREDICTIVE))
+    predictive = ControlStep(predictive_work)
+    corrected = fully_corrected(work.config, work.nominal, work.check[1])
+    benches = {
+        "whole_step": instant_benches(work.config, work.nominal, work.nominal, count),
+        "calibrated_whole_step": instant_benches(work.config, corrected, work.parameters, count),
+    }
+    whole_rounds: dict[InstantBench, list[Round]] = defaultdict(list)
+    rounds, plain_rounds, predictive_rounds, copy_rounds = [], [], [], []
+    steps = min(count, _STEPS_A_ROUND)
+    for turn in range(-(-count // _STEPS_A_ROUND)):
+        rounds.append(_round(control, work, steps))
         plain_rounds.append(call_durations(lambda i: plain.step(*work.probe(i)), len(work.probes)))
+        predictive_rounds.append(_round(predictive, predictive_work, steps // 2))
+        copy_rounds.append(call_durations(lambda i: np.copyto(spare, work.probe(i)[1]), steps))
+        if turn % _TURNS_BETWEEN_WHOLE_STEPS == 0:
+            for bench in (bench for pair in benches.values() for bench in pair.values()):
+                whole_rounds[bench].append(bench.round(min(count, _WHOLE_STEPS_A_ROUND)))
+
     step, stages = _statistics(np.concatenate(rounds))
-    numpy_step = microseconds(np.concatenate(plain_rounds))
     medians = [microseconds(durations.sum(axis=1))["median"] for durations in rounds]
-    step |= {"fastest_round": min(medians), "slowest_round": max(medians)}
-    few = min(200, max(10, count // 20))
-    spare = np.empty_like(work.check[1])
-    copy = time_calls(lambda i: np.copyto(spare, work.probe(i)[1]), count)
-    return {
-        "step_us": step,
+    numpy_step, copy = (microseconds(np.concatenate(r)) for r in (plain_rounds, copy_rounds))
+    predictive_step, predictive_stages = _statistics(np.concatenate(predictive_rounds))
+    result: dict[str, Any] = {
+        "step_us": step | {"fastest_round": min(medians), "slowest_round": max(medians)},
         "stages_us": stages,
         "numpy_step_us": numpy_step,
         "numpy_ratio": numpy_step["median"] / step["median"],
         "copy_us": copy,
         "copy_ratio": step["median"] / copy["median"],
-        "scoring_us": time_calls(lambda i: control.processor.score(*work.probe(i), 0, 0.0), few),
-        "recording_us": _time_recording(work.config, few),
-        "polanalyser_us": _time_polanalyser(work, few),
+        "predictive_step_us": predictive_step,
+        "predictive_stages_us": predictive_stages,
+        "predictive_copy_ratio": predictive_step["median"] / copy["median"],
+    }
+    for name, pair in benches.items():
+        timings = {probing: whole_step_timing(whole_rounds[b]) for probing, b in pair.items()}
+        result[f"{name}_us"] = timings
+        result[f"{name}_copy_ratio"] = {p: t["median"] / copy["median"] for p, t in timings.items()}
+    return result
+
+
+def benchmark_parts(work: Workload, count: int) -> dict[str, Any]:
+    """Scoring a beam, recording a step, and polanalyser's way from a mosaic to Stokes images."""
+    processor = ControlStep(work).processor
+    return {
+        "scoring_us": time_calls(lambda i: processor.score(*work.probe(i), 0, 0.0), count),
+        "recording_us": _time_recording(work.config, count),
+        "polanalyser_us": _time_polanalyser(work, count),
     }
 
 

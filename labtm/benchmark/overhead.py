@@ -22,9 +22,7 @@ def benchmark_overhead(work: Workload, steps: int) -> dict[str, Any]:
     config, clock, served = work.config, SystemClock(), counter()
     camera = SimulatedCamera(SENSOR_SHAPE, "", clock, lambda *_: work.probe(next(served))[1])
     slm1, slm2 = (SimulatedSlm(panel, clock, 0, SETTLE_S) for panel in (config.slm1, config.slm2))
-    parameters = replace(
-        work.parameters, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0
-    )
+    parameters = replace(work.nominal, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0)
     parameters = replace(parameters, half_wave_deg=None, quarter_wave_deg=None)
     with Rig(Devices(slm1, slm2, camera, clock, SimulatedShutter()), config) as rig:
         loop = Loop(BenchChannel(rig, config, parameters), config)

@@ -8,6 +8,7 @@ from labtm.bench.parameters import nominal_parameters
 from labtm.benchmark.control import time_stages
 from labtm.benchmark.workload import Workload, fully_corrected
 from labtm.config import load_config
+from labtm.estimation.factory import mode_count
 from labtm.optics.modes import unit_vector
 from labtm.simulation.sensor import SENSOR_SHAPE
 
@@ -29,14 +30,11 @@ def benchmark_scaling(count: int) -> list[dict[str, Any]]:
     results = []
     for name, settings in CASES.items():
         config = load_config(settings=settings)
-        parameters = fully_corrected(config, nominal_parameters(config, SENSOR_SHAPE))
-        rng, size, modes = (
-            np.random.default_rng(0),
-            parameters.window.width,
-            config.estimator.modes or 10,
-        )
+        nominal, rng = nominal_parameters(config, SENSOR_SHAPE), np.random.default_rng(0)
+        size, modes = nominal.window.width, mode_count(config)
         frames = [rng.integers(0, 2000, (size, size), np.uint16) for _ in range(8)]
         probes = [(unit_vector(n, modes), frames[n % len(frames)]) for n in range(modes)]
-        step, stages = time_stages(Workload(config, parameters, probes[0], probes), count)
+        parameters = fully_corrected(config, nominal, frames[0])
+        step, stages = time_stages(Workload(config, nominal, parameters, probes[0], probes), count)
         results.append({"case": name, "step_us": step, "stages_us": stages})
     return results

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,13 +7,16 @@ from labtm import load_config
 from labtm.arrays import fidelity
 from labtm.benchmark.control import ControlStep
 from labtm.benchmark.plain import NumpyControlStep
+from labtm.benchmark.whole_step import PROBING, InstantBench
 from labtm.benchmark.workload import make_workload
 from labtm.cli.commands.benchmark import describe
+from labtm.controller import Controller
 from tests.support.commands import labtm_json
 
 
 def test_the_numpy_baseline_does_the_same_work():
     work = make_workload(load_config())
+    work = replace(work, parameters=replace(work.parameters, vacuum=None))  # it follows no tilt
     control, plain = ControlStep(work), NumpyControlStep(work.config, work.parameters, 10)
     for launched, frame in work.probes:
         control.step(launched, frame)
@@ -25,12 +30,31 @@ def test_the_numpy_baseline_does_the_same_work():
     assert np.abs(window.astype(int) - plain.hologram).max() <= 1
 
 
+@pytest.mark.parametrize("probing", PROBING)
+def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
+    config = load_config(settings=PROBING[probing] | {"run.steps": 6})
+    with Controller(config) as controller:
+        expected, nominal = list(controller.steps()), controller.parameters
+    bench, taken = InstantBench(config, nominal, nominal), []
+    step = bench.loop.step
+    bench.loop.step = lambda: taken.append(step()) or taken[-1]
+    assert len(bench.round(6).durations_s) == 6
+    for ours, theirs in zip(taken, expected, strict=True):
+        assert list(ours.readings) == list(theirs.readings)
+        assert fidelity(ours.shaped.launched, theirs.shaped.launched) > 0.999
+        assert ours.shaped.eta == pytest.approx(theirs.shaped.eta, abs=1e-4)
+    screen = bench.channel.screen
+    assert np.array_equal(screen.frame, screen.flat) == (probing == "riding")
+
+
 # hcipy 0.7 calls a SciPy function in a way that is deprecated.
 @pytest.mark.filterwarnings("ignore::Warning:hcipy")
 def test_the_command_reports_every_timing_and_its_baseline():
     result = labtm_json("benchmark", "--steps", 20)
-    timings = [value for key, value in result.items() if key.endswith("_us") and key != "stages_us"]
-    assert len(timings) == 8
+    groups = [value for key, value in result.items() if key.endswith("_us")]
+    timings = [t for group in groups for t in ([group] if "median" in group else group.values())]
+    assert len(timings) == 21
+    assert list(result["whole_step_us"]) == ["separate", "riding"]
     assert all(0 < timing["median"] <= timing["p99"] for timing in timings)
     assert result["numpy_ratio"] == result["numpy_step_us"]["median"] / result["step_us"]["median"]
     assert "N = 105" in describe(result)

@@ -29,7 +29,7 @@ def command(
 
     from threadpoolctl import threadpool_limits
 
-    from labtm.benchmark.control import benchmark_control
+    from labtm.benchmark.control import benchmark_parts, benchmark_steps
     from labtm.benchmark.overhead import benchmark_overhead
     from labtm.benchmark.scaling import benchmark_scaling
     from labtm.benchmark.simulation import benchmark_study, benchmark_twin
@@ -47,7 +47,8 @@ def command(
     }
     work = make_workload(settings)
     parts = (
-        lambda: benchmark_control(work, steps),
+        lambda: benchmark_steps(work, steps),
+        lambda: benchmark_parts(work, min(200, max(10, steps // 20))),
         lambda: {"scaling": benchmark_scaling(min(500, steps // 20))},
         lambda: benchmark_twin(settings, min(200, steps // 20)),
         lambda: benchmark_overhead(work, min(20, 1 + steps // 200)),
@@ -74,9 +75,16 @@ def describe(result: Mapping[str, Any]) -> str:
         return [name, f"{timing['median']:.0f}", f"{timing['p99']:.0f}", ratio]
 
     rows = [
+        *(
+            row(f"whole step, {probing} probes{bench}", timing, "copy")
+            for key, bench in (("whole_step_us", ""), ("calibrated_whole_step_us", ", calibrated"))
+            for probing, timing in result[key].items()
+        ),
         row("control step", result["step_us"], "copy"),
         *(row(f"  {name}", timing) for name, timing in result["stages_us"].items()),
         row("control step in NumPy", result["numpy_step_us"], "step"),
+        row("predictive control step, 36 modes", result["predictive_step_us"], "copy"),
+        *(row(f"  {name}", timing) for name, timing in result["predictive_stages_us"].items()),
         row("copy of the frame", result["copy_us"]),
         row("polanalyser, mosaic to Stokes", result["polanalyser_us"], "decode"),
         row("scoring a beam", result["scoring_us"]),
@@ -100,7 +108,8 @@ def describe(result: Mapping[str, Any]) -> str:
             f"The control step's median was {result['step_us']['fastest_round']:.0f} us in its "
             f"fastest round and {result['step_us']['slowest_round']:.0f} us in its slowest.\n"
             f"Writing a step to disk takes {result['recording_us']['mean_to_disk']:.0f} us, on its "
-            f"own thread.\nThe optical twin does {result['twin_steps_per_s']:.0f} steps a second.\n"
+            "own thread.\n"
+            f"The simulated bench does {result['twin_steps_per_s']:.0f} steps a second.\n"
             f"With panels that need 50 ms, the loop adds {result['loop_overhead']:.1%}.",
         ]
     )
