@@ -36,7 +36,7 @@ class Connection:
     """
 
     def __init__(self, config: Config, ask: Operator) -> None:
-        self.rig, self.twin = open_rig(config, ask)
+        self.rig, self.twin = self._open(config, ask)
         self.lit = False
         self.plates_deg: dict[str, float] = {}
         self.calibration_warnings: tuple[str, ...] = ()
@@ -72,7 +72,7 @@ class Connection:
         self.loop.request_check()
         self.read_plates()
 
-    def step(self) -> Step:
+    def step(self, case: int = 0) -> Step:
         """A step of the loop, with the exposure in force and, from the twin, the true figures."""
         step = self.loop.step()
         if self.twin is not None:
@@ -82,7 +82,8 @@ class Connection:
                 for beam, reading in step.readings.items()
                 if beam in BEAMS and reading.flag != Flag.MISSING
             }
-        return replace(step, truth=self._truth, exposure_s=self.channel.parameters.exposure_s)
+        exposure_s = self.channel.parameters.exposure_s
+        return replace(step, truth=self._truth, exposure_s=exposure_s, case=case)
 
     def set_light(self, lit: bool) -> None:
         self.rig.set_light(lit)
@@ -106,3 +107,6 @@ class Connection:
         """Leave the bench safe and release the devices; see `Rig.close`."""
         self.lit = False
         self.rig.close()
+
+    def _open(self, config: Config, ask: Operator) -> tuple[Rig, Twin | None]:
+        return open_rig(config, ask)

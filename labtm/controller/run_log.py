@@ -37,9 +37,11 @@ class RunLog:
 
     def add(self, step: Step) -> Step:
         """Log and record a step, and return it with the changes of settings that preceded it."""
-        step, self._changes = replace(step, changes=self._changes), {}
+        if self._changes:
+            step, self._changes = replace(step, changes=self._changes), {}
         self._steps += 1
-        self.warn(step.warnings)
+        if warnings := step.warnings:
+            self.warn(warnings)
         if self.recorder is not None:
             self.recorder.add(step)
         return step
