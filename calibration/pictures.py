@@ -1,5 +1,7 @@
 """The pictures that steps share, and those that can be drawn again from a stored calibration."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from calibration.results import Curve, Image, LinePlot
@@ -35,7 +37,7 @@ def wavefront_picture(vacuum: Complex, config: Config) -> Image:
     cells, geometry = cell_grid(config), config.geometry()
     inside = cells.radius <= geometry.receive_aperture_m / 2
     difference = vacuum * vacuum_gaussian(geometry, cells).conj() * inside
-    return phase_image("The beam's wavefront against theory", difference, cells)
+    return replace(phase_image("Wavefront against theory", difference, cells), cyclic=False)
 
 
 def response_plot(panel: int, response: Real, *measured: Curve) -> LinePlot:

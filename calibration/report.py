@@ -87,7 +87,7 @@ def headline(outcome: CalibrationOutcome) -> str:
 def figure_words(result: StepResult) -> str:
     """A step's figure with its unit."""
     value, unit = result.figure.value, result.figure.unit
-    return f"{value:.{3 if value < 1000 else 6}g} {unit}" if np.isfinite(value) else "-"
+    return f"{round(value, 3):.{3 if value < 1000 else 6}g} {unit}" if np.isfinite(value) else "-"
 
 
 ACCURACY_HEADER = ("Quantity", "Value")

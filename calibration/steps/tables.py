@@ -10,7 +10,7 @@ from calibration.pictures import response_plot
 from calibration.results import Curve, Figure
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Complex, Integers, Mask, Real, power
-from labtm.bench.layout import LEAST_PHASE_RANGE_RAD, short_range_warnings
+from labtm.bench.layout import LEAST_PHASE_RANGE_RAD, short_range_cost, short_range_warnings
 from labtm.optics.geometry import Grid
 
 _SLM1_GREYS, _SLM2_GREYS, _MOST_SLM2_GREYS = 64, 52, 120
@@ -133,6 +133,8 @@ def _judge(
     text = f"The phase {'rises' if response[-1] > 0 else 'falls'} by {reach / np.pi:.2f}π"
     if reach >= 2 * np.pi:
         text += f", and reaches 2π at grey {np.interp(2 * np.pi, np.abs(response), levels):.0f}"
+    elif panel == 2 and reach > 0:
+        text += f", so {short_range_cost(response):.1%} of the light gets a wrong phase"
     figure = Figure(reach / np.pi, "π", f"{text}. The points scatter by {scatter:.3f} rad.")
     noisy = (
         f"The phase of SLM {panel} does not follow the grey level smoothly. Switch off night "

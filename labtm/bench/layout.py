@@ -10,10 +10,11 @@ from labtm.errors import InputError
 from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import screen_harmonics
 
-# By the panel's number. A hologram swings through 1.17π; a screen that wraps at 2π loses 2 % of
+# By the panel's number. A hologram swings through 1.17π; a screen that wraps at 2π loses 5 % of
 # its light on a panel of 1.5π, and ever more quickly below that.
 LEAST_PHASE_RANGE_RAD = {1: 1.17 * np.pi, 2: 1.5 * np.pi}
-_FULL_RANGE_RAD = 1.9 * np.pi
+# From here on, less than 0.4 % of the light is lost.
+_HARMLESS_RANGE_RAD = 1.8 * np.pi
 
 
 def check_layout(config: Config) -> None:
@@ -58,16 +59,20 @@ def check_phase_range(slm1: Real, slm2: Real) -> None:
             )
 
 
+def short_range_cost(slm2: Real) -> float:
+    """The share of the light that gets a wrong phase from a screen on a panel of this response."""
+    multiples, shares = screen_harmonics(slm2, np.ones_like(slm2))
+    return 1 - float(shares[multiples == 1][0])
+
+
 def short_range_warnings(slm2: Real) -> tuple[str, ...]:
     """What it costs if SLM 2's response, in radians, is too short for a screen that wraps at 2π."""
-    if (reached := float(np.ptp(slm2))) >= _FULL_RANGE_RAD:
+    if (reached := float(np.ptp(slm2))) >= _HARMLESS_RANGE_RAD:
         return ()
-    multiples, shares = screen_harmonics(slm2, np.ones_like(slm2))
-    wrong = 1 - float(shares[multiples == 1][0])
     return (
         f"SLM 2 has too little phase range for the whole screen: with {reached / np.pi:.2f}π, "
-        f"{wrong:.1%} of the light gets a wrong phase. η is still measured truly, but the "
-        "turbulence is not quite Kolmogorov's. Load the maker's table or voltages for this "
+        f"{short_range_cost(slm2):.1%} of the light gets a wrong phase. η is still measured truly, "
+        "but the turbulence is not quite Kolmogorov's. Load the maker's table or voltages for this "
         "wavelength.",
     )
 

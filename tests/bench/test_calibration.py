@@ -16,6 +16,8 @@ from tests.calibration.benches import run
 
 # A whole calibration of a simulated bench whose camera has coarse pixels, which keeps it small.
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "calibration-v1.h5"
+# The same of the rough bench.
+VERSION_2 = VERSION_1.with_name("calibration-v2.h5")
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +48,22 @@ def test_a_file_of_version_1_opens_whole(stored):
     assert (parameters.window, parameters.slm2_centre) == (Roi(1190, 990, 76, 76), (944, 553))
     assert parameters.reference.shape == (38, 38)
     assert check(stored) == ()
+
+
+def test_a_file_of_version_2_opens_whole_and_runs(tmp_path):
+    stored = load_calibration(VERSION_2)
+    assert (len(stored.values), len(stored.steps), stored.missing) == (26, 14, ())
+    assert stored.geometry.second_leg_m == pytest.approx(0.477, abs=1e-3)
+    assert stored.geometry.image_mirrored
+    assert stored.uncertainty.eta == pytest.approx(0.016, abs=1e-3)
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        write_calibration(file, stored)
+    assert replace(load_calibration(tmp_path / "c.h5"), values={}) == replace(stored, values={})
+    with Controller(stored.config, stored) as controller:
+        checks = [controller.channel.vacuum() for _ in range(4)]
+        errors = [check.eta - controller.twin.true_score(check.frame_id).eta for check in checks]
+        assert controller.warnings == ()
+    assert abs(np.median(errors)) < stored.uncertainty.eta
 
 
 @pytest.mark.parametrize("hot_pixels", [0, 7])
