@@ -32,7 +32,7 @@ class Weather:
 
 
 class Atmosphere:
-    """One realization of the weather on one grid."""
+    """One realization of the weather on one grid. The last arguments are `ScreenSampler`'s."""
 
     def __init__(
         self,
@@ -41,6 +41,7 @@ class Atmosphere:
         realization: int,
         grid: Grid,
         highest_frequency: float = math.inf,
+        as_spline: bool = False,
     ) -> None:
         count = len(weather.layers)
         rng = generator(seed, RandomStream.SCREENS, realization)
@@ -49,7 +50,7 @@ class Atmosphere:
         self._common_direction = generator(seed, RandomStream.WIND).uniform(0, 2 * np.pi)
         boiling = [generator(seed, RandomStream.BOILING, realization, n) for n in range(count)]
         self._samplers = [
-            ScreenSampler(Screen(weather.spectrum, rng, own), grid, highest_frequency)
+            ScreenSampler(Screen(weather.spectrum, rng, own), grid, highest_frequency, as_spline)
             for own in boiling
         ]
         self._boiled_at_origin = 0.0

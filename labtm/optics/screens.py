@@ -97,15 +97,24 @@ class ScreenSampler:
     """Evaluates a screen on one grid, with the waves that the grid resolves.
 
     `highest_frequency` (cycles/m) leaves out finer waves, which saves time on a very fine grid.
+    `as_spline` gives not samples but the coefficients of a cubic B-spline with knots on the grid.
     """
 
-    def __init__(self, screen: Screen, grid: Grid, highest_frequency: float = math.inf) -> None:
+    def __init__(
+        self,
+        screen: Screen,
+        grid: Grid,
+        highest_frequency: float = math.inf,
+        as_spline: bool = False,
+    ) -> None:
         limit = min(0.5 / grid.pitch_m, highest_frequency)
         count = int(np.searchsorted(screen.edges[1:], 1.04 * limit))
         self._screen = screen
         self._wavenumbers = 2 * np.pi * screen.frequencies[:, :count]
         angles = grid.axis[:, None] * self._wavenumbers[:, None, :]
         self._waves = np.exp(1j * angles).astype(np.complex64)
+        if as_spline:  # A spline weakens each wave by this factor.
+            self._waves /= np.sinc(screen.frequencies[:, None, :count] * grid.pitch_m) ** 4
         self._amplitudes = screen.amplitudes[: 2 * count, : 2 * count].astype(np.float32)
 
     def phase(self, shift_m: Real, r0_m: float, boiled: float = 0.0) -> NDArray[np.float32]:
