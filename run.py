@@ -53,7 +53,7 @@ def explain(output: str) -> str:
         return (
             f"pip finds no ready-made build of {missing[1] if missing else 'a package named above'}"
             f" for Python {VERSION} on {sysconfig.get_platform()}. Run this with a 64-bit Python "
-            "that docs/installing.md lists for your computer."
+            "that docs/how-to/install.md lists for your computer."
         )
     return "The reason is above. If it is unclear, delete the folder .venv and try again."
 

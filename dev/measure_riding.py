@@ -1,4 +1,4 @@
-"""Measures the figures of docs/riding.md and docs/predictive.md, and draws docs/images/riding.png.
+"""Measures the figures of docs/explanation/riding-probes.md, and draws docs/images/riding.png.
 
     python dev/measure_riding.py FOLDER [PART ...] [--workers N]
 

@@ -147,8 +147,8 @@ class MainWindow(QMainWindow):
     def _help_entries(self) -> list[QAction]:
         manual = partial(partial, help_pages.show_manual, self)
         return [
-            action(self, "Manual", "F1", "", manual("window.md")),
-            action(self, "Troubleshooting", "", "", manual("troubleshooting.md")),
+            action(self, "Manual", "F1", "", manual("README.md")),
+            action(self, "Troubleshooting", "", "", manual("how-to/troubleshooting.md")),
             action(self, "What the figures mean", "", "", partial(help_pages.show_figures, self)),
             action(self, "Mouse and keys", "", "", self._show_keys),
             action(self, "About labtm", "", "", partial(help_pages.show_about, self)),

@@ -8,7 +8,7 @@ import pytest
 from labtm import load_config
 from tests.support.commands import ROOT, labtm
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -16,19 +16,19 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-def test_the_dry_runs_commands_work(tmp_path, monkeypatch):
+def test_the_first_tutorials_commands_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = "".join(blocks("dry-run.md", "sh")).splitlines()
-    assert len(commands) > 5
+    commands = "".join(blocks("tutorials/first-run.md", "sh")).splitlines()
+    assert len(commands) > 3
     for command in commands:
-        result = labtm(*shlex.split(command)[1:])
+        result = labtm(*shlex.split(command)[2:])
         assert result.exit_code == 0, (command, result.stderr)
 
 
 def test_the_python_examples_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("".join(blocks("python.md", "python")), names)
+    exec("".join(blocks("reference/python.md", "python")), names)
     assert names["matrix"].shape == (1024, 10)
     assert names["learned"].sizes["step"] == 10
 
@@ -52,13 +52,16 @@ def test_every_option_that_the_manual_gives_a_command_exists(page):
             assert option in labtm(command, "--help").stdout, (command, option)
 
 
-@pytest.mark.parametrize("page", ["bench.md", "slant-paths.md", "studies.md"])
+@pytest.mark.parametrize(
+    "page", ["reference/drivers.md", "how-to/simulate-a-slant-path.md", "how-to/run-a-study.md"]
+)
 def test_the_settings_that_a_page_shows_are_accepted(tmp_path, page):
     (text,) = blocks(page, "toml")
     (tmp_path / "shown.toml").write_text(text, encoding="utf-8")
     assert load_config(tmp_path / "shown.toml") != load_config()
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "README.md").read_text(encoding="utf-8")
+    names = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]]
+    assert [name for name in names if f"({name})" not in index] == ["README.md"]

@@ -21,9 +21,9 @@ CALIBRATED_MODES = 10
 class BenchParameters:
     """All that labtm must know of a bench in order to draw its holograms and decode its frames.
 
-    The fields' names are those in calibration files, and docs/calibration.md gives their shapes
-    and units. Maps are [y, x] on the window's 2×2 cells, in the camera's axes. A field that is None
-    has not been measured.
+    The fields' names are those in calibration files, and docs/reference/file-formats.md gives
+    their shapes and units. Maps are [y, x] on the window's 2×2 cells, in the camera's axes. A field
+    that is None has not been measured.
 
     Camera: `window` is the square on the sensor that holds the aperture, and `hot_pixels` lists
     (x, y) on the sensor. `dark` holds a cell's counts without holograms, and `arm_counts` what the

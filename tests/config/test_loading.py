@@ -162,7 +162,11 @@ def test_the_first_formats_file_still_opens():
 
 def test_the_manuals_reference_is_the_models():
     """Mend it with: python dev/write_settings_page.py"""
-    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(reference_tables())
+    assert (
+        (ROOT / "docs/reference/settings.md")
+        .read_text(encoding="utf-8")
+        .endswith(reference_tables())
+    )
 
 
 SEEDED = settings(

@@ -74,5 +74,5 @@ def test_no_vendor_library_loads_before_a_device_is_opened():
 
 @pytest.mark.parametrize("name", ["servo_shutter.py", "pyproject.toml"])
 def test_the_manual_shows_the_example_driver_as_it_is(name):
-    manual = (EXAMPLES.parent / "writing-a-driver.md").read_text(encoding="utf-8")
+    manual = (EXAMPLES.parent / "how-to/write-a-driver.md").read_text(encoding="utf-8")
     assert (EXAMPLES / "servo_shutter" / name).read_text(encoding="utf-8") in manual

@@ -163,7 +163,7 @@ def test_a_picture_gives_the_value_under_the_pointer_and_its_zoom_can_be_reset(q
 def test_the_help_menu_has_the_manual_the_figures_the_keys_and_the_version(launch):
     person = launch({"run.steps": 1, "run.realizations": 1})
     for entry, words in {
-        "Manual": "labtm --preset bench-imperfect",
+        "Manual": "Your first run",
         "Troubleshooting": "shutter",
         "What the figures mean": "η minus the Gaussian's",
         "Mouse and keys": "Ctrl+E",
