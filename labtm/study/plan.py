@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from labtm.analysis.conditions import settings_in_words
 from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
 from labtm.config.schema import all_settings
@@ -69,7 +70,7 @@ class Plan:
         """Each warning once, with the cases that it concerns unless that is all of them."""
         found = []
         for warning in dict.fromkeys(w for case in self.cases for w in case.warnings):
-            labels = [case.label for case in self.cases if warning in case.warnings]
+            labels = [settings_in_words(c.settings) for c in self.cases if warning in c.warnings]
             everywhere = len(labels) == len(self.cases)
             found.append(warning if everywhere else f"With {'; '.join(labels)}: {warning}")
         return found

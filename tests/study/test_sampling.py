@@ -9,6 +9,7 @@ from labtm.config.warnings import settings_warnings
 from labtm.loop import Loop
 from labtm.simulation.field_channel import FieldChannel
 from labtm.study.paper import paper_plan
+from labtm.study.plan import Plan, sweep
 from labtm.study.sampling import check_grid
 
 
@@ -67,3 +68,8 @@ def test_too_few_screens_get_a_warning_with_the_number_needed():
     )
     assert "3 or more" in warning
     assert settings_warnings(link({"turbulence.rytov": 5, "turbulence.screens": 3})) == []
+
+
+def test_a_warning_names_the_cases_that_it_concerns_in_words():
+    (warning,) = Plan(sweep(link, {"turbulence.rytov": [1, 10]})).warnings
+    assert warning.startswith("With Rytov variance 10: The grid has only")
