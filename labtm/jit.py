@@ -1,5 +1,13 @@
-"""Compiles kernels with numba, keeps them on disk, and tells the user why the first run waits."""
+"""Compiles kernels with numba, keeps them on disk, and tells the user why the first run waits.
 
+A kernel takes about 20 ms a line to compile, and far longer if it leans on NumPy. numba compiles
+each of `np.empty`, `np.zeros`, `np.dot`, `.view`, `.max` and the like anew for every type and
+dimension, in 0.1 to 0.7 s. So a kernel holds plain loops, and its caller makes the arrays and the
+views, and calls BLAS. A kernel that another one calls is compiled twice, and one that is called
+with other types of argument is compiled again.
+"""
+
+import gc
 import logging
 from collections.abc import Callable
 from functools import cache
@@ -16,9 +24,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # np.isfinite computes x − x, which "reassoc" turns into 0.
 _OPTIONS = {
     "nogil": True,
+    "no_cfunc_wrapper": True,  # only a kernel that is passed as a value needs one
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
+# While compiling. At Python's usual rate, collecting garbage takes a tenth of the compiler's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def kernel(function: _Function) -> _Function:
@@ -61,13 +72,20 @@ def is_compiling() -> bool:
 class _CompileListener(event.Listener):  # type: ignore[misc]
     """A listener that numba calls at the start and at the end of each compilation."""
 
+    _usual_threshold = gc.get_threshold()
+
     def on_start(self, started: Any) -> None:
+        if not _compilations:
+            self._usual_threshold = gc.get_threshold()
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         _compilations.append(None)
         if started.data["dispatcher"].py_func.__module__.startswith("labtm."):
             _announce()
 
     def on_end(self, ended: Any) -> None:
         _compilations.pop()
+        if not _compilations:
+            gc.set_threshold(*self._usual_threshold)
 
 
 event.register("numba:compile", _CompileListener())
