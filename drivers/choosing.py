@@ -17,7 +17,8 @@ def choose_serial(found: Mapping[str, str], wanted: str | None, faults: Sequence
     if not found:
         raise DeviceError(
             " ".join(["No camera was found.", *faults]),
-            "Check its cable and power, and that the maker's viewer sees it. Then close that.",
+            "Check its cable and power, and that the maker's viewer sees it. Then close the "
+            "viewer.",
         )
     missing = " ".join([f"No camera has the serial {wanted}.", *faults])
     raise DeviceError(

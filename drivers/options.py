@@ -33,7 +33,11 @@ _WAVELENGTH = DriverOption(
     "wav_um", "Wavelength (µm)", "The laser's wavelength in µm, such as 0.633.", float, True
 )
 _SLM_NUMBER = DriverOption(
-    "slm_number", "Panel number", "The SDK's number of this panel, from 1.", int, default=1
+    "slm_number",
+    "Panel number",
+    "The number that the maker's SDK gives this panel, counting from 1.",
+    int,
+    default=1,
 )
 _READ_BACK = DriverOption(
     "read_back",
@@ -50,7 +54,10 @@ _OPTIONS: dict["Kind", dict[str, tuple[DriverOption, ...]]] = {
         "holoeye": (
             _WAVELENGTH,
             DriverOption(
-                "preselect", "Which panel", "Chooses among several panels, as in serial:0001.", str
+                "preselect",
+                "Which panel",
+                "The panel to open if there are several, written like serial:0001.",
+                str,
             ),
         ),
         "meadowlark": (
@@ -59,7 +66,10 @@ _OPTIONS: dict["Kind", dict[str, tuple[DriverOption, ...]]] = {
             ),
             _SLM_NUMBER,
             DriverOption(
-                "sdk_path", "SDK folder", "Blink's folder, if it is not under Program Files.", Path
+                "sdk_path",
+                "SDK folder",
+                "The folder of Meadowlark's Blink software, if it is not under Program Files.",
+                Path,
             ),
         ),
         "santec": (
@@ -68,17 +78,24 @@ _OPTIONS: dict["Kind", dict[str, tuple[DriverOption, ...]]] = {
             DriverOption(
                 "display_number",
                 "SDK's display number",
-                "The SDK's number of the panel's display, from 1.",
+                "The number that the maker's SDK gives the panel's display, counting from 1.",
                 int,
                 default=2,
             ),
         ),
         "hamamatsu": (
-            DriverOption("serial_number", "Serial number", "The serial number of the head.", str),
+            DriverOption(
+                "serial_number", "Serial number", "The serial number of the SLM head.", str
+            ),
         ),
         "plm": (
             DriverOption(
-                "model_name", "Model", 'It is "p47" or "p67".', str, True, choices=("p47", "p67")
+                "model_name",
+                "Model",
+                'The PLM\'s model, which is "p47" or "p67".',
+                str,
+                True,
+                choices=("p47", "p67"),
             ),
             _READ_BACK,
         ),

@@ -110,7 +110,8 @@ def _open(
         ) from error
     if not isinstance(device, _PROTOCOLS[kind]):
         raise DeviceError(
-            f"The driver '{entry.name}' returned a {type(device).__name__}, which is no {kind}.",
+            f"The driver '{entry.name}' returned a {type(device).__name__}, which is not a usable "
+            f"{kind}.",
             f"Give it every member of drivers.{_PROTOCOLS[kind].__name__}.",
         )
     return device

@@ -26,7 +26,7 @@ class NoFrameError(Exception):
 
 
 class FrameSource(Protocol[Image_co]):
-    """The steps of taking a frame, as one maker's library offers them. None of them waits."""
+    """A camera as one maker's library offers it: the steps of taking a frame. None waits."""
 
     def restart(self) -> None:
         """Stop acquiring, drop every frame that is queued or under way, and start again."""

@@ -18,19 +18,28 @@ _REFUSAL_LEADS_MS = 15_000
 
 
 class Banner(NoticeStrip):
-    """The window's notices. Without any, it states the conditions of the experiment."""
+    """The strip with the window's notices. Without any, it states the experiment's conditions."""
 
     def __init__(self, client: BenchClient, window: QWidget) -> None:
         super().__init__(window)
         self._client = client
         self._reconnect = button(
-            "Reconnect", "Open the devices anew, and go on.", self._connect, "primary"
+            "Reconnect", "Open the devices again, and continue.", self._connect, "primary"
         )
         record = button("Record…", "Record from the next step on.", self._record, "primary")
         self.instruction = Notice(
             "busy",
-            button("Done", "Go on.", lambda: self._answer(True), "primary"),
-            button("Cancel", "Give up what needed it.", lambda: self._answer(False)),
+            button(
+                "Done",
+                "Tell labtm that you have done this, and continue.",
+                lambda: self._answer(True),
+                "primary",
+            ),
+            button(
+                "Cancel",
+                "Do not do this, and cancel the action that needs it.",
+                lambda: self._answer(False),
+            ),
         )
         self.fault = Notice("bad", self._reconnect)
         self.refusal: Notice = Notice("bad", _dismissal(lambda: self.refusal))
@@ -138,4 +147,4 @@ class Banner(NoticeStrip):
 
 
 def _dismissal(notice: Callable[[], Notice]) -> QPushButton:
-    return button("Dismiss", "Put this notice away.", lambda: notice().clear())
+    return button("Dismiss", "Hide this notice.", lambda: notice().clear())

@@ -1,4 +1,4 @@
-"""The window's end of the line to the bench: it polls the mailbox and says when to redraw."""
+"""The window's link to the bench's thread: it polls the mailbox and says when to redraw."""
 
 import math
 import threading

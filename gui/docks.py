@@ -18,7 +18,7 @@ from gui.widgets.pieces import in_pieces
 
 
 class PageSpec(NamedTuple):
-    """A page's module in `gui.pages`, its tab's title, and the line of explanation above it.
+    """The entry for one page: its module in `gui.pages`, its tab's title, and its caption.
 
     The module holds a class named like it: `sensor_view` holds `SensorViewPage`.
     """
@@ -33,20 +33,36 @@ TABS = (
     PageSpec(
         "beams",
         "Beams",
-        "On the fibre, intensity is relative to the vacuum spot's peak. Dashed: aperture or core.",
+        "On the fibre, 1 is the vacuum spot's peak. Dashed circles mark the aperture or the core.",
     ),
-    PageSpec("camera", "Camera", "The raw mosaic, one polarizer a picture. The wheel zooms."),
-    PageSpec("panels", "SLMs", "The grey frames that the panels are sent. The wheel zooms."),
     PageSpec(
-        "estimate", "Estimate", "Each column is the field that one mode is expected to bring."
+        "camera",
+        "Camera",
+        "The raw frame, with one picture for each polarizer. The mouse wheel zooms.",
     ),
-    PageSpec("statistics", "Statistics", "Over the finished realizations of this run."),
+    PageSpec(
+        "panels", "SLMs", "The grey levels that are sent to the two SLMs. The mouse wheel zooms."
+    ),
+    PageSpec(
+        "estimate",
+        "Estimate",
+        "Each picture is a column of the matrix: the field expected from one mode.",
+    ),
+    PageSpec(
+        "statistics", "Statistics", "These statistics cover the finished realizations of this run."
+    ),
     PageSpec("campaign", "Campaign", "Compare cases over many realizations, unattended."),
     PageSpec("sensor_view", "Sensor", "Find the beam on the whole sensor, with test patterns."),
     PageSpec("alignment", "Alignment", "Overlay the Sagnac's two arms before calibrating."),
     PageSpec("calibration", "Calibration", "Measure the bench, so that η can be trusted."),
-    PageSpec("devices", "Devices", "Disconnect to change the set-up."),
-    PageSpec("recording", "Recordings", "Go through a recording, and export from it."),
+    PageSpec(
+        "devices",
+        "Devices",
+        "Set up the devices. Their settings can be changed only while disconnected.",
+    ),
+    PageSpec(
+        "recording", "Recordings", "Step through a recording, and export its figures or data."
+    ),
 )
 CONTROLS = PageSpec("controls", "Controls", "Not recording.")
 MESSAGES = PageSpec("messages", "Messages", "Messages")
@@ -181,7 +197,9 @@ class PageDock(QDockWidget):
         self._intensity_button, self._detach = QToolButton(), QToolButton()
         self._intensity_button.setDefaultAction(self._intensity)
         self._detach.setText("Detach")
-        self._detach.setToolTip("Give this panel a window of its own. Dragging this bar moves it.")
+        self._detach.setToolTip(
+            "Open this page in a window of its own. You can also move it by dragging this bar."
+        )
         self._detach.clicked.connect(lambda: self.setFloating(True))
         for quiet in (self._intensity_button, self._detach):
             quiet.setObjectName("quiet")

@@ -12,7 +12,7 @@ from labtm.controller import Problem
 
 @dataclass(frozen=True)
 class StepRate:
-    """How fast the loop runs, and how many steps the recording holds."""
+    """The loop's speed, and the number of steps in the recording."""
 
     steps_per_s: float = math.nan
     steps_recorded: int = 0
@@ -20,7 +20,7 @@ class StepRate:
 
 @dataclass(frozen=True)
 class RunBegan:
-    """The first step of a run has been taken."""
+    """The event for the first step of a run."""
 
     config: Config
     recorded: bool
@@ -28,7 +28,10 @@ class RunBegan:
 
 @dataclass(frozen=True)
 class CheckFrameVerdict:
-    """Why the newest usable check frame doubts the calibration made at `calibrated`, if it does."""
+    """The newest usable check frame's verdict on the calibration made at `calibrated`.
+
+    `reasons` say why that is in doubt, and are empty if it is not.
+    """
 
     calibrated: datetime | None
     reasons: tuple[str, ...]
@@ -36,7 +39,7 @@ class CheckFrameVerdict:
 
 @dataclass(frozen=True)
 class ShutterUnconfirmed:
-    """The devices were closed, and the shutter did not confirm that it blocks the laser."""
+    """The event for a shutter that did not confirm, on shutdown, that it blocks the laser."""
 
     problem: Problem
 
@@ -51,7 +54,7 @@ class Message:
 
 @dataclass(frozen=True)
 class Instruction:
-    """Something to do by hand, for which the bench's thread waits."""
+    """A request to do something by hand, for which the bench's thread waits."""
 
     text: str
 

@@ -10,7 +10,7 @@ _FULL_EVERY = 10
 
 
 class GarbageCollector:
-    """Takes the place of Python's automatic garbage collection until it is closed."""
+    """A timer that takes the place of Python's automatic garbage collection until it is closed."""
 
     def __init__(self) -> None:
         self._was_enabled = gc.isenabled()

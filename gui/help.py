@@ -15,15 +15,25 @@ from labtm.version import VERSION
 MANUAL = Path(__file__).resolve().parents[1] / "docs"
 
 _FIGURES = {
-    "η": "The power in the fibre over the power in the receiver's aperture.",
-    "delivered": "The power in the fibre over the power launched. η alone can be raised by "
-    "throwing light past the aperture.",
+    "η": (
+        "The coupling efficiency: the power in the fibre divided by the power in the receiver's "
+        "aperture."
+    ),
+    "delivered": (
+        "The power in the fibre divided by the power launched. η alone can be raised by throwing "
+        "light past the aperture."
+    ),
     "true": "On a simulated bench, the η of the light that really arrived.",
     "gain": "The shaped beam's η minus the Gaussian's.",
-    "outage": "A run of steps in which η is below the outage line.",
-    "vacuum": "The Gaussian with SLM 2 flat. It is measured in the check frames.",
+    "outage": "A series of consecutive steps in which η is below the outage line.",
+    "vacuum": "The Gaussian beam without turbulence, that is, with SLM 2 flat.",
+    "check frame": "A measurement of the vacuum Gaussian, taken every few steps to track drift.",
+    "probe": "A known beam that is sent to measure the channel.",
     "step": "One probe, one update of the estimate, and one shaped beam, on one frozen screen.",
-    "realization": "A series of steps on one draw of turbulence, from an empty estimate.",
+    "realization": (
+        "A series of steps through one random sample of turbulence, starting from an empty "
+        "estimate."
+    ),
     "learning period": "A realization's first N steps (at most 36 with the predictive estimator), "
     "which statistics leave out.",
     "riding probes": "Each probe is a small share of the shaped beam, so one frame is both scored "

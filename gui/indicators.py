@@ -33,7 +33,7 @@ def age_in_words(age: timedelta) -> str:
 
 
 class Badges(QToolBar):
-    """The bench's state, and whether it is simulated.
+    """The badges that show the bench's state, and whether it is simulated.
 
     They have a bar of their own, so that on a narrow screen the buttons give way and these stay.
     """
@@ -139,7 +139,11 @@ class StatusLine(QStatusBar):
         elif status.calibrated is None:
             needed = not status.config.simulated or status.config.simulation.imperfect
             text, tone = "Not calibrated", "bad" if needed else "plain"
-            remark = "η may be plausible and false." if needed else "An ideal bench needs none."
+            remark = (
+                "Without a calibration, η may look plausible and still be wrong."
+                if needed
+                else "An ideal simulated bench needs no calibration."
+            )
         else:
             age = datetime.now(status.calibrated.tzinfo) - status.calibrated
             text = f"Calibrated {age_in_words(age)}"

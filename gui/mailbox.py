@@ -10,11 +10,11 @@ from gui.events import Instruction, Message
 
 
 class OperatorDeclinedError(DeviceError):
-    """The operator did not do what was asked, or the window is closing."""
+    """The error for an instruction that was cancelled, or cut short by closing the window."""
 
 
 class Mailbox:
-    """Carries events and values from the bench's thread to the window, and answers back.
+    """A queue for events and values from the bench's thread to the window, and for answers.
 
     Events arrive in order. Of bulky or frequent values, only the newest of each type is kept.
     """

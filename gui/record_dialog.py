@@ -31,9 +31,9 @@ class RecordDialog(QDialog):
         suggestion = dated_name("simulated" if config.simulated else "run", ".h5").absolute()
         self.file = QLineEdit(str(suggestion))
         self.note = QPlainTextEdit(config.run.note)
-        self.note.setPlaceholderText("Your words, kept with the data")
+        self.note.setPlaceholderText("A note to store with the data")
         self.note.setTabChangesFocus(True)
-        self.raw_frames = QCheckBox("Keep the camera's raw frames too (about 2 MB a step)")
+        self.raw_frames = QCheckBox("Keep the camera's raw frames too (about 2 MB per step)")
         self.raw_frames.setChecked(config.run.raw_frames)
         self.remark = label(
             "Recording begins with an empty estimate, so that it can be replayed.", wrap=True
@@ -44,7 +44,9 @@ class RecordDialog(QDialog):
         form.addRow("Note", self.note)
         form.addRow("", self.raw_frames)
         self.record = button("Record", "Record from the next step on.", self._record, "primary")
-        buttons = row(None, button("Cancel", "Record nothing.", self.reject), self.record)
+        buttons = row(
+            None, button("Cancel", "Close this dialog without recording.", self.reject), self.record
+        )
         self.setLayout(column(form, self.remark, buttons))
         self.record.setDefault(True)
         self.note.setFocus()

@@ -34,7 +34,7 @@ def describe(described: QAction, keys: str, tooltip: str) -> None:
 
 
 class RunControls(QToolBar):
-    """The buttons that start, pause, stop and record a run."""
+    """The toolbar whose buttons start, pause, stop and record a run."""
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__("Run")
@@ -44,8 +44,10 @@ class RunControls(QToolBar):
         self.setIconSize(QSize(15, 15))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         send = partial(partial, client.submit)
-        self._start = self._add("Start", "F5", "Run, or go on.", send(Controller.start))
-        self._pause = self._add("Pause", "F6", "Hold after this step.", send(Controller.pause))
+        self._start = self._add(
+            "Start", "F5", "Start a run, or continue a paused one.", send(Controller.start)
+        )
+        self._pause = self._add("Pause", "F6", "Pause after this step.", send(Controller.pause))
         self._step = self._add("Step", "F7", "Take one step.", send(Controller.single_step))
         self._stop = self._add(
             "Stop", "F8", "End the run and its recording, and block the laser.", self._end
@@ -61,13 +63,14 @@ class RunControls(QToolBar):
         self._reset = self._add(
             "Reset estimate",
             "Ctrl+E",
-            "Forget the matrix and learn it anew.",
+            "Forget the estimated matrix, and learn it again.",
             send(Controller.reset_estimate),
         )
         self._full_speed = self._add(
             "Full speed",
             "Ctrl+F",
-            f"Do not hold the simulation to {PACED_STEPS_PER_S} steps a second.",
+            f"Run the simulation as fast as possible, instead of at {PACED_STEPS_PER_S} steps per "
+            "second.",
             self._set_speed,
         )
         self._full_speed.setCheckable(True)

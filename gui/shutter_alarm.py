@@ -19,7 +19,7 @@ class ShutterAlarm(QDialog):
         theme.set_tone(heading, "bad")
         self.text = label(f"{problem.cause}\n\n{problem.remedy}", "advice", wrap=True)
         self.text.setIndent(10)
-        acknowledge = button("I understand", "Put this notice away.", self.accept)
+        acknowledge = button("I understand", "Close this notice.", self.accept)
         # A key that was meant for the window must not acknowledge it.
         acknowledge.setAutoDefault(False)
         acknowledge.setFocusPolicy(Qt.FocusPolicy.TabFocus)

@@ -9,7 +9,7 @@ from genicam import genapi, gentl
 
 from drivers.choosing import choose_serial
 from drivers.errors import DeviceError, detail_of
-from drivers.genicam.harvester import regardless, searched
+from drivers.genicam.harvester import call_ignoring_errors, open_producer
 from drivers.genicam.producers import CameraSurvey, FoundCamera, survey, survey_of, usable_producers
 from drivers.settings import CameraSettings
 
@@ -46,7 +46,7 @@ def connect(settings: CameraSettings, cleanup: ExitStack) -> tuple[Any, FoundCam
 def _open_through(
     producer: Path, serial: str | None, faults: list[DeviceError], cleanup: ExitStack
 ) -> tuple[Any, FoundCamera]:
-    harvester = cleanup.enter_context(searched(producer))
+    harvester = cleanup.enter_context(open_producer(producer))
     found = survey_of(harvester, producer)
     found.faults += faults
     serial = _choose(found, serial)
@@ -58,8 +58,8 @@ def _open_through(
         except (gentl.GenericException, genapi.GenericException) as error:
             refusals.append(_refusal(found.offers[index], error))
         else:
-            cleanup.callback(regardless, acquirer.destroy)
-            cleanup.callback(regardless, acquirer.stop)
+            cleanup.callback(call_ignoring_errors, acquirer.destroy)
+            cleanup.callback(call_ignoring_errors, acquirer.stop)
             return acquirer, found.offers[index]
     raise refusals[0]
 

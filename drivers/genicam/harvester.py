@@ -26,7 +26,7 @@ _LIBRARY_ERRORS = (gentl.GenericException, genapi.GenericException)
 
 
 class SingleProducerHarvester(core.Harvester):  # type: ignore[misc]
-    """The cameras of one GenTL producer. `faults` says where it could not look for them.
+    """A harvester for the cameras of one GenTL producer. `faults` says where its search failed.
 
     harvesters' own search ends silently at the first interface that fails, and it keeps hold of a
     camera that fails while it is being opened.
@@ -93,7 +93,7 @@ class SingleProducerHarvester(core.Harvester):  # type: ignore[misc]
                     if isinstance(error, genapi.GenericException):
                         _check_description(device.remote_port, may_mend=description is None)
                 finally:
-                    regardless(device.close)
+                    call_ignoring_errors(device.close)
             raise
         finally:
             # On the main thread harvesters installs a handler that swallows Ctrl+C.
@@ -102,7 +102,7 @@ class SingleProducerHarvester(core.Harvester):  # type: ignore[misc]
 
 
 @contextmanager
-def searched(producer: Path) -> Iterator[SingleProducerHarvester]:
+def open_producer(producer: Path) -> Iterator[SingleProducerHarvester]:
     """Load a producer and look for its cameras. Leaving closes it and any open camera."""
     with loaded(producer):
         harvester = SingleProducerHarvester()
@@ -110,10 +110,10 @@ def searched(producer: Path) -> Iterator[SingleProducerHarvester]:
             harvester.search(producer)
             yield harvester
         finally:
-            regardless(harvester.reset)
+            call_ignoring_errors(harvester.reset)
 
 
-def regardless(release: Callable[[], None]) -> None:
+def call_ignoring_errors(release: Callable[[], None]) -> None:
     """An unplugged camera fails every step of closing, and the later steps must still run."""
     with suppress(Exception):
         release()

@@ -40,7 +40,7 @@ def loaded(producer: Path) -> Iterator[None]:
     try:
         if not hasattr(library, "GCInitLib"):
             raise DeviceError(
-                f"{producer} is a library, but no GenTL producer.", INSTALL_A_PRODUCER
+                f"{producer} is a library, but not a GenTL producer.", INSTALL_A_PRODUCER
             )
         yield
     finally:

@@ -46,7 +46,7 @@ class FoundCamera:
 
 @dataclass
 class CameraSurvey:
-    """What the producers answered: each one's cameras, and the faults of those that failed."""
+    """The result of a search: each producer's cameras, and the faults of those that failed."""
 
     offers: list[FoundCamera] = field(default_factory=list)
     faults: list[DeviceError] = field(default_factory=list)
@@ -131,9 +131,9 @@ def _ask_in_child(producer: Path) -> CameraSurvey:
 
 
 def _ask(producer: str) -> tuple[list[FoundCamera], list[tuple[str, str]]]:
-    from drivers.genicam.harvester import searched
+    from drivers.genicam.harvester import open_producer
 
-    with searched(Path(producer)) as harvester:
+    with open_producer(Path(producer)) as harvester:
         found = survey_of(harvester, Path(producer))
     return found.offers, [(fault.cause, fault.remedy) for fault in found.faults]
 

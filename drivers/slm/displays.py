@@ -72,7 +72,7 @@ def chosen_display(settings: SlmSettings) -> Display:
         f"{choose} If the panel is not listed, switch {extend}" if others else f"Switch {extend}"
     )
     if settings.display is None:
-        raise DeviceError("The panel has no `display`.", remedy)
+        raise DeviceError("The panel's `display` is not set.", remedy)
     if settings.display >= len(displays):
         raise DeviceError(f"There is no display {settings.display}.", remedy)
     display = displays[settings.display]

@@ -8,7 +8,7 @@ from drivers.errors import DeviceError, reported_as
 from drivers.protocols import DeviceInfo
 from drivers.settings import SlmSettings
 from drivers.slm.displays import Display, chosen_display
-from drivers.slm.suite import SuitePanel, import_slm_module, required_option
+from drivers.slm.suite import SlmsuitePanel, import_slm_module, required_option
 
 if TYPE_CHECKING:
     from drivers.slm.watch import OcclusionWatcher
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _TIMEOUT_S = 5.0
 
 
-class ScreenSlm(SuitePanel):
+class ScreenSlm(SlmsuitePanel):
     """Any 8-bit panel on HDMI, DVI or DisplayPort: a full-screen window of grey pixels."""
 
     _MODULE = "screenmirrored"
@@ -50,7 +50,7 @@ class ScreenSlm(SuitePanel):
     def _construct(self, module: ModuleType, settings: SlmSettings, display: Display) -> Any:
         if settings.bit_depth > 8:
             raise DeviceError(
-                f"A monitor carries 8 bits a pixel, not {settings.bit_depth}.",
+                f"A monitor carries 8 bits per pixel, not {settings.bit_depth}.",
                 "Set `bit_depth = 8`, or use the driver for the panel's maker.",
             )
         _check_size(display, settings.width_px, settings.height_px)

@@ -33,8 +33,8 @@ def required_option(settings: SlmSettings, name: str) -> str | float:
     return settings.options[name]
 
 
-class SuitePanel:
-    """An open slmsuite SLM as an `Slm`. It is closed again if it is not the panel described."""
+class SlmsuitePanel:
+    """An `Slm` that wraps an open slmsuite SLM, which must have the settings' size and depth."""
 
     def __init__(self, slm: Any, settings: SlmSettings, info: DeviceInfo) -> None:
         self._slm = slm

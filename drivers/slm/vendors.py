@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 from drivers.errors import DeviceError, reported_as
 from drivers.protocols import DeviceInfo, Slm
 from drivers.settings import SlmSettings
-from drivers.slm.suite import SuitePanel, import_slm_module, required_option
+from drivers.slm.suite import SlmsuitePanel, import_slm_module, required_option
 
 _INSTALL = {
     "holoeye": "Install the HOLOEYE SLM Display SDK 4 for Python, which sets HEDS_4_0_PYTHON.",
@@ -32,7 +32,7 @@ _CHOOSERS: dict[str, dict[str, int | None]] = {
 
 def open_holoeye(settings: SlmSettings) -> Slm:
     slm = _construct(settings, "HEDS", wav_um=_wavelength_um(settings))
-    return SuitePanel(slm, settings, DeviceInfo("holoeye", "Holoeye", slm.preselect or ""))
+    return SlmsuitePanel(slm, settings, DeviceInfo("holoeye", "Holoeye", slm.preselect or ""))
 
 
 def open_santec(settings: SlmSettings) -> Slm:
@@ -49,7 +49,7 @@ def open_santec(settings: SlmSettings) -> Slm:
 def open_hamamatsu(settings: SlmSettings) -> Slm:
     resolution = (settings.width_px, settings.height_px)
     slm = _construct(settings, "Lcoslib", resolution=resolution, pitch_um=settings.pitch_um)
-    return SuitePanel(slm, settings, DeviceInfo("hamamatsu", "Hamamatsu", slm.serial_number))
+    return SlmsuitePanel(slm, settings, DeviceInfo("hamamatsu", "Hamamatsu", slm.serial_number))
 
 
 def open_meadowlark(settings: SlmSettings) -> Slm:
@@ -87,7 +87,7 @@ def check_distinct_vendor_panels(a: SlmSettings, b: SlmSettings) -> None:
             )
 
 
-class _SantecPanel(SuitePanel):
+class _SantecPanel(SlmsuitePanel):
     """A Santec panel. slmsuite only logs a failed write, which is an error here."""
 
     def _write(self, frame: Any) -> None:
@@ -97,10 +97,10 @@ class _SantecPanel(SuitePanel):
             raise RuntimeError(failures[0])
 
 
-class _MeadowlarkPanel(SuitePanel):
+class _MeadowlarkPanel(SlmsuitePanel):
     """A Meadowlark panel. All share one loaded SDK, which the last to close unloads."""
 
-    _open: ClassVar[set[SuitePanel]] = set()
+    _open: ClassVar[set[SlmsuitePanel]] = set()
 
     def __init__(self, slm: Any, settings: SlmSettings, info: DeviceInfo) -> None:
         self._open.add(self)
@@ -138,7 +138,9 @@ def _wavelength_um(settings: SlmSettings) -> float:
     value = required_option(settings, "wav_um")
     if isinstance(value, str) or not 0.2 < value < 3:
         raise DeviceError(
-            f"The option wav_um = {value!r} is no wavelength in µm.", "For 633 nm write 0.633."
+            f"The option wav_um = {value!r} is not a wavelength in µm, which must lie between 0.2 "
+            "and 3.",
+            "For 633 nm write 0.633.",
         )
     return value
 
@@ -151,7 +153,11 @@ def _checked_lut(settings: SlmSettings) -> str:
         rows = [line.split() for line in path.read_text(encoding="latin-1").splitlines()]
     values = [row[-1] for row in rows if row]
     if len(values) < 256 or len(set(values)) == 1:
-        raise DeviceError(f"The table in {path} is constant or cut short.", remedy)
+        raise DeviceError(
+            f"The table in {path} is constant or cut short: it needs at least 256 rows whose "
+            "values differ.",
+            remedy,
+        )
     return str(path)
 
 

@@ -21,7 +21,8 @@ class Ell14Rotator(ElliptecModule):
         if not 360 / _ANGLE_TOLERANCE_DEG <= self._pulses < 2**31:
             self.close()
             raise DeviceError(
-                f"{self._name} claims {self._pulses} pulses a turn.", "Switch it off and on again."
+                f"{self._name} reports {self._pulses} pulses per turn, which cannot be right.",
+                "Switch it off and on again.",
             )
 
     def angle_deg(self) -> float:

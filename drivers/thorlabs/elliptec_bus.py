@@ -10,7 +10,7 @@ from typing import NamedTuple
 from drivers.errors import DeviceError
 from drivers.protocols import DeviceInfo
 from drivers.settings import SerialSettings
-from drivers.thorlabs.line import ReplyDeadline, SerialLine, confirmed, port_of
+from drivers.thorlabs.line import ReplyDeadline, SerialLine, port_of, read_until_repeated
 
 _REPLY = re.compile(
     r"([0-9A-F])(?:(GS|BS)([0-9A-F]{2})|(PO|BO)([0-9A-F]{8})|(IN)([0-9A-F]{2}[0-9A-Z]{16}[0-9A-F]{12}))"
@@ -76,7 +76,7 @@ class ElliptecModule:
         self._bus: _Bus | None = self._join(settings)
         try:
             deadline = self._new_deadline()
-            identity = confirmed(lambda: self._ask("in", "IN", deadline), operator.eq)
+            identity = read_until_repeated(lambda: self._ask("in", "IN", deadline), operator.eq)
             if (found := int(identity[:2], 16)) != model_number:
                 raise DeviceError(
                     f"{self._name} is in fact an ELL{found}.", "Correct `address` or `driver`."
@@ -113,7 +113,7 @@ class ElliptecModule:
 
     def _position(self, deadline: ReplyDeadline) -> int:
         """In pulses."""
-        return confirmed(
+        return read_until_repeated(
             lambda: int.from_bytes(bytes.fromhex(self._ask("gp", "PO", deadline)), signed=True),
             lambda a, b: abs(a - b) <= _JITTER_PULSES,
         )

@@ -41,7 +41,7 @@ class ReplyDeadline:
         return self.allow(min(0.5, self.timeout_s / 5))
 
 
-def confirmed(read: Callable[[], T], agree: Callable[[T, T], bool]) -> T:
+def read_until_repeated(read: Callable[[], T], agree: Callable[[T, T], bool]) -> T:
     """Read until two readings in a row agree, since replies carry no checksum."""
     previous = read()
     while not agree(previous, current := read()):
@@ -52,8 +52,8 @@ def confirmed(read: Callable[[], T], agree: Callable[[T, T], bool]) -> T:
 def port_of(settings: SerialSettings) -> str:
     if not settings.port:
         raise DeviceError(
-            f"The {settings.driver} has no `port`.",
-            "Set it, such as COM3; `labtm doctor` lists the ports.",
+            f"The `port` of the {settings.driver} is not set.",
+            "Set it to the device's serial port, such as COM3; `labtm doctor` lists the ports.",
         )
     return settings.port
 

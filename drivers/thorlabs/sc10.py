@@ -7,7 +7,7 @@ import time
 from drivers.errors import DeviceError
 from drivers.protocols import DeviceInfo
 from drivers.settings import ShutterSettings
-from drivers.thorlabs.line import ReplyDeadline, SerialLine, confirmed
+from drivers.thorlabs.line import ReplyDeadline, SerialLine, read_until_repeated
 
 _PROMPT = "> "
 _MANUAL_MODE = "1"
@@ -71,7 +71,7 @@ class Sc10Shutter:
                     deadline.fault = f"still answers {query} with {value!r}"
             return value
 
-        return confirmed(read, operator.eq)
+        return read_until_repeated(read, operator.eq)
 
     def _request(self, command: str, deadline: ReplyDeadline) -> str | None:
         for reply in self._line.exchange(f"{command}\r", _PROMPT, deadline.allow_reply()):

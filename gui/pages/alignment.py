@@ -7,9 +7,9 @@ from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.views.alignment_trends import AlignmentTrends
-from gui.widgets.findings import as_picture
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import button, column, label, row
+from gui.widgets.step_pictures import as_picture
 from gui.widgets.trend_readout import TrendReadout
 from gui.wording import in_window_words
 from labtm.controller import Activity, BenchStatus, Controller
@@ -26,21 +26,24 @@ class AlignmentPage(Page):
         self._trends = AlignmentTrends()
         self._live = False
         self.begin = button("Begin", "End the run, and watch the two arms.", self._begin, "primary")
-        self.end = button("End", "Give the bench back to the loop.", self._end)
+        self.end = button("End", "Stop aligning, so that a run can start.", self._end)
         self.advice = label(_WAITING, "advice", wrap=True)
         self.gallery = PictureGrid()
         tilt = "The angle between the arms, in fringes across the aperture."
-        shear = "The offset between the arms, in waists."
+        shear = "The sideways offset between the arms, in beam waists."
         self.tilt = [TrendReadout(f"Tilt {a}", tilt, "{:+z.2f}", "fringes; aim at 0") for a in "xy"]
         self.shear = [
             TrendReadout(f"Shear {a}", shear, "{:+z.2f}", "waists; aim at 0") for a in "xy"
         ]
         self.balance = TrendReadout(
-            "Balance", "The beam's power over the reference's.", "{:.2f}", "aim at 1 to 3"
+            "Balance", "The beam's power divided by the reference's.", "{:.2f}", "aim at 1 to 3"
         )
         least = self._trends.visibility.good[0]
         self.visibility = TrendReadout(
-            "Visibility", "The contrast of the fringes, 0 to 1.", "{:.2f}", f"aim above {least:g}"
+            "Visibility",
+            "The contrast of the fringes, from 0 to 1.",
+            "{:.2f}",
+            f"aim above {least:g}",
         )
         self.tiles = [*self.tilt, *self.shear, self.balance, self.visibility]
         grid = QGridLayout()

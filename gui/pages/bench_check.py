@@ -25,7 +25,7 @@ _VERDICTS = {
     Severity.NOTE: ("note", "plain"),
 }
 _WAITING = (
-    "“Check the bench” tries the installation, each device and the light, and says what to mend. "
+    "“Check the bench” tests the installation, each device and the light, and says what to fix. "
     "It disconnects the bench first, and opens the shutter."
 )
 
@@ -79,7 +79,7 @@ class BenchCheck(QWidget):
         if problem is not None:
             self._say(f"{problem.cause} {problem.remedy}", "bad")
         elif failed:
-            self._say(f"To mend: {', '.join(dict.fromkeys(failed))}.", "bad")
+            self._say(f"These checks failed: {', '.join(dict.fromkeys(failed))}.", "bad")
         else:
             bench = "simulated bench" if config.simulated else "bench"
             words = f"The {bench} can measure{', but read the warnings' * warned}. Press Connect."

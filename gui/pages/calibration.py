@@ -17,8 +17,8 @@ from gui.client import BenchClient
 from gui.events import CalibrationEnded, CalibrationProgress
 from gui.pages.page import Page
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, new_hdf5_file
-from gui.widgets.findings import Findings
 from gui.widgets.parts import button, column, holder, label, row
+from gui.widgets.step_pictures import StepPictures
 from gui.wording import in_window_words
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
@@ -30,7 +30,7 @@ _VERDICTS = {
     Verdict.FAILED: ("✗ failed", theme.RED, "bad"),
 }
 _UNDER_WAY = "measuring…"
-_INVITATION = "Tick the steps to take, then press Calibrate."
+_INVITATION = "Tick the steps to run, then press Calibrate."
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,16 @@ class CalibrationPage(Page):
         self._items = {step.name: QTreeWidgetItem(self.steps, [step.title]) for step in STEPS}
         self._set_up_list()
         self.file = QLineEdit(str(dated_name("calibration", ".h5")))
-        self.file.setToolTip("A new file. The calibration is saved and used if no step fails.")
+        self.file.setToolTip(
+            "Name a new file. If no step fails, the calibration is saved there and put to use."
+        )
         self.start = button(
-            "Calibrate", "End the run, and take the ticked steps.", self._start, "primary"
+            "Calibrate", "End the run, and measure the ticked steps.", self._start, "primary"
         )
         self.cancel = button(
-            "Cancel", "Keep the calibration in use.", client.worker.mailbox.cancelled.set
+            "Cancel",
+            "Stop calibrating, and keep the previous calibration.",
+            client.worker.mailbox.cancelled.set,
         )
         self.load = button("Load…", "Use a calibration that was saved before.", self._load)
         self.report = ReportButton()
@@ -67,7 +71,7 @@ class CalibrationPage(Page):
         self.summary = label(_INVITATION, "advice", wrap=True)
         self.title, self.purpose = label(look="heading"), label(look="muted", wrap=True)
         self.finding, self.advice = label(wrap=True), label(wrap=True)
-        self.pictures = Findings()
+        self.pictures = StepPictures()
 
         buttons = row(self.start, self.cancel, self.load)
         left = holder(column(self.steps, row(label("Save as", "muted"), self.file), buttons))

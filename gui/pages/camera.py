@@ -15,7 +15,7 @@ from labtm.controller import BenchStatus
 
 def beam_choice() -> QComboBox:
     options = {"Shaped beam": "shaped", "Probe": "probe", "Gaussian": "gaussian"}
-    return choice("Beam", "Which of a step's beams to show.", options)
+    return choice("Beam", "Choose which of the step's beams to show.", options)
 
 
 class CameraPage(ScenePage):
@@ -30,9 +30,13 @@ class CameraPage(ScenePage):
         self.full_scale.setToolTip("Show 0 to 4095 counts, whatever the frame's peak.")
         self.full_scale.clicked.connect(self.redraw)
         self.peak = Readout(
-            "Peak", "As a share of the camera's 4095 counts, lone hot pixels aside."
+            "Peak",
+            "The brightest pixel, as a share of the camera's 4095 counts. Single hot pixels are "
+            "ignored.",
         )
-        self.saturated = Readout("Saturated pixels", "They are marked in red.")
+        self.saturated = Readout(
+            "Saturated pixels", "The number of saturated pixels. The pictures mark them in red."
+        )
         self.exposure = exposure = self.bound(NumberEditor("camera.exposure_ms", 1, 10))
         settings = card("Frame", self.beam, self.full_scale, label("Exposure", "muted"), exposure)
         side = column(settings, self.peak, self.saturated)

@@ -1,7 +1,6 @@
 """Planning, starting, following and resuming a campaign."""
 
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +15,18 @@ from gui.widgets.parts import button, column
 from labtm.controller import Activity, BenchStatus, CampaignProgress, Controller, Problem
 from labtm.controller.forecast import forecast
 from labtm.controller.resuming import plan_resumption
+from labtm.files.names import unused_name
 
 _STATES = {
-    Activity.RUNNING: ("Measuring. It looks after itself, and can be resumed if stopped.", "busy"),
-    Activity.PAUSED: ("Paused. Start, in the toolbar, goes on.", "warning"),
+    Activity.RUNNING: (
+        "Measuring. You can leave the campaign alone, or end it and resume later.",
+        "busy",
+    ),
+    Activity.PAUSED: ("Paused. Press Start in the toolbar to continue.", "warning"),
     Activity.CALIBRATING: ("Measuring the reference again, because it has drifted.", "warning"),
     Activity.RECOVERING: ("A device has failed. Waiting to reconnect.", "warning"),
     Activity.CONNECTING: ("Connecting the devices.", "busy"),
-    Activity.FAULT: ("Held after a fault. Mend it and press Reconnect, or end here.", "bad"),
+    Activity.FAULT: ("Halted by a fault. Fix it and press Reconnect, or end the campaign.", "bad"),
 }
 
 
@@ -47,7 +50,10 @@ class CampaignPage(Page):
             partial(client.submit, Controller.stop_recording),
         )
         self.resume = button(
-            "Resume", "Connect with the file's own settings, and go on.", self._resume, "primary"
+            "Resume",
+            "Connect with the file's own settings, and continue the campaign.",
+            self._resume,
+            "primary",
         )
         self.write = button(
             "Write the report", "Draw the figures into a new folder.", self._write_report, "primary"
@@ -220,6 +226,5 @@ def _report(source: Path) -> Path:
     """Write the report into a new folder beside the recording, and return its page."""
     from labtm.report.build import write_report  # matplotlib takes a second to load
 
-    names = (f"{source.stem}-report{f'-{n}' * (n > 1)}" for n in count(1))
-    folder = next(path for path in map(source.with_name, names) if not path.exists())
+    folder = unused_name(f"{source.stem}-report", "", source.parent)
     return write_report(source, folder, force=False)

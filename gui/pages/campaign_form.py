@@ -14,7 +14,7 @@ from gui.views.campaigns import cases_in_words, stated_conditions, sweep_values,
 from gui.widgets.device_editors import form_layout
 from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file
 from gui.widgets.number_box import NumberBox
-from gui.widgets.parts import button, card, choice, column, holder, label, row
+from gui.widgets.parts import button, card, choice, column, holder, label, row, small_button
 from gui.wording import in_window_words
 from labtm.campaign import PAPER_REALIZATIONS, Campaign, plan_campaign
 from labtm.config import Config, with_settings
@@ -28,14 +28,14 @@ from labtm.files.names import dated_name
 _SWEEP_ROWS = 3
 _CASES_NAMED = 6
 _UNCALIBRATED = (
-    "This bench has no calibration, so η may be plausible and false, and drift goes unnoticed. "
-    "Calibrate before you start."
+    "This bench has no calibration, so η may look plausible and still be wrong, and drift goes "
+    "unnoticed. Calibrate before you start."
 )
 
 
 @dataclass(frozen=True)
 class CampaignOrder:
-    """All that the controller needs to start a campaign."""
+    """An order to start a campaign: the shared settings, the cases, and the file to record to."""
 
     common: Config
     campaign: Campaign
@@ -52,7 +52,7 @@ def count_box(key: str) -> NumberBox:
 
 
 class CampaignForm(QWidget):
-    """The fields that all campaigns share, beside the paper's experiment and one's own cases.
+    """The form that plans a campaign: either the paper's experiment, or cases of one's own.
 
     Each of the two has a line that says what it would measure, and how long that would take.
     """
@@ -69,12 +69,14 @@ class CampaignForm(QWidget):
         self._config: Config | None = None
         self._edition = 0
         self.steps, self.realizations = count_box("run.steps"), count_box("run.realizations")
-        self.steps.setToolTip("Steps in each realization.")
-        self.realizations.setToolTip("Draws of turbulence, for each case.")
+        self.steps.setToolTip("The number of steps in each realization.")
+        self.realizations.setToolTip(
+            "The number of realizations of each case. Each has new random turbulence."
+        )
         self.seed, self.file, self.note = QLineEdit(), QLineEdit(), QPlainTextEdit()
         self.seed.setToolTip("A whole number. The same seed gives the same turbulence.")
-        self.file.setToolTip("A new file. A campaign never replaces one.")
-        self.note.setPlaceholderText("Your words, kept with the data")
+        self.file.setToolTip("Name a new file. A campaign never overwrites an existing one.")
+        self.note.setPlaceholderText("A note to store with the data")
         self.note.setTabChangesFocus(True)
         self.note.setFixedHeight(52)
         self.note.setStyleSheet(f"background: {theme.RAISED}; border-radius: 2px; padding: 0")
@@ -127,8 +129,7 @@ class CampaignForm(QWidget):
             self._refresh()
 
     def _common_card(self) -> QWidget:
-        browse = button("…", "Choose the file.", self._browse)
-        browse.setStyleSheet("padding: 2px 8px")
+        browse = small_button("…", "Choose the file.", self._browse)
         form = form_layout()
         form.addRow("Steps", self.steps)
         form.addRow("Realizations", self.realizations)
@@ -140,7 +141,7 @@ class CampaignForm(QWidget):
     def _sweep_grid(self) -> QGridLayout:
         options = {"nothing more": None, **sweepable_settings()}
         self.sweeps = [
-            (choice("Swept setting", "The setting to vary.", options), QLineEdit())
+            (choice("Swept setting", "Choose the setting to vary.", options), QLineEdit())
             for _ in range(_SWEEP_ROWS)
         ]
         grid = QGridLayout()
@@ -199,7 +200,7 @@ class CampaignForm(QWidget):
             values.setEnabled(key is not None)
             takes = "" if key is None else allowed(all_settings()[key]).replace('"', "")
             values.setPlaceholderText(takes)
-            values.setToolTip(takes and f"Values separated by commas, each {takes}.")
+            values.setToolTip(takes and f"Separate the values by commas. Each must be {takes}.")
         self._edition += 1
         for paper in self.forecasts:
             try:

@@ -22,12 +22,12 @@ from labtm.config import Config
 from labtm.controller import CampaignProgress
 from labtm.controller.forecast import duration_in_words
 
-_SINCE = "Counted since the campaign was last started or resumed; the report has the whole file's."
+_SINCE = "The count restarts when the campaign is resumed. The report covers the whole file."
 _BAR_STEPS = 1000
 
 
 class CampaignProgressView(QWidget):
-    """Shows one campaign. Its page sets the summary, and gives the two rows of buttons."""
+    """The view of one campaign. Its page sets the summary, and gives the two rows of buttons."""
 
     def __init__(self, buttons: list[QWidget], resume: QWidget) -> None:
         super().__init__()
@@ -35,11 +35,25 @@ class CampaignProgressView(QWidget):
         self.summary, self.conditions = label(look="advice", wrap=True), OneLine("muted")
         self.bar = QProgressBar()
         self.bar.setRange(0, _BAR_STEPS)
-        self.time_left = Readout("Time left", "From the pace of the last realizations.")
-        self.reconnections = Readout("Reconnections", f"After a device's fault. {_SINCE}")
-        self.recalibrations = Readout("Recalibrations", f"After the reference drifted. {_SINCE}")
-        self.repeats = Readout("Taken again", f"Realizations that a fault spoiled. {_SINCE}")
-        self.left_out = Readout("Left out", f"Steps while the calibration was in doubt. {_SINCE}")
+        self.time_left = Readout(
+            "Time left", "This is estimated from the pace of the last realizations."
+        )
+        self.reconnections = Readout(
+            "Reconnections", f"How often the devices were reconnected after a fault. {_SINCE}"
+        )
+        self.recalibrations = Readout(
+            "Recalibrations",
+            f"How often the reference was measured again after it drifted. {_SINCE}",
+        )
+        self.repeats = Readout(
+            "Taken again",
+            f"How many realizations were repeated because a fault spoiled them. {_SINCE}",
+        )
+        self.left_out = Readout(
+            "Left out",
+            "How many steps the statistics leave out because the calibration was in doubt. "
+            f"{_SINCE}",
+        )
         self._counts = self.reconnections, self.recalibrations, self.repeats, self.left_out
         tiles = holder(row_of(self.time_left, *self._counts))
         tiles.setMinimumHeight(76)
@@ -51,11 +65,16 @@ class CampaignProgressView(QWidget):
         self.cases.setAccessibleName("Cases")
         self.cases.setMinimumHeight(56)
         self.realizations = count_box("run.realizations")
-        self.realizations.setToolTip("For each case. A larger number extends the campaign.")
+        self.realizations.setToolTip(
+            "The number of realizations of each case. A larger number extends the campaign."
+        )
         self.realizations.setFixedWidth(100)
         self.realizations.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.use_calibration = QCheckBox()
-        self.use_calibration.setToolTip("Otherwise it goes on with its own newest calibration.")
+        self.use_calibration.setToolTip(
+            "Resume with the calibration that is now in use. Otherwise the campaign keeps its "
+            "own newest one."
+        )
         self.remaining = OneLine()
         resuming = row(
             resume, label("up to"), self.realizations, label("realizations."), self.use_calibration

@@ -51,8 +51,8 @@ class ControlsPage(Page):
             {
                 "Rytov variance": NumberEditor("turbulence.rytov", 0.1, 1),
                 "Wind speed": NumberEditor("turbulence.wind_mean_m_s", 0.01, 0),
-                "Its spread": NumberEditor("turbulence.wind_std_m_s", 0.01, 0),
-                "Its direction": NumberEditor("turbulence.wind_direction_deg", 15, 0),
+                "Speed spread": NumberEditor("turbulence.wind_std_m_s", 0.01, 0),
+                "Wind direction": NumberEditor("turbulence.wind_direction_deg", 15, 0),
                 "Boiling time": NumberEditor("turbulence.boiling_ms", 1, 25, unset="none"),
             },
         )
@@ -88,8 +88,14 @@ class ControlsPage(Page):
             },
         )
         names = {name: index for index, name in enumerate(mode_names(_MODES_BY_HAND))}
-        self.mode = choice("Mode to send", "A Hermite-Gaussian mode, HGm,n with m along x.", names)
-        self.send = button("Send", "Pause, and send it through the present screen.", self._send)
+        self.mode = choice(
+            "Mode to send",
+            "Choose a Hermite-Gaussian mode. HGm,n has the order m along x and n along y.",
+            names,
+        )
+        self.send = button(
+            "Send", "Pause the run, and send this mode through the present turbulence.", self._send
+        )
         self._form.addRow("One mode", row(self.mode, self.send))
         self.fill(column(self._form, None))
 

@@ -1,7 +1,7 @@
 """The cards of the Devices page: the optics' settings, and each device with its own."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
@@ -16,7 +16,7 @@ from gui.views.field_names import DEVICE_TITLES, caption
 from gui.widgets.device_editors import OptionsEditor, PixelEditor, caption_label, form_layout
 from gui.widgets.editors import ChoiceEditor, Editor, NumberEditor, SwitchEditor, TextEditor
 from gui.widgets.number_box import NumberBox
-from gui.widgets.parts import OneLine, button, column, label, row
+from gui.widgets.parts import OneLine, button, column, label, row, small_button
 from labtm.bench.rig import Plate
 from labtm.config import Config
 from labtm.controller import Activity, BenchStatus, Controller
@@ -135,7 +135,10 @@ def camera_optics_card(page: Page) -> SettingsCard:
 
 
 class DeviceCard(SettingsCard):
-    """A device's driver, where it is, and who answered. `name` is its table in the settings."""
+    """The card of one device: its driver, its connection, and the model that answered.
+
+    `name` is the device's table in the settings.
+    """
 
     kind: Kind
     place: tuple[str, str]
@@ -146,10 +149,10 @@ class DeviceCard(SettingsCard):
         super().__init__(page, DEVICE_TITLES[name])
         self.name, self.tone = name, "plain"
         self.identity = OneLine()
-        self.alone = _small_button(
+        self.alone = small_button(
             "Open alone", "Disconnect the bench, and open only this device.", self._open_alone
         )
-        self.release = _small_button(
+        self.release = small_button(
             "Release", "Close this device again.", partial(page.client.submit, Controller.stop)
         )
         self._heading.addStretch(1)
@@ -249,7 +252,7 @@ class PanelCard(DeviceCard):
         return super()._applies(name, config)
 
     def _add_own(self) -> None:
-        self.identify = _small_button(
+        self.identify = small_button(
             "Identify displays", "Draw each display's number on it for a few seconds.", lambda: None
         )
         self._form.addRow("", self.identify)
@@ -278,7 +281,7 @@ class CameraCard(DeviceCard):
     def _add_own(self) -> None:
         self._add(
             TextEditor("camera.producers", "those installed"),
-            TextEditor("camera.pixel_format", "the deepest mosaic"),
+            TextEditor("camera.pixel_format", "the best raw format"),
             NumberEditor("camera.timeout_s", 1, 0),
         )
 
@@ -367,9 +370,3 @@ class PlateCard(_SerialCard):
         if (angle_deg := self.angle.entry()) is not None:
             plate = cast(Plate, self.name)
             self._page.client.submit(lambda controller: controller.turn(plate, angle_deg))
-
-
-def _small_button(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
-    made = button(text, tooltip, action)
-    made.setStyleSheet("padding: 2px 8px")
-    return made

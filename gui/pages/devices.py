@@ -64,7 +64,7 @@ class DevicesPage(Page):
         self._earlier_drivers: dict[tuple[str, str], dict[str, Any]] = {}
         self.connect_button = button(
             "Connect",
-            "Open these devices. They wait for Start.",
+            "Open these devices. Nothing runs until you press Start.",
             partial(client.submit, Controller.connect, showing=Activity.CONNECTING),
             "primary",
         )
@@ -80,10 +80,13 @@ class DevicesPage(Page):
         )
         self.check_button = button(
             "Check the bench",
-            "Disconnect, then try the installation, each device and the light. Opens the shutter.",
+            "Disconnect, then test the installation, each device and the light. This opens the "
+            "shutter.",
             self._check,
         )
-        self.open = button("Open settings…", "Connect as a bench.toml says.", self._open)
+        self.open = button(
+            "Open settings…", "Load the settings from a bench.toml, and connect.", self._open
+        )
         self.save = button("Save as bench.toml…", "Write all settings as they are now.", self._save)
         self.found, self.misfit = label(look="muted", wrap=True), label(wrap=True)
         theme.set_tone(self.misfit, "warning")
@@ -155,7 +158,9 @@ class DevicesPage(Page):
     def _add_section(
         self, title: str, content: QWidget, shows: list[DeviceCard | BenchCheck]
     ) -> QPushButton:
-        made = button(title, f"Show: {title}.", partial(self._stack.setCurrentWidget, content))
+        made = button(
+            title, f"Show the section “{title}”.", partial(self._stack.setCurrentWidget, content)
+        )
         made.setCheckable(True)
         made.setChecked(not self._sections)
         made.setStyleSheet("text-align: left; padding: 0 10px; min-height: 22px")

@@ -27,7 +27,9 @@ class EstimatePage(ScenePage):
         super().__init__(client)
         self._modes = 0
         self.columns = PictureGrid(_ROWS, _COLUMNS)
-        self.first = choice("Columns", "Which of the modes' columns to show.", {})
+        self.first = choice(
+            "Columns", "Choose which columns of the matrix to show. Each belongs to one mode.", {}
+        )
         self.first.setMinimumContentsLength(8)
         self.first.activated.connect(self.redraw)
 

@@ -13,8 +13,9 @@ from labtm.analysis.conditions import merit_name
 from labtm.controller import Activity
 
 _ETA = (
-    "η is the power in the fibre over the power in the receiver's aperture; delivered is over the\n"
-    "power launched. On a simulated bench, true is the η of the light that really arrived."
+    "η is the power in the fibre divided by the power in the receiver's aperture.\n“delivered” "
+    "is the power in the fibre divided by the power launched.\nOn a simulated bench, “true” is "
+    "the η of the light that really arrived."
 )
 _IN_DOUBT = "in doubt"
 
@@ -31,22 +32,30 @@ class LivePage(ScenePage):
             for beam, colour in theme.BEAM_COLOURS.items()
         }
         self.merit = {
-            beam: Readout(f"Objective, {theme.BEAM_NAMES[beam]}", "The objective's own figure.")
+            beam: Readout(
+                f"Objective, {theme.BEAM_NAMES[beam]}",
+                "The figure of merit of the chosen objective.",
+            )
             for beam in ("shaped", "gaussian")
         }
         self.gain = Readout(
             "Gain in η",
-            "η shaped minus η Gaussian: now, and between the medians of the finished realizations.",
+            "The shaped beam's η minus the Gaussian's, in this step.\nBelow it is the difference "
+            "of their medians over the finished realizations.",
         )
         self.outages = Readout(
             "Outages, shaped",
-            "Runs of steps with η below the outage line, after the learning periods.",
+            "How often η fell below the outage line, not counting the learning periods.",
         )
         self.probe_share = Readout(
-            "Riding probe", "The estimator chooses this share from its own uncertainty."
+            "Riding probe",
+            "The share of the beam's power that probes the channel. The estimator chooses it "
+            "from its own uncertainty.",
         )
         self.probe_share.hide()
-        self.rate = Readout("Steps a second", "In wall time, over the last 20 steps.")
+        self.rate = Readout(
+            "Steps per second", "The real rate of the loop, averaged over the last 20 steps."
+        )
         self.chart = TraceChart()
         self.fields = PictureGrid(2, 1)
         plots = row(self.chart, self.fields)
@@ -110,5 +119,5 @@ class LivePage(ScenePage):
         stepping = client.status.activity is Activity.RUNNING and not client.held_up
         self.rate.display(
             number(client.pace.steps_per_s if stepping else None, "{:.1f}"),
-            f"{number(sum(point.durations) * 1e3, '{:.0f}')} ms a step",
+            f"{number(sum(point.durations) * 1e3, '{:.0f}')} ms per step",
         )

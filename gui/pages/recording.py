@@ -45,7 +45,12 @@ class RecordingPage(Page):
         self.report = ReportButton()
         self.name, self.kind = OneLine("heading"), label(look="badge")
         self.facts, self.note, self.doubts, self.place = OneLine(), OneLine(), OneLine(), OneLine()
-        self.stretch = choice("Stretch", "Each case, and each set of settings, stands apart.", {})
+        self.stretch = choice(
+            "Stretch",
+            "Choose a part of the recording. Each case, and each change of settings, has its own "
+            "statistics.",
+            {},
+        )
         self.stretch.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.stretch.activated.connect(self._go_to_stretch)
         self.conditions = OneLine()

@@ -112,15 +112,27 @@ class SensorViewPage(Page):
         self.newest: SensorView | ShownPattern | None = None
         self._request = ViewRequest(client.status.config)
         self._live = False
-        self.opening = choice("What to open", "One device alone disconnects the others.", _OPENINGS)
+        self.opening = choice(
+            "What to open",
+            "Choose which devices to open. Opening one alone disconnects the others.",
+            _OPENINGS,
+        )
         self.opening.activated.connect(lambda: self.show_status(client.status))
-        self.begin = button("Begin", "End the run, and watch.", self._begin, "primary")
+        self.begin = button(
+            "Begin", "End the run, and start the live view.", self._begin, "primary"
+        )
         self.end = button("End", "Stop watching.", partial(client.submit, Controller.stop))
         self.advice = label(_WAITING, "advice", wrap=True)
         self.gallery = PictureGrid()
-        self.peak = Readout("Peak", "As a share of full scale, lone hot pixels aside.")
-        self.offset = Readout("Off centre", "From the ROI's middle to the spot, along x and y.")
-        self.light = Readout("Light", "The mean within the ROI above the dark level.")
+        self.peak = Readout(
+            "Peak", "The brightest pixel, as a share of full scale. Single hot pixels are ignored."
+        )
+        self.offset = Readout(
+            "Off centre",
+            "The distance along x and y from the middle of the ROI (the region that runs read "
+            "out) to the spot.",
+        )
+        self.light = Readout("Light", "The mean signal within the ROI, above the dark level.")
         tiles = holder(row_of(self.peak, self.offset, self.light))
         tiles.setFixedHeight(80)
         side = scrolling(column(tiles, self._patterns_card(), self._centres_card(), None))
@@ -186,7 +198,7 @@ class SensorViewPage(Page):
 
     def _patterns_card(self) -> QWidget:
         self.exposure = NumberBox(0.005, 2000, 1, " ms", whole=False)
-        self.exposure.setToolTip("The exposure of this view only. Runs keep their own.")
+        self.exposure.setToolTip("This exposure applies only to this view. Runs keep their own.")
         self.exposure.show_unknown(10)
         self.exposure.valueChanged.connect(self._update_request)
         self.exposure.refused.connect(self.client.report)
@@ -209,13 +221,14 @@ class SensorViewPage(Page):
         self.centres = {key: self.bound(PixelEditor(key)) for key in _CENTRES.values()}
         self.unlock = button(
             "Unlock",
-            "The centres are fixed while the bench is connected. This disconnects it; a view "
-            "goes on.",
+            "The centres are fixed while the bench is connected. This disconnects it, so that "
+            "you can move them. The live view continues.",
             self._unlock,
         )
         self.centre_roi = button(
             "Move the ROI to the spot",
-            "Once unlocked. A calibration's ROI moves only with a new calibration.",
+            "Centre the ROI on the spot. Press Unlock first. The ROI of a calibration can be "
+            "moved only by calibrating again.",
             self._centre_roi,
         )
         self.centre_roi.setEnabled(False)

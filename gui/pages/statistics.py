@@ -11,15 +11,15 @@ from labtm.analysis.conditions import settings_in_words
 from labtm.config.loading import differences, plain_settings
 
 _STAGES = {
-    "check": ("Check frame", "The vacuum frame, averaged over the steps without one."),
+    "check": ("Check frame", "Taking the check frame, which only some steps have."),
     "turbulence": ("Turbulence", "Putting the screen on SLM 2."),
     "probe": ("Probe", "Showing, exposing and decoding the probe."),
     "estimate": ("Estimate", "Updating the estimate and computing the shaped beam."),
     "score": ("Scoring", "Showing, exposing and decoding the shaped beam and the Gaussian."),
 }
 _MEDIAN = (
-    "Over the finished realizations, without their learning periods and without steps taken while\n"
-    "the calibration was in doubt. A changed setting starts it anew."
+    "The median over the finished realizations. It leaves out their learning periods, and "
+    "steps\ntaken while the calibration was in doubt. Changing a setting starts it again."
 )
 
 
@@ -29,13 +29,18 @@ class StatisticsPage(Page):
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self.chart = QuartileChart()
-        self.case = choice("Case", "A campaign's cases are never pooled.", {})
+        self.case = choice(
+            "Case", "Choose a case of the campaign. Each has its own statistics.", {}
+        )
         self.case.activated.connect(self.redraw)
         self.case.hide()
         self._listed: list[CaseStatistics] = []
         self.medians = {beam: Readout("Median", _MEDIAN) for beam in theme.BEAM_COLOURS}
         self.stages = {
-            stage: Readout(caption, f"{meaning} Wall time in ms, mean of the last 20 steps.")
+            stage: Readout(
+                caption,
+                f"{meaning} This is the real time per step, averaged over the last 20 steps.",
+            )
             for stage, (caption, meaning) in _STAGES.items()
         }
         upper = row(column(self.case, self.chart), column(*self.medians.values()))
@@ -60,7 +65,7 @@ class StatisticsPage(Page):
         self.stages["probe"].setVisible(not history.present.config.run.riding)
         for stage, time_ms in history.stage_times_ms().items():
             self.stages[stage].display(
-                number(time_ms, "{:.2f}" if time_ms < 1 else "{:.1f}"), "ms a step"
+                number(time_ms, "{:.2f}" if time_ms < 1 else "{:.1f}"), "ms per step"
             )
 
     def _list_cases(self, cases: list[CaseStatistics]) -> None:

@@ -43,7 +43,7 @@ def exposure_figures(frame: Counts) -> tuple[float, int]:
 
 
 class PanelPictures:
-    """Makes pictures of both panels. SLM 1 shows several frames a step, so one is drawn again."""
+    """A maker of pictures of both panels. It draws SLM 1's frame again, as a step has several."""
 
     def __init__(self, scene: Scene) -> None:
         """For the scenes with this one's `parameters`."""

@@ -115,7 +115,7 @@ class CaseStatistics:
 
 
 class History:
-    """The newest steps of a run, and the statistics of each of its `cases`. A plain run has one."""
+    """The history of a run: its newest steps, and the statistics of each of its `cases`."""
 
     def __init__(self, config: Config) -> None:
         self.run = config.run

@@ -12,7 +12,7 @@ from drivers.options import DriverOption
 from gui.widgets.editors import Editor
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox, read_number
-from gui.widgets.parts import button, choice, holder, label, row
+from gui.widgets.parts import choice, holder, label, row, small_button
 from labtm.controller import Problem
 from labtm.errors import InputError
 
@@ -38,7 +38,7 @@ def caption_label(text: str) -> QLabel:
 
 
 class PixelEditor(Editor):
-    """Two boxes for a pixel's x and y, and a tick box "auto" that leaves the pixel to labtm."""
+    """The control for a pixel: boxes for x and y, and a tick box "auto" to leave it to labtm."""
 
     def __init__(self, key: str) -> None:
         super().__init__(key)
@@ -82,7 +82,7 @@ class PixelEditor(Editor):
 
 
 class OptionsEditor(Editor):
-    """A device's `options`: a field for each that its driver describes, and rows for any others.
+    """The control for a device's `options`, with a field for each.
 
     `fields` holds each option's control by its name. Emptying a field leaves the option out.
     """
@@ -96,12 +96,13 @@ class OptionsEditor(Editor):
         self._values: dict[str, Any] = {}
         self.new_name, self.new_value = QLineEdit(), QLineEdit()
         self.new_name.setPlaceholderText("Another option")
-        self.new_name.setToolTip("Its name, as the maker's SDK or viewer spells it.")
+        self.new_name.setToolTip("Type the option's name, as the maker's SDK or viewer spells it.")
         self.new_value.setPlaceholderText("Its value")
-        self.new_value.setToolTip('A number, true, false or text. Put "quotes" on digits as text.')
+        self.new_value.setToolTip(
+            'Type a number, true, false or text. Put digits in "quotes" if they are meant as text.'
+        )
         self.new_value.returnPressed.connect(self._add)
-        add = button("Add", "Add this option.", self._add)
-        add.setStyleSheet("padding: 2px 8px")
+        add = small_button("Add", "Add this option.", self._add)
         self._form = form_layout()
         self._form.setContentsMargins(0, 0, 0, 0)
         self._form.addRow(holder(row(self.new_name, self.new_value, add)))
@@ -137,8 +138,7 @@ class OptionsEditor(Editor):
             field.setToolTip(option.meaning)
             field.setAccessibleName(option.label)
             if option.type is Path and not option.label.endswith("folder"):
-                browse = button("…", "Choose a file.", partial(self._browse, option))
-                browse.setStyleSheet("padding: 2px 8px")
+                browse = small_button("…", "Choose a file.", partial(self._browse, option))
                 field = holder(row(field, browse))
             self._form.insertRow(place, caption_label(option.label), field)
 

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QWidget
 
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox
-from gui.widgets.parts import button, choice, row
+from gui.widgets.parts import choice, row, small_button
 from labtm.config.schema import all_settings, allowed, holds, limits
 from labtm.controller import Problem
 
@@ -140,8 +140,7 @@ class TextEditor(Editor):
         self.box = QLineEdit()
         self.box.setPlaceholderText(placeholder)
         self.box.editingFinished.connect(self._report_text)
-        browse = button("…", "Choose a file.", self._browse)
-        browse.setStyleSheet("padding: 2px 8px")
+        browse = small_button("…", "Choose a file.", self._browse)
         self._lay_out(self.box, *[browse] * holds(self.field, Path))
 
     def display(self, value: Any, in_force: float | None = None) -> None:

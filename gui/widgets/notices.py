@@ -63,7 +63,7 @@ class Notice(QFrame):
 
 
 class NoticeStrip(QToolBar):
-    """Shows two lines of the most urgent notice, or while there is none its `quiet` text.
+    """A strip that shows two lines of the most urgent notice, or else its `quiet` text.
 
     If there is more to read, a button unfolds all notices over the pages below.
     """
@@ -78,7 +78,7 @@ class NoticeStrip(QToolBar):
         self._overlay.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         lay_over(window, self._overlay)
         self._overlay.hide()
-        self.more = button("More", "Show or fold the whole of every notice.", self._toggle)
+        self.more = button("More", "Show all notices in full, or fold them up again.", self._toggle)
         lay_over(self._stack, self.more)
         self.quiet = OneLine("muted")
         line = holder(row(self.quiet))

@@ -34,6 +34,13 @@ def button(text: str, tooltip: str, action: Callable[[], object], tone: str = ""
     return made
 
 
+def small_button(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+    """A button with narrow margins, to stand beside a field."""
+    made = button(text, tooltip, action)
+    made.setStyleSheet("padding: 2px 8px")
+    return made
+
+
 def label(text: str = "", look: str = "", wrap: bool = False) -> QLabel:
     """Plain text, so that no file name or note is taken for markup. `look` is from theme.qss."""
     made = QLabel(text)

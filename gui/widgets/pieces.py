@@ -1,4 +1,4 @@
-"""Building a whole page at once would hold up the window for a tenth of a second."""
+"""Builds widgets piece by piece. A whole page at once would hold up the window for 0.1 s."""
 
 from collections.abc import Iterator
 

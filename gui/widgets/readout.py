@@ -20,7 +20,7 @@ def figure(value: float | None) -> str:
 
 
 class Readout(QWidget):
-    """A caption, a value and a line of detail, whose type grows and shrinks with the room."""
+    """A tile with a caption, a value and a line of detail. Its type scales with its size."""
 
     def __init__(self, caption: str, tooltip: str, colour: str = theme.TEXT) -> None:
         super().__init__()

@@ -55,7 +55,7 @@ class TrendReadout(QFrame):
 
 
 class _TrendPlot(QWidget):
-    """The last readings as a line, newest at the right, over a band of the values that pass."""
+    """A plot of the last readings, newest at the right, over a band of the values that pass."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -8,7 +8,7 @@ from drivers import Roi
 from labtm.arrays import Complex, Integers, Real
 from labtm.config import Config
 from labtm.config.devices import PanelSettings
-from labtm.files.tables import read_phase_table
+from labtm.files.phase_table import read_phase_table
 from labtm.optics.decoding import ideal_analyser
 from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import linear_response

@@ -12,7 +12,14 @@ from typing import Annotated, Any
 import typer
 
 from labtm.cli import commands
-from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, USER_MISTAKE, fail, log_to_terminal
+from labtm.cli.console import (
+    DEVICE_FAULT,
+    INTERRUPTED,
+    USER_MISTAKE,
+    fail,
+    log_to_terminal,
+    spell_out_missing_symbols,
+)
 from labtm.cli.stopping import endings_as_ctrl_c
 from labtm.errors import InputError
 from labtm.name_clashes import prefer_own_packages
@@ -40,9 +47,7 @@ def main() -> None:
     # digits depend on the machine.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no η
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    spell_out_missing_symbols()
     arguments = sys.argv[1:]
     if not arguments or (arguments[0][:2] == "--" and arguments[0] not in ("--help", "--version")):
         arguments = ["gui", *arguments]
@@ -58,12 +63,13 @@ def _show_version(wanted: bool) -> None:
 
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, help="Print labtm's version and exit."),
     ] = False,
 ) -> None:
     """Estimate a turbulent channel's transmission matrix in real time, and shape a beam with it.
 
-    Without a command, labtm opens its window.
+    Without a command, labtm opens its window. `labtm COMMAND --help` explains a command.
     """
 
 

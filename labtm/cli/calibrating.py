@@ -33,7 +33,10 @@ def run_calibration(
     partial = not is_whole(steps)
     previous = load_calibration(config.calibration) if partial and config.calibration else None
     ended: list[tuple[CalibrationOutcome, Path | None]] = []
-    say(f"Calibrating {'simulated' if config.simulated else 'real'} devices. Ctrl+C cancels.")
+    say(
+        f"Calibrating {'simulated' if config.simulated else 'real'} devices. Press Ctrl+C to "
+        "cancel."
+    )
     with stop_requests() as stop, progress_bar("Frames", None) as show:
 
         def on_progress(step: CalibrationStep, done: int, expected: int) -> None:
@@ -101,7 +104,7 @@ def outcome_words(outcome: CalibrationOutcome, title: str = "Steps:") -> str:
     """The tables and warnings of a fresh or a stored calibration, for the terminal."""
     columns = 4 if outcome.frames else 3  # A stored one does not know its frames.
     rows = [(r.name, r.verdict, figure_words(r), str(r.frames))[:columns] for r in outcome.results]
-    lines = [render_table(title, ("step", "verdict", "figure", "frames")[:columns], rows), ""]
+    lines = [render_table(title, ("step", "verdict", "result", "frames")[:columns], rows), ""]
     if outcome.budget is not None:
         lines += [render_table("Loss budget:", BUDGET_HEADER, budget_rows(outcome.budget)), ""]
     if (calibration := outcome.calibration) is not None:

@@ -6,8 +6,8 @@ from labtm.optics.turbulence import coherence_time, combined_r0, structure_const
 _LINK_M = 1000.0
 
 
-def conditions(config: Config) -> str:
-    """One line; for a table-top channel it also gives the 1 km link that behaves alike."""
+def turbulence_in_words(config: Config) -> str:
+    """One line. For a table-top channel it also gives the 1 km link that behaves alike."""
     geometry, turbulence = config.geometry(), config.turbulence
     rytov, r0_m = turbulence.path_rytov(geometry), combined_r0(config.weather().layers)
     if rytov == 0:
@@ -21,5 +21,8 @@ def conditions(config: Config) -> str:
     if geometry.length_m < _LINK_M / 100:
         aperture_mm = geometry.scaled_to(_LINK_M).aperture_m * 1e3
         wind = turbulence.wind_mean_m_s * geometry.fresnel_scale(_LINK_M)
-        parts.append(f"like 1 km with a {aperture_mm:.3g} mm aperture and wind of {wind:.2g} m/s")
+        parts.append(
+            f"equivalent to a 1 km path with a {aperture_mm:.3g} mm aperture and wind of "
+            f"{wind:.2g} m/s"
+        )
     return ", ".join(parts) + "."

@@ -1,5 +1,6 @@
 """The terminal. Results go to standard output; progress, warnings and errors to standard error."""
 
+import codecs
 import json
 import logging
 import math
@@ -11,6 +12,39 @@ from typing import Any, NoReturn
 import typer
 
 USER_MISTAKE, DEVICE_FAULT, INTERRUPTED = 2, 3, 130
+
+_SPELLED_OUT = {
+    "η": "eta",
+    "λ": "lambda",
+    "δ": "delta",
+    "π": "pi",
+    "µ": "u",
+    "°": " deg",
+    "²": "^2",
+    "₀": "0",
+    "×": "x",
+    "·": "*",
+    "±": "+/-",
+    "−": "-",
+    "–": "-",
+    "…": "...",
+    "“": '"',
+    "”": '"',
+}
+
+
+def spell_out_missing_symbols() -> None:
+    """Print "eta" for η, and so on, where the output lacks that symbol, as a Windows pipe does."""
+
+    def spell_out(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        missing = error.object[error.start : error.end]
+        return "".join(_SPELLED_OUT.get(symbol, "?") for symbol in missing), error.end
+
+    codecs.register_error("labtm-spell-out", spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="labtm-spell-out")
 
 
 def say(message: str) -> None:
@@ -75,6 +109,8 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[..., 
 
 
 class _TerminalHandler(logging.Handler):
+    """A logging handler that prints each message on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
@@ -83,6 +119,7 @@ _HANDLER = _TerminalHandler()
 
 
 def log_to_terminal() -> None:
+    """Print what labtm and its drivers log."""
     for name in ("labtm", "drivers"):
         logging.getLogger(name).addHandler(_HANDLER)
         logging.getLogger(name).setLevel(logging.INFO)

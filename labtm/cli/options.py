@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-Force = Annotated[bool, Option("--force", help="Overwrite --out if it exists.")]
+Force = Annotated[bool, Option("--force", help="Overwrite the file named by --out if it exists.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
 
@@ -28,28 +28,91 @@ class SharedOption(NamedTuple):
 
 
 SHARED = {
-    "config": SharedOption(Path, None, "Settings, as from `labtm init`.", "FILE"),
-    "preset": SharedOption(str, "preset", "bench, bench-imperfect, bench-rough or link.", "NAME"),
+    "config": SharedOption(
+        Path, None, "Read the settings from this file. `labtm init` writes one.", "FILE"
+    ),
+    "preset": SharedOption(
+        str,
+        "preset",
+        "Start from these default settings: bench (the paper's bench), bench-imperfect or "
+        "bench-rough (the same, simulated with flaws), or link (a 1 km path, for studies).",
+        "NAME",
+    ),
     "set": SharedOption(
-        list[str], None, "Any setting, such as run.step_ms=0.1. Repeatable.", "KEY=VALUE"
+        list[str],
+        None,
+        "Change any setting, as in --set run.step_ms=0.1. You can give this option several times.",
+        "KEY=VALUE",
     ),
-    "calibration": SharedOption(Path, "calibration", "From `labtm calibrate`.", "FILE"),
-    "seed": SharedOption(int, "seed", "Fixes everything that is random."),
-    "rytov": SharedOption(float, "turbulence.rytov", "Rytov variance of the turbulence."),
-    "steps": SharedOption(int, "run.steps", "Steps in a realization."),
-    "realizations": SharedOption(int, "run.realizations", "Draws of turbulence."),
-    "until_stopped": SharedOption(bool, "run.until_stopped", "Go on until Ctrl+C."),
-    "modes": SharedOption(int, "estimator.modes", "Number N of modes."),
-    "estimator": SharedOption(str, "estimator.kind", "rls or predictive.", "NAME"),
-    "forgetting": SharedOption(float, "estimator.forgetting", "Forgetting factor a step."),
-    "regularization": SharedOption(float, "estimator.regularization", "Tikhonov constant."),
+    "calibration": SharedOption(
+        Path, "calibration", "Use this calibration. `labtm calibrate` writes one.", "FILE"
+    ),
+    "seed": SharedOption(
+        int, "seed", "The random seed. The same seed gives the same turbulence and simulated noise."
+    ),
+    "rytov": SharedOption(
+        float,
+        "turbulence.rytov",
+        "The strength of the turbulence, as its plane-wave Rytov variance.",
+    ),
+    "steps": SharedOption(
+        int,
+        "run.steps",
+        "The number of steps in each realization. A step updates the estimate once and sends one "
+        "shaped beam.",
+    ),
+    "realizations": SharedOption(
+        int,
+        "run.realizations",
+        "The number of realizations. Each has new random turbulence and starts from an empty "
+        "estimate.",
+    ),
+    "until_stopped": SharedOption(
+        bool, "run.until_stopped", "Begin one realization after another until you press Ctrl+C."
+    ),
+    "modes": SharedOption(
+        int,
+        "estimator.modes",
+        "The number N of Hermite-Gaussian modes from which the beam is shaped.",
+    ),
+    "estimator": SharedOption(
+        str,
+        "estimator.kind",
+        "How to estimate the transmission matrix: rls (recursive least squares, as in the paper) "
+        "or predictive (which follows the wind).",
+        "NAME",
+    ),
+    "forgetting": SharedOption(
+        float,
+        "estimator.forgetting",
+        "The forgetting factor. Each step multiplies the weight of older measurements by it, so "
+        "1 forgets nothing.",
+    ),
+    "regularization": SharedOption(
+        float,
+        "estimator.regularization",
+        "The Tikhonov regularization constant, which keeps the estimate stable while "
+        "measurements are few.",
+    ),
     "probing": SharedOption(
-        str, "run.probing", "separate, as in the paper, or riding on the shaped beam.", "NAME"
+        str,
+        "run.probing",
+        "How to send the probes that measure the channel: separate (in frames of their own, as "
+        "in the paper) or riding (as a small part of the shaped beam).",
+        "NAME",
     ),
-    "baselines": SharedOption(bool, "study.baselines", "Also score ideal adaptive optics."),
-    "raw_frames": SharedOption(bool, "run.raw_frames", "Record raw frames too."),
-    "note": SharedOption(str, "run.note", "Your words, kept with the data."),
-    "limit": SharedOption(bool, "study.limit", "Also shape with the true matrix."),
+    "baselines": SharedOption(
+        bool,
+        "study.baselines",
+        "Also simulate four kinds of ideal adaptive optics, for comparison.",
+    ),
+    "raw_frames": SharedOption(bool, "run.raw_frames", "Also record the camera's raw frames."),
+    "note": SharedOption(str, "run.note", "A note of your own, which is stored with the data."),
+    "limit": SharedOption(
+        bool,
+        "study.limit",
+        "Also shape a beam with the true matrix, to show what a perfect estimate would achieve.",
+    ),
 }
 SETTINGS = ("config", "preset", "set")
 BENCH = (*SETTINGS, "calibration", "seed")
@@ -59,7 +122,7 @@ EXPERIMENT = ("rytov", "steps", "realizations", *ESTIMATOR, "probing")
 
 @dataclass(frozen=True)
 class GivenSettings:
-    """What a command's shared options say: a settings file, and dotted keys that go over it."""
+    """The settings given on the command line: a file, and dotted keys that override it."""
 
     file: Path | None
     values: dict[str, Any]

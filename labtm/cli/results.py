@@ -92,7 +92,7 @@ def _case_words(case: Mapping[str, Any], compared: bool) -> str:
     if any(margin is not None for beam in margins.values() for margin in beam.values()):
         lines.append(_margins_table(margins, case["confidence"]["fade_margin_db"]))
     elif margins and case["realizations"] >= FEWEST_REALIZATIONS:
-        lines.append("These realizations hold too few fades to give a margin against them.")
+        lines.append("These realizations contain too few fades to give a fade margin.")
     return "\n".join(lines)
 
 
@@ -106,7 +106,7 @@ def _margins_table(margins: Mapping[str, Any], intervals: Mapping[str, Any]) -> 
         )
 
     return render_table(
-        "Margin against fades, in dB below the vacuum Gaussian [95 % confidence interval]:",
+        "Fade margin, in dB below the vacuum Gaussian [95 % confidence interval]:",
         ["beam", *(f"for {100 * share:g} % of the time" for share in AVAILABILITIES.values())],
         [[beam_name(beam), *(cell(beam, key) for key in AVAILABILITIES)] for beam in margins],
     )

@@ -13,7 +13,7 @@ from drivers import DeviceError
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.of_recording import summarize_recording
 from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
-from labtm.cli.conditions import conditions
+from labtm.cli.conditions import turbulence_in_words
 from labtm.cli.console import (
     DEVICE_FAULT,
     INTERRUPTED,
@@ -108,7 +108,7 @@ def _announce(common: Config, campaign: Campaign, position: int) -> None:
 def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: bool) -> None:
     config = controller.config
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
-    for line in dict.fromkeys(map(conditions, cases)):
+    for line in dict.fromkeys(map(turbulence_in_words, cases)):
         say(line)
     faults: list[DeviceError | InputError] = []
     began_s, recorded_before = time.perf_counter(), controller.steps_recorded
@@ -141,10 +141,10 @@ def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: b
     for fault in faults:
         say(f"Error: {fault.cause}\n{fault.remedy}")
     if summary["complete"]:
-        say(f'For figures: labtm report "{path}"')
+        say(f'To draw the figures: labtm report "{path}"')
         return
     if not finished:
-        say(f'The recording is whole. To go on: labtm run --resume --out "{path}"')
+        say(f'The recording is intact. To continue it: labtm run --resume --out "{path}"')
     device = any(isinstance(fault, DeviceError) for fault in faults)
     raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE if faults else INTERRUPTED)
 

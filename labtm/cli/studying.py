@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from labtm.analysis.results import describe
-from labtm.cli.conditions import conditions
+from labtm.cli.conditions import turbulence_in_words
 from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
 from labtm.cli.results import study_words
 from labtm.config import Config, with_settings
@@ -28,8 +28,8 @@ from labtm.study.workers import LocalWorkers, Workers, default_workers
 
 
 @dataclass(frozen=True)
-class Request:
-    """What the options ask to study."""
+class StudyRequest:
+    """The study that the command's options ask for."""
 
     file: Path | None
     settings: Mapping[str, Any]
@@ -40,7 +40,10 @@ class Request:
         if not self.paper:
             return Plan(sweep(self._configure, self.sweeps))
         if self.file is not None:
-            raise InputError("--paper sets the channel itself.", "Use --set instead of --config.")
+            raise InputError(
+                "--paper sets the channel itself, so it cannot be combined with --config.",
+                "Change single settings with --set instead.",
+            )
         return paper_plan(self.settings, self.sweeps)
 
     def plan_to_resume(self, path: Path) -> Plan:
@@ -82,7 +85,7 @@ def run_and_summarize(
         say(
             f"Studying {total} realizations (preset {presets}), {pool.count} at a time, into {out}."
         )
-        for line in dict.fromkeys(conditions(case.config) for case in plan.cases):
+        for line in dict.fromkeys(turbulence_in_words(case.config) for case in plan.cases):
             say(line)
         try:
             with progress_bar("Realizations", total) as advance:
@@ -96,6 +99,6 @@ def run_and_summarize(
         summary = study_summary(study.plan, described)
     emit(summary | {"file": str(out), "elapsed_s": elapsed_s}, as_json, study_words(summary))
     if not summary["complete"]:
-        say(f'What is finished is kept. To go on: labtm study --resume --out "{out}"')
+        say(f'The finished realizations are kept. To continue: labtm study --resume --out "{out}"')
         raise typer.Exit(INTERRUPTED)
-    say(f'For figures: labtm report "{out}"')
+    say(f'To draw the figures: labtm report "{out}"')

@@ -45,7 +45,7 @@ def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
         f"realization{'s' * (summary['realizations'] != 1)}. Median "
         f"{'[95 % confidence interval]' if intervals else '(quartiles)'} after the learning period:"
     )
-    return render_table(title, ["beam", *shown.values(), "outages (with learning)"], rows)
+    return render_table(title, ["beam", *shown.values(), "outages (incl. learning)"], rows)
 
 
 def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool) -> str:

@@ -14,18 +14,32 @@ Sign = Literal[1, -1]
 class PanelSettings(hardware.SlmSettings):
     """The settings that both panels have."""
 
-    phase_sign: Sign = Field(default=1, description="1 if phase rises with grey level, else -1.")
+    phase_sign: Sign = Field(
+        default=1, description="Use 1 if the phase rises with the grey level, and -1 if it falls."
+    )
     grey_2pi: float | None = Field(
-        default=None, ge=8, le=8192, description="Grey level of 2π; by default 2**bit_depth."
+        default=None,
+        ge=8,
+        le=8192,
+        description="The grey level that gives a phase of 2π. By default, it is 2**bit_depth.",
     )
     phase_table: Path | None = Field(
-        default=None, description="File with each grey level's phase, in place of grey_2pi."
+        default=None,
+        description=(
+            "A file that gives the phase of each grey level. It is used in place of grey_2pi."
+        ),
     )
     flatness: Path | None = Field(
-        default=None, description="The maker's flatness correction; its full range spans 2π."
+        default=None,
+        description=(
+            "The file with the maker's flatness correction. Its full range of values stands for 2π."
+        ),
     )
     settle_ms: float = Field(
-        default=200.0, ge=0, le=10_000, description="From sending a frame until it has settled."
+        default=200.0,
+        ge=0,
+        le=10_000,
+        description="The time from sending a frame until the liquid crystal has settled.",
     )
 
     @field_validator("settle_ms")
@@ -33,8 +47,9 @@ class PanelSettings(hardware.SlmSettings):
     def _not_seconds(cls, value: float) -> float:
         if 0 < value < 1:
             raise ValueError(
-                f"A settle_ms of {value:g} is less than any panel here needs to take a frame. It "
-                f"is in milliseconds: if you meant seconds, write {value * 1e3:g}; for no wait, 0."
+                f"A settle_ms of {value:g} is under the limit of 1 ms, and no supported panel "
+                "settles so fast. It is in milliseconds: if you meant seconds, write "
+                f"{value * 1e3:g}. For no wait at all, write 0."
             )
         return value
 
@@ -43,18 +58,35 @@ class Slm1Settings(PanelSettings):
     """The settings of SLM 1, which shows the holograms of the beam and of the reference."""
 
     beam_centre_px: Pixel | None = Field(
-        default=None, description="[x, y] of the beam; by default the middle of the left half."
+        default=None,
+        description=(
+            "The centre [x, y] of the beam's hologram. By default, it is the middle of the "
+            "panel's left half."
+        ),
     )
     reference_centre_px: Pixel | None = Field(
-        default=None, description="[x, y] of the reference; by default that of the right half."
+        default=None,
+        description=(
+            "The centre [x, y] of the reference's hologram. By default, it is the middle of the "
+            "panel's right half."
+        ),
     )
     carrier_period_px: float = Field(
-        default=8.0, ge=3, le=64, description="Period of the diagonal carrier along x and along y."
+        default=8.0,
+        ge=3,
+        le=64,
+        description=(
+            "The period, along x and along y, of the carrier grating that deflects the light "
+            "through the spatial filter."
+        ),
     )
     carrier_direction: tuple[Literal[1, 0, -1], Literal[1, 0, -1]] = Field(
-        default=(1, 1), description="Signs of the carrier along x and y."
+        default=(1, 1),
+        description="The direction of the carrier grating, as its signs along [x, y].",
     )
-    order: Sign = Field(default=1, description="The diffraction order that the filter passes.")
+    order: Sign = Field(
+        default=1, description="The diffraction order that the spatial filter passes."
+    )
 
     @property
     def beam_centre(self) -> tuple[int, int]:
@@ -65,7 +97,7 @@ class Slm1Settings(PanelSettings):
         return self.reference_centre_px or (3 * self.width_px // 4, self.height_px // 2)
 
     def carrier(self, order: int) -> tuple[float, float]:
-        """The frequency (x, y) of a diffraction order, in cycles a pixel."""
+        """The frequency (x, y) of a diffraction order, in cycles per pixel."""
         x, y = self.carrier_direction
         return order * x / self.carrier_period_px, order * y / self.carrier_period_px
 
@@ -74,7 +106,10 @@ class Slm2Settings(PanelSettings):
     """The settings of SLM 2, which shows the turbulence."""
 
     beam_centre_px: Pixel | None = Field(
-        default=None, description="[x, y] of the beam; by default the middle of the panel."
+        default=None,
+        description=(
+            "The centre [x, y] of the beam on the panel. By default, it is the panel's middle."
+        ),
     )
 
     @property
@@ -85,18 +120,33 @@ class Slm2Settings(PanelSettings):
 class BenchCameraSettings(hardware.CameraSettings):
     """The settings of the polarization camera."""
 
-    pitch_um: float = Field(default=3.45, ge=0.5, le=100, description="Pixel pitch.")
+    pitch_um: float = Field(
+        default=3.45,
+        ge=0.5,
+        le=100,
+        description="The distance between the centres of neighbouring pixels.",
+    )
     exposure_ms: float | None = Field(
         default=None,
         ge=0.005,
         le=60_000,
-        description="Exposure; by default the calibration's, or one period of 60 Hz.",
+        description=(
+            "The exposure time. By default, it is the calibration's, or 1/60 s without a "
+            "calibration."
+        ),
     )
     beam_centre_px: Pixel | None = Field(
-        default=None, description="[x, y] of the beam; by default the middle of the sensor."
+        default=None,
+        description=(
+            "The centre [x, y] of the beam on the sensor. By default, it is the sensor's middle."
+        ),
     )
     handedness: Sign = Field(
-        default=1, description="-1 if the quarter-wave plate's axes are swapped."
+        default=1,
+        description=(
+            "Use -1 if the quarter-wave plate's fast and slow axes are swapped, which would "
+            "conjugate the measured field."
+        ),
     )
 
 
@@ -104,5 +154,10 @@ class WavePlateSettings(hardware.RotatorSettings):
     """The settings of a wave plate and its mount."""
 
     angle_deg: float | None = Field(
-        default=None, ge=-360, le=360, description="Turn the mount here before measuring."
+        default=None,
+        ge=-360,
+        le=360,
+        description=(
+            "The angle to which the mount is turned before measuring. By default, it is not turned."
+        ),
     )

@@ -25,54 +25,87 @@ def with_implied_estimator(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class EstimatorSettings(Settings):
-    """How the transmission matrix is estimated."""
+    """The settings of the estimator, which learns the transmission matrix."""
 
     kind: Literal["rls", "predictive"] = Field(
         default="rls",
-        description="Recursive least squares, or prediction along the wind (implied by riding).",
+        description=(
+            "The estimator. rls is recursive least squares, as in the paper. predictive follows "
+            "the turbulence as the wind moves it, and is the default with riding probes."
+        ),
     )
     modes: int | None = Field(
         default=None,
         ge=1,
         le=MAX_MODES,
-        description="Number N of modes; by default 10, or 55 if predictive.",
+        description=(
+            "The number N of Hermite-Gaussian modes from which the beam is shaped. By default, "
+            "it is 10 for RLS and 55 for the predictive estimator."
+        ),
     )
     forgetting: float | None = Field(
         default=None,
         ge=0.01,
         le=1,
-        description="Forgetting factor λ a step; by default 0.8, or learned if predictive.",
+        description=(
+            "The forgetting factor λ. Each step multiplies the weight of older measurements by "
+            "it. By default, RLS uses 0.8 and the predictive estimator learns it."
+        ),
     )
     regularization: float = Field(
-        default=1e-3, ge=1e-15, le=1e6, description="Tikhonov constant δ."
+        default=1e-3,
+        ge=1e-15,
+        le=1e6,
+        description=(
+            "The Tikhonov regularization constant δ, which keeps the estimate stable while "
+            "measurements are few."
+        ),
     )
 
 
 class ObjectiveSettings(Settings):
-    """What the shaped beam is to achieve."""
+    """The objective, which is what the shaped beam should achieve."""
 
     kind: Literal["fibre", "power", "focus", "mode", "field"] = Field(
         default="fibre",
-        description="Most power in the fibre, the aperture, a point, a named mode or a field.",
+        description=(
+            "Where the shaped beam should put the most power: into the fibre, the whole aperture "
+            "(power), one point (focus), a named mode, or a field from a file."
+        ),
     )
     focus_x_mm: float = Field(
-        default=0.0, ge=-5000, le=5000, description="The focus in the receiver's aperture, along x."
+        default=0.0,
+        ge=-5000,
+        le=5000,
+        description="The x position of the focus, from the middle of the receiver's aperture.",
     )
     focus_y_mm: float = Field(
-        default=0.0, ge=-5000, le=5000, description="The focus in the receiver's aperture, along y."
+        default=0.0,
+        ge=-5000,
+        le=5000,
+        description="The y position of the focus, from the middle of the receiver's aperture.",
     )
     mode: str = Field(
         default="LG0,1",
-        description="The named mode: Hermite-Gaussian HGm,n or Laguerre-Gaussian LGp,l.",
+        description=(
+            "The target mode, written as HGm,n (Hermite-Gaussian) or LGp,l (Laguerre-Gaussian)."
+        ),
     )
     mode_waist_mm: float | None = Field(
         default=None,
         ge=0.01,
         le=5000,
-        description="The named mode's waist at the receiver; by default it is as vacuum brings it.",
+        description=(
+            "The target mode's waist at the receiver. By default, the mode is as it would arrive "
+            "without turbulence."
+        ),
     )
     field_file: Path | None = Field(
-        default=None, description="The saved field: a square array [y, x] that spans the aperture."
+        default=None,
+        description=(
+            "The file with the target field, a square complex array [y, x] that spans the "
+            "receiver's aperture."
+        ),
     )
 
     @model_validator(mode="after")

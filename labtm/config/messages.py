@@ -24,7 +24,9 @@ def explain(error: ValidationError, source: str) -> InputError:
     if len(findings) == 1:
         return InputError(f"{source}{findings[0][0]}", findings[0][1])
     lines = "".join(f"\n  {cause} {remedy}" for cause, remedy in findings)
-    return InputError(f"{source}{len(findings)} settings are wrong:{lines}\n", "Correct each.")
+    return InputError(
+        f"{source}{len(findings)} settings are wrong:{lines}\n", "Correct each of them."
+    )
 
 
 def unknown_key(key: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ _NAME = re.compile(r"(HG|LG)[ _(]*(?:(\d{1,3})[ ,_]+([+-]?\d{1,3})|(\d)([+-]?\d)
 
 
 def parse_mode(name: str) -> tuple[str, int, int]:
-    """("HG", m, n) or ("LG", p, l)."""
+    """The family and indices in a mode's name: ("HG", m, n) or ("LG", p, l)."""
     if match := _NAME.fullmatch(name.strip().replace("−", "-")):
         family, first, second = (
             match[1].upper(),

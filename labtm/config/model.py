@@ -41,12 +41,25 @@ PRESETS: dict[str, dict[str, Any]] = {
 class Config(Settings):
     """All settings of a bench, a run or a study. `load_config` makes one."""
 
-    format_version: Literal[1] = Field(default=1, description="Version of this file's format.")
-    preset: Literal["bench", "bench-imperfect", "bench-rough", "link"] = Field(
-        default="bench", description="The defaults that the other settings change."
+    format_version: Literal[1] = Field(
+        default=1, description="The version of this file's format. Leave it as it is."
     )
-    seed: int = Field(default=0, ge=0, lt=2**63, description="Fixes everything that is random.")
-    calibration: Path | None = Field(default=None, description="A file from `labtm calibrate`.")
+    preset: Literal["bench", "bench-imperfect", "bench-rough", "link"] = Field(
+        default="bench",
+        description=(
+            "The set of defaults to start from. bench is the paper's bench, bench-imperfect and "
+            "bench-rough simulate it with flaws, and link is a 1 km path for studies."
+        ),
+    )
+    seed: int = Field(
+        default=0,
+        ge=0,
+        lt=2**63,
+        description="The random seed. The same seed gives the same turbulence and simulated noise.",
+    )
+    calibration: Path | None = Field(
+        default=None, description="The calibration to use, a file written by `labtm calibrate`."
+    )
     channel: ChannelSettings = ChannelSettings()
     turbulence: TurbulenceSettings = TurbulenceSettings()
     fibre: FibreSettings = FibreSettings()
@@ -69,17 +82,21 @@ class Config(Settings):
         if not 0.01 <= channel.waist_mm / channel.transmit_aperture_mm <= 2:
             raise ValueError(
                 f"A waist of {channel.waist_mm:g} mm does not suit a transmitter aperture of "
-                f"{channel.transmit_aperture_mm:g} mm. Check the units of channel.waist_mm and "
-                "channel.transmit_aperture_mm; the paper's waist is a quarter of its aperture."
+                f"{channel.transmit_aperture_mm:g} mm: it must be 0.01 to 2 times the aperture. "
+                "Check the units of channel.waist_mm and channel.transmit_aperture_mm; the "
+                "paper's waist is a quarter of its aperture."
             )
         if not 0.6 <= (v := self._fibre().v_number) <= 30:
             raise ValueError(
                 f"The fibre's V number is {v:.2g} at {channel.wavelength_nm:g} nm, where a "
-                "single-mode fibre has about 2. Check fibre.core_diameter_um and "
-                "fibre.numerical_aperture."
+                "single-mode fibre has about 2 and labtm accepts 0.6 to 30. Check "
+                "fibre.core_diameter_um and fibre.numerical_aperture."
             )
         if self.slm1.carrier_direction == (0, 0):
-            raise ValueError("slm1.carrier_direction is [0, 0], so no carrier. Use [1, 1], say.")
+            raise ValueError(
+                "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
+                "for example."
+            )
         if self.run.riding and self.estimator.kind != "predictive":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self

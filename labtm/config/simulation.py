@@ -17,125 +17,215 @@ _Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 
 
 class SimulationSettings(Settings):
-    """The simulated bench. A flaw that is not given is absent, or drawn from the seed."""
+    """The flaws of the simulated bench. One that is not given is absent, or drawn at random."""
 
-    imperfect: bool = Field(default=False, description="Draw the flaws that are not given here.")
-    rough: bool = Field(
-        default=False, description="Draw the flaws of the optical path and of SLM 2 as well."
+    imperfect: bool = Field(
+        default=False,
+        description=(
+            "Give the simulated bench random flaws, drawn from the seed. A flaw that is set here "
+            "keeps its value."
+        ),
     )
-    brightness: float = Field(default=1.0, ge=0, le=1e6, description="Laser power, relative.")
+    rough: bool = Field(
+        default=False, description="Also draw random flaws of the optical path and of SLM 2."
+    )
+    brightness: float = Field(
+        default=1.0, ge=0, le=1e6, description="The laser's power, relative to the usual one."
+    )
     blocked_arm: Literal["beam", "reference"] | None = Field(
-        default=None, description="An arm of the Sagnac that passes no light."
+        default=None, description="Block this arm of the Sagnac interferometer."
     )
     blank_panel: Literal[1, 2] | None = Field(
-        default=None, description="A panel that does not modulate."
+        default=None,
+        description=(
+            "The number of an SLM that does not modulate the light, as if it were switched off."
+        ),
     )
     tilt_fringes: tuple[_Small, _Small] | None = Field(
         default=None, description="The reference's tilt [x, y], in fringes across the aperture."
     )
     tilt_drift_fringes_per_hour: tuple[_Offset, _Offset] | None = Field(
         default=None,
-        description="How fast that tilt [x, y] changes, from when the bench is opened.",
+        description=(
+            "How fast the reference's tilt [x, y] drifts, starting when the bench is connected."
+        ),
     )
     defocus_waves: _Small | None = Field(
-        default=None, description="The reference's defocus, centre to rim."
+        default=None,
+        description="The reference's defocus, from the centre of the aperture to its rim.",
     )
     astigmatism_waves: tuple[_Small, _Small] | None = Field(
-        default=None, description="Its astigmatism at 0° and 45°, peak to valley at the rim."
+        default=None,
+        description=(
+            "The reference's astigmatism at [0°, 45°], peak to valley at the aperture's rim."
+        ),
     )
     shear_waists: tuple[_Small, _Small] | None = Field(
-        default=None, description="Its offset [x, y] from the beam."
+        default=None, description="The reference's sideways offset [x, y] from the beam."
     )
     arm_ratio: float | None = Field(
-        default=None, ge=1e-3, le=1e3, description="Beam power over reference power."
+        default=None, ge=1e-3, le=1e3, description="The beam's power divided by the reference's."
     )
     leakage: float | None = Field(
-        default=None, ge=0, le=0.5, description="Share of the reference that is horizontal."
+        default=None,
+        ge=0,
+        le=0.5,
+        description=(
+            "The share of the reference's power that leaks into the beam's horizontal polarization."
+        ),
     )
     drift_rad: float | None = Field(
-        default=None, ge=0, le=100, description="RMS drift of the piston in 100 steps."
+        default=None,
+        ge=0,
+        le=100,
+        description=(
+            "The rms drift, over 100 steps, of the phase between beam and reference (the piston)."
+        ),
     )
     jitter_rad: float | None = Field(
-        default=None, ge=0, le=10, description="RMS jitter of the piston from frame to frame."
+        default=None, ge=0, le=10, description="The rms jitter of the piston from frame to frame."
     )
     camera_offset_px: tuple[_Offset, _Offset] | None = Field(
         default=None, description="The beam's offset [x, y] on the sensor."
     )
-    dark_counts: float | None = Field(default=None, ge=0, le=2000, description="Dark offset.")
+    dark_counts: float | None = Field(
+        default=None, ge=0, le=2000, description="The counts that each pixel reads in the dark."
+    )
     hot_pixels: int | None = Field(
-        default=None, ge=0, le=100_000, description="Hot pixels on the whole sensor."
+        default=None, ge=0, le=100_000, description="The number of hot pixels on the whole sensor."
     )
     gains: tuple[_Gain, _Gain, _Gain, _Gain] | None = Field(
-        default=None, description="Gains of the pixels at 0°, 45°, 90° and 135°."
+        default=None,
+        description="The gains of the pixels behind the polarizers at 0°, 45°, 90° and 135°.",
     )
     extinction: float | None = Field(
-        default=None, ge=1, le=1e12, description="Extinction ratio of the micro-polarizers."
+        default=None, ge=1, le=1e12, description="The extinction ratio of the camera's polarizers."
     )
-    handedness: Sign | None = Field(default=None, description="The camera's true handedness.")
+    handedness: Sign | None = Field(
+        default=None, description="The true value of camera.handedness."
+    )
     plate_angle_error_deg: float | None = Field(
-        default=None, ge=-90, le=90, description="Error of the quarter-wave plate's angle."
+        default=None, ge=-90, le=90, description="The error of the quarter-wave plate's angle."
     )
     plate_retardance_error_deg: float | None = Field(
-        default=None, ge=-90, le=90, description="Error of its retardance; -90 is no plate."
+        default=None,
+        ge=-90,
+        le=90,
+        description=(
+            "The error of the quarter-wave plate's retardance. -90 means that the plate is missing."
+        ),
     )
     range_2pi: tuple[_Grey, _Grey] | None = Field(
-        default=None, description="Grey level of 2π over 2**bit_depth, for [SLM 1, SLM 2]."
+        default=None,
+        description="The grey level that gives 2π, divided by 2**bit_depth, for [SLM 1, SLM 2].",
     )
     nonlinearity: tuple[_Bend, _Bend] | None = Field(
-        default=None, description="Bend of each panel's response; 0 is straight."
+        default=None,
+        description=(
+            "How much each panel's curve of phase against grey level bends. 0 is a straight line."
+        ),
     )
     phase_signs: tuple[Sign, Sign] | None = Field(
-        default=None, description="Each panel's true phase sign."
+        default=None, description="The true value of each panel's phase_sign."
     )
-    order: Sign | None = Field(default=None, description="The order that the filter truly passes.")
+    order: Sign | None = Field(
+        default=None, description="The diffraction order that the spatial filter really passes."
+    )
     slm2_offset_px: tuple[_Offset, _Offset] | None = Field(
         default=None, description="The beam's offset [x, y] on SLM 2."
     )
     illumination_slope: tuple[_Bend, _Bend] | None = Field(
-        default=None, description="Relative change of SLM 1's light across an aperture, [x, y]."
+        default=None,
+        description=(
+            "The relative change of SLM 1's illumination across one aperture, along [x, y]."
+        ),
     )
     latency_ms: tuple[_Milliseconds, _Milliseconds] | None = Field(
-        default=None, description="Time until each panel begins to change."
+        default=None, description="The time from sending a frame until each panel begins to change."
     )
     settling_ms: tuple[_Milliseconds, _Milliseconds] | None = Field(
-        default=None, description="Time that each panel's change then takes."
+        default=None, description="The time that each panel then needs to settle."
     )
     magnification: float | None = Field(
-        default=None, ge=0.5, le=1.5, description="Magnification of the 4f system."
+        default=None, ge=0.5, le=1.5, description="The magnification of the 4f system after SLM 1."
     )
     legs_m: tuple[_Metres, _Metres] | None = Field(
-        default=None, description="True lengths [to SLM 2, from there to the camera]."
+        default=None,
+        description=(
+            "The true lengths of the path's two legs: [transmitter to SLM 2, SLM 2 to camera]."
+        ),
     )
     laser_curvature_per_m: float | None = Field(
-        default=None, ge=-1, le=1, description="1/R of the light on SLM 1; positive if it diverges."
+        default=None,
+        ge=-1,
+        le=1,
+        description=(
+            "The wavefront curvature 1/R of the light on SLM 1. It is positive if the light "
+            "diverges."
+        ),
     )
     bow_waves: tuple[_Small, _Small] | None = Field(
-        default=None, description="Each panel's spherical sag at its left and right edges."
+        default=None,
+        description=(
+            "The spherical bow of each panel, as the phase error at its left and right edges."
+        ),
     )
     slm2_amplitude_dip: float | None = Field(
-        default=None, ge=0, le=0.9, description="Amplitude that SLM 2 loses at its worst phase."
+        default=None,
+        ge=0,
+        le=0.9,
+        description=(
+            "The share of the amplitude that SLM 2 loses at the phase where it reflects least."
+        ),
     )
     slm2_unmodulated: float | None = Field(
-        default=None, ge=0, le=0.5, description="Share of the power that SLM 2's front reflects."
+        default=None,
+        ge=0,
+        le=0.5,
+        description=(
+            "The share of the power that SLM 2's front surface reflects without modulating it."
+        ),
     )
     slm2_unmodulated_rad: _Small | None = Field(
-        default=None, description="The phase of that light against grey level 0."
+        default=None,
+        description=(
+            "The phase of SLM 2's unmodulated light, relative to light modulated at grey level 0."
+        ),
     )
     slm2_director_deg: float | None = Field(
-        default=None, ge=-90, le=90, description="SLM 2's director against the beam's polarization."
+        default=None,
+        ge=-90,
+        le=90,
+        description=(
+            "The angle between the axis of SLM 2's liquid crystal (its director) and the beam's "
+            "polarization."
+        ),
     )
     slm2_mirrored: bool | None = Field(
-        default=None, description="Whether SLM 2's x runs against that of SLM 1."
+        default=None, description="Whether SLM 2's x axis runs opposite to that of SLM 1."
     )
     image_turn_deg: float | None = Field(
-        default=None, ge=-360, le=360, description="The image's rotation on the camera, +x to +y."
+        default=None,
+        ge=-360,
+        le=360,
+        description="The rotation of the image on the camera, measured from +x towards +y.",
     )
     image_mirrored: bool | None = Field(
-        default=None, description="Whether the image's x is flipped before that rotation."
+        default=None,
+        description="Whether the image on the camera is mirrored in x before it is rotated.",
     )
     zeroth_order: float | None = Field(
-        default=None, ge=0, le=1, description="Its power in the aperture, over that of a Gaussian."
+        default=None,
+        ge=0,
+        le=1,
+        description=(
+            "The power of SLM 1's zeroth order that reaches the aperture, relative to that of "
+            "the Gaussian beam."
+        ),
     )
     room_counts: float | None = Field(
-        default=None, ge=0, le=4000, description="Room light on each pixel in 1/60 s."
+        default=None,
+        ge=0,
+        le=4000,
+        description="The counts that room light adds to each pixel in 1/60 s.",
     )

@@ -33,7 +33,7 @@ def to_toml(config: Config) -> str:
             lines += ["", f"[{table}]", f"# {tables()[table].__doc__}", ""]
         for key in keys:
             field, name = all_settings()[key], key.rpartition(".")[2]
-            advice = f"{field.description} Takes {allowed(field)}."
+            advice = f"{field.description} It takes {allowed(field)}."
             lines += textwrap.wrap(advice, 100, initial_indent="## ", subsequent_indent="## ")
             stated = values[key] != defaults[key] or name in ("format_version", "preset", "driver")
             lines += [f"{'' if stated else '# '}{name} = {_literal(values[key])}".rstrip(), ""]

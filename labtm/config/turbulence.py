@@ -27,59 +27,117 @@ _READ_BY = {
 
 
 class TurbulenceSettings(Settings):
-    """The air: on the bench, what SLM 2 shows."""
+    """The turbulence along the path. On the bench, SLM 2 shows it as a phase screen."""
 
     rytov: float = Field(
-        default=1.0, ge=0, le=50, description="Plane-wave Rytov variance of the whole path."
+        default=1.0,
+        ge=0,
+        le=50,
+        description=(
+            "The strength of the turbulence, as the plane-wave Rytov variance of the whole path."
+        ),
     )
-    screens: int = Field(default=1, ge=1, le=100, description="Phase screens; a bench has one.")
-    wind_mean_m_s: float = Field(default=0.095, ge=0, le=300, description="Mean wind speed.")
+    screens: int = Field(
+        default=1,
+        ge=1,
+        le=100,
+        description=(
+            "The number of phase screens along the path. A bench has one, and a study may have "
+            "more."
+        ),
+    )
+    wind_mean_m_s: float = Field(
+        default=0.095,
+        ge=0,
+        le=300,
+        description="The mean speed of the wind that moves the screens.",
+    )
     wind_std_m_s: float = Field(
         default=0.032,
         ge=0,
         le=100,
-        description="Standard deviation of the speed, drawn for each screen and realization.",
+        description=(
+            "The standard deviation of the wind speed, which is drawn at random for each screen "
+            "and realization."
+        ),
     )
     wind_direction_deg: float | None = Field(
         default=None,
         ge=-360,
         le=360,
-        description="Where the wind blows to, from +x towards +y; by default drawn from the seed.",
+        description=(
+            "The direction in which the wind blows, measured from +x towards +y. By default, it "
+            "is drawn from the seed."
+        ),
     )
     independent_directions: bool = Field(
-        default=False, description="Draw a direction for each screen and realization instead."
+        default=False,
+        description="Give each screen in each realization a random wind direction of its own.",
     )
     boiling_ms: float | None = Field(
         default=None,
         ge=0.001,
         le=1e9,
-        description="Time in which ripples as wide as the aperture change; by default frozen air.",
+        description=(
+            "The time in which eddies as wide as the aperture change their shape (boiling). By "
+            "default, the turbulence is frozen and only moves with the wind."
+        ),
     )
-    inner_scale_mm: float = Field(default=0.0, ge=0, le=1000, description="Inner scale; 0 is none.")
+    inner_scale_mm: float = Field(
+        default=0.0,
+        ge=0,
+        le=1000,
+        description="The inner scale of the turbulence. 0 means that there is none.",
+    )
     outer_scale_m: float | None = Field(
-        default=None, ge=1e-4, le=1e6, description="Outer scale; by default infinite."
+        default=None,
+        ge=1e-4,
+        le=1e6,
+        description="The outer scale of the turbulence. By default, it is infinite.",
     )
     profile: Literal["uniform", "hufnagel-valley", "table"] = Field(
         default="uniform",
-        description="Cn² along the path. The last two make a slant path, for studies only.",
+        description=(
+            "How Cn² varies along the path. hufnagel-valley and table describe a slant path "
+            "through the atmosphere, which only a study can simulate."
+        ),
     )
     profile_file: Path | None = Field(
-        default=None, description="The table: height above the ground, and Cn² in m^(-2/3)."
+        default=None,
+        description=(
+            "The file for the profile table. Its two columns are the height above the ground and "
+            "Cn² in m^(-2/3)."
+        ),
     )
     ground_cn2: float = Field(
-        default=1.7e-14, ge=0, le=1e-10, description="Hufnagel-Valley: A, in m^(-2/3)."
+        default=1.7e-14,
+        ge=0,
+        le=1e-10,
+        description=(
+            "The Hufnagel-Valley profile's Cn² near the ground (its parameter A), in m^(-2/3)."
+        ),
     )
     high_wind_m_s: float = Field(
-        default=21.0, ge=0, le=100, description="Hufnagel-Valley: the rms wind at high altitude."
+        default=21.0,
+        ge=0,
+        le=100,
+        description="The Hufnagel-Valley profile's rms wind speed at high altitude.",
     )
     zenith_deg: float = Field(
-        default=0.0, ge=0, le=90, description="A slant path's angle from the vertical, at its foot."
+        default=0.0,
+        ge=0,
+        le=90,
+        description="The angle of a slant path from the vertical, at its lower end.",
     )
     station_height_m: float = Field(
-        default=0.0, ge=0, le=100_000, description="Height of a slant path's foot above the ground."
+        default=0.0,
+        ge=0,
+        le=100_000,
+        description="The height of a slant path's lower end above the ground.",
     )
     downlink: bool = Field(
-        default=False, description="The receiver, not the transmitter, is at the slant path's foot."
+        default=False,
+        description="Put the receiver, not the transmitter, at the lower end of a slant path.",
     )
 
     @model_validator(mode="after")
@@ -96,8 +154,8 @@ class TurbulenceSettings(Settings):
             raise ValueError('The profile "table" has no file. Set turbulence.profile_file.')
         if self.profile != "uniform" and self.screens < 2:
             raise ValueError(
-                "A slant path needs several screens, and a bench has one. Use it in a study, with "
-                "the preset link or turbulence.screens = 4 or more."
+                "A slant path needs several screens, at least 2, and a bench has one. Use it in "
+                "a study, with the preset link or turbulence.screens = 4 or more."
             )
         return self
 

@@ -31,8 +31,8 @@ def _too_few_screens(config: Config, study: bool) -> list[str]:
         else f"keep the Rytov variance at 1 or less, or run a study with {screens} screens or more"
     )
     return [
-        f"One screen stands for a Rytov variance of {rytov:.2g}. Above 1 it models a bench with "
-        f"that screen, but not an extended path. For a path, {remedy}."
+        f"One screen stands for a Rytov variance of {rytov:.2g}. Above 1, the results hold for a "
+        f"bench with that screen, but not for an extended path. To model a path, {remedy}."
     ]
 
 
@@ -44,7 +44,7 @@ def _too_short_memory(config: Config) -> list[str]:
     if (memory := -1 / math.log(forgetting)) >= _SHORTEST_USEFUL_MEMORY:
         return []
     return [
-        f"A forgetting factor of {forgetting:g} holds the predictive estimator to a memory of "
+        f"A forgetting factor of {forgetting:g} limits the predictive estimator to a memory of "
         f"{memory:.1f} steps, where it usually needs 30 or more. Leave the forgetting factor out, "
-        "and the memory is learned."
+        "so that the estimator learns its memory itself."
     ]

@@ -16,11 +16,16 @@ def check_installation() -> Iterator[Finding]:
     system = f"labtm {VERSION}, Python {platform.python_version()}, {platform.platform()}"
     if missing := [name for name in _requirements() if not _is_installed(name)]:
         remedy = f"Run: pip install {' '.join(missing)}"
-        yield Finding("installation", Severity.FAILED, f"{system} lacks packages.", remedy)
+        yield Finding(
+            "installation",
+            Severity.FAILED,
+            f"Some required packages are missing ({system}).",
+            remedy,
+        )
     else:
         yield Finding("installation", Severity.OK, f"{system}.")
     if (obstacle := DisplayCheck().obstacle()) is None:
-        yield Finding("window", Severity.OK, "Qt starts.")
+        yield Finding("window", Severity.OK, "Qt starts, so the window can open.")
     else:
         cause = "The window cannot open; the other commands work."
         yield Finding("window", Severity.WARNING, cause, obstacle)

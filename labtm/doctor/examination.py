@@ -66,7 +66,9 @@ def _describe_devices(rig: Rig) -> Iterator[Finding]:
             serial = f", serial {info.serial}" if info.serial else ""
             yield Finding(name, Severity.OK, f"{info.model}{serial} (driver {info.driver}).")
         else:
-            yield Finding(name, Severity.NOTE, "No driver: labtm asks you to work it by hand.")
+            yield Finding(
+                name, Severity.NOTE, "It has no driver, so labtm will ask you to work it by hand."
+            )
 
 
 def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
@@ -77,7 +79,9 @@ def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
         for doubt in doubts:
             yield Finding("calibration", Severity.WARNING, doubt, "Run `labtm calibrate` again.")
         if not doubts:
-            yield Finding("calibration", Severity.OK, f"Made {calibration.created:%Y-%m-%d %H:%M}.")
+            yield Finding(
+                "calibration", Severity.OK, f"It was made on {calibration.created:%Y-%m-%d %H:%M}."
+            )
     elif not config.simulated:
         cause, _, remedy = UNCALIBRATED.partition(". ")
         yield Finding("calibration", Severity.WARNING, f"{cause}.", remedy)

@@ -73,7 +73,7 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
 
 
 class _Scene:
-    """The test patterns of both panels, and the camera's view of each."""
+    """A helper that shows test patterns on both panels, and takes the camera's view of each."""
 
     def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
         self._rig = rig
@@ -153,7 +153,8 @@ def _position_finding(beam: Real, window: Roi) -> Finding:
     return Finding(
         "position",
         Severity.WARNING,
-        f"The beam is at [{x}, {y}] on the sensor, {offset:.0f} pixels from where labtm looks.",
+        f"The beam is at [{x}, {y}] on the sensor, {offset:.0f} pixels from the middle of the "
+        "region that labtm reads out (the ROI).",
         f"Run `labtm calibrate`, or set camera.beam_centre_px = [{x}, {y}].",
     )
 

@@ -65,7 +65,7 @@ _OTHER_QUANTITIES = (
     ),
     (
         r"(?<![a-z])(?:c_?[tv][_^ *]{0,2}[2²]|r_?0|fried|seeing|rytov|wind|temp|pressure|epsilon)",
-        "another quantity than Cn²",
+        "a quantity other than Cn²",
         "Give Cn² in m^(-2/3).",
     ),
 )

@@ -58,7 +58,10 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
     finite = np.isfinite(values).all(axis=1)
     if not finite.all():
         number, line = rows[finite.argmin()]
-        raise InputError(f"{path}, line {number}: {quote(line)} has a bad number.", ONE_FORM)
+        raise InputError(
+            f"{path}, line {number}: {quote(line)} has a number that is malformed or not finite.",
+            ONE_FORM,
+        )
     titles, notes = split_titles(heading, values.shape[1], margin)
     return NumberTable(path, values, titles, notes + comments, [f"line {n}" for n in lines])
 
@@ -85,7 +88,7 @@ def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[
     if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(
             f"{path} is over the limit of {MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters.",
-            "Check that it is the file you meant, with one row a line.",
+            "Check that it is the file you meant, with one row on each line.",
         )
     heading: list[str] = []
     rows: list[_Line] = []
@@ -104,7 +107,7 @@ def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[
     if not rows:
         raise InputError(
             f"{path} holds no rows of numbers.",
-            "Give one row of numbers a line, and any units in a header.",
+            "Give one row of numbers on each line, and any units in a header.",
         )
     end = max(i for i, (_, line) in enumerate(rows) if _STARTS_AS_NUMBER.match(line)) + 1
     footer = [line for _, line in rows[end:]]
@@ -138,7 +141,9 @@ def _refuse_damaged_ends(path: Path, neighbours: list[_Line], separator: str, wi
             continue
         # Between spaces, a word and a plain number are a title, like "PLUTO 2.1".
         if separator != " " or re.search(r"\t|\d[eE][-+]|\bn/?a\b", line, re.I):
-            raise InputError(f"{path}, line {number}: {quote(line)} is only part numbers.", _MEND)
+            raise InputError(
+                f"{path}, line {number}: {quote(line)} mixes numbers with other text.", _MEND
+            )
 
 
 def _split(line: str, separator: str) -> list[str]:

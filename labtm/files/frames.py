@@ -39,7 +39,7 @@ def read_frame(path: Path, bits: int | None = None) -> SavedFrame:
     `bits` (8 to 16) is the camera's depth, for frames whose values do not show it.
     """
     if bits is not None and not 8 <= bits <= 16:
-        raise InputError(f"{path} cannot have {bits} bits a pixel.", "Give a depth of 8 to 16.")
+        raise InputError(f"{path} cannot have {bits} bits per pixel.", "Give a depth of 8 to 16.")
     image = read_pixels(path, "frame", "image", "img", "mosaic", "raw")
     pixels = _unwrapped(image.values)
     height, width = pixels.shape
@@ -118,7 +118,7 @@ def _evident_depth(counts: NDArray[np.uint16]) -> int:
 def _stated_depth(path: Path, pixels: NDArray[Any], counts: NDArray[np.uint16], bits: int) -> int:
     if pixels.dtype.itemsize == 1 and bits != 8:
         raise InputError(
-            f"{path} stores 8 bits a pixel, not {bits}.", "Leave the depth out, or give 8."
+            f"{path} stores 8 bits per pixel, not {bits}.", "Leave the depth out, or give 8."
         )
     if int(counts.max()) < 2**bits:
         return bits

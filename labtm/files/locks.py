@@ -18,7 +18,7 @@ _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL, errno.E
 
 
 class LockHeldError(Exception):
-    """Another process has the lock. `marker` is the file to delete if that process has died."""
+    """The error for a lock that another process holds. Delete `marker` if that process died."""
 
     def __init__(self, marker: Path | None = None) -> None:
         super().__init__(marker)

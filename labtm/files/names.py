@@ -84,6 +84,10 @@ def output_path(
 
 def dated_name(stem: str, suffix: str, folder: Path = Path()) -> Path:
     """A name with the date and time that no file in `folder` has yet."""
-    stamp = f"{stem}-{datetime.now():%Y%m%d-%H%M%S}"
-    names = (folder / f"{stamp}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+    return unused_name(f"{stem}-{datetime.now():%Y%m%d-%H%M%S}", suffix, folder)
+
+
+def unused_name(stem: str, suffix: str, folder: Path) -> Path:
+    """A path in `folder` that does not exist yet. If need be, -2, -3, … is added to the stem."""
+    names = (folder / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
     return next(name for name in names if not os.path.lexists(name))

@@ -14,14 +14,14 @@ from labtm.files.stored import MAX_VALUES, StoredArray
 
 MAX_MODES = 4096
 
-_LAYOUT = "Save one pair a row: inputs T×N, and outputs T×M or T×height×width."
+_LAYOUT = "Save one pair in each row: inputs T×N, and outputs T×M or T×height×width."
 _FIRST, _LAST = 0, -1
 
 _Shape = tuple[int, ...]
 
 
 class MeasuredPairs(NamedTuple):
-    """`inputs` (T×N) and `outputs` (T×M) from a file, and warnings of how they were read."""
+    """The pairs in a file: `inputs` (T×N), `outputs` (T×M), and warnings about their reading."""
 
     inputs: NDArray[np.complex128]
     outputs: NDArray[np.complex128]
@@ -99,5 +99,5 @@ def _pair_axes(path: Path, inputs: _Shape, outputs: _Shape) -> tuple[tuple[int, 
     return axes, [
         f"{found}. They were read as {count} pairs of {modes} modes and {size} outputs, along the "
         f"{places[0]} axis of the inputs and the {places[1]} axis of the outputs. If that is "
-        "wrong, save them with one pair a row."
+        "wrong, save them with one pair in each row."
     ]

@@ -113,7 +113,7 @@ def _refuse_other_depth(table: NumberTable, levels: int) -> None:
         stated = _BIT_DEPTH.search(text[:1000])
         if stated and "cam" not in text.lower() and 2 ** int(stated[1] or stated[2]) != levels:
             raise InputError(
-                f"{table.path} is for another panel than one with {levels} grey levels: it says "
+                f"{table.path} is not for a panel with {levels} grey levels: it says "
                 f"{quote(text)}.",
                 "Use this panel's table, or correct the panel's bit_depth in the settings.",
             )

@@ -15,7 +15,7 @@ from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array, issparse
 
 from labtm.files.arrays import open_arrays
-from labtm.files.images import read_field
+from labtm.files.fields import read_field
 from labtm.files.pairs import read_pairs
 from tests.support.requirements import not_available
 

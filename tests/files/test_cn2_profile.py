@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from labtm.files.tables import read_cn2_profile
+from labtm.files.cn2_profile import read_cn2_profile
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from labtm.files.images import read_correction
+from labtm.files.corrections import read_correction
 
 SHAPE = (3, 5)
 GREY = np.arange(15).reshape(SHAPE) * 18

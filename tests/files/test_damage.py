@@ -13,9 +13,13 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from labtm.errors import InputError
-from labtm.files.images import read_correction, read_field, read_frame
+from labtm.files.cn2_profile import read_cn2_profile
+from labtm.files.corrections import read_correction
+from labtm.files.delimited import parse_table
+from labtm.files.fields import read_field
+from labtm.files.frames import read_frame
 from labtm.files.pairs import read_pairs
-from labtm.files.tables import read_cn2_profile, read_phase_table, read_table
+from labtm.files.phase_table import read_phase_table
 from labtm.files.toml import read_toml
 
 COUNTS = np.arange(24, dtype=np.uint16).reshape(4, 6) * 171
@@ -80,7 +84,7 @@ def sound_toml(path):
 
 
 SAMPLES = {
-    "table.csv": (read_table, b'Title\nx;y\n0;0,5\n1.000;"1,5e-3"\n'),
+    "table.csv": (lambda path: parse_table(path).values, b'Title\nx;y\n0;0,5\n1.000;"1,5e-3"\n'),
     "phase.txt": (sound_phase, b"grey\tphase (rad)\n0\t0.0\n85\t2.1\n170\t4.3\n255\t6.5\n"),
     "phase.lut": (sound_phase, b"0 10\n85 70\n170 140\n255 230\n"),
     "cn2.csv": (read_cn2_profile, b"h (km),Cn2\n0,1.7e-14\n0.5,2e-16\n20,1e-19\n"),

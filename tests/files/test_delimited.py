@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labtm.files.tables import read_table
+from labtm.files.delimited import parse_table
 
 EXPECTED = [[0, 0.5], [1000, -1.25e-3]]
 
@@ -31,7 +31,7 @@ EXPECTED = [[0, 0.5], [1000, -1.25e-3]]
     ],
 )
 def test_every_way_of_saving_gives_the_same_numbers(save, text):
-    np.testing.assert_array_equal(read_table(save(text)), EXPECTED)
+    np.testing.assert_array_equal(parse_table(save(text)).values, EXPECTED)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_every_way_of_saving_gives_the_same_numbers(save, text):
     ],
 )
 def test_the_file_shows_what_its_commas_are(save, text, expected):
-    np.testing.assert_array_equal(read_table(save(text)), expected)
+    np.testing.assert_array_equal(parse_table(save(text)).values, expected)
 
 
 @pytest.mark.parametrize(
@@ -71,4 +71,4 @@ def test_the_file_shows_what_its_commas_are(save, text, expected):
     ],
 )
 def test_an_ambiguous_or_damaged_table_is_refused_at_its_line(save, refusal, text, cause):
-    assert cause in refusal(read_table, save(text))
+    assert cause in refusal(parse_table, save(text))

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, PngImagePlugin
 from scipy.io import savemat
 
-from labtm.files.images import read_frame
+from labtm.files.frames import read_frame
 from tests.support.requirements import SHARED_DATA
 
 COUNTS = np.random.default_rng(0).integers(0, 4096, (6, 8)).astype(np.uint16)

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageFile
 
 from labtm.errors import InputError
-from labtm.files.images import read_correction
+from labtm.files.corrections import read_correction
 from labtm.files.locks import LockHeldError, hold_lock, sole_writer
 from labtm.formats import open_hdf5, read_failure
 from tests.support.commands import ROOT

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from labtm.files.tables import read_phase_table
+from labtm.files.phase_table import read_phase_table
 
 GREY = np.arange(256)
 PHASE = 7.5 * (0.8 * GREY / 255 + 0.2 * (GREY / 255) ** 2)

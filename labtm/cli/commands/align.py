@@ -20,11 +20,19 @@ _SHORTEST_READING_S = 0.2
 def command(
     given: o.GivenSettings,
     readings: Annotated[
-        int | None, Option("--readings", min=1, help="Stop after this many; by default at Ctrl+C.")
+        int | None,
+        Option(
+            "--readings", min=1, help="Stop after this many readings. By default, stop at Ctrl+C."
+        ),
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Show the Sagnac's tilt, shear, balance and visibility while you turn its mirrors."""
+    """Help you align the Sagnac interferometer.
+
+    While you turn its mirrors, this shows the tilt and the shear (sideways offset) between the two
+    arms, their balance (the beam's power over the reference's) and the visibility of the fringes.
+    It opens the shutter.
+    """
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
@@ -40,7 +48,7 @@ def command(
     controller = Controller(settings, known, ask_operator)
     try:
         controller.align(AlignmentMonitor)
-        say("Bring tilt and shear to 0, and the balance to between 1 and 3. Ctrl+C ends.")
+        say("Bring tilt and shear to 0, and the balance to between 1 and 3. Press Ctrl+C to end.")
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
         with stop_requests() as stop, live:
             for taken in count(1):

@@ -8,25 +8,44 @@ from labtm.cli import options as o
 from labtm.files.names import CALIBRATION_FILE, output_path
 
 
-@o.shared_options(*o.BENCH, calibration="Keep what the named steps do not measure.")
+@o.shared_options(
+    *o.BENCH,
+    calibration=(
+        "Start from this calibration, and keep its values for the steps that you do not name."
+    ),
+)
 def command(
     given: o.GivenSettings,
     steps: Annotated[
         list[str] | None,
         Argument(
             metavar="[STEP]...",
-            help="beam, exposure, settling, analyser, piston, signs, slm1, slm2, registration, "
-            "reflectance, reference, stray, geometry or modes; by default all.",
+            help=(
+                "The steps to run, out of beam, exposure, settling, analyser, piston, signs, "
+                "slm1, slm2, registration, reflectance, reference, stray, geometry and modes. By "
+                "default, all are run."
+            ),
         ),
     ] = None,
     out: Annotated[
         str | None,
-        Option("--out", metavar="FILE", help="The calibration; by default a dated name."),
+        Option(
+            "--out",
+            metavar="FILE",
+            help=(
+                "Write the calibration to this .h5 file, or into this folder. By default, it is "
+                "named after the date and time."
+            ),
+        ),
     ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Measure the bench, and write a calibration with its report. This opens the shutter."""
+    """Calibrate the bench.
+
+    This opens the shutter, measures the bench step by step, and writes a calibration file with an
+    HTML report. Give that file to the other commands with --calibration.
+    """
     from labtm.cli.calibrating import run_calibration
 
     settings = given.config()

@@ -9,26 +9,36 @@ from labtm.cli import options as o
 from labtm.cli.console import emit
 from labtm.files.names import ARRAY_FILE, output_path
 
-_OUT_HELP = "Where to write the complex field: a .npy, .npz, .mat or .h5 file, or a folder."
+_OUT_HELP = "Write the complex field to this .npy, .npz, .mat or .h5 file, or into this folder."
 
 
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
     frame: Annotated[
-        Path, Argument(help="The camera's mosaic: PNG, TIFF, BMP, .npy, .npz, .mat or HDF5.")
+        Path,
+        Argument(
+            help=(
+                "A raw frame of the polarization camera, as a PNG, TIFF, BMP, .npy, .npz, .mat "
+                "or HDF5 file."
+            )
+        ),
     ],
     out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
     bits: Annotated[
-        int | None, Option("--bits", help="The camera's bit depth, if it is not found by itself.")
+        int | None,
+        Option(
+            "--bits",
+            help="The camera's bit depth, from 8 to 16. By default, labtm infers it from the file.",
+        ),
     ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Decode one camera frame to its complex field."""
+    """Compute the complex field from one saved camera frame."""
     from labtm.bench.offline import decode_frame
     from labtm.cli.arrays import check_new_output, save_array
-    from labtm.files.images import read_frame
+    from labtm.files.frames import read_frame
 
     settings = given.config()
     path = output_path(out, ARRAY_FILE, f"{frame.stem}-field", dated=False)

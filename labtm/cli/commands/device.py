@@ -25,22 +25,31 @@ _SHORTEST_LINE_S = 0.5
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    name: Annotated[str, Argument(metavar="DEVICE", help=f"One of {', '.join(_DEVICES)}.")],
+    name: Annotated[
+        str, Argument(metavar="DEVICE", help=f"The device to open: {', '.join(_DEVICES)}.")
+    ],
     pattern: Annotated[
         str | None,
         Option(
             metavar="NAME[=NUMBER]",
-            help="A panel's test pattern, such as cross, vortex=2 or grating-x=32.",
+            help="Show this test pattern on an SLM, such as cross, vortex=2 or grating-x=32.",
         ),
     ] = None,
     lit: Annotated[bool, Option("--open", help="Hold the shutter open.")] = False,
-    angle: Annotated[float | None, Option(help="Turn a wave plate to this many degrees.")] = None,
+    angle: Annotated[
+        float | None, Option(help="Turn a wave plate to this angle, in degrees.")
+    ] = None,
     seconds: Annotated[
-        float | None, Option(min=0, help="Stop after this long; by default at Ctrl+C.")
+        float | None,
+        Option(min=0, help="Stop after this many seconds. By default, stop at Ctrl+C."),
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Open one device without the others: hold a test pattern, watch the sensor, turn a plate."""
+    """Try out one device without the others.
+
+    An SLM shows a test pattern, the camera reports where the spot is, the shutter opens, or a wave
+    plate turns.
+    """
     from labtm.controller import Controller
 
     _check_options(name, pattern is not None, lit, angle)
@@ -67,7 +76,7 @@ def command(
         result, text = {key: getattr(view, key) for key in keys}, _sensor_line(view)
     elif name in _PLATES:
         angle_deg = status.plates_deg[name]
-        result, text = {"angle_deg": angle_deg}, f"The mount stands at {angle_deg:.2f}°."
+        result, text = {"angle_deg": angle_deg}, f"The mount is at {angle_deg:.2f}°."
     elif name == "shutter":
         result, text = {"was_open": status.lit}, "The shutter is closed."
     else:
@@ -124,7 +133,7 @@ def _hold(controller: "Controller", seconds: float) -> object:
     from calibration.sensor_view import SensorView
     from labtm.cli.stopping import stop_requests
 
-    say("Ctrl+C ends.")
+    say("Press Ctrl+C to end.")
     ends_s = monotonic() + seconds
     with stop_requests() as stop:
         while True:
@@ -137,7 +146,7 @@ def _hold(controller: "Controller", seconds: float) -> object:
 
 
 def _sensor_line(view: "SensorView") -> str:
-    words = [f"Peak {view.peak:.0%} at {view.exposure_s * 1e3:.3g} ms."]
+    words = [f"The peak is {view.peak:.0%} of full scale at {view.exposure_s * 1e3:.3g} ms."]
     if view.spot_px is not None and view.offset_px is not None:
         place = "Spot at ({:.0f}, {:.0f}), which is ({:+.0f}, {:+.0f}) px off the ROI's middle."
         words.append(place.format(*view.spot_px, *view.offset_px))

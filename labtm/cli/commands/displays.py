@@ -11,12 +11,17 @@ from labtm.cli.console import emit, say
 
 def command(
     identify: Annotated[
-        bool, typer.Option("--identify", help="Draw each display's number on it.")
+        bool, typer.Option("--identify", help="Show each display's number on that display.")
     ] = False,
-    seconds: Annotated[float, typer.Option(help="How long the numbers stay.")] = 5.0,
+    seconds: Annotated[
+        float, typer.Option(help="With --identify, show the numbers for this many seconds.")
+    ] = 5.0,
     as_json: o.Json = False,
 ) -> None:
-    """List the displays by the numbers that a panel's `display` takes."""
+    """List this computer's displays with their numbers.
+
+    An SLM that is connected like a monitor needs its number in slm1.display or slm2.display.
+    """
     from drivers.discovery import list_displays
     from labtm.bench.identify import identify_displays
 

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 @o.shared_options(*o.BENCH)
 def command(given: o.GivenSettings, as_json: o.Json = False) -> None:
-    """Check the installation, the devices and the light. This opens the shutter."""
+    """Check the installation, the devices and the light.
+
+    This opens the shutter. Each problem that is found comes with a remedy.
+    """
     from labtm.doctor.examination import examine
     from labtm.doctor.findings import Severity
 
@@ -31,7 +34,9 @@ def command(given: o.GivenSettings, as_json: o.Json = False) -> None:
                 print(_lines(finding), flush=True)
     failed = [finding.topic for finding in findings if finding.status == Severity.FAILED]
     bench = "simulated bench" if settings.simulated else "bench"
-    verdict = f"\nTo mend: {', '.join(failed)}." if failed else f"\nThe {bench} can measure."
+    verdict = (
+        f"\nThese checks failed: {', '.join(failed)}." if failed else f"\nThe {bench} can measure."
+    )
     result = {"ok": not failed, "simulated": settings.simulated}
     emit(result | {"findings": [asdict(finding) for finding in findings]}, as_json, verdict)
     if failed:

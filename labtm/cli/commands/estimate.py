@@ -10,20 +10,29 @@ from labtm.cli.console import emit, say
 from labtm.errors import InputError
 from labtm.files.names import ARRAY_FILE, output_path
 
-_OUT_HELP = "Where to write the MxN estimate: a .npy, .npz, .mat or .h5 file, or a folder."
+_OUT_HELP = "Write the M x N matrix to this .npy, .npz, .mat or .h5 file, or into this folder."
 
 
 @o.shared_options(*o.SETTINGS, "estimator", "forgetting", "regularization")
 def command(
     given: o.GivenSettings,
     pairs: Annotated[
-        Path, Argument(help="Arrays inputs (TxN) and outputs (TxM) in .npz, .mat or HDF5.")
+        Path,
+        Argument(
+            help=(
+                "A .npz, .mat or HDF5 file with T measurements: an array `inputs` of T x N mode "
+                "coefficients, and an array `outputs` of T x M field values."
+            )
+        ),
     ],
     out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Run recursive least squares over pairs of inputs and outputs."""
+    """Estimate a transmission matrix from your own measurements.
+
+    This runs recursive least squares over pairs of input and output vectors, in their order.
+    """
     from labtm.cli.arrays import check_new_output, save_array
     from labtm.config.loading import stated_keys
     from labtm.estimation.pairs import estimate_from_pairs
@@ -32,7 +41,8 @@ def command(
     settings = given.config().estimator
     if settings.kind != "rls":
         raise InputError(
-            f"The {settings.kind} estimator needs the channel's optics, which pairs do not give.",
+            f"The {settings.kind} estimator needs to know the channel's optics, which a file of "
+            "pairs does not describe.",
             "Use --estimator rls here, or `labtm replay` on a recording.",
         )
     path = output_path(out, ARRAY_FILE, f"{pairs.stem}-matrix", dated=False)

@@ -22,7 +22,10 @@ def command(
     ] = None,
     force: o.Force = False,
 ) -> None:
-    """Open the window. A simulated bench runs at once; a real one waits for Start."""
+    """Open the window.
+
+    A simulated bench starts running at once. A real one waits until you press Start.
+    """
     from labtm.doctor.display import DisplayCheck
 
     path = None if out is None else output_path(out, RECORDING_FILE, "run")
@@ -65,7 +68,8 @@ def _run_in_terminal(config: "Config", out: Path | None, force: bool) -> None:
 
     if not config.simulated:
         raise InputError(
-            "Real devices are not started unasked.", "Use `labtm run` to run them without a window."
+            "The settings name real devices, so labtm does not start a run unasked.",
+            "Use `labtm run` to run them without a window.",
         )
     config = with_settings(config, {"run.until_stopped": False})
     if out is not None:

@@ -12,18 +12,27 @@ from labtm.files.names import ARRAY_FILE, OutputKind, output_path
 
 _PICTURES = (".png", ".tif", ".tiff", ".bmp")
 _MODE = re.compile(r"(?:HG ?)?[(\[]?\s*([0-9]{1,6})\s*,\s*([0-9]{1,6})\s*[)\]]?", re.I)
-_OUT_HELP = "A PNG, TIFF or BMP image, a .npy, .npz, .mat or .h5 file, or a folder."
+_OUT_HELP = (
+    "Write the hologram to this PNG, TIFF, BMP, .npy, .npz, .mat or .h5 file, or into this folder."
+)
 
 
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
     out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
-    mode: Annotated[str, Option("--mode", metavar="M,N", help="Orders along x and y.")] = "0,0",
+    mode: Annotated[
+        str,
+        Option(
+            "--mode",
+            metavar="M,N",
+            help="The Hermite-Gaussian mode, given by its orders along x and y.",
+        ),
+    ] = "0,0",
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Write the exact grey frame that SLM 1 gets for one mode."""
+    """Save the hologram of one mode, exactly as SLM 1 would show it."""
     from PIL import Image
 
     from labtm.bench.offline import mode_hologram
@@ -39,7 +48,10 @@ def command(
     kind = OutputKind("the exact grey levels", pictures + ARRAY_FILE.suffixes)
     path = output_path(out, kind, f"hologram-{m}-{n}", dated=False)
     if path.suffix.lower() not in kind.suffixes:
-        raise InputError(f"{path} names no format.", f"End it in {', '.join(kind.suffixes)}.")
+        raise InputError(
+            f"The name {path} does not say which format to write.",
+            f"End it in one of {', '.join(kind.suffixes)}.",
+        )
     frame = mode_hologram(settings, m, n)
     if path.suffix.lower() in pictures:
         with atomic_write(path, force) as temporary:

@@ -13,15 +13,24 @@ from labtm.files.names import SETTINGS_FILE, output_path
 def command(
     given: o.GivenSettings,
     out: Annotated[
-        str, Option("--out", metavar="FILE", help="A .toml file, or a folder for it.")
+        str,
+        Option(
+            "--out",
+            metavar="FILE",
+            help="Write the settings to this .toml file, or into this folder.",
+        ),
     ] = "bench.toml",
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Write a commented bench.toml that lists every setting."""
+    """Write a settings file that lists and explains every setting."""
     from labtm.config.template import save_config
 
     settings = given.config()
     path = output_path(out, SETTINGS_FILE, "bench", dated=False)
     save_config(settings, path, force)
-    emit({"file": path}, as_json, f'Wrote {path}. Edit it, then: labtm doctor --config "{path}"')
+    emit(
+        {"file": path},
+        as_json,
+        f'Wrote {path}. Edit it, then check it with: labtm doctor --config "{path}"',
+    )

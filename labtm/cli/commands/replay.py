@@ -15,22 +15,28 @@ from labtm.errors import InputError
     "set",
     "calibration",
     *o.ESTIMATOR,
-    config="Take the estimator and latency from these settings.",
-    calibration="Decode the raw frames again with this one.",
+    config="Take the estimator's settings and the latency from this file.",
+    calibration="Decode the recording's raw frames again with this calibration.",
 )
 def command(
     given: o.GivenSettings,
-    file: Annotated[Path, Argument(help="A recording.")],
+    file: Annotated[Path, Argument(help="The recording to replay.")],
     out: Annotated[
         str | None,
         Option(
-            "--out", metavar="FILE", help="Save the last MxN estimate as .npy, .npz, .mat or .h5."
+            "--out",
+            metavar="FILE",
+            help="Save the last estimate of the matrix to this .npy, .npz, .mat or .h5 file.",
         ),
     ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Take a recording's probes through any estimator, and suggest a forgetting factor."""
+    """Try another estimator or other settings on a recording.
+
+    The recorded probes are fed to the estimator again. This reports how well it predicts each next
+    probe, and suggests a forgetting factor.
+    """
     from labtm.cli.arrays import save_array
     from labtm.cli.results import replay_words
     from labtm.config.loading import load_config, plain_settings

@@ -1,6 +1,5 @@
 """`labtm report`."""
 
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +8,16 @@ from typer import Argument, Option
 from labtm.cli import options as o
 from labtm.cli.console import emit, progress_bar, say
 from labtm.errors import InputError
-from labtm.files.names import expand_home, names_folder, names_format
+from labtm.files.names import expand_home, names_folder, names_format, unused_name
 
-_FILES_HELP = "A recording, a campaign, a study or a calibration; or several recordings to compare."
-_OUT_HELP = "A folder, or the page's name ending in .html; by default a new folder beside FILE."
+_FILES_HELP = (
+    "The file of a run, a campaign, a study or a calibration. Several recordings are compared "
+    "with each other."
+)
+_OUT_HELP = (
+    "Write the report into this folder, or to this .html file. By default, a new folder is made "
+    "beside FILE."
+)
 
 
 def command(
@@ -21,7 +26,7 @@ def command(
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Make an HTML page of recordings, a study or a calibration, with figures and tables."""
+    """Write an HTML report with figures and tables."""
     from labtm.bench.calibration import CALIBRATION
     from labtm.formats import format_of
 
@@ -44,8 +49,8 @@ def _page_and_folder(files: list[Path], out: str | None, force: bool) -> tuple[P
 
     if out is None:
         stem = files[0].stem + (f"-and-{len(files) - 1}-more" if len(files) > 1 else "")
-        names = (files[0].parent / f"{stem}-report{f'-{n}' * (n > 1)}" for n in count(1))
-        folder = next(name for name in names if force or not name.exists())
+        name, beside = f"{stem}-report", files[0].parent
+        folder = beside / name if force else unused_name(name, "", beside)
         return folder / PAGE, folder
     target = expand_home(out.removesuffix("\\"))
     if names_folder(out) or not names_format(target):
@@ -65,7 +70,7 @@ def _report_results(
     from labtm.cli.results import recording_words, study_words
     from labtm.report.build import write_files
 
-    with progress_bar("Steps of the model", None) as show:
+    with progress_bar("Simulating the model", None) as show:
         summary = write_files(
             files, page, folder, force, lambda done, total: show(done, None, total)
         )

@@ -8,8 +8,14 @@ from labtm.cli import options as o
 from labtm.errors import InputError
 from labtm.files.names import RECORDING_FILE, expand_home, names_folder, output_path
 
-_OUT_HELP = "The recording (.h5), or a folder for it; by default a dated name."
-_SWEEP_HELP = "Run a campaign with a case for each value, as in rytov=0.5,1. Repeatable."
+_OUT_HELP = (
+    "Record to this .h5 file, or into this folder. By default, the file is named after the date "
+    "and time."
+)
+_SWEEP_HELP = (
+    "Run a campaign with one case for each value, as in --sweep rytov=0.5,1. Give it several "
+    "times to measure every combination."
+)
 _PAPER_HELP = (
     "Run the paper's bench experiment as a campaign: Rytov variances 0.5 and 1, with 200 "
     "realizations of each."
@@ -25,15 +31,15 @@ def command(
     paper: Annotated[bool, Option("--paper", help=_PAPER_HELP)] = False,
     out: Annotated[str | None, Option("--out", metavar="FILE", help=_OUT_HELP)] = None,
     resume: Annotated[
-        bool, Option("--resume", help="Go on with the run or campaign in --out.")
+        bool, Option("--resume", help="Continue the run or campaign in the file named by --out.")
     ] = False,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Run the loop without a window, and record it.
+    """Run the experiment without a window, and record it.
 
-    With --sweep or --paper it is a campaign, which reconnects after a fault and measures a drifted
-    reference again by itself.
+    With --sweep or --paper it runs a campaign, which compares several cases and can be left alone:
+    it reconnects after a device fails, and measures the reference beam again when that has drifted.
     """
     from labtm.cli.running import resume_run, start_campaign, start_run
     from labtm.config.sweeps import parse_sweeps
@@ -41,7 +47,9 @@ def command(
     sweeps = parse_sweeps(sweep or [], given.values)
     if resume:
         if out is None or names_folder(out):
-            raise InputError("--resume needs the recording to go on with.", "Name it with --out.")
+            raise InputError(
+                "--resume needs to know which recording to continue.", "Name it with --out."
+            )
         resume_run(expand_home(out), given, sweeps, paper, as_json)
     elif sweeps or paper:
         path = output_path(out, RECORDING_FILE, "campaign")

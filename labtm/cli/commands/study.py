@@ -8,7 +8,10 @@ from labtm.cli import options as o
 from labtm.errors import InputError
 from labtm.files.names import STUDY_FILE, expand_home, names_folder, output_path
 
-_SWEEP_HELP = "A case for each value, as in rytov=0.5,1 or estimator=rls,predictive. Repeatable."
+_SWEEP_HELP = (
+    "Simulate one case for each value, as in --sweep rytov=0.5,1 or --sweep "
+    "estimator=rls,predictive. Give it several times for every combination."
+)
 
 
 @o.shared_options(*o.SETTINGS, "seed", *o.EXPERIMENT, "note", "limit", "baselines")
@@ -18,34 +21,62 @@ def command(
         list[str] | None, Option("--sweep", metavar="KEY=A,B,...", help=_SWEEP_HELP)
     ] = None,
     paper: Annotated[
-        bool, Option("--paper", help="The paper's cases, beside its numbers.")
+        bool,
+        Option(
+            "--paper", help="Simulate the paper's cases, and print the paper's results beside them."
+        ),
     ] = False,
     workers: Annotated[
-        int | None, Option("--workers", help="Local processes; by default one a core.")
+        int | None,
+        Option(
+            "--workers",
+            help="The number of processes to run on this computer. By default, one per core.",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+        str | None,
+        Option(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="Run on the Dask cluster whose scheduler has this address.",
+        ),
     ] = None,
     out: Annotated[
-        str | None, Option("--out", metavar="FILE", help="The study; by default a dated name.")
+        str | None,
+        Option(
+            "--out",
+            metavar="FILE",
+            help=(
+                "Write the study to this .h5 file, or into this folder. By default, it is named "
+                "after the date and time."
+            ),
+        ),
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with the study in --out.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Continue the study in the file named by --out.")
+    ] = False,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Simulate many realizations of a channel, without devices. The default preset is link."""
+    """Simulate many realizations of a turbulent path.
+
+    A study propagates the light numerically, and uses no devices, real or simulated. Its default
+    preset is link, a path of 1 km.
+    """
     if scheduler and workers is not None:
         raise InputError(
-            "A cluster has its own workers.", "Give --workers or --scheduler, not both."
+            "--workers has no effect on a cluster, which has its own workers.",
+            "Give --workers or --scheduler, not both.",
         )
     if resume and (out is None or names_folder(out) or force):
         raise InputError(
-            "--resume goes on with a study.", "Name its file with --out, without --force."
+            "--resume needs the file of the study to continue, and never overwrites it.",
+            "Name its file with --out, without --force.",
         )
-    from labtm.cli.studying import Request, run_and_summarize
+    from labtm.cli.studying import StudyRequest, run_and_summarize
     from labtm.config.sweeps import parse_sweeps
 
-    request = Request(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
+    request = StudyRequest(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
     path = expand_home(out) if out and resume else output_path(out, STUDY_FILE, "study")
     plan = request.plan_to_resume(path) if resume else request.plan()
     how = "resume" if resume else "force" if force else "new"

@@ -28,7 +28,7 @@ def as_picture(image: Image) -> Picture:
     return Picture(image.title, image.values, extent, image.axis_unit, "heat", quantity, limits)
 
 
-class Findings(QWidget):
+class StepPictures(QWidget):
     """A panel with the pictures of one calibration step, two to a row."""
 
     def __init__(self) -> None:
