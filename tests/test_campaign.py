@@ -1,6 +1,7 @@
 """Campaigns on the twin: their order, their recovery from faults and drift, and resuming."""
 
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -173,6 +174,9 @@ def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_l
         take(controller, 6)
         clock = controller.rig.devices.clock
         clock.sleep_until(clock.now() + 3600)
+        # Check frames take a tilt out, so it is the defocus that makes η wrong.
+        table = controller.twin._table
+        table._flaws = replace(table._flaws, defocus_waves=table._flaws.defocus_waves + 0.3)
         data, progress = finish(controller)
     assert (progress.recalibrations, progress.reconnections) == (1, 0)
     assert np.flatnonzero(data["calibration_in_doubt"].values).tolist() == list(range(4, 12))
