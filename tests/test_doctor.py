@@ -70,8 +70,8 @@ def test_json_on_real_drivers_lists_what_is_connected_and_leaves_the_shutter_clo
     ("argument", "code", "verdict"),
     [
         ("--seed=1", 0, "The simulated bench can measure."),
-        ("--set=simulation.blank_panel=2", 3, "To mend: slm2 light."),
-        ("--preset=link", 2, "To mend: settings."),
+        ("--set=simulation.blank_panel=2", 3, "These checks failed: slm2 light."),
+        ("--preset=link", 2, "These checks failed: settings."),
     ],
 )
 def test_the_exit_code_tells_a_fault_from_a_mistake(monkeypatch, argument, code, verdict):

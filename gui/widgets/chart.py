@@ -17,7 +17,7 @@ _LONGEST_PATH = 60
 _NARROW_PX = 760
 
 
-class _Curve(pg.PlotCurveItem):  # type: ignore[misc]
+class _PathOrSegments(pg.PlotCurveItem):  # type: ignore[misc]
     """A curve that is drawn as one path, which looks best, or if long as quicker segments."""
 
     def setData(self, *values: Real, **style: Any) -> None:
@@ -93,7 +93,7 @@ class Chart(QWidget):
         drawn = pg.mkPen(colour, width=width * self.devicePixelRatioF())
         drawn.setCapStyle(Qt.PenCapStyle.RoundCap)
         drawn.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
-        curve = _Curve(pen=drawn, antialias=True, connect="finite")
+        curve = _PathOrSegments(pen=drawn, antialias=True, connect="finite")
         self.plot.addItem(curve)
         return curve
 

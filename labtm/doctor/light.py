@@ -30,7 +30,7 @@ _OFF_CENTRE_APERTURES = 0.05
 
 
 @dataclass(frozen=True)
-class _View:
+class _CoarseFrame:
     """One camera frame, averaged over blocks of pixels.
 
     `channels` has the shape (2, 2, y, x) and holds the counts behind each of the four polarizers.
@@ -50,10 +50,10 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
     The rig must be set to the parameters, but to read out the whole sensor.
     """
     rig.set_light(True)
-    scene = _Scene(rig, config, parameters)
-    dark, dark_again = scene.view(), scene.view()
-    reference, both = scene.view(reference=True), scene.view(beam=1, reference=True)
-    beam, beam_again = scene.view(beam=1), scene.view(beam=1)
+    tester = _LightTester(rig, config, parameters)
+    dark, dark_again = tester.view(), tester.view()
+    reference, both = tester.view(reference=True), tester.view(beam=1, reference=True)
+    beam, beam_again = tester.view(beam=1), tester.view(beam=1)
     noise = _change(dark, dark_again) + _change(beam, beam_again) / 2
     lit = {
         name: _change(view, dark) > _SIGNIFICANCE * noise
@@ -64,15 +64,15 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
         yield Finding("exposure", Severity.FAILED, "The camera is saturated.", remedy)
     yield _slm1_finding(lit)
     if lit["beam"]:
-        effect = _change(scene.view(beam=1, grating=True), beam) - 2 * noise
+        effect = _change(tester.view(beam=1, grating=True), beam) - 2 * noise
         yield _slm2_finding(effect > _LEAST_GRATING_EFFECT * _change(beam, dark))
         yield _position_finding(beam.intensity - dark.intensity, parameters.window)
     if all(lit.values()) and not both.saturated:
-        steps = scene.view(beam=1, reference=True), scene.view(beam=1j, reference=True)
+        steps = tester.view(beam=1, reference=True), tester.view(beam=1j, reference=True)
         yield _fringe_finding(dark, beam, reference, steps)
 
 
-class _Scene:
+class _LightTester:
     """A helper that shows test patterns on both panels, and takes the camera's view of each."""
 
     def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
@@ -85,7 +85,9 @@ class _Scene:
         height, width = screen.frame.shape
         screen.draw(np.tile(stripes, (height, 1)), (width // 2, height // 2))
 
-    def view(self, *, beam: complex = 0, reference: bool = False, grating: bool = False) -> _View:
+    def view(
+        self, *, beam: complex = 0, reference: bool = False, grating: bool = False
+    ) -> _CoarseFrame:
         self._transmitter.draw_reference(reference)
         if beam:
             self._transmitter.draw(beam * unit_vector(0, 1))
@@ -101,10 +103,10 @@ class _Scene:
         channels = sums.sum(3).transpose(1, 3, 0, 2) / cells**2
         # Hot pixels lie apart; an overexposed beam fills whole blocks of a channel.
         full = np.count_nonzero(channels >= SATURATED_COUNTS)
-        return _View(channels, bool(full >= _SATURATED_BLOCKS))
+        return _CoarseFrame(channels, bool(full >= _SATURATED_BLOCKS))
 
 
-def _change(a: _View, b: _View) -> float:
+def _change(a: _CoarseFrame, b: _CoarseFrame) -> float:
     return float(np.linalg.norm(a.intensity - b.intensity))
 
 
@@ -160,7 +162,10 @@ def _position_finding(beam: Real, window: Roi) -> Finding:
 
 
 def _fringe_finding(
-    dark: _View, beam: _View, reference: _View, steps: tuple[_View, _View]
+    dark: _CoarseFrame,
+    beam: _CoarseFrame,
+    reference: _CoarseFrame,
+    steps: tuple[_CoarseFrame, _CoarseFrame],
 ) -> Finding:
     """`steps` show both arms, the beam a quarter of a wave apart.
 

@@ -38,6 +38,8 @@ _RESERVE_BYTES = 16 << 20
 
 
 class _Array(NamedTuple):
+    """The layout of one array in a study's file. `axes` are names separated by spaces."""
+
     dtype: str
     axes: str
     description: str

@@ -45,7 +45,7 @@ def test_run_prints_a_table_also_where_the_terminal_has_only_ascii():
 def test_run_and_study_state_the_turbulence_in_the_papers_measures():
     said = labtm("run", "--steps", 1).stderr
     assert "r0 0.602 mm, Cn2 5.59e-09" in said
-    assert "like 1 km with a 65.5 mm aperture and wind of 3 m/s" in said
+    assert "equivalent to a 1 km path with a 65.5 mm aperture and wind of 3 m/s" in said
     said = labtm("study", "--steps", 1, "--realizations", 1, "--workers", 1, "--rytov", 2).stderr
     assert "r0 12.6 mm, Cn2 3.53e-14 m^(-2/3), coherence time 1.32 ms." in said
 

@@ -31,7 +31,7 @@ def install(producer, monkeypatch):
 def test_a_file_that_is_no_producer_is_refused_without_a_crash(producer, tmp_path):
     (tmp_path / "text.cti").write_text("not a library")
     messages = {
-        other_producer(producer, "library"): "no GenTL producer",
+        other_producer(producer, "library"): "a library, but not a GenTL producer",
         tmp_path / "text.cti": "cannot be loaded",
         tmp_path / "gone.cti": "not exist",
     }

@@ -19,7 +19,7 @@ def test_a_misspelt_driver_gets_a_suggestion():
     [
         ("no_such_module:Shutter", "failed with ModuleNotFoundError"),
         ("builtins:int", "failed with TypeError"),
-        ("builtins:repr", "returned a str, which is no shutter"),
+        ("builtins:repr", "returned a str, which is not a usable shutter"),
     ],
 )
 def test_a_broken_plug_in_is_a_device_error(tmp_path, monkeypatch, target, message):

@@ -112,9 +112,9 @@ def test_a_panel_works_from_a_worker_thread_beside_qt(desktop, panel, qapp):
     [
         ({"display": 0, "width_px": 1024, "height_px": 768}, "main monitor"),
         ({"display": 3}, "no display 3.*display 1: 1920×1080 at x = 1024"),
-        ({"display": None}, "has no `display`"),
+        ({"display": None}, "`display` is not set"),
         ({"height_px": 1200}, "has 1920×1080 pixels, but the panel needs 1920×1200"),
-        ({"bit_depth": 10}, "8 bits a pixel"),
+        ({"bit_depth": 10}, "8 bits per pixel"),
         ({"driver": "plm"}, "needs the option `model_name`"),
         ({"driver": "plm", "options": {"model_name": "p67"}}, "needs 2716×1600"),
     ],

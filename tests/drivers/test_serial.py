@@ -89,7 +89,7 @@ def test_modules_share_a_port_until_the_last_closes(elliptec, rotator, slider):
         ({}, "Two devices are set to address 0"),
         ({"address": "2"}, "in fact an ELL6"),
         ({"address": "7"}, "address 7 .* does not answer"),
-        ({"port": None}, "no `port`"),
+        ({"port": None}, "`port` of the ell14 is not set"),
         ({"port": "no-such-port"}, "no-such-port did not open"),
         ({"port": "no-such-port", "options": {"baud": 1}}, "no option `baud`"),
     ],

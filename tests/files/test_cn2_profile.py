@@ -54,7 +54,7 @@ def test_every_form_gives_rising_metres(save, text):
         ("500 1e-14\n", "at least two rows"),
         ("h (m),Cn2 dh (m^1/3)\n0,1e-13\n500,1e-14\n", "integrated"),
         ("h (m),Cn\n0,1e-7\n500,1e-8\n", "Cn, not its square"),
-        ("h (m),CT2\n0,1e-7\n500,1e-8\n", "another quantity"),
+        ("h (m),CT2\n0,1e-7\n500,1e-8\n", "a quantity other than Cn²"),
         ("h (m),Cn2 weight\n0,0.7\n500,0.3\n", "share"),
         ("altitude (m a.s.l.),Cn2\n2635,1e-14\n5000,1e-16\n", "sea level"),
         ("p (hPa),Cn2\n1000,1e-14\n500,1e-16\n", "no heights"),

@@ -116,7 +116,11 @@ def test_a_lut_of_controller_values_makes_grey_linear(save):
         (rows(GREY, PHASE, PHASE), "a.txt", "3 columns"),
         (rows(GREY, PHASE, header="grey\tintensity"), "a.txt", "does not give phase"),
         (rows(GREY, PHASE, header="grey\tphase (x10 rad)"), "a.txt", "does not give phase"),
-        (rows(GREY, PHASE, header="grey (10 bit)\tphase"), "a.txt", "for another panel"),
+        (
+            rows(GREY, PHASE, header="grey (10 bit)\tphase"),
+            "a.txt",
+            "not for a panel with 256 grey levels",
+        ),
         (rows(GREY, PHASE, header="grey\tU (V)"), "a.txt", "does not give phase"),
         (rows(GREY, PHASE, header="# laser power against grey level"), "a.txt", "not give phase"),
         (rows(GREY, PHASE * 99, header="grey\tretardance (nm)"), "a.txt", "does not give phase"),

@@ -77,7 +77,7 @@ def test_a_sweep_survives_a_fault_is_ended_and_is_resumed_in_another_window(laun
     unplugged.append(True)
     monkeypatch.setattr(Rig, "expose", unreliable)
     person.press("Start campaign")
-    wait_for_summary(person, page, "Held after a fault")
+    wait_for_summary(person, page, "Halted by a fault")
     person.wait(lambda: page.view.reconnections.value == "2")
     assert page.view.repeats.value == "2" and page.view.time_left.detail.startswith("until")
     person.press("End the campaign")

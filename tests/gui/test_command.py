@@ -120,7 +120,7 @@ def test_libraries_map_to_debians_packages(library, package):
         (["--preset", "link"], "labtm study"),
         (["--calibration", "absent.h5"], "absent.h5"),
         (["--out", "night.mat"], "ends in .mat"),
-        (["--set", "camera.driver=genicam"], "not started unasked"),
+        (["--set", "camera.driver=genicam"], "does not start a run unasked"),
     ],
 )
 @pytest.mark.requires("linux")
