@@ -78,6 +78,7 @@ def calibrating(window):
     reach(window, Activity.CALIBRATING)
     reach(window, Activity.STOPPED)
     wait(1)
+    page.file.setText("calibration-2.h5")  # in place of a suggestion with the folder's path
     phase_table_of_slm_1 = page.steps.topLevelItem(6)
     page.steps.setCurrentItem(phase_table_of_slm_1)
     photograph(window, "calibration")
