@@ -99,11 +99,14 @@ class AlignmentMonitor:
     def _trouble(self, beam: float, reference: float, clipped: bool) -> str:
         """Why the frames cannot be measured, or nothing."""
         if clipped:
-            return "The camera is saturated. If it stays so, put a filter after the laser."
+            return (
+                "The camera is saturated. If this lasts, put a neutral-density filter after the "
+                "laser."
+            )
         if max(beam, reference) < VISIBLE_COUNTS:
             return f"No light reaches the camera. {NO_LIGHT}"
         if self._past_edge:
-            return "The beam is at the sensor's edge: steer it to the middle."
+            return "The beam is at the sensor's edge. Steer it to the middle."
         blocked = blocked_arm(beam, reference)
         return blocked[1] if blocked else ""
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.results import Figure, LossBudget, Picture
+from calibration.results import KeyFigure, LossBudget, Picture
 from drivers import DeviceTimeoutError, Frame
 from labtm.arrays import Complex, Real, power
 from labtm.bench.canvas import Canvas
@@ -28,13 +28,13 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class StepMeasurement:
-    """What a step that did not fail has found. It passed with a warning if it has `advice`.
+    """The measurement of a step that did not fail. With `advice`, it passed with a warning.
 
     `spoils` names later steps whose earlier results no longer hold. `revised_advice` replaces the
     advice of earlier steps, by their names, where this one has changed what they judged.
     """
 
-    figure: Figure
+    figure: KeyFigure
     pictures: tuple[Picture, ...]
     advice: str = ""
     spoils: tuple[str, ...] = ()
@@ -43,11 +43,13 @@ class StepMeasurement:
 
 
 class StepFailedError(Exception):
-    """A step that failed: what was seen, and what to adjust."""
+    """The error for a calibration step that failed: what was seen, and what to adjust."""
 
-    def __init__(self, seen: Figure | str, advice: str, pictures: tuple[Picture, ...] = ()) -> None:
+    def __init__(
+        self, seen: KeyFigure | str, advice: str, pictures: tuple[Picture, ...] = ()
+    ) -> None:
         super().__init__(advice)
-        self.figure = Figure(nan, "", seen) if isinstance(seen, str) else seen
+        self.figure = KeyFigure(nan, "", seen) if isinstance(seen, str) else seen
         self.advice = advice
         self.pictures = pictures
 
@@ -158,7 +160,7 @@ class CalibrationBench:
                 raise StepFailedError(
                     "The camera is saturated.",
                     "Put a neutral-density filter after the laser or shorten camera.exposure_ms, "
-                    "and run the step exposure again.",
+                    "and run `labtm calibrate exposure` again.",
                 )
             pixels = np.require(pixels, requirements="W")
             mend(pixels, hot)

@@ -16,7 +16,9 @@ from labtm.optics.receiver import SampledReceiver
 
 # The same stray field is in every column, where it costs between none and four times its share.
 _PROBE_GAIN = 1.5
-_SPLITTER = "Square the Sagnac's beam splitter to the beam, or use a better one."
+_SPLITTER = (
+    "Set the Sagnac's beam splitter square to the beam, or use one with a better extinction ratio."
+)
 # An error of relative amplitude ε in a decoded field changes η by at most 2ε·√(η(1 − η)) ≤ ε, if
 # all of it lies in the worst mode. Spread over ten modes, about a third of that is left.
 _ETA_ERROR_PER_FIELD_ERROR = 1 / 3
@@ -27,9 +29,10 @@ _LEAST_ETA_ERROR, _LEAST_POWER_ERROR = 0.004, 0.01
 def loss_budget(
     bench: CalibrationBench, gaussians: Sequence[Reading], mode_fidelity: float, mode_phases: Real
 ) -> LossBudget:
-    """`gaussians` are scored vacuum frames whose phase goes round in quarter turns.
+    """The factors by which this bench's η falls short of an ideal bench's, cause by cause.
 
-    `mode_fidelity` and `mode_phases` (the errors, in radians) are those of the final check.
+    `gaussians` are scored vacuum frames whose phase goes round in quarter turns. `mode_fidelity`
+    and `mode_phases` (each mode's error in radians, shape (10,)) are those of the final check.
     """
     parameters = bench.parameters
     assert parameters.vacuum is not None and parameters.leak is not None
@@ -47,7 +50,7 @@ def loss_budget(
         Loss(
             "Size, curvature and centring of the beam",
             float(alone / ideal),
-            "Collimate the laser, centre it on SLM 1, and see the step geometry.",
+            "Collimate the laser and centre it on SLM 1. The step “Optical path” gives details.",
         ),
         Loss("Reference light in the beam's polarization", with_leak / alone, _SPLITTER),
         Loss(
@@ -55,7 +58,11 @@ def loss_budget(
             with_stray / with_leak,
             "Close the 4f filter's iris until it blocks SLM 1's zeroth order.",
         ),
-        Loss("Unexplained", measured / with_stray, "Look for a bench that has drifted."),
+        Loss(
+            "Unexplained",
+            measured / with_stray,
+            "The bench may have drifted. Let it warm up, and calibrate again.",
+        ),
     )
     leak_share = leak_received / power(parameters.vacuum)
     return LossBudget(
@@ -109,7 +116,8 @@ def _shaping_losses(mode_fidelity: float, mode_phases: Real, stray: float) -> tu
         Loss(
             "Imperfect modes, upper bound",
             mode_fidelity,
-            "Give SLM 1's flatness file, and open the 4f filter's iris.",
+            "Set slm1.flatness to the maker's flatness correction, and open the 4f filter's iris "
+            "wider.",
         ),
         Loss(
             "Phase errors between probes",

@@ -15,7 +15,7 @@ from labtm.config import Config
 
 @dataclass
 class CalibrationJob:
-    """The steps to run, the file to write, and whom to tell; see `procedure.calibrate`.
+    """A calibration for the controller to run, with the arguments of `procedure.calibrate`.
 
     `on_end` is given the outcome and the path of its report, which is None if it was cancelled.
     """

@@ -47,7 +47,7 @@ class PatternKind:
 _SLM1 = ("slm1",)
 _PERIOD = PatternNumber("period", "px", 64, 2, 4096, signed=True)
 _STEP = (
-    "A step of π through the beam's centre. Where the centre is set rightly, the camera shows two "
+    "A step of π through the beam's centre. If the centre is set correctly, the camera shows two "
     "equally bright halves."
 )
 _GRATING = "A blazed grating that moves the spot along {}. A negative period moves it back."
@@ -60,19 +60,20 @@ PATTERN_KINDS = {
     "reference": PatternKind("Reference only", "The reference's hologram alone.", None, _SLM1),
     "carrier": PatternKind(
         "Carrier everywhere",
-        "The carrier over the whole panel, for finding the first order and setting the iris.",
+        "The carrier grating fills the whole panel. Use it to find the first order and to set the "
+        "iris.",
         None,
         _SLM1,
     ),
     "flat": PatternKind("Flat", "Zero phase everywhere, with the flatness correction."),
     "grey": PatternKind(
         "Uniform grey",
-        "One grey level everywhere, without any correction, for setting the polarization.",
+        "One grey level fills the panel, without any correction. Use it to set the polarization.",
         PatternNumber("grey level", "", 128, 0, 4095, whole=True),
     ),
     "checkerboard": PatternKind(
         "Checkerboard",
-        "Squares of 0 and π over the whole panel, which show that it modulates.",
+        "Squares of phase 0 and π fill the panel. Use them to see that it modulates the light.",
         PatternNumber("side of a square", "px", 8, 1, 4096, whole=True),
     ),
     "cross": PatternKind(
@@ -86,8 +87,8 @@ PATTERN_KINDS = {
     "step-y": PatternKind("Step along y", _STEP),
     "vortex": PatternKind(
         "Vortex",
-        "A spiral phase about the beam's centre. Where the centre is set rightly, the camera "
-        "shows an even ring.",
+        "A spiral phase about the beam's centre. If the centre is set correctly, the camera shows "
+        "an even ring.",
         PatternNumber("charge", "", 1, 1, 20, whole=True, signed=True),
     ),
     "lens": PatternKind(

@@ -27,8 +27,8 @@ def reference_pictures(reference: Complex, beam: Complex, cells: Grid) -> tuple[
     """The reference's amplitude, and its phase against the vacuum Gaussian `beam`."""
     amplitude = np.abs(reference) / np.abs(reference).max()
     return (
-        cell_image("Reference's amplitude", amplitude, "of peak", cells),
-        phase_image("Reference against beam", reference * beam.conj(), cells),
+        cell_image("Amplitude of the reference", amplitude, "relative to peak", cells),
+        phase_image("Phase of reference minus beam", reference * beam.conj(), cells),
     )
 
 
@@ -37,7 +37,7 @@ def wavefront_picture(vacuum: Complex, config: Config) -> Image:
     cells, geometry = cell_grid(config), config.geometry()
     inside = cells.radius <= geometry.receive_aperture_m / 2
     difference = vacuum * vacuum_gaussian(geometry, cells).conj() * inside
-    return replace(phase_image("Wavefront against theory", difference, cells), cyclic=False)
+    return replace(phase_image("Measured wavefront minus theory", difference, cells), cyclic=False)
 
 
 def response_plot(panel: int, response: Real, *measured: Curve) -> LinePlot:

@@ -41,72 +41,90 @@ STEPS = (
     CalibrationStep(
         "beam",
         "Beam centre and ROI",
-        "Find both arms on the sensor and place the ROI.",
+        "This step finds the light of both Sagnac arms on the sensor, and centres the region that "
+        "labtm reads out (the ROI) on it.",
         3,
         find_beam,
     ),
     CalibrationStep(
         "exposure",
         "Exposure and dark frame",
-        "Fill the camera's range and find hot pixels.",
+        "This step chooses an exposure that suits the camera's range, and finds hot pixels.",
         7,
         set_exposure,
     ),
     CalibrationStep(
         "settling",
         "Settling time",
-        "Time how long each panel takes to show a pattern.",
+        "This step measures how long each panel takes to show a new pattern.",
         72,
         time_panels,
     ),
     CalibrationStep(
         "analyser",
         "Polarization analyser",
-        "Measure how each angle answers to phase.",
+        "This step measures how the pixels behind each of the camera's four polarizers respond to "
+        "the beam's phase.",
         28,
         measure_analyser,
     ),
     CalibrationStep(
-        "piston", "Piston stability", "Watch the phase between the arms.", 67, watch_piston
+        "piston",
+        "Piston stability",
+        "This step measures how much the phase between beam and reference (the piston) jitters and "
+        "drifts.",
+        67,
+        watch_piston,
     ),
     CalibrationStep(
         "signs",
         "Handedness and order",
-        "Tell the field from its complex conjugate.",
+        "This step finds the quarter-wave plate's handedness and the diffraction order that the "
+        "filter passes. If either is wrong, measured phases have the wrong sign.",
         14,
         find_signs,
     ),
     CalibrationStep(
-        "slm1", "Phase table of SLM 1", "Measure the phase of each grey level.", 75, measure_slm1
+        "slm1",
+        "Phase table of SLM 1",
+        "This step measures the phase that each grey level gives on this panel.",
+        75,
+        measure_slm1,
     ),
     CalibrationStep(
-        "slm2", "Phase table of SLM 2", "Measure the phase of each grey level.", 124, measure_slm2
+        "slm2",
+        "Phase table of SLM 2",
+        "This step measures the phase that each grey level gives on this panel.",
+        124,
+        measure_slm2,
     ),
     CalibrationStep(
         "registration",
         "Registration of SLM 2",
-        "Find where the beam meets SLM 2.",
+        "This step finds the pixel at which the beam's centre meets SLM 2.",
         30,
         register_slm2,
     ),
     CalibrationStep(
         "reflectance",
         "Reflectance of SLM 2",
-        "Measure the loss at each grey level, and the unmodulated light.",
+        "This step measures how much light SLM 2 reflects at each grey level, and how much of it "
+        "is not modulated.",
         68,
         measure_reflectance,
     ),
     CalibrationStep(
         "reference",
         "Sagnac reference",
-        "Balance the arms and measure the reference.",
+        "This step balances the power of the two arms, and measures the reference beam's field.",
         54,
         measure_reference,
     ),
     CalibrationStep(
         "stray",
         "Stray light",
-        "Weigh laser and room light from no hologram against the beam.",
+        "This step measures the stray laser light and the room light that reach the camera, "
+        "relative to the beam.",
         6,
         measure_stray_light,
         needs=("reference",),
@@ -114,14 +132,16 @@ STEPS = (
     CalibrationStep(
         "geometry",
         "Optical path",
-        "Measure the beam's wavefront, the lengths and the image's orientation.",
+        "This step measures the beam's wavefront, the lengths of the path, and the orientation of "
+        "the image on the camera.",
         97,
         measure_geometry,
     ),
     CalibrationStep(
         "modes",
         "Final check",
-        "Decode ten modes in vacuum, account for losses and state the uncertainty.",
+        "This step compares ten modes with theory, without turbulence. It then lists the losses "
+        "and estimates the systematic error of η.",
         38,
         check_modes,
         needs=("reflectance", "stray", "geometry"),

@@ -126,7 +126,10 @@ def save(outcome: CalibrationOutcome, path: Path, force: bool = False) -> Path:
 def check_target(path: Path, force: bool) -> None:
     """Raise `InputError`, before any frame is taken, if `save` could not write there."""
     if path.suffix.lower() == ".html":
-        raise InputError(f"{path} would be its own report.", "Give a name that ends in .h5.")
+        raise InputError(
+            f"The calibration cannot be saved as {path}, because its report needs that name.",
+            "Give a name that ends in .h5.",
+        )
     check_output(path, force)
     check_output(report_path(path), force)
 

@@ -8,6 +8,7 @@ from html import escape
 
 import numpy as np
 
+from calibration.plan import STEPS
 from calibration.results import (
     CalibrationOutcome,
     Image,
@@ -24,6 +25,7 @@ from labtm.bench.calibration import Calibration
 from labtm.config.loading import plain_settings
 from labtm.version import VERSION
 
+_PURPOSES = {step.name: step.purpose for step in STEPS}
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 68em; margin: 2em auto; padding: 0 1em;
   color: #1c1c1c; background: #fff }
@@ -38,15 +40,15 @@ img { max-width: 100%; height: 20em; object-fit: contain }
 def render_report(outcome: CalibrationOutcome) -> str:
     """The page of a calibration that has just ended, whether it passed or not."""
     rows = [(r.title, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
-    return _page(outcome, headline(outcome), _table(("Step", "Verdict", "Figure", "Frames"), rows))
+    return _page(outcome, headline(outcome), _table(("Step", "Verdict", "Result", "Frames"), rows))
 
 
 def render_calibration(calibration: Calibration) -> str:
     """The page of a stored calibration, with the pictures that its values allow."""
     outcome, steps = stored_outcome(calibration), calibration.steps
     rows = [(r.title, r.verdict, figure_words(r), steps[r.name]["date"]) for r in outcome.results]
-    opening = f"Made on {calibration.created:%Y-%m-%d at %H:%M}."
-    return _page(outcome, opening, _table(("Step", "Verdict", "Figure", "Date"), rows))
+    opening = f"This calibration was made on {calibration.created:%Y-%m-%d at %H:%M}."
+    return _page(outcome, opening, _table(("Step", "Verdict", "Result", "Date"), rows))
 
 
 def _page(outcome: CalibrationOutcome, opening: str, overview: str) -> str:
@@ -60,10 +62,13 @@ def _page(outcome: CalibrationOutcome, opening: str, overview: str) -> str:
             causes = [
                 (cause, f"{error:.3f}") for cause, error in calibration.uncertainty.parts.items()
             ]
-            parts.append("<p>The error of η has these parts, which add as squares.</p>")
+            parts.append(
+                "<p>The systematic error of η has these parts, which add in quadrature.</p>"
+            )
             parts.append(_table(("Cause", "Error of η"), causes))
     if outcome.budget is not None:
-        parts += ["<h2>Loss budget</h2>", _table(BUDGET_HEADER, budget_rows(outcome.budget))]
+        parts.append(f"<h2>Loss budget</h2><p>{BUDGET_EXPLANATION}</p>")
+        parts.append(_table(BUDGET_HEADER, budget_rows(outcome.budget)))
     parts += map(_section, outcome.results)
     if calibration is not None:
         parts += _provenance(calibration, {result.name for result in outcome.results})
@@ -77,11 +82,13 @@ def headline(outcome: CalibrationOutcome) -> str:
     """How the calibration ended, in one sentence."""
     taken = f"{outcome.frames} frames in {outcome.duration_s:.0f} s"
     if outcome.cancelled:
-        return f"Cancelled after {taken}."
+        return f"The calibration was cancelled after {taken}."
     if outcome.calibration is None:
         return f"The step {outcome.results[-1].name} failed, after {taken}."
     warned = sum(result.verdict == Verdict.WARNING for result in outcome.results)
-    return f"Calibrated with {taken}" + (f"; {warned} of the steps warn." if warned else ".")
+    return f"The calibration took {taken}" + (
+        f", and {warned} of its steps gave a warning." if warned else "."
+    )
 
 
 def figure_words(result: StepResult) -> str:
@@ -91,7 +98,10 @@ def figure_words(result: StepResult) -> str:
 
 
 ACCURACY_HEADER = ("Quantity", "Value")
-BUDGET_HEADER = ("Cause", "Factor", "η", "What lessens it")
+BUDGET_HEADER = ("Cause", "Factor", "η", "How to reduce the loss")
+BUDGET_EXPLANATION = (
+    "Each cause multiplies the coupling efficiency η by its factor, so 1 means no loss."
+)
 
 
 def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
@@ -105,7 +115,7 @@ def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
     rows.append(("Vacuum Gaussian as measured", "", f"{budget.measured_eta:.3f}", ""))
     return rows + [
         (
-            f"{loss.cause} (shaped beam only)",
+            _for_shaped_beam(loss.cause),
             f"{loss.factor:.3f}",
             "",
             loss.remedy * (loss.factor < 0.995),
@@ -114,12 +124,18 @@ def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
     ]
 
 
+def _for_shaped_beam(cause: str) -> str:
+    """Such as "Imperfect modes (shaped beam only; upper bound)". A remark follows a comma."""
+    name, *remarks = cause.split(", ")
+    return f"{name} ({'; '.join(['shaped beam only', *remarks])})"
+
+
 def _section(result: StepResult) -> str:
     verdict = f'<span class="{result.verdict}">{result.verdict}</span>'
     advice = f'<p class="{result.verdict}"><b>{escape(result.advice)}</b></p>' * bool(result.advice)
     return (
-        f"<h2>{escape(result.title)}: {verdict}</h2><p>{escape(result.figure.text)}</p>{advice}"
-        + "".join(map(_embedded, result.pictures))
+        f"<h2>{escape(result.title)}: {verdict}</h2><p>{escape(_PURPOSES.get(result.name, ''))}</p>"
+        f"<p>{escape(result.figure.text)}</p>{advice}" + "".join(map(_embedded, result.pictures))
     )
 
 

@@ -8,7 +8,7 @@ from labtm.bench.calibration import Calibration
 
 
 class Verdict(StrEnum):
-    """How a step ended. One that passed with a warning is good enough to work with."""
+    """The verdict on a step. One that passed with a warning is good enough to work with."""
 
     PASSED = "passed"
     WARNING = "warning"
@@ -16,7 +16,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
-class Figure:
+class KeyFigure:
     """A step's headline number, NaN if it could not be had, and a sentence on what was found."""
 
     value: float
@@ -70,7 +70,7 @@ class StepResult:
     name: str
     title: str
     verdict: Verdict
-    figure: Figure
+    figure: KeyFigure
     advice: str = ""
     pictures: tuple[Picture, ...] = ()
     frames: int = 0
@@ -100,7 +100,7 @@ class LossBudget:
 
 @dataclass(frozen=True)
 class CalibrationOutcome:
-    """How a whole calibration ended.
+    """The outcome of a whole calibration.
 
     `calibration` is None if a step failed or the run was cancelled.
     `results` ends with the step that failed, if one did. `budget` comes with the step "modes".

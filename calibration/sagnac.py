@@ -14,12 +14,12 @@ from labtm.optics.geometry import Geometry, Grid
 # The beam may be made this much stronger than the reference; the visibility is then still 0.87.
 MOST_BALANCE = 3.0
 # The super-pixels resolve 16 cycles, and the fringes of SLM 1's zeroth order have 32 or more.
-_FINEST_CYCLES_AN_APERTURE = 25
+_FINEST_CYCLES_PER_APERTURE = 25
 
 
 @dataclass(frozen=True)
-class Arms:
-    """How the Sagnac's reference arm differs from its beam arm.
+class ArmComparison:
+    """A comparison of the Sagnac's reference arm with its beam arm.
 
     The figures have the units of the [simulation] settings of the same names.
     `fringes` is E·R* on the cells, with its noise smoothed away.
@@ -39,26 +39,26 @@ class Arms:
         if np.hypot(*self.shear_waists) > shear:
             x, y = self.shear_waists
             advice.append(
-                f"The reference lies {x:+.2f} waists in x and {y:+.2f} in y off the beam: walk the "
-                "Sagnac's two mirrors until the spots coincide on the camera."
+                f"The reference lies {x:+.2f} waists in x and {y:+.2f} in y off the beam. Adjust "
+                "the Sagnac's two mirrors in turn until the spots coincide on the camera."
             )
         if np.hypot(*self.tilt_fringes) > tilt:
             x, y = self.tilt_fringes
             advice.append(
-                f"The arms cross at an angle, {x:+.1f} fringes in x and {y:+.1f} in y: tilt the "
+                f"The arms cross at an angle, {x:+.1f} fringes in x and {y:+.1f} in y. Tilt the "
                 "Sagnac's last mirror until one fringe fills the beam."
             )
         if not 1 / balance <= self.balance <= balance * MOST_BALANCE:
             advice.append(
-                f"The beam has {self.balance:.2g} times the reference's power: turn the half-wave "
-                f"plate before the Sagnac by {abs(plate_error_deg(self.balance, 1)):.0f}°, the way "
-                "that evens them."
+                f"The beam has {self.balance:.2g} times the reference's power. Turn the half-wave "
+                f"plate before the Sagnac by {abs(plate_error_deg(self.balance, 1)):.0f}° in the "
+                "direction that makes them equal."
             )
         if not advice and self.visibility < visibility:
             advice.append(
-                f"The arms overlap, but the visibility is only {self.visibility:.2f}: look "
-                "for vibration or draughts, a laser on several modes, or a quarter-wave plate "
-                "that is not at 45°."
+                f"The arms overlap, but the visibility is only {self.visibility:.2f}. Look for "
+                "vibration or draughts, a laser that runs on several modes, or a quarter-wave "
+                "plate that is not at 45°."
             )
         return advice
 
@@ -69,21 +69,24 @@ def plate_error_deg(balance: float, wanted: float) -> float:
 
 
 def intensity(mosaic: Real) -> Real:
-    """|E|² + |R|² on the cells, in the unit of the analyser's output."""
+    """|E|² + |R|², shape (n, n), of a mosaic (2n, 2n), in the unit of the analyser's output."""
     return np.asarray(2 * block_means(mosaic, 2))
 
 
 def smooth(image: Complex | Real, cells: Grid) -> Complex:
     """An image on the cells without noise and the fringes of stray light, which are too fine."""
-    cycles = np.arange(cells.size, dtype=np.float32) / (2 * _FINEST_CYCLES_AN_APERTURE)
+    cycles = np.arange(cells.size, dtype=np.float32) / (2 * _FINEST_CYCLES_PER_APERTURE)
     response = np.exp(-(np.hypot(cycles[:, None], cycles) ** 6))
     return np.asarray(fft.idctn(fft.dctn(image) * response))
 
 
 def compare_arms(
     beam: Real, reference: Real, fringes: Complex, cells: Grid, geometry: Geometry
-) -> Arms:
-    """From each arm's `intensity` above the dark level, and E·R*."""
+) -> ArmComparison:
+    """Compare the arms, from each one's `intensity` above the dark level and from E·R*.
+
+    All three arrays are [y, x] on `cells`, in camera counts.
+    """
     inside = cells.radius <= geometry.receive_aperture_m / 2
     axis = cells.axis / (geometry.receive_aperture_m / 2)
     x, y = axis, axis[:, None]
@@ -97,7 +100,7 @@ def compare_arms(
         fringes = smooth(raw * carrier, cells) / carrier
     shear = np.subtract(centroid(reference), centroid(beam)) * cells.pitch_m / geometry.waist_m
     beam_power, reference_power = float(beam[inside].sum()), float(reference[inside].sum())
-    return Arms(
+    return ArmComparison(
         (tilt_x, tilt_y),
         defocus,
         (straight, oblique),

@@ -38,7 +38,7 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class ViewRequest:
-    """What the person aligning wants now. A monitor asks for it before each frame.
+    """The patterns and the exposure that are wanted now. A monitor asks before each frame.
 
     `patterns` is by panel; one that is left out shows what it does in a vacuum frame. Without
     `exposure_s`, the exposure follows the light.
@@ -244,7 +244,11 @@ class _KnownBench:
             if calibration is not None:
                 calibration.check(config, {**calibration.devices, **self._identities})
         except InputError as error:
-            log.warning("The ROI and the patterns follow the settings alone. %s", error.cause)
+            log.warning(
+                "The calibration cannot be used, so the ROI and the patterns follow the settings "
+                "alone. %s",
+                error.cause,
+            )
             return None
         return calibration
 

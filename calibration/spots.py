@@ -21,7 +21,7 @@ _CLIPPED_COUNTS = 0.9 * FULL_SCALE
 
 
 @dataclass(frozen=True)
-class Spots:
+class ArmSpots:
     """Images of each arm alone on the whole sensor: block means, in counts above an unlit frame."""
 
     beam: Real
@@ -35,8 +35,8 @@ class Spots:
         return Image("Both arms on the sensor", self.beam + self.reference, "counts", extent, "px")
 
 
-def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -> Spots:
-    """Leaves the camera on its whole sensor, at the exposure that it ended with."""
+def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -> ArmSpots:
+    """Image each arm alone. This leaves the camera on its whole sensor, at the last exposure."""
     camera = bench.rig.devices.camera
     height, width = camera.sensor_shape
     bench.rig.set_window(Roi(0, 0, width // 2 * 2, height // 2 * 2))
@@ -47,7 +47,7 @@ def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -
             bench.send(beam, reference)
             images.append(block_means(bench.expose().pixels, BLOCK_PX))
         clipped = bool(np.max(images) > _CLIPPED_COUNTS)
-        spots = Spots(images[1] - images[0], images[2] - images[0], exposure_s, clipped)
+        spots = ArmSpots(images[1] - images[0], images[2] - images[0], exposure_s, clipped)
         peak = max(float(spots.beam.max()), float(spots.reference.max()), 1.0)
         if clipped:
             wanted_s = exposure_s / 16
@@ -62,7 +62,7 @@ def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -
 
 
 def centroid(image: Real) -> tuple[float, float]:
-    """(x, y) in samples from the corner. Only what exceeds a tenth of the peak counts."""
+    """The centre (x, y) of what exceeds a tenth of the peak, in samples from the corner."""
     light = np.maximum(image - 0.1 * image.max(), 0)
     x, y = (
         float(np.average(np.arange(profile.size) + 0.5, weights=profile))

@@ -10,7 +10,7 @@ from calibration.pictures import (
 )
 from calibration.results import (
     CalibrationOutcome,
-    Figure,
+    KeyFigure,
     Loss,
     LossBudget,
     Picture,
@@ -33,7 +33,7 @@ def stored_outcome(calibration: Calibration) -> CalibrationOutcome:
             name,
             step["title"],
             Verdict(step["verdict"]),
-            Figure(
+            KeyFigure(
                 math.nan if step["value"] is None else step["value"], step["unit"], step["text"]
             ),
             step["advice"],

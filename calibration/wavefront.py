@@ -22,7 +22,7 @@ _QUADRATIC_TERMS = 3
 
 
 class DeflectedBeam(NamedTuple):
-    """The decoded field under a ramp whose `frequency` is in cycles a metre along SLM 2's axes."""
+    """The decoded field under a ramp of `frequency` cycles per metre along SLM 2's axes."""
 
     frequency: Real
     field: Complex

@@ -71,7 +71,7 @@ class HelpWindow(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.browser = _Browser()
         self.browser.setOpenExternalLinks(True)
-        back = button("Back", "Return to the page before.", self.browser.backward)
+        back = button("Back", "Return to the previous page.", self.browser.backward)
         back.hide()
         self.browser.backwardAvailable.connect(back.setVisible)
         close = button("Close", "Close the help.", self.reject)

@@ -86,7 +86,8 @@ def plan_campaign(
         raise InputError(
             f"{' and '.join(fixed)} cannot change between the realizations of a campaign.",
             "Sweep the turbulence, the estimator, the objective, the probing or the latency. For "
-            "other settings, make one recording for each value; `labtm report` takes several.",
+            "any other setting, make one recording for each value, and compare them with `labtm "
+            "report`.",
         )
     # Riding probes imply an estimator, which the case after them must not inherit.
     implied = ["estimator.kind"] * (len({case["estimator.kind"] for case in cases}) > 1)

@@ -40,7 +40,7 @@ def check_drivers_package() -> None:
     raise ImportError(
         f"labtm cannot load its package `drivers`, because Python finds {place} under that name "
         f"first. Rename that to lab_drivers{place.suffix}, for example, or move your script to "
-        "another folder. The labtm command works as it is.",
+        "another folder. The labtm command is not affected.",
         name="drivers",
         path=str(place),
     )

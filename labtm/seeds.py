@@ -6,7 +6,7 @@ import numpy as np
 
 
 class RandomStream(IntEnum):
-    """What a stream is for. Changing a number changes what every seed gives."""
+    """The purpose of a random stream. Changing a number changes what every seed gives."""
 
     WIND = 0
     SCREENS = 1

@@ -1,7 +1,6 @@
 """Campaigns on the twin: their order, their recovery from faults and drift, and resuming."""
 
 import shutil
-from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -174,15 +173,13 @@ def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_l
         take(controller, 6)
         clock = controller.rig.devices.clock
         clock.sleep_until(clock.now() + 3600)
-        # Check frames take a tilt out, so it is the defocus that makes η wrong.
-        table = controller.twin._table
-        table._flaws = replace(table._flaws, defocus_waves=table._flaws.defocus_waves + 0.3)
         data, progress = finish(controller)
     assert (progress.recalibrations, progress.reconnections) == (1, 0)
     assert np.flatnonzero(data["calibration_in_doubt"].values).tolist() == list(range(4, 12))
     assert data["calibration"].values.tolist() == [0] * 12 + [1] * 12
     error = abs(data["eta"] - data["eta_true"]).max("beam").values
-    assert error[~data["left_out"].values].max() < 0.02 < error[8:12].min()
+    assert error[~data["left_out"].values].max() < 0.02 < error[6:8].min()
+    assert error[8:12].max() < 0.02  # The check frame before step 8 takes the tilt out.
     with Recording(tmp_path / "campaign.h5") as recording:
         (_, old), (row, new) = recording.calibrations()
     assert row == 12

@@ -237,7 +237,7 @@ def test_changes_take_effect_and_are_recorded_with_their_step(tmp_path):
         ({"slm1.beam_centre_px": (1300, 540)}, "overlap"),
         ({"slm2.beam_centre_px": (20, 540)}, "edge of slm2"),
         ({"camera.beam_centre_px": (100, 100)}, "sensor"),
-        ({"camera.driver": "genicam"}, "share no light"),
+        ({"camera.driver": "genicam"}, "cannot be mixed"),
         ({"shutter.driver": "sc10"}, "are simulated"),
     ],
 )

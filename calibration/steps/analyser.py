@@ -6,7 +6,7 @@ A hologram's phase steps are shifts of its grating, so they are exact whatever t
 import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
-from calibration.results import Curve, Figure, LinePlot
+from calibration.results import Curve, KeyFigure, LinePlot
 from labtm.arrays import Complex, Real
 from labtm.optics.binning import block_means
 from labtm.optics.decoding import ideal_analyser, split_channels
@@ -43,24 +43,27 @@ def measure_analyser(bench: CalibrationBench) -> StepMeasurement:
     if not contrast > _LEAST_CONTRAST:
         raise StepFailedError(
             f"The arms hardly interfere: the fringes' contrast is {contrast:.2f}.",
-            "Overlap the arms and null their tilt with `labtm align`. Check that the camera gives "
-            "its raw polarization mosaic, and that no polarizer stands after the Sagnac.",
+            "Overlap the arms and remove their tilt with `labtm align`. Check that the camera "
+            "gives its raw polarization mosaic, and that no polarizer stands after the Sagnac.",
             pictures,
         )
     quadrature = _quadrature(response, horizontal)
-    text = f"The weaker quadrature of the fringes has {quadrature:.0%} of the stronger's signal."
+    text = (
+        "The fringes have two quadratures (the real and the imaginary part of the field). The "
+        f"weaker one has {quadrature:.0%} of the stronger one's signal."
+    )
     if quadrature < _LEAST_QUADRATURE:
-        raise StepFailedError(Figure(100 * quadrature, "%", text), _NO_PLATE, pictures)
+        raise StepFailedError(KeyFigure(100 * quadrature, "%", text), _NO_PLATE, pictures)
 
     # Unit response to E·R*, none to its conjugate and none to |E|², with the least noise.
     conditions = np.array([response, response.conj(), horizontal / horizontal.mean()])
     bench.adopt(analyser=np.linalg.pinv(conditions)[:, 0].reshape(2, 2))
     advice = (
-        "Noise is higher than it need be. Turn the quarter-wave plate to 45° from horizontal, and "
-        "check that it is made for this wavelength."
+        "The unequal quadratures add noise to every field. Turn the quarter-wave plate to 45° from "
+        "horizontal, and check that it is made for this wavelength."
     )
     return StepMeasurement(
-        Figure(100 * quadrature, "%", text + turned),
+        KeyFigure(100 * quadrature, "%", text + turned),
         pictures,
         advice * (quadrature < _GOOD_QUADRATURE),
         ("signs", "reference"),
@@ -145,4 +148,4 @@ def _plot(channels: Real, phases: Real, pattern: Complex) -> LinePlot:
         Curve(f"{angle}°", degrees[order], counts[:, _ANGLES_DEG.index(angle)])
         for angle in sorted(_ANGLES_DEG)
     )
-    return LinePlot("Each polarizer under phase steps", "phase step (°)", "counts", curves)
+    return LinePlot("Counts behind each polarizer", "phase step (°)", "counts", curves)

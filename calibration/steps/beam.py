@@ -6,8 +6,8 @@ import numpy as np
 
 from calibration.bench import CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import spot_radius_m
-from calibration.results import Figure
-from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, Spots, centroid, find_spots, spot_radius
+from calibration.results import KeyFigure
+from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, ArmSpots, centroid, find_spots, spot_radius
 from drivers import Roi
 from labtm.arrays import Real
 from labtm.bench.layout import contains
@@ -20,9 +20,9 @@ _SAME_PLACE_PX = 3
 
 NO_LIGHT = (
     "Hold a card behind the 4f filter. If it shows two spots, the beam is off the sensor or "
-    "blocked on its way: follow it to the camera, take off the cap, and steer it onto the "
-    "sensor's middle. If not, SLM 1 is blank (check its power, its cable and slm1.display), the "
-    "filter's iris misses the first order, or the laser is off or shuttered."
+    "blocked on its way: follow it to the camera, take off the camera's cap, and steer the beam "
+    "onto the sensor's middle. If it shows none, SLM 1 is blank (check its power, its cable and "
+    "slm1.display), the filter's iris misses the first order, or the laser is off or shuttered."
 )
 
 
@@ -58,14 +58,14 @@ def find_beam(bench: CalibrationBench) -> StepMeasurement:
     height, width = rig.devices.camera.sensor_shape
     window = bench.parameters.window
     text = (
-        f"The beam is centred at ({centre[0]:.0f}, {centre[1]:.0f}); the ROI is {window.width} "
-        f"pixels wide from ({window.x}, {window.y})."
+        f"The beam is centred at ({centre[0]:.0f}, {centre[1]:.0f}). The ROI is {window.width} "
+        f"pixels wide and starts at ({window.x}, {window.y})."
     )
-    figure = Figure(math.dist(centre, (width / 2, height / 2)), "px off centre", text)
+    figure = KeyFigure(math.dist(centre, (width / 2, height / 2)), "px off centre", text)
     return StepMeasurement(figure, (spots.picture(),), spoils=("exposure", "reference") * moved)
 
 
-def _check_light(spots: Spots) -> None:
+def _check_light(spots: ArmSpots) -> None:
     if max(spots.beam.max(), spots.reference.max()) >= VISIBLE_COUNTS:
         return
     if spots.clipped:
@@ -74,13 +74,14 @@ def _check_light(spots: Spots) -> None:
             "Shield it from room light, and block SLM 1's zeroth order at the 4f filter.",
         )
     raise StepFailedError(
-        f"No light from SLM 1 reaches the sensor, even in {spots.exposure_s:.2g} s.",
+        f"No light from SLM 1 reaches the sensor, even with an exposure of {spots.exposure_s:.2g} "
+        "s.",
         NO_LIGHT,
         (spots.picture(),),
     )
 
 
-def _check_on_sensor(bench: CalibrationBench, spots: Spots, centre: Real) -> Roi:
+def _check_on_sensor(bench: CalibrationBench, spots: ArmSpots, centre: Real) -> Roi:
     x, y = centre.tolist()
     height, width = bench.rig.devices.camera.sensor_shape
     window = window_around(bench.config, (x, y))
@@ -95,21 +96,22 @@ def _check_on_sensor(bench: CalibrationBench, spots: Spots, centre: Real) -> Roi
     edges = " and ".join(edge for edge, crossed in past.items() if crossed)
     away_mm = math.dist((x, y), (width / 2, height / 2)) * bench.config.camera.pitch_um / 1e3
     raise StepFailedError(
-        f"The beam is off the sensor, or partly so, past the {edges} of the picture.",
+        f"The beam is partly or wholly off the sensor, past the {edges} of the picture.",
         f"Steer the beam, or slide the camera, by {away_mm:.1f} mm or more, until the spot is near "
         "the middle of the sensor.",
         (spots.picture(),),
     )
 
 
-def _check_shape(bench: CalibrationBench, spots: Spots) -> None:
+def _check_shape(bench: CalibrationBench, spots: ArmSpots) -> None:
     if spots.clipped:
         return
     block_m = BLOCK_PX * bench.config.camera.pitch_um * 1e-6
     radius_m, expected_m = spot_radius(spots.beam) * block_m, spot_radius_m(bench.geometry)
     if not 0.5 < radius_m / expected_m < 2:
         raise StepFailedError(
-            f"The spot's radius is {radius_m * 1e3:.2f} mm, not {expected_m * 1e3:.2f} mm.",
+            f"The spot's radius is {radius_m * 1e3:.2f} mm, where the settings predict "
+            f"{expected_m * 1e3:.2f} mm.",
             "It may be a stray reflection of a beam that is off the sensor. If it is the beam, "
             "collimate the laser, space the 4f lenses by their focal lengths, and check "
             "channel.length_m, channel.waist_mm and camera.pitch_um.",
@@ -119,6 +121,7 @@ def _check_shape(bench: CalibrationBench, spots: Spots) -> None:
     if apart_m > expected_m:
         raise StepFailedError(
             f"The two arms land {apart_m * 1e3:.2f} mm apart.",
-            "Walk the Sagnac's two mirrors until the spots coincide; `labtm align` helps.",
+            "Adjust the Sagnac's two mirrors in turn until the spots coincide. You can watch them "
+            "with `labtm align`.",
             (spots.picture(),),
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.pictures import cell_image
-from calibration.results import Figure
+from calibration.results import KeyFigure
 from calibration.spots import LONGEST_EXPOSURE_S
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
@@ -29,19 +29,19 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
         bench.rig.slm1.settle_s = max(bench.rig.slm1.settle_s, PATIENT_S)
     share, arms = fill_range(bench)
     exposure_s = camera.exposure_s
-    picture = cell_image("The two arms' light", block_means(arms, 2), "counts", bench.cells)
+    picture = cell_image("Light of both arms", block_means(arms, 2), "counts", bench.cells)
     if share > _MOST_SHARE:
         raise StepFailedError(
-            Figure(
+            KeyFigure(
                 exposure_s * 1e3, "ms", f"The camera is saturated at {exposure_s * 1e3:.3g} ms."
             ),
             _too_bright(stated_ms),
             (picture,),
         )
-    text = f"The vacuum fringes peak at {share:.0%} of the camera's range."
+    text = f"Without turbulence, the fringes peak at {share:.0%} of the camera's range."
     if share < _LEAST_SHARE:
         advice = NO_LIGHT if share < 0.1 * _LEAST_SHARE and not stated_ms else _too_dim(stated_ms)
-        raise StepFailedError(Figure(exposure_s * 1e3, "ms", text), advice, (picture,))
+        raise StepFailedError(KeyFigure(exposure_s * 1e3, "ms", text), advice, (picture,))
 
     bench.send(None, reference=False)
     dark = np.mean([bench.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
@@ -51,7 +51,7 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
     text += f" The dark level is {np.median(dark):.0f} counts, with {len(hot)} hot pixels."
     dark_picture = cell_image("Dark frame", block_means(dark, 2), "counts", bench.cells)
     return StepMeasurement(
-        Figure(exposure_s * 1e3, "ms", text),
+        KeyFigure(exposure_s * 1e3, "ms", text),
         (picture, dark_picture),
         exposure_advice(bench, share),
         ("reference",) * changed,
@@ -125,9 +125,10 @@ def exposure_advice(bench: CalibrationBench, share: float) -> str:
         cautions.append(f"The fields will be noisy. {_too_dim(stated_ms)}")
     if stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S:
         cautions.append(
-            "The exposure is shorter than a panel's frame, so flicker is not averaged out. A "
-            f"filter of optical density {math.log10(DEFAULT_EXPOSURE_S / exposure_s):.1f} after "
-            "the laser would allow a whole frame."
+            "The exposure is shorter than one refresh of a panel, so the panel's flicker is not "
+            "averaged out. A filter of optical density "
+            f"{math.log10(DEFAULT_EXPOSURE_S / exposure_s):.1f} after the laser would allow a long "
+            "enough exposure."
         )
     return " ".join(cautions)
 

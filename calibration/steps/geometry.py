@@ -14,7 +14,7 @@ import numpy as np
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import OpticalPath, spot_radius_m, vacuum_modes
 from calibration.pictures import wavefront_picture
-from calibration.results import Figure
+from calibration.results import KeyFigure
 from calibration.steps.reference import adopt_beam
 from calibration.steps.settling import BLANK_SLM2
 from calibration.wavefront import (
@@ -52,7 +52,7 @@ def measure_geometry(bench: CalibrationBench) -> StepMeasurement:
     )
     beam = flat * np.exp(1j * fit.hidden_phase(grid))
     found = _interpret(bench, fit, beam, gouy, orientation)
-    figure = Figure(found.magnification, "magnification", _described(found))
+    figure = KeyFigure(found.magnification, "magnification", _described(found))
 
     # The reference was measured against the wavefront believed so far, and takes the correction.
     scale = math.sqrt(found.aperture_share / bench.aperture_share)
@@ -118,7 +118,8 @@ def _shearing_fits(bench: CalibrationBench, flat: Complex) -> list[ShearingFit]:
     fits = [ShearingFit(flat, some, weights, grid) for some in (beams, beams[:half], beams[half:])]
     if not fits[0].misfit < _MOST_MISFIT:
         raise StepFailedError(
-            f"Ramps on SLM 2 do not just move the beam: {fits[0].misfit:.0%} of its field changes.",
+            "Phase ramps on SLM 2 should only move the beam, but they also change "
+            f"{fits[0].misfit:.0%} of its field.",
             "Look for an iris or a mount that cuts the beam after SLM 2, and for stray "
             "reflections. If there is a lens between SLM 2 and the camera, take it out.",
         )
@@ -183,7 +184,8 @@ def _interpret(
     magnification = 1 / (b * float(np.mean(curvatures)) + a / growth**2)
     if not 0.3 < magnification < 3:
         raise StepFailedError(
-            "The beam's size, curvature and Gouy phase fit no 4f system followed by free space.",
+            "The beam's size, curvature and Gouy phase do not match any 4f system that is followed "
+            "by free space.",
             "Space the 4f lenses by their focal lengths, take out any other lens, and check "
             "slm1.pitch_um, slm2.pitch_um and camera.pitch_um.",
         )
@@ -236,7 +238,8 @@ def _advice(found: MeasuredGeometry, geometry: Geometry) -> list[str]:
         advice.append(
             f"The light {'diverges' if curvature > 0 else 'converges'} as it leaves SLM 1, with a "
             f"radius of {abs(1 / curvature):.1f} m. Collimate the laser. If a shear plate shows "
-            "that it is collimated, the panels are bowed: give their flatness files."
+            "that it is collimated, the panels are bowed: set slm1.flatness and slm2.flatness to "
+            "the maker's corrections."
         )
     legs_m = np.array([found.first_leg_m, found.second_leg_m])
     if np.abs(2 * legs_m / geometry.length_m - 1).max() > _GOOD_LENGTH:
@@ -245,5 +248,8 @@ def _advice(found: MeasuredGeometry, geometry: Geometry) -> list[str]:
             f"{legs_m[1]:.2f} m from there to the camera, where channel.length_m asks for "
             f"{geometry.length_m / 2:g} m each. Move SLM 2 or the camera, or change the setting."
         )
-    closing = "η allows for this, but is that of another channel than the settings describe."
+    closing = (
+        "η is still measured correctly, but for a channel that differs from the one in the "
+        "settings."
+    )
     return advice + [closing] * bool(advice)

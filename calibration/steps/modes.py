@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.budget import loss_budget, systematic_uncertainty
-from calibration.results import Curve, Figure, Image, LinePlot, Picture
+from calibration.results import Curve, Image, KeyFigure, LinePlot, Picture
 from calibration.steps.reference import expected_modes
 from labtm.arrays import Complex, Real, fidelity
 from labtm.bench.frame_processor import FrameProcessor
@@ -22,13 +22,14 @@ _MOST_JITTER_RAD = 0.45
 _GAUSSIANS = 8
 
 _SHAPES = (
-    "Open the 4f filter's iris until it clips no mode yet passes one order, centre the laser on "
-    "both halves of SLM 1, give SLM 1's flatness file as slm1.flatness, and clean the optics. Then "
-    "run the whole calibration again."
+    "Open the 4f filter's iris until it clips no mode but still passes only one order. Centre the "
+    "laser on both halves of SLM 1, set slm1.flatness to the maker's flatness correction, and "
+    "clean the optics. Then run the whole calibration again."
 )
 _PHASES = (
-    "The modes' phases are not those of free space, so fields may be conjugated. Run the whole "
-    "calibration again, check channel.length_m, and shield the Sagnac from vibration."
+    "The modes' phases differ from those that free space gives, so measured fields may be complex "
+    "conjugated. Run the whole calibration again, check channel.length_m, and shield the Sagnac "
+    "from vibration."
 )
 
 
@@ -70,10 +71,11 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
 
     worst, phase_error = int(fidelities.argmin()), float(np.abs(phases).max())
     text = (
-        f"Mode {mode_orders(CALIBRATED_MODES)[worst]} is least like theory; the mean fidelity is "
-        f"{fidelities.mean():.3f}, and the phases are right within {phase_error:.2f} rad."
+        f"Mode {mode_orders(CALIBRATED_MODES)[worst]} agrees least with theory. The mean fidelity "
+        f"(1 for perfect agreement) is {fidelities.mean():.3f}, and the phases are right to within "
+        f"{phase_error:.2f} rad."
     )
-    figure = Figure(float(fidelities[worst]), "fidelity", text)
+    figure = KeyFigure(float(fidelities[worst]), "fidelity", text)
     pictures = _pictures(fields, fidelities)
     if fidelities[worst] < _LEAST_FIDELITY:
         raise StepFailedError(figure, " ".join(drifted) or _SHAPES, pictures)
@@ -94,7 +96,9 @@ def _pictures(fields: list[Complex], fidelities: Real) -> tuple[Picture, ...]:
     phase = np.where(np.abs(tiles) > 0.1, np.angle(tiles), np.nan)
     curve = Curve("fidelity", np.arange(CALIBRATED_MODES) * 1.0, fidelities, points=True)
     return (
-        Image("The decoded modes' amplitude", np.abs(tiles), "of peak", extent, "apertures"),
+        Image(
+            "The decoded modes' amplitude", np.abs(tiles), "relative to peak", extent, "apertures"
+        ),
         Image("The decoded modes' phase", phase, "rad", extent, "apertures", cyclic=True),
-        LinePlot("Likeness to theory", "mode", "fidelity", (curve,)),
+        LinePlot("Agreement with theory", "mode", "fidelity", (curve,)),
     )

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
-from calibration.results import Curve, Figure, LinePlot
+from calibration.results import Curve, KeyFigure, LinePlot
 
 _FRAMES = 64
 _GOOD_RAD, _SEPARATE_PROBES_RAD, _MOST_RAD = 0.15, 0.5, 1.4
 _GOOD_DRIFT_RAD = 0.5
 
 _STEADY = (
-    "Put a box over the Sagnac, float the table, take fans and the camera's cable strain off it, "
-    "and tighten the mirror mounts."
+    "Put a box over the Sagnac, float the table, keep fans off it, make sure that the camera's "
+    "cable does not pull, and tighten the mirror mounts."
 )
 
 
@@ -36,8 +36,11 @@ def watch_piston(bench: CalibrationBench) -> StepMeasurement:
     rate = abs(float(slope)) if jitter < _SEPARATE_PROBES_RAD else 0.0
     drift = rate * (1 + run.check_every * (2 + run.gaussian))
 
-    text = f"The piston jitters by {jitter:.3f} rad, and drifts {drift:.2f} rad between checks."
-    figure = Figure(jitter, "rad", text)
+    text = (
+        f"The phase between the arms (the piston) jitters by {jitter:.3f} rad, and drifts by "
+        f"{drift:.2f} rad between check frames."
+    )
+    figure = KeyFigure(jitter, "rad", text)
     curve = Curve("piston", np.array(times_s) - times_s[0], phases - phases[0])
     pictures = (LinePlot("Phase between the arms", "time (s)", "phase (rad)", (curve,)),)
     if jitter > _MOST_RAD:
@@ -49,10 +52,13 @@ def watch_piston(bench: CalibrationBench) -> StepMeasurement:
     if jitter > _GOOD_RAD:
         loss = -math.expm1(-(jitter**2))
         cautions.append(
-            f"The piston's jitter of {jitter:.2f} rad costs a beam that is shaped from separate "
-            f"probes up to {loss:.0%} of its η. {_STEADY}"
+            f"With separate probes, the piston's jitter of {jitter:.2f} rad lowers the shaped "
+            f"beam's η by up to {loss:.0%}. {_STEADY}"
         )
     if drift > _GOOD_DRIFT_RAD:
         steps = max(1, int(run.check_every * _GOOD_DRIFT_RAD / drift))
-        cautions.append(f"Let the bench warm up, or set run.check_every to {steps}.")
+        cautions.append(
+            "The piston drifts too far between check frames. Let the bench warm up, or set "
+            f"run.check_every to {steps}."
+        )
     return StepMeasurement(figure, pictures, " ".join(cautions))

@@ -7,8 +7,15 @@ import numpy as np
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import OpticalPath, vacuum_modes
 from calibration.pictures import reference_pictures
-from calibration.results import Figure
-from calibration.sagnac import MOST_BALANCE, Arms, compare_arms, intensity, plate_error_deg, smooth
+from calibration.results import KeyFigure
+from calibration.sagnac import (
+    MOST_BALANCE,
+    ArmComparison,
+    compare_arms,
+    intensity,
+    plate_error_deg,
+    smooth,
+)
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.exposure import exposure_advice, fill_range
 from labtm.arrays import Complex, Real
@@ -46,8 +53,8 @@ def measure_reference(bench: CalibrationBench) -> StepMeasurement:
     field = arms.fringes.conj() * inverse_reference(vacuum) * near
 
     leakage = _leakage(bench, leak, reference)
-    text = f"{_described(arms)} {leakage:.1%} of the reference leaks into the beam."
-    figure = Figure(arms.visibility, "visibility", text + turned + trimmed)
+    text = f"{_described(arms)} {leakage:.1%} of the reference leaks into the beam's polarization."
+    figure = KeyFigure(arms.visibility, "visibility", text + turned + trimmed)
     pictures = reference_pictures(field, vacuum, cells)
     if faults := arms.advice(*_USABLE):
         raise StepFailedError(figure, " ".join(faults), pictures)
@@ -150,10 +157,12 @@ def _leak_advice(leakage: float, balance: float) -> list[str]:
         return []
     advice = (
         f"Reference light makes up {leakage / balance:.1%} of the beam, and spoils every probe. "
-        "Square the Sagnac's beam splitter to the beam"
+        "Set the Sagnac's beam splitter square to the beam"
     )
     turn_deg = plate_error_deg(balance, MOST_BALANCE)
-    turn = f", or turn the half-wave plate by {turn_deg:.0f}°, the way that brightens the beam"
+    turn = (
+        f", or turn the half-wave plate by {turn_deg:.0f}° in the direction that brightens the beam"
+    )
     return [advice + turn * (turn_deg > 1) + "."]
 
 
@@ -175,7 +184,9 @@ def _power_ratio(bench: CalibrationBench, unlit: Real) -> float:
     beam = float((bench.measure(GAUSSIAN, reference=False) - unlit).mean())
     reference = float((bench.measure(None, reference=True) - unlit).mean())
     if max(beam, reference) < 0.5:
-        raise StepFailedError("Neither arm reaches the ROI.", NO_LIGHT)
+        raise StepFailedError(
+            "Neither arm reaches the part of the sensor that labtm reads out (the ROI).", NO_LIGHT
+        )
     if blocked := blocked_arm(beam, reference):
         raise StepFailedError(*blocked)
     return beam / reference
@@ -234,10 +245,11 @@ def _vacuum_field(bench: CalibrationBench, beam: Real) -> Complex:
     return np.asarray(amplitude * np.exp(1j * np.angle(model if known is None else known)))
 
 
-def _described(arms: Arms) -> str:
+def _described(arms: ArmComparison) -> str:
     return (
-        "Tilt ({:+.2f}, {:+.2f}) fringes, defocus {:+.2f} and astigmatism {:.2f} waves, "
-        "shear ({:+.3f}, {:+.3f}) waists, beam over reference {:.2f}."
+        "Relative to the beam, the reference has a tilt of ({:+.2f}, {:+.2f}) fringes, {:+.2f} "
+        "waves of defocus, {:.2f} waves of astigmatism, and a sideways offset (shear) of ({:+.3f}, "
+        "{:+.3f}) waists. The beam has {:.2f} times the reference's power."
     ).format(
         *arms.tilt_fringes,
         arms.defocus_waves,

@@ -13,7 +13,7 @@ from scipy import interpolate, special
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepMeasurement
 from calibration.pictures import reflectance_plot
-from calibration.results import Curve, Figure
+from calibration.results import Curve, KeyFigure
 from calibration.sagnac import intensity, smooth
 from calibration.steps.tables import scrambled_order, spread_greys
 from labtm.arrays import Complex, Integers, Real
@@ -70,11 +70,12 @@ def measure_reflectance(bench: CalibrationBench) -> StepMeasurement:
     text = (
         f"SLM 2 reflects between {reflectance.min():.2f} and {reflectance.max():.2f} of the beam, "
         f"and leaves {circle.unmodulated:.1%} unmodulated. Its turbulence has {strength:.0%} of "
-        f"the strength asked for. Its director lies {axis_deg:.1f}° off the beam's polarization."
+        f"the strength asked for. Its liquid crystal's axis (director) lies {axis_deg:.1f}° off "
+        "the beam's polarization."
     )
     measured = Curve("measured", greys * 1.0, powers / circle.unit_power, points=True)
     return StepMeasurement(
-        Figure(100 * circle.unmodulated, "% unmodulated", text),
+        KeyFigure(100 * circle.unmodulated, "% unmodulated", text),
         (reflectance_plot(reflectance, measured),),
         " ".join(_advice(circle, strength, axis_deg)),
         spoils=("reference", "modes"),
@@ -181,8 +182,8 @@ def _advice(circle: ReflectionCircle, strength: float, axis_deg: float) -> list[
         )
     if axis_deg > _GOOD_AXIS_DEG:
         advice.append(
-            f"SLM 2's director lies {axis_deg:.1f}° off the beam's polarization, so it mixes beam "
-            "and reference, and η is less accurate. Turn SLM 2 about the beam, or put a half-wave "
-            "plate before it."
+            f"The axis of SLM 2's liquid crystal (its director) lies {axis_deg:.1f}° off the "
+            "beam's polarization, so it mixes beam and reference, and η is less accurate. Turn SLM "
+            "2 about the beam, or put a half-wave plate before it."
         )
     return advice

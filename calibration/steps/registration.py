@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
-from calibration.results import Curve, Figure, LinePlot
+from calibration.results import Curve, KeyFigure, LinePlot
 from calibration.sagnac import intensity
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Real
 
-_RAMP_RAD_A_WAIST = 2.0
+_RAMP_RAD_PER_WAIST = 2.0
 _LENS_RAD_AT_WAIST = 0.5
 _FINE_ROUNDS = 3
 _MOST_SCATTER_WAISTS = 0.1
@@ -29,7 +29,7 @@ def register_slm2(bench: CalibrationBench) -> StepMeasurement:
     unlit = bench.measure(None, reference=False, frames=2)
     bench.send(GAUSSIAN, reference=False)
 
-    slope = _RAMP_RAD_A_WAIST / waist_px
+    slope = _RAMP_RAD_PER_WAIST / waist_px
     shifts = np.transpose([_shift_m(bench, slope * ramp, unlit) for ramp in (columns, rows)])
     expected_m = slope / pitch_m / geometry.wavenumber * geometry.length_m / 2
     if np.linalg.svd(shifts, compute_uv=False).min() < 0.1 * expected_m:
@@ -54,14 +54,17 @@ def register_slm2(bench: CalibrationBench) -> StepMeasurement:
     )
     pictures = (LinePlot("The beam on SLM 2", "round", "offset from the settings (px)", curves),)
     text = f"The beam meets SLM 2 at pixel ({x}, {y})."
-    figure = Figure(math.dist((x, y), settings.beam_centre), "px from the settings", text)
+    figure = KeyFigure(math.dist((x, y), settings.beam_centre), "px from the settings", text)
     if min(x, y, *(extents - (x, y))) < geometry.transmit_aperture_m / 2 / pitch_m:
-        advice = "The beam spills over SLM 2's edge. Steer it, or slide the panel, to the middle."
+        advice = (
+            "The beam spills over SLM 2's edge. Steer the beam, or slide the panel, until the beam "
+            "is in the middle."
+        )
         raise StepFailedError(figure, advice, pictures)
     if fine.std(axis=0).max() > _MOST_SCATTER_WAISTS * waist_px:
         advice = (
-            "The beam's position does not repeat. Shield the path from draughts, and tighten the "
-            "mounts of the laser and the steering mirrors."
+            "The beam's position changes from one measurement to the next. Shield the path from "
+            "draughts, and tighten the mounts of the laser and the steering mirrors."
         )
         raise StepFailedError(figure, advice, pictures)
     bench.adopt(slm2_centre=(x, y))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
-from calibration.results import Curve, Figure, LinePlot
+from calibration.results import Curve, KeyFigure, LinePlot
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import GreyFrame
 from labtm.arrays import Real
@@ -24,15 +24,15 @@ _LEAST_CHANGE = 0.05
 _MARGIN = 1.15
 
 BLANK_SLM2 = (
-    "SLM 2 is blank. Check its power, its cable and slm2.display, that the beam lands on its "
-    "active area, and that the beam's polarization lies along its director."
+    "SLM 2 is blank. Check its power, its cable and slm2.display. Also check that the beam lands "
+    "on its active area, and is polarized along the axis of its liquid crystal (its director)."
 )
 _BLANK = {1: NO_LIGHT, 2: BLANK_SLM2}
 
 
 @dataclass(frozen=True)
-class _Switch:
-    """A panel and two frames that give the beam different shapes."""
+class _PatternPair:
+    """A pair of frames for one panel, which give the beam different shapes."""
 
     number: int
     panel: Panel
@@ -58,14 +58,17 @@ def time_panels(bench: CalibrationBench) -> StepMeasurement:
     for mode in (1, 2):
         bench.draw(unit_vector(mode, 3), reference=False)
         holograms.append(bench.transmitter.canvas.frame.copy())
-    first_s, first = _time(bench, _Switch(1, rig.slm1, (holograms[0], holograms[1]), shape))
+    first_s, first = _time(bench, _PatternPair(1, rig.slm1, (holograms[0], holograms[1]), shape))
     rig.slm1.settle_s = first_s
     bench.send(GAUSSIAN, reference=False)
-    second_s, second = _time(bench, _Switch(2, rig.slm2, _ripples(bench), shape))
+    second_s, second = _time(bench, _PatternPair(2, rig.slm2, _ripples(bench), shape))
     bench.adopt(slm1_settle_s=first_s, slm2_settle_s=second_s)
-    text = f"SLM 1 is given {first_s * 1e3:.0f} ms to settle, and SLM 2 {second_s * 1e3:.0f} ms."
+    text = (
+        f"SLM 1 is given {first_s * 1e3:.0f} ms to settle, and SLM 2 is given {second_s * 1e3:.0f} "
+        "ms."
+    )
     plot = LinePlot("Settling", "delay (ms)", "share of the change still to come", (first, second))
-    return StepMeasurement(Figure(max(first_s, second_s) * 1e3, "ms", text), (plot,))
+    return StepMeasurement(KeyFigure(max(first_s, second_s) * 1e3, "ms", text), (plot,))
 
 
 def _ripples(bench: CalibrationBench) -> tuple[GreyFrame, GreyFrame]:
@@ -81,7 +84,7 @@ def _ripples(bench: CalibrationBench) -> tuple[GreyFrame, GreyFrame]:
     return first, second
 
 
-def _time(bench: CalibrationBench, switch: _Switch) -> tuple[float, Curve]:
+def _time(bench: CalibrationBench, switch: _PatternPair) -> tuple[float, Curve]:
     """The settling time in seconds, and the curve from which it was read."""
     clock = bench.rig.devices.clock
     start = switch.after(0, 2 * PATIENT_S)
@@ -103,7 +106,7 @@ def _time(bench: CalibrationBench, switch: _Switch) -> tuple[float, Curve]:
 
 
 def _watch(
-    bench: CalibrationBench, switch: _Switch, index: int, start: Real, noise: float
+    bench: CalibrationBench, switch: _PatternPair, index: int, start: Real, noise: float
 ) -> tuple[Real, float]:
     """Show a frame and look ever more rarely; return the final shape, and a time that suffices."""
     clock = bench.rig.devices.clock

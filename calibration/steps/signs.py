@@ -12,7 +12,7 @@ import numpy as np
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import spot_radius_m
 from calibration.pictures import phase_image
-from calibration.results import Figure
+from calibration.results import KeyFigure
 from calibration.sagnac import smooth
 from calibration.steps.analyser import handedness
 from labtm.arrays import Complex
@@ -49,23 +49,25 @@ def find_signs(bench: CalibrationBench) -> StepMeasurement:
     hand = 1 if gouy < 0 else -1
     relative: Complex = added * plain.conj()
     relative = smooth(relative if hand == 1 else relative.conj(), cells) * bench.inside
-    pictures = (phase_image("Ring mode against the Gaussian", relative, cells, absolute=True),)
+    pictures = (phase_image("Phase of ring mode minus Gaussian", relative, cells, absolute=True),)
     expected = -math.atan(geometry.length_m / geometry.rayleigh_range_m)
     seen = (
-        f"The Gouy phase is about {-abs(gouy) / 2:.2f} rad an order, and {expected:.2f} by theory."
+        f"The Gouy phase is about {-abs(gouy) / 2:.2f} rad per mode order, where theory gives "
+        f"{expected:.2f}."
     )
-    figure = Figure(-abs(gouy) / 2, "rad an order", seen)
+    figure = KeyFigure(-abs(gouy) / 2, "rad per mode order", seen)
     if abs(math.sin(gouy)) < _LEAST_RAD:
         advice = (
-            "That cannot tell a field from its conjugate. Measure the path from the 4f system's "
-            "image of SLM 1 to the camera, and compare it with channel.length_m. Collimate the "
-            "laser, and check slm1.pitch_um."
+            "With this Gouy phase, labtm cannot tell a field from its complex conjugate. Measure "
+            "the path from the 4f system's image of SLM 1 to the camera, and compare it with "
+            "channel.length_m. Collimate the laser, and check slm1.pitch_um."
         )
         raise StepFailedError(figure, advice, pictures)
     if abs(abs(step) - math.pi / 2) > _TOLERANCE_RAD:
         raise StepFailedError(
             f"A phase step of 90° is measured as {abs(math.degrees(step)):.0f}°.",
-            "Centre the 4f filter's iris on one first order, and close it on all others.",
+            "Centre the 4f filter's iris on one first order, and close it until it blocks all "
+            "other orders.",
             pictures,
         )
 
@@ -73,9 +75,9 @@ def find_signs(bench: CalibrationBench) -> StepMeasurement:
     order = parameters.order * hand * (1 if step > 0 else -1)
     analyser = parameters.analyser if hand == 1 else parameters.analyser.conj()
     bench.adopt(analyser=analyser, order=order)
-    found = f"Handedness {handedness(analyser):+d}, order {order:+d}. "
+    found = f"The handedness is {handedness(analyser):+d}, and the filter passes order {order:+d}. "
     return StepMeasurement(
-        Figure(figure.value, figure.unit, found + seen),
+        KeyFigure(figure.value, figure.unit, found + seen),
         pictures,
         spoils=("slm1", "slm2", "reference") * (hand == -1 or order != parameters.order),
     )

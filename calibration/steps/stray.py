@@ -2,7 +2,7 @@
 
 from calibration.bench import CalibrationBench, StepMeasurement
 from calibration.pictures import cell_image
-from calibration.results import Figure
+from calibration.results import KeyFigure
 from labtm.arrays import power
 from labtm.optics.bandlimit import stray_wave_power
 from labtm.optics.binning import block_means
@@ -45,17 +45,20 @@ def measure_stray_light(bench: CalibrationBench) -> StepMeasurement:
     bench.measurements["stray_share"] = laser
     text = (
         f"In the aperture, stray laser light has {laser:.1%} of the beam's power, and room light "
-        f"{room:.0%}."
+        f"has {room:.0%}."
     )
     advice = [
-        f"Laser light that comes from no hologram has {laser:.1%} of the beam's power in the "
-        "aperture, and lowers η by that share. Close the 4f filter's iris until it blocks SLM 1's "
-        "zeroth order."
+        f"Stray laser light, which does not come from a hologram, has {laser:.1%} of the beam's "
+        "power in the aperture, and lowers η by that share. Close the 4f filter's iris until it "
+        "blocks SLM 1's zeroth order."
     ] * (laser > _GOOD_LASER_SHARE) + [
         f"Room light has {room:.1f} times the beam's power in the aperture, and adds noise to "
         "every field. Darken the room, or put a tube or a laser-line filter before the camera."
     ] * (room > _GOOD_ROOM_SHARE)
     picture = cell_image("Without holograms", block_means(unlit, 2), "counts", bench.cells)
     return StepMeasurement(
-        Figure(100 * laser, "% of the beam", text), (picture,), " ".join(advice), spoils=("modes",)
+        KeyFigure(100 * laser, "% of the beam", text),
+        (picture,),
+        " ".join(advice),
+        spoils=("modes",),
     )

@@ -7,7 +7,7 @@ from scipy import interpolate, ndimage, optimize
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.pictures import response_plot
-from calibration.results import Curve, Figure
+from calibration.results import Curve, KeyFigure
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Complex, Integers, Mask, Real, power
 from labtm.bench.layout import LEAST_PHASE_RANGE_RAD, short_range_cost, short_range_warnings
@@ -132,10 +132,12 @@ def _judge(
     pictures = (response_plot(panel, response, Curve("measured", greys * 1.0, phases, True)),)
     text = f"The phase {'rises' if response[-1] > 0 else 'falls'} by {reach / np.pi:.2f}π"
     if reach >= 2 * np.pi:
-        text += f", and reaches 2π at grey {np.interp(2 * np.pi, np.abs(response), levels):.0f}"
+        text += (
+            f", and reaches 2π at grey level {np.interp(2 * np.pi, np.abs(response), levels):.0f}"
+        )
     elif panel == 2 and reach > 0:
         text += f", so {short_range_cost(response):.1%} of the light gets a wrong phase"
-    figure = Figure(reach / np.pi, "π", f"{text}. The points scatter by {scatter:.3f} rad.")
+    figure = KeyFigure(reach / np.pi, "π", f"{text}. The points scatter by {scatter:.3f} rad.")
     noisy = (
         f"The phase of SLM {panel} does not follow the grey level smoothly. Switch off night "
         "light, HDR and colour profiles on its display, and shield the Sagnac from draughts."
@@ -146,7 +148,8 @@ def _judge(
         short = (
             f"SLM {panel} has too little phase range, and needs "
             f"{LEAST_PHASE_RANGE_RAD[panel] / np.pi:.3g}π. Load its maker's table or voltages for "
-            "this wavelength, and set the polarization along its director."
+            "this wavelength, and polarize the light along the axis of its liquid crystal (its "
+            "director)."
         )
         raise StepFailedError(figure, BLANK_SLM2 if panel == 2 and reach < 0.5 else short, pictures)
     cautions = [noisy] * (scatter > _GOOD_SCATTER_RAD + jitter_rad)

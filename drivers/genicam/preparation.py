@@ -97,7 +97,8 @@ def _choose_format(offered: list[str], wanted: str | None) -> str:
     mosaics = [name for name in MOSAIC_FORMATS if name in offered]
     if not mosaics:
         raise DeviceError(
-            f"The camera offers no raw mosaic format, only {', '.join(offered)}.",
+            "The camera offers no pixel format for the raw polarization mosaic, only "
+            f"{', '.join(offered)}.",
             "Check that `serial` names the monochrome polarization camera.",
         )
     if wanted is not None and wanted not in mosaics:

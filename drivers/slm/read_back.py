@@ -56,7 +56,8 @@ def _check_desktop(display: Display, pattern: NDArray[np.uint8], paint: Callable
         raise
     except OSError as error:
         log.warning(
-            "Display %d could not be read back (%s). See that the panel shows the hologram.",
+            "Display %d could not be read back (%s). Check by eye that the panel shows the "
+            "hologram.",
             display.number,
             detail_of(error),
         )

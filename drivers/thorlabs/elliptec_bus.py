@@ -13,7 +13,8 @@ from drivers.settings import SerialSettings
 from drivers.thorlabs.line import ReplyDeadline, SerialLine, port_of, read_until_repeated
 
 _REPLY = re.compile(
-    r"([0-9A-F])(?:(GS|BS)([0-9A-F]{2})|(PO|BO)([0-9A-F]{8})|(IN)([0-9A-F]{2}[0-9A-Z]{16}[0-9A-F]{12}))"
+    ""
+    "([0-9A-F])(?:(GS|BS)([0-9A-F]{2})|(PO|BO)([0-9A-F]{8})|(IN)([0-9A-F]{2}[0-9A-Z]{16}[0-9A-F]{12}))"
 )
 _OK, _BUSY = 0x00, 0x09
 # After these a module is asked again; the others need a person.
@@ -22,7 +23,7 @@ _PASSING_FAULTS = {
     0x02: "a mechanical timeout",
     0x03: "a command that it does not know",
     0x04: "a value out of range",
-    0x06: "that it has left isolation",
+    0x06: "that it is no longer isolated",
 }
 _LASTING_FAULTS = {
     0x05: "that it is isolated",

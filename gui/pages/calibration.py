@@ -168,7 +168,7 @@ class CalibrationPage(Page):
             if item.text(1) == _UNDER_WAY:
                 item.setText(1, "")
         if problem is not None:
-            opening = "The calibration was broken off. " * self._begun
+            opening = "The calibration was interrupted. " * self._begun
             self._say(f"{opening}{problem.cause} {problem.remedy}", "bad")
         elif not self._concluded:
             self._say("The calibration did not begin, because the bench was not ready.", "bad")

@@ -188,7 +188,7 @@ class DeviceCard(SettingsCard):
         self.alone.setVisible(status.alone != self.name)
         self.release.setVisible(status.alone == self.name)
         if (info := status.devices.get(self.name)) is None:
-            words, tone = "Worked by hand" if by_hand else "Not connected", "plain"
+            words, tone = "Operated by hand" if by_hand else "Not connected", "plain"
         elif info.driver == "simulated":
             words, tone = f"Simulated {info.model}", "simulated"
         else:

@@ -94,7 +94,7 @@ def read_campaign(path: Path, in_use: Path | None, given: Mapping[str, Any]) -> 
     if plan.campaign is None:
         raise InputError(
             f"{path.name} is the recording of a single run, not of a campaign.",
-            f'To go on with it, type in a terminal: labtm run --resume --out "{path}"',
+            f'To continue it, type in a terminal: labtm run --resume --out "{path}"',
         )
     other, is_newer = None, False
     if in_use is not None and in_use.is_file():

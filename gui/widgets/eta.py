@@ -96,7 +96,7 @@ class TraceChart(_MeritChart):
             for beam, curve in self._before.items():
                 curve.setData(before.time_ms, before.curves[beam])
             if np.isfinite(before.curves["shaped"]).any():
-                key["━ realization before"] = _blended(theme.BLUE, 0.6).name()
+                key["━ previous realization"] = _blended(theme.BLUE, 0.6).name()
         self.set_key(key)
         set_rules(self._repetitions, trace.repetitions_ms)
         set_rules(self._changes, trace.changes_ms)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 OTHER_OBJECTIVE = (
-    "This objective does not aim at the fibre, which eta, `delivered` and outages describe."
+    "This objective does not aim at the fibre, but eta, `delivered` and outages still describe the "
+    "fibre."
 )
 
 
@@ -24,8 +25,8 @@ def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:
         return [*remarks, "The calibration did not measure the Rytov variance on the table."]
     return [
         *remarks,
-        f"The table has a Rytov variance of {rytov['on_table']:.2f}, where {rytov['asked']:g} "
-        "was asked for.",
+        f"The optical table really has a Rytov variance of {rytov['on_table']:.2f}, where "
+        f"{rytov['asked']:g} was asked for.",
     ]
 
 

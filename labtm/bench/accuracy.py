@@ -72,7 +72,7 @@ def accuracy_rows(config: Config, calibration: Calibration | None) -> list[tuple
     legs = f"{geometry.first_leg_m:.3f} m to SLM 2, then {geometry.second_leg_m:.3f} m"
     return [
         *rows,
-        ("Rytov variance on the table", f"{real:.2f}, where {asked:g} is asked for"),
+        ("Rytov variance on the table", f"{real:.2f}, where {asked:g} was asked for"),
         ("Magnification of the 4f system", f"{geometry.magnification:.3f}"),
         ("Path", f"{legs}; the settings have {config.channel.length_m:g} m in all"),
         ("Image on the camera", geometry.orientation_words),

@@ -60,8 +60,9 @@ class Calibration:
         warnings += check_settings(self.config, config, self.values)
         if self.missing:
             warnings.append(
-                f"The calibration lacks the steps {', '.join(self.missing)}, so η may be plausible "
-                f"and false. Run `labtm calibrate {' '.join(self.missing)}` on top of it."
+                f"The calibration lacks the steps {', '.join(self.missing)}, so η may look "
+                f"plausible and still be wrong. Run `labtm calibrate {' '.join(self.missing)}` to "
+                "add them to it."
             )
         return tuple(warnings)
 

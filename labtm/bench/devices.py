@@ -58,8 +58,8 @@ def open_real_devices(config: Config) -> Devices:
     wanted = {name: getattr(config, name) for name in _OPENERS}
     if simulated := [name for name, settings in wanted.items() if settings.driver == "simulated"]:
         raise InputError(
-            f"Real and simulated devices share no light, but {' and '.join(simulated)} "
-            f"{'is' if len(simulated) == 1 else 'are'} simulated and the rest not.",
+            f"Real and simulated devices cannot be mixed, but {' and '.join(simulated)} "
+            f"{'is' if len(simulated) == 1 else 'are'} simulated and the rest are real.",
             "Name a real driver for each of slm1, slm2 and camera, or simulate all three.",
         )
     wanted = {

@@ -29,16 +29,16 @@ _BACKGROUND_LIMIT = 0.04
 _RELEASE = 0.75
 _BLOCKS_ACROSS = 30
 
-_FALSE = "so η may be false"
+_FALSE = "so η may be wrong"
 _ADVICE = {
     "wavefront": (
-        "The reference's wavefront has changed since {since}, {false}: a mirror has moved in the "
-        "Sagnac. Check it with `labtm align`, then run `labtm calibrate reference`."
+        "The reference's wavefront has changed since {since}, {false}. Most likely a mirror has "
+        "moved in the Sagnac. Check it with `labtm align`, then run `labtm calibrate reference`."
     ),
     "position": (
         "The light has moved on the camera since {since}, {false}. If `labtm align` shows shear, a "
-        "mirror has moved in the Sagnac; if not, the laser, a steering mirror or the camera has. "
-        "Then calibrate again."
+        "mirror has moved in the Sagnac. Otherwise the laser, a steering mirror or the camera has "
+        "moved. Correct that, then calibrate again."
     ),
     "size": (
         "The beam's size on the camera has changed since {since}, {false}. Check the laser's "
@@ -47,11 +47,11 @@ _ADVICE = {
     "polarization": (
         "The reference's polarization at the camera has changed since {since}, {false}. Most "
         "likely the quarter-wave plate has turned: turn it back, or run `labtm calibrate "
-        "analyser`. If it has not, the Sagnac's beam splitter or SLM 2 has."
+        "analyser`. If it has not turned, check the Sagnac's beam splitter and SLM 2."
     ),
     "background": (
-        "The room's light or the camera's black level has changed since {since}, {false}. Switch "
-        "the lights back, or run `labtm calibrate reference`."
+        "The room's light or the camera's black level has changed since {since}, {false}. Set the "
+        "room's lights as they were, or run `labtm calibrate reference`."
     ),
     "stray light": (
         "The stray laser light on the camera has changed since {since}, {false}. Check that the 4f "

@@ -20,7 +20,9 @@ ADVICE = {
     Flag.SATURATED: "The camera is saturated. Shorten camera.exposure_ms or dim the laser.",
     Flag.DARK: "The camera sees no fringes. Check the laser, the shutter and both Sagnac arms.",
     Flag.MISSING: "The camera gave no frame in time. Check its cable and its bandwidth.",
-    Flag.UNSCALED: "Fields have no scale until a check frame is usable, and are left out.",
+    Flag.UNSCALED: (
+        "No check frame has been usable yet, so the fields cannot be scaled and are left out."
+    ),
 }
 
 # By this much `delivered` may exceed η, or 1, through noise and small errors of the holograms.

@@ -32,12 +32,14 @@ def check_layout(config: Config) -> None:
         )
     if size < 8 * slm1.carrier_period_px:
         raise InputError(
-            f"The aperture spans only {size} pixels of SLM 1, under eight periods of the carrier.",
+            f"The aperture spans only {size} pixels of SLM 1, which is less than the eight periods "
+            "of the carrier grating that a hologram needs.",
             "Check channel.transmit_aperture_mm, slm1.pitch_um and slm1.carrier_period_px.",
         )
     if config.geometry().receive_aperture_m > 8192e-6 * config.camera.pitch_um:
         raise InputError(
-            f"The receiver's aperture of {config.channel.receive_aperture_mm:g} mm fits no sensor.",
+            f"The receiver's aperture of {config.channel.receive_aperture_mm:g} mm does not fit on "
+            "any sensor.",
             "Check channel.receive_aperture_mm and camera.pitch_um.",
         )
     if len(config.weather().layers) != 1:
@@ -55,7 +57,8 @@ def check_phase_range(slm1: Real, slm2: Real) -> None:
             raise InputError(
                 f"{name} reaches only {reached / np.pi:.2f}π of phase, and needs "
                 f"{needed / np.pi:.3g}π.",
-                f"Check {name}.grey_2pi and {name}.phase_table, or widen the panel's voltages.",
+                f"Check {name}.grey_2pi and {name}.phase_table, or widen the panel's range of "
+                "voltages.",
             )
 
 
@@ -71,9 +74,9 @@ def short_range_warnings(slm2: Real) -> tuple[str, ...]:
         return ()
     return (
         f"SLM 2 has too little phase range for the whole screen: with {reached / np.pi:.2f}π, "
-        f"{short_range_cost(slm2):.1%} of the light gets a wrong phase. η is still measured truly, "
-        "but the turbulence is not quite Kolmogorov's. Load the maker's table or voltages for this "
-        "wavelength.",
+        f"{short_range_cost(slm2):.1%} of the light gets a wrong phase. η is still measured "
+        "correctly, but the turbulence deviates from the Kolmogorov spectrum. Load the maker's "
+        "table or voltages for this wavelength.",
     )
 
 
@@ -105,7 +108,7 @@ def _check_on_panel(
         raise InputError(
             f"An aperture of {aperture_m * 1e3:g} mm does not fit on {name}, which is "
             f"{min(extent) * panel.pitch_um * 1e-3:g} mm high.",
-            "For a full-size link use `labtm study`; for a bench, the preset bench.",
+            "To simulate a full-size link, use `labtm study`. For a bench, use the preset bench.",
         )
     if not all(radius <= c <= e - radius for c, e in zip(centre, extent, strict=True)):
         raise InputError(

@@ -25,7 +25,10 @@ def mode_hologram(config: Config, m: int, n: int) -> GreyFrame:
     index = mode_index(m, n)
     if index >= MAX_MODES:
         highest = sum(mode_orders(MAX_MODES)[-1])
-        raise InputError(f"Mode {m},{n} is past the limit.", f"Keep m + n at {highest} or below.")
+        raise InputError(
+            f"Mode {m},{n} is over the limit on the mode order.",
+            f"Keep m + n at {highest} or below.",
+        )
     parameters, _ = _parameters(config, (0, 0))
     check_files_in_use(config, parameters)
     transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
@@ -45,8 +48,9 @@ def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, l
     if frame.shape != (size, size):
         if not contains(Roi(0, 0, width, height), window):
             raise InputError(
-                f"{source} has {width}×{height} pixels, so it is neither the aperture's "
-                f"{size}×{size} window nor a sensor that holds this window at ({x}, {y}).",
+                f"{source} has {width}×{height} pixels, so it is neither the {size}×{size} region "
+                f"of the aperture (the ROI) nor a whole sensor that holds this region at ({x}, "
+                f"{y}).",
                 "Give the raw, unbinned mosaic, or check channel.receive_aperture_mm, "
                 "camera.pitch_um and camera.beam_centre_px.",
             )

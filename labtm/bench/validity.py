@@ -92,14 +92,14 @@ def check_settings(then: Config, now: Config, values: Mapping[str, Any]) -> list
     centre = now.camera.beam_centre_px if "camera.beam_centre_px" in changed else None
     if centre and window and window_around(now, centre) != window:
         warnings.append(
-            "camera.beam_centre_px asks for another ROI than the calibration's, which is used: "
-            f"{window.width} pixels wide from ({window.x}, {window.y}). If the beam has moved, "
-            "calibrate again."
+            "camera.beam_centre_px asks for a different ROI than the calibration's. labtm uses the "
+            f"calibration's, which is {window.width} pixels wide and starts at ({window.x}, "
+            f"{window.y}). If the beam has moved, calibrate again."
         )
     if "exposure_s" in values and (exposure_s := other_exposure_s(then, now, values)):
         warnings.append(
             f"The exposure is {exposure_s * 1e3:.4g} ms, but the calibration was made at "
-            f"{values['exposure_s'] * 1e3:.4g} ms. Its reference is scaled to match; its dark "
+            f"{values['exposure_s'] * 1e3:.4g} ms. Its reference is scaled to match, but its dark "
             "frame and hot pixels are not. Calibrate at this exposure before you publish."
         )
     return warnings
@@ -140,5 +140,5 @@ def _comparable(config: Config) -> dict[str, Any]:
 
 def _named(info: DeviceInfo | None) -> str:
     if info is None:
-        return "worked by hand"
+        return "operated by hand"
     return f"{info.model} ({', '.join(filter(None, (info.driver, info.serial)))})"

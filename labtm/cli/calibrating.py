@@ -11,7 +11,14 @@ import typer
 from calibration.job import CalibrationJob
 from calibration.plan import STEPS, CalibrationStep, check_steps, is_whole
 from calibration.procedure import check_target
-from calibration.report import ACCURACY_HEADER, BUDGET_HEADER, budget_rows, figure_words, headline
+from calibration.report import (
+    ACCURACY_HEADER,
+    BUDGET_EXPLANATION,
+    BUDGET_HEADER,
+    budget_rows,
+    figure_words,
+    headline,
+)
 from calibration.results import CalibrationOutcome, StepResult
 from labtm.bench.accuracy import accuracy_rows, table_rytov
 from labtm.bench.calibration import load_calibration
@@ -106,7 +113,8 @@ def outcome_words(outcome: CalibrationOutcome, title: str = "Steps:") -> str:
     rows = [(r.name, r.verdict, figure_words(r), str(r.frames))[:columns] for r in outcome.results]
     lines = [render_table(title, ("step", "verdict", "result", "frames")[:columns], rows), ""]
     if outcome.budget is not None:
-        lines += [render_table("Loss budget:", BUDGET_HEADER, budget_rows(outcome.budget)), ""]
+        heading = f"Loss budget. {BUDGET_EXPLANATION}"
+        lines += [render_table(heading, BUDGET_HEADER, budget_rows(outcome.budget)), ""]
     if (calibration := outcome.calibration) is not None:
         accuracy = accuracy_rows(calibration.config, calibration)
         lines += [render_table("Accuracy and geometry:", ACCURACY_HEADER, accuracy), ""]

@@ -82,7 +82,8 @@ def resume_run(
         raise InputError(
             f"{path} was recorded with other cases: "
             f"{'; '.join(campaign.labels) if campaign else 'it is a single run'}.",
-            "Resume with --out alone, which takes the recorded cases, or start a new file.",
+            "Give only --resume and --out to continue with the recorded cases, or start a new "
+            "file.",
         )
     if campaign is not None:
         _announce(config, campaign, plan.position)

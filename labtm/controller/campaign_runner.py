@@ -129,7 +129,8 @@ class CampaignRunner:
         if self._renewals_in_vain > 1:
             raise DeviceError(
                 " ".join(["Measuring the reference again did not help.", *step.vacuum.warnings]),
-                "Check the bench and calibrate it. A campaign resumes with the new --calibration.",
+                "Check the bench and calibrate it. Then resume the campaign with the new "
+                "calibration.",
             )
         return True
 

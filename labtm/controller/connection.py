@@ -16,8 +16,8 @@ from labtm.loop import BEAMS, Loop, Step, TrueScore
 from labtm.simulation.twin import Twin
 
 UNCALIBRATED = (
-    "These real devices run without a calibration, so η may be plausible and false. "
-    "Run `labtm calibrate`, and give its file with --calibration."
+    "These real devices run without a calibration, so η may look plausible and still be wrong. Run "
+    "`labtm calibrate`, and give its file with --calibration."
 )
 
 

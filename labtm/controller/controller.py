@@ -403,7 +403,7 @@ class Controller:
 
     def resume(self, plan: Resumption, renewal: Renewal) -> None:
         """Connect anew with a recording's settings, and go on with its run or campaign."""
-        self._require_no_recording("resume another")
+        self._require_no_recording("resume another recording")
         before = self._connect_with(plan.config, plan.calibration)
         recorder = Recorder.resume(plan.path, self.config)
         self._log.start_recording(recorder, self.warnings)
@@ -569,7 +569,7 @@ class Controller:
         if not self.activity.ready:
             raise InputError(
                 "That cannot be done while aligning or after a fault.",
-                "End the aligning, or reconnect, first.",
+                "Stop aligning first, or reconnect the devices if there was a fault.",
             )
 
     def _require_no_recording(self, action: str) -> None:

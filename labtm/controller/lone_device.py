@@ -64,7 +64,7 @@ def _open(config: Config, name: str, closing: ExitStack) -> Any:
     """A simulated device exists only as a part of the twin, whose other devices stay at rest."""
     if getattr(config, name).driver == "manual":
         raise InputError(
-            f"There is nothing to open, because {name} is worked by hand.",
+            f"There is nothing to open, because {name} is operated by hand.",
             f"Choose the device's driver as {name}.driver.",
         )
     if config.simulated and getattr(config, name).driver in ("auto", "simulated"):

@@ -18,7 +18,7 @@ from labtm.recording.stretches import NO_BEARING_ON_RESULTS
 
 @dataclass(frozen=True)
 class Resumption:
-    """All that is needed to go on with a recording.
+    """A plan for resuming a recording: its settings, its calibration and where to go on.
 
     `position` is a run's next realization, or a campaign's next turn. `changed` holds the settings
     that differ from the recorded ones. `calibration_is_new` says that the file lacks `calibration`.
@@ -58,7 +58,8 @@ def plan_resumption(
         if fixed := [key for key in changed if not key.startswith(NO_BEARING_ON_RESULTS)]:
             raise InputError(
                 f"{path} was recorded with another {' and '.join(fixed)}.",
-                "Resume with --out alone, which takes the recorded settings, or start a new file.",
+                "Give only --resume and --out to continue with the recorded settings, or start a "
+                "new file.",
             )
         config = recording.last_config()
         if campaign is None and len(recording):  # an earlier release may have had another default

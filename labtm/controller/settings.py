@@ -43,8 +43,8 @@ def check_live_change(changed: Mapping[str, Any], campaign: Campaign | None) -> 
     """Raise `InputError` unless these keys may change while the devices are open."""
     if fixed := [key for key in changed if not key.startswith(LIVE_SETTINGS)]:
         raise InputError(
-            f"{' and '.join(fixed)} cannot change while the bench is open.",
-            "Close it, and open it with the new settings.",
+            f"{' and '.join(fixed)} cannot change while the devices are connected.",
+            "Disconnect them, change the settings, and connect again.",
         )
     if campaign is not None and (swept := changed.keys() & campaign.cases[0].keys()):
         raise InputError(

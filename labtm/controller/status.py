@@ -63,7 +63,8 @@ class Problem:
             return cls(error.cause.rstrip(), error.remedy)
         return cls(
             f"labtm failed unexpectedly ({type(error).__name__}: {error}).",
-            "What was recorded is whole. Please report this, with the traceback in the terminal.",
+            "What was recorded so far is intact. Please report this, and include the traceback "
+            "from the terminal.",
         )
 
 

@@ -67,7 +67,9 @@ def _describe_devices(rig: Rig) -> Iterator[Finding]:
             yield Finding(name, Severity.OK, f"{info.model}{serial} (driver {info.driver}).")
         else:
             yield Finding(
-                name, Severity.NOTE, "It has no driver, so labtm will ask you to work it by hand."
+                name,
+                Severity.NOTE,
+                "It has no driver, so labtm will ask you to operate it by hand.",
             )
 
 

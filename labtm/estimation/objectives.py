@@ -9,7 +9,7 @@ from labtm.optics.receiver import Receiver
 
 
 class FibreCoupling:
-    """Phase conjugation of the fibre's mode: a = X̂† y_f."""
+    """The objective of most power in the fibre, reached by phase conjugation: a = X̂† y_f."""
 
     merit_name = "coupling efficiency η"
 
@@ -24,7 +24,7 @@ class FibreCoupling:
 
 
 class AperturePower:
-    """The leading right singular vector of X̂."""
+    """The objective of most power in the aperture: a is X̂'s leading right singular vector."""
 
     merit_name = "power in the aperture / launched"
 
@@ -38,7 +38,7 @@ class AperturePower:
 
 
 class TargetPower:
-    """Phase conjugation of any field of unit power: a = X̂† target."""
+    """The objective of most power in a target field of unit power: a = X̂† target."""
 
     def __init__(self, target: Complex, name: str) -> None:
         self.merit_name = f"power in {name} / launched"

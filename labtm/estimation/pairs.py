@@ -76,7 +76,7 @@ def estimate_from_pairs(
         warnings.append(
             f"With a forgetting factor of {forgetting:g}, the {steps} inputs hardly determine all "
             f"{modes} columns. Give more varied inputs, or a --forgetting such as "
-            f"{1 - 0.5 / modes:.4g} (1 for a channel that stands still)."
+            f"{1 - 0.5 / modes:.4g} (1 for a channel that does not change)."
         )
     if (share := shrinking(regularization)) > _NOTICEABLE_SHRINKING:
         verdict = "outweighs" if share > 0.5 else "is not small against"

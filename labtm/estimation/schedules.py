@@ -5,7 +5,7 @@ from labtm.optics.modes import unit_vector
 
 
 class Rotation:
-    """Each mode in turn, starting with the Gaussian."""
+    """The paper's schedule of probes: each mode in turn, starting with the Gaussian."""
 
     def __init__(self, modes: int) -> None:
         self._modes = modes

@@ -32,7 +32,10 @@ class HufnagelValley:
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """Exponential between rows, or linear next to a zero; constant below and zero above them."""
+    """A Cn² profile from a table of heights.
+
+    It is exponential between rows, or linear next to a zero, constant below them and zero above.
+    """
 
     heights_m: Real
     cn2: Real

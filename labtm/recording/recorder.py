@@ -28,7 +28,7 @@ _RESERVE_BYTES = 16 << 20
 
 
 class RecordingError(InputError):
-    """The recording cannot go on. What was written before is whole."""
+    """The error for a recording that cannot go on. What was written before is intact."""
 
 
 class Recorder:
@@ -190,5 +190,6 @@ def check_room(path: Path, needed: int) -> None:
         raise RecordingError(
             f"The disk that holds {path} is full: {free / 1e6:.0f} MB are left, and "
             f"{(needed + _RESERVE_BYTES) / 1e6:.0f} MB are needed.",
-            "Make room or choose another disk. `labtm run --resume` goes on with a stopped run.",
+            "Make room or choose another disk. You can then continue a stopped run with `labtm run "
+            "--resume`.",
         )

@@ -43,7 +43,7 @@ _CHUNK_BYTES = 1 << 15
 
 @dataclass(frozen=True)
 class Header:
-    """What a recording says of its run before the first step."""
+    """The description of a run that its recording holds before the first step."""
 
     config: Config
     devices: Mapping[str, DeviceInfo]
@@ -56,7 +56,7 @@ class Header:
 
 
 class Event(NamedTuple):
-    """Something that happened before the step in row `step`.
+    """A warning, a note or a change of settings, from before the step in row `step`.
 
     `kind` is "settings" (whose `text` is JSON), "warning" or "note".
     """

@@ -18,7 +18,7 @@ _UNMEASURED = Reading(np.zeros(0, complex), np.zeros((0, 0), complex), flag=Flag
 
 
 class RecordedChannel:
-    """Answers any probe with the `recorded` one. No other beam can be sent any more."""
+    """The channel of a replay, which answers any probe with the `recorded` one."""
 
     def __init__(self, config: Config) -> None:
         self.recorded = _UNMEASURED

@@ -43,7 +43,7 @@ def recorded_steps(recording: Recording, rows: int) -> Iterator[RecordedStep]:
 
 
 class ReplayLoop:
-    """A loop with the recorded settings, over which `settings` have the last word."""
+    """The loop of a replay. It follows the recorded settings, except where `settings` differ."""
 
     loop: Loop
 

@@ -22,7 +22,7 @@ _LARGEST_SHIFT = 0.15  # of the window's width
 
 
 class Redecoder:
-    """Takes every frame through a `FrameProcessor` in the order it was exposed.
+    """A source of probes that decodes the recorded raw frames again, in the order of exposure.
 
     `data` starts as the recording's labelled arrays, and takes the new figures row by row.
     """
@@ -31,8 +31,8 @@ class Redecoder:
         if "probe/frame" not in recording:
             raise InputError(
                 f"{recording.path} holds no raw frames, so it cannot be decoded again.",
-                "Replay it without another calibration, camera or fibre. `labtm run --raw-frames` "
-                "keeps the frames.",
+                "Replay it without changing the calibration, the camera or the fibre. To keep the "
+                "frames of a new run, use `labtm run --raw-frames`.",
             )
         self._recording, self._settings = recording, settings
         self._recalibrations = dict(recording.calibrations())
@@ -96,19 +96,20 @@ class Redecoder:
         shift = max(abs(parameters.window.x - old.x), abs(parameters.window.y - old.y))
         if shift > _LARGEST_SHIFT * old.width or parameters.window.width != old.width:
             raise InputError(
-                f"The frames hold the window {tuple(old)}, too little of the aperture at "
-                f"{tuple(parameters.window)}.",
+                f"The recorded frames cover the region {tuple(old)} of the sensor (x, y, width, "
+                f"height), which holds too little of the aperture at {tuple(parameters.window)}.",
                 "Use a calibration made with the beam where it was during the run.",
             )
         if shift:
             self._warn(
-                f"The aperture lies {shift} pixels beside the recorded window. Its part outside "
-                "the frames is filled in from their edge."
+                f"The aperture lies {shift} pixels beside the recorded region of the sensor. The "
+                "part that the frames do not cover is filled in from their edge."
             )
         if parameters.order != then.order:
             self._warn(
                 "The holograms were made for the other diffraction order, so the beams that went "
-                "out were not those recorded. No decoding mends the estimate; record again."
+                "out were not those recorded. Decoding the frames again cannot correct the "
+                "estimate, so record the run again."
             )
         self._processor = FrameProcessor(config, parameters)
 

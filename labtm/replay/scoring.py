@@ -38,7 +38,7 @@ _TRIED_STEPS = {"rls": 10_000, "predictive": 1000}
 
 @dataclass(frozen=True)
 class Replay:
-    """`matrix` is the M×N estimate after the last step, and `summary` what `--json` prints."""
+    """The result of a replay: the M×N estimate after the last step, and what `--json` prints."""
 
     matrix: Complex
     summary: dict[str, Any]
@@ -107,11 +107,15 @@ def replay(
     deviation = np.max(deviations or [nan])
     warnings = list(redecoder.warnings) if redecoder else []
     if not np.isfinite(errors).any():
-        warnings.append("No usable probe follows a learning period, so none is scored.")
+        warnings.append(
+            "The recording has no usable probe after a learning period, so there is no prediction "
+            "to score."
+        )
     version_1 = "steps/case" not in recording
     if version_1 and any(s.config.estimator.kind == "predictive" for s in stretches):
         warnings.append(
-            "An earlier predictive estimator made this recording, so the results differ."
+            "This recording was made with an earlier version of the predictive estimator, so the "
+            "replay's results differ from the recorded ones."
         )
     summary = cases[0] | {
         "steps_recorded": errors.size,
@@ -131,10 +135,11 @@ def _check(recording: Recording, settings: Mapping[str, Any]) -> None:
     asked = with_settings(recording.config, settings).estimator.modes
     if fixed := [key for key in settings if not key.startswith(ESTIMATING + _DECODING)]:
         raise InputError(
-            f"{' and '.join(fixed)} cannot change what has been recorded.",
-            "A replay can change [estimator] and run.latency_steps; with raw frames also the "
-            "calibration, [fibre], [objective], channel.output_pixels, and the camera's handedness "
-            "and beam centre.",
+            f"A replay cannot change {' and '.join(fixed)}, because the measurements have already "
+            "been made.",
+            "It can change [estimator] and run.latency_steps. If the recording holds raw frames, "
+            "it can also change the calibration, [fibre], [objective], channel.output_pixels, and "
+            "the camera's handedness and beam centre.",
         )
     if not len(recording):
         raise InputError(f"{recording.path} holds no steps.", "Give a recording that has some.")

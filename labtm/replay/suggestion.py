@@ -31,7 +31,10 @@ def suggest_forgetting(errors: Real, learned: Real | None = None) -> dict[str, A
     least = min(error for _, error in pairs)
     reason = _reason_to_abstain(scored)
     if reason is None and learned is not None and learned[usable].mean() <= _AS_GOOD * least:
-        reason = "The memory that the estimator learns is as good as any. Leave the factor out."
+        reason = (
+            "The memory that the estimator learns by itself is as good as any fixed factor. Leave "
+            "the forgetting factor unset."
+        )
     best = max(factor for factor, error in pairs if error <= _AS_GOOD * least)
     return {
         "suggested_forgetting": None if reason else best,
@@ -43,8 +46,8 @@ def suggest_forgetting(errors: Real, learned: Real | None = None) -> dict[str, A
 def _reason_to_abstain(errors: Real) -> str | None:
     if len(errors) < _FEWEST_PROBES:
         return (
-            f"Only {len(errors)} probes follow a learning period, and it takes {_FEWEST_PROBES} to "
-            "compare the factors. Record more steps."
+            f"Only {len(errors)} probes were recorded after a learning period, and it takes "
+            f"{_FEWEST_PROBES} to compare the factors. Record more steps."
         )
     means = errors.mean(axis=0)
     if means.max() <= (1 + _LEAST_CONTRAST) * means.min():
@@ -52,5 +55,7 @@ def _reason_to_abstain(errors: Real) -> str | None:
     gaps = errors[:, means.argmax()] - errors[:, means.argmin()]
     blocks = np.array([block.mean() for block in np.array_split(gaps, _BLOCKS)])
     if blocks.mean() < _STANDARD_ERRORS * blocks.std(ddof=1) / math.sqrt(_BLOCKS):
-        return "The factors differ by no more than chance would give. Record more steps."
+        return (
+            "The differences between the factors are small enough to be chance. Record more steps."
+        )
     return None

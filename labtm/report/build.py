@@ -72,7 +72,8 @@ def _check_together(files: Sequence[Recording | StudyFile]) -> None:
         if isinstance(file, StudyFile) and len(files) > 1:
             raise InputError(
                 f"{file.path} is a study, and only recordings can share a report.",
-                "Report it alone. Each recording is drawn over a model of its own.",
+                "Make a separate report of the study. A recording's report already compares it "
+                "with a simulation.",
             )
         if any(file.path.samefile(earlier.path) for earlier in files[:place]):
             raise InputError(f"{file.path} is given twice.", "Name each recording once.")

@@ -101,25 +101,29 @@ def _plots(
         plots.append(render("over-time", caption, over_time(course, title)))
     if config.objective.kind == "fibre" and any(found.size for found in durations.values()):
         caption = (
-            f"Outages: runs of steps with η below {config.run.outage_eta:g}. The end of a "
-            "realization cuts them short, so those that outlast it gather at the longest duration."
+            "The durations of outages. An outage is a series of consecutive steps with η below "
+            f"{config.run.outage_eta:g}. The end of a realization cuts an outage short, so very "
+            "long outages pile up at the longest duration."
         )
         figure = outage_histograms(durations, config.run.step_ms, title)
         plots.append(render("outages", caption, figure))
     if fades and summary["realizations"] >= FEWEST_REALIZATIONS:
         caption = (
-            "Fades after the learning period. Dots mark the margins needed for 99 % and 99.9 % of "
+            "The fades after the learning period. A fade is a drop of the power in the fibre below "
+            "that of the Gaussian in vacuum. Dots mark the margins needed for 99 % and 99.9 % of "
             f"the time. A curve turns faint where fewer than {FEWEST_FADES} independent fades go "
             "deeper."
         )
         plots.append(render("fades", caption, fade_figure(fades, summary["fade_margin_db"], title)))
     if results.gallery is not None:
         riding = config.run.riding
-        shown = "the one beam of each step" if riding else "each probe, and the shaped beam"
+        shown = (
+            "the single beam that each step sends" if riding else "each probe and the shaped beam"
+        )
         caption = (
-            f"The first learning period at the receiver: {shown} as it forms. A picture is "
-            f"{config.channel.receive_aperture_mm:g} mm wide; its hue is the phase, and its "
-            "brightness the amplitude over its own peak."
+            f"The fields at the receiver during the first learning period, showing {shown}. Each "
+            f"picture is {config.channel.receive_aperture_mm:g} mm wide. Hue is phase, and "
+            "brightness is amplitude relative to the picture's peak."
         )
         figure = gallery_figure(results.gallery, config.run.step_ms, title, riding)
         plots.append(render("gallery", caption, figure))
@@ -135,8 +139,8 @@ def _time_caption(
     if modelled_steps:
         whole = modelled_steps == results.data.sizes["step"]
         caption += (
-            " Points and bars are recorded. Lines and bands are the model"
-            f"{'' if whole else f' of the first {modelled_steps} steps'}: the same loop, settings "
-            "and screens on the field-only channel, without devices."
+            " Points and bars are recorded. Lines and bands are the "
+            f"model{'' if whole else f' of the first {modelled_steps} steps'}: a numerical "
+            "simulation with the same settings and turbulence, but without devices."
         )
     return caption

@@ -38,9 +38,11 @@ def summary_table(summary: _Summary, figures: Sequence[str]) -> Table:
             rows.append([name, gain, summary["gain"], *confidence["gain"], None, None])
     return Table(
         "summary",
-        "After the learning period. η is the power in the fibre over that in the aperture, and "
-        "delivered is over the power launched. Low and high bound the median's 95 % confidence "
-        "interval, from resampling 8 or more realizations.",
+        "Medians and quartiles (q25, q75), without the learning period: the first steps of each "
+        "realization, in which the estimate is incomplete. η is the power in the fibre divided by "
+        "the power in the aperture, and delivered is the power in the fibre divided by the power "
+        "launched. Low and high are the ends of the median's 95 % confidence interval, which needs "
+        "8 or more realizations.",
         ["figure", "beam", "median", "low", "high", "q25", "q75"],
         rows,
     )
@@ -53,7 +55,8 @@ def accuracy_table(summary: _Summary) -> Table:
     header = ["systematic error of η (±)", "systematic error of delivered (±)"]
     return Table(
         "accuracy",
-        "What the calibration says of these figures. A dash means that it did not measure this.",
+        "The accuracy of these figures, according to the calibration. A dash means that it did not "
+        "measure this.",
         [*header, "Rytov variance asked for", "Rytov variance on the table"],
         [row] if summary["calibrated"] else [],
     )
@@ -71,7 +74,10 @@ def model_table(summary: _Summary) -> Table:
         for figure in ("eta", "delivered")
         for beam, pair in summary["model"][figure].items()
     ]
-    title = "The recording beside its model: medians over the steps that the model covers."
+    title = (
+        "The recording compared with its model, a numerical simulation without devices. Both "
+        "medians cover the same steps."
+    )
     return Table("model", title, ["figure", "beam", "recorded", "model", "difference"], rows)
 
 
@@ -87,7 +93,8 @@ def outage_table(durations: Durations, summary: _Summary, step_ms: float) -> Tab
         )
     return Table(
         "outages",
-        "Outages of the fibre: their number with its 95 % confidence interval, and durations.",
+        "The number of outages, with its 95 % confidence interval (low to high), and their "
+        "durations.",
         ["beam", "period", "count", "low", "high", "median (ms)", "longest (ms)", "total (ms)"],
         rows,
         decimals=2,
@@ -109,9 +116,10 @@ def margin_table(summary: _Summary, beams: Sequence[str]) -> Table:
         header += [f"{name} for {100 * share:g} % (dB)" for name in ("margin", "low", "high")]
     return Table(
         "fade-margins",
-        "The margin that covers the fades for 99 % or 99.9 % of the time, counted from the power "
-        "that the Gaussian delivers in vacuum, with its 95 % confidence interval. A dash means "
-        "that too few realizations have deeper fades.",
+        "The fade margin is the spare power that a link needs to work for 99 % or 99.9 % of the "
+        "time. It is counted from the power that the Gaussian delivers in vacuum, and low and high "
+        "are the ends of its 95 % confidence interval. A dash means that too few realizations have "
+        "deeper fades.",
         header,
         rows,
         decimals=1,

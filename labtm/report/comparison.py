@@ -96,8 +96,8 @@ def _paper_caption(reports: Sequence[CaseReport]) -> str:
     models = [r.summary["model"]["steps"] for r in reports if "model" in r.summary]
     if any(models):
         caption += (
-            " Points and bars are recorded. Lines and bands are the model: the same loop, settings "
-            "and screens on the field-only channel, without devices."
+            " Points and bars are recorded. Lines and bands are the model: a numerical simulation "
+            "with the same settings and turbulence, but without devices."
         )
         usable = (r.summary["steps_recorded"] - r.summary["steps_left_out"] for r in reports)
         if sum(models) < sum(usable):
@@ -124,8 +124,9 @@ def _differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table
         rows.append([label, report.summary["merit_name"], median, difference, *interval(samples)])
     return Table(
         "cases",
-        "The shaped beam's median, and its difference from the first case's. Low and high bound "
-        "that difference with 95 % confidence, from resampling the realizations of both in pairs.",
+        "The shaped beam's median, and its difference from the first case's. Low and high are the "
+        "ends of that difference's 95 % confidence interval, from resampling the realizations of "
+        "both cases in pairs.",
         ["case", "figure", "median", "difference", "low", "high"],
         rows,
     )

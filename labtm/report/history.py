@@ -34,11 +34,14 @@ def whole_run_figure(
     shared, own = shared_and_own([stretch.results.conditions for stretch in stretches])
     lines = [", ".join([shared, *source])]
     if len(stretches) > _MOST_STRETCHES_NAMED:
-        lines.append("the settings that changed are in the table of stretches")
+        lines.append("the table stretches.csv lists the settings that changed")
     elif len(stretches) > 1:
         lines += [f"{s['stretch']}: {words}" for s, words in zip(summaries, own, strict=True)]
     title = "\n".join(lines)
-    caption = "From start to end, without the learning periods: median and quartiles."
+    caption = (
+        "Median and quartiles from the start of the recording to its end, without the learning "
+        "periods."
+    )
     return [render(name, caption, _whole_run(recording, stretches, title))]
 
 
@@ -59,7 +62,13 @@ def stretch_table(stretches: Sequence[AnalysedStretch]) -> Table:
     ]
     header = ["first step", "steps", "eta, gaussian", "eta, shaped"]
     header += ["delivered, gaussian", "delivered, shaped", "settings"]
-    return Table("stretches", "Medians between the changes of settings.", header, rows)
+    return Table(
+        "stretches",
+        "The medians of each stretch. A stretch is the part of the recording between two changes "
+        "of settings.",
+        header,
+        rows,
+    )
 
 
 def event_table(recording: Recording) -> Table:

@@ -23,7 +23,7 @@ MODELLED_STEPS = 20_000
 _LEAD_IN_STEPS = 200
 
 
-class Model(NamedTuple):
+class ModelledSteps(NamedTuple):
     """The model of the first usable steps of a stretch, and any doubts about it."""
 
     data: xr.Dataset
@@ -49,7 +49,7 @@ def steps_to_model(stretches: Sequence[AnalysedStretch]) -> list[int]:
 
 
 class RecordingModel:
-    """Takes a recording's steps again without devices. The seed gives the screens of SLM 2."""
+    """A simulation of a recording's steps without devices. The seed gives SLM 2's screens."""
 
     def __init__(self, recording: Recording) -> None:
         self._stretches = recording.stretches()
@@ -58,13 +58,18 @@ class RecordingModel:
         self._loop: Loop | None = None
         self._case, self._next_row = -1, -1
 
-    def model(self, stretch: AnalysedStretch, steps: int, on_step: Callable[[], None]) -> Model:
+    def model(
+        self, stretch: AnalysedStretch, steps: int, on_step: Callable[[], None]
+    ) -> ModelledSteps:
         """The model of a stretch's first `steps` usable steps; empty where there can be none."""
         recorded = stretch.results.data.isel(step=slice(steps))
         figures, merit = np.full((2, steps, len(BEAMS)), np.nan), np.full(steps, np.nan)
         try:
             doubts = check_grid(stretch.results.config, stretch.results.modes or 1)
-            warnings = [f"The model may be inexact: {doubt}" for doubt in doubts]
+            warnings = [
+                f"The model (the simulation shown for comparison) may be inexact. {doubt}"
+                for doubt in doubts
+            ]
             with threadpool_limits(1):  # the matrices are small, and threads only slow them
                 for place, step in enumerate(self._steps(stretch, recorded)):
                     merit[place] = step.merit
@@ -73,13 +78,14 @@ class RecordingModel:
                             figures[:, place, beam] = reading.eta, reading.delivered
                     on_step()
         except InputError as error:
-            self._loop, steps, warnings = None, 0, [f"There is no model: {error.cause}"]
+            self._loop, steps = None, 0
+            warnings = [f"The recording could not be simulated for comparison. {error.cause}"]
         axes = ("step", "beam")
         data = xr.Dataset(
             {"eta": (axes, figures[0]), "delivered": (axes, figures[1]), "merit": ("step", merit)},
             recorded.coords,
         )
-        return Model(data.isel(step=slice(steps)), warnings)
+        return ModelledSteps(data.isel(step=slice(steps)), warnings)
 
     def _steps(self, analysed: AnalysedStretch, recorded: xr.Dataset) -> Iterator[Step]:
         config = with_settings(analysed.results.config, {"estimator.modes": analysed.results.modes})

@@ -20,7 +20,7 @@ from labtm.report.case_tables import accuracy_table, model_table, settings_table
 from labtm.report.comparison import result_sections, with_case_words
 from labtm.report.document import Block, Document, Section
 from labtm.report.history import calibration_table, event_table, stretch_table, whole_run_figure
-from labtm.report.model import Model, RecordingModel, steps_to_model
+from labtm.report.model import ModelledSteps, RecordingModel, steps_to_model
 from labtm.study.paper import paper_table
 from labtm.study.plan import Case, Plan
 
@@ -57,12 +57,17 @@ def recordings_document(recordings: Sequence[Recording], progress: Progress) -> 
     summary["warnings"] = [*recorded, *_notices(summary, reports), *doubts]
     notices = summary["warnings"][max(0, len(recorded) - _MOST_RECORDED_NOTICES) :]
     if len(notices) < len(summary["warnings"]):
-        notices = ["The recording holds earlier warnings too, under History.", *notices]
+        notices = [
+            "The recording also holds earlier warnings, which are listed under History.",
+            *notices,
+        ]
 
     changed = any(case["stretch"] for case in summary["cases"])
     results, data = result_sections(reports, _paper_table(sources, reports), sweep=not changed)
     about = stack([_about(source) for source in sources], names, "file")
-    settings = [settings_table(r.config, "As the recording began.") for r in recordings]
+    settings = [
+        settings_table(r.config, "The settings with which the recording began.") for r in recordings
+    ]
     described = Section("The recordings" if len(sources) > 1 else "The recording", [about])
     sections = [
         *([described, *results] if len(sources) == 1 else [*results, described]),
@@ -87,7 +92,7 @@ def _report_cases(
     reports, doubts = [], []
     for number, ((source, stretch), worth) in enumerate(zip(cases, drawn, strict=True), 1):
         results, summary, prefix = stretch.results, stretch.summary, None
-        model = Model(results.data.isel(step=slice(0)), [])
+        model = ModelledSteps(results.data.isel(step=slice(0)), [])
         if worth:
             modeller = modellers[source.name]
             model = modeller.model(stretch, next(steps), lambda: progress(next(done), total))
@@ -103,7 +108,8 @@ def _report_cases(
         not w and s.results.data.sizes["step"] > 0 for (_, s), w in zip(cases, drawn, strict=True)
     ):
         doubts.append(
-            f"{skipped} of the shortest stretches are in the tables, but have no figures."
+            f"Settings changed many times, so {skipped} of the shortest stretches between changes "
+            "are in the tables, but have no figures."
         )
     return reports, list(dict.fromkeys(doubts))
 
@@ -132,7 +138,7 @@ def _gallery(recording: Recording, stretch: AnalysedStretch) -> Gallery | None:
     return Gallery._make(recording.read(name, wanted)[shown] for name in names)
 
 
-def _beside_model(stretch: AnalysedStretch, model: Model) -> dict[str, Any]:
+def _beside_model(stretch: AnalysedStretch, model: ModelledSteps) -> dict[str, Any]:
     """The recorded and the modelled medians, both over the same steps after the learning period."""
     steps = model.data.sizes["step"]
     recorded, learned = stretch.results.data.isel(step=slice(steps)), ~model.data["learning"].values
@@ -161,7 +167,7 @@ def _paper_table(sources: Sequence[_Source], reports: Sequence[CaseReport]) -> l
         for stretch, results, _ in sources[0].stretches
     ]
     table = paper_table(Plan(cases, paper=True), [report.summary for report in reports])
-    title = "The paper beside this campaign: medians after the learning period."
+    title = "This campaign compared with the paper. Medians leave out the learning period."
     return [with_case_words(replace(table, title=title), reports)]
 
 
@@ -181,7 +187,10 @@ def _notices(summary: dict[str, Any], reports: Sequence[CaseReport]) -> list[str
                     f"{true:.2f}{f' ({label})' if label else ''}."
                 )
     if any(case["stretch"] for case in summary["cases"]):
-        notices.append("Settings changed during the run, so each stretch has its own statistics.")
+        notices.append(
+            "Settings changed during the run, so each stretch between changes has its own "
+            "statistics."
+        )
     return notices
 
 

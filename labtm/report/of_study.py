@@ -26,11 +26,16 @@ def study_document(study: StudyFile) -> Document:
     summaries = [report.summary for report in reports]
     summary = study_summary(plan, summaries)
     if not summary["complete"]:
-        summary["warnings"].append("The study is not finished. `labtm study --resume` goes on.")
+        summary["warnings"].append(
+            "The study is not finished. You can continue it with `labtm study --resume`."
+        )
 
     paper = [with_case_words(paper_table(plan, summaries), reports)] if plan.paper else []
     results_sections, data = result_sections(reports, paper)
-    settings = settings_table(plan.cases[0].config, "Of the first case." if several else "As run.")
+    settings = settings_table(
+        plan.cases[0].config,
+        "The settings of the first case." if several else "The settings of the study.",
+    )
     sections = [
         Section("The study", [_about(study, reports)]),
         *results_sections,

@@ -71,5 +71,5 @@ class ClusterWorkers:
         return InputError(
             f"The cluster at {self._address} failed: {reason(error)}.",
             "Check that its scheduler runs, and that it and every worker have this version of "
-            "labtm and enough memory. Then go on with --resume.",
+            "labtm and enough memory. Then continue the study with --resume.",
         )

@@ -122,7 +122,7 @@ class StudyFile:
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"Writing to {self.path} failed ({error}).",
-                "Check the disk, then go on with --resume.",
+                "Check the disk, then continue the study with --resume.",
             ) from error
 
     def outcomes(self, case: int) -> Iterator[BatchResult]:

@@ -11,7 +11,8 @@ from labtm.errors import InputError
 from labtm.study.plan import Plan, sweep
 
 PAPER_TITLE = (
-    "The paper beside labtm. Medians after the learning period; outages in 500 realizations."
+    "labtm compared with the paper. Medians leave out the learning period, and outages are counted "
+    "per 500 realizations."
 )
 
 _CASES = {"bench": (200, (0.5, 1.0)), "link": (500, (0.5, 1.0, 1.5, 2.0))}

@@ -60,7 +60,7 @@ def study_beams(config: Config) -> list[str]:
 
 @dataclass(frozen=True)
 class Plan:
-    """`paper` says that the cases are the paper's."""
+    """The plan of a study: its cases, and whether they are the `paper`'s."""
 
     cases: Sequence[Case]
     paper: bool = False
@@ -81,8 +81,9 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
     realizations, steps = config.run.realizations or DEFAULT_REALIZATIONS, config.run.steps
     if steps > MOST_STEPS_A_REALIZATION or realizations * steps > MOST_STEPS_A_CASE:
         raise InputError(
-            f"{realizations:,} realizations of {steps:,} steps are past a study's limits of "
-            f"{MOST_STEPS_A_REALIZATION:,} steps a realization and {MOST_STEPS_A_CASE:,} a case.",
+            f"{realizations:,} realizations of {steps:,} steps exceed a study's limits of "
+            f"{MOST_STEPS_A_REALIZATION:,} steps per realization and {MOST_STEPS_A_CASE:,} steps "
+            "per case.",
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
@@ -96,7 +97,10 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
     if config.study.baselines and config.objective.kind != "fibre":
         warnings.append("The baselines couple into the fibre, whatever the objective is.")
     if config.simulation.imperfect:
-        warnings.append("A study has no devices, so none of their flaws. `labtm run` has them.")
+        warnings.append(
+            "A study uses no devices, so it ignores their simulated flaws. Use `labtm run` to "
+            "include them."
+        )
     plain = plain_settings(config)
     settings = {key: plain[key] for key in keys}
     return Case(config, settings, modes, make_objective(config).merit_name, tuple(warnings))
@@ -107,7 +111,8 @@ def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Cas
     for key in values:
         if key in all_settings() and not _STUDIED.fullmatch(key):
             raise InputError(
-                f"{key} has no effect on a study, which has fields but no devices.",
+                f"{key} has no effect on a study, which propagates the light numerically and uses "
+                "no devices.",
                 "Sweep a setting of [channel], [turbulence], [fibre], [estimator], [objective] or "
                 "[study], the seed, or the run's steps, probing or latency.",
             )

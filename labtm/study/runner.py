@@ -74,7 +74,9 @@ def _batches(study: StudyFile, workers: int) -> Iterator[Batch]:
 
 
 def _check_same_settings(path: Path, stored: Plan, asked: Plan) -> None:
-    remedy = "Resume with --out alone, which takes the stored settings, or start a new file."
+    remedy = (
+        "Give only --resume and --out to continue with the stored settings, or start a new file."
+    )
     if len(stored.cases) != len(asked.cases):
         raise InputError(f"{path} has {len(stored.cases)} cases, not {len(asked.cases)}.", remedy)
     for old, new in zip(stored.cases, asked.cases, strict=True):
@@ -85,7 +87,7 @@ def _check_same_settings(path: Path, stored: Plan, asked: Plan) -> None:
         if new.realizations < old.realizations:
             raise InputError(
                 f"{path} was begun with {old.realizations} realizations, not {new.realizations}.",
-                "Give that many --realizations or more, or resume with --out alone.",
+                "Give that many --realizations or more, or give only --resume and --out.",
             )
 
 
@@ -100,6 +102,7 @@ def _check_same_results(study: StudyFile, number: int, case: Case) -> None:
     if not np.allclose(old, new, rtol=0, atol=_ROUNDING, equal_nan=True):
         raise InputError(
             f"The settings in {study.path} no longer give the results stored there. It was begun "
-            f"with labtm {study.labtm_version}; either that or a file named in them has changed.",
+            f"with labtm {study.labtm_version}. Either labtm or a file that the settings name has "
+            "changed since.",
             "Restore what changed, or start a new file.",
         )

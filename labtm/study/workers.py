@@ -75,10 +75,12 @@ class LocalWorkers:
                 deaths += 1
                 if deaths >= _DEATHS_IN_A_ROW:
                     raise InputError(
-                        f"A worker died {deaths} times in a row, perhaps for want of memory.",
-                        "Go on with --resume and fewer --workers.",
+                        f"A worker died {deaths} times in a row, perhaps because memory ran out.",
+                        "Continue the study with --resume and fewer --workers.",
                     ) from None
-                logging.getLogger("labtm").warning("A worker died. Its work is done again.")
+                logging.getLogger("labtm").warning(
+                    "A worker died. Its realizations are simulated again."
+                )
                 batches = chain(list(flying.values()), batches)
 
     def _run_pool(

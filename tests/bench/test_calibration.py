@@ -99,7 +99,7 @@ def test_settings_that_falsify_it_are_refused_by_name(stored, settings):
     ("settings", "words"),
     [
         ({"camera.exposure_ms": 5}, "exposure is 5 ms"),
-        ({"camera.beam_centre_px": [900, 900]}, "another ROI"),
+        ({"camera.beam_centre_px": [900, 900]}, "a different ROI"),
         ({"camera.pixel_format": "Mono8"}, "may not hold"),
         ({"slm1.flatness": "flat.bmp"}, "may not hold"),
         ({"slm2.phase_sign": -1}, "used in its place"),
@@ -132,7 +132,7 @@ def test_another_camera_or_panel_is_refused(stored, name):
 def test_a_renumbered_monitor_and_a_missing_rotator_are_flagged(stored):
     renamed = replace(stored.devices["slm1"], model="display 2")
     warnings = check(stored, slm1=renamed, half_wave_plate=None)
-    assert ["display 2" in warnings[0], "worked by hand" in warnings[1]] == [True, True]
+    assert ["display 2" in warnings[0], "operated by hand" in warnings[1]] == [True, True]
 
 
 @pytest.mark.parametrize("value", [None, np.zeros((3, 3)), np.full((38, 38), np.nan), "text"])

@@ -32,7 +32,7 @@ def test_without_a_calibration_a_far_and_steep_beam_is_found():
     with watching(config) as (monitor, _):
         reading = monitor.read()
     assert reading.tilt_fringes == pytest.approx((9, 4), abs=0.3)
-    assert "tilt the Sagnac's last mirror" in reading.advice
+    assert "Tilt the Sagnac's last mirror" in reading.advice
 
 
 def test_an_aligned_bench_gets_no_advice_and_a_turned_plate_the_angle_to_go_back():

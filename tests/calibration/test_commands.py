@@ -81,7 +81,7 @@ def test_ctrl_c_cancels_and_writes_nothing(tmp_path):
         process.interrupt()
         output, _ = process.communicate()
     assert process.returncode == 130
-    assert "Cancelled after" in output
+    assert "was cancelled after" in output
     assert list(tmp_path.iterdir()) == []
 
 

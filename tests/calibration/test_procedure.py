@@ -58,7 +58,7 @@ def test_progress_counts_every_frame_towards_a_fair_total():
 def test_the_hidden_flaws_are_found():
     flaws, values = true_flaws(imperfect()), calibration().values
     assert values["order"] == -1
-    assert "Handedness -1" in result(shared()[0], "signs").figure.text
+    assert "handedness is -1" in result(shared()[0], "signs").figure.text
     assert values["window"][:2] == pytest.approx((924 - 70, 724 + 68), abs=4)
     assert values["slm2_centre"] == pytest.approx((960 + 22, 540 - 20), abs=3)
     assert values["dark"] == pytest.approx(flaws.dark_counts, abs=0.1)
@@ -98,7 +98,8 @@ def test_a_bench_without_motors_is_calibrated_with_one_request_to_the_operator()
     with rig:
         outcome = calibrate(rig, config)
     assert asked == ["Let the laser onto the bench."]
-    assert "half-wave plate by 12°, the way that brightens" in result(outcome, "reference").advice
+    advice = result(outcome, "reference").advice
+    assert "half-wave plate by 12° in the direction that brightens" in advice
     assert "half_wave_deg" not in outcome.calibration.values
     assert worst_fidelity(config, outcome.calibration) > 0.99
 
@@ -122,7 +123,9 @@ def test_a_camera_that_sees_the_beam_turned_and_mirrored_passes():
     with rig:
         outcome = calibrate(rig, config, steps=[step.name for step in STEPS[1:]])
     assert result(outcome, "modes").figure.value > 0.98
-    assert "Handedness +1, order -1" in result(outcome, "signs").figure.text
+    assert (
+        "handedness is +1, and the filter passes order -1" in result(outcome, "signs").figure.text
+    )
     assert outcome.calibration.values["slm2_centre"] == pytest.approx((982, 520), abs=3)
 
 
@@ -140,7 +143,7 @@ def test_a_camera_that_sees_the_beam_turned_and_mirrored_passes():
         (BY_HAND, {"plate_retardance_error_deg": -90}, "analyser", "quarter-wave plate is missing"),
         ({}, {"camera_offset_px": [1400, 0]}, "beam", "off the sensor.*right.*Steer the beam"),
         ({}, {"camera_offset_px": [4000, 0]}, "beam", "the beam is off the sensor"),
-        ({}, {"shear_waists": [2, 0]}, "beam", "apart.*Walk the Sagnac"),
+        ({}, {"shear_waists": [2, 0]}, "beam", "apart.*Adjust the Sagnac"),
     ],
 )
 def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, words):
@@ -160,7 +163,7 @@ def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, 
         ("registration", {"blank_panel": 2}, "SLM 2 is blank"),
         ("registration", {"slm2_offset_px": [0, 480]}, "spills over"),
         ("reference", {"blocked_arm": "reference"}, "reference arm is blocked"),
-        ("reference", {"shear_waists": [0.8, 0]}, "walk the Sagnac"),
+        ("reference", {"shear_waists": [0.8, 0]}, "Adjust the Sagnac"),
         ("piston", {"jitter_rad": 2}, "box over the Sagnac"),
         ("piston", {"brightness": 30}, "neutral-density"),
         ("modes", {"tilt_fringes": [1, -1.7]}, "a mirror has moved"),

@@ -49,7 +49,7 @@ def test_the_camera_alone_reports_its_sensor():
         (["slm1", "--pattern", "lens=far"], "not a number"),
         (["slm1", "--pattern", "spiral"], "vortex"),
         (["half_wave_plate", "--angle", "nan"], "number of degrees"),
-        (["shutter", "--set", "shutter.driver=manual"], "worked by hand"),
+        (["shutter", "--set", "shutter.driver=manual"], "operated by hand"),
     ],
 )
 def test_a_mistake_names_its_remedy(arguments, words):

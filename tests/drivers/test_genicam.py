@@ -60,7 +60,7 @@ def test_a_camera_left_mirrored_automatic_and_in_a_vendor_format_is_put_right(
 
 def test_a_camera_with_only_a_vendor_format_is_refused(virtual_camera, connect):
     virtual_camera.features["PixelFormat"].choices = (VENDOR_FORMAT,)
-    with pytest.raises(DeviceError, match="no raw mosaic format"):
+    with pytest.raises(DeviceError, match="no pixel format for the raw polarization mosaic"):
         connect()
 
 

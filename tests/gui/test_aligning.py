@@ -8,7 +8,7 @@ import pytest
 
 from calibration.alignment import ALIGNED_LIMITS, Alignment
 from calibration.results import Verdict
-from calibration.sagnac import Arms
+from calibration.sagnac import ArmComparison
 from gui import theme
 from gui.views.alignment_trends import AlignmentTrends
 
@@ -107,7 +107,7 @@ def test_all_tiles_pass_exactly_when_the_monitor_has_no_advice():
         trends.add(reading(tuple(tilt), tuple(shear), balance, visibility))
         figures = *trends.tilt, *trends.shear, trends.balance, trends.visibility
         passed = all(figure.verdict == Verdict.PASSED for figure in figures)
-        arms = Arms(tuple(tilt), 0, (0, 0), tuple(shear), balance, visibility, None)
+        arms = ArmComparison(tuple(tilt), 0, (0, 0), tuple(shear), balance, visibility, None)
         assert passed == (not arms.advice(*ALIGNED_LIMITS))
         passes += passed
     assert 50 < passes < 450

@@ -142,7 +142,7 @@ def test_no_factor_is_suggested_from_a_short_or_flat_table(probes, slope, scatte
 def test_no_factor_is_suggested_where_the_learned_memory_is_better():
     found = suggest_forgetting(np.tile(np.linspace(0.5, 0.1, 14), (99, 1)), np.full(99, 0.09))
     assert found["suggested_forgetting"] is None
-    assert "Leave the factor out" in found["no_suggestion_because"]
+    assert "Leave the forgetting factor unset" in found["no_suggestion_because"]
 
 
 def test_other_settings_give_the_minimizer_of_their_loss(plain):

@@ -40,7 +40,8 @@ def command(
     else:
         raise InputError(
             f"{calibrations[0]} is a calibration, and only recordings can share a report.",
-            "Report it alone. A recording already holds the calibration that it was taken with.",
+            "Make a separate report of the calibration. A recording already holds the calibration "
+            "that it was taken with.",
         )
 
 
