@@ -1,11 +1,11 @@
 """What the loop asks of a channel, be it a bench, a simulation or a recording."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
 from enum import IntEnum
 from math import nan
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from labtm.arrays import Complex, Counts
 from labtm.channel_atmosphere import ChannelAtmosphere
@@ -44,6 +44,27 @@ class Reading:
     beam: Complex | None = dataclass_field(default=None, repr=False)
     frame: Counts | None = dataclass_field(default=None, repr=False)
     calibration_in_doubt: bool = False
+
+
+class LazyReading(Reading):
+    """A reading that is given a function for its `beam`, and calls it when somebody first looks."""
+
+    __slots__ = ("_beam",)
+    _beam: Callable[[], Complex] | Complex | None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *fields: object) -> None: ...
+
+    @property
+    def beam(self) -> Complex | None:
+        if callable(beam := self._beam):
+            object.__setattr__(self, "_beam", beam := beam())
+        return beam
+
+    @beam.setter
+    def beam(self, beam: Callable[[], Complex] | Complex | None) -> None:
+        object.__setattr__(self, "_beam", beam)
 
 
 class Channel(Protocol):

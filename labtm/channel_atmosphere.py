@@ -14,13 +14,20 @@ class ChannelAtmosphere:
     """Owns a channel's weather, realization and time, and gives its screens on one grid.
 
     The screens of a realization are drawn when they are first asked for. `highest_frequency`, in
-    cycles a metre, leaves out finer ripples.
+    cycles a metre, leaves out finer ripples. `as_spline` makes the grid the knots of a cubic
+    B-spline, and the screens its coefficients.
     """
 
-    def __init__(self, config: Config, grid: Grid, highest_frequency: float = math.inf) -> None:
+    def __init__(
+        self,
+        config: Config,
+        grid: Grid,
+        highest_frequency: float = math.inf,
+        as_spline: bool = False,
+    ) -> None:
         self._seed, self._step_ms = config.seed, config.run.step_ms
         self._weather = config.weather()
-        self._grid, self._highest_frequency = grid, highest_frequency
+        self._sampling = grid, highest_frequency, as_spline
         self.begin(0)
 
     @property
@@ -43,9 +50,7 @@ class ChannelAtmosphere:
     def phases(self, steps_ahead: int = 0) -> list[NDArray[np.float32]]:
         """Each screen's phase [y, x] in radians. The last answer is kept, for working ahead."""
         if self._air is None:
-            self._air = Atmosphere(
-                self._weather, self._seed, self._realization, self._grid, self._highest_frequency
-            )
+            self._air = Atmosphere(self._weather, self._seed, self._realization, *self._sampling)
         if (step := self.step + steps_ahead) not in self._kept:
             self._kept = {step: self._air.phases(self._time_of(step))}
         return self._kept[step]

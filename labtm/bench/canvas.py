@@ -6,13 +6,14 @@ from drivers.protocols import GreyFrame
 from labtm.arrays import Real
 from labtm.config.devices import PanelSettings
 from labtm.files.images import read_correction
-from labtm.optics.greyscale import Patch, draw_phase, grey_table, phase_units
+from labtm.optics.greyscale import GreyTarget, draw_phase, grey_table, phase_units
 
 
 class Canvas:
     """A panel's frame in memory, on which one draws in radians.
 
     `frame` is the grey frame, and `flat` that of zero phase. `response` is each grey level's phase.
+    `target` is for the kernels that draw holograms and screens.
     """
 
     def __init__(self, settings: PanelSettings, response: Real) -> None:
@@ -24,20 +25,17 @@ class Canvas:
             if settings.flatness is None
             else phase_units(direction * read_correction(settings.flatness, shape))
         )
-        self._table = grey_table(response)
-        self.flat: GreyFrame = self._table[self.correction]
+        table = grey_table(response)
+        self.flat: GreyFrame = table[self.correction]
         self.frame = self.flat.copy()
+        if_any = self.correction[:0] if settings.flatness is None else self.correction
+        self.target = GreyTarget(self.frame, table, if_any)
 
     def clear(self) -> None:
         """Zero phase everywhere."""
         np.copyto(self.frame, self.flat)
 
-    def draw(self, phase: Patch | Real, centre_px: tuple[int, int]) -> None:
-        """Write phase in radians about (x, y); what lies off the panel is left out.
-
-        A `Patch` must be part of a square.
-        """
-        values, spans = phase if isinstance(phase, Patch) else Patch.rectangle(phase)
-        height, width = (len(spans), len(spans)) if isinstance(phase, Patch) else phase.shape
-        top, left = centre_px[1] - height // 2, centre_px[0] - width // 2
-        draw_phase(values, spans, self.correction, self._table, self.frame, top, left)
+    def draw(self, phase: Real, centre_px: tuple[int, int]) -> None:
+        """Write phase [y, x] in radians about (x, y); what lies off the panel is left out."""
+        top, left = centre_px[1] - phase.shape[0] // 2, centre_px[0] - phase.shape[1] // 2
+        draw_phase(np.array(phase, np.float32, order="C"), *self.target, top, left)

@@ -21,11 +21,14 @@ from labtm.config import Config
 from labtm.optics.geometry import Grid
 from labtm.optics.modes import unit_vector
 from labtm.optics.orientation import ImageOrientation
+from labtm.optics.splines import SplinePainter, spline_knots
 
 # SLM 2 shows the screen this many apertures wide, beyond which no light arrives,
 _SCREEN_APERTURES = 2.5
 # and down to this many cycles an aperture; finer ripples hold under 0.005 rad² at Rytov variance 1.
 _SCREEN_CYCLES = 32
+# It is a spline with so many knots to its finest ripple, and errs by 0.004 rad rms in such air.
+_KNOTS_A_CYCLE = 2.7
 _MISSING_IN_A_ROW = 3
 
 _Process = Callable[[Complex, Counts, int, float], Reading]
@@ -45,12 +48,14 @@ class BenchChannel:
         self._config = config
         self._missing = 0
         self._check_sign = -1
-        self.use_parameters(parameters)
         aperture_m, slm2 = config.geometry().aperture_m, config.slm2
         pitch_m = slm2.pitch_um * 1e-6
         width_m = min(_SCREEN_APERTURES * aperture_m, max(slm2.width_px, slm2.height_px) * pitch_m)
-        grid = Grid.covering(width_m, pitch_m)
-        self.atmosphere = ChannelAtmosphere(config, grid, _SCREEN_CYCLES / aperture_m)
+        self._pixels = Grid.covering(width_m, pitch_m)
+        finest = min(_SCREEN_CYCLES / aperture_m, 0.5 / pitch_m)
+        self._knots = spline_knots(self._pixels, 1 / (_KNOTS_A_CYCLE * finest))
+        self.atmosphere = ChannelAtmosphere(config, self._knots, finest, as_spline=True)
+        self.use_parameters(parameters)
 
     def use_parameters(self, parameters: BenchParameters) -> None:
         """Work with these parameters from now on. The next frame must be a check frame."""
@@ -60,6 +65,9 @@ class BenchChannel:
         self.parameters = parameters = rig.apply(parameters)
         self.transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
         self.screen = Canvas(config.slm2, parameters.slm2_response)
+        self._paint_screen = SplinePainter(
+            self._knots, self._pixels, self.screen.target, parameters.slm2_centre
+        )
         self.processor = FrameProcessor(config, parameters)
         slm2_axes = parameters.slm2_orientation
         self._to_slm2_axes = ImageOrientation(np.eye(2) if slm2_axes is None else slm2_axes.T)
@@ -73,8 +81,7 @@ class BenchChannel:
         self.atmosphere.step = step
         if not self._shows_screen:
             return
-        phase = self._to_slm2_axes.to_nearest_quarter_turn(self.atmosphere.phases()[0])
-        self.screen.draw(phase, self.parameters.slm2_centre)
+        self._paint_screen(self._to_slm2_axes.to_nearest_quarter_turn(self.atmosphere.phases()[0]))
         self.rig.slm2.show(self.screen.frame)
 
     def probe(self, coefficients: Complex) -> Reading:
@@ -100,6 +107,8 @@ class BenchChannel:
         self._check_sign = sign = -self._check_sign  # for the same reason as in `score`
         gaussian = self.processor.in_quadrature(unit_vector(0, 1), self.rig.time_s, sign)
         reading = self._measure(self._show(gaussian), self._check)
+        if not self._standing_warnings:
+            return reading
         return replace(reading, warnings=reading.warnings + self._standing_warnings)
 
     def _check(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:

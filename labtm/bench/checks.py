@@ -125,28 +125,35 @@ class TiltTracker:
 
     Such a tilt hardly changes the vacuum Gaussian's η. But it changes in first order the η of a
     beam that turbulence has put on the flank of the fibre's mode. `model` is the vacuum Gaussian on
-    the super-pixels, and `orientation` takes the camera's (x, y) to theirs.
+    the super-pixels, and `orientation` takes the camera's (x, y) to theirs. `camera_ramps` holds
+    the factors along x and along y that level a field on the camera's `cells`, if it is tilted.
     """
 
-    def __init__(self, model: Complex, orientation: Real) -> None:
-        self._model, self._orientation = model, orientation
-        self._fringes: Real | None = None
+    def __init__(self, model: Complex, orientation: Real, cells: int) -> None:
+        self._model, self._orientation, self._cells = model, orientation, cells
+        self._levelling: Complex | None = None
+        self.camera_ramps: Complex | None = None
 
     def check(self, beam: Complex) -> None:
         """Take in a check frame's decoded field, less the leak."""
         product = beam * self._model.conj()
         steps = np.vdot(product[:, :-1], product[:, 1:]), np.vdot(product[:-1], product[1:])
         fringes = np.angle(steps) * len(product) / math.tau
-        self._fringes = fringes if np.hypot(*fringes) > _NEGLIGIBLE_FRINGES else None
+        self._levelling = self.camera_ramps = None
+        if np.hypot(*fringes) > _NEGLIGIBLE_FRINGES:
+            along_x, along_y = _ramps(fringes, len(product))
+            self._levelling = along_x * along_y[:, None]
+            self.camera_ramps = _ramps(self._orientation.T @ fringes, self._cells)
 
-    def level(self, field: Complex, in_camera_axes: bool = False) -> Complex:
-        """A square field that spans the aperture, without the tilt."""
-        if self._fringes is None:
-            return field
-        fringes = self._orientation.T @ self._fringes if in_camera_axes else self._fringes
-        places = Grid(len(field), 1 / len(field)).axis
-        along_x, along_y = np.exp(-1j * math.tau * np.outer(fringes, places)).astype(np.complex64)
-        return np.asarray(field * along_x * along_y[:, None])
+    def level(self, field: Complex) -> Complex:
+        """A field on the super-pixels, without the tilt."""
+        return field if self._levelling is None else field * self._levelling
+
+
+def _ramps(fringes: Real, size: int) -> Complex:
+    """The factors along x and y that undo so many fringes across a square of this size."""
+    places = Grid(size, 1 / size).axis
+    return np.asarray(np.exp(-1j * math.tau * np.outer(fringes, places)), np.complex64)
 
 
 class _PistonTracker:

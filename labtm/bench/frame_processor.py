@@ -1,6 +1,6 @@
 """Makes readings of frames. A live bench and a replay of raw frames both go through here."""
 
-from dataclasses import replace
+from functools import partial
 from math import nan, prod
 
 import numpy as np
@@ -10,8 +10,8 @@ from labtm.bench.checks import CheckFrameBaseline, DriftTracker, TiltTracker
 from labtm.bench.doubts import ReferenceAloneTest, VacuumShapeTest
 from labtm.bench.launch import LaunchedPower
 from labtm.bench.parameters import BenchParameters
-from labtm.bench.sensor import FieldSensor
-from labtm.channel import Flag, Reading
+from labtm.bench.sensor import FieldSensor, SensedBeam
+from labtm.channel import Flag, LazyReading, Reading
 from labtm.config import Config
 from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
@@ -67,8 +67,8 @@ class FrameProcessor:
         baseline = self._baseline(parameters)
         self._drift = DriftTracker(self._model, self._calibrated, baseline)
         self._follows_tilt = vacuum is not None
-        orientation = parameters.orientation
-        self._tilt = TiltTracker(self._model, np.eye(2) if orientation is None else orientation)
+        orientation = np.eye(2) if parameters.orientation is None else parameters.orientation
+        self._tilt = TiltTracker(self._model, orientation, sensor.cells.size)
         self._launched_power = LaunchedPower(config.geometry(), parameters)
         self._shape_test = VacuumShapeTest(
             self._model if self._calibrated else None,
@@ -110,24 +110,16 @@ class FrameProcessor:
 
     def probe(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field alone."""
-        return self._reading(
-            launched, self._tilt.level(self.sensor.field(frame)), frame, frame_id, time_s
-        )
+        sensed = self.sensor.sense(frame)
+        flag = self._flag(launched, sensed, frame) or self._flag_of_scale()
+        field = self._tilt.level(sensed.field)
+        field *= self._drift.gain_at(time_s)
+        warnings = (ADVICE[flag],) if flag else ()
+        return Reading(launched, field, nan, nan, flag, frame_id, time_s, warnings, None, frame)
 
     def score(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field, and the figures of merit from its full resolution."""
-        sensor, gain = self.sensor, self._drift.gain_at(time_s)
-        on_camera = self._tilt.level(sensor.beam(frame), in_camera_axes=True)
-        field = sensor.on_superpixels(on_camera)
-        reading = self._reading(launched, field, frame, frame_id, time_s)
-        on_camera *= np.complex64(gain)
-        beam = sensor.in_transmitter_axes(on_camera)
-        if reading.flag != Flag.OK:
-            return replace(reading, beam=beam)
-        coupled, received = sensor.powers(on_camera)
-        eta, delivered = coupled / received, coupled / self._launched_power(launched, gain)
-        warnings = self._impossible(eta, delivered)
-        return replace(reading, eta=eta, delivered=delivered, beam=beam, warnings=warnings)
+        return self._score(launched, frame, frame_id, time_s, (), False)
 
     def check_reference(self, frame: Counts) -> None:
         """Take in a frame of the reference alone. The next check frame reports what it shows."""
@@ -136,10 +128,10 @@ class FrameProcessor:
 
     def check(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """Score a check frame, which also sets the gain and piston of the frames after it."""
-        field, doubts = self.sensor.field(frame), self._reference_doubts
+        sensed, doubts = self.sensor.sense(frame), self._reference_doubts
         strength: tuple[str, ...] = ()
-        if self._flag(launched, field, frame) == Flag.OK:
-            self._scaled = True
+        if self._flag(launched, sensed, frame) == Flag.OK:
+            self._scaled, field = True, sensed.field
             beam = self._drift.without_leak(field)
             # A turned plate or stray light distorts the Gaussian too, and is then the true cause.
             doubts = doubts or self._shape_test(beam)
@@ -147,12 +139,8 @@ class FrameProcessor:
                 self._tilt.check(beam)
                 field = field + (self._tilt.level(beam) - beam)
             strength = self._drift.check(field, time_s, float(frame.mean()), complex(launched[0]))
-        reading = self.score(launched, frame, frame_id, time_s)
-        return replace(
-            reading,
-            warnings=(*reading.warnings, *(doubts or strength)),
-            calibration_in_doubt=self._calibrated and bool(doubts),
-        )
+        in_doubt = self._calibrated and bool(doubts)
+        return self._score(launched, frame, frame_id, time_s, doubts or strength, in_doubt)
 
     def missing(self, launched: Complex, time_s: float) -> Reading:
         """What stands for a frame that never came."""
@@ -185,17 +173,42 @@ class FrameProcessor:
         cause = max(known, key=lambda flaw: known[flaw]) if explained else "unknown"
         return (_IMPOSSIBLE + _CAUSES_OF_EXCESS[cause],)
 
-    def _reading(
-        self, launched: Complex, field: Complex, frame: Counts, frame_id: int, time_s: float
+    def _score(
+        self,
+        launched: Complex,
+        frame: Counts,
+        frame_id: int,
+        time_s: float,
+        warnings: tuple[str, ...],
+        in_doubt: bool,
     ) -> Reading:
-        flag = self._flag(launched, field, frame) or (Flag.OK if self._scaled else Flag.UNSCALED)
-        field *= np.complex64(self._drift.gain_at(time_s))
-        warnings = (ADVICE[flag],) if flag else ()
-        return Reading(launched, field, nan, nan, flag, frame_id, time_s, warnings, None, frame)
+        gain, ramps = self._drift.gain_at(time_s), self._tilt.camera_ramps
+        sensed = self.sensor.score(frame, ramps)
+        if flag := self._flag(launched, sensed, frame) or self._flag_of_scale():
+            eta = delivered = nan
+            warnings = (ADVICE[flag], *warnings)
+        else:
+            coupled = sensed.coupled * abs(gain) ** 2
+            eta = coupled / (sensed.received * abs(gain) ** 2 + self.sensor.stray_power)
+            delivered = coupled / self._launched_power(launched, gain)
+            warnings = self._impossible(eta, delivered) + warnings
+        field, beam = sensed.field * gain, partial(_whole_beam, self.sensor, frame, ramps, gain)
+        return LazyReading(
+            launched, field, eta, delivered, flag, frame_id, time_s, warnings, beam, frame, in_doubt
+        )
 
-    def _flag(self, launched: Complex, field: Complex, frame: Counts) -> Flag:
-        if self.sensor.saturated(frame):
+    def _flag(self, launched: Complex, sensed: SensedBeam, frame: Counts) -> Flag:
+        if sensed.saturated:
             return Flag.SATURATED
         # Until there is a scale, a blank frame's rounding errors would pass for a smooth field.
         blank = not self._scaled and np.ptp(frame) == 0
-        return Flag.DARK if blank or self._drift.is_dark(field, launched) else Flag.OK
+        return Flag.DARK if blank or self._drift.is_dark(sensed.field, launched) else Flag.OK
+
+    def _flag_of_scale(self) -> Flag:
+        return Flag.OK if self._scaled else Flag.UNSCALED
+
+
+def _whole_beam(
+    sensor: FieldSensor, frame: Counts, ramps: Complex | None, gain: complex
+) -> Complex:
+    return sensor.in_transmitter_axes(sensor.beam(frame, ramps) * gain)

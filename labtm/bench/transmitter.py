@@ -1,7 +1,5 @@
 """Draws SLM 1's frame: the beam's hologram on one half, the Gaussian reference's on the other."""
 
-import numpy as np
-
 from labtm.arrays import Complex, Real
 from labtm.bench.canvas import Canvas
 from labtm.config import Config
@@ -29,18 +27,17 @@ class Transmitter:
 
         A `depth` below 1 scales the hologram's phase down, for a fainter beam of about that shape.
         """
-        phase, launched = self._encoder(coefficients.size).encode(coefficients)
-        self.canvas.draw(phase if depth == 1 else phase.scaled(depth), self._beam_centre)
-        return launched
+        encoder = self._encoder(coefficients.size)
+        return encoder.draw(coefficients, self.canvas.target, self._beam_centre, depth)
 
     def erase(self) -> None:
         """Send no beam."""
-        self.canvas.draw(np.zeros(self._encoder(1).inside.shape), self._beam_centre)
+        self.draw(unit_vector(0, 1), depth=0)
 
     def draw_reference(self, lit: bool) -> None:
         """Send the reference, or not."""
-        phase, _ = self._encoder(1).encode(unit_vector(0, 1))
-        self.canvas.draw(phase.scaled(lit), self._config.slm1.reference_centre)
+        centre = self._config.slm1.reference_centre
+        self._encoder(1).draw(unit_vector(0, 1), self.canvas.target, centre, float(lit))
 
     def _encoder(self, modes: int) -> HologramEncoder:
         if modes not in self._encoders:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from labtm.bench.rig import Rig
 from labtm.benchmark.timing import Timing, microseconds
 from labtm.benchmark.workload import simulated
 from labtm.config import Config, with_settings
+from labtm.controller.connection import Connection
 from labtm.controller.run_log import RunLog
 from labtm.estimation.factory import mode_count
 from labtm.loop import Loop
@@ -30,7 +31,7 @@ from labtm.recording.store import Header
 from labtm.simulation.devices import SimulatedCamera
 from labtm.simulation.twin import Twin
 
-PROBING = {
+PROBING: dict[str, dict[str, Any]] = {
     "separate": {"run.probing": "separate"},
     "riding": {"run.probing": "riding", "estimator.kind": "predictive", "run.gaussian": False},
 }
@@ -67,6 +68,8 @@ class InstantBench:
         rig = Rig(replace(devices, slm1=slm1, slm2=slm2, camera=camera), config)
         self.channel = BenchChannel(rig, config, parameters, shows_screen=not config.run.riding)
         self.loop = Loop(self.channel, config)
+        self._connection = Connection(rig, None)
+        self._connection.channel, self._connection.loop = self.channel, self.loop
         self._header = Header(config, devices.identities(), parameters, None, mode_count(config))
         self.round(1)  # compiles the kernels and fills the caches
 
@@ -89,7 +92,7 @@ class InstantBench:
             began_s = perf_counter()
             if index == 0:
                 self.loop.begin(0)
-            log.add(self.loop.step())
+            log.add(self._connection.step())
             yield perf_counter() - began_s
 
 

@@ -35,12 +35,17 @@ class Connection:
     `plates_deg` holds the motorized wave plates' angles, as they were last set or read.
     """
 
-    def __init__(self, config: Config, ask: Operator) -> None:
-        self.rig, self.twin = self._open(config, ask)
+    def __init__(self, rig: Rig, twin: Twin | None) -> None:
+        self.rig, self.twin = rig, twin
         self.lit = False
         self.plates_deg: dict[str, float] = {}
         self.calibration_warnings: tuple[str, ...] = ()
         self._truth: dict[str, TrueScore] = {}
+
+    @classmethod
+    def open(cls, config: Config, ask: Operator) -> "Connection":
+        """Open the configured devices."""
+        return cls(*open_rig(config, ask))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -107,6 +112,3 @@ class Connection:
         """Leave the bench safe and release the devices; see `Rig.close`."""
         self.lit = False
         self.rig.close()
-
-    def _open(self, config: Config, ask: Operator) -> tuple[Rig, Twin | None]:
-        return open_rig(config, ask)

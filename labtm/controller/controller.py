@@ -279,7 +279,7 @@ class Controller:
         """Take and record one step, going on to the next realization where one has ended."""
         if self.loop.index >= self.config.run.steps:
             self.loop.begin(self.loop.realization + 1)
-        step = replace(self._connection.step(), case=self._case)
+        step = self._connection.step(self._case)
         self.steps_taken += 1
         return self._log.add(step)
 
@@ -520,7 +520,7 @@ class Controller:
                 self._take_back_rig()
 
     def _start_loop(self, calibration: Calibration | None) -> None:
-        connection = Connection(self.config, self._ask_operator)
+        connection = Connection.open(self.config, self._ask_operator)
         self._shutter_error = None  # from here on, the new connection answers for the shutter
         with ExitStack() as undo:
             undo.callback(connection.close)
@@ -606,7 +606,7 @@ class Controller:
         if self.activity is Activity.ALIGNING:
             self.stop()
         if self.activity is Activity.DISCONNECTED:
-            self._open = self._connection = Connection(self.config, self._ask_operator)
+            self._open = self._connection = Connection.open(self.config, self._ask_operator)
         elif not self.activity.ready:
             return False
         else:

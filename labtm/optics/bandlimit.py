@@ -26,6 +26,7 @@ class BeamFilter:
     """A low-pass filter that keeps of a field in the aperture only what a beam can have.
 
     It takes fields [y, x] on `grid` to the smaller grid `coarse`, which spans the aperture too.
+    The result is `scale` · (`weights` @ the field in the aperture @ `weights`.T).
     """
 
     def __init__(self, geometry: Geometry, grid: Grid) -> None:
@@ -41,18 +42,18 @@ class BeamFilter:
                 np.exp(2j * np.pi * np.outer(g.axis, frequencies)) for g in (self.coarse, grid)
             )
             weights = ((there * response) @ back.conj().T).real
-        self._filter = weights.astype(np.float32)
+        self.weights = weights.astype(np.float32)
         self._disc = grid.disc(aperture_m).astype(np.float32)
         # The filter blurs the aperture's rim too, which dividing by the filtered disc undoes.
         blurred_disc = np.maximum(weights @ self._disc @ weights.T, 0.1)
         amplitudes = np.sqrt(self.coarse.disc(aperture_m)) * (self.coarse.pitch_m / grid.pitch_m)
-        self._scale = amplitudes / blurred_disc
+        self.scale = amplitudes / blurred_disc
 
     def __call__(self, field: Complex) -> Complex:
         """The filtered field, zero outside the aperture. Its squares sum to its power there."""
         pairs = (field * self._disc).astype(np.complex64, copy=False).view(np.float32)
-        rows = (self._filter @ pairs).view(np.complex64)
-        return np.asarray(rows @ self._filter.T * self._scale)
+        rows = (self.weights @ pairs).view(np.complex64)
+        return np.asarray(rows @ self.weights.T * self.scale)
 
 
 def stray_wave_power(fringes: Complex, reference: Complex, geometry: Geometry, grid: Grid) -> float:

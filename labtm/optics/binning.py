@@ -1,15 +1,16 @@
 """Averaging onto coarser pixels by area, where the two grids need not divide."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Integers, Real
 from labtm.jit import kernel
 from labtm.optics.geometry import Grid
-
-Taps = tuple[NDArray[np.int64], NDArray[np.float32]]
+from labtm.vectors import LANES, Floats, aligned_zeros, load, spread, total
 
 
 def area_weights(source: Grid, target: Grid, shift_m: float = 0.0) -> Real:
@@ -29,50 +30,74 @@ def block_means(image: NDArray[Any], size: int) -> NDArray[Any]:
     return np.asarray(sums.reshape(rows, columns, size).sum(axis=2) / size**2)
 
 
-def taps(weights: Real) -> Taps:
-    """A banded matrix as each row's first column and an equal number of weights from there."""
-    width = int(np.count_nonzero(weights, axis=1).max())
+def taps(weights: Real, least: int = 1) -> tuple[Integers, Floats]:
+    """A banded matrix as each row's first column, and `least` weights or more from there on."""
+    width = max(least, int(np.count_nonzero(weights, axis=1).max()))
     first = np.minimum((weights != 0).argmax(axis=1), weights.shape[1] - width)
     band = np.take_along_axis(weights, first[:, None] + np.arange(width), axis=1)
-    return first.astype(np.int64), band.astype(np.float32)
+    return first, np.ascontiguousarray(band, np.float32)
 
 
 class Binner:
-    """A fast resampler: rows @ field @ columns.T for two banded matrices, in one pass."""
+    """A resampler that computes rows @ field @ columns.T, from the samples that count."""
 
     def __init__(self, rows: Real, columns: Real) -> None:
-        self._taps = (*taps(rows), *taps(columns))
         self._source_shape = (rows.shape[1], columns.shape[1])
-        self._shape = (len(rows), len(columns))
+        used = (np.flatnonzero(weights.any(axis=0)) for weights in (rows, columns))
+        self._y, self._x = (slice(places[0], places[-1] + 1) for places in used)
+        self._rows = np.ascontiguousarray(rows[:, self._y], np.float32)
+        # The field is multiplied as pairs of real numbers.
+        self._columns = np.kron(columns[:, self._x].T, np.eye(2)).astype(np.float32)
 
     def __call__(self, field: Complex) -> Complex:
         if field.shape != self._source_shape:
             raise ValueError(f"Expected a field of shape {self._source_shape}: {field.shape}.")
+        pairs = np.ascontiguousarray(field[self._y, self._x], np.complex64).view(np.float32)
+        return np.asarray(self._rows @ pairs @ self._columns).view(np.complex64)
+
+
+class SparseBinner:
+    """A compiled resampler that computes matrix @ field, for the field that a buffer holds.
+
+    The buffer `rows` is [y, real or imaginary, x], padded to whole vectors. The matrix is real, and
+    takes the field without the padding to a square of super-pixels, both flattened.
+    """
+
+    def __init__(self, matrix: sparse.sparray, rows: Floats) -> None:
+        self._shape, width = (math.isqrt(matrix.shape[0]),) * 2, rows.shape[2]
+        entries = sparse.coo_array(matrix)
+        entries.eliminate_zeros()
+        entries.sum_duplicates()  # which also sorts them
+        targets, sources = (np.asarray(axis, np.int64) for axis in entries.coords)
+        y, x = np.divmod(sources, matrix.shape[1] // len(rows))
+        # What one super-pixel takes from one row is cut into vectors, from its first column on.
+        _, firsts, stretch = np.unique(targets * len(rows) + y, True, True)
+        left = x[firsts][stretch]
+        left = np.minimum(left + (x - left) // LANES * LANES, width - LANES)
+        _, firsts, vector = np.unique(stretch * width + left, True, True)
+        weights = aligned_zeros((firsts.size, LANES))
+        weights[vector, x - left] = entries.data
+        ends = np.searchsorted(targets[firsts], np.arange(matrix.shape[0]), side="right")
+        self._arguments = rows.reshape(-1), width, ends, (2 * width * y + left)[firsts], weights
+
+    def __call__(self) -> Complex:
         binned = np.empty(self._shape, np.complex64)
-        _bin(np.ascontiguousarray(field, np.complex64).view(np.float32), *self._taps, binned)
+        _bin(*self._arguments, binned.ravel())
         return binned
 
 
 @kernel
 def _bin(
-    pairs: NDArray[np.float32],
-    first_row: NDArray[np.int64],
-    row_weights: NDArray[np.float32],
-    first_column: NDArray[np.int64],
-    column_weights: NDArray[np.float32],
-    binned: Complex,
+    rows: Floats, width: int, ends: Integers, starts: Integers, weights: Floats, binned: Complex
 ) -> None:
-    line = np.empty(pairs.shape[1], np.float32)
-    for y in range(binned.shape[0]):
-        line[:] = 0
-        for t in range(row_weights.shape[1]):
-            weight, row = row_weights[y, t], pairs[first_row[y] + t]
-            for i in range(line.size):
-                line[i] += weight * row[i]
-        for x in range(binned.shape[1]):
-            real = imag = np.float32(0)
-            start = np.uint64(2 * first_column[x])
-            for t in range(column_weights.shape[1]):
-                real += column_weights[x, t] * line[start + np.uint64(2 * t)]
-                imag += column_weights[x, t] * line[start + np.uint64(2 * t + 1)]
-            binned[y, x] = complex(real, imag)
+    k = 0
+    for target in range(ends.size):
+        real = imag = spread(0)
+        while k < ends[target]:
+            start, weight = starts[k], load(weights, k, 0)
+            real, imag = (
+                real + weight * load(rows, start),
+                imag + weight * load(rows, start + width),
+            )
+            k += 1
+        binned[target] = complex(total(real), total(imag))

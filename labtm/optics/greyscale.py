@@ -9,36 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.protocols import GreyFrame, grey_dtype
-from labtm.arrays import Integers, Mask, Real
+from labtm.arrays import Integers, Real
 from labtm.jit import kernel
 
 TURN = 4096
 UNITS_PER_RADIAN = TURN / (2 * np.pi)
 
 
-class Patch(NamedTuple):
-    """Phase in radians on part of a block of pixels, one stretch of each row after another.
+class GreyTarget(NamedTuple):
+    """A `frame` that kernels draw on, with the panel's `grey_table` and its flatness correction.
 
-    A row of `spans` holds where its stretch begins in `phase`, its first column, and its length.
+    `correction` is in phase units and has the frame's shape, or is empty where there is none.
     """
 
-    phase: NDArray[np.float32]
-    spans: NDArray[np.int64]
-
-    @classmethod
-    def rectangle(cls, phase: Real) -> "Patch":
-        height, width = phase.shape
-        spans = np.arange(height, dtype=np.int64)[:, None] * (width, 0, 0) + (0, 0, width)
-        return cls(np.ascontiguousarray(phase, np.float32).reshape(-1), spans)
-
-    def scaled(self, factor: float) -> "Patch":
-        return Patch(self.phase * np.float32(factor), self.spans)
-
-
-def row_spans(inside: Mask) -> NDArray[np.int64]:
-    """The `spans` of a convex shape."""
-    lengths = inside.sum(axis=1)
-    return np.stack([lengths.cumsum() - lengths, inside.argmax(axis=1), lengths], 1).astype("i8")
+    frame: GreyFrame
+    table: GreyFrame
+    correction: NDArray[np.uint16]
 
 
 def linear_response(levels: int, grey_2pi: float, sign: int) -> Real:
@@ -91,26 +77,14 @@ def to_grey(phase: Real, correction: NDArray[np.uint16], table: GreyFrame) -> Gr
 @kernel
 def draw_phase(
     phase: NDArray[np.float32],
-    spans: NDArray[np.int64],
-    correction: NDArray[np.uint16],
-    table: GreyFrame,
     frame: GreyFrame,
+    table: GreyFrame,
+    correction: NDArray[np.uint16],
     top: int,
     left: int,
 ) -> None:
-    """Write a `Patch` into `frame` at (top, left); `correction` has the frame's shape.
-
-    What lies off the frame is left out.
-    """
-    height, width = frame.shape
-    index = np.empty(width, np.uint16)
-    for y in range(max(0, top), min(height, top + len(spans))):
-        begins, first, length = spans[y - top, 0], left + spans[y - top, 1], spans[y - top, 2]
-        count = min(first + length, width) - max(first, 0)
-        # Unsigned, so that no index can count from the end, which would prevent vectorizing.
-        source, target = np.uint64(begins + max(-first, 0)), np.uint64(max(first, 0))
-        for x in range(count):
-            units = np.int32(np.rint(phase[source + np.uint64(x)] * np.float32(UNITS_PER_RADIAN)))
-            index[x] = (units + correction[y, target + np.uint64(x)]) & (TURN - 1)
-        for x in range(count):
-            frame[y, target + np.uint64(x)] = table[index[x]]
+    """Write phase [y, x] onto a `GreyTarget` at (top, left), leaving out what lies off it."""
+    for y in range(max(top, 0), min(top + phase.shape[0], frame.shape[0])):
+        for x in range(max(left, 0), min(left + phase.shape[1], frame.shape[1])):
+            units = int(np.rint(phase[y - top, x - left] * UNITS_PER_RADIAN))
+            frame[y, x] = table[(units + (correction[y, x] if correction.size else 0)) & (TURN - 1)]

@@ -1,28 +1,45 @@
 """Arrizón holograms: H = f·sin(φ + 2π G·r) with J₁(f) = 0.5819·A sends A·e^{iφ} into order +1.
 
-A is scaled to a peak of 1, so each beam is launched with its own factor, which `encode` returns.
+A is scaled to a peak of 1, so each beam is launched with its own factor, which `draw` returns.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy import special
+import math
 
-from labtm.arrays import Complex, Real
+import numpy as np
+from scipy import special
+from scipy.linalg import blas
+
+from drivers.protocols import GreyFrame
+from labtm.arrays import Complex, Counts, Integers, Real
 from labtm.jit import kernel
 from labtm.optics.geometry import Grid
-from labtm.optics.greyscale import Patch, row_spans
+from labtm.optics.greyscale import TURN, UNITS_PER_RADIAN, GreyTarget
 from labtm.optics.modes import ModeBasis
+from labtm.vectors import (
+    LANES,
+    Floats,
+    Places,
+    aligned_zeros,
+    between,
+    larger,
+    largest,
+    load,
+    load_as_floats,
+    overlapping_vectors,
+    padded,
+    prefetch,
+    root,
+    spread,
+    store,
+    store_from_table,
+    store_rounded,
+)
 
 _DEEPEST = 1.8411837813406593  # where J₁ peaks
 _DEPTHS = np.linspace(1e-6, _DEEPEST, 4001)
 _AMPLITUDES = special.j1(_DEPTHS) / special.j1(_DEEPEST)
 # f(A) has a square-root cusp at A = 1, but f/A is smooth in √(1 − A²): a quartic fits to 1e-3.
-_GAIN = tuple(
-    np.float32(c) for c in np.polyfit(np.sqrt(1 - _AMPLITUDES**2), _DEPTHS / _AMPLITUDES, 4)
-)
-_GROUP = 4
-_LANES = 16
-_Four = tuple[np.float32, np.float32, np.float32, np.float32]
+_G4, _G3, _G2, _G1, _G0 = np.polyfit(np.sqrt(1 - _AMPLITUDES**2), _DEPTHS / _AMPLITUDES, 4)
 
 
 def carrier_ramp(size: int, carrier: tuple[float, float]) -> Real:
@@ -39,127 +56,130 @@ def arrizon_phase(field: Complex, ramp: Real) -> Real:
 
 
 class HologramEncoder:
-    """Computes `arrizon_phase` of superpositions without trigonometry, into one buffer."""
+    """Draws `arrizon_phase` of superpositions in grey levels, without trigonometry.
+
+    With the carrier, a superposition is Σ u_q(y)·e^{2πi G_y y}·P_q(x) over the orders q along y.
+    The profiles P_q come from two small matrix products, and a kernel sums them for each row.
+    """
 
     def __init__(self, basis: ModeBasis, pitch_m: float, carrier: tuple[float, float]) -> None:
         self.grid = Grid.covering(basis.aperture_m, pitch_m)
-        size = self.grid.size
         self.inside = self.grid.radius <= basis.aperture_m / 2
-        factors = basis.factors(self.grid.axis)
-        padded = np.pad(factors, ((0, -len(factors) % _GROUP), (0, _LANES)))
-        self._factors = np.ascontiguousarray(padded, np.float32)
-        self._mixing = basis.mixing
-        ramps = 2 * np.pi * np.outer(carrier, np.arange(size + _LANES) - (size - 1) / 2)
-        self._waves = np.array([np.cos(ramps), np.sin(ramps)], np.float32)
-        self._squares = np.zeros(self.inside.sum() + _LANES, np.float32)
-        self._patch = Patch(np.zeros_like(self._squares), row_spans(self.inside))
+        spare = basis.mixing.shape[1] % 2  # The kernel takes the orders in pairs.
+        factors = np.pad(basis.factors(self.grid.axis), ((0, spare), (0, 0)))
+        mixing = np.pad(basis.mixing, ((0, 0), (0, spare), (0, spare)))
+        self._mixing = mixing.reshape(basis.count, -1).astype(np.complex128)
+        wave_x, wave_y = np.exp(2j * np.pi * np.outer(carrier, Grid(self.grid.size, 1).axis))
+        along_x = factors[:, None] * wave_x * [[1], [1j]]  # for a weight's real and imaginary part
+        along_x = along_x[..., overlapping_vectors(self.grid.size)]
+        parts = padded(np.stack([along_x.real, along_x.imag], axis=2))
+        self._along_x = parts.reshape(2 * len(factors), -1)
+        self._profiles = aligned_zeros((len(factors), self._along_x.shape[1]))
+        self._margins, width = (~self.inside).sum(axis=1) // 2, parts.shape[-1]
+        self._along_y = np.ascontiguousarray(factors.T, np.float32), wave_y.astype(np.complex64)
+        self._sums = aligned_zeros((self.grid.size * width // (2 * LANES), 2, 2, LANES))
+        self._places = aligned_zeros((width,), np.uint32)
         self._gaussian_peak = float(
             np.abs(basis.field(np.eye(basis.count)[0] + 0j, self.grid)).max()
         )
         self._gaussian_peak /= pitch_m
 
-    def encode(self, coefficients: Complex) -> tuple[Patch, Complex]:
-        """The aperture's hologram, valid until the next call, and the vector that it launches.
+    def draw(
+        self,
+        coefficients: Complex,
+        target: GreyTarget,
+        centre_px: tuple[int, int],
+        depth: float = 1.0,
+    ) -> Complex:
+        """Draw the aperture's hologram about (x, y), and return the vector that it launches.
 
         The plain Gaussian is launched with unit power; a broader beam of the same peak has more.
+        `depth` scales the hologram's phase. The square around the aperture may be drawn flat.
         """
+        size, (height, width) = self.grid.size, target.frame.shape
+        left, top = centre_px[0] - size // 2, centre_px[1] - size // 2
+        if not (0 <= left <= width - size and 0 <= top <= height - size):
+            raise ValueError(f"A hologram about {centre_px} reaches past the panel's edge.")
         if coefficients.shape != self._mixing.shape[:1]:
             raise ValueError(f"Expected {len(self._mixing)} coefficients: {coefficients.shape}.")
-        largest = _largest(coefficients)
-        if not 0 < largest < np.inf:
+        coefficients = np.asarray(coefficients, np.complex128)
+        norm = blas.dznrm2(coefficients)  # which neither overflows nor underflows
+        if not 0 < norm < math.inf:
             raise ValueError("A beam's coefficients must be finite and not all zero.")
-        peak = _modulate(
-            coefficients / largest,
-            self._mixing,
-            self._factors,
-            self._waves,
-            self._patch.spans,
-            self._squares,
-            self._patch.phase,
-        )
-        return self._patch, coefficients * (self._gaussian_peak / (peak * largest))
+        unit: Complex = coefficients / norm
+        weights = np.dot(unit, self._mixing).astype(np.complex64).view(np.float32)
+        np.dot(weights.reshape(len(self._profiles), -1), self._along_x, self._profiles)
+        peak = _superpose(self._profiles, *self._along_y, self._margins, self._sums)
+        scale = depth * UNITS_PER_RADIAN
+        _modulate(self._sums, peak, scale, self._margins, self._places, *target, top, left)
+        return unit * (self._gaussian_peak / peak)
 
 
 @kernel
-def _largest(coefficients: Complex) -> float:
-    return float(np.abs(coefficients).max())
+def _superpose(
+    profiles: Floats, factors: Floats, waves: Complex, margins: Integers, sums: Floats
+) -> float:
+    """Compute |E|² and Im(E·e^{i carrier}) in the aperture, and return the peak of |E|.
 
-
-@kernel
-def _row_weights(
-    coefficients: Complex, mixing: Real, factors: NDArray[np.float32], waves: NDArray[np.float32]
-) -> NDArray[np.float32]:
-    """[real or imaginary, p, y]: the weight of x's factor p in row y, with the row's carrier."""
-    orders, size = mixing.shape[1], factors.shape[1]
-    weights = np.zeros((2, len(factors), size), np.float32)
-    for p in range(orders):
-        for q in range(orders - p):
-            total = 0j
-            for j in range(coefficients.size):
-                total += coefficients[j] * mixing[j, q, p]
-            a, b = np.float32(total.real), np.float32(total.imag)
-            for y in range(size):
-                weights[0, p, y] += factors[q, y] * (a * waves[0, 1, y] - b * waves[1, 1, y])
-                weights[1, p, y] += factors[q, y] * (a * waves[1, 1, y] + b * waves[0, 1, y])
-    return weights
-
-
-@kernel
-def _four(weights: NDArray[np.float32], part: int, p: int, y: int) -> _Four:
-    return (
-        weights[part, p, y],
-        weights[part, p + 1, y],
-        weights[part, p + 2, y],
-        weights[part, p + 3, y],
-    )
-
-
-@kernel
-def _sum_of_four(w: _Four, factors: NDArray[np.float32], p: int, x: np.uint64) -> np.float32:
-    u = factors[p, x], factors[p + 1, x], factors[p + 2, x], factors[p + 3, x]
-    return np.float32(w[0] * u[0] + w[1] * u[1] + w[2] * u[2] + w[3] * u[3])
+    The factors are even and odd in turn, so the same products give a row and its mirror image.
+    `sums` receives [vector, upper or lower row, either quantity, lane]. `margins` holds how many
+    pixels lie outside the aperture at each end of a row.
+    """
+    size, imaginary, highest, k = margins.size, profiles.shape[1] // 2, spread(0), 0
+    for y in range(size // 2):
+        first, end, cosine, sine = margins[y], size - margins[y], waves[y].real, waves[y].imag
+        for at in range(first & -LANES, end, LANES):
+            even_real = even_imag = odd_real = odd_imag = spread(0)
+            for q in range(0, factors.shape[1], 2):
+                u, v = factors[y, q], factors[y, q + 1]
+                even_real += u * load(profiles, q, at)
+                even_imag += u * load(profiles, q, imaginary + at)
+                odd_real += v * load(profiles, q + 1, at)
+                odd_imag += v * load(profiles, q + 1, imaginary + at)
+            x = at if at < size - LANES else size - LANES
+            for lower in range(2):
+                sign = 1 - 2 * lower
+                real = between(even_real + sign * odd_real, first - x, end - x)
+                imag = between(even_imag + sign * odd_imag, first - x, end - x)
+                square = real * real + imag * imag
+                highest = larger(highest, square)
+                store(square, sums, k, lower, 0, 0)
+                store(imag * cosine + real * (sign * sine), sums, k, lower, 1, 0)
+            k += 1
+    return math.sqrt(largest(highest))
 
 
 @kernel
 def _modulate(
-    coefficients: Complex,
-    mixing: Real,
-    factors: NDArray[np.float32],
-    waves: NDArray[np.float32],
-    spans: NDArray[np.int64],
-    squares: NDArray[np.float32],
-    phase: NDArray[np.float32],
-) -> float:
-    """H = (f(A)/A)·Im(E·e^{i carrier})/peak into a `Patch`'s `phase`; returns the peak of |E|."""
-    weights = _row_weights(coefficients, mixing, factors, waves)
-    # The last four orders are summed in the loop that uses the sum; up to N = 10 they are all.
-    last = len(factors) - _GROUP
-    real, imag = np.zeros(factors.shape[1], np.float32), np.zeros(factors.shape[1], np.float32)
-    for y in range(len(spans)):
-        begins, first = np.uint64(spans[y, 0]), np.uint64(spans[y, 1])
-        # Whole vectors are quicker than a ragged end, and the next row overwrites the excess.
-        count = np.uint64((spans[y, 2] + _LANES - 1) // _LANES * _LANES)
-        for p in range(0, last, _GROUP):
-            kept = np.float32(p > 0)
-            a, b = _four(weights, 0, p, y), _four(weights, 1, p, y)
-            for i in range(count):
-                real[i] = kept * real[i] + _sum_of_four(a, factors, p, first + i)
-                imag[i] = kept * imag[i] + _sum_of_four(b, factors, p, first + i)
-        a, b = _four(weights, 0, last, y), _four(weights, 1, last, y)
-        for i in range(count):
-            re = real[i] + _sum_of_four(a, factors, last, first + i)
-            im = imag[i] + _sum_of_four(b, factors, last, first + i)
-            squares[begins + i] = re * re + im * im
-            phase[begins + i] = re * waves[1, 0, first + i] + im * waves[0, 0, first + i]
-
-    # Positive floats sort like their bits, and a maximum of integers vectorizes.
-    pixels, bits, highest = spans[-1, 0] + spans[-1, 2], squares.view(np.int32), np.int32(0)
-    for j in range(pixels):
-        highest = max(highest, bits[j])
-    top = np.int32(highest).view(np.float32)
-    to_square, to_amplitude = np.float32(1 / top), np.float32(1 / np.sqrt(top))
-    for j in range(pixels):
-        s = np.sqrt(np.abs(np.float32(1) - squares[j] * to_square))
-        gain = (((_GAIN[0] * s + _GAIN[1]) * s + _GAIN[2]) * s + _GAIN[3]) * s + _GAIN[4]
-        phase[j] *= gain * to_amplitude
-    return float(np.sqrt(top))
+    sums: Floats,
+    peak: float,
+    scale: float,
+    margins: Integers,
+    places: Places,
+    frame: GreyFrame,
+    table: GreyFrame,
+    correction: Counts,
+    top: int,
+    left: int,
+) -> None:
+    """Draw scale·(f(A)/A)·Im(E·e^{i carrier})/peak from what `_superpose` gave."""
+    size, to_square, to_units, begins = margins.size, 1 / (peak * peak), scale / peak, 0
+    g0, g1, g2 = _G0 * to_units, _G1 * to_units, _G2 * to_units
+    g3, g4 = _G3 * to_units, _G4 * to_units
+    for y in range(size // 2):
+        first, end = margins[y] & -LANES, size - margins[y]
+        for lower in range(2):
+            row, k = top + (size - 1 - y if lower else y), begins
+            for at in range(first, end, LANES):
+                x = left + (at if at < size - LANES else size - LANES)
+                prefetch(frame, row, x)
+                s = root(1 - load(sums, k, lower, 0, 0) * to_square)
+                units = ((((g4 * s + g3) * s + g2) * s + g1) * s + g0) * load(sums, k, lower, 1, 0)
+                if correction.size:
+                    units += load_as_floats(correction, row, x)
+                store_rounded(units, TURN, places, at)
+                k += 1
+            for at in range(first, end, LANES):
+                x = left + (at if at < size - LANES else size - LANES)
+                store_from_table(table, places, at, frame, row, x)
+        begins = k

@@ -53,10 +53,17 @@ class ImageOrientation:
         if not self.needs_interpolation:
             return self.to_nearest_quarter_turn(field)
         size = len(field)
+        pairs = np.ascontiguousarray(field, np.complex64).view(np.float32).reshape(-1, 2)
+        return np.asarray((self.matrix(size) @ pairs).view(np.complex64).reshape(size, size))
+
+    def matrix(self, size: int) -> sparse.csr_array:
+        """The matrix that does to a flattened field of this size what a call does."""
+        if not self.needs_interpolation:
+            old = self.to_nearest_quarter_turn(np.arange(size**2).reshape(size, size)).ravel()
+            return sparse.eye_array(size**2, format="csr")[old]
         if size not in self._resamplers:
             self._resamplers[size] = self._bilinear_resampler(size)
-        pairs = np.ascontiguousarray(field, np.complex64).view(np.float32).reshape(-1, 2)
-        return np.asarray((self._resamplers[size] @ pairs).view(np.complex64).reshape(size, size))
+        return self._resamplers[size]
 
     def _bilinear_resampler(self, size: int) -> sparse.csr_array:
         axis = np.arange(size) - (size - 1) / 2

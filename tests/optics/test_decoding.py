@@ -58,7 +58,7 @@ def test_averaging_by_area_keeps_the_power_of_a_smooth_field():
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)
-@given(size=st.integers(4, 160), pixels=st.integers(4, 40), seed=st.integers(0, 1000))
+@given(size=st.integers(2, 160), pixels=st.integers(4, 40), seed=st.integers(0, 1000))
 def test_the_kernels_match_numpy(size, pixels, seed):
     rng, cells = np.random.default_rng(seed), Grid(2 * size, 1.0)
     aperture = cells.width_m - rng.uniform(0, 1.9)
@@ -99,3 +99,10 @@ def test_the_background_is_taken_off_on_both_paths():
 def test_a_frame_of_another_size_is_refused_before_the_kernel_reads_it():
     with pytest.raises(ValueError, match="600"):
         bench_decoder().field(np.zeros((598, 600), np.uint16))
+
+
+@pytest.mark.parametrize("place", [(0, 0), (599, 599), (300, 1), (37, 598), (301, 300)])
+def test_the_brightest_pixel_is_found_wherever_it_is(place):
+    mosaic = np.full((600, 600), 7, np.uint16)
+    mosaic[place] = 4090
+    assert bench_decoder().field_and_brightest(mosaic)[1] == 4090

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labtm.optics.greyscale import grey_table, linear_response, to_grey
+from labtm.optics.greyscale import draw_phase, grey_table, linear_response, to_grey
 
 RAMP = np.linspace(-3.1, 3.1, 999)
 NO_CORRECTION = np.uint16(0)
@@ -37,3 +37,12 @@ def test_a_panel_short_of_a_turn_keeps_a_holograms_swing_inside_its_range():
 def test_levels_of_which_a_table_says_nothing_are_not_used():
     response = np.maximum(np.arange(256) - 40, 0) * 2 * np.pi / 200
     assert grey_table(response).min() == 40
+
+
+def test_the_kernel_matches_numpy():
+    rng, table = np.random.default_rng(0), grey_table(linear_response(1024, 900, 1))
+    phase = rng.normal(0, 30, (20, 30)).astype(np.float32)
+    correction, frame = rng.integers(0, 4096, (15, 40), np.uint16), np.zeros((15, 40), np.uint16)
+    draw_phase(phase, frame, table, correction, -2, 15)
+    plain = to_grey(phase[2:17, :25].astype(float), correction[:, 15:], table)
+    np.testing.assert_array_equal(frame, np.pad(plain, ((0, 0), (15, 0))))
