@@ -1,6 +1,7 @@
 """The rig as the steps use it: send this, take a frame, and remember what has been measured."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any
@@ -24,6 +25,14 @@ from labtm.optics.propagation import vacuum_gaussian
 
 GAUSSIAN = unit_vector(0, 1)
 _ATTEMPTS = 3
+
+
+def with_retries(expose: Callable[[], Frame]) -> Frame:
+    """Take a frame, and try again a few times if the camera does not deliver it in time."""
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(DeviceTimeoutError):
+            return expose()
+    return expose()
 
 
 @dataclass(frozen=True)
@@ -144,15 +153,13 @@ class CalibrationBench:
         """One raw frame, once the panels have settled."""
         self._before_frame()
         self.frames += 1
-        for _ in range(_ATTEMPTS - 1):
-            try:
-                return self.rig.expose()
-            except DeviceTimeoutError:
-                continue
-        return self.rig.expose()
+        return with_retries(self.rig.expose)
 
     def counts(self, frames: int = 1) -> Real:
-        """The mean mosaic of some frames, with hot pixels mended. Saturation fails the step."""
+        """The mean mosaic of some frames in counts, shape (2n, 2n) for n × n cells.
+
+        Hot pixels are mended, and saturation fails the step.
+        """
         hot, total = hot_in_window(self.parameters), np.zeros((), np.float32)
         for _ in range(frames):
             pixels = self.expose().pixels
@@ -173,7 +180,7 @@ class CalibrationBench:
         return self.counts(frames)
 
     def decode(self, mosaic: Real) -> Complex:
-        """The analyser's output on the cells, zero outside the aperture."""
+        """The analyser's output (n, n) for a mosaic (2n, 2n), in counts; 0 outside the aperture."""
         return interference(mosaic, self.parameters.analyser) * self.inside
 
     def fringes(self, beam: Complex) -> Complex:

@@ -13,6 +13,7 @@ from labtm.optics.propagation import vacuum_gaussian
 
 
 def cell_image(title: str, values: Real, unit: str, cells: Grid, cyclic: bool = False) -> Image:
+    """A picture of `values` [y, x] on the grid `cells`, with its axes in millimetres."""
     half_mm = cells.width_m * 1e3 / 2
     return Image(title, values, unit, (-half_mm, half_mm, -half_mm, half_mm), "mm", cyclic)
 
@@ -41,10 +42,12 @@ def wavefront_picture(vacuum: Complex, config: Config) -> Image:
 
 
 def response_plot(panel: int, response: Real, *measured: Curve) -> LinePlot:
+    """A plot of a panel's phase in radians at each grey level, shape (levels,)."""
     curves = *measured, Curve("table", np.arange(response.size) * 1.0, response)
     return LinePlot(f"Response of SLM {panel}", "grey level", "phase (rad)", curves)
 
 
 def reflectance_plot(reflectance: Real, *measured: Curve) -> LinePlot:
+    """A plot of the share of the power that SLM 2 reflects at each grey level, shape (levels,)."""
     curves = *measured, Curve("table", np.arange(reflectance.size) * 1.0, reflectance)
     return LinePlot("Reflectance of SLM 2", "grey level", "reflectance", curves)

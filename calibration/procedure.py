@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from labtm.bench.rig import Rig
 from labtm.bench.validity import check_files_in_use, other_exposure_s
 from labtm.config import Config, with_settings
 from labtm.errors import InputError
+from labtm.files.names import unused_name
 from labtm.files.output import atomic_write, check_output
 
 Progress = Callable[[CalibrationStep, int, int], None]
@@ -108,7 +108,7 @@ def save(outcome: CalibrationOutcome, path: Path, force: bool = False) -> Path:
     good file nor its report is touched. `force` allows `path` to be replaced.
     """
     if outcome.calibration is None:
-        report, force = _unused(path.with_name(f"{path.stem}-failed.html")), False
+        report, force = unused_name(f"{path.stem}-failed", ".html", path.parent), False
     else:
         check_target(path, force)
         report = report_path(path)
@@ -213,8 +213,3 @@ def _calibration(
         asdict(budget) if budget else previous.budget if previous else {},
         json.loads(json.dumps(bench.measurements)),  # as plain as it will be read back
     )
-
-
-def _unused(path: Path) -> Path:
-    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
-    return next(name for name in names if not name.exists())

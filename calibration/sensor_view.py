@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 
+from calibration.bench import with_retries
 from calibration.patterns import Pattern, pattern_frame, pattern_kinds
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid
-from drivers import Camera, DeviceInfo, DeviceTimeoutError, Frame, Roi, Slm
+from drivers import Camera, DeviceInfo, Frame, Roi, Slm
 from drivers.protocols import FULL_SCALE, GreyFrame, WatchedSlm
 from labtm.arrays import Counts, Mask, Real
 from labtm.bench.calibration import Calibration, load_calibration, parameters_for
@@ -33,7 +34,6 @@ CENTRED_ROI_WIDTHS = 0.05
 _DIM, _AIM, _BRIGHT = 0.2, 0.5, 0.9
 _LONGEST_S = 0.2
 _IDLE_S = 0.05
-_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -174,13 +174,7 @@ class SensorMonitor:
 
     def _expose(self) -> Frame:
         """A frame of the whole sensor is the one most likely to be lost on a slow link."""
-        expose = self._camera.capture if self._rig is None else self._rig.expose
-        for _ in range(_ATTEMPTS - 1):
-            try:
-                return expose()
-            except DeviceTimeoutError:
-                continue
-        return expose()
+        return with_retries(self._camera.capture if self._rig is None else self._rig.expose)
 
     def _follow_light(self, exposure_s: float, peak: int, dark: float) -> None:
         share = max(peak - dark, 1) / max(FULL_SCALE - dark, 1)

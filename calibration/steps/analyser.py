@@ -71,7 +71,7 @@ def measure_analyser(bench: CalibrationBench) -> StepMeasurement:
 
 
 def handedness(analyser: Complex) -> int:
-    """The `camera.handedness` whose ideal weights these are closer to."""
+    """The `camera.handedness` whose ideal weights are closer to these, of shape (2, 2)."""
     return max((1, -1), key=lambda hand: abs(np.vdot(ideal_analyser(hand), analyser)))
 
 

@@ -93,7 +93,7 @@ def adopt_beam(bench: CalibrationBench, vacuum: Complex, reference: Complex, lea
 def expected_modes(bench: CalibrationBench, vacuum: Complex, grid: Grid) -> Complex:
     """The ten modes on a grid in the camera's axes, by theory for the path as far as it is known.
 
-    All get the aberration that the measured Gaussian `vacuum` shows on that grid.
+    The shape is (10, y, x). All get the aberration that the measured Gaussian `vacuum` shows.
     """
     path = OpticalPath.of(bench.geometry, bench.measured_geometry)
     modes = vacuum_modes(bench.geometry, path, grid, bench.parameters.orientation)

@@ -58,7 +58,7 @@ def on_fibre(config: Config, name: str, reading: Reading) -> Picture:
 
 
 def estimate_columns(config: Config, estimate: Complex, first: int, count: int) -> list[Picture]:
-    """What the estimate holds to arrive for each of `count` modes from the `first`."""
+    """Pictures of `count` columns of an M×N estimate, beginning with column `first`."""
     pixels, aperture_m = config.channel.output_pixels, config.geometry().receive_aperture_m
     names = mode_names(estimate.shape[1])
     return [
@@ -68,7 +68,10 @@ def estimate_columns(config: Config, estimate: Complex, first: int, count: int) 
 
 
 def singular_values(estimate: Complex) -> Real:
-    """Largest first. They can pass 1, since the columns were measured at different times."""
+    """The N singular values of an M×N estimate, largest first.
+
+    They can exceed 1, since the columns were measured at different times.
+    """
     squares = np.linalg.eigvalsh(estimate.conj().T @ estimate)[::-1]
     return np.asarray(np.sqrt(np.maximum(squares, 0)))
 

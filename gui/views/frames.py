@@ -18,7 +18,10 @@ _SCALE_STEP_COUNTS = 512
 
 
 def interferograms(frame: Counts, window: Roi, full_scale: bool) -> list[Picture]:
-    """Each polarizer's pixels, raw. Their one scale ends at saturation or just above the peak."""
+    """Four pictures of a raw frame [y, x], one for each polarizer, in counts.
+
+    They share one scale, which ends at saturation or just above the peak.
+    """
     top = (_peak(frame) // _SCALE_STEP_COUNTS + 1) * _SCALE_STEP_COUNTS
     limits = 0, FULL_SCALE if full_scale else min(top, FULL_SCALE)
     channels = {angle: frame[y::2, x::2] for angle, (y, x) in _PLACE_IN_CELL.items()}

@@ -126,7 +126,7 @@ def impossible_figures(data: xr.Dataset) -> list[str]:
                 f"In {count} of {np.isfinite(excess).sum()} steps, the {beam_name(beam)} beam's "
                 f"`delivered` exceeds its eta or 1, by up to {np.nanmax(excess):.2f}. More light "
                 "cannot arrive than was launched, so do not trust `delivered`. Run `labtm "
-                "calibrate`, which measures and corrects the usual causes."
+                "calibrate`, which measures the usual causes."
             )
     return warnings
 

@@ -107,7 +107,9 @@ SHARED = {
         "Also simulate four kinds of ideal adaptive optics, for comparison.",
     ),
     "raw_frames": SharedOption(bool, "run.raw_frames", "Also record the camera's raw frames."),
-    "note": SharedOption(str, "run.note", "A note of your own, which is stored with the data."),
+    "note": SharedOption(
+        str, "run.note", "A note of your own, which is stored with the data.", "TEXT"
+    ),
     "limit": SharedOption(
         bool,
         "study.limit",

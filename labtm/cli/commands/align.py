@@ -22,12 +22,15 @@ def command(
     readings: Annotated[
         int | None,
         Option(
-            "--readings", min=1, help="Stop after this many readings. By default, stop at Ctrl+C."
+            "--readings",
+            metavar="INTEGER",
+            min=1,
+            help="Stop after this many readings. By default, stop at Ctrl+C.",
         ),
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Help you align the Sagnac interferometer.
+    """Show live figures for aligning the Sagnac interferometer.
 
     While you turn its mirrors, this shows the tilt and the shear (sideways offset) between the two
     arms, their balance (the beam's power over the reference's) and the visibility of the fringes.

@@ -16,15 +16,22 @@ from labtm.cli.tables import render_table
 def command(
     given: o.GivenSettings,
     steps: Annotated[
-        int, Option("--steps", min=20, max=1_000_000, help="Control steps to time.")
+        int,
+        Option(
+            "--steps", metavar="INTEGER", min=20, max=1_000_000, help="The number of steps to time."
+        ),
     ] = 20_000,
     out: Annotated[
-        str | None, Option("--out", metavar="FILE", help="Also write the result here as JSON.")
+        str | None, Option("--out", metavar="FILE", help="Also write the result to this JSON file.")
     ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Time this computer beside the baselines. Touches no device."""
+    """Measure how fast labtm runs on this computer.
+
+    This times each part of a step, and compares it with plain NumPy and, if they are installed,
+    with polanalyser and hcipy. No real device is used.
+    """
     import json
 
     from threadpoolctl import threadpool_limits

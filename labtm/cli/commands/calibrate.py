@@ -19,7 +19,7 @@ def command(
     steps: Annotated[
         list[str] | None,
         Argument(
-            metavar="[STEP]...",
+            metavar="STEP",
             help=(
                 "The steps to run, out of beam, exposure, settling, analyser, piston, signs, "
                 "slm1, slm2, registration, reflectance, reference, stray, geometry and modes. By "

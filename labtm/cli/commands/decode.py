@@ -18,10 +18,11 @@ def command(
     frame: Annotated[
         Path,
         Argument(
+            metavar="FRAME",
             help=(
                 "A raw frame of the polarization camera, as a PNG, TIFF, BMP, .npy, .npz, .mat "
                 "or HDF5 file."
-            )
+            ),
         ),
     ],
     out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
@@ -29,6 +30,7 @@ def command(
         int | None,
         Option(
             "--bits",
+            metavar="INTEGER",
             help="The camera's bit depth, from 8 to 16. By default, labtm infers it from the file.",
         ),
     ] = None,

@@ -37,11 +37,15 @@ def command(
     ] = None,
     lit: Annotated[bool, Option("--open", help="Hold the shutter open.")] = False,
     angle: Annotated[
-        float | None, Option(help="Turn a wave plate to this angle, in degrees.")
+        float | None, Option(metavar="NUMBER", help="Turn a wave plate to this angle, in degrees.")
     ] = None,
     seconds: Annotated[
         float | None,
-        Option(min=0, help="Stop after this many seconds. By default, stop at Ctrl+C."),
+        Option(
+            metavar="NUMBER",
+            min=0,
+            help="Stop after this many seconds. By default, stop at Ctrl+C.",
+        ),
     ] = None,
     as_json: o.Json = False,
 ) -> None:

@@ -14,7 +14,10 @@ def command(
         bool, typer.Option("--identify", help="Show each display's number on that display.")
     ] = False,
     seconds: Annotated[
-        float, typer.Option(help="With --identify, show the numbers for this many seconds.")
+        float,
+        typer.Option(
+            metavar="NUMBER", help="With --identify, show the numbers for this many seconds."
+        ),
     ] = 5.0,
     as_json: o.Json = False,
 ) -> None:

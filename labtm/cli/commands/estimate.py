@@ -19,10 +19,11 @@ def command(
     pairs: Annotated[
         Path,
         Argument(
+            metavar="PAIRS",
             help=(
                 "A .npz, .mat or HDF5 file with T measurements: an array `inputs` of T x N mode "
                 "coefficients, and an array `outputs` of T x M field values."
-            )
+            ),
         ),
     ],
     out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],

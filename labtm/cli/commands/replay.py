@@ -20,7 +20,7 @@ from labtm.errors import InputError
 )
 def command(
     given: o.GivenSettings,
-    file: Annotated[Path, Argument(help="The recording to replay.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The recording to replay.")],
     out: Annotated[
         str | None,
         Option(

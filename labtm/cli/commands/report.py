@@ -21,7 +21,7 @@ _OUT_HELP = (
 
 
 def command(
-    file: Annotated[list[Path], Argument(help=_FILES_HELP, metavar="FILE...")],
+    file: Annotated[list[Path], Argument(help=_FILES_HELP, metavar="FILE")],
     out: Annotated[str | None, Option("--out", metavar="FOLDER", help=_OUT_HELP)] = None,
     force: o.Force = False,
     as_json: o.Json = False,

@@ -30,6 +30,7 @@ def command(
         int | None,
         Option(
             "--workers",
+            metavar="INTEGER",
             help="The number of processes to run on this computer. By default, one per core.",
         ),
     ] = None,
