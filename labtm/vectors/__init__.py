@@ -5,6 +5,7 @@ quickly. On a processor with narrower vectors, each is split into as many as it 
 
 A vector holds `LANES` single-precision numbers, or twice as many 16-bit counts, which wrap round.
 Vectors of one kind can be added, subtracted and multiplied, with each other or with a number.
+A third kind of vector holds `COMPLEX_LANES` complex numbers in single precision.
 
 The body of each function marked `in_kernels` states in NumPy what it does in a kernel. There it
 checks no bounds: the caller must see to it that whole vectors lie inside the array.
@@ -16,13 +17,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from labtm.arrays import Integers, Mask
+from labtm.arrays import Complex, Integers, Mask
 from labtm.vectors.instructions import LANES as LANES
 from labtm.vectors.instructions import in_kernels
 
 Floats = NDArray[np.float32]
 Places = NDArray[np.uint32]
 Vector = Any
+COMPLEX_LANES = LANES // 2
 
 
 def whole_vectors(count: int) -> int:
@@ -45,6 +47,18 @@ def padded(array: NDArray[Any]) -> Floats:
     return copy
 
 
+def complex_zeros(*shape: int) -> Complex:
+    """Aligned complex64 zeros, with the last axis lengthened to whole vectors."""
+    return aligned_zeros((*shape[:-1], whole_vectors(2 * shape[-1]) // 2), np.complex64)
+
+
+def complex_padded(array: NDArray[Any]) -> Complex:
+    """What `padded` gives, in complex numbers."""
+    copy = complex_zeros(*array.shape)
+    copy[..., : array.shape[-1]] = array
+    return copy
+
+
 def overlapping_vectors(count: int) -> Integers:
     """The places that whole vectors hold of a row of `count`, if the last one ends with the row."""
     if count < LANES:
@@ -62,7 +76,7 @@ def covering_vectors(mask: Mask) -> Integers:
 
 @in_kernels
 def load(array: NDArray[Any], *index: int) -> Vector:
-    """The vector that begins at an index of a contiguous array of float32 or uint16."""
+    """The vector from an index on, in a contiguous array of float32, uint16 or complex64."""
     return array[index[:-1]][index[-1] :][: 4 * LANES // array.itemsize].copy()
 
 
@@ -99,7 +113,9 @@ def prefetch(array: NDArray[Any], *index: int) -> None:
 
 @in_kernels
 def spread(number: Any) -> Vector:
-    """A vector with one number in all lanes: counts for a uint16, and otherwise floats."""
+    """A vector with one number in all lanes: of its kind if uint16 or complex, or else floats."""
+    if isinstance(number, complex | np.complexfloating):
+        return np.full(COMPLEX_LANES, number, np.complex64)
     if isinstance(number, np.uint16):
         return np.full(2 * LANES, number)
     return np.full(LANES, number, np.float32)
@@ -145,3 +161,28 @@ def largest(vector: Vector) -> Any:
 def total(floats: Vector) -> Any:
     """The sum of the lanes."""
     return floats.sum()
+
+
+@in_kernels
+def backwards(floats: Vector) -> Vector:
+    """The lanes in reverse order."""
+    return floats[::-1]
+
+
+@in_kernels
+def conjugate(complexes: Vector) -> Vector:
+    """The complex conjugate of each lane."""
+    return complexes.conj()
+
+
+@in_kernels
+def times_i(complexes: Vector) -> Vector:
+    """Each lane times i, which is quicker than a whole multiplication."""
+    return np.complex64(1j) * complexes
+
+
+@in_kernels
+def transpose(source: Complex, y: int, x: int, target: Complex, to_y: int, to_x: int) -> None:
+    """Transpose a square of `COMPLEX_LANES` from one contiguous complex64 matrix into another."""
+    size = COMPLEX_LANES
+    target[to_y : to_y + size, to_x : to_x + size] = source[y : y + size, x : x + size].T

@@ -1,7 +1,7 @@
 """Teaches numba the vectors: their types, and the LLVM instructions for each operation on them."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from llvmlite import ir
@@ -28,12 +28,14 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     """How compiled code holds a vector."""
 
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, LANES * 32 // kind.dtype.bitwidth))
+        part = getattr(kind.dtype, "underlying_float", kind.dtype)  # real and imaginary in turn
+        element = manager.lookup(part).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES * 32 // part.bitwidth))
 
 
 _FLOATS, _COUNTS = _VectorType(types.float32), _VectorType(types.uint16)
-_KINDS = {kind.dtype: kind for kind in (_FLOATS, _COUNTS)}
+_COMPLEXES = _VectorType(types.complex64)
+_KINDS = {kind.dtype: kind for kind in (_FLOATS, _COUNTS, _COMPLEXES)}
 _WORD = ir.IntType(32)
 _WORDS = ir.VectorType(_WORD, LANES)
 
@@ -65,14 +67,24 @@ _RESULTS: dict[str, Callable[..., Any]] = {
         else None
     ),
     "prefetch": lambda array, *index: _element(array, index) and types.none,
-    "spread": lambda number: _KINDS.get(number, _FLOATS),
+    "spread": lambda number: (
+        _COMPLEXES if number == types.complex128 else _KINDS.get(number, _FLOATS)
+    ),
     "even": {_COUNTS: _FLOATS}.get,
     "odd": {_COUNTS: _FLOATS}.get,
     "between": lambda floats, start, stop: _FLOATS if floats == _FLOATS else None,
     "root": {_FLOATS: _FLOATS}.get,
     "larger": lambda first, second: first if first == second else None,
     "largest": lambda vector: vector.dtype,
-    "total": {_FLOATS: types.float32}.get,
+    "total": {_FLOATS: types.float32, _COMPLEXES: types.complex64}.get,
+    "backwards": {_FLOATS: _FLOATS}.get,
+    "conjugate": {_COMPLEXES: _COMPLEXES}.get,
+    "times_i": {_COMPLEXES: _COMPLEXES}.get,
+    "transpose": lambda source, y, x, target, to_y, to_x: (
+        types.none
+        if _element(source, (y, x)) == _element(target, (y, x)) == types.complex64
+        else None
+    ),
 }
 
 
@@ -122,6 +134,8 @@ class _Instructions:
         if isinstance(number.kind, _VectorType):
             return number.value
         vector = self._context.get_value_type(self._result)
+        if self._result == _COMPLEXES:
+            return self._shuffle([lane % 2 * LANES for lane in range(LANES)], *self._parts(number))
         return self._in_all_lanes(number, self._result.dtype, vector)
 
     def even(self, counts: _Argument) -> Any:
@@ -156,13 +170,85 @@ class _Instructions:
         return self._builder.bitcast(bits, vector.value.type.element)
 
     def total(self, floats: _Argument) -> Any:
+        if floats.kind == _COMPLEXES:
+            return self._complex_total(floats.value)
         element = floats.value.type.element
         arguments = element(-0.0), floats.value
         return self._call("vector.reduce.fadd.v16f32", element, *arguments, flags=("reassoc",))
 
+    def backwards(self, floats: _Argument) -> Any:
+        return self._shuffle(range(LANES)[::-1], floats.value)
+
+    def conjugate(self, complexes: _Argument) -> Any:
+        return self._builder.fmul(complexes.value, complexes.value.type([1.0, -1.0] * (LANES // 2)))
+
+    def times_i(self, complexes: _Argument) -> Any:
+        swapped = self._shuffle([lane ^ 1 for lane in range(LANES)], complexes.value)
+        return self._builder.fmul(swapped, swapped.type([-1.0, 1.0] * (LANES // 2)))
+
+    def transpose(self, *arguments: _Argument) -> Any:
+        builder, half = self._builder, LANES // 2
+
+        def rows(array: _Argument, y: _Argument, x: _Argument) -> list[Any]:
+            ys = (_Argument(builder.add(y.value, y.value.type(n)), y.kind) for n in range(half))
+            return [self._address(array, (y, x), ir.VectorType(ir.FloatType(), LANES)) for y in ys]
+
+        square = [builder.load(row, align=1) for row in rows(*arguments[:3])]
+        # Three perfect shuffles, as of a pack of cards, transpose eight rows of eight.
+        riffle = [
+            x + side + part for x in range(0, half, 2) for side in (0, LANES) for part in (0, 1)
+        ]
+        for _ in range(3):
+            square = [
+                self._shuffle([lane + start for lane in riffle], upper, lower)
+                for upper, lower in zip(square[: half // 2], square[half // 2 :], strict=True)
+                for start in (0, half)
+            ]
+        for vector, row in zip(square, rows(*arguments[3:]), strict=True):
+            builder.store(vector, row, align=1)
+        return self._context.get_dummy_value()
+
     def arithmetic(self, name: str, first: _Argument, second: _Argument) -> Any:
-        instruction = getattr(self._builder, f"f{name}" if self._result == _FLOATS else name)
+        if self._result == _COMPLEXES and name == "mul":
+            factor, vector = (first, second) if second.kind == _COMPLEXES else (second, first)
+            return self._complex_product(factor, vector.value)
+        instruction = getattr(self._builder, name if self._result == _COUNTS else f"f{name}")
         return instruction(self.spread(first), self.spread(second))
+
+    def _complex_product(self, factor: _Argument, vector: Any) -> Any:
+        builder, (real, imag) = self._builder, self._parts(factor)
+        along = builder.fmul(real, vector)
+        if isinstance(factor.kind, types.Integer | types.Float):
+            return along
+        across = builder.fmul(imag, self._shuffle([lane ^ 1 for lane in range(LANES)], vector))
+        less, more = builder.fsub(along, across), builder.fadd(along, across)
+        return self._shuffle([lane + lane % 2 * LANES for lane in range(LANES)], less, more)
+
+    def _complex_total(self, vector: Any) -> Any:
+        for half in (8, 4, 2):
+            low, high = (self._shuffle(range(start, start + half), vector) for start in (0, half))
+            vector = self._builder.fadd(low, high)
+        number = self._context.make_complex(self._builder, types.complex64)
+        number.real, number.imag = (self._builder.extract_element(vector, _WORD(n)) for n in (0, 1))
+        return number._getvalue()
+
+    def _parts(self, number: _Argument) -> list[Any]:
+        """The real and the imaginary part of a number or a complex vector, each in both places."""
+        if number.kind == _COMPLEXES:
+            return [
+                self._shuffle([n - n % 2 + p for n in range(LANES)], number.value) for p in (0, 1)
+            ]
+        single = self._context.cast(self._builder, *number, types.complex64)
+        parts = (
+            _Argument(p, types.float32) for p in cgutils.unpack_tuple(self._builder, single, 2)
+        )
+        vector = self._context.get_value_type(_FLOATS)
+        return [self._in_all_lanes(part, types.float32, vector) for part in parts]
+
+    def _shuffle(self, lanes: Sequence[int], *vectors: Any) -> Any:
+        """These lanes of one vector, or of two in a row."""
+        mask = ir.VectorType(_WORD, len(lanes))(list(lanes))
+        return self._builder.shuffle_vector(vectors[0], vectors[-1], mask)
 
     def _address(self, array: _Argument, index: tuple[_Argument, ...], of: Any) -> Any:
         context, builder = self._context, self._builder
@@ -222,6 +308,8 @@ def in_kernels(function: _Function) -> _Function:
 
 
 def _arithmetic_result(*operands: Any) -> Any:
+    if {kind for kind in operands if not isinstance(kind, types.Number)} == {_COMPLEXES}:
+        return _COMPLEXES
     vectors = {kind for kind in operands if not isinstance(kind, types.Integer | types.Float)}
     return vectors.pop() if vectors in ({_FLOATS}, {_COUNTS}) else None
 
