@@ -43,7 +43,7 @@ class SampledReceiver:
 
     def __init__(self, receiver: Receiver, grid: Grid) -> None:
         superpixels = receiver.superpixels
-        self._disc = grid.disc(receiver.aperture_m).astype(np.float32)
+        self._disc = grid.disc(receiver.aperture_m).astype(np.complex64)  # multiplies quicker so
         mode = receiver.fibre.mode_at_lens(grid.radius, receiver.focal_length_m) * grid.pitch_m
         self._mode = mode.astype(np.complex64)
         weights = area_weights(grid, superpixels)

@@ -4,7 +4,7 @@ A screen is a sum of plane waves on a rectangular lattice of frequency cells. Th
 an FFT over four apertures, with five subharmonic levels below and slowly widening cells above. Each
 row and column of the lattice sits at a random place within its cell, so no two frequencies share a
 period: the screen never repeats, has no seam, and can be evaluated exactly at any shift on any
-grid. Because the lattice is rectangular, evaluating it takes two small matrix products.
+grid. Because the lattice is rectangular, evaluating it takes a few small matrix products.
 
 In boiling air, each wave's amplitude is A cos ξφ + B sin ξφ. B is a second draw, and φ is
 (f·D)^(2/3) times the time in boiling times, for the frequency f and the aperture D. Each wave draws
@@ -20,7 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.arrays import Real
+from labtm.jit import kernel
 from labtm.optics.geometry import Grid
+from labtm.vectors import LANES, backwards, load, padded, store
 
 _SUBHARMONIC_LEVELS = 5
 _EVEN_CELLS = 16
@@ -92,6 +94,15 @@ class Screen:
         rates = (np.hypot(fy[:, None], fx) * self._aperture_m) ** (2 / 3) / (2 * np.pi)
         return self._deviation * second, rates * pace
 
+    def phase_numpy(self, grid: Grid, count: int, shift_m: Real, r0_m: float) -> Real:
+        """`ScreenSampler.phase` in frozen air, plainly, from `count` frequencies an axis."""
+        places = grid.axis[:, None] - shift_m[:, None, None]
+        along_x, along_y = np.exp(2j * np.pi * places * self.frequencies[:, None, :count]).view(
+            float
+        )
+        amplitudes = self.amplitudes[: 2 * count, : 2 * count] * r0_m ** (-5 / 6)
+        return np.asarray(along_y @ amplitudes @ along_x.T)
+
 
 class ScreenSampler:
     """Evaluates a screen on one grid, with the waves that the grid resolves.
@@ -108,28 +119,90 @@ class ScreenSampler:
         as_spline: bool = False,
     ) -> None:
         limit = min(0.5 / grid.pitch_m, highest_frequency)
-        count = int(np.searchsorted(screen.edges[1:], 1.04 * limit))
-        self._screen = screen
-        self._wavenumbers = 2 * np.pi * screen.frequencies[:, :count]
-        angles = grid.axis[:, None] * self._wavenumbers[:, None, :]
-        self._waves = np.exp(1j * angles).astype(np.complex64)
+        self.frequency_count = int(np.searchsorted(screen.edges[1:], 1.04 * limit))
+        frequencies = screen.frequencies[:, : self.frequency_count]
+        self._screen, self._size, self._wavenumbers = screen, grid.size, 2 * np.pi * frequencies
+        self._amplitudes = self._resolved(screen.amplitudes).astype(np.float32)
+        # Cosines are even and sines odd, so a quarter of the grid gives all of it.
+        turns = frequencies[:, :, None] * grid.axis[grid.size // 2 :]
+        waves = np.stack(_cosines_and_sines(turns), axis=1)
         if as_spline:  # A spline weakens each wave by this factor.
-            self._waves /= np.sinc(screen.frequencies[:, None, :count] * grid.pitch_m) ** 4
-        self._amplitudes = screen.amplitudes[: 2 * count, : 2 * count].astype(np.float32)
+            waves /= np.sinc(frequencies[:, None, :, None] * grid.pitch_m) ** 4
+        self._along_x, self._along_y = padded(waves[0]), waves[1, :, None].mT.copy()
 
     def phase(self, shift_m: Real, r0_m: float, boiled: float = 0.0) -> NDArray[np.float32]:
         """The phase [y, x] in radians after a shift (x, y) and `boiled` boiling times."""
-        turns = np.exp(-1j * self._wavenumbers * shift_m[:, None]).astype(np.complex64)
-        along_x, along_y = (self._waves * turns[:, None, :]).view(np.float32)
-        strength = np.float32(r0_m ** (-5 / 6))
         amplitudes = self._boiled(boiled) if boiled else self._amplitudes
-        return np.asarray((along_y @ (amplitudes * strength)) @ along_x.T)
+        shifted, turns = np.empty_like(amplitudes), np.empty_like(self._wavenumbers, np.float32)
+        shift_waves(amplitudes, self._wavenumbers, shift_m, r0_m ** (-5 / 6), turns, shifted)
+        margin = self._along_x.shape[-1] - (self._size + 1) // 2
+        phase = np.empty((self._size, self._size + 2 * margin), np.float32)
+        unfold(self._along_y @ shifted @ self._along_x, phase)
+        return np.ascontiguousarray(phase[:, margin : margin + self._size])
+
+    def _resolved(self, table: Real) -> Real:
+        """The resolved part of one of the screen's tables, as `shift_waves` takes amplitudes."""
+        count = self.frequency_count
+        return (
+            table[: 2 * count, : 2 * count].reshape(count, 2, count, 2).transpose(1, 3, 0, 2).copy()
+        )
+
+    @cached_property
+    def _boiling(self) -> tuple[Real, Real]:
+        second, rates = map(self._resolved, self._screen.boiling)
+        return second.astype(np.float32), rates
 
     def _boiled(self, boiled: float) -> Real:
-        size = len(self._amplitudes)
-        second, rates = (part[:size, :size] for part in self._screen.boiling)
-        turns = rates * boiled
-        angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-        return np.asarray(
-            self._amplitudes * np.cos(angles) + second.astype(np.float32) * np.sin(angles)
-        )
+        second, rates = self._boiling
+        cosines, sines = _cosines_and_sines(rates * boiled)
+        return np.asarray(self._amplitudes * cosines + second * sines)
+
+
+def _cosines_and_sines(turns: Real) -> tuple[Real, Real]:
+    """In single precision, of angles given in turns, of which there may be very many."""
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    return np.cos(angles), np.sin(angles)
+
+
+@kernel
+def shift_waves(
+    amplitudes: Real, wavenumbers: Real, shift: Real, strength: float, turns: Real, shifted: Real
+) -> None:
+    """The amplitudes of a screen that has moved, times `strength`.
+
+    Amplitudes are [cosine or sine of y, the same of x, frequency in y, frequency in x], and
+    `wavenumbers` [x or y, frequency]. `turns` (2, frequencies) is room to work in.
+    """
+    for p in range(turns.shape[1]):
+        angle = wavenumbers[0, p] * shift[0]
+        turns[0, p], turns[1, p] = strength * math.cos(angle), strength * math.sin(angle)
+    for q in range(turns.shape[1]):
+        angle = wavenumbers[1, q] * shift[1]
+        cy, sy = np.float32(math.cos(angle)), np.float32(math.sin(angle))
+        for p in range(turns.shape[1]):
+            cx, sx = turns[0, p], turns[1, p]
+            cc, cs = amplitudes[0, 0, q, p], amplitudes[0, 1, q, p]
+            sc, ss = amplitudes[1, 0, q, p], amplitudes[1, 1, q, p]
+            cc, cs = cc * cx - cs * sx, cc * sx + cs * cx
+            sc, ss = sc * cx - ss * sx, sc * sx + ss * cx
+            shifted[0, 0, q, p], shifted[1, 0, q, p] = cc * cy - sc * sy, cc * sy + sc * cy
+            shifted[0, 1, q, p], shifted[1, 1, q, p] = cs * cy - ss * sy, cs * sy + ss * cy
+
+
+@kernel
+def unfold(parts: Real, image: Real) -> None:
+    """Add up an image from its parts [even or odd in y, the same in x, y, x] where x, y ≥ 0.
+
+    The parts' rows hold whole vectors. An image of odd size has the line at 0 only once.
+    """
+    height, width = parts.shape[2:]
+    for y in range(height):
+        up, down = len(image) - height + y, height - 1 - y
+        for x in range(0, width, LANES):
+            right, left = image.shape[1] - width + x, width - LANES - x
+            a, b = load(parts, 0, 0, y, x), load(parts, 0, 1, y, x)
+            c, d = load(parts, 1, 0, y, x), load(parts, 1, 1, y, x)
+            store(a + b + (c + d), image, up, right)
+            store(a + b - (c + d), image, down, right)
+            store(backwards(a - b + (c - d)), image, up, left)
+            store(backwards(a - b - (c - d)), image, down, left)

@@ -1,14 +1,17 @@
 """The split-step method: thin phase screens joined by free diffraction."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from labtm.arrays import Complex, Real
 from labtm.jit import kernel
+from labtm.optics.fourier import SIZES, ColumnFilter
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator
+from labtm.vectors import aligned_zeros
 
 
 class SplitStep:
@@ -19,13 +22,20 @@ class SplitStep:
         self.receiver_grid = Grid.covering(geometry.receive_aperture_m, grid.pitch_m)
         margin = (grid.size - self.receiver_grid.size) // 2
         self._aperture = slice(margin, grid.size - margin)
-        transfers = {
-            leg: Propagator(grid, geometry.wavelength_m, leg).transfer / np.float32(grid.size**2)
-            for leg in set(legs)
-        }
+        shape = grid.size, grid.size
+        transfers = {leg: aligned_zeros(shape, np.complex64) for leg in set(legs)}
+        for leg, transfer in transfers.items():
+            transfer[:] = Propagator(grid, geometry.wavelength_m, leg).transfer / grid.size**2
         self._transfers = [transfers[leg] for leg in legs]
-        self._phasors = np.ones((len(legs), grid.size, grid.size), np.complex64)
-        self._convolve = _fastest_convolution()
+        self._phasors = [aligned_zeros(shape, np.complex64) for _ in legs]
+        for phasor in self._phasors:
+            phasor.fill(1)
+        self._filter = ColumnFilter(grid.size) if grid.size in SIZES else None
+        self._spare = aligned_zeros(shape, np.complex64), aligned_zeros(shape, np.complex64)
+
+    @cached_property
+    def _convolve(self) -> Callable[[Complex, Complex], None]:
+        return _fastest_convolution()
 
     def set_phases(self, phases: Sequence[Real]) -> None:
         """Put these screens, in radians, into the path. It starts with none."""
@@ -34,12 +44,23 @@ class SplitStep:
             write_phasors(angles, phasor.view(np.float32).reshape(-1))
 
     def __call__(self, field: Complex) -> Complex:
-        """The field on `receiver_grid`. The argument may be overwritten."""
-        field = np.ascontiguousarray(field, np.complex64)
-        for phasor, transfer in zip(self._phasors, self._transfers, strict=True):
-            field *= phasor
-            self._convolve(field, transfer)
-        return field[self._aperture, self._aperture].copy()
+        """The field on `receiver_grid`."""
+        upright, transposed = self._spare
+        field = np.ascontiguousarray(field, np.complex64).reshape(upright.shape)
+        steps = zip(self._phasors, self._transfers, strict=True)
+        if self._filter is None:
+            for phasor, transfer in steps:
+                field = np.multiply(field, phasor, out=upright)
+                self._convolve(field, transfer)
+            return field[self._aperture, self._aperture].copy()
+        # Between the screens, the field stays transformed along y. A transfer function is even, so
+        # it does not matter that the filter goes back before it goes forward.
+        for phasor, transfer in steps:
+            self._filter(field, phasor, transposed, back=field is upright)
+            self._filter(transposed, transfer, upright)
+            field = upright
+        self._filter.back(field, self._aperture, transposed)
+        return transposed[self._aperture, self._aperture].T.copy()
 
     def backward(self, field: Complex) -> Complex:
         """The adjoint: a field on `receiver_grid`, sent back to just before the first screen."""

@@ -1,20 +1,22 @@
 """A channel without devices: fields go through the screens by the split-step method."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Real, power
 from labtm.channel import Reading
 from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.config import Config
 from labtm.optics.geometry import Grid
-from labtm.optics.modes import mode_basis, unit_vector
+from labtm.optics.modes import mode_basis, mode_orders, unit_vector
 from labtm.optics.propagation import Propagator
 from labtm.optics.receiver import SampledReceiver
 from labtm.optics.splitstep import SplitStep
 from labtm.seeds import RandomStream, generator
+from labtm.vectors import aligned_zeros
 
 
 def study_grid(config: Config) -> Grid:
@@ -44,7 +46,8 @@ class FieldChannel:
         snr_db = config.study.snr_db
         self._noise = None if snr_db is None else np.sqrt(lit / lit.sum() / 2 / 10 ** (snr_db / 10))
         self._piston_rad, self._riding = config.study.piston_rad, config.run.riding
-        self._modes: Complex = np.empty((0, 0, 0), np.complex64)
+        self._modes = _MirroredModes(np.empty((0, self.grid.size, self.grid.size), np.complex64))
+        self._arrived: dict[int, Complex] = {}  # the modes sent through the present screens
         self._vacuum = self.true_reading(unit_vector(0, 1))
         self.begin(0)
 
@@ -56,9 +59,10 @@ class FieldChannel:
     def advance(self, step: int) -> None:
         self.atmosphere.step = step
         self._path.set_phases(self.atmosphere.phases())
+        self._arrived.clear()
 
     def probe(self, coefficients: Complex) -> Reading:
-        launched = coefficients / np.linalg.norm(coefficients)
+        launched = coefficients / math.sqrt(power(coefficients))
         return Reading(launched, self._measured(self._receiver.field(self.arriving(launched))))
 
     def score(self, beams: Sequence[Complex]) -> list[Reading]:
@@ -74,7 +78,7 @@ class FieldChannel:
 
     def true_reading(self, coefficients: Complex) -> Reading:
         """Score a beam, without noise."""
-        launched = coefficients / np.linalg.norm(coefficients)
+        launched = coefficients / math.sqrt(power(coefficients))
         beam = self.arriving(launched)
         coupled, received = self.powers(beam)
         return Reading(launched, self._receiver.field(beam), coupled / received, coupled, beam=beam)
@@ -119,15 +123,16 @@ class FieldChannel:
 
     def arriving(self, launched: Complex) -> Complex:
         """What the beam with these mode coefficients becomes at the receiver."""
-        if launched.size > len(self._modes):
+        if launched.size > len(self._modes.fields):
             # No screen lies before the first, so each mode makes that part of the way only once.
             modes = self.transmitted_modes(launched.size)
-            self._modes = self._first_leg(modes.astype(np.complex64))
-        used = np.flatnonzero(launched)
-        if used.size == 1:
-            return self._path(self._modes[used[0]] * np.complex64(launched[used[0]]))
-        weights = launched.astype(np.complex64)
-        return self._path(np.tensordot(weights, self._modes[: weights.size], 1))
+            self._modes = _MirroredModes(self._first_leg(modes.astype(np.complex64)))
+        (used,) = launched.nonzero()
+        if used.size != 1:
+            return self._path(self._modes.superpose(launched))
+        if (mode := int(used[0])) not in self._arrived:  # The Gaussian is also a probe.
+            self._arrived[mode] = self._path(self._modes.fields[mode])
+        return np.asarray(self._arrived[mode] * np.complex64(launched[mode]))
 
     def _measured(self, field: Complex) -> Complex:
         """A field (y, x) as the sensor gives it. The argument is overwritten."""
@@ -137,3 +142,28 @@ class FieldChannel:
             real, imag = self._noise * self._rng.standard_normal((2, *field.shape))
             field += real + 1j * imag
         return field
+
+
+class _MirroredModes:
+    """The `fields` (count, y, x) of the first modes, on a grid of even size, to be superposed.
+
+    Each is even or odd in y, so a sum needs to read only half of it from memory.
+    """
+
+    def __init__(self, fields: Complex) -> None:
+        count, size, _ = fields.shape
+        self.fields = aligned_zeros(fields.shape, np.complex64)
+        self.fields[:] = fields
+        self._sum = aligned_zeros((size, size), np.complex64)
+        odd = np.array([n % 2 == 1 for _, n in mode_orders(count)], bool)
+        halves = fields[:, : size // 2].reshape(count, size**2 // 2)
+        self._groups = [(np.flatnonzero(group), halves[group]) for group in (~odd, odd)]
+
+    def superpose(self, coefficients: Complex) -> Complex:
+        """The field with these coefficients of the first modes, valid until the next call."""
+        weights, size = np.zeros(len(self.fields), np.complex64), len(self._sum)
+        weights[: coefficients.size] = coefficients
+        even, odd = ((weights[group] @ half).reshape(-1, size) for group, half in self._groups)
+        np.add(even, odd, out=self._sum[: size // 2])
+        np.subtract(even, odd, out=self._sum[: size // 2 - 1 : -1])
+        return self._sum

@@ -80,16 +80,18 @@ class Simulator:
     def realization(self, number: int) -> tuple[Rows, Gallery | None]:
         """The arrays (step, …) of a realization, and for the first one its gallery."""
         steps = self.config.run.steps
-        figures = np.empty((3, steps, len(study_beams(self.config))), np.float32)
+        figures = np.empty((steps, len(study_beams(self.config)), 3), np.float32)
         errors, learning = np.empty(steps, np.float32), np.empty(steps, bool)
         wanted = gallery_steps(learning_steps(self.config), steps).tolist() if number == 0 else ()
         shown = []
         for step in self._loop.run(number):
-            figures[:, step.index] = np.transpose(self._figures(step))
+            figures[step.index] = self._figures(step)
             errors[step.index], learning[step.index] = step.prediction_error, step.learning
             if step.index in wanted:
                 shown.append(_gallery_entry(step))
-        rows: Rows = dict(zip(("eta", "delivered", "merit"), figures, strict=True))
+        rows: Rows = dict(
+            zip(("eta", "delivered", "merit"), np.moveaxis(figures, 2, 0), strict=True)
+        )
         gallery = Gallery._make(map(np.array, zip(*shown, strict=True))) if shown else None
         return rows | {"prediction_error": errors, "learning": learning}, gallery
 

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from labtm.arrays import fidelity, power
+from labtm.optics import fourier
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator, vacuum_gaussian
 from labtm.optics.splitstep import SplitStep, write_phasors
@@ -42,8 +43,26 @@ def test_the_model_of_the_vacuum_beam_is_the_propagated_clipped_gaussian():
     assert power((vacuum_gaussian(BENCH, GRID) - arrived) * GRID.disc(2.07e-3)) < 1e-6
 
 
-@pytest.mark.parametrize("opencv", [True, False])
-@pytest.mark.parametrize("size", [64, 90])
+@pytest.mark.parametrize("size", fourier.SIZES)
+def test_the_column_filter_matches_scipy(size):
+    field, factor, result = (
+        np.random.default_rng(0)
+        .normal(size=(3, size, 2 * size))
+        .astype(np.float32)
+        .view(np.complex64)
+    )
+    columns = fourier.ColumnFilter(size)
+    for back in (True, False):
+        columns(field, factor, result, back)
+        expected = fourier.filter_columns_numpy(field, factor, back)
+        np.testing.assert_allclose(result, expected, atol=1e-6 * abs(expected).max())
+    columns.back(field, slice(11, 21), result)
+    np.testing.assert_allclose(result[11:21], np.fft.ifft(field.T[11:21]) * size, atol=1e-4)
+    with pytest.raises(ValueError, match="shape"):
+        columns(field, factor[1:], result)
+
+
+@pytest.mark.parametrize(("size", "opencv"), [(64, True), (128, False), (90, True), (90, False)])
 def test_split_steps_match_their_plain_form(monkeypatch, opencv, size):
     if not opencv:
         monkeypatch.setitem(sys.modules, "cv2", None)

@@ -94,6 +94,14 @@ def test_a_shift_moves_the_screen_exactly_also_by_part_of_a_pixel():
     np.testing.assert_allclose(sampler.phase(np.array([0.015, 0]), 0.3)[:, 1:], between, atol=0.01)
 
 
+@pytest.mark.parametrize("size", [5, 32, 33, 90])
+def test_the_sampler_matches_the_plain_sum_of_waves(size):
+    screen, grid = Screen(Spectrum(1.0), np.random.default_rng(0)), Grid(size, 0.03)
+    sampler, shift = ScreenSampler(screen, grid), np.array([0.41, -7.3])
+    expected = screen.phase_numpy(grid, sampler.frequency_count, shift, 0.3)
+    np.testing.assert_allclose(sampler.phase(shift, 0.3), expected, atol=5e-6 * abs(expected).max())
+
+
 def test_a_long_run_neither_repeats_nor_shows_a_seam():
     sampler = ScreenSampler(Screen(Spectrum(1.0), np.random.default_rng(1)), Grid(64, 1 / 32))
     shifts = [
