@@ -29,7 +29,7 @@ PATIENCE_S = 600
 
 @contextmanager
 def running_window(preset, seed):
-    """The window in an empty folder, so that the pictures show no path of this computer."""
+    """The window in a temporary folder, which takes its recordings and its layout."""
     config = load_config(preset=preset, settings={"seed": seed})
     with (
         tempfile.TemporaryDirectory() as folder,
