@@ -167,8 +167,9 @@ class Loop:
 
     def _score(self, channel: "_TimedChannel", beam: Complex) -> list[Reading]:
         """Send a beam, and after it the plain Gaussian unless that is switched off."""
-        gaussian = unit_vector(0, self.estimator.modes)
-        return channel.score([beam] + [gaussian] * self.config.run.gaussian)
+        if self.config.run.gaussian:
+            return channel.score([beam, unit_vector(0, self.estimator.modes)])
+        return channel.score([beam])
 
     def _learn(self, probe: Reading) -> float:
         """Give the estimator the probe whose latency is over, and return its prediction error."""
@@ -217,25 +218,30 @@ class _TimedChannel:
     """A channel for one step, which notes how long each of its stages takes."""
 
     def __init__(self, channel: Channel) -> None:
-        self._began_s = perf_counter()
+        self._channel, self._began_s = channel, perf_counter()
         self.spent_s: dict[str, float] = {}
-        self.vacuum = self._timed("check", channel.vacuum)
-        self.advance = self._timed("turbulence", channel.advance)
-        self.probe = self._timed("probe", channel.probe)
-        self.score = self._timed("score", channel.score)
+
+    def vacuum(self) -> Reading:
+        return self._timed("check", self._channel.vacuum)
+
+    def advance(self, step: int) -> None:
+        self._timed("turbulence", self._channel.advance, step)
+
+    def probe(self, coefficients: Complex) -> Reading:
+        return self._timed("probe", self._channel.probe, coefficients)
+
+    def score(self, beams: list[Complex]) -> list[Reading]:
+        return self._timed("score", self._channel.score, beams)
 
     def durations(self) -> Durations:
         """The time that was not spent in the channel is the estimator's."""
-        rest_s = perf_counter() - self._began_s - sum(self.spent_s.values())
-        return Durations(**{"check": 0.0, "probe": 0.0, "estimate": rest_s} | self.spent_s)
+        spent = self.spent_s
+        check_s, probe_s = spent.get("check", 0.0), spent.get("probe", 0.0)
+        rest_s = perf_counter() - self._began_s - sum(spent.values())
+        return Durations(check_s, spent["turbulence"], probe_s, rest_s, spent["score"])
 
-    def _timed(self, stage: str, call: Callable[..., _Result]) -> Callable[..., _Result]:
-        spent_s = self.spent_s  # not through self: a cycle would keep a closed bench in memory
-
-        def timed(*arguments: object) -> _Result:
-            began_s = perf_counter()
-            result = call(*arguments)
-            spent_s[stage] = perf_counter() - began_s
-            return result
-
-        return timed
+    def _timed(self, stage: str, call: Callable[..., _Result], *arguments: object) -> _Result:
+        began_s = perf_counter()
+        result = call(*arguments)
+        self.spent_s[stage] = perf_counter() - began_s
+        return result

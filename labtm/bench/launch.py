@@ -34,6 +34,8 @@ class LaunchedPower:
         own = power(launched)
         if self._slope is not None:
             own = float(np.vdot(launched, self._illumination_matrix(launched.size) @ launched).real)
+        if not self._leak.size:
+            return own
         return own + self.interference(launched, gain) + power(self._leak)
 
     def interference(self, launched: Complex, gain: complex) -> float:
@@ -45,6 +47,8 @@ class LaunchedPower:
 
         There are two such phases, half a turn apart, and `sign` (1 or −1) chooses between them.
         """
+        if not self._leak.size:
+            return beam
         overlap = self._overlap(beam, gain)
         if abs(overlap) ** 2 <= _NEGLIGIBLE_LEAK**2 * power(beam):
             return beam

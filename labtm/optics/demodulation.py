@@ -32,7 +32,7 @@ from labtm.vectors import (
 
 _PIXELS = 2 * LANES
 # A new frame is in no cache, and the processor does not foresee several rows at once.
-_ROWS_AHEAD = 10
+_ROWS_AHEAD = 20
 
 
 class CellDemodulator:
@@ -173,12 +173,14 @@ def _demodulate_cells(
     brightest, k = spread(mosaic[0, 0]), 0
     coupled_real = coupled_imag = received = 0.0
     for y in range(ranges.shape[0]):
+        first, end, ahead = ranges[y, 0], ranges[y, 1], 2 * y + _ROWS_AHEAD
         # Each channel is moved by a quarter of a cell to the cell's centre, first along y.
         above, below = 2 * y - 1 if y else 1, 2 * y + 2 if 2 * y + 2 < height else 2 * y
         for start in range(0, height, _PIXELS):
             x = start if start < last_vector else last_vector
-            prefetch(mosaic, 2 * y + _ROWS_AHEAD, start)
-            prefetch(mosaic, 2 * y + _ROWS_AHEAD + 1, start)
+            if not 2 * first <= start < 2 * end:  # The rest is fetched during the arithmetic.
+                prefetch(mosaic, ahead, start)
+                prefetch(mosaic, ahead + 1, start)
             top, bottom = load(mosaic, 2 * y, x), load(mosaic, 2 * y + 1, x)
             brightest = larger(brightest, larger(top, bottom))
             store(3 * top + load(mosaic, below, x), moved, 0, _PIXELS + x)
@@ -187,12 +189,11 @@ def _demodulate_cells(
             moved[half, _PIXELS - 1] = moved[half, _PIXELS + 1]
             moved[half, _PIXELS + height] = moved[half, _PIXELS + height - 2]
 
-        first, end = ranges[y, 0], ranges[y, 1]
         along = across = passed = spread(0)
         for x in range(first, end, LANES):
             at = _PIXELS + 2 * x
-            for i in range(4):
-                prefetch(constants, k + 12, i, 0)
+            prefetch(mosaic, ahead, 2 * x)
+            prefetch(mosaic, ahead + 1, 2 * x)
             top, bottom = 3 * load(moved, 0, at), 3 * load(moved, 1, at)
             a, b = even(top + load(moved, 0, at + 2)), odd(top + load(moved, 0, at - 2))
             c, d = even(bottom + load(moved, 1, at + 2)), odd(bottom + load(moved, 1, at - 2))

@@ -125,7 +125,8 @@ class _Instructions:
         return self.store(_Argument(entries, None), *target)
 
     def prefetch(self, array: _Argument, *index: _Argument) -> Any:
-        for_reading, keep, as_data = _WORD(0), _WORD(3), _WORD(1)
+        # The first-level cache can await only a few lines at once, so the second is asked.
+        for_reading, keep, as_data = _WORD(0), _WORD(2), _WORD(1)
         address = self._address(array, index, ir.IntType(8))
         self._call("prefetch.p0", ir.VoidType(), address, for_reading, keep, as_data)
         return self._context.get_dummy_value()
