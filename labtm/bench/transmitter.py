@@ -1,5 +1,8 @@
 """Draws SLM 1's frame: the beam's hologram on one half, the Gaussian reference's on the other."""
 
+import numpy as np
+
+from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Real
 from labtm.bench.canvas import Canvas
 from labtm.config import Config
@@ -20,6 +23,9 @@ class Transmitter:
         self._carrier = config.slm1.carrier(order)
         self._encoders: dict[int, HologramEncoder] = {}
         self._beam_centre = config.slm1.beam_centre
+        reach, (x, y) = self._encoder(1).grid.size // 2, self._beam_centre
+        self._window = np.s_[y - reach : y + reach, x - reach : x + reach]
+        self._pure_modes: dict[tuple[int, int], tuple[GreyFrame, Complex]] = {}
         self.draw_reference(True)
 
     def draw(self, coefficients: Complex, depth: float = 1.0) -> Complex:
@@ -27,17 +33,31 @@ class Transmitter:
 
         A `depth` below 1 scales the hologram's phase down, for a fainter beam of about that shape.
         """
+        used = coefficients.nonzero()[0]
+        if depth == 1 and used.size == 1 and coefficients[used[0]] == 1:
+            return self._draw_pure_mode(int(used[0]), coefficients.size)
         encoder = self._encoder(coefficients.size)
         return encoder.draw(coefficients, self.canvas.target, self._beam_centre, depth)
 
     def erase(self) -> None:
         """Send no beam."""
-        self.draw(unit_vector(0, 1), depth=0)
+        self.canvas.frame[self._window] = self.canvas.flat[self._window]
 
     def draw_reference(self, lit: bool) -> None:
         """Send the reference, or not."""
         centre = self._config.slm1.reference_centre
         self._encoder(1).draw(unit_vector(0, 1), self.canvas.target, centre, float(lit))
+
+    def _draw_pure_mode(self, index: int, modes: int) -> Complex:
+        """The probes in rotation and the Gaussian come again and again, so they are kept."""
+        canvas, window = self.canvas, self._window
+        if (index, modes) not in self._pure_modes:
+            self.erase()
+            mode = unit_vector(index, modes)
+            launched = self._encoder(modes).draw(mode, canvas.target, self._beam_centre)
+            self._pure_modes[index, modes] = canvas.frame[window].copy(), launched
+        canvas.frame[window], launched = self._pure_modes[index, modes]
+        return launched.copy()
 
     def _encoder(self, modes: int) -> HologramEncoder:
         if modes not in self._encoders:

@@ -19,6 +19,7 @@ from labtm.vectors import (
     load_as_floats,
     overlapping_vectors,
     padded,
+    prefetch,
     spread,
     store,
     store_from_table,
@@ -105,6 +106,7 @@ def _paint(
         a, b = row_weights[row, 0], row_weights[row, 1]
         c, d = row_weights[row, 2], row_weights[row, 3]
         for v in range(xs.size):
+            prefetch(frame, y + 2, xs[v])
             units = a * load(lines, top & 3, v, 0) + b * load(lines, (top + 1) & 3, v, 0)
             units += c * load(lines, (top + 2) & 3, v, 0) + d * load(lines, (top + 3) & 3, v, 0)
             if correction.size:

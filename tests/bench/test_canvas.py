@@ -5,7 +5,9 @@ from PIL import Image
 from labtm import InputError, load_config
 from labtm.bench.canvas import Canvas
 from labtm.bench.parameters import stated_response
+from labtm.bench.transmitter import Transmitter
 from labtm.controller import Controller
+from labtm.optics.modes import unit_vector
 
 
 def canvas(**keys):
@@ -62,3 +64,14 @@ def test_what_lies_off_the_panel_is_left_out():
     assert np.count_nonzero(drawn.frame != drawn.flat) == 30 * 40
     drawn.clear()
     assert np.ptp(drawn.frame) == 0
+
+
+def test_a_kept_hologram_is_the_one_that_would_be_drawn_anew(flatness):
+    config = load_config(settings={"slm1.flatness": flatness[0]})
+    kept, anew = (Transmitter(config, stated_response(config.slm1), 1) for _ in range(2))
+    for index, modes in [(4, 10), (0, 10), (4, 6), (4, 10), (0, 10)]:
+        kept.draw(np.ones(modes, complex))
+        launched = kept.draw(unit_vector(index, modes))
+        np.testing.assert_array_equal(launched, anew.draw(2 * unit_vector(index, modes)))
+        np.testing.assert_array_equal(kept.canvas.frame, anew.canvas.frame)
+        launched[:] = 0
