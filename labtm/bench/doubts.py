@@ -138,7 +138,7 @@ class ReferenceAloneTest:
     def __call__(self, frame: Counts) -> tuple[str, ...]:
         """`frame` is the raw mosaic with its hot pixels mended."""
         fringes = interference(frame, self._parameters.analyser)
-        brightness = self._fit[0] @ self._in_blocks(block_means(frame, 2))
+        brightness = self._fit[0] @ block_means(frame, 2 * self._block)[self._inside]
         if not brightness > 0.1:  # The check frame itself reports a blocked arm.
             return ()
         change = self._in_blocks(fringes) - self._unlit_output - brightness * self._output
@@ -165,5 +165,6 @@ class ReferenceAloneTest:
 def _radius(field: Complex) -> float:
     """The rms distance of the light from its centroid, in samples."""
     intensity, places = np.abs(field) ** 2, np.arange(len(field))
-    profiles = intensity.sum(axis=0), intensity.sum(axis=1)
-    return math.sqrt(sum(float(np.cov(places, aweights=p, ddof=0)) for p in profiles))
+    profiles = np.array([intensity.sum(axis=0), intensity.sum(axis=1)]) / intensity.sum()
+    distances = places - (profiles @ places)[:, None]
+    return math.sqrt(np.vdot(profiles, distances**2))

@@ -4,10 +4,12 @@ Light that passes the screen within the beam, and then the receiver's aperture, 
 angle to the axis. Finer detail in a decoded field is noise, or the fringes of stray light.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Mask, Real
 from labtm.optics.geometry import Geometry, Grid
 
 # Both in units of the beam's highest frequency. The filter passes 99.9 % at half of that
@@ -63,8 +65,7 @@ def stray_wave_power(fringes: Complex, reference: Complex, geometry: Geometry, g
     is usually SLM 1's zeroth order. The result is in the unit of |E|².
     """
     spectrum: Real = np.abs(fft.fft2(fringes * reference)) ** 2
-    frequencies = fft.fftfreq(grid.size, grid.pitch_m)
-    steep = np.hypot(frequencies[:, None], frequencies) > _CUTOFF * highest_beam_frequency(geometry)
+    steep, area = _steep_waves_and_area(geometry, grid)
     if not steep.any():
         return 0.0
     peak = np.unravel_index(np.argmax(spectrum * steep), spectrum.shape)
@@ -73,4 +74,12 @@ def stray_wave_power(fringes: Complex, reference: Complex, geometry: Geometry, g
     # The decoder's interpolation by a quarter of a cell weakens fine fringes by this factor.
     kept = np.prod([5 / 8 + 3 / 8 * np.cos(2 * np.pi * index / grid.size) for index in peak])
     intensity = patch.sum() / (kept * spectrum.size * np.sum(np.abs(reference) ** 4, dtype=float))
-    return float(intensity * grid.disc(geometry.receive_aperture_m).sum())
+    return float(intensity * area)
+
+
+@lru_cache(maxsize=2)
+def _steep_waves_and_area(geometry: Geometry, grid: Grid) -> tuple[Mask, float]:
+    """The part of a spectrum that is too steep to be the beam, and the aperture's area in cells."""
+    frequencies = fft.fftfreq(grid.size, grid.pitch_m)
+    steep = np.hypot(frequencies[:, None], frequencies) > _CUTOFF * highest_beam_frequency(geometry)
+    return steep, float(grid.disc(geometry.receive_aperture_m).sum())

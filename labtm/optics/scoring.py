@@ -70,12 +70,15 @@ class BeamScorer:
         rows, self._filter_rows = np.split(self._demodulate.rows, [len(along_y)])
         self._bin = SparseBinner(binning, rows)
         self._ramps: Complex | None = None
+        self._ramps_shape = (2, cells.size)
 
     def __call__(
         self, mosaic: Counts, ramps: Complex | None = None, filtered: bool = True
     ) -> BeamScore:
         """`ramps` (2, cells) holds factors along x and along y, which multiply the field."""
         if ramps is not None and ramps is not self._ramps:
+            if ramps.shape != self._ramps_shape:
+                raise ValueError(f"Expected ramps {self._ramps_shape}, not {ramps.shape}.")
             self._ramps, self._ramp_parts = ramps, padded(np.stack([ramps.real, ramps.imag], 1))
         parts = None if ramps is None else self._ramp_parts
         brightest, coupled, received = self._demodulate(mosaic, parts)

@@ -35,6 +35,7 @@ def spline_knots(grid: Grid, pitch_m: float) -> Grid:
 def spline_weights(knots: Grid, grid: Grid) -> Real:
     """The matrix B (samples, knots). A spline with the coefficients C has the values B @ C @ Bᵀ."""
     distance = np.abs(grid.axis[:, None] - knots.axis) / knots.pitch_m
+    distance[distance > 2 - 1e-6] = 2  # so that rounding brings in no fifth knot
     return np.asarray(np.maximum(2 - distance, 0) ** 3 / 6 - np.maximum(1 - distance, 0) ** 3 / 1.5)
 
 

@@ -43,3 +43,8 @@ def test_slm_2_shows_the_screen_that_is_computed_at_every_pixel(boiling):
     error = np.angle(np.exp(2j * np.pi * (shown / 4096 - 0.5) - 1j * exact.phases()[0]))
     # Rounding to 256 grey levels errs by 0.007 rad rms.
     assert np.sqrt(np.mean(error**2)) < 0.0045
+
+
+def test_a_pixel_that_falls_on_a_knot_still_depends_on_four_knots_at_most():
+    pixels = Grid(650, 8e-6)
+    assert np.count_nonzero(spline_weights(spline_knots(pixels, 24e-6), pixels), axis=1).max() == 4
