@@ -49,6 +49,8 @@ class FieldSensor:
     def __init__(self, config: Config, parameters: BenchParameters) -> None:
         self.cells = cell_grid(config)
         geometry, reference = config.geometry(), parameters.reference
+        orientation = parameters.orientation
+        self._orientation = ImageOrientation(np.eye(2) if orientation is None else orientation)
         self._decoder = Decoder(
             self.cells,
             geometry.receive_aperture_m,
@@ -56,12 +58,11 @@ class FieldSensor:
             vacuum_gaussian(geometry, self.cells) if reference is None else reference,
             parameters.analyser,
             parameters.background,
+            None if self._orientation.needs_interpolation else self._orientation,
         )
         self._hot = hot_in_window(parameters)
-        self._hot_places = self._hot @ (1, 2 * self.cells.size)
+        self._raw = np.empty(len(self._hot), np.uint16)
         self._receiver = SampledReceiver(config.receiver(), self.cells)
-        orientation = parameters.orientation
-        self._orientation = ImageOrientation(np.eye(2) if orientation is None else orientation)
         # The filter takes stray light out along with the noise, so it needs that light measured.
         self.stray_power = parameters.stray_power or 0.0
         band = None if parameters.stray_power is None else BeamFilter(geometry, self.cells)
@@ -81,7 +82,6 @@ class FieldSensor:
             field, brightest, _, _ = self._decode(self._scorer, frame, None, False)
         else:
             field, brightest = self._decode(self._decoder.field_and_brightest, frame)
-            field = self._orientation(field)
         return SensedBeam(field, brightest >= SATURATED_COUNTS and self.saturated(frame))
 
     def score(self, frame: Counts, ramps: Complex | None) -> SensedBeam:
@@ -119,12 +119,11 @@ class FieldSensor:
             return decode(self.mended(frame), *arguments)
         # Mending in place and undoing it costs far less than a copy, and the frame stays raw.
         check_mosaic(frame, self.cells.size)
-        raw = frame.take(self._hot_places)
-        mend(frame, self._hot)
+        _mend(frame, self._hot, self._raw)
         try:
             return decode(frame, *arguments)
         finally:
-            frame.put(self._hot_places, raw)
+            _restore(frame, self._hot, self._raw)
 
 
 def hot_in_window(parameters: BenchParameters) -> Integers:
@@ -140,10 +139,20 @@ def is_saturated(frame: Counts, hot_pixels: int) -> bool:
     return bool(np.count_nonzero(frame >= SATURATED_COUNTS) > most)
 
 
-@kernel
 def mend(frame: Counts, hot: Integers) -> None:
     """Give each (x, y) the mean of its two neighbours of the same angle."""
-    for i in range(hot.shape[0]):
+    _mend(frame, hot, np.empty(len(hot), np.uint16))
+
+
+@kernel
+def _mend(frame: Counts, hot: Integers, raw: Counts) -> None:
+    for i in range(raw.size):
         x, y = hot[i, 0], hot[i, 1]
         before, after = x - 2 if x >= 2 else x + 2, x + 2 if x + 2 < frame.shape[1] else x - 2
-        frame[y, x] = (frame[y, before] + frame[y, after]) >> 1
+        raw[i], frame[y, x] = frame[y, x], (frame[y, before] + frame[y, after]) >> 1
+
+
+@kernel
+def _restore(frame: Counts, hot: Integers, raw: Counts) -> None:
+    for i in range(raw.size - 1, -1, -1):
+        frame[hot[i, 1], hot[i, 0]] = raw[i]

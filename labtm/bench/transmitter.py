@@ -33,9 +33,9 @@ class Transmitter:
 
         A `depth` below 1 scales the hologram's phase down, for a fainter beam of about that shape.
         """
-        used = coefficients.nonzero()[0]
-        if depth == 1 and used.size == 1 and coefficients[used[0]] == 1:
-            return self._draw_pure_mode(int(used[0]), coefficients.size)
+        values = coefficients.tolist()
+        if depth == 1 and 1 in values and values.count(0) == len(values) - 1:
+            return self._draw_pure_mode(values.index(1), len(values))
         encoder = self._encoder(coefficients.size)
         return encoder.draw(coefficients, self.canvas.target, self._beam_centre, depth)
 

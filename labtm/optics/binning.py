@@ -57,13 +57,13 @@ class Binner:
 
 
 class SparseBinner:
-    """A compiled resampler that computes matrix @ field, for the field that a buffer holds.
+    """A compiled resampler that computes matrix @ field − offset, for the field in a buffer.
 
     The buffer `rows` is [y, real or imaginary, x], padded to whole vectors. The matrix is real, and
     takes the field without the padding to a square of super-pixels, both flattened.
     """
 
-    def __init__(self, matrix: sparse.sparray, rows: Floats) -> None:
+    def __init__(self, matrix: sparse.sparray, rows: Floats, offset: Complex | float = 0) -> None:
         self._shape, width = (math.isqrt(matrix.shape[0]),) * 2, rows.shape[2]
         entries = sparse.coo_array(matrix)
         entries.eliminate_zeros()
@@ -78,7 +78,9 @@ class SparseBinner:
         weights = aligned_zeros((firsts.size, LANES))
         weights[vector, x - left] = entries.data
         ends = np.searchsorted(targets[firsts], np.arange(matrix.shape[0]), side="right")
-        self._arguments = rows.reshape(-1), width, ends, (2 * width * y + left)[firsts], weights
+        offsets = np.full(self._shape, offset, np.complex64).ravel()
+        starts = (2 * width * y + left)[firsts]
+        self._arguments = rows.reshape(-1), width, ends, starts, weights, offsets
 
     def __call__(self) -> Complex:
         binned = np.empty(self._shape, np.complex64)
@@ -88,7 +90,13 @@ class SparseBinner:
 
 @kernel
 def _bin(
-    rows: Floats, width: int, ends: Integers, starts: Integers, weights: Floats, binned: Complex
+    rows: Floats,
+    width: int,
+    ends: Integers,
+    starts: Integers,
+    weights: Floats,
+    offsets: Complex,
+    binned: Complex,
 ) -> None:
     k = 0
     for target in range(ends.size):
@@ -100,4 +108,4 @@ def _bin(
                 imag + weight * load(rows, start + width),
             )
             k += 1
-        binned[target] = complex(total(real), total(imag))
+        binned[target] = complex(total(real), total(imag)) - offsets[target]

@@ -15,6 +15,7 @@ from labtm.arrays import Complex, Counts, Real
 from labtm.optics.binning import SparseBinner, area_weights
 from labtm.optics.demodulation import StripDemodulator, check_mosaic
 from labtm.optics.geometry import Grid
+from labtm.optics.orientation import ImageOrientation
 
 # The reference is divided out in full wherever it exceeds this share of its peak amplitude.
 _REFERENCE_FLOOR = 0.03
@@ -57,7 +58,8 @@ class Decoder:
 
     `cells` is the grid of 2×2 cells. On it, `reference` is R, and `background` is what the analyser
     gives with the reference alone. The fields' unit is that of (counts / R). `weights`
-    is 1/R* in the aperture, and zero outside.
+    is 1/R* in the aperture, and zero outside. `field` is turned by an `orientation`, which must
+    need no interpolation.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class Decoder:
         reference: Complex,
         analyser: Complex,
         background: Complex | None = None,
+        orientation: ImageOrientation | None = None,
     ) -> None:
         disc = cells.disc(aperture_m)
         self.cells, self.analyser, self.background = cells, analyser, background
@@ -79,11 +82,12 @@ class Decoder:
         self._demodulate = StripDemodulator(cells, strips, pixels, analyser, weights)
         along_x = averages * (superpixels.pitch_m / cells.pitch_m)
         binning = sparse.kron(sparse.eye_array(pixels), along_x, "csr")
-        self._bin = SparseBinner(binning, self._demodulate.rows)
-        self._offset = None
+        offset = np.zeros((pixels, pixels), np.complex64)
         if background is not None:
             offset = averages @ (background * self.weights * disc) @ along_x.T
-            self._offset = offset.astype(np.complex64)
+        if orientation is not None:
+            binning, offset = orientation.matrix(pixels) @ binning, orientation(offset)
+        self._bin = SparseBinner(binning, self._demodulate.rows, offset)
 
     def field(self, mosaic: Counts) -> Complex:
         """The field on the super-pixels, zero outside the aperture."""
@@ -92,10 +96,7 @@ class Decoder:
     def field_and_brightest(self, mosaic: Counts) -> tuple[Complex, int]:
         """`field`, and the counts of the brightest pixel that it was made from."""
         brightest = self._demodulate(mosaic)
-        field = self._bin()
-        if self._offset is not None:
-            field -= self._offset
-        return field, brightest
+        return self._bin(), brightest
 
     def beam(self, mosaic: Counts) -> Complex:
         """The field at full resolution, one sample a cell, zero outside the aperture.

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 from scipy import special
-from scipy.linalg import blas
 
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Counts, Integers, Real
@@ -59,7 +58,7 @@ class HologramEncoder:
     """Draws `arrizon_phase` of superpositions in grey levels, without trigonometry.
 
     With the carrier, a superposition is Σ u_q(y)·e^{2πi G_y y}·P_q(x) over the orders q along y.
-    The profiles P_q come from two small matrix products, and a kernel sums them for each row.
+    Three kernels compute the profiles P_q, sum them for each row, and draw the hologram.
     """
 
     def __init__(self, basis: ModeBasis, pitch_m: float, carrier: tuple[float, float]) -> None:
@@ -68,14 +67,16 @@ class HologramEncoder:
         spare = basis.mixing.shape[1] % 2  # The kernel takes the orders in pairs.
         factors = np.pad(basis.factors(self.grid.axis), ((0, spare), (0, 0)))
         mixing = np.pad(basis.mixing, ((0, 0), (0, spare), (0, spare)))
-        self._mixing = mixing.reshape(basis.count, -1).astype(np.complex128)
+        self._count, self._margins = basis.count, (~self.inside).sum(axis=1) // 2
         wave_x, wave_y = np.exp(2j * np.pi * np.outer(carrier, Grid(self.grid.size, 1).axis))
-        along_x = factors[:, None] * wave_x * [[1], [1j]]  # for a weight's real and imaginary part
-        along_x = along_x[..., overlapping_vectors(self.grid.size)]
-        parts = padded(np.stack([along_x.real, along_x.imag], axis=2))
-        self._along_x = parts.reshape(2 * len(factors), -1)
-        self._profiles = aligned_zeros((len(factors), self._along_x.shape[1]))
-        self._margins, width = (~self.inside).sum(axis=1) // 2, parts.shape[-1]
+        along_x = (factors * wave_x)[:, overlapping_vectors(self.grid.size)]
+        width, mixing = along_x.shape[1], padded(mixing.reshape(basis.count, -1))
+        self._profiles = aligned_zeros((len(factors), 2, width))
+        self._along_x = (
+            mixing,
+            padded(np.stack([along_x.real, along_x.imag], axis=1)),
+            aligned_zeros((2, mixing.shape[1])),
+        )
         self._along_y = np.ascontiguousarray(factors.T, np.float32), wave_y.astype(np.complex64)
         self._sums = aligned_zeros((self.grid.size * width // (2 * LANES), 2, 2, LANES))
         self._places = aligned_zeros((width,), np.uint32)
@@ -100,19 +101,46 @@ class HologramEncoder:
         left, top = centre_px[0] - size // 2, centre_px[1] - size // 2
         if not (0 <= left <= width - size and 0 <= top <= height - size):
             raise ValueError(f"A hologram about {centre_px} reaches past the panel's edge.")
-        if coefficients.shape != self._mixing.shape[:1]:
-            raise ValueError(f"Expected {len(self._mixing)} coefficients: {coefficients.shape}.")
-        coefficients = np.asarray(coefficients, np.complex128)
-        norm = blas.dznrm2(coefficients)  # which neither overflows nor underflows
+        if coefficients.shape != (self._count,):
+            raise ValueError(f"Expected {self._count} coefficients: {coefficients.shape}.")
+        coefficients = np.ascontiguousarray(coefficients, np.complex128)
+        norm = _make_profiles(coefficients, *self._along_x, self._profiles)
         if not 0 < norm < math.inf:
             raise ValueError("A beam's coefficients must be finite and not all zero.")
-        unit: Complex = coefficients / norm
-        weights = np.dot(unit, self._mixing).astype(np.complex64).view(np.float32)
-        np.dot(weights.reshape(len(self._profiles), -1), self._along_x, self._profiles)
         peak = _superpose(self._profiles, *self._along_y, self._margins, self._sums)
         scale = depth * UNITS_PER_RADIAN
         _modulate(self._sums, peak, scale, self._margins, self._places, *target, top, left)
-        return unit * (self._gaussian_peak / peak)
+        return coefficients * (self._gaussian_peak / peak / norm)
+
+
+@kernel
+def _make_profiles(
+    coefficients: Complex, mixing: Floats, along_x: Floats, weights: Floats, profiles: Floats
+) -> float:
+    """Fill `profiles` [q, real or imaginary, x], divided by a norm, which is returned.
+
+    `along_x` holds u_p(x)·e^{2πi G_x x} likewise, and `weights` receives the flat table [q, p].
+    """
+    orders, norm = profiles.shape[0], 0.0
+    for value in coefficients:
+        norm += abs(value.real) + abs(value.imag)
+    for i in range(0, mixing.shape[1], LANES):
+        real = imag = spread(0)
+        for j in range(mixing.shape[0]):
+            value, shares = coefficients[j], load(mixing, j, i)
+            real, imag = real + value.real / norm * shares, imag + value.imag / norm * shares
+        store(real, weights, 0, i)
+        store(imag, weights, 1, i)
+    for q in range(orders):
+        for x in range(0, profiles.shape[2], LANES):
+            real = imag = spread(0)
+            for p in range(orders - q):
+                a, b = weights[0, q * orders + p], weights[1, q * orders + p]
+                c, d = load(along_x, p, 0, x), load(along_x, p, 1, x)
+                real, imag = real + (a * c - b * d), imag + (a * d + b * c)
+            store(real, profiles, q, 0, x)
+            store(imag, profiles, q, 1, x)
+    return norm
 
 
 @kernel
@@ -125,17 +153,17 @@ def _superpose(
     `sums` receives [vector, upper or lower row, either quantity, lane]. `margins` holds how many
     pixels lie outside the aperture at each end of a row.
     """
-    size, imaginary, highest, k = margins.size, profiles.shape[1] // 2, spread(0), 0
+    size, highest, k = margins.size, spread(0), 0
     for y in range(size // 2):
         first, end, cosine, sine = margins[y], size - margins[y], waves[y].real, waves[y].imag
         for at in range(first & -LANES, end, LANES):
             even_real = even_imag = odd_real = odd_imag = spread(0)
             for q in range(0, factors.shape[1], 2):
                 u, v = factors[y, q], factors[y, q + 1]
-                even_real += u * load(profiles, q, at)
-                even_imag += u * load(profiles, q, imaginary + at)
-                odd_real += v * load(profiles, q + 1, at)
-                odd_imag += v * load(profiles, q + 1, imaginary + at)
+                even_real += u * load(profiles, q, 0, at)
+                even_imag += u * load(profiles, q, 1, at)
+                odd_real += v * load(profiles, q + 1, 0, at)
+                odd_imag += v * load(profiles, q + 1, 1, at)
             x = at if at < size - LANES else size - LANES
             for lower in range(2):
                 sign = 1 - 2 * lower

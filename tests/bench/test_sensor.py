@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from labtm import load_config
-from labtm.arrays import power
+from labtm.arrays import fidelity, power
 from labtm.bench import sensor
 from labtm.bench.frame_processor import FrameProcessor
 from labtm.benchmark.workload import make_workload
@@ -42,6 +42,9 @@ def test_a_readings_beam_is_the_field_that_was_scored(work, turn_deg):
     np.testing.assert_allclose(receiver.field(reading.beam), reading.field, atol=1e-5)
     received = power(BeamFilter(work.config.geometry(), cells)(reading.beam)) + 1e-3
     assert reading.eta == pytest.approx(receiver.powers(reading.beam)[0] / received, rel=1e-4)
+    assert (
+        fidelity(processor.sensor.field(frame), processor.sensor.score(frame, None).field) > 0.9999
+    )
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(reading)).beam, reading.beam)
     np.testing.assert_array_equal(frame, raw)
 
