@@ -4,7 +4,17 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from labtm.vectors import backwards, conjugate, load, spread, store, times_i, total, transpose
+from labtm.vectors import (
+    backwards,
+    conjugate,
+    load,
+    partwise,
+    spread,
+    store,
+    times_i,
+    total,
+    transpose,
+)
 
 
 def exercise(rows, out, floats):
@@ -12,7 +22,7 @@ def exercise(rows, out, floats):
     store(a * b, out, 0, 0)
     store((2 - 1j) * a - b * rows[2, 0], out, 1, 0)
     store(0.5 * conjugate(a) + times_i(b) * 3, out, 2, 0)
-    store(spread(1 + 2j) + a - 1j, out, 3, 0)
+    store(spread(1 + 2j) + partwise(a, b) - 1j, out, 3, 0)
     out[4, 0] = total(a)
     transpose(rows, 1, 2, out, 5, 1)
     store(backwards(load(floats, 1)), floats, 0)

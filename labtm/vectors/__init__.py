@@ -182,6 +182,12 @@ def times_i(complexes: Vector) -> Vector:
 
 
 @in_kernels
+def partwise(first: Vector, second: Vector) -> Vector:
+    """The products of two complex vectors' real parts, and of their imaginary parts."""
+    return first.real * second.real + 1j * (first.imag * second.imag)
+
+
+@in_kernels
 def transpose(source: Complex, y: int, x: int, target: Complex, to_y: int, to_x: int) -> None:
     """Transpose a square of `COMPLEX_LANES` from one contiguous complex64 matrix into another."""
     size = COMPLEX_LANES

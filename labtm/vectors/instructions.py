@@ -80,6 +80,7 @@ _RESULTS: dict[str, Callable[..., Any]] = {
     "backwards": {_FLOATS: _FLOATS}.get,
     "conjugate": {_COMPLEXES: _COMPLEXES}.get,
     "times_i": {_COMPLEXES: _COMPLEXES}.get,
+    "partwise": lambda first, second: _COMPLEXES if first == second == _COMPLEXES else None,
     "transpose": lambda source, y, x, target, to_y, to_x: (
         types.none
         if _element(source, (y, x)) == _element(target, (y, x)) == types.complex64
@@ -186,6 +187,9 @@ class _Instructions:
     def times_i(self, complexes: _Argument) -> Any:
         swapped = self._shuffle([lane ^ 1 for lane in range(LANES)], complexes.value)
         return self._builder.fmul(swapped, swapped.type([-1.0, 1.0] * (LANES // 2)))
+
+    def partwise(self, first: _Argument, second: _Argument) -> Any:
+        return self._builder.fmul(first.value, second.value)
 
     def transpose(self, *arguments: _Argument) -> Any:
         builder, half = self._builder, LANES // 2

@@ -4,22 +4,24 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from labtm.arrays import fidelity
+from labtm.arrays import fidelity, power
 from labtm.config import load_config
 from labtm.estimation.predictive import (
+    drift,
     evidence,
     features,
     fields,
     forecast,
     probes,
+    products,
     regression,
     weather,
 )
 from labtm.estimation.predictive.beams import BeamHistory
-from labtm.estimation.predictive.drift import drift_maps
 from labtm.estimation.predictive.phase import PhaseTracker
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import Propagator
+from labtm.vectors import complex_padded
 
 LINK = load_config(preset="link")
 AGES = np.array([3.0, 0, 1, 7, 20, 400])
@@ -44,13 +46,13 @@ def test_air_in_a_sheared_wind_is_the_old_air_along_a_moved_axis():
             beam = leg(beam) * np.exp(3j * np.sin(x - dx + 9 * place) * np.cos(y - dy))
         return leg(beam)
 
-    def move(beam, drift):
+    def move(beam, by):
         f = np.fft.fftfreq(grid.size, x[1] - x[0])
-        ramp = np.exp(-2j * np.pi * (f * drift[0] + f[:, None] * drift[1]))
-        tilt = drift[2] * (x - drift[0] / 2) + drift[3] * (y - drift[1] / 2)
+        ramp = np.exp(-2j * np.pi * (f * by[0] + f[:, None] * by[1]))
+        tilt = by[2] * (x - by[0] / 2) + by[3] * (y - by[1] / 2)
         return np.fft.ifft2(np.fft.fft2(beam) * ramp) * np.exp(1j * tilt)
 
-    sent, received = drift_maps(geometry.wavenumber * unit**2 / geometry.length_m) @ wind
+    sent, received = drift.drift_maps(geometry.wavenumber * unit**2 / geometry.length_m) @ wind
     beam = np.exp(-(x**2 + y**2) / 2) + 0j
     assert_allclose(send(move(beam, sent), 1), move(send(beam, 0), received), atol=2e-3)
     assert fidelity(send(beam, 1), send(beam, 0)) < 0.9
@@ -58,66 +60,108 @@ def test_air_in_a_sheared_wind_is_the_old_air_along_a_moved_axis():
 
 @pytest.mark.parametrize("modes", [1, 10, 36, 66])
 def test_the_prior_leaves_no_mode_out(modes):
-    assert np.linalg.eigvalsh(BeamHistory(modes, LINK.geometry(), 1).prior)[0] > 2e-3
+    assert np.linalg.eigvalsh(BeamHistory(modes, LINK.geometry(), 1).prior[:, :modes])[0] > 2e-3
 
 
 def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
     beams, slot = BeamHistory(36, LINK.geometry(), 1), np.zeros(1, int)
-    likeliest = np.linalg.eigh(beams.prior)[1]
+    likeliest = np.linalg.eigh(beams.prior[:, :36])[1]
     beams.store(0, likeliest[:, -1] + 1j * likeliest[:, -2])
     derivatives = beams.derivatives(beams.carried(slot, np.zeros((1, 5)))[0])
     for wind, derivative in zip(0.01 * np.eye(5)[:4], derivatives, strict=True):
-        ahead, behind = (beams.carried(slot, sign * wind[None])[0] for sign in (1, -1))
+        ahead, behind = (
+            beams.carried(slot, sign * wind[None] @ beams.drift_map.T)[0] for sign in (1, -1)
+        )
         difference = (ahead - behind) / 0.02
         # The prior stands still while the beam moves, which the ladder operators do not know.
         assert np.linalg.norm(derivative - difference) < 0.1 * np.linalg.norm(difference)
 
 
-def test_the_feature_kernels_match_numpy(noise):
-    beams, axis, weights = (
-        noise(6, 16, 2, 16).real.copy(),
-        np.linspace(-2, 2, 16),
-        0.8 ** np.arange(7),
-    )
-    arguments = beams, SLOTS, np.outer(AGES, DRIFT / 5), axis, weights, 2.0
-    assert_allclose(features.overlaps(*arguments), features.overlaps_numpy(*arguments), atol=1e-4)
+@pytest.mark.parametrize("rows", [1, 5, 6, 13])
+@pytest.mark.parametrize("terms", [0, 7])
+def test_the_product_kernel_matches_numpy(noise, rows, terms):
+    factors = complex_padded(np.r_[np.arange(8), np.zeros(8), 1, 2])
+    arguments = noise(rows, 9), noise(terms, 32), factors
+    assert_allclose(products.product(*arguments), products.product_numpy(*arguments), atol=1e-4)
 
+
+@pytest.mark.parametrize(("spare", "columns"), [(0, 8), (1, 16)])
+def test_the_adjoint_kernel_matches_numpy(noise, spare, columns):
+    matrix = noise(8, 16)
+    expected = np.pad(matrix.conj().T, [(0, 0), (0, columns - 8)])
+    assert_allclose(products.adjoint(matrix, spare), expected)
+    assert_allclose(products.adjoint(matrix[:3], spare)[:, :3], expected[:, :3])
+    assert products.inner(matrix, 1, matrix, 2) == pytest.approx(np.vdot(*matrix[1:3]), abs=1e-5)
+
+
+def test_the_kernel_for_drifts_matches_numpy(noise):
+    further, maps = noise(9, 5).real.astype(float), noise(2, 5, 5).real.astype(float)
+    arguments = AGES, SLOTS, 500, DRIFT, further, maps
+    assert_padded_alike(drift.drifts(*arguments), drift.drifts_numpy(*arguments))
+
+
+def test_the_kernel_that_superposes_modes_matches_numpy(noise):
+    coefficients, modes, beam = noise(5).astype(complex), noise(5, 64).real.copy(), noise(8, 8)
+    features.superpose(coefficients, modes, beam)
+    assert_allclose(beam.ravel(), coefficients @ modes, atol=1e-5)
+
+
+@pytest.mark.parametrize(("size", "orders"), [(8, 2), (8, 5), (16, 7), (16, 9), (24, 11), (40, 17)])
+def test_the_overlap_kernel_matches_numpy(noise, size, orders):
+    axis, weights = np.linspace(-2, 2, size), 0.8 ** np.arange(orders)
+    arguments = noise(6, size, size), SLOTS, np.outer(AGES, DRIFT / 5), axis, weights, 2.0
+    expected = complex_padded(features.overlaps_numpy(*arguments))
+    assert_allclose(features.overlaps(*arguments), expected, atol=1e-4)
+
+
+def test_the_kernel_that_differentiates_features_matches_numpy(noise):
     operators = noise(2, 7, 7).astype(complex) * (np.eye(7, k=1) + np.eye(7, k=-1))
     arguments = noise(49), operators, noise(4, 5).astype(complex)
-    expected = features.differentiate_numpy(*arguments)
+    expected = complex_padded(features.differentiate_numpy(*arguments))
     assert_allclose(features.differentiate(*arguments), expected, atol=1e-5)
 
-    coefficients, modes = noise(5).astype(complex), noise(5, 16, 16).real.copy()
-    features.superpose(coefficients, modes, beams[0])
-    expected = np.tensordot(coefficients, modes, 1)
-    assert_allclose(beams[0, :, 0] + 1j * beams[0, :, 1], expected, atol=1e-5)
 
-
+@pytest.mark.parametrize("size", [4, 9, 32])
 @pytest.mark.parametrize("sign", [0, 1, -1])
 @pytest.mark.parametrize("turn", [1, -1])
-def test_the_field_kernels_match_numpy(noise, sign, turn):
-    old, drift = noise(6, 9, 9), sign * DRIFT * [turn, 1, 1, 1, 1]
-    stored = np.pad(np.stack([old.real, old.imag], axis=1), [(0, 0), (0, 0), (1, 1), (1, 1)])
-    planes, lit = np.ones((6, 2, 81), np.float32), np.float32(np.arange(81) % 5 > 0)
-    fields.displace(stored, SLOTS, np.outer(AGES, drift), planes)
-    expected = fields.displace_numpy(old[SLOTS], np.outer(AGES, drift)).reshape(6, -1)
-    assert_allclose(planes[:, 0] + 1j * planes[:, 1], expected, atol=1e-5)
-
-    weights, target = noise(3, 6).astype(complex), noise(81).astype(complex)
-    assert_allclose(fields.combine(weights, planes, lit), weights @ expected * lit, atol=1e-4)
-    assert_allclose(
-        fields.project(planes, target, lit), expected.conj() @ (target * lit), atol=1e-4
-    )
-    fields.multiply(planes[0], 0.6 - 0.8j)
-    assert_allclose(planes[0, 0] + 1j * planes[0, 1], (0.6 - 0.8j) * expected[0], atol=1e-5)
+def test_the_kernel_that_displaces_fields_matches_numpy(noise, size, sign, turn):
+    old, drifts = noise(6, size, size), np.outer(AGES, sign * DRIFT * [turn, 1, 1, 1, 1])
+    drifts[2, :2] *= (size - 0.1) / 0.45  # all but off the grid
+    drifts[3, :2] = drifts[2, 1::-1]
+    # A NaN shows any reading beyond a field's own border, and any writing beyond its own row.
+    stored = np.pad(old, [(0, 0), *fields.BORDER])
+    stored[2] = np.nan
+    out = np.full((7, size**2 + 8), np.nan, np.complex64)
+    fields.displace(stored, SLOTS, drifts, out)
+    expected = fields.displace_numpy(old[SLOTS], drifts).reshape(6, -1)
+    assert_allclose(out[:6, : size**2], expected, atol=1e-5)
+    assert np.isnan(out[6]).all()
 
 
-@pytest.mark.parametrize("size", [4, 9, 10, 32])
-def test_the_kernel_that_fits_factors_matches_numpy(noise, size):
-    rows, weights, lit = noise(8, size**2), noise(3, 5), np.float32(np.arange(size**2) % 5 > 0)
-    rows[5] = 0.5j * weights[0] @ rows[:5]
-    found = fields.fit_factors(weights, np.stack([rows.real, rows.imag], axis=1), lit, size)
-    assert_allclose(found, fields.fit_factors_numpy(weights, rows, lit, size), atol=1e-5)
+@pytest.mark.parametrize("rows", [1, 8, 11])
+def test_the_kernel_that_conjugates_a_target_matches_numpy(noise, rows):
+    lit = complex_padded(np.arange(81) % 5 > 0)
+    arguments = complex_padded(noise(3, rows)), noise(rows, 96), lit, noise(81), 0.4
+    expected = fields.conjugate_target_numpy(*arguments)
+    assert_allclose(fields.conjugate_target(*arguments), expected, rtol=1e-4)
+
+
+def test_the_kernels_that_compare_and_turn_a_field_match_numpy(noise):
+    lit, factor = complex_padded(np.arange(81) % 5 > 0), 0.6 - 0.8j
+    stored, field, predicted = noise(14, 11), noise(88), noise(88)
+    expected = np.vdot(predicted, field * lit), power(predicted) * power(field * lit)
+    assert_allclose(fields.compare(predicted, field, lit), expected, rtol=1e-5)
+    expected = factor * stored, factor * field, factor * field * lit - predicted
+    missed = fields.turn(stored, field, lit, factor, predicted)
+    assert_padded_alike((stored, field, predicted), expected, atol=1e-5)
+    assert missed == pytest.approx(power(predicted), rel=1e-5)
+
+
+def test_the_kernel_that_fits_factors_matches_numpy(noise):
+    sums, rows = noise(3, 24), noise(4, 32)
+    rows[0, :24] = 0.5j * sums[0]
+    found = fields.fit_factors(sums, rows)
+    assert_allclose(found, fields.fit_factors_numpy(sums, rows), atol=1e-5)
     assert found[0] == pytest.approx(0.5j, abs=1e-5)
 
 
@@ -126,63 +170,74 @@ def covariance(first, first_ages, second, second_ages, memory):
     return first.conj() @ second.T * np.exp(-((lags / memory) ** regression.EXPONENT))
 
 
-def test_the_regression_matches_dense_linear_algebra(noise):
-    known, asked, new, age, nugget = noise(6, 25), noise(3, 25), noise(25), 2.0, 0.1
-    both, ages = np.vstack([known, new]), np.r_[AGES, age]
+@pytest.mark.parametrize("n", [6, 7, 8])  # on either side of a whole vector
+def test_the_regression_matches_dense_linear_algebra(noise, n):
+    known, asked, new, age, nugget = noise(n, 24), noise(3, 24), noise(24), 2.0, 0.1
+    both, ages = np.vstack([known, new]), np.r_[np.r_[AGES, 5, 11][:n], age]
 
     def joint(memory):
-        return covariance(both, ages, both, ages, memory) + nugget * np.eye(7)
+        return covariance(both, ages, both, ages, memory) + nugget * np.eye(n + 1)
 
     def share(memory):
-        return 1 / (np.linalg.inv(joint(memory))[6, 6] * joint(memory)[6, 6]).real
+        return 1 / (np.linalg.inv(joint(memory))[n, n] * joint(memory)[n, n]).real
 
-    fitted, matrix = regression.Regression(known, AGES, 9.0, nugget), joint(9.0)
+    fitted, matrix = regression.Regression(known, ages[:n], 9.0, nugget), joint(9.0)
     prediction = fitted.predict(new, age)
-    assert_allclose(prediction.weights, np.linalg.solve(matrix[:6, :6], matrix[:6, 6]), atol=1e-5)
+    expected = np.linalg.solve(matrix[:n, :n], matrix[:n, n])
+    assert_allclose(prediction.weights[0], complex_padded(expected), atol=1e-5)
     assert prediction.share == pytest.approx(share(9.0), rel=1e-5)
     slope = np.log(share(9.009) / share(9.0)) / np.log(1.001)
     assert prediction.sensitivity == pytest.approx(-slope, rel=0.01)
 
     fitted.append(new, age, prediction)
     across = covariance(both, ages, asked, np.zeros(3), 9.0)
-    weights, explained = fitted.solve(asked)
-    assert_allclose(weights, np.linalg.solve(matrix, across).T, atol=1e-5)
+    weights, whitened = fitted.solve(asked)
+    assert_allclose(weights, complex_padded(np.linalg.solve(matrix, across).T), atol=1e-5)
+    explained = whitened.conj() @ whitened.T
     assert_allclose(explained, across.conj().T @ np.linalg.solve(matrix, across), atol=1e-4)
 
 
+def assert_padded_alike(found, plain, **tolerances):
+    for ours, theirs in zip(found, plain, strict=True):
+        padding = [(0, more) for more in np.subtract(np.shape(ours), np.shape(theirs))]
+        assert_allclose(ours, np.pad(theirs, padding) if padding else theirs, **tolerances)
+
+
 def test_the_regression_kernels_match_numpy(noise):
-    def assert_alike(name, *arguments):
-        found = getattr(regression, name)(*arguments)
-        for ours, plain in zip(
-            found, getattr(regression, f"{name}_numpy")(*arguments), strict=True
-        ):
-            assert_allclose(ours, plain, atol=1e-4, rtol=1e-4)
-        return found
-
-    known = noise(6, 25)
-    products = regression.inner_products(known, known)
-    assert_allclose(products, known.conj() @ known.T, atol=1e-4)
-    whitening, fading = assert_alike("factorize", products, AGES, 9.0, 0.1)
-    assert_alike("solve", whitening, known, AGES - 1, 9.0, noise(3, 25))
-    assert_alike("predict", whitening, fading, known, AGES - 1, 9.0, 0.1, noise(25))
-
-
-def test_the_kernel_that_adds_displaced_copies_matches_numpy(noise):
-    priors = noise(3, 8) + 9 * np.eye(3, 8, 5, np.float32)
-    arguments = noise(8, 6), priors, noise(3, 8), np.array([0.5j, -1.2, 0], np.complex64)
-    assert_allclose(
-        forecast.add_copies(*arguments), forecast.add_copies_numpy(*arguments), atol=1e-5
+    known, close = noise(6, 24), {"atol": 1e-4, "rtol": 1e-4}
+    arguments = known @ known.conj().T, AGES, 9.0, 0.1
+    found, plain = regression.factorize(*arguments), regression.factorize_numpy(*arguments)
+    assert_padded_alike(found, plain, **close)
+    rest = known, AGES - 1, 9.0, 0.1, noise(24)
+    assert_padded_alike(
+        regression.predict(*found, *rest), regression.predict_numpy(*plain, *rest), **close
     )
+    kept = np.exp(-(abs((AGES - 1) / 9) ** regression.EXPONENT))
+    assert_padded_alike([regression.correlations(AGES, 1.0, 9.0)], [kept], **close)
+
+
+@pytest.mark.parametrize("frames", [2, 6, 8])
+def test_the_kernel_that_adds_displaced_copies_matches_numpy(noise, frames):
+    likeness = np.array([0.5j, -1.2, 0], np.complex64)
+    arguments = (
+        complex_padded(noise(8, frames)),
+        frames,
+        noise(8, 16),
+        complex_padded(noise(8, frames) / 2),
+        likeness,
+    )
+    found, plain = forecast.add_copies(*arguments), forecast.add_copies_numpy(*arguments)
+    assert_padded_alike([found], [plain], atol=1e-5)
 
 
 @pytest.mark.parametrize("size", [8, 9])
 def test_the_evidence_kernel_matches_numpy(noise, size):
     window, factors = np.arange(9.0).reshape(3, 3), noise(5, 5).astype(complex)
-    arguments = noise(size, size), noise(6, size, size), np.linspace(-2, 2, size), factors, window
-    for found, plain in zip(
-        evidence.weigh(*arguments), evidence.weigh_numpy(*arguments), strict=True
-    ):
-        assert_allclose(found, plain, rtol=1e-4, atol=1e-2)
+    field, sums, axis = noise(size, size), noise(6, size, size), np.linspace(-2, 2, size)
+    flat = complex_padded(sums.reshape(6, -1))
+    found = evidence.weigh(field, flat, axis, evidence.mixing(factors), window)
+    plain = evidence.weigh_numpy(field, sums, axis, factors, window)
+    assert_padded_alike(found, plain, rtol=1e-4, atol=1e-2)
 
 
 def test_the_kalman_kernel_matches_numpy(noise):
@@ -199,7 +254,8 @@ def test_the_mixing_kernel_matches_numpy(noise, modes):
     arguments = (
         noise(modes).astype(complex),
         noise(modes).astype(complex),
-        root @ root.conj().T,
+        complex_padded(root @ root.conj().T),
+        complex_padded(noise(modes, 11) / 4),
         0.1,
     )
     assert_allclose(probes.mix(*arguments), probes.mix_numpy(*arguments), atol=1e-5)
@@ -207,9 +263,14 @@ def test_the_mixing_kernel_matches_numpy(noise, modes):
 
 def test_the_probe_takes_its_share_and_goes_where_least_is_known():
     mixer, shaped = probes.ProbeMixer(riding=True), np.array([3j, 0, 0, 0])
-    uncertain = np.diag([9, 0.1, 1, 0.1]).astype(np.complex64)
+    prior, whitened = (
+        complex_padded(np.diag([9, 0.1, 1, 4.1])),
+        complex_padded(np.diag([0, 0, 0, 2])),
+    )
     for uncertainty, share in ((1, 0.5), (0, 0.01)):
-        powers = abs(np.array([mixer.mix(shaped, uncertain, uncertainty) for _ in range(20)])) ** 2
+        powers = (
+            abs(np.array([mixer.mix(shaped, prior, whitened, uncertainty) for _ in range(20)])) ** 2
+        )
         assert_allclose(powers, np.tile([1 - share, 0, share, 0], (20, 1)), atol=1e-4)
 
 
@@ -220,7 +281,10 @@ def test_the_phase_is_corrected_as_far_as_it_jitters(noise, jitter):
         # Six speckles, as the tracker assumes. Alone, they would give the phase to 0.09 rad.
         predicted = noise(7)
         field = (predicted + 0.3 * noise(7)) * np.exp(1j * piston)
-        left.append(tracker.correction(predicted, field) * np.exp(1j * piston))
+        left.append(
+            tracker.correction(np.vdot(predicted, field), power(predicted) * power(field))
+            * np.exp(1j * piston)
+        )
         found.append(tracker.variance**0.5)
     scatter = np.std(np.angle(left[100:] / np.mean(left[100:])))
     assert scatter < (0.1 if jitter else 0.05)

@@ -15,6 +15,7 @@ from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
 from labtm.estimation.predictive.features import differentiate, overlaps, superpose
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis, mode_orders
+from labtm.vectors import complex_padded, complex_zeros, padded
 
 _WEIGHT_RATIO = 0.72
 _LEAST_WEIGHT = 0.1
@@ -25,7 +26,8 @@ class BeamHistory:
     """The beams that were launched, in `capacity` slots, and the prior of `modes` modes.
 
     `mode_features` (modes, F) holds each mode's features, `prior` (modes, modes) their inner
-    products, and `prior_power` its trace. `unit_m` is the prior's waist, the unit of all lengths.
+    products in padded rows, and `prior_power` its trace. `unit_m` is the prior's waist, the unit of
+    all lengths. `drift_map` turns a move of the air into the drift that `carried` takes.
     """
 
     def __init__(self, modes: int, geometry: Geometry, capacity: int) -> None:
@@ -44,32 +46,30 @@ class BeamHistory:
         ratio = max(_WEIGHT_RATIO, _LEAST_WEIGHT ** (1 / max(degree, 1)))
         norm = grid.pitch_m / self.unit_m * math.sqrt(2 / math.pi)
         self._weights = np.sqrt(norm * ratio ** np.arange(degree + 1 + _SPARE_ORDERS))
-        self._modes = mode_basis(modes, geometry).sample(grid).astype(np.float32)
-        self._beams = np.zeros((capacity, size, 2, size), np.float32)
-        self._drift_map = drift_maps(self.fresnel)[0]
-        self._generators = generators(self._drift_map)[:-1]  # the piston is the receiver's
+        sampled = mode_basis(modes, geometry).sample(grid).mT
+        self._modes = padded(sampled.reshape(modes, -1))
+        self._beams = complex_zeros(capacity, size, size)
+        self.drift_map = drift_maps(self.fresnel)[0]
+        self._generators = generators(self.drift_map)[:-1]  # the piston is the receiver's
         self._operators = self._ladder()
+        self._functions = self._axis, self._weights, self._curvature
 
-        pure = np.stack([self._modes, np.zeros_like(self._modes)], axis=2)
-        self.mode_features = self._features(pure, np.arange(modes), np.zeros((modes, WIND_SIZE)))
-        self.prior: Complex = self.mode_features.conj() @ self.mode_features.T
+        pure, still = complex_padded(sampled), np.zeros((modes, WIND_SIZE))
+        self.mode_features = overlaps(pure, np.arange(modes), still, *self._functions)
+        self.prior = complex_padded(self.mode_features.conj() @ self.mode_features.T)
         self.prior_power = float(self.prior.trace().real)
 
     def store(self, slot: int, coefficients: Complex) -> None:
         """Keep the beam with these mode coefficients (modes,)."""
         superpose(coefficients, self._modes, self._beams[slot])
 
-    def carried(self, slots: Integers, moves: Real) -> Complex:
-        """The features (rows, F) of the slots' beams after moves (rows, 5) of wind × age."""
-        return self._features(self._beams, slots, moves)
+    def carried(self, slots: Integers, drifts: Real) -> Complex:
+        """The features (rows, F) of the slots' beams after their drifts (rows, 5)."""
+        return overlaps(self._beams, slots, drifts, *self._functions)
 
     def derivatives(self, features: Complex) -> Complex:
         """How one beam's features change with each part of the wind but the piston: (4, F)."""
         return differentiate(features, self._operators, self._generators)
-
-    def _features(self, beams: Real, slots: Integers, moves: Real) -> Complex:
-        drifts = moves @ self._drift_map.T
-        return overlaps(beams, slots, drifts, self._axis, self._weights, self._curvature)
 
     def _ladder(self) -> Complex:
         """∂/∂x and x as they act on features along one axis."""

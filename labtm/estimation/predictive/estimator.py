@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from labtm.arrays import Complex, Real, power
+from labtm.arrays import Complex, Integers, Real, power
 from labtm.estimation.predictive.beams import BeamHistory
+from labtm.estimation.predictive.drift import WIND_SIZE, drifts
 from labtm.estimation.predictive.evidence import PredictionErrorAnalysis
 from labtm.estimation.predictive.fields import FieldHistory
 from labtm.estimation.predictive.forecast import OTHER_WINDS, Forecast
@@ -50,9 +51,13 @@ class PredictiveEstimator:
         self._latency, self._riding = latency, riding
         self._nugget = max(_NUGGET_PER_REGULARIZATION * regularization, _LEAST_NUGGET)
         self._capacity = max(_LEAST_FRAMES, modes + _SPARE_FRAMES)
+        self._slots_twice = np.tile(np.arange(self._capacity), 2)
+        self._slots_repeated = np.arange(self._capacity)[:, None].repeat(len(OTHER_WINDS), axis=1)
         self._beams = BeamHistory(modes, geometry, self._capacity)
         units = self._beams.unit_m, self._beams.fresnel
         self._fields = FieldHistory(receiver, *units, self._capacity, 1 + len(OTHER_WINDS))
+        self._drift_maps = np.array([self._beams.drift_map, self._fields.drift_map])
+        self._no_further = np.zeros((self._capacity, WIND_SIZE))
         self._analyse_error = PredictionErrorAnalysis(receiver, *units)
         self._regression: Regression | None = None
         self._forecast: Forecast | None = None
@@ -90,10 +95,11 @@ class PredictiveEstimator:
         """The shaped beam (modes,) mixed with a probe of what is least known, of unit power."""
         if shaped is None or not shaped.any():
             shaped = unit_vector(0, self.modes)
+        prior = self._beams.prior
         if not self._taken:
-            return self._mixer.mix(shaped, self._beams.prior, 1.0)
+            return self._mixer.mix(shaped, prior, np.empty((self.modes, 0), np.complex64), 1.0)
         forecast = self._current_forecast()
-        return self._mixer.mix(shaped, forecast.covariance, forecast.uncertainty)
+        return self._mixer.mix(shaped, prior, forecast.whitened, forecast.uncertainty)
 
     def update(self, launched: Complex, field: Complex) -> float:
         """Take in one pair, and return ‖y − X̂a‖² / ‖y‖² of what the earlier ones predicted.
@@ -154,25 +160,34 @@ class PredictiveEstimator:
     def _current_regression(self) -> Regression:
         """Move all beams and fields to where the wind has them when the shaped beam goes out."""
         if self._regression is None:
-            wind = self._carrying_wind = self._wind.wind
-            useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (math.hypot(*wind[:2]) + 1e-9)))
+            self._carrying_wind = self._wind.wind
+            speed = math.hypot(*self._carrying_wind.tolist()[:2])
+            useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (speed + 1e-9)))
             count = min(self._taken, self._capacity, useful)
-            slots = np.arange(self._taken - count, self._taken) % self._capacity
-            ages = self._now - self._times[slots]
-            moves = ages[:, None] * wind
-            self._fields.carry(slots, moves)
-            features = self._beams.carried(slots, moves)
+            first = (self._taken - count) % self._capacity
+            ages, features = self._carry(
+                self._slots_twice[first : first + count], 0, self._no_further
+            )
             self._regression = Regression(features, ages, self.memory, self._nugget)
         return self._regression
 
     def _current_forecast(self) -> Forecast:
         if self._forecast is None:
             regression, newest = self._current_regression(), (self._taken - 1) % self._capacity
-            age = self._now - self._times[newest]
-            self._forecast = Forecast(
-                self._beams, self._fields, regression, newest, age, self._carrying_wind
-            )
+            _, copies = self._carry(self._slots_repeated[newest], regression.frames, OTHER_WINDS)
+            self._forecast = Forecast(self._beams, self._fields, regression, copies)
         return self._forecast
+
+    def _carry(self, slots: Integers, first_row: int, further: Real) -> tuple[Real, Complex]:
+        """Carry frames to now, and then `further`. Returns their ages and their beams' features.
+
+        Their fields go into the rows from `first_row` on.
+        """
+        ages, sent, received = drifts(
+            self._times, slots, self._now, self._carrying_wind, further, self._drift_maps
+        )
+        self._fields.carry(slots, received, first_row)
+        return ages, self._beams.carried(slots, sent)
 
     def _take_in(self, slot: int, launched: Complex, field: Complex) -> float:
         """Store a frame, and learn from its error of prediction, whose power is returned."""
@@ -182,30 +197,24 @@ class PredictiveEstimator:
         self._launched[slot], self._times[slot] = launched, self._now - age
         self._taken += 1
 
-        row, slots, moves = regression.ages.size, np.array([slot]), age * self._carrying_wind[None]
-        features = self._beams.carried(slots, moves)[0]
-        self._fields.carry(slots, moves, first_row=row)
+        row = regression.frames
+        features = self._carry(self._slots_twice[slot : slot + 1], row, self._no_further)[1][0]
         prediction = regression.predict(features, age)
         # Another wind would have moved each beam and its field in proportion to its age.
         moved_beams = self._beams.derivatives(prediction.aged_features)
-        # One pass over the fields gives the six sums that the analysis needs, and the new field.
-        weights = np.zeros((7, row + 1), np.complex64)
-        weights[0, :row], weights[1, :row] = prediction.weights, prediction.aged_weights
-        weights[2:6, :row], _ = regression.solve(moved_beams, age)
-        weights[6, row] = 1
-        fields = self._fields.sums(weights)
-        sums, measured = fields[:6], fields[6]
+        # One pass over the fields gives the six sums that the analysis needs.
+        weights = np.concatenate((prediction.weights, regression.solve(moved_beams, age)[0]))
+        sums = self._fields.sums(weights, row)
 
-        turn = self._phase.correction(sums[0], measured)
-        self._fields.turn(slot, row, turn)
-        sums[0] = measured * turn - sums[0]  # the prediction becomes its error
+        turn = self._phase.correction(*self._fields.compare(row, sums[0]))
+        missed = self._fields.turn(slot, row, turn, sums[0])  # the prediction becomes its error
         errors = self._analyse_error(field, sums)
         self._wind.update(errors, self.memory)
         if errors.error > 0 and not self._given_memory:
             self._memory.update(errors.share, prediction.share, prediction.sensitivity)
         if not self._riding:  # the shaped beam is still to go out at this same moment
             regression.append(features, age, prediction)
-        return power(sums[0])
+        return missed
 
     def _restart_if_wind_is_false(self, slot: int, error: float) -> None:
         """Start again from no wind if the last like probe, unmoved, predicted a slot far better.

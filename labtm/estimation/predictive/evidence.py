@@ -1,15 +1,19 @@
 """Reduces a probe's error of prediction, and its derivatives by the wind, to a few sums."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from labtm.arrays import Complex, Real
 from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
+from labtm.estimation.predictive.products import ones, padded_length, product
 from labtm.jit import kernel
 from labtm.optics.receiver import Receiver
+from labtm.vectors import COMPLEX_LANES, spread, store
 
 _WINDOW_APERTURES = 0.45
+_CELL_ROWS = 2 * WIND_SIZE
 
 
 class ErrorSums(NamedTuple):
@@ -40,7 +44,7 @@ class PredictionErrorAnalysis:
     def __init__(self, receiver: Receiver, unit_m: float, fresnel: float) -> None:
         grid = receiver.superpixels
         self._axis = grid.axis / unit_m
-        self._generators = generators(drift_maps(fresnel)[1])
+        self._mixing = mixing(generators(drift_maps(fresnel)[1]))
         # Air that has just entered at the rim is news, and says nothing against the wind.
         window = np.exp(-((grid.radius / receiver.aperture_m / _WINDOW_APERTURES) ** 2))
         inside = grid.disc(receiver.aperture_m) > 0.99
@@ -51,8 +55,7 @@ class PredictionErrorAnalysis:
 
         J is the receiver's ∂D/∂wind on the second, less the last four.
         """
-        fields = sums.reshape(-1, *field.shape)
-        return ErrorSums(*weigh(field, fields, self._axis, self._generators, self._window))
+        return ErrorSums(*weigh(field, sums, self._axis, self._mixing, self._window))
 
 
 def _cells(field: Complex) -> Complex:
@@ -79,43 +82,75 @@ def weigh_numpy(
     return products[:-1, :-1], float(np.sum(window * abs(chequered) ** 2)), products[-1, -1]
 
 
-@kernel
+def mixing(factors: Complex) -> Complex:
+    """The matrix that makes J and e of the rows of `_sum_cells`, for these factors on the first."""
+    matrix = np.zeros((WIND_SIZE + 1, _CELL_ROWS), np.complex64)
+    matrix[:WIND_SIZE, :WIND_SIZE], matrix[WIND_SIZE, WIND_SIZE] = factors, 1
+    matrix[: WIND_SIZE - 1, WIND_SIZE + 1 :] = -np.eye(WIND_SIZE - 1)
+    return matrix
+
+
 def weigh(
-    field: Complex, sums: Complex, axis: Real, factors: Complex, window: Real
+    field: Complex, sums: Complex, axis: Real, matrix: Complex, window: Real
 ) -> tuple[Real, float, float]:
-    """`weigh_numpy`, compiled."""
-    parts = np.zeros((WIND_SIZE, window.size), np.complex128)
-    rest = np.zeros((WIND_SIZE + 1, window.size), np.complex128)
-    error, z = sums[0], sums[1]
-    noise = power = 0.0
-    per_pitch = 0.5 / (axis[1] - axis[0])
-    for cell in range(window.size):
-        weight = window[cell // len(window), cell % len(window)]
-        if weight > 0:
-            y, x = 2 * (cell // len(window)) + 1, 2 * (cell % len(window)) + 1
-            root = np.sqrt(weight)
-            left, right = z[y, x] + z[y + 1, x], z[y, x + 1] + z[y + 1, x + 1]
-            top, bottom = z[y, x] + z[y, x + 1], z[y + 1, x] + z[y + 1, x + 1]
-            parts[0, cell] = (_cell(z, y, x + 1) - _cell(z, y, x - 1)) * (per_pitch * root)
-            parts[1, cell] = (_cell(z, y + 1, x) - _cell(z, y - 1, x)) * (per_pitch * root)
-            parts[2, cell] = (axis[x] * left + axis[x + 1] * right) * root
-            parts[3, cell] = (axis[y] * top + axis[y + 1] * bottom) * root
-            parts[4, cell] = (left + right) * root
-            for k in range(WIND_SIZE - 1):
-                rest[k, cell] = _cell(sums[2 + k], y, x) * -root
-            rest[WIND_SIZE, cell] = _cell(error, y, x) * root
-            odd = error[y, x] - error[y, x + 1] - error[y + 1, x] + error[y + 1, x + 1]
-            whole = _cell(field, y, x)
-            noise += weight * (odd.real**2 + odd.imag**2)
-            power += weight * (whole.real**2 + whole.imag**2)
-    slopes = np.dot(factors, parts)
-    for k in range(WIND_SIZE):
-        for cell in range(window.size):
-            rest[k, cell] += slopes[k, cell]
-    pairs = rest.view(np.float64)
-    return np.dot(pairs, pairs.T), noise, power
+    """`weigh_numpy` by kernels, for flattened `sums` and the `mixing` matrix of the factors."""
+    cells, noise, power = _sum_cells(field, sums, axis, window)
+    return _real_products(product(matrix, cells, ones(window.size))), noise, power
 
 
 @kernel
-def _cell(field: Complex, y: int, x: int) -> complex:
-    return complex(field[y, x] + field[y, x + 1] + field[y + 1, x] + field[y + 1, x + 1])
+def _real_products(fields: Complex) -> Real:
+    """Re(fields · fields†), summed in double precision."""
+    result = np.empty((len(fields), len(fields)))
+    for i in range(len(fields)):
+        for j in range(i + 1):
+            summed = 0.0
+            for cell in range(fields.shape[1]):
+                u, v = np.complex128(fields[i, cell]), fields[j, cell]
+                summed += u.real * v.real + u.imag * v.imag
+            result[i, j] = result[j, i] = summed
+    return result
+
+
+@kernel
+def _sum_cells(
+    field: Complex, sums: Complex, axis: Real, window: Real
+) -> tuple[Complex, float, float]:
+    """The cells' sums times √window, then the noise and the power.
+
+    The rows are ∂z/∂x, ∂z/∂y, x·z, y·z and z for the second of `sums`, and then its others.
+    """
+    cells = np.empty((_CELL_ROWS, padded_length(window.size)), np.complex64)
+    for row in range(_CELL_ROWS):
+        for i in range(0, cells.shape[1], COMPLEX_LANES):
+            store(spread(0j), cells, row, i)
+    error, aged, pixels, noise, power = sums[0], sums[1], field.ravel(), 0.0, 0.0
+    down, per_pitch = len(field), 0.5 / (axis[1] - axis[0])
+    for j in range(len(window)):
+        for k in range(len(window)):
+            weight, cell, y, x = window[j, k], np.uint64(j * len(window) + k), 2 * j + 1, 2 * k + 1
+            if weight > 0:
+                root, i = math.sqrt(weight), y * down + x
+                left, right = _pair(aged, i, down), _pair(aged, i + 1, down)
+                top, bottom = _pair(aged, i, 1), _pair(aged, i + down, 1)
+                across = _pair(aged, i + 2, down) + right - left - _pair(aged, i - 1, down)
+                along = _pair(aged, i + 2 * down, 1) + bottom - top - _pair(aged, i - down, 1)
+                cells[0, cell], cells[1, cell] = (
+                    across * (per_pitch * root),
+                    along * (per_pitch * root),
+                )
+                cells[2, cell] = left * (axis[x] * root) + right * (axis[x + 1] * root)
+                cells[3, cell] = top * (axis[y] * root) + bottom * (axis[y + 1] * root)
+                for row in range(len(sums)):
+                    summed = _pair(sums[row], i, 1) + _pair(sums[row], i + down, 1)
+                    cells[np.uint64(4 + (row if row > 1 else 1 - row)), cell] = summed * root
+                odd = _pair(error, i, down + 1) - _pair(error, i + 1, down - 1)
+                whole = _pair(pixels, i, 1) + _pair(pixels, i + down, 1)
+                noise += weight * (odd.real**2 + odd.imag**2)
+                power += weight * (whole.real**2 + whole.imag**2)
+    return cells, noise, power
+
+
+@kernel
+def _pair(pixels: Complex, i: int, apart: int) -> complex:
+    return complex(pixels[np.uint64(i)] + pixels[np.uint64(i + apart)])

@@ -1,20 +1,23 @@
-"""The arithmetic of features. Beams lie on a coarse grid, as (y, real or imaginary, x).
+"""The arithmetic of features. Beams lie on a coarse grid of whole vectors, as (x, y).
 
 Feature (n, m) of a beam u is Σ_r f_n(y) f_m(x) u(r), with
 
     f_j(x) = weight_j · H_j(√2 x) exp(−x² + i·curvature·x²/2) / √(2ʲ j!).
 """
 
+import cmath
 import math
 
 import numpy as np
 
 from labtm.arrays import Complex, Integers, Real
+from labtm.estimation.predictive.products import padded_length
 from labtm.jit import kernel
+from labtm.vectors import COMPLEX_LANES, LANES, load, spread, store, transpose
 
 
 def overlaps_numpy(
-    beams: Real, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
+    beams: Complex, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
 ) -> Complex:
     """The features (rows, n·m) of the beams in `slots` (rows,) after their `drifts` (rows, 5)."""
     moved, tilt = drifts[:, :4].reshape(-1, 2, 2, 1).swapaxes(0, 1)
@@ -23,8 +26,8 @@ def overlaps_numpy(
     norms = [math.sqrt(2.0**j * math.factorial(j)) for j in range(weights.size)]
     hermite = np.polynomial.hermite.hermvander(math.sqrt(2) * x, weights.size - 1)
     functions = hermite * weights / norms * np.exp(1j * phase - x**2)[..., None]
-    fields = beams[slots, :, 0] + 1j * beams[slots, :, 1]
-    return np.asarray((functions[:, 1].mT @ fields @ functions[:, 0]).reshape(slots.size, -1))
+    features = functions[:, 1].mT @ beams[slots].mT @ functions[:, 0]
+    return np.asarray(features.reshape(slots.size, -1))
 
 
 def differentiate_numpy(features: Complex, operators: Complex, factors: Complex) -> Complex:
@@ -38,25 +41,27 @@ def differentiate_numpy(features: Complex, operators: Complex, factors: Complex)
 
 
 @kernel
-def superpose(coefficients: Complex, modes: Real, beam: Real) -> None:
-    """beam = Σ coefficients · modes, for real modes (count, y, x)."""
-    flat = modes.reshape(len(modes), -1)
-    real, imag = np.zeros_like(flat[0]), np.zeros_like(flat[0])
-    for n in range(len(flat)):
-        along, across = np.float32(coefficients[n].real), np.float32(coefficients[n].imag)
-        for i in range(real.size):
-            real[i] += along * flat[n, i]
-            imag[i] += across * flat[n, i]
-    for y in range(len(beam)):
-        for x in range(len(beam)):
-            beam[y, 0, x], beam[y, 1, x] = real[y * len(beam) + x], imag[y * len(beam) + x]
+def superpose(coefficients: Complex, modes: Real, beam: Complex) -> None:
+    """beam = Σ coefficients · modes, for real modes that are flattened."""
+    parts, pixels = np.empty((2, LANES), np.float32), beam.ravel()
+    for i in range(0, pixels.size, LANES):
+        real = imag = spread(0)
+        for n in range(len(modes)):
+            mode = load(modes, n, i)
+            real, imag = real + coefficients[n].real * mode, imag + coefficients[n].imag * mode
+        store(real, parts, 0, 0)
+        store(imag, parts, 1, 0)
+        for lane in range(LANES):
+            pixels[i + lane] = complex(parts[0, lane], parts[1, lane])
 
 
 @kernel
 def differentiate(features: Complex, operators: Complex, factors: Complex) -> Complex:
-    """`differentiate_numpy`, compiled."""
+    """`differentiate_numpy`, padded."""
     orders = operators.shape[1]
-    result = np.empty((len(factors), features.size), np.complex64)
+    result = np.empty((len(factors), padded_length(orders * orders)), np.complex64)
+    for row in range(len(factors)):
+        store(spread(0j), result, row, result.shape[1] - COMPLEX_LANES)
     for n in range(orders):
         for m in range(orders):
             slope_x = slope_y = times_x = times_y = 0j
@@ -76,73 +81,69 @@ def differentiate(features: Complex, operators: Complex, factors: Complex) -> Co
 
 
 @kernel
-def _polynomials(axis: Real, shifts: Real, weights: Real) -> Real:
-    """The polynomial factors of the f_j on each slot's moved grid: (j, slots·x)."""
-    result = np.empty((weights.size, shifts.size * axis.size), np.float32)
-    # No light is left this far out, and high powers of x would overflow.
-    reach = 4 * axis[-1]
-    for slot in range(shifts.size):
-        for x in range(axis.size):
-            place = min(max(axis[x] + shifts[slot], -reach), reach)
-            result[0, slot * axis.size + x] = weights[0]
-            result[1, slot * axis.size + x] = weights[1] * 2 * place
-    for j in range(2, weights.size):
-        rise = np.float32(np.sqrt(1 / j) * weights[j] / weights[j - 1] / weights[1])
-        fall = np.float32(np.sqrt((j - 1) / j) * weights[j] / weights[j - 2])
-        line, new, old, older = result[1], result[j], result[j - 1], result[j - 2]
-        for i in range(line.size):
-            new[i] = rise * line[i] * old[i] - fall * older[i]
-    return result
-
-
-@kernel
-def _exponentials(axis: Real, shifts: Real, tilts: Real, curvature: float) -> Real:
-    """The factor that all f_j share, times the tilt's phase: (slots, real or imaginary, x)."""
-    result = np.zeros((shifts.size, 2, axis.size), np.float32)
-    # An exponential of a quadratic: two products give each value from the one before.
-    square, pitch = complex(-1, curvature / 2), axis[1] - axis[0]
-    growth = np.exp(2 * square * pitch**2)
-    for slot in range(shifts.size):
-        moved, turn = shifts[slot], 1j * tilts[slot]
-        if abs(moved) < 3 * axis[-1]:
-            first = axis[0] + moved
-            value = np.exp(square * first**2 + turn * (first - moved / 2))
-            factor = np.exp(square * pitch * (2 * first + pitch) + turn * pitch)
-            for x in range(axis.size):
-                if abs(value.real) + abs(value.imag) > 1e-14:  # denormal numbers are slow
-                    result[slot, 0, x], result[slot, 1, x] = value.real, value.imag
-                value, factor = value * factor, factor * growth
-    return result
-
-
-@kernel
 def overlaps(
-    beams: Real, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
+    beams: Complex, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
 ) -> Complex:
-    """`overlaps_numpy` in single precision."""
-    size, orders = axis.size, weights.size
-    all_x = _polynomials(axis, drifts[:, 0], weights).reshape(orders, slots.size, size)
-    all_y = _polynomials(axis, drifts[:, 1], weights).reshape(orders, slots.size, size)
-    turn_x = _exponentials(axis, drifts[:, 0], drifts[:, 2], curvature)
-    turn_y = _exponentials(axis, drifts[:, 1], drifts[:, 3], curvature)
-    along_x, along_y = np.empty((size, orders), np.float32), np.empty((orders, size), np.float32)
-    turned, half = np.empty((size, 2 * size), np.float32), np.empty((orders, 2 * size), np.float32)
-    halves, whole = half.reshape(2 * orders, size), np.empty((2 * orders, orders), np.float32)
-    result = np.empty((slots.size, orders, orders), np.complex64)
-    for slot in range(slots.size):
-        beam = beams[slots[slot]]
-        for y in range(size):
-            c, s = turn_y[slot, 0, y], turn_y[slot, 1, y]
-            for x in range(size):
-                u = c * turn_x[slot, 0, x] - s * turn_x[slot, 1, x]
-                v = c * turn_x[slot, 1, x] + s * turn_x[slot, 0, x]
-                a, b = beam[y, 0, x], beam[y, 1, x]
-                turned[y, x], turned[y, np.uint64(size + x)] = a * u - b * v, a * v + b * u
-            for j in range(orders):
-                along_x[y, j], along_y[j, y] = all_x[j, slot, y], all_y[j, slot, y]
-        np.dot(along_y, turned, half)
-        np.dot(halves, along_x, whole)
+    """`overlaps_numpy` in single precision, padded.
+
+    Along x and then along y, it multiplies the `image` by the exponential that all f_j share, and
+    makes its `sums` with their `polynomials`. The first sums, transposed, are the second image.
+    """
+    size, orders, room = axis.size, weights.size, padded_length(weights.size + 2)
+    result = np.empty((slots.size, padded_length(orders * orders)), np.complex64)
+    image = np.empty((size, max(size, room)), np.complex64)
+    sums = np.empty((room, max(size, room)), np.complex64)
+    polynomials = np.empty((room, size + LANES), np.float32)
+    recurrence = np.empty((2, orders), np.float32)
+    for j in range(2, orders):
+        recurrence[0, j] = math.sqrt(1 / j) * weights[j] / weights[j - 1] / weights[1]
+        recurrence[1, j] = math.sqrt((j - 1) / j) * weights[j] / weights[j - 2]
+    for j in range(room):
+        for x in range(sums.shape[1]):
+            sums[j, x] = 0
+        for x in range(size + LANES):
+            polynomials[j, x] = weights[0]
+    square, pitch = complex(-1, curvature / 2), axis[1] - axis[0]
+    growth = cmath.exp(2 * square * pitch**2)
+    for row in range(slots.size):
+        for direction in range(2):
+            # No light is left this far out, and high powers of x would overflow.
+            near = abs(drifts[row, direction]) < 3 * axis[-1]
+            moved, turn = drifts[row, direction] if near else 0.0, 1j * drifts[row, 2 + direction]
+            # An exponential of a quadratic: two products give each value from the one before.
+            first, width = axis[0] + moved, orders if direction else size
+            value = cmath.exp(square * first**2 + turn * (first - moved / 2)) * near
+            factor = cmath.exp(square * pitch * (2 * first + pitch) + turn * pitch)
+            for i in range(size):
+                polynomials[1, i] = weights[1] * 2 * (axis[i] + moved)
+                kept = value if abs(value.real) + abs(value.imag) > 1e-14 else 0j  # no denormals
+                for x in range(0, width, COMPLEX_LANES):
+                    line = load(image, i, x) if direction else load(beams, slots[row], i, x)
+                    store(kept * line, image, i, x)
+                value, factor = value * factor, factor * growth
+            for i in range(0, size, LANES):  # Hermite's recurrence
+                older, old = load(polynomials, 0, i), load(polynomials, 1, i)
+                places = old
+                for j in range(2, orders):
+                    older, old = old, recurrence[0, j] * places * old - recurrence[1, j] * older
+                    store(old, polynomials, j, i)
+            for x in range(0, width, COMPLEX_LANES):
+                for j in range(0, orders, 3):  # three orders at once keep the processor busy
+                    a = b = c = spread(0j)
+                    for i in range(size):
+                        line = load(image, i, x)
+                        a += polynomials[j, i] * line
+                        b += polynomials[np.uint64(j + 1), i] * line
+                        c += polynomials[np.uint64(j + 2), i] * line
+                    store(a, sums, j, x)
+                    store(b, sums, j + 1, x)
+                    store(c, sums, j + 2, x)
+            if direction == 0:
+                for j in range(0, orders, COMPLEX_LANES):
+                    for x in range(0, size, COMPLEX_LANES):
+                        transpose(sums, j, x, image, x, j)
+        store(spread(0j), result, row, result.shape[1] - COMPLEX_LANES)
         for n in range(orders):
             for m in range(orders):
-                result[slot, n, m] = complex(whole[2 * n, m], whole[2 * n + 1, m])
-    return result.reshape(slots.size, orders * orders)
+                result[row, np.uint64(n * orders + m)] = sums[n, m]
+    return result

@@ -1,20 +1,40 @@
 """The receiver's side: the probes' fields, carried along by the wind."""
 
+import cmath
+import math
+
 import numpy as np
 
-from labtm.arrays import Complex, Integers, Real
+from labtm.arrays import Complex, Integers, Real, power
 from labtm.estimation.predictive.drift import drift_maps
+from labtm.estimation.predictive.products import product, sum_of_parts
 from labtm.jit import kernel
 from labtm.optics.receiver import Receiver
+from labtm.vectors import (
+    COMPLEX_LANES,
+    complex_padded,
+    complex_zeros,
+    conjugate,
+    load,
+    partwise,
+    prefetch,
+    spread,
+    store,
+    times_i,
+    total,
+)
 
 _LINE_STRIDE = 4
+# The zeros (above, below) and (left, right) of a stored field. `displace` reads no further.
+BORDER = (2, 3), (1, 1)
 
 
 class FieldHistory:
     """The fields that were received, in `capacity` slots, and the same after the wind's carrying.
 
     The carried fields lie in rows, of which there are `spare_rows` more than slots. Lengths are in
-    units of `unit_m`.
+    units of `unit_m`, and `drift_map` turns a move of the air into the drift that `carry` takes.
+    Weights and flattened fields are padded, in the sense of `products`.
     """
 
     def __init__(
@@ -24,54 +44,72 @@ class FieldHistory:
         self.pixels = grid.size
         pitch = grid.pitch_m / unit_m
         in_pixels = np.array([1 / pitch, 1 / pitch, pitch, pitch, 1])
-        self._drift_map = in_pixels[:, None] * drift_maps(fresnel)[1]
-        self._lit = (grid.disc(receiver.aperture_m).ravel() > 0).astype(np.float32)
-        # Real and imaginary parts lie apart, which vectorizes, and inside a border of zeros.
-        self._stored = np.zeros((capacity, 2, grid.size + 2, grid.size + 2), np.float32)
-        self._carried = np.zeros((capacity + spare_rows, 2, grid.size**2), np.float32)
+        self.drift_map = in_pixels[:, None] * drift_maps(fresnel)[1]
+        lit = grid.disc(receiver.aperture_m) > 0
+        sparse = lit & (np.arange(grid.size)[:, None] % _LINE_STRIDE == 1)
+        self._lit, self._lit_lines = complex_padded(lit.ravel()), complex_padded(sparse.ravel())
+        self._stored = np.zeros((capacity, *(grid.size + sum(b) for b in BORDER)), np.complex64)
+        self._y, self._x = (slice(before, -after) for before, after in BORDER)
+        self._carried = complex_zeros(capacity + spare_rows, grid.size**2 + COMPLEX_LANES)
 
     def store(self, slot: int, field: Complex) -> None:
         """Keep a field (y, x)."""
-        inside = self._stored[slot, :, 1:-1, 1:-1]
-        inside[0], inside[1] = field.real, field.imag
+        self._stored[slot, self._y, self._x] = field
 
     def stored(self, slot: int) -> Complex:
-        """A slot's field as it was measured, inside a border of zeros."""
-        return np.asarray(self._stored[slot, 0] + 1j * self._stored[slot, 1])
+        """A slot's field (y, x) as it was measured. It changes with the slot."""
+        return np.asarray(self._stored[slot, self._y, self._x])
 
-    def carry(self, slots: Integers, moves: Real, first_row: int = 0) -> None:
-        """Fill rows with the slots' fields after the air's moves (rows, 5): wind × age."""
-        displace(self._stored, slots, moves @ self._drift_map.T, self._carried[first_row:])
+    def carry(self, slots: Integers, drifts: Real, first_row: int) -> None:
+        """Fill rows with the slots' fields after their drifts (rows, 5)."""
+        displace(self._stored, slots, drifts, self._carried[first_row:])
 
-    def turn(self, slot: int, row: int, factor: complex) -> None:
-        """Multiply a slot's field, and the row that holds it carried, by a complex factor."""
-        multiply(self._stored[slot].reshape(2, -1), factor)
-        multiply(self._carried[row], factor)
+    def compare(self, row: int, predicted: Complex) -> tuple[complex, float]:
+        """⟨predicted, field⟩ in the aperture for a row's field, and the product of their powers."""
+        return compare(predicted, self._carried[row], self._lit)
 
-    def sums(self, weights: Complex) -> Complex:
+    def turn(self, slot: int, row: int, factor: complex, predicted: Complex) -> float:
+        """Multiply a slot's field, and the row that holds it carried, by a complex factor.
+
+        `predicted` becomes the error of that prediction of the row, whose power is returned.
+        """
+        return turn(self._stored[slot], self._carried[row], self._lit, factor, predicted)
+
+    def sums(self, weights: Complex, rows: int) -> Complex:
         """The fields (sums, pixels²) in the aperture that weights (sums, rows) make of the rows."""
-        return combine(weights, self._carried, self._lit)
+        return product(weights, self._carried[:rows], self._lit)
 
-    def overlaps(self, target: Complex, rows: int) -> Complex:
-        """⟨field, target⟩ in the aperture, for the first rows."""
-        return project(self._carried[:rows], target, self._lit)
+    def conjugate(self, weights: Complex, rows: int, target: Complex, trust: float) -> Complex:
+        """`conjugate_target_numpy` for the X that weights (modes, rows) make of the rows."""
+        return conjugate_target(weights, self._carried[:rows], self._lit, target, trust)
 
-    def likeness(self, weights: Complex) -> Complex:
-        """How the rows after those that weights (sums, rows) cover follow the sums, one for each.
+    def likeness(self, weights: Complex, rows: int) -> Complex:
+        """How the next rows follow the sums that weights (sums, rows) make, one row for each.
 
         It is the factor on the sum that fits the row best: 1 for the same field, 0 for another.
+        Every fourth line of pixels is enough to tell.
         """
-        return fit_factors(weights, self._carried, self._lit, self.pixels)
+        sums = product(weights, self._carried[:rows], self._lit_lines)
+        return fit_factors(sums, self._carried[rows:])
 
 
-def fit_factors_numpy(weights: Complex, fields: Complex, lit: Real, size: int) -> Complex:
-    """`FieldHistory.likeness` for fields (rows, size²). Every fourth line of pixels is enough."""
-    count, rows = weights.shape
-    used = lit * (np.arange(size**2) // size % _LINE_STRIDE == 1)
-    sums = weights @ fields[:rows] * used
-    return np.asarray(
-        np.vecdot(sums, fields[rows : rows + count]) / (np.vecdot(sums, sums) + 1e-20)
-    )
+def fit_factors_numpy(sums: Complex, fields: Complex) -> Complex:
+    """For each of the `sums`, the factor on it that best fits the field in the same row."""
+    overlaps = np.vecdot(sums, fields[: len(sums), : sums.shape[1]])
+    return np.asarray(overlaps / (np.vecdot(sums, sums) + 1e-20))
+
+
+def conjugate_target_numpy(
+    weights: Complex, fields: Complex, lit: Complex, target: Complex, trust: float
+) -> Complex:
+    """The beam a = X† target, less the share `trust` of what X†X a / ‖X â‖² has besides a.
+
+    X is what the weights make of the `lit` part of the fields (rows, pixels²); â is the unit beam.
+    """
+    matrix = (weights[:, : len(fields)] @ fields[:, : target.size] * lit[: target.size]).T
+    beam = matrix.conj().T @ target
+    again = matrix.conj().T @ matrix @ beam * power(beam) / power(matrix @ beam)
+    return np.asarray(beam - trust * (again - beam))
 
 
 def displace_numpy(fields: Complex, drifts: Real) -> Complex:
@@ -87,126 +125,128 @@ def displace_numpy(fields: Complex, drifts: Real) -> Complex:
 
 
 @kernel
-def displace(stored: Real, slots: Integers, drifts: Real, out: Real) -> None:
-    """`displace_numpy` from `FieldHistory`'s bordered planes into its flat ones."""
+def displace(stored: Complex, slots: Integers, drifts: Real, out: Complex) -> None:
+    """`displace_numpy` from fields inside their `BORDER` into flat rows with a vector to spare."""
     size = stored.shape[2] - 2
-    width, plane, one = np.uint64(size + 2), np.uint64((size + 2) ** 2), np.uint64(1)
-    cosine, sine = np.empty(size, np.float32), np.empty(size, np.float32)
-    for index, slot in enumerate(slots):
-        source, real, imag = stored[slot].ravel(), out[index, 0], out[index, 1]
-        dx, dy, tilt, piston = (
-            drifts[index, 0],
-            drifts[index, 1],
-            drifts[index, 2:4],
-            drifts[index, 4],
-        )
-        if not max(abs(dx), abs(dy)) < size:
-            real[:], imag[:] = 0, 0
-            continue
-        ix, iy = int(np.floor(-dx)), int(np.floor(-dy))
+    turns = np.empty((2, size + COMPLEX_LANES), np.complex64)
+    for row in range(slots.size):
+        slot, tilt_x, tilt_y = slots[row], drifts[row, 2], drifts[row, 3]
+        near = abs(drifts[row, 0]) < size and abs(drifts[row, 1]) < size
+        dx, dy = (drifts[row, 0], drifts[row, 1]) if near else (0.0, 0.0)
+        ix, iy = math.floor(-dx), math.floor(-dy)
         fx, fy = np.float32(-dx - ix), np.float32(-dy - iy)
-        w11 = fx * fy
-        w01, w10, w00 = fx - w11, fy - w11, np.float32(1) - fx - fy + w11
-        corner = tilt[0] * (size - 1 + dx) + tilt[1] * (size - 1 + dy)
-        turn, step = np.exp(1j * (piston - corner / 2)), np.exp(1j * tilt[0])
-        for x in range(size):
-            inside = -1 <= x + ix < size
-            cosine[x], sine[x] = turn.real * inside, turn.imag * inside
-            turn *= step
-        turn, step = 1 + 0j, np.exp(1j * tilt[1])
-        for y in range(size):
-            c, s, row = np.float32(turn.real), np.float32(turn.imag), np.uint64(y * size)
-            turn *= step
-            start = (y + iy + 1) * (size + 2) + ix + 1
-            # Whole rows vectorize best. What they read beyond a row's ends is multiplied by zero.
-            first, last = max(0, -start), min(size, (size + 2) * (size + 1) - 1 - start)
-            if not -1 <= y + iy < size:
-                first = last = 0
-            if last - first < size:
-                real[row : row + size], imag[row : row + size] = 0, 0
-            for x in range(np.uint64(first), np.uint64(last)):
-                i = np.uint64(start) + x
-                j, k, n = i + width, i + plane, i + plane + width
-                a = (
-                    w00 * source[i]
-                    + w01 * source[i + one]
-                    + w10 * source[j]
-                    + w11 * source[j + one]
-                )
-                b = (
-                    w00 * source[k]
-                    + w01 * source[k + one]
-                    + w10 * source[n]
-                    + w11 * source[n + one]
-                )
-                u, v = c * cosine[x] - s * sine[x], c * sine[x] + s * cosine[x]
-                real[row + x], imag[row + x] = a * u - b * v, a * v + b * u
+        corner = tilt_x * (size - 1 + dx) + tilt_y * (size - 1 + dy)
+        turn_x, step_x = cmath.rect(1.0, drifts[row, 4] - corner / 2), cmath.rect(1.0, tilt_x)
+        turn_y, step_y = 1 + 0j if near else 0j, cmath.rect(1.0, tilt_y)
+        for i in range(size + COMPLEX_LANES):
+            # What is read beyond the ends of a line is multiplied by zero.
+            turns[0, i], turns[1, i] = turn_x if -1 <= i + ix < size else 0j, turn_y
+            turn_x, turn_y = turn_x * step_x, turn_y * step_y
+        # The next field is fetched meanwhile.
+        following, ahead = slots[min(row + 1, slots.size - 1)], size + 2
+        # From right to left, as the last vector of a line may spill into the next line.
+        for x in range((size - 1) // COMPLEX_LANES * COMPLEX_LANES, -1, -COMPLEX_LANES):
+            along, above = load(turns, 0, x), spread(0j)
+            for y in range(-1, size):
+                line = min(max(y + iy + 3, 1), size + 2)
+                left = load(stored, slot, line, x + ix + 1)
+                right = load(stored, slot, line, x + ix + 2)
+                below = along * (left + fx * (right - left))
+                if y >= 0:
+                    value = turns[1, np.uint64(y)] * (above + fy * (below - above))
+                    store(value, out, row, y * size + x)
+                above = below
+                prefetch(stored, following, 0, ahead)
+                ahead += COMPLEX_LANES
 
 
 @kernel
-def combine(weights: Complex, planes: Real, lit: Real) -> Complex:
-    """(weights @ fields) · lit, for fields given as planes (slots, real or imaginary, pixels)."""
-    rows, slots = weights.shape
-    mixing = np.empty((2 * rows, 2 * slots), np.float32)
-    for row in range(rows):
-        for slot in range(slots):
-            weight = weights[row, slot]
-            mixing[2 * row, 2 * slot] = mixing[2 * row + 1, 2 * slot + 1] = weight.real
-            mixing[2 * row, 2 * slot + 1], mixing[2 * row + 1, 2 * slot] = -weight.imag, weight.imag
-    sums = np.empty((2 * rows, lit.size), np.float32)
-    for first in range(0, 2 * rows, 8):  # BLAS has a much faster path for small products
-        part = slice(first, first + 8)
-        np.dot(mixing[part], planes[:slots].reshape(2 * slots, lit.size), sums[part])
-    result = np.empty((rows, lit.size), np.complex64)
-    pairs = result.view(np.float32)
-    for row in range(rows):
-        for i in range(lit.size):
-            pairs[row, 2 * i] = sums[2 * row, i] * lit[i]
-            pairs[row, 2 * i + 1] = sums[2 * row + 1, i] * lit[i]
-    return result
-
-
-@kernel
-def project(planes: Real, target: Complex, lit: Real) -> Complex:
-    """conj(fields) @ (target · lit), for fields given as planes."""
-    real, imag = np.empty_like(lit), np.empty_like(lit)
+def conjugate_target(
+    weights: Complex, fields: Complex, lit: Complex, target: Complex, trust: float
+) -> Complex:
+    """`conjugate_target_numpy`, without forming X. A beam next to zero is left as it is."""
+    modes, rows = len(weights), len(fields)
+    beam, again = np.empty(modes, np.complex64), np.empty(modes, np.complex64)
+    field, by_row = np.empty(lit.size, np.complex64), np.empty(weights.shape[1], np.complex64)
     for i in range(lit.size):
-        real[i], imag[i] = target[i].real * lit[i], target[i].imag * lit[i]
-    result = np.empty(len(planes), np.complex64)
-    for slot in range(len(planes)):
-        along = across = np.float32(0)
-        for i in range(lit.size):
-            along += planes[slot, 0, i] * real[i] + planes[slot, 1, i] * imag[i]
-            across += planes[slot, 0, i] * imag[i] - planes[slot, 1, i] * real[i]
-        result[slot] = complex(along, across)
-    return result
+        field[i] = target[i] * lit[i].real if i < target.size else np.complex64(0)
+    for row in range(0, by_row.size, COMPLEX_LANES):
+        store(spread(0j), by_row, row)
+    sent = received = 0.0
+    for trip in range(2):  # again = X† field, first for the target and then for X·beam
+        for row in range(0, rows, 2):  # two rows at once keep the processor busy
+            a = b = c = d = spread(0j)
+            other = min(row + 1, rows - 1)
+            for i in range(0, lit.size, COMPLEX_LANES):
+                wanted, first, second = load(field, i), load(fields, row, i), load(fields, other, i)
+                a, b = a + partwise(first, wanted), b + partwise(first, times_i(wanted))
+                c, d = c + partwise(second, wanted), d + partwise(second, times_i(wanted))
+            by_row[row] = complex(sum_of_parts(a), sum_of_parts(b))
+            by_row[other] = complex(sum_of_parts(c), sum_of_parts(d))
+        for mode in range(modes):
+            a = spread(0j)
+            for row in range(0, rows, COMPLEX_LANES):
+                a += load(by_row, row) * load(weights, mode, row)
+            again[mode] = total(a).conjugate()
+            if trip == 0:
+                beam[mode] = again[mode]
+        if trip == 0:  # Send the beam, and make its field the next target.
+            for row in range(0, rows, COMPLEX_LANES):
+                a = spread(0j)
+                for mode in range(modes):
+                    a += beam[mode] * load(weights, mode, row)
+                store(a, by_row, row)
+            for i in range(0, lit.size, COMPLEX_LANES):
+                a = b = spread(0j)
+                for row in range(rows):
+                    first = load(fields, row, i)
+                    a, b = a + by_row[row].real * first, b + by_row[row].imag * first
+                store(load(lit, i) * (a + times_i(b)), field, i)
+    for mode in range(modes):
+        sent += (beam[mode].conjugate() * beam[mode]).real
+        received += (beam[mode].conjugate() * again[mode]).real
+    if sent > 1e-20 and received > 0:
+        for mode in range(modes):
+            beam[mode] -= trust * (sent / received * again[mode] - beam[mode])
+    return beam
 
 
 @kernel
-def multiply(planes: Real, factor: complex) -> None:
-    """field *= factor, for a field given as planes (real or imaginary, pixels)."""
-    c, s, real, imag = np.float32(factor.real), np.float32(factor.imag), planes[0], planes[1]
-    for i in range(real.size):
-        real[i], imag[i] = c * real[i] - s * imag[i], c * imag[i] + s * real[i]
+def compare(predicted: Complex, field: Complex, lit: Complex) -> tuple[complex, float]:
+    """⟨predicted, field·lit⟩, and ‖predicted‖² ‖field·lit‖²."""
+    overlap = first = second = spread(0j)
+    for i in range(0, lit.size, COMPLEX_LANES):
+        a, b = load(predicted, i), load(lit, i) * load(field, i)
+        overlap += conjugate(a) * b
+        first, second = first + partwise(a, a), second + partwise(b, b)
+    return total(overlap), np.float64(sum_of_parts(first)) * sum_of_parts(second)
 
 
 @kernel
-def fit_factors(weights: Complex, planes: Real, lit: Real, size: int) -> Complex:
-    """`fit_factors_numpy` for fields given as planes."""
-    count, rows = weights.shape
-    lines = np.empty((rows + count + 1, 2, (size + 2) // _LINE_STRIDE * size), np.float32)
-    for row in range(rows + count + 1):
-        for part in range(2):
-            source, out = lit if row == rows + count else planes[row, part], lines[row, part]
-            for line in range(len(out) // size):
-                to, start = np.uint64(line * size), np.uint64((_LINE_STRIDE * line + 1) * size)
-                for x in range(np.uint64(size)):
-                    out[to + x] = source[start + x]
-    used = lines[-1, 0]
-    sums, result = combine(weights, lines, used), np.empty(count, np.complex64)
-    for i in range(count):
-        strength = np.float32(1e-20)
-        for value in sums[i].view(np.float32):
-            strength += value * value
-        result[i] = np.conj(project(lines[rows + i : rows + i + 1], sums[i], used)[0]) / strength
+def turn(
+    stored: Complex, field: Complex, lit: Complex, factor: complex, predicted: Complex
+) -> float:
+    """Multiply the first two by `factor`; predicted = field·lit − predicted; return its power."""
+    pixels, single, squares = stored.ravel(), np.complex64(factor), spread(0j)
+    for i in range(pixels.size):
+        pixels[i] *= single
+    for i in range(0, lit.size, COMPLEX_LANES):
+        store(single * load(field, i), field, i)
+        error = load(lit, i) * load(field, i) - load(predicted, i)
+        store(error, predicted, i)
+        squares += partwise(error, error)
+    return sum_of_parts(squares)
+
+
+@kernel
+def fit_factors(sums: Complex, fields: Complex) -> Complex:
+    """`fit_factors_numpy`, compiled."""
+    result = np.empty(len(sums), np.complex64)
+    for row in range(len(sums)):
+        overlap = squares = spread(0j)
+        for i in range(0, sums.shape[1], COMPLEX_LANES):
+            summed = load(sums, row, i)
+            overlap += conjugate(summed) * load(fields, row, i)
+            squares += partwise(summed, summed)
+        result[row] = total(overlap) * (1 / (sum_of_parts(squares) + 1e-20))
     return result

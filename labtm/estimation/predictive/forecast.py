@@ -1,15 +1,15 @@
 """The channel at one moment, as the stored frames predict it."""
 
-import math
-
 import numpy as np
 
-from labtm.arrays import Complex, Real, power
+from labtm.arrays import Complex, power
 from labtm.estimation.predictive.beams import BeamHistory
 from labtm.estimation.predictive.drift import WIND_SIZE
 from labtm.estimation.predictive.fields import FieldHistory
-from labtm.estimation.predictive.regression import Regression, inner_products
+from labtm.estimation.predictive.products import inner, padded_length
+from labtm.estimation.predictive.regression import Regression
 from labtm.jit import kernel
+from labtm.vectors import COMPLEX_LANES, load, spread, store
 
 # Displacements of the air, as in `drift`: three of the whole path, and three of its two ends
 # against each other. Lengths are in waists.
@@ -26,37 +26,33 @@ _CONSERVATION, _HALF_CONSERVATION = 0.9, 0.1
 class Forecast:
     """X̂ at one moment, as weights (modes, rows) on the carried fields, and its uncertainty.
 
-    `covariance` (modes, modes) is that of the error of X̂'s rows: a†·covariance·a is the expected
-    ‖Xa − X̂a‖². `uncertainty` is its trace over the prior's, from 0 to 1.
+    The error of X̂'s rows has the covariance C = prior − conj(Z)·Zᵀ, where Z (modes, frames) is
+    `whitened`: a†Ca is the expected ‖Xa − X̂a‖². `uncertainty` is its trace over the prior's, from 0
+    to 1.
     """
 
     def __init__(
-        self,
-        beams: BeamHistory,
-        fields: FieldHistory,
-        regression: Regression,
-        newest: int,
-        age: float,
-        wind: Real,
+        self, beams: BeamHistory, fields: FieldHistory, regression: Regression, copies: Complex
     ) -> None:
-        """`newest` is the slot of the newest frame, which is `age` steps old."""
-        self._fields, modes = fields, len(beams.prior)
-        # Air that has moved a little is still much the same air. So the newest frame, displaced,
-        # is one more frame, if a noisy one. These copies reach the layers that have other winds.
-        slots, moves = np.array([newest] * len(OTHER_WINDS)), age * wind + OTHER_WINDS
-        fields.carry(slots, moves, first_row=regression.ages.size)
-        copies = beams.carried(slots, moves)
-        asked = np.concatenate([beams.mode_features, copies])
-        weights, explained = regression.solve(asked)
-        likeness = fields.likeness(weights[modes:])
-        copy_priors = inner_products(copies, asked)
-        self._weights = add_copies(weights, copy_priors, explained[modes:], likeness)
-        self.covariance: Complex = beams.prior - explained[:modes, :modes]
-        self.uncertainty = max(float(self.covariance.trace().real), 0.0) / beams.prior_power
+        """`copies` holds the features of the newest frame after each of `OTHER_WINDS`.
+
+        Their fields follow the regression's in the rows. Air that has moved a little is still much
+        the same air, so each copy is one more frame, if a noisy one. The copies reach the layers
+        that have other winds.
+        """
+        modes, frames, count = len(beams.prior), regression.frames, len(copies)
+        self._fields, self._rows = fields, frames + count
+        asked = np.concatenate((beams.mode_features, copies))
+        weights, whitened = regression.solve(asked)
+        likeness = fields.likeness(weights[modes:], frames)
+        self._weights = add_copies(weights, frames, asked, whitened, likeness)
+        self.whitened = whitened[:modes]
+        self.uncertainty = max(1 - power(self.whitened) / beams.prior_power, 0.0)
 
     def matrix(self) -> Complex:
         """X̂, shape (pixels², modes)."""
-        return self._fields.sums(self._weights).T.astype(np.complex128)
+        columns = self._fields.sums(self._weights, self._rows)
+        return columns[:, : self._fields.pixels**2].T.astype(np.complex128)
 
     def conjugate(self, target: Complex) -> Complex:
         """The best estimate of X† target, shape (modes,), for a target of shape (pixels²,).
@@ -64,54 +60,52 @@ class Forecast:
         Air scatters light but does not absorb it, so a beam that arrives nearly whole comes back
         as itself: X†X a ≈ ‖X a‖² a. What X̂†X̂ a has besides is mostly X̂'s error, and is taken off.
         """
-        beam = self._adjoint(target)
-        if (sent := power(beam)) < 1e-20:
-            return beam
-        unit = beam / math.sqrt(sent)
-        field = self._fields.sums((unit @ self._weights)[None])[0]
-        received = power(field)
-        excess = self._adjoint(field) - received * unit
         trust = _CONSERVATION * self.uncertainty / (self.uncertainty + _HALF_CONSERVATION)
-        return beam - trust * math.sqrt(sent) / received * excess if received else beam
-
-    def _adjoint(self, target: Complex) -> Complex:
-        overlaps = self._fields.overlaps(target, self._weights.shape[1])
-        return np.asarray(self._weights.conj() @ overlaps)
+        return self._fields.conjugate(self._weights, self._rows, target, trust)
 
 
 def add_copies_numpy(
-    weights: Complex, priors: Complex, explained: Complex, likeness: Complex
+    weights: Complex, frames: int, features: Complex, whitened: Complex, likeness: Complex
 ) -> Complex:
     """The modes' weights (modes, frames + copies) once the copies count as noisy frames.
 
-    `weights` (modes + copies, frames) come from the frames alone. `priors` and `explained`
-    (copies, modes + copies) are the copies' covariances, and the part that the frames explain. A
-    copy is taken as its `likeness` times the true field, plus noise that makes up its power.
+    The arrays have a row for each mode, and then for each copy; `weights` and `whitened` are the
+    regression's for the `features`. A copy is taken as its `likeness` times the true field, plus
+    noise that makes up its power.
     """
     modes = len(weights) - likeness.size
+    priors, explained = (rows @ rows[modes:].conj().T for rows in (features, whitened))
     kept, remaining = np.minimum(abs(likeness), _MOST_LIKENESS), priors - explained
-    noise = (1 - kept**2) * priors.diagonal(modes).real + _LEAST_NOISE
-    gains = remaining[:, :modes].T * kept / (kept**2 * remaining.diagonal(modes).real + noise)
+    noise = (1 - kept**2) * priors.diagonal(-modes).real + _LEAST_NOISE
+    spreads = kept**2 * remaining.diagonal(-modes).real + noise
+    gains = remaining[:modes] * kept / spreads
     on_frames = weights[:modes] - gains * kept @ weights[modes:]
-    return np.hstack([on_frames, gains * np.exp(-1j * np.angle(likeness))])
+    return np.hstack([on_frames[:, :frames], gains * np.exp(-1j * np.angle(likeness))])
 
 
 @kernel
-def add_copies(weights: Complex, priors: Complex, explained: Complex, likeness: Complex) -> Complex:
-    """`add_copies_numpy`, compiled."""
-    modes, frames = len(weights) - likeness.size, weights.shape[1]
-    result = np.empty((modes, frames + likeness.size), np.complex64)
+def add_copies(
+    weights: Complex, frames: int, features: Complex, whitened: Complex, likeness: Complex
+) -> Complex:
+    """`add_copies_numpy`, padded."""
+    modes = len(weights) - likeness.size
+    result = np.empty((modes, padded_length(frames + likeness.size)), np.complex64)
     for mode in range(modes):
-        for frame in range(frames):
-            result[mode, frame] = weights[mode, frame]
+        for i in range(0, result.shape[1], COMPLEX_LANES):
+            store(load(weights, mode, i) if i < frames else spread(0j), result, mode, i)
     for copy in range(likeness.size):
-        size, prior = abs(likeness[copy]), priors[copy, modes + copy].real
-        kept, turn = min(size, _MOST_LIKENESS), np.conj(likeness[copy]) / (size + 1e-30)
-        scale = kept / (prior - kept**2 * explained[copy, modes + copy].real + _LEAST_NOISE)
-        predicting = weights[modes + copy]
+        row, size = modes + copy, abs(likeness[copy])
+        kept, turn = min(size, _MOST_LIKENESS), likeness[copy].conjugate() * (1 / (size + 1e-30))
+        prior, explained = inner(features, row, features, row), inner(whitened, row, whitened, row)
+        scale = kept / (prior.real - kept * kept * explained.real + _LEAST_NOISE)
         for mode in range(modes):
-            gain = (priors[copy, mode] - explained[copy, mode]) * scale
-            result[mode, frames + copy], factor = gain * turn, np.complex64(gain * kept)
-            for frame in range(frames):
-                result[mode, frame] -= factor * predicting[frame]
+            prior, explained = (
+                inner(features, row, features, mode),
+                inner(whitened, row, whitened, mode),
+            )
+            gain = (prior - explained) * scale
+            for i in range(0, frames, COMPLEX_LANES):
+                less = gain * kept * load(weights, row, i)
+                store(load(result, mode, i) - less, result, mode, i)
+            result[mode, frames + copy] = gain * turn
     return result

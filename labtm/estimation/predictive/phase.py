@@ -3,10 +3,6 @@
 import cmath
 import math
 
-import numpy as np
-
-from labtm.arrays import Complex, power
-
 # A mispredicted field has few speckles, so its error turns the overlap with the prediction.
 _INDEPENDENT_VALUES = 6.0
 # The jitter's variance in rad²: at first, its limits, and from where the phase counts as random.
@@ -29,10 +25,12 @@ class PhaseTracker:
         self._offset = 0.0  # the slow drift of the reference, in radians
         self._last: tuple[float, float] | None = None
 
-    def correction(self, predicted: Complex, field: Complex) -> complex:
-        """The factor of modulus 1 by which to multiply a measured field, shape (pixels²,)."""
-        overlap = complex(np.vdot(predicted, field))
-        coherence = abs(overlap) ** 2 / (power(predicted) * power(field) or 1)
+    def correction(self, overlap: complex, powers: float) -> complex:
+        """The factor of modulus 1 by which to multiply a measured field.
+
+        `overlap` is ⟨predicted, measured⟩, and `powers` the product of those two fields' powers.
+        """
+        coherence = abs(overlap) ** 2 / (powers or 1)
         if coherence < 1e-6:
             return cmath.exp(-1j * self._offset)
         angle = cmath.phase(overlap)

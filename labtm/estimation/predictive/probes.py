@@ -7,6 +7,7 @@ import numpy as np
 from labtm.arrays import Complex, power
 from labtm.jit import kernel
 from labtm.seeds import RandomStream, generator
+from labtm.vectors import COMPLEX_LANES, conjugate, load, spread, store, total
 
 # The probe's share of the power is _LARGEST_SHARE · uncertainty^_SHARE_EXPONENT, within limits.
 _LARGEST_SHARE, _SHARE_EXPONENT = 0.5, 3.5
@@ -29,20 +30,26 @@ class ProbeMixer:
         """ε, for an uncertainty from 0 (all is known) to 1 (nothing is)."""
         return max(_LARGEST_SHARE * float(uncertainty**_SHARE_EXPONENT), self._least_share)
 
-    def mix(self, shaped: Complex, covariance: Complex, uncertainty: float) -> Complex:
+    def mix(
+        self, shaped: Complex, prior: Complex, whitened: Complex, uncertainty: float
+    ) -> Complex:
         """√(1−ε) b + √ε p of unit power, for b along `shaped` (modes,), which is not zero.
 
         The probe p is orthogonal to b. It is a random beam of random phase, drawn towards the
-        directions in which the error's `covariance` (modes, modes) is largest.
+        directions in which the error's covariance is largest. That is `prior` less conj(Z)·Zᵀ, for
+        Z (modes, frames) in `whitened`. The rows of both are padded to whole vectors.
         """
         start = self._rng.standard_normal(2 * shaped.size).view(np.complex128)
-        beam = np.asarray(shaped, np.complex128)
-        return mix(beam, start, covariance, self.share(uncertainty))
+        beam = np.ascontiguousarray(shaped, np.complex128)
+        return mix(beam, start, prior, whitened, self.share(uncertainty))
 
 
-def mix_numpy(shaped: Complex, start: Complex, covariance: Complex, share: float) -> Complex:
+def mix_numpy(
+    shaped: Complex, start: Complex, prior: Complex, whitened: Complex, share: float
+) -> Complex:
     """`ProbeMixer.mix`, with the probe found by power iteration from the random beam `start`."""
     beam = shaped / math.sqrt(power(shaped))
+    covariance = prior[:, : beam.size] - whitened.conj() @ whitened.T
     across = np.eye(beam.size) - np.outer(beam, beam.conj())
     probe = np.linalg.matrix_power(across @ covariance, _POWER_ITERATIONS) @ across @ start
     if beam.size == 1 or not power(probe):
@@ -51,26 +58,41 @@ def mix_numpy(shaped: Complex, start: Complex, covariance: Complex, share: float
 
 
 @kernel
-def mix(shaped: Complex, start: Complex, covariance: Complex, share: float) -> Complex:
+def mix(
+    shaped: Complex, start: Complex, prior: Complex, whitened: Complex, share: float
+) -> Complex:
     """`mix_numpy`, compiled."""
     modes, sent, strength = shaped.size, 0.0, 0.0
-    probe, last = start.copy(), np.empty_like(start)
-    for value in shaped:
-        sent += value.real**2 + value.imag**2
+    probe, last = np.empty(modes, np.complex128), np.empty(prior.shape[1], np.complex64)
+    by_frame = np.empty(whitened.shape[1], np.complex64)
+    store(spread(0j), last, last.size - COMPLEX_LANES)
+    for i in range(modes):
+        sent, probe[i] = sent + shaped[i].real ** 2 + shaped[i].imag ** 2, start[i]
     for iteration in range(_POWER_ITERATIONS + 1):
         along, strength = 0j, 0.0
         for i in range(modes):
-            along += np.conj(shaped[i]) * probe[i] / sent
+            along += np.conj(shaped[i]) * probe[i] * (1 / sent)
         for i in range(modes):
-            last[i] = probe[i] - along * shaped[i]
-            strength += last[i].real ** 2 + last[i].imag ** 2
-        for i in range(modes * (iteration < _POWER_ITERATIONS)):
-            product = 0j
-            for j in range(modes):
-                product += covariance[i, j] * last[j]
-            probe[i] = product
+            probe[i] -= along * shaped[i]
+            last[i], strength = probe[i], strength + probe[i].real ** 2 + probe[i].imag ** 2
+        if iteration == _POWER_ITERATIONS:
+            break
+        for frame in range(0, by_frame.size, COMPLEX_LANES):
+            sums = spread(0j)
+            for i in range(modes):
+                sums += last[i] * load(whitened, i, frame)
+            store(sums, by_frame, frame)
+        for i in range(modes):
+            sums = spread(0j)
+            for j in range(0, modes, COMPLEX_LANES):
+                sums += load(last, j) * load(prior, i, j)
+            for frame in range(0, by_frame.size, COMPLEX_LANES):
+                sums -= load(by_frame, frame) * conjugate(load(whitened, i, frame))
+            probe[i] = total(sums)
     if modes == 1 or strength == 0:
         share, strength = 0.0, 1.0
     for i in range(modes):
-        probe[i] = math.sqrt((1 - share) / sent) * shaped[i] + math.sqrt(share / strength) * last[i]
+        probe[i] = (
+            math.sqrt((1 - share) / sent) * shaped[i] + math.sqrt(share / strength) * probe[i]
+        )
     return probe

@@ -3,6 +3,7 @@
 Frames i and j have the covariance K_ij = ⟨f_i, f_j⟩ ρ(t_i − t_j) + δ_ij·nugget. Here f are the
 features of the beams that were sent, and ρ(τ) = exp(−|τ/memory|^EXPONENT) stands for all change
 that the wind does not explain. A *weight* says how much of a frame's field goes into a prediction.
+Arrays of features and of weights are padded, in the sense of `products`.
 """
 
 import math
@@ -11,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from labtm.arrays import Complex, Real, power
+from labtm.estimation.predictive.products import adjoint, inner, ones, padded_length, product
 from labtm.jit import kernel
+from labtm.vectors import COMPLEX_LANES, load, spread, store
 
 # Kolmogorov's 5/3 holds at a point. A whole beam changes more smoothly than that.
 EXPONENT = 1.85
@@ -21,14 +24,13 @@ _FORGOTTEN = 30.0  # ρ stops at exp(−30), well above denormal numbers
 class FramePrediction(NamedTuple):
     """What the frames in a regression predict for one more frame.
 
-    `weights` (frames,) make the predicted field. `aged_weights` are those times each frame's age at
-    the new one's time, negated, and `aged_features` (F,) is what they make of the beams. `variance`
-    is the expected power of the error, `share` is that over the expected power of the field, and
-    `sensitivity` is −∂ ln share / ∂ ln memory.
+    `weights` (2, frames) make two fields. The first is the predicted one. For the second, each
+    weight is multiplied by its frame's age at the new one's time, negated; `aged_features` (F,) is
+    what those weights make of the beams. `variance` is the expected power of the error, `share` is
+    that over the expected power of the field, and `sensitivity` is −∂ ln share / ∂ ln memory.
     """
 
     weights: Complex
-    aged_weights: Complex
     aged_features: Complex
     variance: float
     share: float
@@ -39,37 +41,39 @@ class Regression:
     """The factorized K of frames with these `features` (frames, F) and `ages` in whole steps."""
 
     def __init__(self, features: Complex, ages: Real, memory: float, nugget: float) -> None:
-        self.ages = ages
-        self._features, self._memory, self._nugget = features, memory, nugget
-        # The whitening R is lower triangular, and K⁻¹ = R†R.
-        self._whitening, self._fading = factorize(
-            inner_products(features, features), ages, memory, nugget
-        )
+        self.frames = ages.size
+        self._features, self._ages, self._memory, self._nugget = features, ages, memory, nugget
+        # Everything that `solve` needs has room for one more frame.
+        self._adjoint = adjoint(features, 1)
+        self._ones = ones(self.frames)
+        # The whitening R is lower triangular, and K⁻¹ = R†R. `_factor` is conj(R).
+        products = product(features, self._adjoint, self._ones)
+        self._factor, self._fading = factorize(products, ages, memory, nugget)
+        self._transposed = adjoint(self._factor, 0)
 
     def solve(self, beams: Complex, age: float = 0.0) -> tuple[Complex, Complex]:
         """For beams with these features (beams, F), sent `age` steps ago: the weights
-        (beams, frames) that predict their fields, and how much of their covariance (beams, beams)
-        the frames explain."""
-        return solve(self._whitening, self._features, self.ages - age, self._memory, beams)
+        (beams, frames) that predict their fields, and their whitened covariances Z with the frames.
+        The frames explain the part conj(Z)·Zᵀ of the beams' own covariance."""
+        covariances = product(beams, self._adjoint, correlations(self._ages, age, self._memory))
+        whitened = product(covariances, self._transposed[: self.frames], self._ones)
+        return product(whitened, self._factor[: self.frames], self._ones), whitened
 
     def predict(self, beam: Complex, age: float) -> FramePrediction:
         """For a frame whose beam has the features `beam` (F,) and was sent `age` steps ago."""
-        matrices = self._whitening, self._fading, self._features
+        matrices = self._factor, self._fading, self._features
         return FramePrediction(
-            *predict(*matrices, self.ages - age, self._memory, self._nugget, beam)
+            *predict(*matrices, self._ages - age, self._memory, self._nugget, beam)
         )
 
     def append(self, beam: Complex, age: float, prediction: FramePrediction) -> None:
         """Take in the frame that `prediction` was made for. Afterwards only `solve` may be used."""
-        count, scale = self.ages.size, prediction.variance**-0.5
-        whitening = np.zeros((count + 1, count + 1), np.complex64)
-        whitening[:count, :count] = self._whitening
-        whitening[count, :count], whitening[count, count] = (
-            -scale * prediction.weights.conj(),
-            scale,
+        matrices = self._factor, self._transposed, self._adjoint
+        self._ages = append(
+            *matrices, self._ages, beam, age, prediction.weights, prediction.variance
         )
-        self._whitening, self.ages = whitening, np.concatenate([self.ages, [age]])
-        self._features = np.concatenate([self._features, beam[None]])
+        self.frames += 1
+        self._ones = ones(self.frames)
 
 
 def _correlations(lags: Real, memory: float) -> tuple[Real, Real]:
@@ -81,39 +85,35 @@ def _correlations(lags: Real, memory: float) -> tuple[Real, Real]:
 def factorize_numpy(
     products: Complex, ages: Real, memory: float, nugget: float
 ) -> tuple[Complex, Complex]:
-    """R, and −K ln ρ, from the inner products (frames, frames) of the features."""
+    """conj(R) and conj(−K ln ρ), from the products (frames, frames) features · features†."""
     kept, lost = _correlations(ages[:, None] - ages, memory)
     covariance = products * kept + nugget * np.eye(ages.size)
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     return np.asarray(whitening, complex), np.asarray(covariance * lost, complex)
 
 
-def solve_numpy(
-    whitening: Complex, features: Complex, lags: Real, memory: float, beams: Complex
-) -> tuple[Complex, Complex]:
-    """`Regression.solve`, for frames that are `lags` steps older than the beams."""
-    whitened = whitening * _correlations(lags, memory)[0] @ (features.conj() @ beams.T)
-    return whitened.T @ whitening.conj(), whitened.conj().T @ whitened
-
-
 def predict_numpy(
-    whitening: Complex,
+    factor: Complex,
     fading: Complex,
     features: Complex,
     lags: Real,
     memory: float,
     nugget: float,
     beam: Complex,
-) -> tuple[Complex, Complex, Complex, float, float, float]:
-    """The members of `FramePrediction`, for frames that are `lags` steps older than the beam."""
+) -> tuple[Complex, Complex, float, float, float]:
+    """The members of `FramePrediction`, for frames that are `lags` steps older than the beam.
+
+    The first two arguments are those that `factorize_numpy` gives.
+    """
     kept, lost = _correlations(lags, memory)
     covariances = features.conj() @ beam * kept
-    weights = whitening.conj().T @ whitening @ covariances
+    weights = factor.T @ factor.conj() @ covariances
     prior = power(beam) + nugget
     variance = max(prior - np.vdot(weights, covariances).real, nugget)
-    faded = np.vdot(weights, 2 * covariances * lost - fading @ weights).real
+    faded = np.vdot(weights, 2 * covariances * lost - weights @ fading).real
     aged = -weights * lags
-    return weights, aged, aged @ features, variance, variance / prior, EXPONENT * faded / variance
+    sensitivity = EXPONENT * faded / variance
+    return np.array([weights, aged]), aged @ features, variance, variance / prior, sensitivity
 
 
 @kernel
@@ -123,117 +123,117 @@ def _correlation(lag: float, memory: float) -> tuple[float, float]:
 
 
 @kernel
-def inner_products(left: Complex, right: Complex) -> Complex:
-    """conj(left) @ right.T, as one real product, which BLAS does faster at these sizes."""
-    count, size = right.shape
-    pairs, columns = right.view(np.float32), np.empty((2 * size, 2 * count), np.float32)
-    for f in range(size):
-        for j in range(count):
-            real, imag = pairs[j, 2 * f], pairs[j, 2 * f + 1]
-            columns[2 * f, 2 * j], columns[2 * f, 2 * j + 1] = real, imag
-            columns[2 * f + 1, 2 * j], columns[2 * f + 1, 2 * j + 1] = imag, -real
-    products: Complex = np.dot(left.view(np.float32), columns).view(np.complex64)
-    return products
-
-
-@kernel
-def solve(
-    whitening: Complex, features: Complex, lags: Real, memory: float, beams: Complex
-) -> tuple[Complex, Complex]:
-    """`solve_numpy` in single precision."""
-    covariances = inner_products(beams, features)
-    for frame in range(lags.size):
-        kept = np.float32(_correlation(lags[frame], memory)[0])
-        for beam in range(len(beams)):
-            covariances[beam, frame] *= kept
-    whitened = inner_products(covariances, whitening)
-    explained = inner_products(whitened, whitened)
-    weights = inner_products(whitened, whitening.T.copy())
-    for beam in range(len(beams)):
-        for frame in range(lags.size):
-            weights[beam, frame] = np.conj(weights[beam, frame])
-    return weights, explained
+def correlations(ages: Real, age: float, memory: float) -> Complex:
+    """ρ between frames of these `ages` and a beam of this `age`, padded."""
+    result = np.empty(padded_length(ages.size), np.complex64)
+    for i in range(result.size):
+        result[i] = _correlation(ages[i] - age, memory)[0] if i < ages.size else 0.0
+    return result
 
 
 @kernel
 def predict(
-    whitening: Complex,
+    factor: Complex,
     fading: Complex,
     features: Complex,
     lags: Real,
     memory: float,
     nugget: float,
     beam: Complex,
-) -> tuple[Complex, Complex, Complex, float, float, float]:
-    """`predict_numpy` in single precision."""
-    count, prior = lags.size, nugget
-    covariances, losses = np.empty(count, np.complex64), np.empty(count)
-    for value in beam:
-        prior += np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
+) -> tuple[Complex, Complex, float, float, float]:
+    """`predict_numpy` in single precision, for padded matrices."""
+    count, beams = lags.size, beam.reshape(1, -1)
+    weights = np.empty((2, padded_length(count)), np.complex64)
+    covariances = np.empty((1, weights.shape[1]), np.complex64)
+    losses, aged_features = np.empty(count), np.empty(beam.size, np.complex64)
+    for i in range(0, count, COMPLEX_LANES):
+        store(spread(0j), weights, 0, i)
+        store(spread(0j), weights, 1, i)
+        store(spread(0j), covariances, 0, i)
+    prior = variance = nugget + inner(beams, 0, beams, 0).real
     for i in range(count):
         kept, losses[i] = _correlation(lags[i], memory)
-        product = np.complex64(0)
-        for f in range(beam.size):
-            product += np.conj(features[i, f]) * beam[f]
-        covariances[i] = product * kept
-    weights, variance = np.zeros(count, np.complex64), prior
+        covariances[0, i] = inner(features, i, beams, 0) * kept
     for i in range(count):
-        whitened = np.complex64(0)
-        for j in range(i + 1):
-            whitened += whitening[i, j] * covariances[j]
-        variance -= float(whitened.real**2 + whitened.imag**2)
-        for j in range(i + 1):
-            weights[j] += np.conj(whitening[i, j]) * whitened
+        whitened = inner(covariances, 0, factor, i).conjugate()
+        variance -= whitened.real * whitened.real + whitened.imag * whitened.imag
+        for j in range(0, i + 1, COMPLEX_LANES):
+            store(load(weights, 0, j) + whitened * load(factor, i, j), weights, 0, j)
     variance, faded = max(variance, nugget), 0.0
-    aged, aged_features = np.empty_like(weights), np.zeros_like(beam)
     for i in range(count):
-        product = np.complex64(0)
-        for j in range(count):
-            product += fading[i, j] * weights[j]
-        faded += (np.conj(weights[i]) * (2 * covariances[i] * losses[i] - product)).real
-        aged[i] = -weights[i] * lags[i]
-        for f in range(beam.size):
-            aged_features[f] += aged[i] * features[i, f]
-    return weights, aged, aged_features, variance, variance / prior, EXPONENT * faded / variance
+        lost = 2 * losses[i] * covariances[0, i] - inner(weights, 0, fading, i).conjugate()
+        faded += (weights[0, i].conjugate() * lost).real
+        weights[1, i] = -lags[i] * weights[0, i]
+    for f in range(0, beam.size, COMPLEX_LANES):
+        sums = spread(0j)
+        for i in range(count):
+            sums += weights[1, i] * load(features, i, f)
+        store(sums, aged_features, f)
+    return weights, aged_features, variance, variance / prior, EXPONENT * faded / variance
+
+
+@kernel
+def append(
+    factor: Complex,
+    transposed: Complex,
+    features_adjoint: Complex,
+    ages: Real,
+    beam: Complex,
+    age: float,
+    weights: Complex,
+    variance: float,
+) -> Real:
+    """Give R a frame's error of prediction as its last row, and return all frames' ages."""
+    last, longer = ages.size, np.empty(ages.size + 1)
+    for i in range(last + 1):
+        longer[i] = ages[i] if i < last else age
+        entry = (-weights[0, i] if i < last else np.complex64(1)) * (1 / math.sqrt(variance))
+        factor[last, i], transposed[i, last] = entry, entry.conjugate()
+    for f in range(beam.size):
+        features_adjoint[f, last] = beam[f].conjugate()
+    return longer
 
 
 @kernel
 def factorize(
     products: Complex, ages: Real, memory: float, nugget: float
 ) -> tuple[Complex, Complex]:
-    """`factorize_numpy`, a row at a time: each frame's row of R is its error of prediction."""
-    count = ages.size
-    # Real and imaginary parts lie apart, which vectorizes.
-    real, imag = np.zeros((count, count)), np.zeros((count, count))
-    column, column_imag = np.empty(count), np.empty(count)
-    whitening, fading = np.zeros_like(products), np.zeros_like(products)
-    usual = np.empty((count + 4, 2))
-    for lag in range(len(usual)):
-        usual[lag, 0], usual[lag, 1] = _correlation(float(lag), memory)
+    """`factorize_numpy` by Gaussian elimination, padded, and with room for one more frame.
+
+    Eliminating a column puts a column of the inverse factor in its place.
+    """
+    count, room = ages.size, padded_length(ages.size + 1)
+    # A row holds its real parts and then its imaginary parts. The last is i times the pivot's row.
+    rows, usual = np.empty((count + 1, 2 * count)), np.empty((count + 4, 2))
+    factor, fading = np.empty((room, room), np.complex64), np.empty((room, room), np.complex64)
+    for i in range(room):
+        for j in range(0, room, COMPLEX_LANES):
+            store(spread(0j), factor, i, j)
+            store(spread(0j), fading, i, j)
+    for i in range(len(usual)):
+        usual[i, 0], usual[i, 1] = _correlation(float(i), memory)
     for i in range(count):
-        for j in range(i):
-            lag = int(abs(ages[i] - ages[j]))
+        for j in range(count):
+            lag = np.uint64(abs(ages[i] - ages[j]))
             if lag < len(usual):
                 kept, lost = usual[lag, 0], usual[lag, 1]
             else:
                 kept, lost = _correlation(float(lag), memory)
-            column[j], column_imag[j] = products[i, j].real * kept, -products[i, j].imag * kept
-            fading[j, i] = complex(column[j] * lost, column_imag[j] * lost)
-            fading[i, j] = np.conj(fading[j, i])
-        variance, row, row_imag = products[i, i].real + nugget, real[i], imag[i]
-        for j in range(i):
-            earlier, earlier_imag, along, across = real[j], imag[j], 0.0, 0.0
-            for k in range(j + 1):
-                along += earlier[k] * column[k] - earlier_imag[k] * column_imag[k]
-                across += earlier[k] * column_imag[k] + earlier_imag[k] * column[k]
-            variance -= along * along + across * across
-            for k in range(j + 1):
-                row[k] -= along * earlier[k] + across * earlier_imag[k]
-                row_imag[k] -= along * earlier_imag[k] - across * earlier[k]
-        row[i], scale = 1, 1 / math.sqrt(max(variance, nugget))
-        for k in range(i + 1):
-            row[k], row_imag[k] = row[k] * scale, row_imag[k] * scale
+            real, imag = products[i, j].real * kept, products[i, j].imag * kept
+            rows[i, j], rows[i, np.uint64(count + j)] = real, imag
+            fading[i, j] = complex(real * lost, imag * lost)
+    for j in range(count):
+        scale = 1 / math.sqrt(max(rows[j, j] + nugget, nugget))
+        rows[j, j], rows[j, count + j] = 1, 0
+        for k in range(count):
+            real, imag = rows[j, k], rows[j, np.uint64(count + k)]
+            rows[count, k], rows[count, np.uint64(count + k)] = -imag, real
             # What is as good as forgotten becomes zero, because denormal numbers are slow.
-            if abs(row[k]) + abs(row_imag[k]) > 1e-10:
-                whitening[i, k] = complex(row[k], row_imag[k])
-    return whitening, fading
+            if k <= j and (abs(real) + abs(imag)) * scale > 1e-10:
+                factor[j, k] = complex(real * scale, imag * scale)
+        for i in range(j + 1, count):
+            real, imag = rows[i, j] * scale**2, rows[i, count + j] * scale**2
+            rows[i, j] = rows[i, count + j] = 0
+            for k in range(2 * count):
+                rows[i, k] -= real * rows[j, k] + imag * rows[count, k]
+    return factor, fading
