@@ -30,7 +30,9 @@ class Reading:
     fibre over that in the aperture, `delivered` over that launched. Both are NaN for a probe and
     for a flagged frame. `beam` is the field at full resolution and `frame` the raw mosaic, where
     they exist. `time_s` counts from the opening of the devices. `calibration_in_doubt` is true for
-    a check frame which shows that the bench has changed since it was calibrated.
+    a check frame which shows that the bench has changed since it was calibrated. On a calibrated
+    bench, a check frame's `laser_change` is the share by which the laser's power differs from that
+    at the check frame before it.
     """
 
     launched: Complex
@@ -44,6 +46,7 @@ class Reading:
     beam: Complex | None = dataclass_field(default=None, repr=False)
     frame: Counts | None = dataclass_field(default=None, repr=False)
     calibration_in_doubt: bool = False
+    laser_change: float = 0.0
 
 
 class LazyReading(Reading):

@@ -15,6 +15,11 @@ from labtm.optics.modes import unit_vector
 
 BEAMS = ("vacuum", "gaussian", "shaped")
 
+# The laser's power may change by this share between check frames. `delivered` goes with its square.
+_TOLERATED_LASER_CHANGE = 0.01
+# A swinging power seems steady at its turning points, so its rate fades only by this factor a step.
+_LASER_MEMORY = 0.97
+
 _Result = TypeVar("_Result")
 
 
@@ -100,6 +105,7 @@ class Loop:
         self._shaped: Complex | None = None
         self._under_way: deque[Reading] = deque()
         self._vacuum: Reading | None = None
+        self._extra_checks = _ExtraChecks()
 
     def run(self, realization: int) -> Iterator[Step]:
         """One whole realization."""
@@ -154,9 +160,10 @@ class Loop:
 
     def _check(self, channel: "_TimedChannel") -> Reading:
         """The newest check frame, which is taken now if one is due."""
-        due = self.index % self.config.run.check_every == 0
+        due = self._extra_checks.count_step() or self.index % self.config.run.check_every == 0
         if due or self._vacuum is None or self._vacuum.flag != Flag.OK:
             self._vacuum = channel.vacuum()
+            self._extra_checks.checked(self._vacuum.laser_change)
         return self._vacuum
 
     def _shape(self) -> Complex:
@@ -212,6 +219,24 @@ class Loop:
             estimate=self.estimator.matrix if self.index == self.config.run.steps else None,
             riding=self.config.run.riding,
         )
+
+
+class _ExtraChecks:
+    """The schedule of the further check frames that a laser needs while its power changes."""
+
+    def __init__(self) -> None:
+        self._steps, self._change_a_step = 0, 0.0
+
+    def count_step(self) -> bool:
+        """Count a step, and say whether it should begin with a check frame."""
+        self._steps += 1
+        self._change_a_step *= _LASER_MEMORY
+        return self._steps * self._change_a_step > _TOLERATED_LASER_CHANGE
+
+    def checked(self, laser_change: float) -> None:
+        # Limiting the rate keeps check frames at least two steps apart.
+        rate = min(abs(laser_change) / self._steps, _TOLERATED_LASER_CHANGE)
+        self._steps, self._change_a_step = 0, max(rate, self._change_a_step)
 
 
 class _TimedChannel:

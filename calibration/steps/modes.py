@@ -20,6 +20,8 @@ _LEAST_AGREEMENT = 0.6
 # Under more jitter than this, the phases of ten modes say too little.
 _MOST_JITTER_RAD = 0.45
 _GAUSSIANS = 8
+# A smaller offset of the reference, in waists, does not lower any mode's fidelity noticeably.
+_HARMLESS_SHEAR = 0.4
 
 _SHAPES = (
     "Open the 4f filter's iris until it clips no mode but still passes only one order. Centre the "
@@ -78,15 +80,24 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
     figure = KeyFigure(float(fidelities[worst]), "fidelity", text)
     pictures = _pictures(fields, fidelities)
     if fidelities[worst] < _LEAST_FIDELITY:
-        raise StepFailedError(figure, " ".join(drifted) or _SHAPES, pictures)
+        raise StepFailedError(figure, " ".join(drifted) or _shape_advice(bench), pictures)
     if bench.jitter_rad < _MOST_JITTER_RAD and np.cos(phases).mean() < _LEAST_AGREEMENT:
         raise StepFailedError(figure, _PHASES, pictures)
     gaussians = [read(GAUSSIAN * 1j**turn) for turn in range(_GAUSSIANS)]
     budget = loss_budget(bench, gaussians, float(fidelities.mean()), phases)
     uncertainty = systematic_uncertainty(bench, budget)
     bench.measurements["uncertainty"] = asdict(uncertainty)
-    cautions = [*drifted, *[_SHAPES] * int(fidelities[worst] < _GOOD_FIDELITY)]
+    cautions = [*drifted, *[_shape_advice(bench)] * int(fidelities[worst] < _GOOD_FIDELITY)]
     return StepMeasurement(figure, pictures, " ".join(cautions), budget=budget)
+
+
+def _shape_advice(bench: CalibrationBench) -> str:
+    if (shear := bench.measurements.get("shear_waists", 0)) <= _HARMLESS_SHEAR:
+        return _SHAPES
+    return (
+        f"The reference lies {shear:.2f} waists off the beam, so it is too faint on one side to "
+        "show the wider modes. Make the two spots coincide with `labtm align`, and calibrate again."
+    )
 
 
 def _pictures(fields: list[Complex], fidelities: Real) -> tuple[Picture, ...]:

@@ -32,7 +32,7 @@ _HARMLESS_LEAK, _COSTLY_LEAK = 0.003, 0.007
 # Below this intensity the dark level's error would show, so the model's Gaussian takes over.
 _FAINT_COUNTS = 8.0
 # Tilt in fringes, shear in waists, balance and visibility.
-_GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 0.6, 10.0, 0.3)
+_GOOD, _USABLE = (6.0, 0.25, 4.0, 0.7), (20.0, 1.0, 10.0, 0.3)
 
 
 def measure_reference(bench: CalibrationBench) -> StepMeasurement:
@@ -59,7 +59,7 @@ def measure_reference(bench: CalibrationBench) -> StepMeasurement:
     if faults := arms.advice(*_USABLE):
         raise StepFailedError(figure, " ".join(faults), pictures)
     parameters = bench.parameters
-    bench.measurements["leakage"] = leakage
+    bench.measurements |= {"leakage": leakage, "shear_waists": math.hypot(*arms.shear_waists)}
     bench.adopt(
         # The maps below hold only with these three, so a later change of settings cannot move them.
         window=parameters.window,

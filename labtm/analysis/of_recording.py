@@ -13,7 +13,7 @@ from labtm.analysis.summary import step_counts, usable_steps
 from labtm.arrays import Integers
 from labtm.bench.accuracy import table_rytov
 from labtm.bench.calibration import Calibration
-from labtm.bench.frame_processor import DELIVERED_NOISE
+from labtm.bench.frame_processor import DELIVERED_NOISE, IMPOSSIBLE_DELIVERED
 from labtm.config.loading import differences, plain_settings
 from labtm.config.sweeps import case_label
 from labtm.recording.reader import Recording
@@ -74,7 +74,8 @@ def analyse_recording(
         analysed.append(_analyse(stated, data, calibrations, changed))
     cases = [entry.summary for entry in analysed]
     warnings = [event.text for event in recording.events() if event.kind == "warning"]
-    warnings += impossible_figures(usable_steps(data))
+    explained = any(warning.startswith(IMPOSSIBLE_DELIVERED) for warning in warnings)
+    warnings += impossible_figures(usable_steps(data), explained)
     whole_file = step_counts(data) | {
         "calibrated": bool(calibrations),
         "warnings": list(dict.fromkeys(warnings)),
@@ -116,17 +117,23 @@ def analyse_recordings(
     return summaries[0] | totals | together, [analysed for _, analysed in parts.values()]
 
 
-def impossible_figures(data: xr.Dataset) -> list[str]:
-    """A warning for each beam whose `delivered` exceeds its η or 1 by more than noise."""
+def impossible_figures(data: xr.Dataset, explained: bool) -> list[str]:
+    """A warning for each beam whose `delivered` exceeds its η or 1 by more than noise.
+
+    If the run has `explained` that with a cause and a remedy, these warnings only give the extent.
+    """
+    advice = (
+        " More light cannot arrive than was launched, so do not trust `delivered`. Run `labtm "
+        "calibrate`, which measures the usual causes."
+    )
     warnings, eta = [], by_beam(data, "eta")
     for beam, delivered in by_beam(data, "delivered").items():
         excess = delivered - np.minimum(eta.get(beam, np.nan), 1)
         if count := int(np.sum(excess > DELIVERED_NOISE)):
             warnings.append(
                 f"In {count} of {np.isfinite(excess).sum()} steps, the {beam_name(beam)} beam's "
-                f"`delivered` exceeds its eta or 1, by up to {np.nanmax(excess):.2f}. More light "
-                "cannot arrive than was launched, so do not trust `delivered`. Run `labtm "
-                "calibrate`, which measures the usual causes."
+                f"`delivered` exceeds its eta or 1, by up to {np.nanmax(excess):.2f}."
+                + ("" if explained else advice)
             )
     return warnings
 

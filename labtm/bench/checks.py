@@ -120,6 +120,22 @@ class DriftTracker:
         ]
 
 
+class LaserMonitor:
+    """Follows the laser's power in the frames of the reference alone, which nothing else changes.
+
+    `change` is the share by which the newest frame's light differs from that of the one before.
+    """
+
+    def __init__(self, dark_counts: float) -> None:
+        self._dark_counts, self._counts = dark_counts, 0.0
+        self.change = 0.0
+
+    def add(self, mean_counts: float) -> None:
+        counts = mean_counts - self._dark_counts
+        self.change = counts / self._counts - 1 if min(counts, self._counts) > 0 else 0.0
+        self._counts = counts
+
+
 class TiltTracker:
     """Follows a small tilt of the reference from one check frame to the next, and takes it out.
 

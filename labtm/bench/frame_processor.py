@@ -6,7 +6,7 @@ from math import nan, prod
 import numpy as np
 
 from labtm.arrays import Complex, Counts, power
-from labtm.bench.checks import CheckFrameBaseline, DriftTracker, TiltTracker
+from labtm.bench.checks import CheckFrameBaseline, DriftTracker, LaserMonitor, TiltTracker
 from labtm.bench.doubts import ReferenceAloneTest, VacuumShapeTest
 from labtm.bench.launch import LaunchedPower
 from labtm.bench.parameters import BenchParameters
@@ -29,7 +29,7 @@ ADVICE = {
 DELIVERED_NOISE = 0.03
 # Both as shares of the Gaussian's power.
 _NOTICEABLE_STRAY_POWER, _HARMLESS_INTERFERENCE = 0.005, 0.02
-_IMPOSSIBLE = "`delivered` exceeds η or 1, as if more light arrived than was launched. "
+IMPOSSIBLE_DELIVERED = "`delivered` exceeds η or 1, as if more light arrived than was launched. "
 _CAUSES_OF_EXCESS = {
     "unmodulated": (
         "SLM 2's unmodulated light interferes with the beam, and at some grey levels raises the "
@@ -78,6 +78,7 @@ class FrameProcessor:
         )
         self._reference_test = ReferenceAloneTest(config, parameters) if baseline else None
         self._reference_doubts: tuple[str, ...] = ()
+        self._laser = LaserMonitor(baseline.dark_counts) if baseline else None
         reflectance = parameters.slm2_reflectance
         # By what share each known flaw can raise `delivered` over η. Light that SLM 2 mixes in has
         # up to twice the amplitude `slm2_mixing`, and counts twice in power.
@@ -119,11 +120,12 @@ class FrameProcessor:
 
     def score(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
         """The field, and the figures of merit from its full resolution."""
-        return self._score(launched, frame, frame_id, time_s, (), False)
+        return self._score(launched, frame, frame_id, time_s)
 
     def check_reference(self, frame: Counts) -> None:
         """Take in a frame of the reference alone. The next check frame reports what it shows."""
-        if self._reference_test is not None and not self.sensor.saturated(frame):
+        if self._reference_test and self._laser and not self.sensor.saturated(frame):
+            self._laser.add(float(frame.mean(dtype=np.float32)))
             self._reference_doubts = self._reference_test(self.sensor.mended(frame))
 
     def check(self, launched: Complex, frame: Counts, frame_id: int, time_s: float) -> Reading:
@@ -140,7 +142,8 @@ class FrameProcessor:
                 field = field + (self._tilt.level(beam) - beam)
             strength = self._drift.check(field, time_s, float(frame.mean()), complex(launched[0]))
         in_doubt = self._calibrated and bool(doubts)
-        return self._score(launched, frame, frame_id, time_s, doubts or strength, in_doubt)
+        warnings, laser_change = doubts or strength, self._laser.change if self._laser else 0.0
+        return self._score(launched, frame, frame_id, time_s, warnings, in_doubt, laser_change)
 
     def missing(self, launched: Complex, time_s: float) -> Reading:
         """What stands for a frame that never came."""
@@ -171,7 +174,7 @@ class FrameProcessor:
         known = self._known_excesses
         explained = delivered <= eta * prod(1 + share for share in known.values()) + DELIVERED_NOISE
         cause = max(known, key=lambda flaw: known[flaw]) if explained else "unknown"
-        return (_IMPOSSIBLE + _CAUSES_OF_EXCESS[cause],)
+        return (IMPOSSIBLE_DELIVERED + _CAUSES_OF_EXCESS[cause],)
 
     def _score(
         self,
@@ -179,8 +182,9 @@ class FrameProcessor:
         frame: Counts,
         frame_id: int,
         time_s: float,
-        warnings: tuple[str, ...],
-        in_doubt: bool,
+        warnings: tuple[str, ...] = (),
+        in_doubt: bool = False,
+        laser_change: float = 0.0,
     ) -> Reading:
         gain, ramps = self._drift.gain_at(time_s), self._tilt.camera_ramps
         sensed = self.sensor.score(frame, ramps)
@@ -193,9 +197,8 @@ class FrameProcessor:
             delivered = coupled / self._launched_power(launched, gain)
             warnings = self._impossible(eta, delivered) + warnings
         field, beam = sensed.field * gain, partial(_whole_beam, self.sensor, frame, ramps, gain)
-        return LazyReading(
-            launched, field, eta, delivered, flag, frame_id, time_s, warnings, beam, frame, in_doubt
-        )
+        measured = launched, field, eta, delivered, flag, frame_id, time_s, warnings, beam, frame
+        return LazyReading(*measured, in_doubt, laser_change)
 
     def _flag(self, launched: Complex, sensed: SensedBeam, frame: Counts) -> Flag:
         if sensed.saturated:

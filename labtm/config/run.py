@@ -62,7 +62,8 @@ class RunSettings(Settings):
         le=100_000_000,
         description=(
             "The number of steps between check frames. A check frame measures the Gaussian "
-            "without turbulence, which gives the vacuum η and tracks drift."
+            "without turbulence, which gives the vacuum η and tracks drift. A calibrated bench "
+            "takes further ones while the laser's power changes."
         ),
     )
     outage_eta: float = Field(

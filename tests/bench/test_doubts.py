@@ -1,5 +1,7 @@
 """What check frames say when the bench has changed since its calibration."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from labtm.arrays import fidelity, power
 from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
 from labtm.simulation.flaws import true_flaws
+from labtm.simulation.twin import Twin
 from tests.calibration.benches import calibration, imperfect, rough, rough_outcome, run
 
 
@@ -102,6 +105,33 @@ def test_a_delivered_power_that_cannot_be_raises_a_warning():
     assert before.warnings == ()
     assert after.delivered > after.eta
     assert "exceeds η or 1" in after.warnings[0] and "laser's power" in after.warnings[0]
+
+
+def run_with_laser(monkeypatch, swing):
+    """Steps under a laser whose power swings by this share, once in 150 frames."""
+    arms, frames = Twin._arms, itertools.count()
+
+    def swinging(twin):
+        amplitude = np.sqrt(1 + swing * np.sin(2 * np.pi * next(frames) / 150))
+        return tuple(amplitude * arm for arm in arms(twin))
+
+    monkeypatch.setattr(Twin, "_arms", swinging)
+    config = rough({"run.steps": 60, "run.realizations": 1, "turbulence.rytov": 0.1})
+    with Controller(config, rough_outcome().calibration) as controller:
+        return list(controller.steps())
+
+
+def test_a_steady_laser_gets_only_the_regular_check_frames(monkeypatch):
+    checked = [step.index for step in run_with_laser(monkeypatch, 0) if step.checked]
+    assert checked == list(range(0, 60, 10))
+
+
+def test_check_frames_follow_a_laser_whose_power_swings(monkeypatch):
+    steps = run_with_laser(monkeypatch, 0.04)
+    assert set(range(0, 60, 10)) < {step.index for step in steps if step.checked}
+    ratios = [step.shaped.delivered / step.shaped.eta for step in steps[10:]]
+    true = [step.truth["shaped"].delivered / step.truth["shaped"].eta for step in steps[10:]]
+    assert np.std(np.divide(ratios, true)) < 0.015
 
 
 @pytest.mark.parametrize("change", [(0.1, 0), (0, -0.1), (0.6, 0.5)], ids=str)

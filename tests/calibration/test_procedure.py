@@ -163,7 +163,7 @@ def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, 
         ("registration", {"blank_panel": 2}, "SLM 2 is blank"),
         ("registration", {"slm2_offset_px": [0, 480]}, "spills over"),
         ("reference", {"blocked_arm": "reference"}, "reference arm is blocked"),
-        ("reference", {"shear_waists": [0.8, 0]}, "Adjust the Sagnac"),
+        ("reference", {"shear_waists": [1.1, 0]}, "Adjust the Sagnac"),
         ("piston", {"jitter_rad": 2}, "box over the Sagnac"),
         ("piston", {"brightness": 30}, "neutral-density"),
         ("modes", {"tilt_fringes": [1, -1.7]}, "a mirror has moved"),
@@ -174,6 +174,19 @@ def test_a_step_alone_notices_what_has_gone_wrong_since(step, flaws, words):
     (only,) = run(imperfect(**flaws), calibration(), [step]).results
     assert only.verdict == Verdict.FAILED
     assert words in only.advice
+
+
+def test_a_reference_far_off_the_beam_is_named_and_the_stated_error_covers_it():
+    settings = {"camera.pitch_um": 6.9, "run.steps": 12, "run.realizations": 2}
+    config = imperfect(settings, shear_waists=[0.95, 0])
+    outcome = run(config)
+    advice = {result.name: result.advice for result in outcome.results if result.advice}
+    assert advice.keys() == {"reference", "modes"}
+    assert all("off the beam" in text and "iris" not in text for text in advice.values())
+    with Controller(config, outcome.calibration) as controller:
+        steps = [step for step in controller.steps() if not step.learning]
+    error = np.mean([step.shaped.eta - step.truth["shaped"].eta for step in steps])
+    assert abs(error) < outcome.calibration.uncertainty.eta < 0.015
 
 
 def test_the_final_check_refuses_a_conjugated_field_that_looks_right():

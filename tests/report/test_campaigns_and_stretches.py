@@ -14,6 +14,7 @@ from labtm.cli.results import recording_words
 from labtm.controller import Controller
 from labtm.recording.reader import Recording
 from labtm.report import model
+from tests.calibration.benches import run
 from tests.support.commands import ROOT, labtm_json
 from tests.support.reports import ParsedPage, legend, report, report_with_figures, rows, title
 
@@ -224,7 +225,19 @@ def test_a_delivered_power_that_cannot_be_gets_a_warning_and_noise_does_not(camp
         "In 4 of 36 steps, the shaped beam's `delivered` exceeds its eta or 1, by up to 0.20"
         in shaped
     )
+    assert "Run `labtm calibrate`" in shaped
     assert summary_of(campaign)["warnings"] == []
+
+
+def test_a_calibrated_bench_is_not_told_to_calibrate_for_a_flaw_that_was_measured(tmp_path):
+    settings = {"seed": 1, "camera.pitch_um": 6.9, "run.steps": 2}
+    config = load_config(preset="bench-rough", settings=settings)
+    with Controller(config, run(config).calibration) as controller:
+        controller.record(tmp_path / "run.h5")
+        list(controller.steps())
+    warnings = " ".join(summary_of(tmp_path / "run.h5")["warnings"])
+    assert "`delivered` exceeds its eta" in warnings
+    assert "unmodulated light" in warnings and "Run `labtm calibrate`" not in warnings
 
 
 def test_a_riding_run_has_one_beam_in_its_gallery_and_counts_each_frame_once(tmp_path):
