@@ -32,7 +32,7 @@ from labtm.vectors import (
 
 _PIXELS = 2 * LANES
 # A new frame is in no cache, and the processor does not foresee several rows at once.
-_ROWS_AHEAD = 20
+_ROWS_AHEAD, _VECTORS_AHEAD = 20, 32
 
 
 class CellDemodulator:
@@ -194,6 +194,8 @@ def _demodulate_cells(
             at = _PIXELS + 2 * x
             prefetch(mosaic, ahead, 2 * x)
             prefetch(mosaic, ahead + 1, 2 * x)
+            for i in range(4):
+                prefetch(constants, k + _VECTORS_AHEAD, i, 0)
             top, bottom = 3 * load(moved, 0, at), 3 * load(moved, 1, at)
             a, b = even(top + load(moved, 0, at + 2)), odd(top + load(moved, 0, at - 2))
             c, d = even(bottom + load(moved, 1, at + 2)), odd(bottom + load(moved, 1, at - 2))

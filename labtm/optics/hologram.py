@@ -26,7 +26,6 @@ from labtm.vectors import (
     load_as_floats,
     overlapping_vectors,
     padded,
-    prefetch,
     root,
     spread,
     store,
@@ -200,7 +199,6 @@ def _modulate(
             row, k = top + (size - 1 - y if lower else y), begins
             for at in range(first, end, LANES):
                 x = left + (at if at < size - LANES else size - LANES)
-                prefetch(frame, row, x)
                 s = root(1 - load(sums, k, lower, 0, 0) * to_square)
                 units = ((((g4 * s + g3) * s + g2) * s + g1) * s + g0) * load(sums, k, lower, 1, 0)
                 if correction.size:
