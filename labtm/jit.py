@@ -1,9 +1,9 @@
 """Compiles kernels with numba, keeps them on disk, and tells the user why the first run waits.
 
 A kernel takes about 20 ms a line to compile, and far longer if it leans on NumPy. numba compiles
-each of `np.empty`, `np.zeros`, `np.dot`, `.view`, `.max` and the like anew for every type and
-dimension, in 0.1 to 0.7 s. So a kernel holds plain loops, and its caller makes the arrays and the
-views, and calls BLAS. A kernel that another one calls is compiled twice, and one that is called
+each of `np.zeros`, `np.dot`, `.view`, `.reshape`, `.max` and the like anew for every type and
+dimension, in up to 0.7 s. So a kernel holds plain loops and at most `np.empty`, and leaves views
+and BLAS to its caller. A kernel that another one calls is compiled twice, and one that is called
 with other types of argument is compiled again.
 """
 
@@ -15,17 +15,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Not "nnan" or "ninf": a NaN must stay one, so that it is noticed. Test for it with `x < np.inf`;
 # np.isfinite computes x − x, which "reassoc" turns into 0.
-_OPTIONS = {
-    "nogil": True,
-    "no_cfunc_wrapper": True,  # only a kernel that is passed as a value needs one
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-}
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+# Only a kernel that is passed as a value would need a C wrapper.
+_OPTIONS = _ARITHMETIC | {"nogil": True, "no_cfunc_wrapper": True}
 # While compiling. At Python's usual rate, collecting garbage takes a tenth of the compiler's time.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -36,6 +34,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def kernel_helper(function: _Function) -> _Function:
+    """A small function for kernels to call. It compiles quicker than a kernel of its own."""
+    return cast(_Function, register_jitable(**_ARITHMETIC)(function))
 
 
 @cache

@@ -5,9 +5,11 @@ C = λC + aa† is kept as its triangular factor, C = R†R, and updated by Give
 costs O(N² + NM) and never squares a condition number.
 """
 
+import math
+
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, power
 from labtm.estimation.schedules import Rotation
 from labtm.jit import kernel
 
@@ -42,7 +44,7 @@ class RlsEstimator:
     @property
     def matrix(self) -> Complex:
         """A copy of X̂, shape (outputs, modes)."""
-        return np.asarray((self._columns[0] + 1j * self._columns[1]).T)
+        return self._columns.copy().T
 
     def next_probe(self, shaped: Complex | None = None) -> Complex:
         """The next mode in rotation, whatever the `shaped` beam is."""
@@ -53,12 +55,16 @@ class RlsEstimator:
 
         A pair of the wrong size or with a NaN raises ValueError and changes nothing.
         """
-        a = np.ascontiguousarray(launched, np.complex128).reshape(self.modes)
-        y = np.ascontiguousarray(field, np.complex128).reshape(self._outputs)
-        error = _update(self._root, self._columns, self._forgetting, a, y)
-        if error < 0:
+        a = np.array(launched, np.complex128).reshape(self.modes)
+        error = np.array(field, np.complex128, order="C").reshape(1, self._outputs)
+        received = power(error)
+        if not math.isfinite(received + power(a)):
             raise ValueError("A probe and its field must be finite.")
-        return error
+        # X̂ += (y − X̂a)(C⁻¹a)†
+        _add_multiples(-a, self._columns, error)
+        _gain(self._root, self._forgetting, a.conj(), a)
+        _add_multiples(a.conj(), error, self._columns)
+        return power(error) / received if received else math.nan
 
     def skip(self) -> None:
         """Let a step pass without data: the estimate stays, and its weight fades."""
@@ -67,7 +73,9 @@ class RlsEstimator:
     def adjoint(self, target: Complex) -> Complex:
         """X̂† target: the input that phase conjugation sends."""
         y = np.ascontiguousarray(target, np.complex128).reshape(self._outputs)
-        return _adjoint(self._columns, y)
+        beam = np.empty(self.modes, np.complex128)
+        _adjoint(self._columns, y, beam)
+        return beam
 
     def set_forgetting(self, forgetting: float | None) -> None:
         """Change λ from now on, keeping the estimate; None is the default."""
@@ -78,75 +86,52 @@ class RlsEstimator:
     def reset(self) -> None:
         """Empty the estimate and start the rotation of probes anew."""
         self._root = np.eye(self.modes, dtype=np.complex128) * np.sqrt(self._regularization)
-        # Real and imaginary parts apart, one row a mode: the layout that vectorizes.
-        self._columns = np.zeros((2, self.modes, self._outputs))
+        self._columns = np.zeros((self.modes, self._outputs), np.complex128)  # one row a mode
         self._schedule = Rotation(self.modes)
 
 
 @kernel
-def _gain(root: Complex, forgetting: float, a: Complex) -> Complex:
-    """Rotate the row a† into √λ·R, and return C⁻¹a for the new C."""
-    modes = a.size
-    row, fade = np.conj(a), np.sqrt(forgetting)
+def _gain(root: Complex, forgetting: float, row: Complex, gain: Complex) -> None:
+    """Rotate the `row` a† into √λ·R, and turn `gain` from a into C⁻¹a for the new C."""
+    modes, fade = row.size, math.sqrt(forgetting)
     for i in range(modes):
-        old = fade * root[i, i].real
-        pivot = np.hypot(old, abs(row[i]))
-        cosine, sine = old / pivot, row[i] / pivot
-        for j in range(i + 1, modes):
-            kept = fade * root[i, j]
-            root[i, j] = cosine * kept + np.conj(sine) * row[j]
-            row[j] = cosine * row[j] - sine * kept
-            if abs(root[i, j].real) + abs(root[i, j].imag) < _ABSOLUTE_FLOOR**2:
-                root[i, j] = 0
-        above = 0.0
-        for j in range(i):
-            above += root[j, i].real ** 2 + root[j, i].imag ** 2
-        root[i, i] = max(pivot, _RELATIVE_FLOOR * np.sqrt(above), _ABSOLUTE_FLOOR)
-
-    gain = a.copy()
-    for i in range(modes):
-        gain[i] /= root[i, i].real
-        for j in range(i + 1, modes):
-            gain[j] -= np.conj(root[i, j]) * gain[i]
+        old, new = fade * root[i, i].real, row[i]
+        pivot = math.hypot(old, abs(new))
+        cosine, sine = old / pivot, new * (1 / pivot)
+        above, solved = 0.0, gain[i]
+        for j in range(modes):
+            entry = root[min(i, j), max(i, j)]
+            if j < i:
+                above += entry.real * entry.real + entry.imag * entry.imag
+                solved -= entry.conjugate() * gain[j]
+            elif j > i:
+                rotated = cosine * fade * entry + sine.conjugate() * row[j]
+                row[j] = cosine * row[j] - fade * sine * entry
+                tiny = abs(rotated.real) + abs(rotated.imag) < _ABSOLUTE_FLOOR * _ABSOLUTE_FLOOR
+                root[i, j] = 0j if tiny else rotated
+        pivot = max(pivot, max(_RELATIVE_FLOOR * math.sqrt(above), _ABSOLUTE_FLOOR))
+        root[i, i], gain[i] = pivot, solved * (1 / pivot)
     for i in range(modes - 1, -1, -1):
+        solved = gain[i]
         for j in range(i + 1, modes):
-            gain[i] -= root[i, j] * gain[j]
-        gain[i] /= root[i, i].real
-    return gain
+            solved -= root[i, j] * gain[j]
+        gain[i] = solved * (1 / root[i, i].real)
 
 
 @kernel
-def _add_multiple(factor: complex, source: Real, source_imag: Real, real: Real, imag: Real) -> None:
-    if factor != 0:  # so that a pure mode touches one column only
-        for m in range(real.size):
-            real[m] += factor.real * source[m] - factor.imag * source_imag[m]
-            imag[m] += factor.real * source_imag[m] + factor.imag * source[m]
+def _add_multiples(factors: Complex, sources: Complex, targets: Complex) -> None:
+    """targets[n] += factors[n] · sources[n], where a single row of either serves every n."""
+    for n in range(factors.size):
+        factor, source, target = factors[n], n % len(sources), n % len(targets)
+        if factor != 0:  # so that a pure mode touches one column only
+            for m in range(sources.shape[1]):
+                targets[target, m] += factor * sources[source, m]
 
 
 @kernel
-def _update(root: Complex, columns: Real, forgetting: float, a: Complex, y: Complex) -> float:
-    """X̂ += (y − X̂a)(C⁻¹a)†. Returns the relative error, or −1 for data that is not finite."""
-    real, imag = y.real.copy(), y.imag.copy()
-    received = np.sum(real * real + imag * imag)
-    if not received + np.sum(np.abs(a) ** 2) < np.inf:
-        return -1.0
-    for n in range(a.size):
-        _add_multiple(-a[n], columns[0, n], columns[1, n], real, imag)
-    gain = _gain(root, forgetting, a)
-    for n in range(a.size):
-        _add_multiple(np.conj(gain[n]), real, imag, columns[0, n], columns[1, n])
-    return float(np.sum(real * real + imag * imag) / received) if received else np.nan
-
-
-@kernel
-def _adjoint(columns: Real, target: Complex) -> Complex:
-    real, imag = target.real.copy(), target.imag.copy()
-    result = np.empty(columns.shape[1], np.complex128)
-    for n in range(result.size):
-        column, column_imag = columns[0, n], columns[1, n]
-        along = across = 0.0
-        for m in range(real.size):
-            along += column[m] * real[m] + column_imag[m] * imag[m]
-            across += column[m] * imag[m] - column_imag[m] * real[m]
-        result[n] = complex(along, across)
-    return result
+def _adjoint(columns: Complex, target: Complex, beam: Complex) -> None:
+    for n in range(beam.size):
+        overlap = 0j
+        for m in range(target.size):
+            overlap += columns[n, m].conjugate() * target[m]
+        beam[n] = overlap

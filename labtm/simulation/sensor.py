@@ -1,10 +1,11 @@
 """The simulated detector: quarter-wave plate, micro-polarizers and a noisy 12-bit sensor."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, sparse
 
 from drivers import Roi
 from drivers.protocols import FULL_SCALE
@@ -24,6 +25,10 @@ _CELL_DEG = (90, 45, 135, 0)
 # In 1/60 s the reference alone peaks here, which leaves room for the brightest speckles.
 _REFERENCE_PEAK_E = 600
 _NOISE_POOL = 1 << 21
+_COUNTS_AN_ELECTRON, _READ_VARIANCE = (
+    np.float32(FULL_SCALE / FULL_WELL_E),
+    np.float32(READ_NOISE_E**2),
+)
 
 _Taps = tuple[NDArray[np.int64], NDArray[np.float32]]
 
@@ -111,11 +116,11 @@ class PolarizationSensor:
             )
         return np.array(rows)
 
-    def _interpolation(self, roi: Roi) -> tuple[NDArray[np.int64], Real, NDArray[np.int64], Real]:
+    def _interpolation(self, roi: Roi) -> tuple[NDArray[np.int64], Real, sparse.csr_array]:
         grid = self.grid_for(roi)
         x = (roi.x + np.arange(roi.width) + 0.5 - self._axis_px[0]) * self._pitch_m
         y = (roi.y + np.arange(roi.height) + 0.5 - self._axis_px[1]) * self._pitch_m
-        return *_cubic_taps(grid, y), *_cubic_taps(grid, x)
+        return *_cubic_taps(grid, y), _mosaic_columns(grid, x)
 
 
 @lru_cache(maxsize=4)
@@ -147,41 +152,66 @@ def _cubic_taps(grid: Grid, positions_m: Real) -> _Taps:
     return first, (weights * ((t >= 0) & (t <= 1))[:, None]).astype(np.float32)
 
 
-@kernel
+def _mosaic_columns(grid: Grid, positions_m: Real) -> sparse.csr_array:
+    """The matrix that takes two lines in a row to a row of pixels, which use them in turn."""
+    (first, weights), x = _cubic_taps(grid, positions_m), np.arange(positions_m.size)
+    samples = (x % 2 * grid.size + first)[:, None] + np.arange(4)
+    entries = weights.ravel(), (x.repeat(4), samples.ravel())
+    return sparse.csr_array(entries, shape=(x.size, 2 * grid.size))
+
+
 def _read_out(
     electrons: Real,
     first_row: NDArray[np.int64],
     row_weights: Real,
-    first_column: NDArray[np.int64],
-    column_weights: Real,
+    columns: sparse.csr_array,
     noise: Real,
     noise_starts: NDArray[np.int64],
     dark_counts: np.float32,
     room_electrons: np.float32,
 ) -> Counts:
-    """Interpolate the four images to their pixels, add shot and read noise, and digitize."""
-    height, width, samples = first_row.size, first_column.size, electrons.shape[1]
-    lines = np.empty((2, samples, width), np.float32)
-    for parity in range(2):
-        for y in range(samples):
-            for x in range(width):
-                row, i = electrons[2 * parity + (x & 1), y], np.uint64(first_column[x])
-                total = np.float32(0)
-                for t in range(4):
-                    total += column_weights[x, t] * row[i + np.uint64(t)]
-                lines[parity, y, x] = total
+    """Interpolate the four images to their pixels, add shot and read noise, and digitize.
 
-    pixels = np.empty((height, width), np.uint16)
-    zero, top = np.float32(0), np.float32(FULL_SCALE)
-    gain, floor = np.float32(FULL_SCALE / FULL_WELL_E), np.float32(READ_NOISE_E**2)
-    for y in range(height):
-        i, out, draws = first_row[y], pixels[y], noise[noise_starts[y] :]
-        a, b, c, d = lines[y & 1, i], lines[y & 1, i + 1], lines[y & 1, i + 2], lines[y & 1, i + 3]
-        wa, wb, wc, wd = row_weights[y, 0], row_weights[y, 1], row_weights[y, 2], row_weights[y, 3]
-        for x in range(width):
-            mean = wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
-            mean = (mean if mean > zero else zero) + room_electrons
-            counts = (mean + np.sqrt(mean + floor) * draws[x]) * gain + dark_counts
-            counts = counts if counts > zero else zero
-            out[x] = np.int32(np.rint(counts if counts < top else top))
+    The rows are given by their `_cubic_taps`, and the `columns` by `_mosaic_columns`.
+    """
+    samples, width = electrons.shape[1], columns.shape[0]
+    by_column = electrons.reshape(2, 2, samples, samples).transpose(1, 3, 0, 2)
+    lines = (columns @ by_column.reshape(2 * samples, -1)).T.copy()
+    first_line = first_row + np.arange(first_row.size) % 2 * samples
+    pixels = np.empty((first_row.size, width), np.uint16)
+    _digitize(
+        lines,
+        first_line,
+        row_weights,
+        noise,
+        noise_starts.view(np.uint64),
+        dark_counts,
+        room_electrons,
+        pixels,
+    )
     return pixels
+
+
+@kernel
+def _digitize(
+    lines: Real,
+    first_line: NDArray[np.int64],
+    weights: Real,
+    noise: Real,
+    noise_starts: NDArray[np.uint64],
+    dark_counts: np.float32,
+    room_electrons: np.float32,
+    pixels: Counts,
+) -> None:
+    """Each row of `pixels` from four of the `lines` of electrons."""
+    zero, top = np.float32(0), np.float32(FULL_SCALE)
+    for y in range(len(pixels)):
+        i, start = first_line[y], noise_starts[y]
+        a, b, c, d = weights[y, 0], weights[y, 1], weights[y, 2], weights[y, 3]
+        for x in range(pixels.shape[1]):
+            mean = a * lines[i, x] + b * lines[i + 1, x] + c * lines[i + 2, x] + d * lines[i + 3, x]
+            mean = (mean if mean > zero else zero) + room_electrons
+            noisy = mean + math.sqrt(mean + _READ_VARIANCE) * noise[start + np.uint64(x)]
+            counts = noisy * _COUNTS_AN_ELECTRON + dark_counts
+            counts = counts if counts > zero else zero
+            pixels[y, x] = np.int32(np.rint(counts if counts < top else top))

@@ -237,7 +237,10 @@ def _phasors(
     """A panel's complex `reflection` at each pixel's phase, averaged over blocks of pixels."""
     if len(blend) == 1:
         table = reflection(response).astype(np.complex64)
-        return _block_means(blend[0][1].copy(), table, block)
+        grey = blend[0][1].copy()
+        sums = np.zeros((len(grey) // block,) * 2, np.complex64)
+        _add_blocks(grey, table / np.float32(block**2), sums)
+        return sums
     phase = np.sum([np.float32(w) * response.astype(np.float32)[grey] for w, grey in blend], axis=0)
     size = len(phase) // block
     phasors = reflection(phase)
@@ -245,19 +248,10 @@ def _phasors(
 
 
 @kernel
-def _block_means(grey: GreyFrame, table: Complex, block: int) -> Complex:
-    size = grey.shape[0] // block
-    means = np.empty((size, size), np.complex64)
-    line = np.empty(grey.shape[1], np.complex64)
-    share = np.float32(1 / block**2)
-    for y in range(size):
-        line[:] = 0
-        for row in grey[y * block : (y + 1) * block]:
-            for x in range(line.size):
-                line[x] += table[row[x]]
-        for x in range(size):
-            total = np.complex64(0)
-            for i in range(block):
-                total += line[np.uint64(x * block + i)]
-            means[y, x] = complex(total.real * share, total.imag * share)
-    return means
+def _add_blocks(grey: GreyFrame, table: Complex, sums: Complex) -> None:
+    """Add table[grey] to `sums`, which has one entry for each square block of pixels."""
+    block = len(grey) // len(sums)
+    for y in range(len(grey)):
+        for i in range(block):
+            for x in range(len(sums)):
+                sums[y // block, x] += table[grey[y, np.uint64(x * block + i)]]

@@ -256,11 +256,14 @@ class _Instructions:
         return self._builder.shuffle_vector(vectors[0], vectors[-1], mask)
 
     def _address(self, array: _Argument, index: tuple[_Argument, ...], of: Any) -> Any:
+        """Where an element lies. numba's own way to it would give the compiler far more to do."""
         context, builder = self._context, self._builder
-        places = [context.cast(builder, *place, types.intp) for place in index]
-        held = context.make_array(array.kind)(context, builder, array.value)
-        pointer = cgutils.get_item_pointer(context, builder, array.kind, held, places)
-        return builder.bitcast(pointer, of.as_pointer())
+        model = context.data_model_manager[array.kind]
+        data, shape = (model.get(builder, array.value, name) for name in ("data", "shape"))
+        offset, *places = (context.cast(builder, *place, types.intp) for place in index)
+        for axis, place in enumerate(places, start=1):
+            offset = builder.add(builder.mul(offset, builder.extract_value(shape, axis)), place)
+        return builder.bitcast(builder.gep(data, [offset]), of.as_pointer())
 
     def _in_all_lanes(self, number: _Argument, dtype: Any, vector: Any) -> Any:
         value = self._context.cast(self._builder, *number, dtype)

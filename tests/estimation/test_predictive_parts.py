@@ -69,9 +69,7 @@ def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
     beams.store(0, likeliest[:, -1] + 1j * likeliest[:, -2])
     derivatives = beams.derivatives(beams.carried(slot, np.zeros((1, 5)))[0])
     for wind, derivative in zip(0.01 * np.eye(5)[:4], derivatives, strict=True):
-        ahead, behind = (
-            beams.carried(slot, sign * wind[None] @ beams.drift_map.T)[0] for sign in (1, -1)
-        )
+        ahead, behind = (beams.carried(slot, sign * wind[None])[0] for sign in (1, -1))
         difference = (ahead - behind) / 0.02
         # The prior stands still while the beam moves, which the ladder operators do not know.
         assert np.linalg.norm(derivative - difference) < 0.1 * np.linalg.norm(difference)
@@ -94,16 +92,10 @@ def test_the_adjoint_kernel_matches_numpy(noise, spare, columns):
     assert products.inner(matrix, 1, matrix, 2) == pytest.approx(np.vdot(*matrix[1:3]), abs=1e-5)
 
 
-def test_the_kernel_for_drifts_matches_numpy(noise):
-    further, maps = noise(9, 5).real.astype(float), noise(2, 5, 5).real.astype(float)
-    arguments = AGES, SLOTS, 500, DRIFT, further, maps
-    assert_padded_alike(drift.drifts(*arguments), drift.drifts_numpy(*arguments))
-
-
 def test_the_kernel_that_superposes_modes_matches_numpy(noise):
-    coefficients, modes, beam = noise(5).astype(complex), noise(5, 64).real.copy(), noise(8, 8)
+    coefficients, modes, beam = noise(5).astype(complex), noise(5, 64).real.copy(), noise(64)
     features.superpose(coefficients, modes, beam)
-    assert_allclose(beam.ravel(), coefficients @ modes, atol=1e-5)
+    assert_allclose(beam, coefficients @ modes, atol=1e-5)
 
 
 @pytest.mark.parametrize(("size", "orders"), [(8, 2), (8, 5), (16, 7), (16, 9), (24, 11), (40, 17)])
@@ -118,7 +110,8 @@ def test_the_kernel_that_differentiates_features_matches_numpy(noise):
     operators = noise(2, 7, 7).astype(complex) * (np.eye(7, k=1) + np.eye(7, k=-1))
     arguments = noise(49), operators, noise(4, 5).astype(complex)
     expected = complex_padded(features.differentiate_numpy(*arguments))
-    assert_allclose(features.differentiate(*arguments), expected, atol=1e-5)
+    stencils = features.derivative_stencils(*arguments[1:])
+    assert_allclose(features.weigh_neighbours(arguments[0], *stencils), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("size", [4, 9, 32])
@@ -141,19 +134,19 @@ def test_the_kernel_that_displaces_fields_matches_numpy(noise, size, sign, turn)
 @pytest.mark.parametrize("rows", [1, 8, 11])
 def test_the_kernel_that_conjugates_a_target_matches_numpy(noise, rows):
     lit = complex_padded(np.arange(81) % 5 > 0)
-    arguments = complex_padded(noise(3, rows)), noise(rows, 96), lit, noise(81), 0.4
+    arguments = complex_padded(noise(3, rows)), noise(rows, 96), lit, noise(81).astype(complex), 0.4
     expected = fields.conjugate_target_numpy(*arguments)
     assert_allclose(fields.conjugate_target(*arguments), expected, rtol=1e-4)
 
 
 def test_the_kernels_that_compare_and_turn_a_field_match_numpy(noise):
     lit, factor = complex_padded(np.arange(81) % 5 > 0), 0.6 - 0.8j
-    stored, field, predicted = noise(14, 11), noise(88), noise(88)
+    field, predicted = noise(88), noise(88)
     expected = np.vdot(predicted, field * lit), power(predicted) * power(field * lit)
     assert_allclose(fields.compare(predicted, field, lit), expected, rtol=1e-5)
-    expected = factor * stored, factor * field, factor * field * lit - predicted
-    missed = fields.turn(stored, field, lit, factor, predicted)
-    assert_padded_alike((stored, field, predicted), expected, atol=1e-5)
+    expected = factor * field, factor * field * lit - predicted
+    missed = fields.turn(field, lit, factor, predicted)
+    assert_padded_alike((field, predicted), expected, atol=1e-5)
     assert missed == pytest.approx(power(predicted), rel=1e-5)
 
 
@@ -172,7 +165,7 @@ def covariance(first, first_ages, second, second_ages, memory):
 
 @pytest.mark.parametrize("n", [6, 7, 8])  # on either side of a whole vector
 def test_the_regression_matches_dense_linear_algebra(noise, n):
-    known, asked, new, age, nugget = noise(n, 24), noise(3, 24), noise(24), 2.0, 0.1
+    known, asked, new, age, nugget = noise(n, 24), noise(3, 24), noise(1, 24), 2.0, 0.1
     both, ages = np.vstack([known, new]), np.r_[np.r_[AGES, 5, 11][:n], age]
 
     def joint(memory):
@@ -208,7 +201,7 @@ def test_the_regression_kernels_match_numpy(noise):
     arguments = known @ known.conj().T, AGES, 9.0, 0.1
     found, plain = regression.factorize(*arguments), regression.factorize_numpy(*arguments)
     assert_padded_alike(found, plain, **close)
-    rest = known, AGES - 1, 9.0, 0.1, noise(24)
+    rest = known, AGES - 1, 9.0, 0.1, noise(1, 24)
     assert_padded_alike(
         regression.predict(*found, *rest), regression.predict_numpy(*plain, *rest), **close
     )

@@ -155,7 +155,7 @@ def test_the_sensor_kernel_matches_numpy(height, width, seed):
     electrons = rng.uniform(-500, 14_000, (4, 4, 4)).astype("f4")
     y, x = rng.uniform(-0.5, 0.5, 2 * height), rng.uniform(-0.5, 0.5, 2 * width)
     noise, starts = rng.standard_normal(200, "f4"), rng.integers(0, 100, y.size)
-    taps = *sensor._cubic_taps(grid, y), *sensor._cubic_taps(grid, x)
+    taps = *sensor._cubic_taps(grid, y), sensor._mosaic_columns(grid, x)
     pixels = sensor._read_out(electrons, *taps, noise, starts, np.float32(20), np.float32(50))
 
     cubic = interpolate.CubicSpline(grid.axis, np.eye(4))

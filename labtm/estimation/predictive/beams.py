@@ -12,7 +12,12 @@ import numpy as np
 
 from labtm.arrays import Complex, Integers, Real
 from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
-from labtm.estimation.predictive.features import differentiate, overlaps, superpose
+from labtm.estimation.predictive.features import (
+    derivative_stencils,
+    overlaps,
+    superpose,
+    weigh_neighbours,
+)
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis, mode_orders
 from labtm.vectors import complex_padded, complex_zeros, padded
@@ -27,7 +32,7 @@ class BeamHistory:
 
     `mode_features` (modes, F) holds each mode's features, `prior` (modes, modes) their inner
     products in padded rows, and `prior_power` its trace. `unit_m` is the prior's waist, the unit of
-    all lengths. `drift_map` turns a move of the air into the drift that `carried` takes.
+    all lengths.
     """
 
     def __init__(self, modes: int, geometry: Geometry, capacity: int) -> None:
@@ -49,9 +54,9 @@ class BeamHistory:
         sampled = mode_basis(modes, geometry).sample(grid).mT
         self._modes = padded(sampled.reshape(modes, -1))
         self._beams = complex_zeros(capacity, size, size)
-        self.drift_map = drift_maps(self.fresnel)[0]
-        self._generators = generators(self.drift_map)[:-1]  # the piston is the receiver's
-        self._operators = self._ladder()
+        self._to_drifts = drift_maps(self.fresnel)[0].T
+        factors = generators(self._to_drifts.T)[:-1]  # the piston is the receiver's
+        self._neighbours, self._stencils = derivative_stencils(self._ladder(), factors)
         self._functions = self._axis, self._weights, self._curvature
 
         pure, still = complex_padded(sampled), np.zeros((modes, WIND_SIZE))
@@ -61,15 +66,15 @@ class BeamHistory:
 
     def store(self, slot: int, coefficients: Complex) -> None:
         """Keep the beam with these mode coefficients (modes,)."""
-        superpose(coefficients, self._modes, self._beams[slot])
+        superpose(coefficients, self._modes, self._beams[slot].ravel())
 
-    def carried(self, slots: Integers, drifts: Real) -> Complex:
-        """The features (rows, F) of the slots' beams after their drifts (rows, 5)."""
-        return overlaps(self._beams, slots, drifts, *self._functions)
+    def carried(self, slots: Integers, moves: Real) -> Complex:
+        """The features (rows, F) of the slots' beams after moves (rows, 5) of wind × age."""
+        return overlaps(self._beams, slots, moves.dot(self._to_drifts), *self._functions)
 
     def derivatives(self, features: Complex) -> Complex:
         """How one beam's features change with each part of the wind but the piston: (4, F)."""
-        return differentiate(features, self._operators, self._generators)
+        return weigh_neighbours(features, self._neighbours, self._stencils)
 
     def _ladder(self) -> Complex:
         """∂/∂x and x as they act on features along one axis."""

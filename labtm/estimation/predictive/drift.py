@@ -13,8 +13,7 @@ the rates that one end of the path sees: s along x and y, κ along x and y, and 
 
 import numpy as np
 
-from labtm.arrays import Complex, Integers, Real
-from labtm.jit import kernel
+from labtm.arrays import Complex, Real
 
 WIND_SIZE = 5
 
@@ -34,34 +33,3 @@ def drift_maps(fresnel: float) -> Real:
 def generators(drift_map: Real) -> Complex:
     """∂(D u)/∂wind at rest, as five rows of factors on (∂u/∂x, ∂u/∂y, x·u, y·u, u)."""
     return np.ascontiguousarray(drift_map.T * [-1, -1, 1j, 1j, 1j])
-
-
-def drifts_numpy(
-    times: Real, slots: Integers, now: int, wind: Real, further: Real, maps: Real
-) -> tuple[Real, Real, Real]:
-    """The ages (rows,) of the frames in `slots`, and their drifts (rows, 5) at the two ends.
-
-    Each frame's air has moved with the wind since its time, and then by its row of `further`.
-    `maps` are like those of `drift_maps`.
-    """
-    ages = now - times[slots]
-    sent, received = (ages[:, None] * wind + further[: slots.size]) @ maps.mT
-    return ages, sent, received
-
-
-@kernel
-def drifts(
-    times: Real, slots: Integers, now: int, wind: Real, further: Real, maps: Real
-) -> tuple[Real, Real, Real]:
-    """`drifts_numpy`, compiled."""
-    ages = np.empty(slots.size)
-    sent, received = np.empty((slots.size, WIND_SIZE)), np.empty((slots.size, WIND_SIZE))
-    for row in range(slots.size):
-        ages[row] = now - times[slots[row]]
-        for i in range(WIND_SIZE):
-            first = second = 0.0
-            for j in range(WIND_SIZE):
-                move = ages[row] * wind[j] + further[row, j]
-                first, second = first + maps[0, i, j] * move, second + maps[1, i, j] * move
-            sent[row, i], received[row, i] = first, second
-    return ages, sent, received

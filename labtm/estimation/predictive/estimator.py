@@ -6,7 +6,6 @@ import numpy as np
 
 from labtm.arrays import Complex, Integers, Real, power
 from labtm.estimation.predictive.beams import BeamHistory
-from labtm.estimation.predictive.drift import WIND_SIZE, drifts
 from labtm.estimation.predictive.evidence import PredictionErrorAnalysis
 from labtm.estimation.predictive.fields import FieldHistory
 from labtm.estimation.predictive.forecast import OTHER_WINDS, Forecast
@@ -56,8 +55,6 @@ class PredictiveEstimator:
         self._beams = BeamHistory(modes, geometry, self._capacity)
         units = self._beams.unit_m, self._beams.fresnel
         self._fields = FieldHistory(receiver, *units, self._capacity, 1 + len(OTHER_WINDS))
-        self._drift_maps = np.array([self._beams.drift_map, self._fields.drift_map])
-        self._no_further = np.zeros((self._capacity, WIND_SIZE))
         self._analyse_error = PredictionErrorAnalysis(receiver, *units)
         self._regression: Regression | None = None
         self._forecast: Forecast | None = None
@@ -133,7 +130,7 @@ class PredictiveEstimator:
 
     def adjoint(self, target: Complex) -> Complex:
         """The best estimate of X† target, the input that phase conjugation sends."""
-        y = np.ascontiguousarray(target, np.complex64).reshape(self._fields.pixels**2)
+        y = np.ascontiguousarray(target, np.complex128).reshape(self._fields.pixels**2)
         if not self._taken:
             return np.zeros(self.modes, np.complex128)
         return self._current_forecast().conjugate(y)
@@ -165,9 +162,7 @@ class PredictiveEstimator:
             useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (speed + 1e-9)))
             count = min(self._taken, self._capacity, useful)
             first = (self._taken - count) % self._capacity
-            ages, features = self._carry(
-                self._slots_twice[first : first + count], 0, self._no_further
-            )
+            ages, features = self._carry(self._slots_twice[first : first + count], 0)
             self._regression = Regression(features, ages, self.memory, self._nugget)
         return self._regression
 
@@ -178,16 +173,19 @@ class PredictiveEstimator:
             self._forecast = Forecast(self._beams, self._fields, regression, copies)
         return self._forecast
 
-    def _carry(self, slots: Integers, first_row: int, further: Real) -> tuple[Real, Complex]:
+    def _carry(
+        self, slots: Integers, first_row: int, further: Real | None = None
+    ) -> tuple[Real, Complex]:
         """Carry frames to now, and then `further`. Returns their ages and their beams' features.
 
         Their fields go into the rows from `first_row` on.
         """
-        ages, sent, received = drifts(
-            self._times, slots, self._now, self._carrying_wind, further, self._drift_maps
-        )
-        self._fields.carry(slots, received, first_row)
-        return ages, self._beams.carried(slots, sent)
+        ages = self._now - self._times[slots]
+        moves = np.multiply.outer(ages, self._carrying_wind)
+        if further is not None:
+            moves += further
+        self._fields.carry(slots, moves, first_row)
+        return ages, self._beams.carried(slots, moves)
 
     def _take_in(self, slot: int, launched: Complex, field: Complex) -> float:
         """Store a frame, and learn from its error of prediction, whose power is returned."""
@@ -198,7 +196,7 @@ class PredictiveEstimator:
         self._taken += 1
 
         row = regression.frames
-        features = self._carry(self._slots_twice[slot : slot + 1], row, self._no_further)[1][0]
+        _, features = self._carry(self._slots_twice[slot : slot + 1], row)
         prediction = regression.predict(features, age)
         # Another wind would have moved each beam and its field in proportion to its age.
         moved_beams = self._beams.derivatives(prediction.aged_features)

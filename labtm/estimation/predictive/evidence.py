@@ -8,7 +8,7 @@ import numpy as np
 from labtm.arrays import Complex, Real
 from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
 from labtm.estimation.predictive.products import ones, padded_length, product
-from labtm.jit import kernel
+from labtm.jit import kernel, kernel_helper
 from labtm.optics.receiver import Receiver
 from labtm.vectors import COMPLEX_LANES, spread, store
 
@@ -94,7 +94,7 @@ def weigh(
     field: Complex, sums: Complex, axis: Real, matrix: Complex, window: Real
 ) -> tuple[Real, float, float]:
     """`weigh_numpy` by kernels, for flattened `sums` and the `mixing` matrix of the factors."""
-    cells, noise, power = _sum_cells(field, sums, axis, window)
+    cells, noise, power = _sum_cells(field.ravel(), sums, axis, window)
     return _real_products(product(matrix, cells, ones(window.size))), noise, power
 
 
@@ -124,8 +124,8 @@ def _sum_cells(
     for row in range(_CELL_ROWS):
         for i in range(0, cells.shape[1], COMPLEX_LANES):
             store(spread(0j), cells, row, i)
-    error, aged, pixels, noise, power = sums[0], sums[1], field.ravel(), 0.0, 0.0
-    down, per_pitch = len(field), 0.5 / (axis[1] - axis[0])
+    error, aged, noise, power = sums[0], sums[1], 0.0, 0.0
+    down, per_pitch = axis.size, 0.5 / (axis[1] - axis[0])
     for j in range(len(window)):
         for k in range(len(window)):
             weight, cell, y, x = window[j, k], np.uint64(j * len(window) + k), 2 * j + 1, 2 * k + 1
@@ -145,12 +145,12 @@ def _sum_cells(
                     summed = _pair(sums[row], i, 1) + _pair(sums[row], i + down, 1)
                     cells[np.uint64(4 + (row if row > 1 else 1 - row)), cell] = summed * root
                 odd = _pair(error, i, down + 1) - _pair(error, i + 1, down - 1)
-                whole = _pair(pixels, i, 1) + _pair(pixels, i + down, 1)
-                noise += weight * (odd.real**2 + odd.imag**2)
-                power += weight * (whole.real**2 + whole.imag**2)
+                whole = _pair(field, i, 1) + _pair(field, i + down, 1)
+                noise += weight * (odd.conjugate() * odd).real
+                power += weight * (whole.conjugate() * whole).real
     return cells, noise, power
 
 
-@kernel
+@kernel_helper
 def _pair(pixels: Complex, i: int, apart: int) -> complex:
     return complex(pixels[np.uint64(i)] + pixels[np.uint64(i + apart)])

@@ -40,11 +40,21 @@ def differentiate_numpy(features: Complex, operators: Complex, factors: Complex)
     return np.asarray(factors[:, :4] @ parts.reshape(4, -1))
 
 
+def derivative_stencils(operators: Complex, factors: Complex) -> tuple[Integers, Complex]:
+    """The four features (F, 4) from which `differentiate_numpy` makes each one, and their weights
+    (rows, F, 4). F is padded."""
+    count = operators.shape[1] ** 2
+    terms = [differentiate_numpy(unit, operators, factors) for unit in np.eye(count, dtype=complex)]
+    matrices = np.pad(np.stack(terms, axis=2), [(0, 0), (0, padded_length(count) - count), (0, 0)])
+    neighbours = np.argsort(-abs(matrices).sum(axis=0))[:, :4].astype(np.uint32, order="C")
+    return neighbours, np.ascontiguousarray(np.take_along_axis(matrices, neighbours[None], axis=2))
+
+
 @kernel
 def superpose(coefficients: Complex, modes: Real, beam: Complex) -> None:
-    """beam = Σ coefficients · modes, for real modes that are flattened."""
-    parts, pixels = np.empty((2, LANES), np.float32), beam.ravel()
-    for i in range(0, pixels.size, LANES):
+    """beam = Σ coefficients · modes, for real modes. All are flattened."""
+    parts = np.empty((2, LANES), np.float32)
+    for i in range(0, beam.size, LANES):
         real = imag = spread(0)
         for n in range(len(modes)):
             mode = load(modes, n, i)
@@ -52,31 +62,19 @@ def superpose(coefficients: Complex, modes: Real, beam: Complex) -> None:
         store(real, parts, 0, 0)
         store(imag, parts, 1, 0)
         for lane in range(LANES):
-            pixels[i + lane] = complex(parts[0, lane], parts[1, lane])
+            beam[i + lane] = complex(parts[0, lane], parts[1, lane])
 
 
 @kernel
-def differentiate(features: Complex, operators: Complex, factors: Complex) -> Complex:
-    """`differentiate_numpy`, padded."""
-    orders = operators.shape[1]
-    result = np.empty((len(factors), padded_length(orders * orders)), np.complex64)
-    for row in range(len(factors)):
-        store(spread(0j), result, row, result.shape[1] - COMPLEX_LANES)
-    for n in range(orders):
-        for m in range(orders):
-            slope_x = slope_y = times_x = times_y = 0j
-            for k in (m - 1, m + 1):
-                if 0 <= k < orders:
-                    slope_x += operators[0, m, k] * features[n * orders + k]
-                    times_x += operators[1, m, k] * features[n * orders + k]
-            for k in (n - 1, n + 1):
-                if 0 <= k < orders:
-                    slope_y += operators[0, n, k] * features[k * orders + m]
-                    times_y += operators[1, n, k] * features[k * orders + m]
-            for row in range(len(factors)):
-                slopes = factors[row, 0] * slope_x + factors[row, 1] * slope_y
-                tilts = factors[row, 2] * times_x + factors[row, 3] * times_y
-                result[row, n * orders + m] = slopes + tilts
+def weigh_neighbours(features: Complex, neighbours: Integers, stencils: Complex) -> Complex:
+    """`differentiate_numpy`, padded, by its `derivative_stencils`."""
+    result = np.empty(stencils.shape[:2], np.complex64)
+    for row in range(len(stencils)):
+        for f in range(len(neighbours)):
+            summed = 0j
+            for k in range(4):
+                summed += stencils[row, f, k] * features[neighbours[f, k]]
+            result[row, f] = summed
     return result
 
 
@@ -104,7 +102,7 @@ def overlaps(
         for x in range(size + LANES):
             polynomials[j, x] = weights[0]
     square, pitch = complex(-1, curvature / 2), axis[1] - axis[0]
-    growth = cmath.exp(2 * square * pitch**2)
+    growth = cmath.exp(2 * square * pitch * pitch)
     for row in range(slots.size):
         for direction in range(2):
             # No light is left this far out, and high powers of x would overflow.
@@ -112,7 +110,7 @@ def overlaps(
             moved, turn = drifts[row, direction] if near else 0.0, 1j * drifts[row, 2 + direction]
             # An exponential of a quadratic: two products give each value from the one before.
             first, width = axis[0] + moved, orders if direction else size
-            value = cmath.exp(square * first**2 + turn * (first - moved / 2)) * near
+            value = cmath.exp(square * first * first + turn * (first - moved / 2)) * near
             factor = cmath.exp(square * pitch * (2 * first + pitch) + turn * pitch)
             for i in range(size):
                 polynomials[1, i] = weights[1] * 2 * (axis[i] + moved)

@@ -33,8 +33,7 @@ class FieldHistory:
     """The fields that were received, in `capacity` slots, and the same after the wind's carrying.
 
     The carried fields lie in rows, of which there are `spare_rows` more than slots. Lengths are in
-    units of `unit_m`, and `drift_map` turns a move of the air into the drift that `carry` takes.
-    Weights and flattened fields are padded, in the sense of `products`.
+    units of `unit_m`. Weights and flattened fields are padded, in the sense of `products`.
     """
 
     def __init__(
@@ -44,7 +43,7 @@ class FieldHistory:
         self.pixels = grid.size
         pitch = grid.pitch_m / unit_m
         in_pixels = np.array([1 / pitch, 1 / pitch, pitch, pitch, 1])
-        self.drift_map = in_pixels[:, None] * drift_maps(fresnel)[1]
+        self._to_drifts = (in_pixels[:, None] * drift_maps(fresnel)[1]).T
         lit = grid.disc(receiver.aperture_m) > 0
         sparse = lit & (np.arange(grid.size)[:, None] % _LINE_STRIDE == 1)
         self._lit, self._lit_lines = complex_padded(lit.ravel()), complex_padded(sparse.ravel())
@@ -60,9 +59,9 @@ class FieldHistory:
         """A slot's field (y, x) as it was measured. It changes with the slot."""
         return np.asarray(self._stored[slot, self._y, self._x])
 
-    def carry(self, slots: Integers, drifts: Real, first_row: int) -> None:
-        """Fill rows with the slots' fields after their drifts (rows, 5)."""
-        displace(self._stored, slots, drifts, self._carried[first_row:])
+    def carry(self, slots: Integers, moves: Real, first_row: int) -> None:
+        """Fill rows with the slots' fields after the air's moves (rows, 5): wind × age."""
+        displace(self._stored, slots, moves.dot(self._to_drifts), self._carried[first_row:])
 
     def compare(self, row: int, predicted: Complex) -> tuple[complex, float]:
         """⟨predicted, field⟩ in the aperture for a row's field, and the product of their powers."""
@@ -73,7 +72,9 @@ class FieldHistory:
 
         `predicted` becomes the error of that prediction of the row, whose power is returned.
         """
-        return turn(self._stored[slot], self._carried[row], self._lit, factor, predicted)
+        stored = self._stored[slot]
+        stored *= factor
+        return turn(self._carried[row], self._lit, factor, predicted)
 
     def sums(self, weights: Complex, rows: int) -> Complex:
         """The fields (sums, pixels²) in the aperture that weights (sums, rows) make of the rows."""
@@ -169,11 +170,13 @@ def conjugate_target(
     beam, again = np.empty(modes, np.complex64), np.empty(modes, np.complex64)
     field, by_row = np.empty(lit.size, np.complex64), np.empty(weights.shape[1], np.complex64)
     for i in range(lit.size):
-        field[i] = target[i] * lit[i].real if i < target.size else np.complex64(0)
+        field[i] = target[i] if i < target.size else 0j
     for row in range(0, by_row.size, COMPLEX_LANES):
         store(spread(0j), by_row, row)
     sent = received = 0.0
     for trip in range(2):  # again = X† field, first for the target and then for X·beam
+        for i in range(0, lit.size, COMPLEX_LANES):
+            store(load(lit, i) * load(field, i), field, i)
         for row in range(0, rows, 2):  # two rows at once keep the processor busy
             a = b = c = d = spread(0j)
             other = min(row + 1, rows - 1)
@@ -201,10 +204,10 @@ def conjugate_target(
                 for row in range(rows):
                     first = load(fields, row, i)
                     a, b = a + by_row[row].real * first, b + by_row[row].imag * first
-                store(load(lit, i) * (a + times_i(b)), field, i)
+                store(a + times_i(b), field, i)
     for mode in range(modes):
-        sent += (beam[mode].conjugate() * beam[mode]).real
-        received += (beam[mode].conjugate() * again[mode]).real
+        number = np.complex128(beam[mode]).conjugate()
+        sent, received = sent + (number * beam[mode]).real, received + (number * again[mode]).real
     if sent > 1e-20 and received > 0:
         for mode in range(modes):
             beam[mode] -= trust * (sent / received * again[mode] - beam[mode])
@@ -223,15 +226,11 @@ def compare(predicted: Complex, field: Complex, lit: Complex) -> tuple[complex, 
 
 
 @kernel
-def turn(
-    stored: Complex, field: Complex, lit: Complex, factor: complex, predicted: Complex
-) -> float:
-    """Multiply the first two by `factor`; predicted = field·lit − predicted; return its power."""
-    pixels, single, squares = stored.ravel(), np.complex64(factor), spread(0j)
-    for i in range(pixels.size):
-        pixels[i] *= single
+def turn(field: Complex, lit: Complex, factor: complex, predicted: Complex) -> float:
+    """field *= factor, and then predicted = field·lit − predicted, whose power is returned."""
+    squares = spread(0j)
     for i in range(0, lit.size, COMPLEX_LANES):
-        store(single * load(field, i), field, i)
+        store(factor * load(field, i), field, i)
         error = load(lit, i) * load(field, i) - load(predicted, i)
         store(error, predicted, i)
         squares += partwise(error, error)

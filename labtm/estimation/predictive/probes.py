@@ -67,14 +67,14 @@ def mix(
     by_frame = np.empty(whitened.shape[1], np.complex64)
     store(spread(0j), last, last.size - COMPLEX_LANES)
     for i in range(modes):
-        sent, probe[i] = sent + shaped[i].real ** 2 + shaped[i].imag ** 2, start[i]
+        sent, probe[i] = sent + (shaped[i].conjugate() * shaped[i]).real, start[i]
     for iteration in range(_POWER_ITERATIONS + 1):
         along, strength = 0j, 0.0
         for i in range(modes):
-            along += np.conj(shaped[i]) * probe[i] * (1 / sent)
+            along += shaped[i].conjugate() * probe[i] * (1 / sent)
         for i in range(modes):
             probe[i] -= along * shaped[i]
-            last[i], strength = probe[i], strength + probe[i].real ** 2 + probe[i].imag ** 2
+            last[i], strength = probe[i], strength + (probe[i].conjugate() * probe[i]).real
         if iteration == _POWER_ITERATIONS:
             break
         for frame in range(0, by_frame.size, COMPLEX_LANES):

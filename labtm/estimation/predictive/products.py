@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from labtm.arrays import Complex
-from labtm.jit import kernel
+from labtm.jit import kernel, kernel_helper
 from labtm.vectors import (
     COMPLEX_LANES,
     Vector,
@@ -67,13 +67,13 @@ def product(left: Complex, right: Complex, factors: Complex) -> Complex:
     return result
 
 
-@kernel
+@kernel_helper
 def _add(sums: Vector, number: complex, vector: Vector, turned: Vector) -> Vector:
     """sums + number · vector, given i · vector as well, in two instructions."""
     return sums + number.real * vector + number.imag * turned
 
 
-@kernel
+@kernel_helper
 def padded_length(count: int) -> int:
     """`count` rounded up to whole vectors."""
     return (count + COMPLEX_LANES - 1) // COMPLEX_LANES * COMPLEX_LANES
@@ -93,7 +93,7 @@ def adjoint(matrix: Complex, spare: int) -> Complex:
     return result
 
 
-@kernel
+@kernel_helper
 def inner(left: Complex, i: int, right: Complex, j: int) -> complex:
     """⟨left[i], right[j]⟩ for padded rows, as long as those of `left`."""
     along = across = spread(0j)
@@ -103,7 +103,7 @@ def inner(left: Complex, i: int, right: Complex, j: int) -> complex:
     return complex(sum_of_parts(along), sum_of_parts(across))
 
 
-@kernel
+@kernel_helper
 def sum_of_parts(vector: Vector) -> float:
     """The sum of all real and imaginary parts. Of `partwise` products, it is Re⟨u, v⟩."""
     number = total(vector)

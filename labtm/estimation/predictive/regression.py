@@ -13,7 +13,7 @@ import numpy as np
 
 from labtm.arrays import Complex, Real, power
 from labtm.estimation.predictive.products import adjoint, inner, ones, padded_length, product
-from labtm.jit import kernel
+from labtm.jit import kernel, kernel_helper
 from labtm.vectors import COMPLEX_LANES, load, spread, store
 
 # Kolmogorov's 5/3 holds at a point. A whole beam changes more smoothly than that.
@@ -60,7 +60,7 @@ class Regression:
         return product(whitened, self._factor[: self.frames], self._ones), whitened
 
     def predict(self, beam: Complex, age: float) -> FramePrediction:
-        """For a frame whose beam has the features `beam` (F,) and was sent `age` steps ago."""
+        """For a frame whose beam has the features `beam` (1, F) and was sent `age` steps ago."""
         matrices = self._factor, self._fading, self._features
         return FramePrediction(
             *predict(*matrices, self._ages - age, self._memory, self._nugget, beam)
@@ -106,7 +106,7 @@ def predict_numpy(
     The first two arguments are those that `factorize_numpy` gives.
     """
     kept, lost = _correlations(lags, memory)
-    covariances = features.conj() @ beam * kept
+    covariances = features.conj() @ beam[0] * kept
     weights = factor.T @ factor.conj() @ covariances
     prior = power(beam) + nugget
     variance = max(prior - np.vdot(weights, covariances).real, nugget)
@@ -116,7 +116,7 @@ def predict_numpy(
     return np.array([weights, aged]), aged @ features, variance, variance / prior, sensitivity
 
 
-@kernel
+@kernel_helper
 def _correlation(lag: float, memory: float) -> tuple[float, float]:
     lost = min(abs(lag / memory) ** EXPONENT, _FORGOTTEN)
     return math.exp(-lost), lost
@@ -142,7 +142,7 @@ def predict(
     beam: Complex,
 ) -> tuple[Complex, Complex, float, float, float]:
     """`predict_numpy` in single precision, for padded matrices."""
-    count, beams = lags.size, beam.reshape(1, -1)
+    count = lags.size
     weights = np.empty((2, padded_length(count)), np.complex64)
     covariances = np.empty((1, weights.shape[1]), np.complex64)
     losses, aged_features = np.empty(count), np.empty(beam.size, np.complex64)
@@ -150,10 +150,10 @@ def predict(
         store(spread(0j), weights, 0, i)
         store(spread(0j), weights, 1, i)
         store(spread(0j), covariances, 0, i)
-    prior = variance = nugget + inner(beams, 0, beams, 0).real
+    prior = variance = nugget + inner(beam, 0, beam, 0).real
     for i in range(count):
         kept, losses[i] = _correlation(lags[i], memory)
-        covariances[0, i] = inner(features, i, beams, 0) * kept
+        covariances[0, i] = inner(features, i, beam, 0) * kept
     for i in range(count):
         whitened = inner(covariances, 0, factor, i).conjugate()
         variance -= whitened.real * whitened.real + whitened.imag * whitened.imag
@@ -190,7 +190,7 @@ def append(
         entry = (-weights[0, i] if i < last else np.complex64(1)) * (1 / math.sqrt(variance))
         factor[last, i], transposed[i, last] = entry, entry.conjugate()
     for f in range(beam.size):
-        features_adjoint[f, last] = beam[f].conjugate()
+        features_adjoint[f, last] = beam[0, f].conjugate()
     return longer
 
 
@@ -232,7 +232,7 @@ def factorize(
             if k <= j and (abs(real) + abs(imag)) * scale > 1e-10:
                 factor[j, k] = complex(real * scale, imag * scale)
         for i in range(j + 1, count):
-            real, imag = rows[i, j] * scale**2, rows[i, count + j] * scale**2
+            real, imag = rows[i, j] * (scale * scale), rows[i, count + j] * (scale * scale)
             rows[i, j] = rows[i, count + j] = 0
             for k in range(2 * count):
                 rows[i, k] -= real * rows[j, k] + imag * rows[count, k]

@@ -91,30 +91,28 @@ def kalman_step(
     mean: Real, covariance: Real, products: Real, trust: float, gust: float, spread: Real
 ) -> tuple[Real, Real]:
     """`kalman_step_numpy`, compiled."""
-    posterior, moved = covariance.copy(), mean.copy()
-    _invert(posterior)
-    for i in range(mean.size):
-        for j in range(mean.size):
-            posterior[i, j] += trust * products[i, j]
-    _invert(posterior)
-    for i in range(mean.size):
-        for j in range(mean.size):
-            moved[i] -= trust * posterior[i, j] * products[-1, j]
-            posterior[i, j] *= 1 - gust**2
-        posterior[i, i] += (gust * spread[i]) ** 2
-        moved[i] *= math.sqrt(1 - gust**2)
-    return moved, posterior
-
-
-@kernel
-def _invert(matrix: Real) -> None:
-    """Gauss-Jordan in place; a positive definite matrix needs no pivoting."""
-    for k in range(len(matrix)):
-        pivot, matrix[k, k] = matrix[k, k], 1
-        for j in range(len(matrix)):
-            matrix[k, j] /= pivot
-        for i in range(len(matrix)):
-            if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0
-                for j in range(len(matrix)):
-                    matrix[i, j] -= factor * matrix[k, j]
+    size, kept = WIND_SIZE, 1 - gust * gust
+    matrix, moved = np.empty((size, size)), np.empty(size)
+    for second in range(2):
+        for i in range(size):
+            for j in range(size):
+                matrix[i, j] = matrix[i, j] + trust * products[i, j] if second else covariance[i, j]
+        for k in range(
+            size
+        ):  # Gauss-Jordan inversion; a positive definite matrix needs no pivoting
+            pivot, matrix[k, k] = matrix[k, k], 1.0
+            for j in range(size):
+                matrix[k, j] /= pivot
+            for i in range(size):
+                if i != k:
+                    factor, matrix[i, k] = matrix[i, k], 0.0
+                    for j in range(size):
+                        matrix[i, j] -= factor * matrix[k, j]
+    for i in range(size):
+        step = 0.0
+        for j in range(size):
+            step += matrix[i, j] * products[size, j]
+            matrix[i, j] *= kept
+        moved[i] = (mean[i] - trust * step) * math.sqrt(kept)
+        matrix[i, i] += gust * gust * spread[i] * spread[i]
+    return moved, matrix
