@@ -1,4 +1,4 @@
-"""Fourier transforms of a field's columns, with a multiplication between two of them.
+"""Split steps on a grid whose size is a power of two, by Fourier transforms of its own.
 
 A split step transforms a field back along y, multiplies it by a screen, and transforms it along y
 again. Then it does the same along x with the transfer function. Eight columns at a time go through
@@ -6,11 +6,13 @@ all three stages while they lie in the processor's innermost cache, which a libr
 the whole field cannot do.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
-from labtm.arrays import Complex
-from labtm.jit import kernel
+from labtm.arrays import Complex, Integers
+from labtm.jit import kernel, kernel_helper
 from labtm.vectors import COMPLEX_LANES, complex_zeros, load, store, times_i, transpose
 
 _ROW = COMPLEX_LANES
@@ -19,43 +21,84 @@ SIZES = (32, 64, 128, 256, 512)
 """The powers of two at which this is quicker than OpenCV."""
 
 
-class ColumnFilter:
-    """A compiled filter of the columns of square complex64 fields, of one of `SIZES`.
+class CompiledSteps:
+    """`steps_numpy`, compiled, for complex64 `factors` (count, size, size) of one of `SIZES`.
 
-    Its result is transposed. Neither direction of the transform is normalized.
+    The factors may be changed between calls. Each transfer function must be even, and equal to its
+    transpose.
     """
 
-    def __init__(self, size: int) -> None:
-        if size not in SIZES:
-            raise ValueError(f"The size must be one of {SIZES}: {size}.")
-        self._shape = size, size
+    def __init__(self, factors: Complex, sequence: Sequence[int], window: slice) -> None:
+        size = factors.shape[1]
+        if size not in SIZES or factors.shape[2] != size:
+            raise ValueError(f"The size must be one of {SIZES}: {factors.shape[1:]}.")
         angles = 2 * np.pi * np.outer(np.arange(size // 2), [1, 2, 3]) / size
-        strip = complex_zeros(2 * size, COMPLEX_LANES)
-        self._work = np.exp(-1j * angles).astype(np.complex64).ravel(), strip.ravel(), strip
+        turns, strip = np.exp(-1j * angles).astype(np.complex64), complex_zeros(2 * size, _ROW)
+        start, stop, _ = window.indices(size)
+        self._spares, self._window = complex_zeros(2, size, size), window
+        order, columns = np.arange(len(factors))[list(sequence)], (start - start % _ROW, stop)
+        self._arguments = factors, order, *columns, turns.ravel(), strip.ravel(), strip
 
-    def __call__(self, field: Complex, factor: Complex, result: Complex, back: bool = True) -> None:
-        """`filter_columns_numpy` into `result`, which must be another array than `field`."""
-        self._check(field, factor, result)
-        _filter_columns(field, factor, *self._work, result, 0, len(field), int(not back), 2)
-
-    def back(self, field: Complex, columns: slice, result: Complex) -> None:
-        """Only transform back, at least these columns, into the same rows of `result`."""
-        self._check(field, field, result)
-        start, stop, _ = columns.indices(len(field))
-        _filter_columns(field, field, *self._work, result, start - start % _ROW, stop, 0, 1)
-
-    def _check(self, field: Complex, factor: Complex, result: Complex) -> None:
-        if not field.shape == factor.shape == result.shape == self._shape:
-            raise ValueError(f"All arrays must have the shape {self._shape}.")
+    def __call__(self, field: Complex) -> Complex:
+        spares = self._spares
+        _take_steps(
+            np.ascontiguousarray(field, np.complex64).reshape(spares.shape[1:]),
+            spares,
+            *self._arguments,
+        )
+        return spares[0, self._window, self._window].T.copy()
 
 
-def filter_columns_numpy(field: Complex, factor: Complex, back: bool = True) -> Complex:
-    """Transform the columns `back`, if so asked; multiply, transform forward, and transpose."""
-    columns = fft.ifft(field, axis=0, norm="forward") if back else field
-    return np.asarray(fft.fft(factor * columns, axis=0).T)
+def steps_numpy(
+    field: Complex, factors: Complex, sequence: Sequence[int], window: slice
+) -> Complex:
+    """Multiply a field and its spectrum in turn by the `factors` with the numbers in `sequence`.
+
+    Returns the `window` along both axes. Neither direction of the transform is normalized.
+    """
+    for screen, transfer in zip(sequence[::2], sequence[1::2], strict=True):
+        field = fft.ifft2(fft.fft2(field * factors[screen]) * factors[transfer], norm="forward")
+    return field[window, window]
 
 
 @kernel
+def _take_steps(
+    field: Complex,
+    spares: Complex,
+    factors: Complex,
+    sequence: Integers,
+    start: int,
+    stop: int,
+    turns: Complex,
+    strip: Complex,
+    strip_rows: Complex,
+) -> None:
+    """Leaves the columns from `start` to `stop` of the result, transposed, in `spares[0]`.
+
+    Between screens, the field stays transformed along y. As a transfer function is even, it does
+    not matter that its filter too goes back before it goes forward.
+    """
+    for stage in range(sequence.size + 1):
+        first, last = stage == 0, stage == sequence.size
+        source = field if first else spares[1 - stage % 2]
+        factor = field if last else factors[sequence[stage]]
+        left, right = (start, stop) if last else (0, len(field))
+        result = spares[stage % 2]
+        _filter_columns(
+            source,
+            factor,
+            turns,
+            strip,
+            strip_rows,
+            result,
+            left,
+            right,
+            1 if first else 0,
+            1 if last else 2,
+        )
+
+
+@kernel_helper
 def _filter_columns(
     field: Complex,
     factor: Complex,
@@ -68,10 +111,11 @@ def _filter_columns(
     first_transform: int,
     transforms: int,
 ) -> None:
-    """Stockham's algorithm. Transform 0 goes back; transform 1 multiplies and goes forward.
+    """Transform columns by Stockham's algorithm, and write them as rows of `result`.
 
-    Each pass goes from one half of `strip` to the other, and its indices count numbers, eight to a
-    row. `strip_rows` is the same memory in rows, and `turns[3k + n − 1]` is exp(−2πi·nk/size).
+    Transform 0 goes back; transform 1 multiplies by `factor` and goes forward. Each pass goes from
+    one half of `strip` to the other, and its indices count numbers, eight to a row. `strip_rows` is
+    the same memory in rows, and `turns[3k + n − 1]` is exp(−2πi·nk/size).
     """
     size = len(field)
     half, quarter = size * _ROW // 2, size * _ROW // 4

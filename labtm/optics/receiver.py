@@ -1,5 +1,6 @@
 """The receiver: its aperture, its super-pixels and the fibre behind its lens."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,10 +49,15 @@ class SampledReceiver:
         self._mode = mode.astype(np.complex64)
         weights = area_weights(grid, superpixels)
         self._bin = Binner(weights * (superpixels.pitch_m / grid.pitch_m), weights)
+        # A study's samples are by default the super-pixels themselves.
+        self._binned = grid.size == superpixels.size and math.isclose(
+            grid.pitch_m, superpixels.pitch_m
+        )
 
     def field(self, beam: Complex) -> Complex:
         """The beam inside the aperture, averaged onto the super-pixels."""
-        return self._bin(beam * self._disc)
+        passed = beam * self._disc
+        return np.asarray(passed, np.complex64) if self._binned else self._bin(passed)
 
     def powers(self, beam: Complex) -> tuple[float, float]:
         """The power in the fibre and in the aperture, at the beam's full resolution."""

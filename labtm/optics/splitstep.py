@@ -8,7 +8,7 @@ from scipy import fft
 
 from labtm.arrays import Complex, Real
 from labtm.jit import kernel
-from labtm.optics.fourier import SIZES, ColumnFilter
+from labtm.optics.fourier import SIZES, CompiledSteps
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator
 from labtm.vectors import aligned_zeros
@@ -22,16 +22,18 @@ class SplitStep:
         self.receiver_grid = Grid.covering(geometry.receive_aperture_m, grid.pitch_m)
         margin = (grid.size - self.receiver_grid.size) // 2
         self._aperture = slice(margin, grid.size - margin)
-        shape = grid.size, grid.size
-        transfers = {leg: aligned_zeros(shape, np.complex64) for leg in set(legs)}
-        for leg, transfer in transfers.items():
+        # The screens' phasors, and then a transfer function for each length of leg.
+        lengths, kinds = np.unique(legs, return_inverse=True)
+        factors = aligned_zeros((legs.size + lengths.size, grid.size, grid.size), np.complex64)
+        factors[: legs.size] = 1
+        for transfer, leg in zip(factors[legs.size :], lengths, strict=True):
             transfer[:] = Propagator(grid, geometry.wavelength_m, leg).transfer / grid.size**2
-        self._transfers = [transfers[leg] for leg in legs]
-        self._phasors = [aligned_zeros(shape, np.complex64) for _ in legs]
-        for phasor in self._phasors:
-            phasor.fill(1)
-        self._filter = ColumnFilter(grid.size) if grid.size in SIZES else None
-        self._spare = aligned_zeros(shape, np.complex64), aligned_zeros(shape, np.complex64)
+        self._phasors = list(factors[: legs.size])
+        self._transfers = [factors[legs.size + kind] for kind in kinds]
+        sequence = [n for leg, kind in enumerate(kinds) for n in (leg, legs.size + kind)]
+        self._compiled = (
+            CompiledSteps(factors, sequence, self._aperture) if grid.size in SIZES else None
+        )
 
     @cached_property
     def _convolve(self) -> Callable[[Complex, Complex], None]:
@@ -45,22 +47,13 @@ class SplitStep:
 
     def __call__(self, field: Complex) -> Complex:
         """The field on `receiver_grid`."""
-        upright, transposed = self._spare
-        field = np.ascontiguousarray(field, np.complex64).reshape(upright.shape)
-        steps = zip(self._phasors, self._transfers, strict=True)
-        if self._filter is None:
-            for phasor, transfer in steps:
-                field = np.multiply(field, phasor, out=upright)
-                self._convolve(field, transfer)
-            return field[self._aperture, self._aperture].copy()
-        # Between the screens, the field stays transformed along y. A transfer function is even, so
-        # it does not matter that the filter goes back before it goes forward.
-        for phasor, transfer in steps:
-            self._filter(field, phasor, transposed, back=field is upright)
-            self._filter(transposed, transfer, upright)
-            field = upright
-        self._filter.back(field, self._aperture, transposed)
-        return transposed[self._aperture, self._aperture].T.copy()
+        if self._compiled is not None:
+            return self._compiled(field)
+        field = np.array(field, np.complex64, order="C")
+        for phasor, transfer in zip(self._phasors, self._transfers, strict=True):
+            field *= phasor
+            self._convolve(field, transfer)
+        return field[self._aperture, self._aperture].copy()
 
     def backward(self, field: Complex) -> Complex:
         """The adjoint: a field on `receiver_grid`, sent back to just before the first screen."""

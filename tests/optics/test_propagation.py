@@ -44,22 +44,15 @@ def test_the_model_of_the_vacuum_beam_is_the_propagated_clipped_gaussian():
 
 
 @pytest.mark.parametrize("size", fourier.SIZES)
-def test_the_column_filter_matches_scipy(size):
-    field, factor, result = (
-        np.random.default_rng(0)
-        .normal(size=(3, size, 2 * size))
-        .astype(np.float32)
-        .view(np.complex64)
-    )
-    columns = fourier.ColumnFilter(size)
-    for back in (True, False):
-        columns(field, factor, result, back)
-        expected = fourier.filter_columns_numpy(field, factor, back)
-        np.testing.assert_allclose(result, expected, atol=1e-6 * abs(expected).max())
-    columns.back(field, slice(11, 21), result)
-    np.testing.assert_allclose(result[11:21], np.fft.ifft(field.T[11:21]) * size, atol=1e-4)
+def test_compiled_steps_match_numpy(size):
+    rng, frequencies = np.random.default_rng(0), np.fft.fftfreq(size)
+    field, *screens = rng.normal(size=(3, size, 2 * size)).astype(np.float32).view(np.complex64)
+    transfer = np.exp(30j * np.hypot(frequencies[:, None], frequencies)) / size**2
+    arguments = np.array([*screens, transfer], np.complex64), [0, 2, 1, 2], slice(11, 21)
+    steps = fourier.CompiledSteps(*arguments)
+    np.testing.assert_allclose(steps(field), fourier.steps_numpy(field, *arguments), atol=2e-5)
     with pytest.raises(ValueError, match="shape"):
-        columns(field, factor[1:], result)
+        steps(field[1:])
 
 
 @pytest.mark.parametrize(("size", "opencv"), [(64, True), (128, False), (90, True), (90, False)])

@@ -194,3 +194,12 @@ def test_a_turned_image_is_that_of_the_mode_turned_from_x_towards_y():
         field = controller.send(unit_vector(1, 3)).field
     turned = np.array([0, np.cos(np.radians(120)), np.sin(np.radians(120))], complex)
     assert fidelity(field, theory(controller.config, turned)) > 0.998
+
+
+@pytest.mark.parametrize("block", [1, 3])
+def test_the_kernel_that_averages_a_panels_phasors_matches_numpy(block):
+    rng = np.random.default_rng(0)
+    grey, response = rng.integers(0, 256, (12, 12), np.uint8), rng.uniform(0, 7, 256)
+    found = table._phasors([(1.0, grey)], response, lambda phase: np.exp(1j * phase), block)
+    blocks = np.exp(1j * response[grey]).reshape(12 // block, block, -1, block)
+    np.testing.assert_allclose(found, blocks.mean(axis=(1, 3)), atol=1e-6)
