@@ -92,12 +92,16 @@ class Step:
 
 
 class Loop:
-    """Runs an estimator against a channel, of which it knows only the protocol."""
+    """Runs an estimator against a channel, of which it knows only the protocol.
 
-    def __init__(self, channel: Channel, config: Config) -> None:
+    `on_bench` makes the estimator allow for the small errors of fields that a camera measures.
+    """
+
+    def __init__(self, channel: Channel, config: Config, on_bench: bool = False) -> None:
+        self._on_bench = on_bench
         self.channel = channel
         self.config = config
-        self.estimator = make_estimator(config)
+        self.estimator = make_estimator(config, self._on_bench)
         self.objective = make_objective(config)
         self.realization = 0
         self.index = 0
@@ -150,7 +154,7 @@ class Loop:
         old, forgetting = self.config, config.estimator.forgetting
         objective = make_objective(config) if config.objective != old.objective else self.objective
         if not same_estimator(old, config):
-            self.estimator = make_estimator(config)
+            self.estimator = make_estimator(config, self._on_bench)
             self.reset_estimate()
         elif forgetting != old.estimator.forgetting:
             self.estimator.set_forgetting(forgetting)

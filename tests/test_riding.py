@@ -7,9 +7,11 @@ import pytest
 
 from labtm import Flag, InputError, load_config, load_recording, open_bench
 from labtm.config import with_settings
-from labtm.estimation.factory import warm_up
+from labtm.controller import Controller
+from labtm.estimation.factory import make_estimator, warm_up
 from labtm.loop import Loop
 from labtm.simulation.field_channel import FieldChannel
+from tests.calibration.benches import run
 
 LINK = {"turbulence.rytov": 2, "turbulence.wind_direction_deg": 30, "run.gaussian": False}
 RIDING = {"run.probing": "riding", "estimator.kind": "predictive"}
@@ -126,6 +128,20 @@ def test_looking_at_the_matrix_changes_no_beam():
             yield step.shaped.launched
 
     np.testing.assert_array_equal(list(beams(True)), list(beams(False)))
+
+
+def test_it_allows_for_the_errors_of_a_flawed_bench():
+    settings = {"seed": 7, "camera.pitch_um": 6.9, "run.steps": 70, "run.realizations": 2}
+    config = load_config(preset="bench-imperfect", settings=settings | RIDING)
+    config = with_settings(config, {"run.gaussian": False})
+    calibration, delivered = run(config).calibration, {}
+    for trusting in (False, True):
+        with Controller(config, calibration) as controller:
+            if trusting:
+                controller.loop.estimator = make_estimator(config)
+            steps = [step for step in controller.steps() if not step.learning]
+        delivered[trusting] = np.mean([step.truth["shaped"].delivered for step in steps])
+    assert delivered[False] > delivered[True] + 0.03
 
 
 def test_on_the_simulated_bench_it_beats_rls_without_a_phase_reference(tmp_path):

@@ -67,7 +67,7 @@ class InstantBench:
         slm1, slm2 = _InstantSlm(devices.slm1), _InstantSlm(devices.slm2)
         rig = Rig(replace(devices, slm1=slm1, slm2=slm2, camera=camera), config)
         self.channel = BenchChannel(rig, config, parameters, shows_screen=not config.run.riding)
-        self.loop = Loop(self.channel, config)
+        self.loop = Loop(self.channel, config, on_bench=True)
         self._connection = Connection(rig, None)
         self._connection.channel, self._connection.loop = self.channel, self.loop
         self._header = Header(config, devices.identities(), parameters, None, mode_count(config))
@@ -121,7 +121,7 @@ def _simulate_frames(config: Config, parameters: BenchParameters) -> list[list[C
         steps = min(steps, math.lcm(mode_count(config), config.run.check_every))
     with _FrameKeepingRig(Twin(config).devices, config) as rig:
         rig.set_light(True)
-        loop, frames = Loop(BenchChannel(rig, config, parameters), config), []
+        loop, frames = Loop(BenchChannel(rig, config, parameters), config, on_bench=True), []
         for _ in range(steps):
             rig.frames = []
             loop.step()

@@ -58,7 +58,7 @@ class EstimatorSettings(Settings):
         le=1e6,
         description=(
             "The Tikhonov regularization constant δ, which keeps the estimate stable while "
-            "measurements are few."
+            "measurements are few. On a bench, the predictive estimator uses at least 0.05."
         ),
     )
 

@@ -58,7 +58,7 @@ class Connection:
     def start_loop(self, config: Config, calibration: Calibration | None) -> None:
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
         self.channel = BenchChannel(self.rig, config, parameters)
-        self.loop = Loop(self.channel, config)
+        self.loop = Loop(self.channel, config, on_bench=True)
 
     def parameters_for(
         self, config: Config, calibration: Calibration | None

@@ -13,6 +13,9 @@ from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES, RlsEstimator
 PREDICTIVE_MODES = 55
 # The predictive estimator does not visit each mode in turn, and has long found the beam by then.
 _LONGEST_PREDICTIVE_LEARNING = 36
+# With this, the predictive estimator expects 0.5 % of each field's power to be false, from leaked
+# light and imperfect holograms. If it trusted a bench more, it would take those errors for air.
+_LEAST_BENCH_REGULARIZATION = 0.05
 
 
 def mode_count(config: Config) -> int:
@@ -43,8 +46,8 @@ def same_estimator(first: Config, second: Config) -> bool:
     return in_effect(first) == in_effect(second)
 
 
-def make_estimator(config: Config) -> Estimator:
-    """An empty estimator."""
+def make_estimator(config: Config, on_bench: bool = False) -> Estimator:
+    """An empty estimator. `on_bench` makes it allow for the errors of measured fields."""
     settings = config.estimator
     if settings.kind == "predictive":
         from labtm.estimation.predictive import estimator  # RLS alone should start quickly
@@ -56,7 +59,7 @@ def make_estimator(config: Config) -> Estimator:
             latency=config.run.latency_steps,
             riding=config.run.riding,
             forgetting=settings.forgetting,
-            regularization=settings.regularization,
+            regularization=max(settings.regularization, on_bench * _LEAST_BENCH_REGULARIZATION),
         )
     if config.run.riding:
         raise InputError(*RIDING_NEEDS_PREDICTION)

@@ -53,7 +53,8 @@ class ReplayLoop:
     def take(self, recorded_step: RecordedStep) -> Step:
         """Take a recorded step again. They must come in order."""
         if recorded_step.fresh:
-            self.loop = Loop(self._channel, self._config(recorded_step.config, recorded_step.modes))
+            config = self._config(recorded_step.config, recorded_step.modes)
+            self.loop = Loop(self._channel, config, on_bench=True)
             self._channel.atmosphere.change_weather(self.loop.config.weather())
         else:
             for config in recorded_step.changes:

@@ -90,7 +90,7 @@ class RecordingModel:
     def _steps(self, analysed: AnalysedStretch, recorded: xr.Dataset) -> Iterator[Step]:
         config = with_settings(analysed.results.config, {"estimator.modes": analysed.results.modes})
         if self._loop is None or self._case != analysed.stretch.case:
-            self._loop, self._next_row = Loop(FieldChannel(config), config), -1
+            self._loop, self._next_row = Loop(FieldChannel(config), config, on_bench=True), -1
             self._case = analysed.stretch.case
         loop = self._loop
         loop.reconfigure(config)
