@@ -223,7 +223,7 @@ def figure(studies, path=Path(__file__).parents[1] / "docs" / "images" / "riding
         over_strength.plot(RYTOVS, medians, style, color=colour)
         over_strength.text(2.05, float(medians[-1]), name, color=colour, va="center")
     over_strength.set(
-        xlabel="Rytov variance", title="After learning", xticks=RYTOVS, xlim=(0.4, 2.9)
+        xlabel="Rytov variance", title="After learning", xticks=RYTOVS, xlim=(0.4, 3.15)
     )
     drawing.suptitle("Simulated 1 km link, 300 realizations")
     drawing.savefig(path, dpi=100)
