@@ -5,11 +5,12 @@ import warnings
 from types import ModuleType
 
 from drivers.errors import DeviceError, detail_of
+from drivers.opencv_import import importing_opencv
 
 
 def import_hardware_module(name: str) -> ModuleType:
     """A module under `slmsuite.hardware`, with slmsuite's log taken off standard output."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), importing_opencv():
         # It warns of a missing SDK on import; the driver says so with a remedy instead.
         warnings.simplefilter("ignore")
         try:

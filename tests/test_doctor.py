@@ -81,6 +81,7 @@ def test_the_exit_code_tells_a_fault_from_a_mistake(monkeypatch, argument, code,
     assert (result.exit_code, result.stdout.splitlines()[-1]) == (code, verdict)
 
 
+@pytest.mark.requires("qt")
 def test_a_missing_package_and_a_qt_that_aborts_are_reported(monkeypatch):
     monkeypatch.setattr(computer.metadata, "requires", lambda name: ["numpy>=2", "absent-one<3"])
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import interface
 from tests.support.commands import ROOT
+from tests.support.requirements import require
 
 RELEASES = [
     json.loads(path.read_text("utf-8"))
@@ -68,6 +69,8 @@ def test_released_settings_remain():
 
 @pytest.mark.parametrize("command", interface.JSON_COMMANDS)
 def test_released_json_keys_remain(command, tmp_path, monkeypatch):
+    if command == "benchmark":  # its baselines are null without these
+        require("hcipy", "opencv")
     monkeypatch.chdir(tmp_path)
     released = {key for release in RELEASES for key in release["json"].get(command, ())}
     assert released - set(interface.json_keys(command)) == set()

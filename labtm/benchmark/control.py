@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.opencv_import import importing_opencv
 from labtm.arrays import Complex, Counts, Real
 from labtm.bench.frame_processor import FrameProcessor
 from labtm.bench.transmitter import Transmitter
@@ -141,7 +142,8 @@ def _time_recording(config: Config, count: int) -> Timing:
 
 def _time_polanalyser(work: Workload, count: int) -> Timing | None:
     try:
-        import polanalyser
+        with importing_opencv():
+            import polanalyser
     except ImportError:
         return None
     angles = np.radians([0, 45, 90, 135])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.opencv_import import importing_opencv
 from labtm.errors import InputError
 from labtm.files.arrays import array_notes, is_array_file, load, only_image, open_arrays
 from labtm.files.source import MIB, check_input, decoding, dimensions, first_bytes
@@ -140,7 +141,8 @@ def _decode_with_pillow(path: Path) -> NDArray[Any] | None:
 
 def _decode_with_opencv(path: Path) -> NDArray[Any]:
     try:
-        import cv2
+        with importing_opencv():
+            import cv2
     except ImportError as error:
         if is_out_of_memory(error):
             raise

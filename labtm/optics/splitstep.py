@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from drivers.opencv_import import importing_opencv
 from labtm.arrays import Complex, Real
 from labtm.jit import kernel
 from labtm.optics.fourier import SIZES, CompiledSteps
@@ -87,7 +88,8 @@ def convolve(field: Complex, transfer: Complex) -> None:
 def _fastest_convolution() -> Callable[[Complex, Complex], None]:
     """OpenCV's transforms take under half of SciPy's time, but it needs libGL even to load."""
     try:
-        import cv2
+        with importing_opencv():
+            import cv2
     except ImportError:
         return convolve
 

@@ -49,6 +49,7 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
 
 # hcipy 0.7 calls a SciPy function in a way that is deprecated.
 @pytest.mark.filterwarnings("ignore::Warning:hcipy")
+@pytest.mark.requires("hcipy", "opencv")
 def test_the_command_reports_every_timing_and_its_baseline():
     result = labtm_json("benchmark", "--steps", 20)
     groups = [value for key, value in result.items() if key.endswith("_us")]

@@ -141,7 +141,7 @@ def test_decode_names_what_is_wrong_with_a_frame():
     aside = np.pad(frame, ((100, 1348), (200, 1648)))
     assert "camera.beam_centre_px" in decode(aside)
     assert "'warnings': []" in decode(aside, "--set", "camera.beam_centre_px=[500,400]", code=0)
-    assert "600×600 window" in decode(frame[:300, :300])
+    assert "600×600 region of the aperture" in decode(frame[:300, :300])
     assert "no fringes" in decode(np.random.default_rng(0).poisson(300, frame.shape))
     assert "saturated" in decode(np.minimum(frame * 3, 4095), code=0)
 

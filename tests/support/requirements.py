@@ -17,6 +17,8 @@ from pathlib import Path
 
 import pytest
 
+from drivers.opencv_import import importing_opencv
+
 ROOT = Path(__file__).parents[2]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 LINUX, WINDOWS = sys.platform == "linux", sys.platform == "win32"
@@ -39,7 +41,8 @@ class Requirement:
 
 def _imports(module):
     try:
-        import_module(module)
+        with importing_opencv():
+            import_module(module)
     except ImportError:
         return False
     return True

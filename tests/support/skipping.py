@@ -4,6 +4,7 @@ In CI, where the variable CI is set, a skip is a failure unless no package could
 """
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -67,6 +68,8 @@ def pytest_terminal_summary(terminalreporter):
 def _judged(report, path, excinfo):
     if report.failed and excinfo and (name := _unmet_import(excinfo.value)):
         report.outcome, report.longrepr = "skipped", (str(path), 0, REQUIREMENTS[name].reason)
+        # OpenCV leaves its folder there when it fails, which would stop every child process.
+        sys.path[:] = [entry for entry in sys.path if Path(entry).name != "cv2"]
     in_ci = os.environ.get("CI", "").lower() not in ("", "0", "false")
     if in_ci and report.skipped and not hasattr(report, "wasxfail"):
         reason = _skip_reason(report)
