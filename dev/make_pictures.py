@@ -8,6 +8,7 @@ that `labtm run --paper` and `labtm study --paper` wrote.
 """
 
 import argparse
+import os
 import shutil
 import tempfile
 import tomllib
@@ -15,7 +16,7 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 from measure_window import reach, turn_to, wait
-from PyQt6.QtWidgets import QApplication, QPushButton
+from PyQt6.QtWidgets import QApplication, QLabel, QPushButton
 
 from gui.app import open_window
 from labtm import load_config
@@ -46,6 +47,8 @@ def running_window(preset, seed):
 
 def photograph(window, name):
     wait(1)
+    for label in window.findChildren(QLabel):  # the temporary folder's name would only distract
+        label.setText(label.text().replace(f"{Path.cwd()}{os.sep}", ""))
     window.grab().save(str(DOCS / "images" / f"{name}.png"))
 
 

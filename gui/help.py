@@ -1,12 +1,13 @@
 """The Help menu's windows: the manual, the keys and the mouse, and the version."""
 
 import platform
+import re
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
 from PyQt6.QtCore import Qt, QUrl, qVersion
-from PyQt6.QtGui import QAction, QImage, QTextDocument
+from PyQt6.QtGui import QAction, QImage, QTextCursor, QTextDocument
 from PyQt6.QtWidgets import QDialog, QTextBrowser, QWidget
 
 from gui.widgets.parts import button, column, row
@@ -50,7 +51,24 @@ _MOUSE = {
 
 
 class _Browser(QTextBrowser):
-    """A text browser that shrinks pictures to its width."""
+    """A text browser that shrinks pictures to its width, and follows links to headings."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.sourceChanged.connect(self._scroll_to_heading)
+
+    def _scroll_to_heading(self, source: QUrl) -> None:
+        """Qt gives Markdown's headings no anchors, so the heading is found by its words."""
+        document = self.document()
+        assert document is not None
+        block, wanted = document.begin(), source.fragment()
+        while wanted and block.isValid():
+            anchor = re.sub(r"[^\w -]", "", block.text()).lower().replace(" ", "-")
+            if block.blockFormat().headingLevel() and anchor == wanted:
+                self.moveCursor(QTextCursor.MoveOperation.End)  # so that it ends up at the top
+                self.setTextCursor(QTextCursor(block))
+                return
+            block = block.next()
 
     def loadResource(self, kind: int, name: QUrl) -> object:
         found = super().loadResource(kind, name)

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtCore import QPoint, QPointF, Qt, QUrl
 from PyQt6.QtGui import QMouseEvent, QWheelEvent
 from PyQt6.QtWidgets import QApplication
 
@@ -158,6 +158,16 @@ def test_a_picture_gives_the_value_under_the_pointer_and_its_zoom_can_be_reset(q
     assert point_at(400, 80) == upper_right
     grid.show_intensity(True)
     assert grid.reading.text().endswith("rel. intensity: 0.25")
+
+
+def test_a_link_in_the_manual_leads_to_its_heading(launch):
+    person = launch({"run.steps": 1, "run.realizations": 1})
+    person.menu("Help", "Manual")
+    browser = person.dialog(HelpWindow).browser
+    browser.setSource(QUrl("explanation/riding-probes.md#results"))
+    assert browser.textCursor().block().text() == "Results"
+    assert browser.verticalScrollBar().value() > 0
+    assert 0 <= browser.cursorRect().top() < 60
 
 
 def test_the_help_menu_has_the_manual_the_figures_the_keys_and_the_version(launch):
