@@ -15,6 +15,8 @@ from labtm.errors import InputError
 
 # What drives without locks answer. 524 is Linux's own ENOTSUPP, which Python does not name.
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL, errno.EIO, 524}
+# Windows answers a path that is too long with the second.
+_NO_SUCH_PATH = {errno.ENAMETOOLONG, errno.ENOENT}
 
 
 class LockHeldError(Exception):
@@ -47,6 +49,13 @@ def sole_writer(path: Path) -> Iterator[None]:
                 f"Another labtm is recording to {path}.",
                 "End that run, or choose another name." + leftover * bool(error.marker),
             ) from None
+        except OSError as error:
+            if error.errno not in _NO_SUCH_PATH:
+                raise
+            raise InputError(
+                f"{path} cannot be written, because its name is too long or its folder is missing.",
+                "Choose a shorter name, in a folder that exists.",
+            ) from error
         yield
 
 

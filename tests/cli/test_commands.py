@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -35,7 +36,7 @@ def test_run_prints_the_summary_as_one_json_object():
 
 
 def test_run_prints_a_table_also_where_the_terminal_has_only_ascii():
-    environment = {"PYTHONIOENCODING": "ascii", "PATH": ""}
+    environment = os.environ | {"PYTHONIOENCODING": "ascii", "PATH": ""}
     done = subprocess.run([*LABTM, "run", "--steps", "11"], capture_output=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert re.search(rb"vacuum\W+0.86", done.stdout)

@@ -113,3 +113,8 @@ def test_an_image_that_does_not_fit_in_memory_is_told_so(tmp_path, refusal, monk
     Image.fromarray(np.zeros((4, 4), np.uint8)).save(tmp_path / "flat.png")
     monkeypatch.setattr(ImageFile.ImageFile, "load", load)
     assert "memory" in refusal(read_correction, tmp_path / "flat.png", (4, 4))
+
+
+def test_a_name_that_leaves_no_room_for_its_lock_is_refused(tmp_path):
+    with pytest.raises(InputError, match="too long"), sole_writer(tmp_path / f"{'n' * 251}.h5"):
+        pass
