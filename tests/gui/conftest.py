@@ -20,10 +20,9 @@ from PyQt6.QtWidgets import (
 
 from gui.app import open_window
 from labtm import load_config
-from tests.support.requirements import not_available
+from tests.support.requirements import require
 
-if "LABTM_WINE_DESKTOP" in os.environ:  # set by .ci/wine
-    not_available("a dependable Qt: under Wine, some of the window's tests time out")
+require("no wine")
 
 PATIENCE_MS = 120_000
 

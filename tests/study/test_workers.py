@@ -85,6 +85,7 @@ def test_two_workers_give_the_same_although_one_is_killed(alone, tmp_path, caplo
     xr.testing.assert_equal(load_study(path), alone)
 
 
+@pytest.mark.requires("no wine")
 def test_a_dask_cluster_gives_the_same_although_a_worker_is_killed(alone, tmp_path, spawn):
     path, contact = begun(tmp_path / "s.h5"), tmp_path / "scheduler.json"
     scheduler = spawn("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)

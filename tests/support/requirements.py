@@ -115,6 +115,10 @@ REQUIREMENTS = {
     "posix": Requirement("POSIX signals, permissions and limits", lambda: os.name == "posix"),
     "linux": Requirement("Linux", lambda: LINUX),
     "windows": Requirement("Windows", lambda: WINDOWS),
+    "no wine": Requirement(
+        "a system other than Wine, under which Dask clusters and some window tests time out",
+        lambda: "LABTM_WINE_DESKTOP" not in os.environ,  # .ci/wine sets it
+    ),
     "measured data": Requirement("measured data, which labtm does not ship", SHARED_DATA.is_dir),
 }
 
