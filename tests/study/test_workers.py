@@ -105,6 +105,7 @@ def test_a_dask_cluster_gives_the_same_although_a_worker_is_killed(alone, tmp_pa
         assert finished(tmp_path / "t.h5") > 0
 
 
+@pytest.mark.requires("no wine")
 def test_a_silent_scheduler_is_explained(monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
     with socket.socket() as reserved:
