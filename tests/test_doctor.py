@@ -84,6 +84,8 @@ def test_the_exit_code_tells_a_fault_from_a_mistake(monkeypatch, argument, code,
 @pytest.mark.requires("qt")
 def test_a_missing_package_and_a_qt_that_aborts_are_reported(monkeypatch):
     monkeypatch.setattr(computer.metadata, "requires", lambda name: ["numpy>=2", "absent-one<3"])
+    installed = computer._is_installed  # labtm itself is not, where it runs from a bare checkout
+    monkeypatch.setattr(computer, "_is_installed", lambda name: name == "labtm" or installed(name))
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")
     packages, window = computer.check_installation()
     assert (packages.status, packages.remedy) == (Severity.FAILED, "Run: pip install absent-one")
