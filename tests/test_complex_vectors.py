@@ -20,6 +20,7 @@ from labtm.vectors import (
 def exercise(rows, out, floats):
     a, b = load(rows, 0, 0), load(rows, 1, 3)
     store(a * b, out, 0, 0)
+    store(backwards(a), out, 4, 1)
     store((2 - 1j) * a - b * rows[2, 0], out, 1, 0)
     store(0.5 * conjugate(a) + times_i(b) * 3, out, 2, 0)
     store(spread(1 + 2j) + partwise(a, b) - 1j, out, 3, 0)

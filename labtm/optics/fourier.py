@@ -1,161 +1,187 @@
 """Split steps on a grid whose size is a power of two, by Fourier transforms of its own.
 
-A split step transforms a field back along y, multiplies it by a screen, and transforms it along y
-again. Then it does the same along x with the transfer function. Eight columns at a time go through
-all three stages while they lie in the processor's innermost cache, which a library's transforms of
-the whole field cannot do.
+Paraxial diffraction is one filter along y and the same along x, in either order. So a field's
+columns can finish one leg, pass the screen and begin the next leg, before the field is transposed
+and its rows do likewise. A *strip* of eight columns goes through all that while it lies in the
+processor's innermost cache, which a library's transforms of the whole field cannot do.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 from scipy import fft
 
 from labtm.arrays import Complex, Integers
 from labtm.jit import kernel, kernel_helper
-from labtm.vectors import COMPLEX_LANES, complex_zeros, load, store, times_i, transpose
-
-_ROW = COMPLEX_LANES
+from labtm.vectors import COMPLEX_LANES, Vector, complex_zeros, load, store, times_i, transpose
 
 SIZES = (32, 64, 128, 256, 512)
 """The powers of two at which this is quicker than OpenCV."""
 
+_Four = tuple[Vector, Vector, Vector, Vector]
+_HALF_ROOT = math.sqrt(0.5)
+
 
 class CompiledSteps:
-    """`steps_numpy`, compiled, for complex64 `factors` (count, size, size) of one of `SIZES`.
+    """`steps_numpy`, compiled, for complex64 `screens` whose size is one of `SIZES`.
 
-    The factors may be changed between calls. Each transfer function must be even, and equal to its
-    transpose.
+    The screens may be changed between calls.
     """
 
-    def __init__(self, factors: Complex, sequence: Sequence[int], window: slice) -> None:
-        size = factors.shape[1]
-        if size not in SIZES or factors.shape[2] != size:
-            raise ValueError(f"The size must be one of {SIZES}: {factors.shape[1:]}.")
-        angles = 2 * np.pi * np.outer(np.arange(size // 2), [1, 2, 3]) / size
-        turns, strip = np.exp(-1j * angles).astype(np.complex64), complex_zeros(2 * size, _ROW)
+    def __init__(self, screens: Complex, filters: Complex, window: slice) -> None:
+        legs, size = filters.shape
+        if size not in SIZES or screens.shape != (legs, size, size):
+            raise ValueError(f"Each leg needs a screen of one of the sizes {SIZES}.")
+        angles = 2 * np.pi * np.outer(np.arange(size // 4), [1, 2, 3]) / size
+        twiddles = np.exp([-1j * angles, 1j * angles]).astype(np.complex64)
+        filters = np.ascontiguousarray(filters[:, _frequency_order(size)], np.complex64)
         start, stop, _ = window.indices(size)
-        self._spares, self._window = complex_zeros(2, size, size), window
-        order, columns = np.arange(len(factors))[list(sequence)], (start - start % _ROW, stop)
-        self._arguments = factors, order, *columns, turns.ravel(), strip.ravel(), strip
+        fields = complex_zeros(2, size // COMPLEX_LANES, size, COMPLEX_LANES)
+        spare, first = complex_zeros(size, COMPLEX_LANES), start - start % COMPLEX_LANES
+        self._arguments = screens, filters, twiddles, first, stop, fields, spare
+        self._shape, self._result = (size, size), fields[1 - legs % 2]
+        places = np.hstack(list(np.arange(size**2).reshape(self._result.shape)))[window, window]
+        self._places = np.ascontiguousarray(places if legs % 2 else places.T)
 
     def __call__(self, field: Complex) -> Complex:
-        spares = self._spares
-        _take_steps(
-            np.ascontiguousarray(field, np.complex64).reshape(spares.shape[1:]),
-            spares,
-            *self._arguments,
-        )
-        return spares[0, self._window, self._window].T.copy()
+        field = np.ascontiguousarray(field, np.complex64).reshape(self._shape)
+        _take_steps(field, *self._arguments)
+        return self._result.take(self._places)
 
 
-def steps_numpy(
-    field: Complex, factors: Complex, sequence: Sequence[int], window: slice
-) -> Complex:
-    """Multiply a field and its spectrum in turn by the `factors` with the numbers in `sequence`.
+def steps_numpy(field: Complex, screens: Complex, filters: Complex, window: slice) -> Complex:
+    """For each leg, multiply a field by a screen, and its spectrum by a filter along both axes.
 
-    Returns the `window` along both axes. Neither direction of the transform is normalized.
+    `screens` is (legs, size, size), and `filters` (legs, size). Returns the `window` along both
+    axes. Neither direction of the transform is normalized.
     """
-    for screen, transfer in zip(sequence[::2], sequence[1::2], strict=True):
-        field = fft.ifft2(fft.fft2(field * factors[screen]) * factors[transfer], norm="forward")
+    for screen, along in zip(screens, filters, strict=True):
+        field = fft.ifft2(fft.fft2(field * screen) * np.outer(along, along), norm="forward")
     return field[window, window]
+
+
+def _frequency_order(size: int) -> Integers:
+    """The frequency that each place of a column holds in the middle of `_filter`."""
+    if size == 1:
+        return np.zeros(1, int)
+    radix = 2 if size == 8 else 4
+    return np.asarray(np.arange(radix)[:, None] + radix * _frequency_order(size // radix)).ravel()
 
 
 @kernel
 def _take_steps(
     field: Complex,
-    spares: Complex,
-    factors: Complex,
-    sequence: Integers,
+    screens: Complex,
+    filters: Complex,
+    twiddles: Complex,
     start: int,
     stop: int,
-    turns: Complex,
-    strip: Complex,
-    strip_rows: Complex,
+    fields: Complex,
+    spare: Complex,
 ) -> None:
-    """Leaves the columns from `start` to `stop` of the result, transposed, in `spares[0]`.
+    """Each stage works on one of `fields` [strip, row, column], and transposes it into the other.
 
-    Between screens, the field stays transformed along y. As a transfer function is even, it does
-    not matter that its filter too goes back before it goes forward.
+    The last two stages give only the strips that hold the columns from `start` to `stop`.
     """
-    for stage in range(sequence.size + 1):
-        first, last = stage == 0, stage == sequence.size
-        source = field if first else spares[1 - stage % 2]
-        factor = field if last else factors[sequence[stage]]
-        left, right = (start, stop) if last else (0, len(field))
-        result = spares[stage % 2]
-        _filter_columns(
-            source,
-            factor,
-            turns,
-            strip,
-            strip_rows,
-            result,
-            left,
-            right,
-            1 if first else 0,
-            1 if last else 2,
-        )
+    legs, size = filters.shape
+    for stage in range(legs + 1):
+        target = fields[1 - stage % 2]
+        left, right = (start, stop) if stage == legs else (0, size)
+        top, bottom = (start, stop) if stage >= legs - 1 else (0, size)
+        for x in range(left, right, COMPLEX_LANES):
+            strip = fields[stage % 2, x // COMPLEX_LANES]
+            if stage > 0:
+                _filter(strip, filters, stage - 1, twiddles)
+            if stage < legs:
+                for y in range(0, size if stage % 2 else 0, COMPLEX_LANES):
+                    transpose(screens[stage], x, y, spare, y, 0)
+                for y in range(size):
+                    screen = load(spare, y, 0) if stage % 2 else load(screens, stage, y, x)
+                    store(screen * (load(strip, y, 0) if stage else load(field, y, x)), strip, y, 0)
+                _filter(strip, filters, stage, twiddles)
+            for y in range(top, bottom, COMPLEX_LANES):
+                transpose(strip, y, 0, target[y // COMPLEX_LANES], x, 0)
 
 
 @kernel_helper
-def _filter_columns(
-    field: Complex,
-    factor: Complex,
-    turns: Complex,
-    strip: Complex,
-    strip_rows: Complex,
-    result: Complex,
-    start: int,
-    stop: int,
-    first_transform: int,
-    transforms: int,
-) -> None:
-    """Transform columns by Stockham's algorithm, and write them as rows of `result`.
+def _filter(strip: Complex, filters: Complex, leg: int, twiddles: Complex) -> None:
+    """Multiply the spectra of a strip's columns by a leg's filter, in place.
 
-    Transform 0 goes back; transform 1 multiplies by `factor` and goes forward. Each pass goes from
-    one half of `strip` to the other, and its indices count numbers, eight to a row. `strip_rows` is
-    the same memory in rows, and `turns[3k + n − 1]` is exp(−2πi·nk/size).
+    Passes of radix 4 split the columns into blocks of four or eight rows. Each block is filtered
+    in the processor's registers, and then the passes are undone. `twiddles[0, k, n − 1]` is
+    exp(−2πi·nk/size), and `twiddles[1]` its conjugate.
     """
-    size = len(field)
-    half, quarter = size * _ROW // 2, size * _ROW // 4
-    for x in range(start, stop, _ROW):
-        old, new = 0, 2 * half
-        for transform in range(first_transform, transforms):
-            for y in range(size // 2):  # a pass of radix 2, which also fetches and multiplies
-                other = y + size // 2
-                if transform == 0:  # Going back is going forward from the rows in reverse.
-                    a, b = load(field, -y & (size - 1), x), load(field, size - other, x)
-                else:
-                    if first_transform:
-                        a, b = load(field, y, x), load(field, other, x)
-                    else:
-                        a, b = load(strip, old + _ROW * y), load(strip, old + _ROW * other)
-                    a, b = load(factor, y, x) * a, load(factor, other, x) * b
-                store(a + b, strip, new + 2 * _ROW * y)
-                store(turns[np.uint64(3 * y)] * (a - b), strip, new + 2 * _ROW * y + _ROW)
-            old, new, stride = new, old, 2 * _ROW
-            while stride <= quarter:  # passes of radix 4
-                for i in range(0, quarter, _ROW):
-                    a, b = load(strip, old + i), load(strip, old + i + quarter)
-                    c, d = load(strip, old + i + half), load(strip, old + i + half + quarter)
-                    a, b, c, d = a + c, b + d, a - c, times_i(b - d)
-                    a, b, c, d = a + b, c - d, a - b, c + d
-                    turn = i & -stride
-                    if turn:
-                        k = 3 * (turn // _ROW)
-                        b, c = turns[np.uint64(k)] * b, turns[np.uint64(k + 1)] * c
-                        d = turns[np.uint64(k + 2)] * d
-                    to = new + i + 3 * turn
-                    store(a, strip, to)
-                    store(b, strip, to + stride)
-                    store(c, strip, to + 2 * stride)
-                    store(d, strip, to + 3 * stride)
-                old, new, stride = new, old, 4 * stride
-            if stride == half:  # a last pass of radix 2
-                for i in range(old, old + half, _ROW):
-                    a, b = load(strip, i), load(strip, i + half)
-                    store(a + b, strip, i)
-                    store(a - b, strip, i + half)
-        for y in range(0, size, _ROW):
-            transpose(strip_rows, old // _ROW + y, 0, result, x, y)
+    size = block = len(strip)
+    while block > 8:
+        quarter, stride = block // 4, size // block
+        for top in range(0, size, block):
+            for j in range(quarter):
+                a, b, c, d = _transform_four(*_load_four(strip, top + j, quarter))
+                b, c, d = _twiddle(b, c, d, twiddles, 0, j * stride)
+                _store_four(a, b, c, d, strip, top + j, quarter)
+        block = quarter
+    for y in range(0, size, block):
+        a, b, c, d = _load_four(strip, y, 1)
+        if block == 4:
+            a, b, c, d = _filter_four(a, b, c, d, filters, leg, y)
+        else:  # a pass of radix 2 before and after, whose twiddles are eighths of a turn
+            e, f, g, h = _load_four(strip, y + 4, 1)
+            a, b, c, d, e, f, g, h = a + e, b + f, c + g, d + h, a - e, b - f, g - c, h - d
+            f, g, h = _HALF_ROOT * (f - times_i(f)), times_i(g), _HALF_ROOT * (h + times_i(h))
+            a, b, c, d = _filter_four(a, b, c, d, filters, leg, y)
+            e, f, g, h = _filter_four(e, f, g, h, filters, leg, y + 4)
+            f, g, h = _HALF_ROOT * (f + times_i(f)), times_i(g), _HALF_ROOT * (times_i(h) - h)
+            _store_four(a - e, b - f, c - g, d - h, strip, y + 4, 1)
+            a, b, c, d = a + e, b + f, c + g, d + h
+        _store_four(a, b, c, d, strip, y, 1)
+    while block < size:
+        quarter, block = block, 4 * block
+        stride = size // block
+        for top in range(0, size, block):
+            for j in range(quarter):
+                a, b, c, d = _load_four(strip, top + j, quarter)
+                b, c, d = _twiddle(b, c, d, twiddles, 1, j * stride)
+                a, d, c, b = _transform_four(a, b, c, d)
+                _store_four(a, b, c, d, strip, top + j, quarter)
+
+
+@kernel_helper
+def _transform_four(a: Vector, b: Vector, c: Vector, d: Vector) -> _Four:
+    """The Fourier transform of four values. With b and d exchanged, it is the one back."""
+    a, b, c, d = a + c, b + d, a - c, times_i(b - d)
+    return a + b, c - d, a - b, c + d
+
+
+@kernel_helper
+def _filter_four(
+    a: Vector, b: Vector, c: Vector, d: Vector, filters: Complex, leg: int, first: int
+) -> _Four:
+    a, b, c, d = _transform_four(a, b, c, d)
+    a, b = filters[leg, np.uint64(first)] * a, filters[leg, np.uint64(first + 1)] * b
+    c, d = filters[leg, np.uint64(first + 2)] * c, filters[leg, np.uint64(first + 3)] * d
+    return _transform_four(a, d, c, b)
+
+
+@kernel_helper
+def _twiddle(
+    b: Vector, c: Vector, d: Vector, twiddles: Complex, direction: int, turn: int
+) -> tuple[Vector, Vector, Vector]:
+    k = np.uint64(turn)
+    b, c = twiddles[direction, k, 0] * b, twiddles[direction, k, 1] * c
+    return b, c, twiddles[direction, k, 2] * d
+
+
+@kernel_helper
+def _load_four(strip: Complex, y: int, apart: int) -> _Four:
+    a, b = load(strip, y, 0), load(strip, y + apart, 0)
+    return a, b, load(strip, y + 2 * apart, 0), load(strip, y + 3 * apart, 0)
+
+
+@kernel_helper
+def _store_four(
+    a: Vector, b: Vector, c: Vector, d: Vector, strip: Complex, y: int, apart: int
+) -> None:
+    store(a, strip, y, 0)
+    store(b, strip, y + apart, 0)
+    store(c, strip, y + 2 * apart, 0)
+    store(d, strip, y + 3 * apart, 0)

@@ -14,6 +14,9 @@ from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator
 from labtm.vectors import aligned_zeros
 
+# The compiled steps are paraxial. They are used where that errs by less at the grid's finest ripple.
+_PARAXIAL_RAD = 5e-5
+
 
 class SplitStep:
     """Takes a field from just before the first screen to the receiver's aperture."""
@@ -23,18 +26,17 @@ class SplitStep:
         self.receiver_grid = Grid.covering(geometry.receive_aperture_m, grid.pitch_m)
         margin = (grid.size - self.receiver_grid.size) // 2
         self._aperture = slice(margin, grid.size - margin)
-        # The screens' phasors, and then a transfer function for each length of leg.
-        lengths, kinds = np.unique(legs, return_inverse=True)
-        factors = aligned_zeros((legs.size + lengths.size, grid.size, grid.size), np.complex64)
-        factors[: legs.size] = 1
-        for transfer, leg in zip(factors[legs.size :], lengths, strict=True):
-            transfer[:] = Propagator(grid, geometry.wavelength_m, leg).transfer / grid.size**2
-        self._phasors = list(factors[: legs.size])
-        self._transfers = [factors[legs.size + kind] for kind in kinds]
-        sequence = [n for leg, kind in enumerate(kinds) for n in (leg, legs.size + kind)]
-        self._compiled = (
-            CompiledSteps(factors, sequence, self._aperture) if grid.size in SIZES else None
-        )
+        self._phasors = aligned_zeros((legs.size, grid.size, grid.size), np.complex64)
+        self._phasors[:] = 1
+        by_length = {
+            leg: Propagator(grid, geometry.wavelength_m, leg).transfer / grid.size**2
+            for leg in set(legs)
+        }
+        self._transfers = [by_length[leg] for leg in legs]
+        self._compiled = None
+        if grid.size in SIZES and all(map(_is_separable, by_length.values())):
+            filters = np.array([transfer[0] * grid.size for transfer in self._transfers])
+            self._compiled = CompiledSteps(self._phasors, filters, self._aperture)
 
     @cached_property
     def _convolve(self) -> Callable[[Complex, Complex], None]:
@@ -65,6 +67,12 @@ class SplitStep:
             self._convolve(whole, transfer)
             whole *= phasor
         return np.asarray(whole.conj())
+
+
+def _is_separable(transfer: Complex) -> bool:
+    """Whether a transfer function is one factor along y times the same along x."""
+    product = np.outer(transfer[0], transfer[0] / transfer[0, 0])
+    return bool(abs(product - transfer).max() < _PARAXIAL_RAD * abs(transfer[0, 0]))
 
 
 @kernel

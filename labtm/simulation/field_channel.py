@@ -11,12 +11,12 @@ from labtm.channel import Reading
 from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.config import Config
 from labtm.optics.geometry import Grid
-from labtm.optics.modes import mode_basis, mode_orders, unit_vector
+from labtm.optics.modes import mode_basis, unit_vector
 from labtm.optics.propagation import Propagator
 from labtm.optics.receiver import SampledReceiver
 from labtm.optics.splitstep import SplitStep
 from labtm.seeds import RandomStream, generator
-from labtm.vectors import aligned_zeros
+from labtm.simulation.mirrored_modes import MirroredModes
 
 
 def study_grid(config: Config) -> Grid:
@@ -46,7 +46,7 @@ class FieldChannel:
         snr_db = config.study.snr_db
         self._noise = None if snr_db is None else np.sqrt(lit / lit.sum() / 2 / 10 ** (snr_db / 10))
         self._piston_rad, self._riding = config.study.piston_rad, config.run.riding
-        self._modes = _MirroredModes(np.empty((0, self.grid.size, self.grid.size), np.complex64))
+        self._modes = MirroredModes(np.empty((0, self.grid.size, self.grid.size), np.complex64))
         self._arrived: dict[int, Complex] = {}  # the modes sent through the present screens
         self._vacuum = self.true_reading(unit_vector(0, 1))
         self.begin(0)
@@ -126,7 +126,7 @@ class FieldChannel:
         if launched.size > len(self._modes.fields):
             # No screen lies before the first, so each mode makes that part of the way only once.
             modes = self.transmitted_modes(launched.size)
-            self._modes = _MirroredModes(self._first_leg(modes.astype(np.complex64)))
+            self._modes = MirroredModes(self._first_leg(modes.astype(np.complex64)))
         (used,) = launched.nonzero()
         if used.size != 1:
             return self._path(self._modes.superpose(launched))
@@ -142,28 +142,3 @@ class FieldChannel:
             real, imag = self._noise * self._rng.standard_normal((2, *field.shape))
             field += real + 1j * imag
         return field
-
-
-class _MirroredModes:
-    """The `fields` (count, y, x) of the first modes, on a grid of even size, to be superposed.
-
-    Each is even or odd in y, so a sum needs to read only half of it from memory.
-    """
-
-    def __init__(self, fields: Complex) -> None:
-        count, size, _ = fields.shape
-        self.fields = aligned_zeros(fields.shape, np.complex64)
-        self.fields[:] = fields
-        self._sum = aligned_zeros((size, size), np.complex64)
-        odd = np.array([n % 2 == 1 for _, n in mode_orders(count)], bool)
-        halves = fields[:, : size // 2].reshape(count, size**2 // 2)
-        self._groups = [(np.flatnonzero(group), halves[group]) for group in (~odd, odd)]
-
-    def superpose(self, coefficients: Complex) -> Complex:
-        """The field with these coefficients of the first modes, valid until the next call."""
-        weights, size = np.zeros(len(self.fields), np.complex64), len(self._sum)
-        weights[: coefficients.size] = coefficients
-        even, odd = ((weights[group] @ half).reshape(-1, size) for group, half in self._groups)
-        np.add(even, odd, out=self._sum[: size // 2])
-        np.subtract(even, odd, out=self._sum[: size // 2 - 1 : -1])
-        return self._sum

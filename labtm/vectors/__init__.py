@@ -164,9 +164,9 @@ def total(floats: Vector) -> Any:
 
 
 @in_kernels
-def backwards(floats: Vector) -> Vector:
-    """The lanes in reverse order."""
-    return floats[::-1]
+def backwards(vector: Vector) -> Vector:
+    """The floats or complex numbers in reverse order."""
+    return vector[::-1]
 
 
 @in_kernels

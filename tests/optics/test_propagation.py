@@ -43,23 +43,28 @@ def test_the_model_of_the_vacuum_beam_is_the_propagated_clipped_gaussian():
     assert power((vacuum_gaussian(BENCH, GRID) - arrived) * GRID.disc(2.07e-3)) < 1e-6
 
 
+@pytest.mark.parametrize("legs", [1, 2, 3, 4])
 @pytest.mark.parametrize("size", fourier.SIZES)
-def test_compiled_steps_match_numpy(size):
-    rng, frequencies = np.random.default_rng(0), np.fft.fftfreq(size)
-    field, *screens = rng.normal(size=(3, size, 2 * size)).astype(np.float32).view(np.complex64)
-    transfer = np.exp(30j * np.hypot(frequencies[:, None], frequencies)) / size**2
-    arguments = np.array([*screens, transfer], np.complex64), [0, 2, 1, 2], slice(11, 21)
+def test_compiled_steps_match_numpy(size, legs):
+    rng = np.random.default_rng(0)
+    field = rng.normal(size=(size, 2 * size)).view(complex)
+    screens = np.exp(2j * np.pi * rng.random((legs, size, size))).astype(np.complex64)
+    arguments = screens, np.exp(2j * np.pi * rng.random((legs, size))) / size, slice(11, 21)
     steps = fourier.CompiledSteps(*arguments)
     np.testing.assert_allclose(steps(field), fourier.steps_numpy(field, *arguments), atol=2e-5)
     with pytest.raises(ValueError, match="shape"):
         steps(field[1:])
 
 
-@pytest.mark.parametrize(("size", "opencv"), [(64, True), (128, False), (90, True), (90, False)])
-def test_split_steps_match_their_plain_form(monkeypatch, opencv, size):
+@pytest.mark.parametrize(
+    ("size", "width_m", "opencv"),
+    [(64, 8e-3, True), (128, 8e-3, False), (90, 8e-3, True), (90, 8e-3, False), (128, 2e-2, True)],
+)
+def test_split_steps_match_their_plain_form(monkeypatch, opencv, size, width_m):
+    """The first and the last grid take the compiled steps. The second is too fine for them."""
     if not opencv:
         monkeypatch.setitem(sys.modules, "cv2", None)
-    rng, grid = np.random.default_rng(0), Grid(size, 8e-3 / size)
+    rng, grid = np.random.default_rng(0), Grid(size, width_m / size)
     phases = rng.uniform(-50, 50, (2, size, size))
     plain = field = rng.normal(size=(size, size)) + 0j
     for phase, leg in zip(phases, (0.5, 0.3), strict=True):
