@@ -9,7 +9,8 @@ with other types of argument is compiled again.
 
 import gc
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -49,11 +50,22 @@ def _announce() -> None:
 
 
 _compilations: list[None] = []  # one entry for each compilation under way; they nest
+_waits: list[None] = []
 
 
 def is_compiling() -> bool:
     """Whether numba is compiling at this moment, on any thread."""
-    return bool(_compilations)
+    return bool(_compilations or _waits)
+
+
+@contextmanager
+def counted_as_compiling() -> Iterator[None]:
+    """Have `is_compiling` say yes meanwhile, as when another process compiles for this one."""
+    _waits.append(None)
+    try:
+        yield
+    finally:
+        _waits.pop()
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]

@@ -74,15 +74,23 @@ class BenchChannel:
         self._standing_warnings = short_range_warnings(parameters.slm2_response)
         rig.slm1.flat, rig.slm2.flat = self.transmitter.canvas.flat, self.screen.flat
 
+    def warm_up(self) -> None:
+        """Compile or load the kernels that a step needs, without touching a device."""
+        window, sensor = self.parameters.window, self.processor.sensor
+        frame = np.zeros((window.height, window.width), np.uint16)
+        sensor.sense(frame)
+        sensor.score(frame, None)
+        self._draw_screen()
+        self.screen.clear()
+
     def begin(self, realization: int) -> None:
         self.atmosphere.begin(realization)
 
     def advance(self, step: int) -> None:
         self.atmosphere.step = step
-        if not self._shows_screen:
-            return
-        self._paint_screen(self._to_slm2_axes.to_nearest_quarter_turn(self.atmosphere.phases()[0]))
-        self.rig.slm2.show(self.screen.frame)
+        if self._shows_screen:
+            self._draw_screen()
+            self.rig.slm2.show(self.screen.frame)
 
     def probe(self, coefficients: Complex) -> Reading:
         launched = self._show(coefficients)
@@ -124,6 +132,9 @@ class BenchChannel:
         # If this frame is lost, the last one's verdict stands; the check frame counts the losses.
         with suppress(DeviceTimeoutError):
             self.processor.check_reference(self.rig.expose().pixels)
+
+    def _draw_screen(self) -> None:
+        self._paint_screen(self._to_slm2_axes.to_nearest_quarter_turn(self.atmosphere.phases()[0]))
 
     def _work_ahead(self) -> None:
         """Compute the next step's screen while the panels settle. The atmosphere keeps it."""

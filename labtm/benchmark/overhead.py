@@ -25,7 +25,7 @@ def benchmark_overhead(work: Workload, steps: int) -> dict[str, Any]:
     parameters = replace(work.nominal, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0)
     parameters = replace(parameters, half_wave_deg=None, quarter_wave_deg=None)
     with Rig(Devices(slm1, slm2, camera, clock, SimulatedShutter()), config) as rig:
-        loop = Loop(BenchChannel(rig, config, parameters), config)
+        loop = Loop(BenchChannel(rig, config, parameters), config, on_bench=True)
         loop.step()
         began = perf_counter()
         frames = sum(len(loop.step().readings) for _ in range(steps))

@@ -1,6 +1,6 @@
 """The open devices of a bench. Only this module knows whether they are simulated."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from drivers import DeviceInfo
@@ -12,7 +12,9 @@ from labtm.bench.parameters import BenchParameters
 from labtm.bench.rig import PLATES, Operator, Plate, Rig, tell_operator
 from labtm.channel import Flag
 from labtm.config import Config
+from labtm.estimation.factory import warm_up_predictive
 from labtm.loop import BEAMS, Loop, Step, TrueScore
+from labtm.parallel_compiling import compiling_in_child
 from labtm.simulation.twin import Twin
 
 UNCALIBRATED = (
@@ -57,7 +59,11 @@ class Connection:
 
     def start_loop(self, config: Config, calibration: Calibration | None) -> None:
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
-        self.channel = BenchChannel(self.rig, config, parameters)
+        with ExitStack() as meanwhile:
+            if config.estimator.kind == "predictive":  # it has more kernels than all the rest
+                meanwhile.enter_context(compiling_in_child(warm_up_predictive))
+            self.channel = BenchChannel(self.rig, config, parameters)
+            self.channel.warm_up()
         self.loop = Loop(self.channel, config, on_bench=True)
 
     def parameters_for(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labtm.config import Config
+from labtm.config import Config, load_config
 from labtm.config.estimation import RIDING_NEEDS_PREDICTION
 from labtm.errors import InputError
 from labtm.estimation import targets
@@ -77,6 +77,11 @@ def warm_up(config: Config) -> None:
     for _ in range(3):
         estimator.update(estimator.next_probe(estimator.adjoint(field)), field)
     _ = estimator.matrix
+
+
+def warm_up_predictive() -> None:
+    """`warm_up` for the predictive estimator, whose kernels are the same for any settings."""
+    warm_up(load_config(settings={"estimator.kind": "predictive"}))
 
 
 def make_objective(config: Config) -> Objective:

@@ -2,7 +2,6 @@
 
 import logging
 import multiprocessing
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -13,6 +12,7 @@ from typing import Protocol
 from threadpoolctl import threadpool_limits
 
 from labtm.errors import InputError
+from labtm.parallel_compiling import usable_cores
 from labtm.study.plan import Plan
 from labtm.study.sampling import LARGEST_WORKER_BYTES, worker_bytes
 from labtm.study.work import Batch, BatchResult, release, run_batch
@@ -38,10 +38,9 @@ class Workers(Protocol):
 
 def default_workers(plan: Plan) -> int:
     """One for each core that this process may use, unless they would take too much memory."""
-    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
     fitting = _MEMORY_BYTES // max(worker_bytes(case.config, case.modes) for case in plan.cases)
     realizations = sum(case.realizations for case in plan.cases)
-    return min(len(allowed) or os.cpu_count() or 1, fitting, realizations, MOST_WORKERS)
+    return min(usable_cores(), fitting, realizations, MOST_WORKERS)
 
 
 class LocalWorkers:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -295,6 +295,8 @@ def _register(
         """Numba asks this for the type of a call."""
 
         key = function
+        # Naming the target has numba ask here first, and not after dozens of its own rules.
+        metadata: ClassVar = {"target": "cpu"}
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
             kind = result(*arguments)
