@@ -14,6 +14,18 @@ pytest_plugins = ["tests.support.skipping", "tests.support.child_processes"]
 if is_met("qt"):
     os.environ["PYTEST_QT_API"] = "pyqt6"
     pytest_plugins.append("pytestqt.plugin")
+
+    @pytest.fixture(scope="session")
+    def qapp(qapp):
+        """With one font on every system. Without a screen, Qt on Windows finds none at all."""
+        from matplotlib import get_data_path
+        from PyQt6.QtGui import QFont, QFontDatabase
+
+        for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+            assert QFontDatabase.addApplicationFont(f"{get_data_path()}/fonts/ttf/{name}") >= 0
+        qapp.setFont(QFont("DejaVu Sans", qapp.font().pointSize()))
+        return qapp
+
 else:
 
     @pytest.fixture

@@ -33,7 +33,8 @@ class RunLog:
         recorder, self.recorder = self.recorder, None
         if recorder is not None:
             recorder.close()
-            log.info("Recorded %d steps in %s.", recorder.steps_recorded, recorder.path)
+            steps = recorder.steps_recorded
+            log.info("Recorded %d step%s in %s.", steps, "s" * (steps != 1), recorder.path)
 
     def add(self, step: Step) -> Step:
         """Log and record a step, and return it with the changes of settings that preceded it."""

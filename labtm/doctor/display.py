@@ -15,12 +15,14 @@ from PyQt6 import QtCore, QtWidgets
 
 def report(kind, context, message):
     print(message, file=sys.stderr, flush=True)
-    if kind == QtCore.QtMsgType.QtFatalMsg:
+    # After this message, Qt on Windows would wait for a click in a dialog before it aborts.
+    gives_up = sys.platform == "win32" and "the Qt platform plugin" in message
+    if gives_up or kind == QtCore.QtMsgType.QtFatalMsg:
         os._exit(1)
 
 QtCore.qInstallMessageHandler(report)
-if sys.platform == "linux":
-    application = QtWidgets.QApplication([])
+os.environ["QT_MAC_DISABLE_FOREGROUND_APPLICATION_TRANSFORM"] = "1"  # no icon in the Dock
+application = QtWidgets.QApplication([])
 os._exit(0)
 """
 _TIMEOUT_S = 60

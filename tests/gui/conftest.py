@@ -20,9 +20,6 @@ from PyQt6.QtWidgets import (
 
 from gui.app import open_window
 from labtm import load_config
-from tests.support.requirements import require
-
-require("no wine")
 
 PATIENCE_MS = 120_000
 

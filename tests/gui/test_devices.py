@@ -6,7 +6,6 @@ import tempfile
 
 import pytest
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLabel
-from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from drivers.slm.numbers import number_picture
@@ -42,7 +41,7 @@ def test_a_whole_real_bench_is_set_up_checked_worked_by_hand_and_saved(
 ):
     bench, wanted = virtual_bench, virtual_bench.settings()
     ports = [ListPortInfo(wanted[f"{name}.port"]) for name in ("shutter", "half_wave_plate")]
-    monkeypatch.setattr(list_ports, "comports", lambda: ports)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
     person, page = disconnected(launch)
     for section, number in (("SLM 1", 1), ("SLM 2", 2)):
         person.press(section, page)

@@ -48,12 +48,6 @@ def _imports(module):
     return True
 
 
-def _has_qt():
-    # The tests of the window's layout measure text in this font.
-    has_font = not LINUX or any(Path("/usr/share/fonts").rglob("DejaVuSans.ttf"))
-    return has_font and _imports("PyQt6.QtWidgets")
-
-
 def _has_xorg():
     return (
         LINUX
@@ -94,7 +88,7 @@ def _has_symbolic_links():
 
 
 REQUIREMENTS = {
-    "qt": Requirement("Qt's system libraries and a font", _has_qt, LINUX),
+    "qt": Requirement("Qt's system libraries", lambda: _imports("PyQt6.QtWidgets"), LINUX),
     "opencv": Requirement(
         "the system libraries of OpenCV, which slmsuite imports too", lambda: _imports("cv2"), LINUX
     ),
@@ -116,7 +110,7 @@ REQUIREMENTS = {
     "linux": Requirement("Linux", lambda: LINUX),
     "windows": Requirement("Windows", lambda: WINDOWS),
     "no wine": Requirement(
-        "a system other than Wine, under which Dask clusters and some window tests time out",
+        "a system other than Wine, whose clock is so fine that Dask waits for its tick for ever",
         lambda: "LABTM_WINE_DESKTOP" not in os.environ,  # .ci/wine sets it
     ),
     "measured data": Requirement("measured data, which labtm does not ship", SHARED_DATA.is_dir),
