@@ -7,6 +7,8 @@ from math import nan
 from time import perf_counter, time
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from labtm.arrays import Complex
 from labtm.channel import Channel, Flag, Reading
 from labtm.config import Config
@@ -123,8 +125,11 @@ class Loop:
         self.realization, self.index = realization, 0
         self.reset_estimate()
 
-    def step(self) -> Step:
-        """Advance the channel by one step. A device's fault leaves the step to be taken again."""
+    def step(self, case: int = 0, exposure_s: float = nan) -> Step:
+        """Advance the channel by one step. A device's fault leaves the step to be taken again.
+
+        The arguments are only noted in the `Step`.
+        """
         channel = _TimedChannel(self.channel)
         vacuum = self._check(channel)
         channel.advance(self.index)
@@ -136,7 +141,7 @@ class Loop:
             probe = channel.probe(self.estimator.next_probe(self._shaped))
             error = self._learn(probe)
             scored = self._score(channel, self._shape())
-        return self._conclude(channel, vacuum, probe, error, *scored)
+        return self._conclude(channel, vacuum, probe, error, case, exposure_s, *scored)
 
     def reset_estimate(self) -> None:
         """Empty the estimate; the turbulence goes on."""
@@ -173,7 +178,7 @@ class Loop:
     def _shape(self) -> Complex:
         """The objective's best beam, or the Gaussian while nothing is known."""
         best = self.objective.best_input(self.estimator)
-        self._shaped = best if best.any() else unit_vector(0, self.estimator.modes)
+        self._shaped = best if np.count_nonzero(best) else unit_vector(0, self.estimator.modes)
         return self._shaped
 
     def _score(self, channel: "_TimedChannel", beam: Complex) -> list[Reading]:
@@ -199,6 +204,8 @@ class Loop:
         vacuum: Reading,
         probe: Reading,
         prediction_error: float,
+        case: int,
+        exposure_s: float,
         shaped: Reading,
         gaussian: Reading | None = None,
     ) -> Step:
@@ -221,6 +228,8 @@ class Loop:
             prediction_error=prediction_error,
             durations=channel.durations(),
             estimate=self.estimator.matrix if self.index == self.config.run.steps else None,
+            case=case,
+            exposure_s=exposure_s,
             riding=self.config.run.riding,
         )
 

@@ -51,7 +51,7 @@ class ControlStep:
         marks.append(perf_counter())
         best = self._objective.best_input(self.estimator)
         marks.append(perf_counter())
-        self.transmitter.draw(best if best.any() else launched)
+        self.transmitter.draw(best if np.count_nonzero(best) else launched)
         marks.append(perf_counter())
         return [end - start for start, end in pairwise(marks)]
 

@@ -85,16 +85,16 @@ class Connection:
 
     def step(self, case: int = 0) -> Step:
         """A step of the loop, with the exposure in force and, from the twin, the true figures."""
-        step = self.loop.step()
-        if self.twin is not None:
-            held = {} if step.checked else {b: s for b, s in self._truth.items() if b == "vacuum"}
-            self._truth = held | {
-                beam: self.twin.true_score(reading.frame_id)
-                for beam, reading in step.readings.items()
-                if beam in BEAMS and reading.flag != Flag.MISSING
-            }
-        exposure_s = self.channel.parameters.exposure_s
-        return replace(step, truth=self._truth, exposure_s=exposure_s, case=case)
+        step = self.loop.step(case, self.channel.parameters.exposure_s)
+        if self.twin is None:
+            return step
+        held = {} if step.checked else {b: s for b, s in self._truth.items() if b == "vacuum"}
+        self._truth = held | {
+            beam: self.twin.true_score(reading.frame_id)
+            for beam, reading in step.readings.items()
+            if beam in BEAMS and reading.flag != Flag.MISSING
+        }
+        return replace(step, truth=self._truth)
 
     def set_light(self, lit: bool) -> None:
         self.rig.set_light(lit)

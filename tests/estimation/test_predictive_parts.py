@@ -69,10 +69,16 @@ def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
     beams.store(0, likeliest[:, -1] + 1j * likeliest[:, -2])
     derivatives = beams.derivatives(beams.carried(slot, np.zeros((1, 5)))[0])
     for wind, derivative in zip(0.01 * np.eye(5)[:4], derivatives, strict=True):
-        ahead, behind = (beams.carried(slot, sign * wind[None])[0] for sign in (1, -1))
+        ahead, behind = (beams.carried(slot, sign * wind[None] @ beams.drift_map.T)[0] for sign in (1, -1))
         difference = (ahead - behind) / 0.02
         # The prior stands still while the beam moves, which the ladder operators do not know.
         assert np.linalg.norm(derivative - difference) < 0.1 * np.linalg.norm(difference)
+
+
+def test_the_kernel_that_gives_drifts_matches_numpy(noise):
+    further, maps = noise(7, 5).real.astype(float), noise(2, 5, 5).real.astype(float)
+    arguments = AGES, SLOTS, 500, DRIFT, further, maps
+    assert_padded_alike(drift.drifts_since(*arguments), drift.drifts_since_numpy(*arguments))
 
 
 @pytest.mark.parametrize("rows", [1, 5, 6, 13])

@@ -32,7 +32,7 @@ class BeamHistory:
 
     `mode_features` (modes, F) holds each mode's features, `prior` (modes, modes) their inner
     products in padded rows, and `prior_power` its trace. `unit_m` is the prior's waist, the unit of
-    all lengths.
+    all lengths, and `drift_map` turns a move of the air into the drift that `carried` takes.
     """
 
     def __init__(self, modes: int, geometry: Geometry, capacity: int) -> None:
@@ -54,8 +54,8 @@ class BeamHistory:
         sampled = mode_basis(modes, geometry).sample(grid).mT
         self._modes = padded(sampled.reshape(modes, -1))
         self._beams = complex_zeros(capacity, size, size)
-        self._to_drifts = drift_maps(self.fresnel)[0].T
-        factors = generators(self._to_drifts.T)[:-1]  # the piston is the receiver's
+        self.drift_map = drift_maps(self.fresnel)[0]
+        factors = generators(self.drift_map)[:-1]  # the piston is the receiver's
         self._neighbours, self._stencils = derivative_stencils(self._ladder(), factors)
         self._functions = self._axis, self._weights, self._curvature
 
@@ -68,9 +68,9 @@ class BeamHistory:
         """Keep the beam with these mode coefficients (modes,)."""
         superpose(coefficients, self._modes, self._beams[slot].ravel())
 
-    def carried(self, slots: Integers, moves: Real) -> Complex:
-        """The features (rows, F) of the slots' beams after moves (rows, 5) of wind × age."""
-        return overlaps(self._beams, slots, moves.dot(self._to_drifts), *self._functions)
+    def carried(self, slots: Integers, drifts: Real) -> Complex:
+        """The features (rows, F) of the slots' beams after their drifts (rows, 5)."""
+        return overlaps(self._beams, slots, drifts, *self._functions)
 
     def derivatives(self, features: Complex) -> Complex:
         """How one beam's features change with each part of the wind but the piston: (4, F)."""

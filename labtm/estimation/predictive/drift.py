@@ -13,7 +13,8 @@ the rates that one end of the path sees: s along x and y, κ along x and y, and 
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Integers, Real
+from labtm.jit import kernel
 
 WIND_SIZE = 5
 
@@ -33,3 +34,34 @@ def drift_maps(fresnel: float) -> Real:
 def generators(drift_map: Real) -> Complex:
     """∂(D u)/∂wind at rest, as five rows of factors on (∂u/∂x, ∂u/∂y, x·u, y·u, u)."""
     return np.ascontiguousarray(drift_map.T * [-1, -1, 1j, 1j, 1j])
+
+
+def drifts_since_numpy(
+    times: Real, slots: Integers, now: float, wind: Real, further: Real, maps: Real
+) -> tuple[Real, Real, Real]:
+    """The ages (rows,) of the frames in `slots`, and the drifts (rows, 5) that they have had since.
+
+    The air has moved by wind × age, and then by each row of `further`. `maps` (2, 5, 5) give the
+    drifts of a move, first at the transmitter and then at the receiver.
+    """
+    ages = now - times[slots]
+    at_transmitter, at_receiver = (np.outer(ages, wind) + further[: slots.size]) @ maps.mT
+    return ages, at_transmitter, at_receiver
+
+
+@kernel
+def drifts_since(
+    times: Real, slots: Integers, now: float, wind: Real, further: Real, maps: Real
+) -> tuple[Real, Real, Real]:
+    """`drifts_since_numpy`, compiled."""
+    ages, shape = np.empty(slots.size), (slots.size, wind.size)
+    at_transmitter, at_receiver = np.empty(shape), np.empty(shape)
+    for row in range(slots.size):
+        ages[row] = age = now - times[slots[row]]
+        for i in range(wind.size):
+            first = second = 0.0
+            for j in range(wind.size):
+                move = age * wind[j] + further[row, j]
+                first, second = first + maps[0, i, j] * move, second + maps[1, i, j] * move
+            at_transmitter[row, i], at_receiver[row, i] = first, second
+    return ages, at_transmitter, at_receiver

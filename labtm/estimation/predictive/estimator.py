@@ -6,6 +6,7 @@ import numpy as np
 
 from labtm.arrays import Complex, Integers, Real, power
 from labtm.estimation.predictive.beams import BeamHistory
+from labtm.estimation.predictive.drift import WIND_SIZE, drifts_since
 from labtm.estimation.predictive.evidence import PredictionErrorAnalysis
 from labtm.estimation.predictive.fields import FieldHistory
 from labtm.estimation.predictive.forecast import OTHER_WINDS, Forecast
@@ -55,6 +56,8 @@ class PredictiveEstimator:
         self._beams = BeamHistory(modes, geometry, self._capacity)
         units = self._beams.unit_m, self._beams.fresnel
         self._fields = FieldHistory(receiver, *units, self._capacity, 1 + len(OTHER_WINDS))
+        self._drift_maps = np.array([self._beams.drift_map, self._fields.drift_map])
+        self._no_further = np.zeros((self._capacity, WIND_SIZE))
         self._analyse_error = PredictionErrorAnalysis(receiver, *units)
         self._regression: Regression | None = None
         self._forecast: Forecast | None = None
@@ -90,7 +93,7 @@ class PredictiveEstimator:
 
     def next_probe(self, shaped: Complex | None = None) -> Complex:
         """The shaped beam (modes,) mixed with a probe of what is least known, of unit power."""
-        if shaped is None or not shaped.any():
+        if shaped is None or not np.count_nonzero(shaped):
             shaped = unit_vector(0, self.modes)
         prior = self._beams.prior
         if not self._taken:
@@ -162,7 +165,7 @@ class PredictiveEstimator:
             useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (speed + 1e-9)))
             count = min(self._taken, self._capacity, useful)
             first = (self._taken - count) % self._capacity
-            ages, features = self._carry(self._slots_twice[first : first + count], 0)
+            ages, features = self._carry(self._slots_twice[first : first + count], 0, self._no_further)
             self._regression = Regression(features, ages, self.memory, self._nugget)
         return self._regression
 
@@ -173,19 +176,16 @@ class PredictiveEstimator:
             self._forecast = Forecast(self._beams, self._fields, regression, copies)
         return self._forecast
 
-    def _carry(
-        self, slots: Integers, first_row: int, further: Real | None = None
-    ) -> tuple[Real, Complex]:
+    def _carry(self, slots: Integers, first_row: int, further: Real) -> tuple[Real, Complex]:
         """Carry frames to now, and then `further`. Returns their ages and their beams' features.
 
         Their fields go into the rows from `first_row` on.
         """
-        ages = self._now - self._times[slots]
-        moves = np.multiply.outer(ages, self._carrying_wind)
-        if further is not None:
-            moves += further
-        self._fields.carry(slots, moves, first_row)
-        return ages, self._beams.carried(slots, moves)
+        ages, at_transmitter, at_receiver = drifts_since(
+            self._times, slots, self._now, self._carrying_wind, further, self._drift_maps
+        )
+        self._fields.carry(slots, at_receiver, first_row)
+        return ages, self._beams.carried(slots, at_transmitter)
 
     def _take_in(self, slot: int, launched: Complex, field: Complex) -> float:
         """Store a frame, and learn from its error of prediction, whose power is returned."""
@@ -196,7 +196,7 @@ class PredictiveEstimator:
         self._taken += 1
 
         row = regression.frames
-        _, features = self._carry(self._slots_twice[slot : slot + 1], row)
+        _, features = self._carry(self._slots_twice[slot : slot + 1], row, self._no_further)
         prediction = regression.predict(features, age)
         # Another wind would have moved each beam and its field in proportion to its age.
         moved_beams = self._beams.derivatives(prediction.aged_features)

@@ -34,6 +34,7 @@ class FieldHistory:
 
     The carried fields lie in rows, of which there are `spare_rows` more than slots. Lengths are in
     units of `unit_m`. Weights and flattened fields are padded, in the sense of `products`.
+    `drift_map` turns a move of the air into the drift that `carry` takes.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class FieldHistory:
         self.pixels = grid.size
         pitch = grid.pitch_m / unit_m
         in_pixels = np.array([1 / pitch, 1 / pitch, pitch, pitch, 1])
-        self._to_drifts = (in_pixels[:, None] * drift_maps(fresnel)[1]).T
+        self.drift_map = in_pixels[:, None] * drift_maps(fresnel)[1]
         lit = grid.disc(receiver.aperture_m) > 0
         sparse = lit & (np.arange(grid.size)[:, None] % _LINE_STRIDE == 1)
         self._lit, self._lit_lines = complex_padded(lit.ravel()), complex_padded(sparse.ravel())
@@ -59,9 +60,9 @@ class FieldHistory:
         """A slot's field (y, x) as it was measured. It changes with the slot."""
         return np.asarray(self._stored[slot, self._y, self._x])
 
-    def carry(self, slots: Integers, moves: Real, first_row: int) -> None:
-        """Fill rows with the slots' fields after the air's moves (rows, 5): wind × age."""
-        displace(self._stored, slots, moves.dot(self._to_drifts), self._carried[first_row:])
+    def carry(self, slots: Integers, drifts: Real, first_row: int) -> None:
+        """Fill rows with the slots' fields after their drifts (rows, 5)."""
+        displace(self._stored, slots, drifts, self._carried[first_row:])
 
     def compare(self, row: int, predicted: Complex) -> tuple[complex, float]:
         """⟨predicted, field⟩ in the aperture for a row's field, and the product of their powers."""
