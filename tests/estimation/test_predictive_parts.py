@@ -69,7 +69,9 @@ def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
     beams.store(0, likeliest[:, -1] + 1j * likeliest[:, -2])
     derivatives = beams.derivatives(beams.carried(slot, np.zeros((1, 5)))[0])
     for wind, derivative in zip(0.01 * np.eye(5)[:4], derivatives, strict=True):
-        ahead, behind = (beams.carried(slot, sign * wind[None] @ beams.drift_map.T)[0] for sign in (1, -1))
+        ahead, behind = (
+            beams.carried(slot, sign * wind[None] @ beams.drift_map.T)[0] for sign in (1, -1)
+        )
         difference = (ahead - behind) / 0.02
         # The prior stands still while the beam moves, which the ladder operators do not know.
         assert np.linalg.norm(derivative - difference) < 0.1 * np.linalg.norm(difference)

@@ -21,6 +21,7 @@ from labtm.files.frames import read_frame
 from labtm.files.pairs import read_pairs
 from labtm.files.phase_table import read_phase_table
 from labtm.files.toml import read_toml
+from tests.support.requirements import require
 
 COUNTS = np.arange(24, dtype=np.uint16).reshape(4, 6) * 171
 PAIRS = {"inputs": np.eye(3, 2) * 1j, "outputs": np.ones((3, 4))}
@@ -55,6 +56,7 @@ def image(suffix, pixels):
 
 
 def deep_colour():
+    require("opencv")
     import cv2
 
     return cv2.imencode(".png", np.dstack([COUNTS] * 3))[1].tobytes()

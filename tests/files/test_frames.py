@@ -8,7 +8,7 @@ from PIL import Image, PngImagePlugin
 from scipy.io import savemat
 
 from labtm.files.frames import read_frame
-from tests.support.requirements import SHARED_DATA
+from tests.support.requirements import SHARED_DATA, require
 
 COUNTS = np.random.default_rng(0).integers(0, 4096, (6, 8)).astype(np.uint16)
 COUNTS[0, 0] = 4095
@@ -21,6 +21,7 @@ def store(path, pixels):
     elif pixels.itemsize == 1 or (pixels.ndim == 2 and pixels.itemsize < 8):
         Image.fromarray(pixels).save(path)
     else:
+        require("opencv")
         import cv2
 
         assert cv2.imwrite(str(path), pixels)

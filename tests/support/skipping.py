@@ -4,7 +4,6 @@ In CI, where the variable CI is set, a skip is a failure unless no package could
 """
 
 import os
-import sys
 from pathlib import Path
 
 import pytest
@@ -68,9 +67,6 @@ def pytest_terminal_summary(terminalreporter):
 def _judged(report, path, excinfo):
     if report.failed and excinfo and (name := _unmet_import(excinfo.value)):
         report.outcome, report.longrepr = "skipped", (str(path), 0, REQUIREMENTS[name].reason)
-        # A test that imports OpenCV itself leaves what `drivers.opencv_import` would have undone.
-        sys.path[:] = [entry for entry in sys.path if Path(entry).name != "cv2"]
-        vars(sys).pop("OpenCV_LOADER", None)
     in_ci = os.environ.get("CI", "").lower() not in ("", "0", "false")
     if in_ci and report.skipped and not hasattr(report, "wasxfail"):
         reason = _skip_reason(report)

@@ -165,7 +165,9 @@ class PredictiveEstimator:
             useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (speed + 1e-9)))
             count = min(self._taken, self._capacity, useful)
             first = (self._taken - count) % self._capacity
-            ages, features = self._carry(self._slots_twice[first : first + count], 0, self._no_further)
+            ages, features = self._carry(
+                self._slots_twice[first : first + count], 0, self._no_further
+            )
             self._regression = Regression(features, ages, self.memory, self._nugget)
         return self._regression
 
