@@ -46,7 +46,7 @@ class CompiledSteps:
     def __call__(self, field: Complex) -> Complex:
         field = np.ascontiguousarray(field, np.complex64).reshape(self._shape)
         _take_steps(field, *self._arguments)
-        return self._result.take(self._places)
+        return np.asarray(self._result.take(self._places))
 
 
 def steps_numpy(field: Complex, screens: Complex, filters: Complex, window: slice) -> Complex:

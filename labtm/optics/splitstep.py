@@ -14,7 +14,7 @@ from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator
 from labtm.vectors import aligned_zeros
 
-# The compiled steps are paraxial. They are used where that errs by less at the grid's finest ripple.
+# The compiled steps are paraxial. They may err by this much at the grid's finest ripple.
 _PARAXIAL_RAD = 5e-5
 
 
