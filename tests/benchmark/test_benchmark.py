@@ -37,7 +37,7 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
         expected, nominal = list(controller.steps()), controller.parameters
     bench, taken = InstantBench(config, nominal, nominal), []
     step = bench.loop.step
-    bench.loop.step = lambda: taken.append(step()) or taken[-1]
+    bench.loop.step = lambda *noted: taken.append(step(*noted)) or taken[-1]
     assert len(bench.round(6).durations_s) == 6
     for ours, theirs in zip(taken, expected, strict=True):
         assert list(ours.readings) == list(theirs.readings)
