@@ -22,9 +22,9 @@ import labtm.bench.rig as rig
 ending, steps = sys.argv.pop(1), threading.Semaphore(0)
 take_step, close_shutter = Loop.step, rig.close_shutter
 
-def step(loop):
+def step(*arguments):
     steps.release()
-    return take_step(loop)
+    return take_step(*arguments)
 
 def close_slowly(shutter):
     time.sleep(0.3)
