@@ -69,7 +69,7 @@ def _explain(said: str) -> str:
     if "could not connect to display" in said:
         return f"The display {os.environ.get('DISPLAY', '')} cannot be reached. {_USE_A_DESKTOP}"
     lines = said.splitlines() or ["it crashed"]
-    detail = lines[-1] if said.startswith("Traceback") else lines[0]
+    detail = next((line for line in lines if "platform plugin" in line), lines[-1])
     return (
         f"Qt cannot start ({detail}). Unset QT_QPA_PLATFORM and QT_PLUGIN_PATH if they are set, or "
         "reinstall it: pip install --force-reinstall PyQt6"

@@ -1,5 +1,6 @@
 """Numeric arrays from NumPy, MATLAB and HDF5 files, sized up before they are loaded."""
 
+import io
 import math
 import zipfile
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from labtm.files.stored import MAX_NOTE_LENGTH, MAX_VALUES, StoredArray, not_num
 from labtm.formats import open_without_lock
 
 _NPY_MAGIC = b"\x93NUMPY"
+_LONGEST_NPY_HEADER = 1 << 14  # NumPy itself refuses one of over 10,000 characters
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
@@ -136,11 +138,13 @@ def _open_npz(path: Path) -> Iterator[list[StoredArray]]:
 
 def _npy_array(name: str, opener: Callable[[], IO[bytes]], size: int) -> StoredArray:
     with opener() as file:
-        if np.lib.format.read_magic(file) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
-        stored = size - file.tell()
+        # NumPy would first make room for as long a header as a damaged file claims, up to 4 GB.
+        start = io.BytesIO(file.read(_LONGEST_NPY_HEADER))
+    if np.lib.format.read_magic(start) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(start)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(start)
+    stored = size - start.tell()
 
     def read() -> NDArray[Any]:
         if math.prod(shape) * dtype.itemsize != stored:

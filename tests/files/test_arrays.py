@@ -275,3 +275,13 @@ def test_a_size_is_checked_before_memory_is_taken(tmp_path, refusal, write, shap
         tracemalloc.stop()
     assert cause in message
     assert peak < 2**21
+
+
+def test_a_header_that_claims_gigabytes_takes_no_memory(tmp_path, refusal):
+    (path := tmp_path / "field.npy").write_bytes(b"\x93NUMPY\x02\x00\xff\xff\xff\x7f{'descr'")
+    tracemalloc.start()
+    try:
+        refusal(read_field, path)
+        assert tracemalloc.get_traced_memory()[1] < 10e6
+    finally:
+        tracemalloc.stop()
