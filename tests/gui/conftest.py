@@ -21,7 +21,7 @@ from PyQt6.QtWidgets import (
 from gui.app import open_window
 from labtm import load_config
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = 240_000  # a whole calibration takes 100 s under Wine
 
 
 class Person:
