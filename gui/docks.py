@@ -151,6 +151,7 @@ class PageDock(QDockWidget):
     def _put(self, page: Page | None) -> None:
         if (old := self._area.takeWidget()) is not None:
             old.setParent(self)  # Qt must go on owning it until it is deleted
+            old.hide()
             old.deleteLater()
         self.page = page
         self._area.setWidget(page or _placeholder())

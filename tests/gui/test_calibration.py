@@ -127,7 +127,9 @@ def test_a_turned_plate_keeps_the_calibration_in_doubt_until_it_is_turned_back(
     while person.client.history.newest.realization < first + 2:
         assert banner.doubt.isVisible() and "in doubt" in badge.text()
         person.qtbot.wait(20)
-    assert badge.property("tone") == "bad" and "in doubt" in live.eta["shaped"].detail
+    assert badge.property("tone") == "bad"
+    # At full speed, a page is redrawn up to a second after the banner and the badge.
+    person.wait(lambda: "in doubt" in live.eta["shaped"].detail)
     person.turn_to("Statistics")
     person.wait(lambda: "in&nbsp;doubt&nbsp;left&nbsp;out" in statistics.chart.key.text())
     assert tally.steps_in_doubt > 14 and tally.medians() == pytest.approx(medians, nan_ok=True)
