@@ -19,6 +19,16 @@ _MARK = "labtm-answer:"
 _NO_ERROR_DIALOGS = 0x8003
 
 
+def child_options() -> dict[str, Any]:
+    """The `subprocess` options for a silent Python without a console, with our import path."""
+    return {
+        "env": os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        "stdin": subprocess.DEVNULL,
+        "stderr": subprocess.DEVNULL,
+        "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    }
+
+
 def call_in_child(function: Callable[..., object], *arguments: str, crash: DeviceError) -> Any:
     """The result of a module-level function, as JSON values with dataclasses as dictionaries.
 
@@ -29,13 +39,7 @@ def call_in_child(function: Callable[..., object], *arguments: str, crash: Devic
     with tempfile.TemporaryFile() as file:
         try:
             subprocess.run(
-                [*command, *arguments],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                stdin=subprocess.DEVNULL,
-                stdout=file,
-                stderr=subprocess.DEVNULL,
-                timeout=_TIMEOUT_S,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                [*command, *arguments], stdout=file, timeout=_TIMEOUT_S, **child_options()
             )
         except subprocess.TimeoutExpired as error:
             raise crash from error

@@ -9,6 +9,7 @@ from typing import Any
 
 from numba.core import event
 
+from drivers.child import child_options
 from labtm.jit import counted_as_compiling
 
 _LONGEST_WAIT_S, _POLL_S = 120, 0.25
@@ -58,15 +59,9 @@ class _ChildStarter(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         wanted, self._wanted = self._wanted, False
         if wanted and started.data["dispatcher"].stats.cache_path is not None:
+            command = [sys.executable, "-P", "-c", self._code]
             with suppress(OSError):
-                self.child = subprocess.Popen(
-                    [sys.executable, "-P", "-c", self._code],
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
+                self.child = subprocess.Popen(command, stdout=subprocess.DEVNULL, **child_options())
 
     def on_end(self, ended: Any) -> None:
         """The child goes on by itself."""
