@@ -40,6 +40,7 @@ class CompiledSteps:
         spare, first = complex_zeros(size, COMPLEX_LANES), start - start % COMPLEX_LANES
         self._arguments = screens, filters, twiddles, first, stop, fields, spare
         self._shape, self._result = (size, size), fields[1 - legs % 2]
+        # Where each sample of the window lies in the last strips. Each stage has transposed them.
         places = np.hstack(list(np.arange(size**2).reshape(self._result.shape)))[window, window]
         self._places = np.ascontiguousarray(places if legs % 2 else places.T)
 
