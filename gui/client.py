@@ -18,9 +18,9 @@ from gui.views.history import History, StepFigures
 from gui.views.scene import Scene
 from gui.wording import in_window_words
 from gui.worker import Command, Worker
+from labtm.compiling.jit import is_compiling
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
-from labtm.jit import is_compiling
 
 _Result = TypeVar("_Result")
 

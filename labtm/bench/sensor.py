@@ -8,8 +8,8 @@ import numpy as np
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Complex, Counts, Integers
 from labtm.bench.parameters import BenchParameters, cell_grid
+from labtm.compiling.jit import kernel
 from labtm.config import Config
-from labtm.jit import kernel
 from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.decoding import Decoder
 from labtm.optics.demodulation import check_mosaic

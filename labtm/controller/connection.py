@@ -11,10 +11,10 @@ from labtm.bench.layout import check_layout
 from labtm.bench.parameters import BenchParameters
 from labtm.bench.rig import PLATES, Operator, Plate, Rig, tell_operator
 from labtm.channel import Flag
+from labtm.compiling.parallel import compiling_in_child
 from labtm.config import Config
 from labtm.estimation.factory import warm_up_predictive
 from labtm.loop import BEAMS, Loop, Step, TrueScore
-from labtm.parallel_compiling import compiling_in_child
 from labtm.simulation.twin import Twin
 
 UNCALIBRATED = (

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from labtm.arrays import Complex, power
+from labtm.compiling.jit import kernel
 from labtm.estimation.schedules import Rotation
-from labtm.jit import kernel
 
 DEFAULT_MODES = 10
 DEFAULT_FORGETTING = 0.8

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from labtm.arrays import Complex, Integers, Real
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import LANES, Floats, aligned_zeros, load, spread, total
 from labtm.optics.geometry import Grid
-from labtm.vectors import LANES, Floats, aligned_zeros, load, spread, total
 
 
 def area_weights(source: Grid, target: Grid, shift_m: float = 0.0) -> Real:

@@ -9,10 +9,8 @@ are demodulated, and their constants are stored in the order in which they are n
 import numpy as np
 
 from labtm.arrays import Complex, Counts, Integers, Mask, Real
-from labtm.jit import kernel
-from labtm.optics.binning import area_weights, taps
-from labtm.optics.geometry import Grid
-from labtm.vectors import (
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import (
     LANES,
     Floats,
     aligned_zeros,
@@ -29,6 +27,8 @@ from labtm.vectors import (
     total,
     whole_vectors,
 )
+from labtm.optics.binning import area_weights, taps
+from labtm.optics.geometry import Grid
 
 _PIXELS = 2 * LANES
 # A new frame is in no cache, and the processor does not foresee several rows at once.

@@ -12,8 +12,16 @@ import numpy as np
 from scipy import fft
 
 from labtm.arrays import Complex, Integers
-from labtm.jit import kernel, kernel_helper
-from labtm.vectors import COMPLEX_LANES, Vector, complex_zeros, load, store, times_i, transpose
+from labtm.compiling.jit import kernel, kernel_helper
+from labtm.compiling.vectors import (
+    COMPLEX_LANES,
+    Vector,
+    complex_zeros,
+    load,
+    store,
+    times_i,
+    transpose,
+)
 
 SIZES = (32, 64, 128, 256, 512)
 """The powers of two at which this is quicker than OpenCV."""

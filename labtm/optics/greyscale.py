@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from drivers.protocols import GreyFrame, grey_dtype
 from labtm.arrays import Integers, Real
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
 
 TURN = 4096
 UNITS_PER_RADIAN = TURN / (2 * np.pi)

@@ -10,11 +10,8 @@ from scipy import special
 
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Counts, Integers, Real
-from labtm.jit import kernel
-from labtm.optics.geometry import Grid
-from labtm.optics.greyscale import TURN, UNITS_PER_RADIAN, GreyTarget
-from labtm.optics.modes import ModeBasis
-from labtm.vectors import (
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import (
     LANES,
     Floats,
     Places,
@@ -32,6 +29,9 @@ from labtm.vectors import (
     store_from_table,
     store_rounded,
 )
+from labtm.optics.geometry import Grid
+from labtm.optics.greyscale import TURN, UNITS_PER_RADIAN, GreyTarget
+from labtm.optics.modes import ModeBasis
 
 _DEEPEST = 1.8411837813406593  # where J₁ peaks
 _DEPTHS = np.linspace(1e-6, _DEEPEST, 4001)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from labtm.arrays import Complex, Counts, Real
+from labtm.compiling.vectors import Floats, padded
 from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.binning import SparseBinner, area_weights
 from labtm.optics.decoding import Decoder
@@ -14,7 +15,6 @@ from labtm.optics.geometry import Grid
 from labtm.optics.orientation import ImageOrientation
 from labtm.optics.receiver import Receiver
 from labtm.optics.splines import spline_knots, spline_weights
-from labtm.vectors import Floats, padded
 
 # A spline with this many knots for each sample of a `BeamFilter` stands for the filter's rows.
 _KNOTS_A_SAMPLE = 1.25

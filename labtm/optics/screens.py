@@ -20,9 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.arrays import Real
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import LANES, backwards, load, padded, store
 from labtm.optics.geometry import Grid
-from labtm.vectors import LANES, backwards, load, padded, store
 
 _SUBHARMONIC_LEVELS = 5
 _EVEN_CELLS = 16

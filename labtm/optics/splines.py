@@ -6,11 +6,8 @@ import numpy as np
 
 from drivers.protocols import GreyFrame
 from labtm.arrays import Counts, Integers, Real
-from labtm.jit import kernel
-from labtm.optics.binning import taps
-from labtm.optics.geometry import Grid
-from labtm.optics.greyscale import TURN, UNITS_PER_RADIAN, GreyTarget, draw_phase
-from labtm.vectors import (
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import (
     LANES,
     Floats,
     Places,
@@ -25,6 +22,9 @@ from labtm.vectors import (
     store_from_table,
     store_rounded,
 )
+from labtm.optics.binning import taps
+from labtm.optics.geometry import Grid
+from labtm.optics.greyscale import TURN, UNITS_PER_RADIAN, GreyTarget, draw_phase
 
 
 def spline_knots(grid: Grid, pitch_m: float) -> Grid:

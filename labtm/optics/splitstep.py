@@ -8,11 +8,11 @@ from scipy import fft
 
 from drivers.opencv_import import importing_opencv
 from labtm.arrays import Complex, Real
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import aligned_zeros
 from labtm.optics.fourier import SIZES, CompiledSteps
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.propagation import Propagator
-from labtm.vectors import aligned_zeros
 
 # The compiled steps are paraxial. They may err by this much at the grid's finest ripple.
 _PARAXIAL_RAD = 5e-5

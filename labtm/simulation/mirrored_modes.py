@@ -3,9 +3,17 @@
 import numpy as np
 
 from labtm.arrays import Complex, Integers
-from labtm.jit import kernel, kernel_helper
+from labtm.compiling.jit import kernel, kernel_helper
+from labtm.compiling.vectors import (
+    COMPLEX_LANES,
+    Vector,
+    aligned_zeros,
+    backwards,
+    load,
+    spread,
+    store,
+)
 from labtm.optics.modes import mode_orders
-from labtm.vectors import COMPLEX_LANES, Vector, aligned_zeros, backwards, load, spread, store
 
 
 class MirroredModes:

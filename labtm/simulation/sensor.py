@@ -10,8 +10,8 @@ from scipy import fft, sparse
 from drivers import Roi
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Complex, Counts, Real
+from labtm.compiling.jit import kernel
 from labtm.config import Config
-from labtm.jit import kernel
 from labtm.optics.geometry import Grid
 from labtm.seeds import RandomStream, generator
 from labtm.simulation.flaws import Flaws

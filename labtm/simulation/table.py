@@ -12,8 +12,8 @@ from scipy import fft
 
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Real, power
+from labtm.compiling.jit import kernel
 from labtm.config import Config
-from labtm.jit import kernel
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import transfer_function
 from labtm.simulation.flaws import Flaws

@@ -11,8 +11,8 @@ from typing import Protocol
 
 from threadpoolctl import threadpool_limits
 
+from labtm.compiling.parallel import usable_cores
 from labtm.errors import InputError
-from labtm.parallel_compiling import usable_cores
 from labtm.study.plan import Plan
 from labtm.study.sampling import LARGEST_WORKER_BYTES, worker_bytes
 from labtm.study.work import Batch, BatchResult, release, run_batch

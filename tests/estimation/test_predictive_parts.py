@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from labtm.arrays import fidelity, power
+from labtm.compiling.vectors import complex_padded
 from labtm.config import load_config
 from labtm.estimation.predictive import (
     drift,
@@ -21,7 +22,6 @@ from labtm.estimation.predictive.beams import BeamHistory
 from labtm.estimation.predictive.phase import PhaseTracker
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import Propagator
-from labtm.vectors import complex_padded
 
 LINK = load_config(preset="link")
 AGES = np.array([3.0, 0, 1, 7, 20, 400])

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from labtm.arrays import Complex, Integers, Real
+from labtm.compiling.vectors import complex_padded, complex_zeros, padded
 from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
 from labtm.estimation.predictive.features import (
     derivative_stencils,
@@ -20,7 +21,6 @@ from labtm.estimation.predictive.features import (
 )
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis, mode_orders
-from labtm.vectors import complex_padded, complex_zeros, padded
 
 _WEIGHT_RATIO = 0.72
 _LEAST_WEIGHT = 0.1

@@ -14,7 +14,7 @@ the rates that one end of the path sees: s along x and y, κ along x and y, and 
 import numpy as np
 
 from labtm.arrays import Complex, Integers, Real
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
 
 WIND_SIZE = 5
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from labtm.arrays import Complex, Real
+from labtm.compiling.jit import kernel, kernel_helper
+from labtm.compiling.vectors import COMPLEX_LANES, spread, store
 from labtm.estimation.predictive.drift import WIND_SIZE, drift_maps, generators
 from labtm.estimation.predictive.products import ones, padded_length, product
-from labtm.jit import kernel, kernel_helper
 from labtm.optics.receiver import Receiver
-from labtm.vectors import COMPLEX_LANES, spread, store
 
 _WINDOW_APERTURES = 0.45
 _CELL_ROWS = 2 * WIND_SIZE

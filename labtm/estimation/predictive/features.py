@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from labtm.arrays import Complex, Integers, Real
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import COMPLEX_LANES, LANES, load, spread, store, transpose
 from labtm.estimation.predictive.products import padded_length
-from labtm.jit import kernel
-from labtm.vectors import COMPLEX_LANES, LANES, load, spread, store, transpose
 
 
 def overlaps_numpy(

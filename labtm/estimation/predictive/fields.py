@@ -6,11 +6,8 @@ import math
 import numpy as np
 
 from labtm.arrays import Complex, Integers, Real, power
-from labtm.estimation.predictive.drift import drift_maps
-from labtm.estimation.predictive.products import product, sum_of_parts
-from labtm.jit import kernel
-from labtm.optics.receiver import Receiver
-from labtm.vectors import (
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import (
     COMPLEX_LANES,
     complex_padded,
     complex_zeros,
@@ -23,6 +20,9 @@ from labtm.vectors import (
     times_i,
     total,
 )
+from labtm.estimation.predictive.drift import drift_maps
+from labtm.estimation.predictive.products import product, sum_of_parts
+from labtm.optics.receiver import Receiver
 
 _LINE_STRIDE = 4
 # The zeros (above, below) and (left, right) of a stored field. `displace` reads no further.

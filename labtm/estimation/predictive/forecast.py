@@ -3,13 +3,13 @@
 import numpy as np
 
 from labtm.arrays import Complex, power
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import COMPLEX_LANES, load, spread, store
 from labtm.estimation.predictive.beams import BeamHistory
 from labtm.estimation.predictive.drift import WIND_SIZE
 from labtm.estimation.predictive.fields import FieldHistory
 from labtm.estimation.predictive.products import inner, padded_length
 from labtm.estimation.predictive.regression import Regression
-from labtm.jit import kernel
-from labtm.vectors import COMPLEX_LANES, load, spread, store
 
 # Displacements of the air, as in `drift`: three of the whole path, and three of its two ends
 # against each other. Lengths are in waists.

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from labtm.arrays import Complex, power
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import COMPLEX_LANES, conjugate, load, spread, store, total
 from labtm.seeds import RandomStream, generator
-from labtm.vectors import COMPLEX_LANES, conjugate, load, spread, store, total
 
 # The probe's share of the power is _LARGEST_SHARE · uncertainty^_SHARE_EXPONENT, within limits.
 _LARGEST_SHARE, _SHARE_EXPONENT = 0.5, 3.5

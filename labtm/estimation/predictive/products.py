@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from labtm.arrays import Complex
-from labtm.jit import kernel, kernel_helper
-from labtm.vectors import (
+from labtm.compiling.jit import kernel, kernel_helper
+from labtm.compiling.vectors import (
     COMPLEX_LANES,
     Vector,
     complex_padded,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from labtm.arrays import Complex, Real, power
+from labtm.compiling.jit import kernel, kernel_helper
+from labtm.compiling.vectors import COMPLEX_LANES, load, spread, store
 from labtm.estimation.predictive.products import adjoint, inner, ones, padded_length, product
-from labtm.jit import kernel, kernel_helper
-from labtm.vectors import COMPLEX_LANES, load, spread, store
 
 # Kolmogorov's 5/3 holds at a point. A whole beam changes more smoothly than that.
 EXPONENT = 1.85

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from labtm.arrays import Real
+from labtm.compiling.jit import kernel
 from labtm.estimation.predictive.drift import WIND_SIZE
 from labtm.estimation.predictive.evidence import ErrorSums
 from labtm.estimation.predictive.regression import EXPONENT
-from labtm.jit import kernel
 
 # The prior's standard deviations of a wind, in waists and radians a step.
 _SPEED_SPREAD, _SHEAR_SPREAD, _TILT_SPREAD, _PISTON_SPREAD = 0.06, 0.036, 0.09, 0.075

@@ -2,7 +2,7 @@ import gc
 
 import numba
 
-from labtm import jit
+from labtm.compiling import jit
 
 
 def test_compiling_is_noticed_and_leaves_garbage_collection_as_it_was():

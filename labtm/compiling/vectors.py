@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from labtm.arrays import Complex, Integers, Mask
-from labtm.vectors.instructions import LANES as LANES
-from labtm.vectors.instructions import in_kernels
+from labtm.compiling.instructions import LANES as LANES
+from labtm.compiling.instructions import in_kernels
 
 Floats = NDArray[np.float32]
 Places = NDArray[np.uint32]

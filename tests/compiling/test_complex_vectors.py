@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from labtm.vectors import (
+from labtm.compiling.vectors import (
     backwards,
     conjugate,
     load,

@@ -90,7 +90,7 @@ _RESULTS: dict[str, Callable[..., Any]] = {
 
 
 class _Instructions:
-    """A writer of LLVM code, with a method for each function of `labtm.vectors`."""
+    """A writer of LLVM code, with a method for each function of `labtm.compiling.vectors`."""
 
     def __init__(self, context: Any, builder: Any, signature: Any) -> None:
         self._context, self._builder, self._result = context, builder, signature.return_type

@@ -18,6 +18,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from labtm.compiling.cache import keep_on_disk
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Not "nnan" or "ninf": a NaN must stay one, so that it is noticed. Test for it with `x < np.inf`;
@@ -31,10 +33,9 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use. Where no folder can hold the result, compile in each process."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(dispatcher, function)
+    return cast(_Function, dispatcher)
 
 
 def kernel_helper(function: _Function) -> _Function:

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from labtm import vectors as v
+from labtm.compiling import vectors as v
 
 
 def every_operation(floats, counts, table, places, out, entries):

@@ -10,7 +10,7 @@ from typing import Any
 from numba.core import event
 
 from drivers.child import child_options
-from labtm.jit import counted_as_compiling
+from labtm.compiling.jit import counted_as_compiling
 
 _LONGEST_WAIT_S, _POLL_S = 120, 0.25
 

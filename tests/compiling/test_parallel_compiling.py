@@ -1,17 +1,18 @@
 """A child process compiles some kernels while its parent compiles others."""
 
+import os
 import subprocess
 import sys
 import time
 
 import pytest
 
-from labtm import jit, parallel_compiling
-from labtm.parallel_compiling import compiling_in_child
+from labtm.compiling import jit, parallel
+from labtm.compiling.parallel import compiling_in_child
 
 MODULE = """
 import pathlib, time
-from labtm.jit import kernel
+from labtm.compiling.jit import kernel
 
 @kernel
 def ours(x):
@@ -36,8 +37,9 @@ def hang():
 @pytest.fixture
 def kernels(tmp_path, monkeypatch):
     (tmp_path / "some_kernels.py").write_text(MODULE, encoding="utf-8")
+    os.utime(tmp_path / "some_kernels.py", (0, 0))  # source newer than this process is not cached
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(parallel_compiling, "usable_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
     yield __import__("some_kernels")
     del sys.modules["some_kernels"]
 
@@ -62,7 +64,7 @@ def test_no_child_is_started_if_nothing_has_to_be_compiled(kernels):
 
 
 def test_no_child_is_started_on_a_single_core(kernels, monkeypatch):
-    monkeypatch.setattr(parallel_compiling, "usable_cores", lambda: 1)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 1)
     with compiling_in_child(kernels.warm_up):
         kernels.ours(1)
     assert not was_loaded(kernels.theirs)

@@ -1,0 +1,1 @@
+"""Compiling of kernels with numba: the decorator, its cache on disk, and SIMD vectors."""
