@@ -12,12 +12,12 @@ from calibration.sagnac import compare_arms, intensity
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from labtm.arrays import Complex, Real
-from labtm.bench.calibration import Calibration, parameters_for
-from labtm.bench.parameters import window_around
-from labtm.bench.rig import Rig
-from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.config import Config
+from labtm.devices.rig import Rig
 from labtm.optics.binning import block_means
+from labtm.parameters.bench import window_around
+from labtm.parameters.calibration import Calibration, parameters_for
+from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 # Tilt in fringes, shear in waists, balance and visibility.
 ALIGNED_LIMITS = (1.0, 0.1, 1.25, 0.8)

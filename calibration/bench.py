@@ -11,17 +11,17 @@ import numpy as np
 from calibration.results import KeyFigure, LossBudget, Picture
 from drivers import DeviceTimeoutError, Frame
 from labtm.arrays import Complex, Real, power
-from labtm.bench.canvas import Canvas
-from labtm.bench.measurements import MeasuredGeometry, measured_geometry
-from labtm.bench.parameters import BenchParameters, cell_grid
-from labtm.bench.rig import Rig
-from labtm.bench.sensor import hot_in_window, is_saturated, mend
-from labtm.bench.transmitter import Transmitter
 from labtm.config import Config
+from labtm.devices.canvas import Canvas
+from labtm.devices.rig import Rig
 from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.decoding import interference
 from labtm.optics.modes import unit_vector
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.parameters.bench import BenchParameters, cell_grid
+from labtm.parameters.measurements import MeasuredGeometry, measured_geometry
+from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors.pixels import hot_in_window, is_saturated, mend
 
 GAUSSIAN = unit_vector(0, 1)
 _ATTEMPTS = 3
@@ -131,17 +131,17 @@ class CalibrationBench:
     def send(self, beam: Complex | None, reference: bool = True, depth: float = 1.0) -> None:
         """Show the holograms of a beam's coefficients (or of no beam) and of the reference."""
         self.draw(beam, reference, depth)
-        self.rig.slm1.show(self.transmitter.canvas.frame)
+        self.rig.slm1.show(self.encoder.canvas.frame)
 
     def draw(self, beam: Complex | None, reference: bool = True, depth: float = 1.0) -> None:
         """`send`, without showing the frame yet."""
         if reference != self._reference_drawn:
-            self.transmitter.draw_reference(reference)
+            self.encoder.draw_reference(reference)
             self._reference_drawn = reference
         if beam is None:
-            self.transmitter.erase()
+            self.encoder.erase()
         else:
-            self.launched = self.transmitter.draw(beam, depth)
+            self.launched = self.encoder.draw(beam, depth)
 
     def show_phase(self, phase: Real) -> None:
         """Fill SLM 2 with a phase in radians, which is broadcast to the panel's shape."""
@@ -205,6 +205,6 @@ class CalibrationBench:
 
     def _prepare_panels(self) -> None:
         parameters = self.parameters
-        self.transmitter = Transmitter(self.config, parameters.slm1_response, parameters.order)
+        self.encoder = make_encoder(self.config, parameters)
         self.screen = Canvas(self.config.slm2, parameters.slm2_response)
         self._reference_drawn = True

@@ -8,11 +8,11 @@ import numpy as np
 from calibration.bench import CalibrationBench
 from calibration.results import Loss, LossBudget
 from labtm.arrays import Real, power
-from labtm.bench.measurements import SystematicUncertainty
-from labtm.channel import Reading
 from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.optics.receiver import SampledReceiver
+from labtm.parameters.measurements import SystematicUncertainty
+from labtm.reading import Reading
 
 # The same stray field is in every column, where it costs between none and four times its share.
 _PROBE_GAIN = 1.5

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from calibration import procedure
-from calibration.plan import RENEWAL_STEPS, THOROUGH_RENEWAL_STEPS
+from calibration.plan import RECALIBRATION_STEPS, THOROUGH_RECALIBRATION_STEPS
 from calibration.results import CalibrationOutcome, StepResult
 from drivers import DeviceError
-from labtm.bench.calibration import Calibration
-from labtm.bench.rig import Rig
 from labtm.config import Config
+from labtm.devices.rig import Rig
+from labtm.parameters.calibration import Calibration
 
 
 @dataclass
@@ -47,11 +47,11 @@ class CalibrationJob:
         self.on_end(outcome, report)
 
 
-def renew_reference(
+def recalibrate_reference(
     rig: Rig, config: Config, previous: Calibration | None, thorough: bool
 ) -> Calibration:
     """Measure a drifted reference again, without an operator. `thorough` includes the analyser."""
-    steps = THOROUGH_RENEWAL_STEPS if thorough else RENEWAL_STEPS
+    steps = THOROUGH_RECALIBRATION_STEPS if thorough else RECALIBRATION_STEPS
     outcome = procedure.calibrate(rig, config, previous, steps)
     if outcome.calibration is None:
         failed = outcome.results[-1]

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from labtm.arrays import Complex, Real
-from labtm.bench.measurements import MeasuredGeometry
-from labtm.bench.parameters import CALIBRATED_MODES
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import Propagator
+from labtm.parameters.bench import CALIBRATED_MODES
+from labtm.parameters.measurements import MeasuredGeometry
 
 
 class OpticalPath(NamedTuple):

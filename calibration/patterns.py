@@ -10,12 +10,12 @@ import numpy as np
 from calibration.bench import GAUSSIAN
 from drivers.protocols import GreyFrame
 from labtm.arrays import Mask, Real
-from labtm.bench.canvas import Canvas
-from labtm.bench.layout import check_layout
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.transmitter import Transmitter
 from labtm.config import Config
+from labtm.devices.canvas import Canvas
 from labtm.errors import InputError
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.layout import check_layout
+from labtm.parts.encoders import make_encoder
 
 # A sinusoidal grating of this depth in radians sends the most light into its first orders.
 _BEST_DEPTH = 1.841
@@ -157,11 +157,11 @@ def pattern_frame(
 
 def _arm_holograms(kind: str, config: Config, parameters: BenchParameters) -> GreyFrame:
     check_layout(config)
-    transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
-    transmitter.draw_reference(kind != "beam")
+    encoder = make_encoder(config, parameters)
+    encoder.draw_reference(kind != "beam")
     if kind != "reference":
-        transmitter.draw(GAUSSIAN)
-    return transmitter.canvas.frame
+        encoder.draw(GAUSSIAN)
+    return encoder.canvas.frame
 
 
 def _phase(

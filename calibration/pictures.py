@@ -6,10 +6,10 @@ import numpy as np
 
 from calibration.results import Curve, Image, LinePlot
 from labtm.arrays import Complex, Real
-from labtm.bench.parameters import cell_grid
 from labtm.config import Config
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.parameters.bench import cell_grid
 
 
 def cell_image(title: str, values: Real, unit: str, cells: Grid, cyclic: bool = False) -> Image:

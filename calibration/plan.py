@@ -17,8 +17,11 @@ from calibration.steps.settling import time_panels
 from calibration.steps.signs import find_signs
 from calibration.steps.stray import measure_stray_light
 from calibration.steps.tables import measure_slm1, measure_slm2
-from labtm.bench.calibration import Calibration
+from labtm.config import Config
+from labtm.config.schema import setting_value
 from labtm.errors import InputError
+from labtm.parameters.calibration import Calibration
+from labtm.parts.loading import part_class
 
 
 @dataclass(frozen=True)
@@ -148,43 +151,57 @@ STEPS = (
     ),
 )
 
-RENEWAL_STEPS = ("reference",)
+_EVERY_BENCH = ("beam", "exposure", "settling")
+RECALIBRATION_STEPS = ("reference",)
 """What measures a drifted reference again. It needs no operator."""
 
-THOROUGH_RENEWAL_STEPS = ("analyser", "signs", "reference", "stray")
+THOROUGH_RECALIBRATION_STEPS = ("analyser", "signs", "reference", "stray")
 """What also follows a turned quarter-wave plate and changed stray light. It needs no operator."""
 
 
-def check_steps(names: Sequence[str]) -> None:
-    """Raise `InputError` for a name that is no step's."""
-    known = [step.name for step in STEPS]
-    if unknown := [name for name in names if name not in known]:
+def bench_steps(config: Config) -> list[CalibrationStep]:
+    """The steps of a whole calibration: those of every bench, and those that its parts bring.
+
+    A part's `calibration_steps` holds names of `STEPS`, or steps of its own, which come last.
+    """
+    keys = ("slm1.modulation", "medium.kind", "sensor.kind")
+    parts = (part_class(key, setting_value(config, key)) for key in keys)
+    brought = [*_EVERY_BENCH, *(step for part in parts for step in part.calibration_steps)]
+    own = [step for step in brought if isinstance(step, CalibrationStep)]
+    return [step for step in STEPS if step.name in brought] + own
+
+
+def plan_steps(
+    config: Config, names: Sequence[str] | None, previous: Calibration | None
+) -> list[CalibrationStep]:
+    """The named steps, or all, in their order and with the steps that they need."""
+    steps = bench_steps(config)
+    known = [step.name for step in steps]
+    if unknown := [name for name in names or () if name not in known]:
         raise InputError(
             f"There is no calibration step {unknown[0]!r}.", f"Choose from {', '.join(known)}."
         )
-
-
-def plan_steps(names: Sequence[str] | None, previous: Calibration | None) -> list[CalibrationStep]:
-    """The named steps, or all, in their order and with the steps that they need."""
-    check_steps(names or ())
-    chosen = set(names or (step.name for step in STEPS))
-    for step in reversed(STEPS):
+    chosen = set(names or known)
+    for step in reversed(steps):
         if step.name in chosen:
             chosen |= set(step.needs) - set(previous.steps if previous else ())
     # The wavefront is measured against the reference, which must not have drifted since.
     if "geometry" in chosen:
         chosen.add("reference")
-    return [step for step in STEPS if step.name in chosen]
+    return [step for step in steps if step.name in chosen]
 
 
-def is_whole(names: Sequence[str] | None) -> bool:
+def is_whole(config: Config, names: Sequence[str] | None) -> bool:
     """Whether these steps make a whole calibration, which takes nothing from an earlier one."""
-    return len(plan_steps(names, None)) == len(STEPS)
+    return plan_steps(config, names, None) == bench_steps(config)
 
 
 def with_spoiled(
-    plan: Sequence[CalibrationStep], spoiled: Sequence[str], previous: Calibration | None
+    config: Config,
+    plan: Sequence[CalibrationStep],
+    spoiled: Sequence[str],
+    previous: Calibration | None,
 ) -> list[CalibrationStep]:
     """The plan, and those of the `spoiled` steps whose results `previous` holds."""
     stale = [name for name in spoiled if previous and name in previous.steps]
-    return plan_steps([*stale, *(step.name for step in plan)], previous)
+    return plan_steps(config, [*stale, *(step.name for step in plan)], previous)

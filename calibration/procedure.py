@@ -11,17 +11,17 @@ import h5py
 import numpy as np
 
 from calibration.bench import CalibrationBench, StepFailedError, StepMeasurement
-from calibration.plan import STEPS, CalibrationStep, is_whole, plan_steps, with_spoiled
+from calibration.plan import CalibrationStep, bench_steps, is_whole, plan_steps, with_spoiled
 from calibration.report import render_report
 from calibration.results import CalibrationOutcome, LossBudget, StepResult, Verdict
-from labtm.bench.calibration import Calibration, parameters_for, write_calibration
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.rig import Rig
-from labtm.bench.validity import check_files_in_use, other_exposure_s
 from labtm.config import Config, with_settings
+from labtm.devices.rig import Rig
 from labtm.errors import InputError
 from labtm.files.names import unused_name
 from labtm.files.output import atomic_write, check_output
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.calibration import Calibration, parameters_for, write_calibration
+from labtm.parameters.validity import check_files_in_use, other_exposure_s
 
 Progress = Callable[[CalibrationStep, int, int], None]
 """Is told the step under way, and the frames done and expected in the whole run."""
@@ -37,7 +37,7 @@ def calibrate(
     on_result: Callable[[StepResult], None] = lambda result: None,
     cancelled: Callable[[], bool] = lambda: False,
 ) -> CalibrationOutcome:
-    """Run the named steps, or all, in the order of `STEPS`, until one fails.
+    """Run the named steps, or all, in their order, until one fails.
 
     What the steps do not measure is kept from `previous`, but a step of it that rests on
     something that has just changed is run again too. `cancelled` is asked before each frame.
@@ -46,11 +46,11 @@ def calibrate(
     that fails is a result; `DeviceError` and `InputError` (an unknown step, a `previous` of
     another bench) are raised.
     """
-    previous = None if is_whole(steps) else previous
-    plan = plan_steps(steps, previous)
+    previous = None if is_whole(config, steps) else previous
+    plan = plan_steps(config, steps, previous)
     doubts = _warnings_about(rig, config, previous)
     if previous and other_exposure_s(previous.config, config, previous.values):
-        plan = with_spoiled(plan, ("exposure", "reference"), previous)
+        plan = with_spoiled(config, plan, ("exposure", "reference"), previous)
     parameters = _starting_parameters(rig, config, previous, plan)
     results: list[StepResult] = []
     budget, began_s, stopped = None, rig.time_s, False
@@ -81,7 +81,7 @@ def calibrate(
                     results[place] = replace(earlier, verdict=_verdict(advice), advice=advice)
                     on_result(results[place])
             # What a spoiled step needs may lie before this one, and is then left for another run.
-            wanted = with_spoiled(plan, measurement.spoils, previous)
+            wanted = with_spoiled(config, plan, measurement.spoils, previous)
             plan = plan[: len(results)] + wanted[wanted.index(plan[len(results) - 1]) + 1 :]
     except _CancelledError:
         stopped = True
@@ -203,13 +203,14 @@ def _calibration(
     for result in results:
         record = {"date": now.isoformat(), "title": result.title, "verdict": str(result.verdict)}
         records[result.name] = record | asdict(result.figure) | {"advice": result.advice}
+    steps = bench_steps(bench.config)
     return Calibration(
         now,
         bench.config,
         bench.rig.devices.identities(),
         {name: getattr(bench.parameters, name) for name in sorted(bench.measured)},
-        {step.name: records[step.name] for step in STEPS if step.name in records},
-        tuple(step.name for step in STEPS if step.name not in records),
+        {step.name: records[step.name] for step in steps if step.name in records},
+        tuple(step.name for step in steps if step.name not in records),
         asdict(budget) if budget else previous.budget if previous else {},
         json.loads(json.dumps(bench.measurements)),  # as plain as it will be read back
     )

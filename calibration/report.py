@@ -20,9 +20,9 @@ from calibration.results import (
 )
 from calibration.stored import stored_outcome
 from labtm.analysis.phase_colours import phase_colours
-from labtm.bench.accuracy import accuracy_rows
-from labtm.bench.calibration import Calibration
 from labtm.config.loading import plain_settings
+from labtm.parameters.accuracy import accuracy_rows
+from labtm.parameters.calibration import Calibration
 from labtm.version import VERSION
 
 _PURPOSES = {step.name: step.purpose for step in STEPS}

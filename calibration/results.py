@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from labtm.arrays import Real
-from labtm.bench.calibration import Calibration
+from labtm.parameters.calibration import Calibration
 
 
 class Verdict(StrEnum):

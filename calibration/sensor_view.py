@@ -15,14 +15,14 @@ from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid
 from drivers import Camera, DeviceInfo, Frame, Roi, Slm
 from drivers.protocols import FULL_SCALE, GreyFrame, WatchedSlm
 from labtm.arrays import Counts, Mask, Real
-from labtm.bench.calibration import Calibration, load_calibration, parameters_for
-from labtm.bench.layout import contains
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.rig import Rig
-from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.config import Config
+from labtm.devices.rig import Rig
 from labtm.errors import InputError
 from labtm.optics.binning import block_means
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.calibration import Calibration, load_calibration, parameters_for
+from labtm.parameters.layout import contains
+from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 log = logging.getLogger("labtm")
 

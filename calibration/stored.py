@@ -17,9 +17,9 @@ from calibration.results import (
     StepResult,
     Verdict,
 )
-from labtm.bench.calibration import Calibration
-from labtm.bench.parameters import cell_grid
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.parameters.bench import cell_grid
+from labtm.parameters.calibration import Calibration
 
 
 def stored_outcome(calibration: Calibration) -> CalibrationOutcome:

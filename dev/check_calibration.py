@@ -38,15 +38,19 @@ def calibrated(seed):
 def worst_fidelity(seed, calibration):
     """Of the ten modes in vacuum, each decoded from one frame, to the true field at the camera."""
     with Controller(imperfect(seed), calibration) as controller:
-        controller.channel.vacuum()
-        readings = (controller.channel.score([unit_vector(mode, 10)])[0] for mode in range(10))
-        return min(fidelity(r.field, controller.twin.true_field(r.frame_id)) for r in readings)
+        controller.bench.channel.vacuum()
+        readings = (controller.bench.channel.score(unit_vector(mode, 10)) for mode in range(10))
+        return min(
+            fidelity(r.field, controller.bench.twin.true_field(r.frame_id)) for r in readings
+        )
 
 
 def shaped_medians(config, calibration):
     """The true and the measured median η of the shaped beam, after the learning period."""
     with Controller(config, calibration) as controller:
-        etas = [(s.truth["shaped"].eta, s.shaped.eta) for s in controller.steps() if not s.learning]
+        etas = [
+            (s.truth["shaped"].eta, s.shaped.eta) for s in controller.run.steps() if not s.learning
+        ]
     true, measured = np.array(etas).T
     usable = measured[np.isfinite(measured)]
     return np.median(true), np.median(usable) if usable.size else np.nan

@@ -61,15 +61,16 @@ def soak(folder, count=20_000):
     with Controller(labtm.load_config(settings={"run.steps": 500})) as controller:
         controller.record(folder / "run.h5")
         spoil_frames(controller, fate)
-        while (done := controller.recorder.steps_recorded) < count:
+        while (done := controller.bench.log.recorder.steps_recorded) < count:
             try:
-                controller.step()
+                controller.run.advance()
             except DeviceError:
                 reconnections += 1
-                controller.reconnect()
+                controller.fail(None)
+                controller.connect()
                 spoil_frames(controller, fate)
                 continue
-            assert np.isfinite(controller.loop.estimator.matrix).all()
+            assert np.isfinite(controller.bench.loop.estimator.matrix).all()
             if (done + 1) % (count // 10) == 0:
                 memory.append(megabytes())
     data = labtm.load_recording(folder / "run.h5", fields=False)

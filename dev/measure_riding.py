@@ -134,9 +134,9 @@ class FadingChannel(FieldChannel):
 
     dark = range(0)
 
-    def score(self, beams):
-        flag = Flag.DARK if self.atmosphere.step in self.dark else Flag.OK
-        return [replace(reading, flag=flag) for reading in super().score(beams)]
+    def score(self, *beam):
+        flag = Flag.DARK if self.medium.step in self.dark else Flag.OK
+        return replace(super().score(*beam), flag=flag)
 
 
 def riding_loop(settings):

@@ -114,7 +114,7 @@ def kill_camera(controller):
         time.sleep(controller.config.camera.timeout_s)
         raise DeviceTimeoutError("The camera gave no frame.", "Check its cable, then reconnect.")
 
-    controller.rig.devices.camera.capture = never
+    controller.bench.rig.devices.camera.capture = never
 
 
 def startup(options):
@@ -165,7 +165,7 @@ def steps_in_window(window):
     client, marks = window.client, []
 
     def mark(controller):
-        loop = controller.loop
+        loop = controller.bench.loop
         marks.append((clocks(), controller.config.run.steps * loop.realization + loop.index))
 
     client.submit(Controller.stop)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from drivers.child import call_in_child
 from drivers.errors import DeviceError, reported_as
 from drivers.genicam.producers import CameraSurvey, FoundCamera, survey, usable_producers
-from drivers.registry import BUILT_IN, Kind, installed_drivers
+from drivers.protocols import Kind
+from drivers.registry import BUILT_IN, installed_drivers
 from drivers.settings import CameraSettings
 from drivers.slm.displays import Display, connected_displays
 from drivers.thorlabs.camera import connected_serials

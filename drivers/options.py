@@ -3,13 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from drivers.errors import DeviceError
-from drivers.protocols import SettingValue
-
-if TYPE_CHECKING:
-    from drivers.registry import Kind
+from drivers.protocols import Kind, SettingValue
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ _READ_BACK = DriverOption(
 )
 _BAUD_RATE = DriverOption("baudrate", "Baud rate", "The serial port's speed.", int, default=9600)
 
-_OPTIONS: dict["Kind", dict[str, tuple[DriverOption, ...]]] = {
+_OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
     "slm": {
         "screen": (_READ_BACK,),
         "holoeye": (
@@ -132,7 +128,7 @@ _OPTIONS: dict["Kind", dict[str, tuple[DriverOption, ...]]] = {
 }
 
 
-def driver_options(kind: "Kind", driver: str) -> tuple[DriverOption, ...]:
+def driver_options(kind: Kind, driver: str) -> tuple[DriverOption, ...]:
     """The usual options of a driver; none for a plug-in.
 
     The panels' drivers also take the other arguments of slmsuite's class, and `genicam` takes any

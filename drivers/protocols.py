@@ -6,13 +6,14 @@ within a bounded time, and `close` may be called twice, also after a fault.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
 GreyFrame = NDArray[np.uint8] | NDArray[np.uint16]
 
+Kind = Literal["slm", "camera", "shutter", "rotator"]
 SettingValue = str | int | float | bool
 
 FULL_SCALE = 4095

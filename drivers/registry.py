@@ -7,14 +7,12 @@ one as an entry point in the group `labtm.slms`, `labtm.cameras`, `labtm.shutter
 
 from difflib import get_close_matches
 from importlib.metadata import EntryPoint, entry_points
-from typing import Literal, cast
+from typing import cast
 
 from drivers.errors import DeviceError
-from drivers.protocols import Camera, Rotator, Shutter, Slm
+from drivers.protocols import Camera, Kind, Rotator, Shutter, Slm
 from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
 from drivers.slm.vendors import check_distinct_vendor_panels
-
-Kind = Literal["slm", "camera", "shutter", "rotator"]
 
 BUILT_IN: dict[Kind, dict[str, str]] = {
     "slm": {

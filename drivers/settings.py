@@ -1,141 +1,130 @@
 """What a driver needs to know to open its device: the hardware keys of bench.toml."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Options = Annotated[
-    dict[str, str | int | float | bool],
-    Field(description="Further options for the driver, which are passed on to it unchanged."),
-]
-
 
 class Settings(BaseModel):
-    """A table of settings: immutable, finite, and with no unknown keys."""
+    """A table of settings: immutable, finite, and with no unknown keys.
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    The string below a field is its description, for the manual, bench.toml and the window.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def setting(
+    default: Any,
+    title: str,
+    *,
+    choices: Mapping[Any, str] | None = None,
+    unset: str = "",
+    phrase: str = "",
+    step: float = 1,
+    typical: float = 0,
+    notable: bool = False,
+    only_with: Mapping[str, tuple[Any, ...]] | None = None,
+    **limits: Any,
+) -> Any:
+    """A field of a table, with all that forms and summaries need. Its name ends in its unit.
+
+    `title` names it within a sentence. `choices` has words for its values, `unset` for leaving it
+    out, and `phrase` for stating a number, as in "{} steps of latency". A form counts in steps of
+    `step`, and starts from `typical` where the setting was left out. A `notable` setting is stated
+    with the results unless it has its default. It has an effect `only_with` these values of other
+    settings, by dotted key. The `limits` are pydantic's.
+    """
+    described: dict[str, Any] = {
+        "choices": [list(choice) for choice in (choices or {}).items()],
+        "only_with": {key: list(values) for key, values in (only_with or {}).items()},
+        "unset": unset,
+        "phrase": phrase,
+        "step": step,
+        "typical": typical,
+        "notable": notable,
+    }
+    return Field(default=default, title=title, json_schema_extra=described, **limits)
+
+
+Options = dict[str, str | int | float | bool]
 
 
 class SlmSettings(Settings):
     """The settings with which a driver opens a spatial light modulator."""
 
-    driver: str = Field(
-        default="simulated",
-        description=(
-            "The SLM's driver: simulated, screen (any panel that is connected like a monitor), "
-            "holoeye, meadowlark, santec, hamamatsu, plm, or the name of a plug-in."
-        ),
-    )
-    width_px: int = Field(default=1920, ge=64, le=8192, description="The panel's width.")
-    height_px: int = Field(default=1080, ge=64, le=8192, description="The panel's height.")
-    pitch_um: float = Field(
-        default=8.0,
-        ge=1,
-        le=100,
-        description="The distance between the centres of neighbouring pixels.",
-    )
-    bit_depth: int = Field(
-        default=8,
-        ge=4,
-        le=12,
-        description="The number of bits per pixel. 8 bits give 256 grey levels.",
-    )
-    display: int | None = Field(
-        default=None,
-        ge=0,
-        le=31,
-        description=(
-            "The panel's number among the computer's displays. `labtm displays` lists them."
-        ),
-    )
-    allow_main_display: bool = Field(
-        default=False, description="Allow holograms on the main monitor."
-    )
-    check_covering: bool = Field(
-        default=True,
-        description=(
-            "Watch for other windows that cover the hologram, on a panel that is connected like "
-            "a monitor."
-        ),
-    )
-    options: Options = {}
+    driver: str = setting("simulated", "driver")
+    """The SLM's driver: simulated, screen (any panel that is connected like a monitor), holoeye,
+    meadowlark, santec, hamamatsu, plm, or the name of a plug-in."""
+    width_px: int = setting(1920, "width", ge=64, le=8192)
+    """The panel's width."""
+    height_px: int = setting(1080, "height", ge=64, le=8192)
+    """The panel's height."""
+    pitch_um: float = setting(8.0, "pixel pitch", ge=1, le=100, step=0.1)
+    """The distance between the centres of neighbouring pixels."""
+    bit_depth: int = setting(8, "bit depth", ge=4, le=12)
+    """The number of bits per pixel. 8 bits give 256 grey levels."""
+    display: int | None = setting(None, "display", ge=0, le=31, unset="none")
+    """The panel's number among the computer's displays. `labtm displays` lists them."""
+    allow_main_display: bool = setting(False, "allow the main display")
+    """Allow holograms on the main monitor."""
+    check_covering: bool = setting(True, "watch for windows")
+    """Watch for other windows that cover the hologram, on a panel that is connected like a
+    monitor."""
+    options: Options = setting({}, "driver options")
+    """Further options for the driver, which are passed on to it unchanged."""
 
 
 class CameraSettings(Settings):
     """The settings with which a driver opens a polarization camera."""
 
-    driver: str = Field(
-        default="simulated",
-        description="The camera's driver: simulated, genicam, thorcam, or the name of a plug-in.",
-    )
-    serial: str | None = Field(
-        default=None,
-        description=(
-            "The camera's serial number. It is needed only if several cameras are connected."
-        ),
-    )
-    producers: tuple[Path, ...] = Field(
-        default=(),
-        description=(
-            "The GenTL producers (.cti files from the camera's maker) through which to reach the "
-            "camera. By default, those on GENICAM_GENTL64_PATH are tried."
-        ),
-    )
-    pixel_format: str | None = Field(
-        default=None,
-        description=(
-            "The camera's pixel format, such as Polarized12p. By default, labtm chooses the best "
-            "raw format that the camera offers."
-        ),
-    )
-    timeout_s: float = Field(
-        default=2.0,
-        gt=0,
-        le=600,
-        description="How long to wait for a frame, in addition to its exposure time.",
-    )
-    options: Options = {}
+    driver: str = setting("simulated", "driver")
+    """The camera's driver: simulated, genicam, thorcam, or the name of a plug-in."""
+    serial: str | None = setting(None, "serial number", unset="the only camera")
+    """The camera's serial number. It is needed only if several cameras are connected."""
+    producers: tuple[Path, ...] = setting((), "GenTL producer", unset="those installed")
+    """The GenTL producers (.cti files from the camera's maker) through which to reach the camera.
+    By default, those on GENICAM_GENTL64_PATH are tried."""
+    pixel_format: str | None = setting(None, "pixel format", unset="the best raw format")
+    """The camera's pixel format, such as Polarized12p. By default, labtm chooses the best raw
+    format that the camera offers."""
+    timeout_s: float = setting(2.0, "time-out", gt=0, le=600)
+    """How long to wait for a frame, in addition to its exposure time."""
+    options: Options = setting({}, "driver options")
+    """Further options for the driver, which are passed on to it unchanged."""
 
 
 class SerialSettings(Settings):
     """The settings that all devices on a serial port have."""
 
     driver: str
-    port: str | None = Field(default=None, description="The device's serial port, such as COM3.")
-    address: str = Field(
-        default="0",
-        pattern="^[0-9A-Fa-f]$",
-        description="The device's address on the Elliptec bus is one character from 0 to F.",
-    )
-    timeout_s: float = Field(
-        default=5.0, gt=0, le=600, description="How long to wait for the device to finish a move."
-    )
-    options: Options = {}
+    port: str | None = setting(None, "port", unset="none")
+    """The device's serial port, such as COM3."""
+    address: str = setting("0", "address", pattern="^[0-9A-Fa-f]$")
+    """The device's address on the Elliptec bus is one character from 0 to F."""
+    timeout_s: float = setting(5.0, "time-out", gt=0, le=600)
+    """How long to wait for the device to finish a move."""
+    options: Options = setting({}, "driver options")
+    """Further options for the driver, which are passed on to it unchanged."""
 
 
 class ShutterSettings(SerialSettings):
     """The settings of the laser's shutter."""
 
-    driver: str = Field(
-        default="auto",
-        description=(
-            "The shutter's driver: manual (you block the laser by hand), sc10, ell6, or the name "
-            "of a plug-in. auto means simulated on a simulated bench and manual on a real one."
-        ),
-    )
-    open_position: Literal["forward", "backward"] = Field(
-        default="forward", description="The end of an ELL6 slider's travel at which light passes."
-    )
+    driver: str = setting("auto", "driver")
+    """The shutter's driver: manual (you block the laser by hand), sc10, ell6, or the name of a
+    plug-in. auto means simulated on a simulated bench and manual on a real one."""
+    open_position: Literal["forward", "backward"] = setting("forward", "open position")
+    """The end of an ELL6 slider's travel at which light passes."""
 
 
 class RotatorSettings(SerialSettings):
     """The settings with which a driver opens a wave plate's mount."""
 
-    driver: str = Field(
-        default="auto",
-        description=(
-            "The mount's driver: manual (you turn the plate by hand), ell14, or the name of a "
-            "plug-in. auto means simulated on a simulated bench and manual on a real one."
-        ),
-    )
+    driver: str = setting("auto", "driver")
+    """The mount's driver: manual (you turn the plate by hand), ell14, or the name of a plug-in.
+    auto means simulated on a simulated bench and manual on a real one."""

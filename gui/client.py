@@ -14,8 +14,9 @@ from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
 from gui.events import CheckFrameVerdict, Message, RunBegan, StepRate
-from gui.views.history import History, StepFigures
+from gui.views.history import History
 from gui.views.scene import Scene
+from gui.views.step_figures import StepFigures
 from gui.wording import in_window_words
 from gui.worker import Command, Worker
 from labtm.compiling.jit import is_compiling

@@ -13,13 +13,13 @@ from queue import Empty, SimpleQueue
 from drivers import DeviceError, ShutterNotClosedError
 from gui.events import CheckFrameVerdict, Message, RunBegan, ShutterUnconfirmed, StepRate
 from gui.mailbox import LogForwarder, Mailbox, OperatorDeclinedError
-from gui.views.history import StepFigures
 from gui.views.scene import BY_HAND, Scene
-from labtm.channel import Flag, Reading
+from gui.views.step_figures import StepFigures
 from labtm.config import Config
 from labtm.controller import Activity, Controller, Problem
-from labtm.errors import InputError
-from labtm.loop import Step
+from labtm.errors import InputError, PartError, RecordingError
+from labtm.reading import Flag, Reading
+from labtm.step import Step
 
 PACED_STEPS_PER_S = 10
 _LOGGERS = ("labtm", "drivers")
@@ -98,7 +98,7 @@ class Worker:
         with suppress(Empty):
             return self._commands.get(timeout=max(0, self._due_s - time.monotonic()))
         self._due_s = time.monotonic() + self.paced / PACED_STEPS_PER_S
-        return Controller.go_on
+        return Controller.advance
 
     def _attempt(self, command: Command) -> None:
         controller = self._controller
@@ -112,6 +112,8 @@ class Worker:
         except InputError as error:
             self._raise_shutter_alarm(error)
             self._report(Problem.of(error))
+            if isinstance(error, RecordingError):  # going on unrecorded is the operator's choice
+                self._attempt(Controller.stop_recording)
         except Exception as error:  # whatever it is, the recording and the shutter need this thread
             if not isinstance(error, DeviceError):
                 traceback.print_exc()
@@ -124,7 +126,7 @@ class Worker:
         self._command_began_s = math.inf
         times = self._step_times
         rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else math.nan
-        self.mailbox.publish(StepRate(rate, controller.steps_recorded))
+        self.mailbox.publish(StepRate(rate, controller.bench.log.steps_recorded))
         self._publish_progress()
         self._status = controller.status()
         self.mailbox.publish(self._status)
@@ -138,7 +140,7 @@ class Worker:
         if isinstance(measured, Step):
             self._pass_on_step(measured)
             limited = controller.config.run.realizations is not None or self._status.in_campaign
-            if limited and controller.finished:
+            if limited and controller.run.finished:
                 self._publish_progress()
                 controller.stop()
         elif isinstance(measured, Reading):
@@ -149,12 +151,18 @@ class Worker:
     def _pass_on_step(self, step: Step) -> None:
         controller, mailbox, check = self._controller, self.mailbox, step.vacuum
         self._step_times.append(time.perf_counter())
-        if controller.steps_taken == 1:
-            mailbox.post(RunBegan(controller.config, controller.recorder is not None))
-        mailbox.post(StepFigures.of(step, controller.config, controller.loop.objective))
-        mailbox.publish(Scene.of(controller, {"vacuum": check} | step.readings))
+        if controller.run.steps_taken == 1:
+            mailbox.post(RunBegan(controller.config, controller.bench.log.recorder is not None))
+        try:
+            mailbox.post(StepFigures.of(step, controller.config, controller.bench.loop.objective))
+            mailbox.publish(Scene.of(controller, {"vacuum": check} | step.readings))
+        except PartError:
+            controller.run.interrupt()
+            raise
         if step.checked and (check.flag == Flag.OK or check.calibration_in_doubt):
-            calibrated = controller.calibration.created if controller.calibration else None
+            calibrated = (
+                controller.bench.calibration.created if controller.bench.calibration else None
+            )
             reasons = check.warnings if check.calibration_in_doubt else ()
             mailbox.publish(CheckFrameVerdict(calibrated, reasons))
 
@@ -169,7 +177,7 @@ class Worker:
     def _report(self, problem: Problem) -> None:
         if self.mailbox.closing.is_set():  # no window will be left to show it
             logging.getLogger("labtm").warning("%s %s", problem.cause, problem.remedy)
-        elif problem == self._controller.fault:
+        elif problem == self._controller.bench.fault:
             self.mailbox.post(Message(f"{problem.cause} {problem.remedy}", warning=True))
         else:
             self.mailbox.post(problem)

@@ -12,12 +12,12 @@ from labtm.name_clashes import check_drivers_package
 from labtm.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from labtm.channel import Flag, Reading
     from labtm.config import Config, load_config
-    from labtm.estimation.rls import RlsEstimator
     from labtm.experiment import Experiment, open_bench
-    from labtm.loop import Step
+    from labtm.parts.estimators.rls import RlsEstimator
+    from labtm.reading import Flag, Reading
     from labtm.recording.reader import load_recording
+    from labtm.step import Step
     from labtm.study.file import load_study
 
 __all__ = [
@@ -38,10 +38,10 @@ __all__ = [
 _MODULES = {
     "Config": "config",
     "Experiment": "experiment",
-    "Flag": "channel",
-    "Reading": "channel",
-    "RlsEstimator": "estimation.rls",
-    "Step": "loop",
+    "Flag": "reading",
+    "Reading": "reading",
+    "RlsEstimator": "parts.estimators.rls",
+    "Step": "step",
     "load_config": "config",
     "load_recording": "recording.reader",
     "load_study": "study.file",

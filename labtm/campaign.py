@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from labtm.config import Config, with_settings
-from labtm.config.loading import plain_settings
+from labtm.config.loading import check_medium_has, plain_settings
 from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 
@@ -82,6 +82,7 @@ def plan_campaign(
     if empty := [key for key, values in swept.items() if not values]:
         raise InputError(f"The sweep of {empty[0]} lists no value.", "Give at least one.")
     cases = [plain_settings(with_settings(common, chosen)) for chosen in combinations(swept)]
+    check_medium_has(common, swept)
     if fixed := [key for key in swept if not key.startswith(SWEEPABLE)]:
         raise InputError(
             f"{' and '.join(fixed)} cannot change between the realizations of a campaign.",

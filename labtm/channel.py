@@ -1,94 +1,38 @@
 """What the loop asks of a channel, be it a bench, a simulation or a recording."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from dataclasses import field as dataclass_field
-from enum import IntEnum
-from math import nan
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
-from labtm.arrays import Complex, Counts
-from labtm.channel_atmosphere import ChannelAtmosphere
-
-
-class Flag(IntEnum):
-    """Whether a frame can be trusted. Recordings store these numbers."""
-
-    OK = 0
-    SATURATED = 1
-    DARK = 2
-    MISSING = 3
-    UNSCALED = 4
-
-
-@dataclass(frozen=True, slots=True)
-class Reading:
-    """One beam sent and received.
-
-    `launched` holds the mode coefficients that truly went out, and `field` (y, x) what arrived on
-    the super-pixels; the squares of both sum to powers, in one unit. `eta` is the power in the
-    fibre over that in the aperture, `delivered` over that launched. Both are NaN for a probe and
-    for a flagged frame. `beam` is the field at full resolution and `frame` the raw mosaic, where
-    they exist. `time_s` counts from the opening of the devices. `calibration_in_doubt` is true for
-    a check frame which shows that the bench has changed since it was calibrated. On a calibrated
-    bench, a check frame's `laser_change` is the share by which the laser's power differs from that
-    at the check frame before it.
-    """
-
-    launched: Complex
-    field: Complex
-    eta: float = nan
-    delivered: float = nan
-    flag: Flag = Flag.OK
-    frame_id: int = -1
-    time_s: float = nan
-    warnings: tuple[str, ...] = ()
-    beam: Complex | None = dataclass_field(default=None, repr=False)
-    frame: Counts | None = dataclass_field(default=None, repr=False)
-    calibration_in_doubt: bool = False
-    laser_change: float = 0.0
-
-
-class LazyReading(Reading):
-    """A reading that is given a function for its `beam`, and calls it when somebody first looks."""
-
-    __slots__ = ("_beam",)
-    _beam: Callable[[], Complex] | Complex | None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, *fields: object) -> None: ...
-
-    @property
-    def beam(self) -> Complex | None:
-        if callable(beam := self._beam):
-            object.__setattr__(self, "_beam", beam := beam())
-        return beam
-
-    @beam.setter
-    def beam(self, beam: Callable[[], Complex] | Complex | None) -> None:
-        object.__setattr__(self, "_beam", beam)
+from labtm.arrays import Complex
+from labtm.parts.media.protocols import Medium
+from labtm.reading import Reading
 
 
 class Channel(Protocol):
     """The path from transmitter to receiver: it sends mode coefficients and returns fields.
 
-    A vector's length is its number of modes. `atmosphere` holds the weather and channel time.
+    A vector's length is its number of modes. The loop reconfigures the `medium`, and
+    reads its time. `has_camera_errors` says that the fields have the small errors of a bench, and
+    `keeps_phase` that their overall phases can be compared.
     """
 
-    atmosphere: ChannelAtmosphere
+    medium: Medium
+    has_camera_errors: bool
+    keeps_phase: bool
 
     def begin(self, realization: int) -> None:
-        """Start on a new draw of turbulence."""
+        """Start on a new realization of the medium."""
 
     def advance(self, step: int) -> None:
-        """Hold the turbulence of this step."""
+        """Hold the medium as it is in this step."""
 
     def probe(self, coefficients: Complex) -> Reading:
         """Send a beam for its field alone."""
 
-    def score(self, beams: Sequence[Complex]) -> list[Reading]:
-        """Send beams in turn, for their fields and figures of merit."""
+    def score(self, coefficients: Complex, learned_from: bool = False) -> Reading:
+        """Send a beam for its field and figures of merit.
+
+        If its field is `learned_from`, a simulation gives it the sensor's noise, as a probe has.
+        """
 
     def vacuum(self) -> Reading:
-        """Score the Gaussian without turbulence. `advance` must follow before other beams."""
+        """Score the Gaussian without the medium. `advance` must follow before other beams."""

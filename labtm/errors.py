@@ -11,3 +11,11 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}"
+
+
+class PartError(InputError):
+    """The error for a part of the user's own that failed. Its cause names the file and the line."""
+
+
+class RecordingError(InputError):
+    """The error for a recording that cannot go on. What was written before is intact."""

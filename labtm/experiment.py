@@ -1,6 +1,6 @@
 """The bench for scripts and notebooks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any, Self
 
@@ -8,20 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labtm.arrays import Complex
-from labtm.channel import Reading
-from labtm.config import Config, load_config
+from labtm.config import Config, load_config, with_settings
 from labtm.config.estimation import MAX_MODES
 from labtm.controller import Controller
 from labtm.errors import InputError
 from labtm.files.names import expand_home
-from labtm.loop import Step
+from labtm.parts.loading import HandedPart, PartObjects
+from labtm.reading import Reading
+from labtm.step import Step
 
 
 class Experiment:
     """An open bench, from `open_bench`. Use it in a `with` block, and from one thread."""
 
-    def __init__(self, config: Config) -> None:
-        self._controller = Controller(config)
+    def __init__(self, config: Config, **parts: Any) -> None:
+        """`parts` are the keyword arguments of `open_bench`."""
+        settings, objects = _hand_in(**parts)
+        self._controller = Controller(with_settings(config, settings), objects=objects)
         self._controller.connect()
 
     @property
@@ -32,14 +35,20 @@ class Experiment:
     @property
     def matrix(self) -> Complex:
         """A copy of the present estimate, shape (super-pixels, modes)."""
-        return self._controller.matrix
+        return self._controller.bench.loop.estimator.matrix
+
+    @property
+    def target(self) -> Complex | None:
+        """A copy of the field [y, x] that the objective aims for; None if it has no such field."""
+        target = self._controller.bench.loop.objective.target
+        return None if target is None else target.copy()
 
     def steps(self) -> Iterator[Step]:
         """Run the loop for the configured steps and realizations; called again, it goes on."""
-        return self._controller.steps()
+        return self._controller.run.steps()
 
     def send(self, coefficients: ArrayLike) -> Reading:
-        """Send one superposition of the first modes through the present turbulence."""
+        """Send one superposition of the first modes through the medium as it is now."""
         vector = np.asarray(coefficients, np.complex128)
         if vector.ndim != 1 or vector.size > MAX_MODES or not 0 < np.abs(vector).sum() < np.inf:
             raise InputError(
@@ -67,6 +76,48 @@ class Experiment:
         self.close()
 
 
-def open_bench(config: Config | str | PathLike[str] | None = None) -> Experiment:
-    """Open the devices of a configuration or a bench.toml; with neither, the simulated bench."""
-    return Experiment(config if isinstance(config, Config) else load_config(config))
+def open_bench(
+    config: Config | str | PathLike[str] | None = None,
+    *,
+    estimator: object = None,
+    probes: object = None,
+    objective: object = None,
+    detectors: Sequence[object] = (),
+) -> Experiment:
+    """Open the devices of a configuration or a bench.toml; with neither, the simulated bench.
+
+    The other arguments are parts of your own, as classes or as objects, in place of those that the
+    settings name. An `estimator` has `update(launched, field)` and `matrix`. `probes` have
+    `next_probe(shaped)`. An `objective` has a `target`, or `best_input(matrix)` and
+    `merit(reading)`. Each of the `detectors` has `names` and `read(reading)`.
+    """
+    config = config if isinstance(config, Config) else load_config(config)
+    return Experiment(
+        config, estimator=estimator, probes=probes, objective=objective, detectors=detectors
+    )
+
+
+def _hand_in(
+    estimator: object = None,
+    probes: object = None,
+    objective: object = None,
+    detectors: Sequence[object] = (),
+) -> tuple[dict[str, Any], PartObjects]:
+    """The settings that name these parts, so that a recording says what ran, and the parts."""
+    objects: dict[str, HandedPart] = {}
+
+    def named(part: object) -> str:
+        if isinstance(part, str):
+            return part
+        name = (handed := HandedPart(part)).name
+        while objects.setdefault(name, handed).part is not part:  # another object of that class
+            name += "_"
+        return name
+
+    single = {"estimator.kind": estimator, "estimator.probes": probes, "objective.kind": objective}
+    settings: dict[str, Any] = {key: named(p) for key, p in single.items() if p is not None}
+    if not isinstance(detectors, list | tuple):
+        raise InputError("`detectors` is not a list.", "Write it like detectors=[Meter()].")
+    if detectors:
+        settings["run.detectors"] = [named(detector) for detector in detectors]
+    return settings, objects

@@ -57,7 +57,7 @@ class FileFormat:
         return version
 
 
-RECORDING = FileFormat("labtm-recording", 2)
+RECORDING = FileFormat("labtm-recording", 3)
 
 
 def is_out_of_memory(error: BaseException) -> bool:

@@ -6,16 +6,16 @@ import h5py
 import numpy as np
 import pytest
 
-from calibration.job import renew_reference
+from calibration.job import recalibrate_reference
 from drivers import DeviceError
 from labtm import InputError, load_config, load_recording
 from labtm.arrays import fidelity
-from labtm.bench.calibration import write_calibration
-from labtm.bench.rig import Rig
 from labtm.campaign import plan_campaign
 from labtm.controller import Activity, Controller
 from labtm.controller.forecast import duration_in_words, forecast
 from labtm.controller.resuming import plan_resumption
+from labtm.devices.rig import Rig
+from labtm.parameters.calibration import write_calibration
 from labtm.recording.reader import Recording
 from labtm.recording.stretches import doubtful_rows, superseded_rows
 from tests.calibration import benches
@@ -42,7 +42,7 @@ def start(tmp_path):
         controllers.append(Controller(common, **options))
         campaign = plan_campaign(common, sweeps)
         controllers[-1].start_campaign(
-            common, campaign, tmp_path / "campaign.h5", False, renew_reference
+            common, campaign, tmp_path / "campaign.h5", False, recalibrate_reference
         )
         return controllers[-1]
 
@@ -52,8 +52,8 @@ def start(tmp_path):
 
 
 def finish(controller):
-    path = controller.recorder.path
-    list(controller.steps())
+    path = controller.bench.log.recorder.path
+    list(controller.run.steps())
     progress = controller.campaign_progress
     controller.disconnect()
     return load_recording(path, fields=False), progress
@@ -66,7 +66,7 @@ def turns(data):
 
 
 def take(controller, count):
-    steps = controller.steps()
+    steps = controller.run.steps()
     return [next(steps) for _ in range(count)]
 
 
@@ -88,7 +88,7 @@ def test_cases_alternate_and_each_gives_what_a_run_of_its_own_gives(start, sweep
     common = load_config(settings=SMALL)
     for case, config in enumerate(plan_campaign(common, sweeps).configs(common)):
         with Controller(config) as alone:
-            expected = [[step.gaussian.eta, step.shaped.eta] for step in alone.steps()]
+            expected = [[step.gaussian.eta, step.shaped.eta] for step in alone.run.steps()]
         found = data["eta"].sel(beam=["gaussian", "shaped"]).values[data["case"].values == case]
         np.testing.assert_allclose(found, expected, atol=0.01)  # the camera's noise differs
 
@@ -97,8 +97,8 @@ def test_after_a_fault_the_shutter_closes_and_the_realization_is_taken_again(sta
     controller = start()
     take(controller, 6)
     spoil_frames(controller, lambda n: "unplugged")
-    old_twin = controller.twin
-    assert controller.go_on() is None
+    old_twin = controller.bench.twin
+    assert controller.advance() is None
     assert controller.activity is Activity.RECOVERING
     assert not old_twin.shutter.passes_light
     data, progress = finish(controller)
@@ -119,10 +119,10 @@ def test_reconnecting_is_bounded_and_the_operator_can_then_go_on(start, monkeypa
 
     with monkeypatch.context() as patch, pytest.raises(DeviceError, match="camera is gone"):
         patch.setattr(Rig, "expose", unplugged)
-        list(controller.steps())
+        list(controller.run.steps())
     assert len(rigs) == 4
     assert controller.activity is Activity.FAULT
-    assert not controller.twin.shutter.passes_light
+    assert not controller.bench.twin.shutter.passes_light
     controller.connect()
     assert controller.activity is Activity.RUNNING
     assert turns(finish(controller)[0]) == [(0, 0), (0, 0), (0, 1), (1, 0), (1, 1)]
@@ -150,9 +150,9 @@ def test_a_campaign_can_be_stopped_while_it_waits_for_a_device(start, tmp_path):
     take(controller, 5)
     spoil_frames(controller, lambda n: "unplugged")
     calls = iter(range(4))
-    assert list(controller.steps(lambda: next(calls) == 3)) == []
+    assert list(controller.run.steps(lambda: next(calls) == 3)) == []
     controller.stop()
-    assert (controller.activity, controller.recorder) == (Activity.FAULT, None)
+    assert (controller.activity, controller.bench.log.recorder) == (Activity.FAULT, None)
     assert plan_resumption(tmp_path / "campaign.h5").position == 1
 
 
@@ -163,7 +163,9 @@ def start_calibrated(tmp_path, settings=None):
     own = {"calibration": tmp_path / "calibration.h5", "run.steps": 12, "run.check_every": 4}
     common = benches.imperfect(SMALL | own | (settings or {}))
     controller, campaign = Controller(common), plan_campaign(common, {"turbulence.rytov": [1]})
-    controller.start_campaign(common, campaign, tmp_path / "campaign.h5", False, renew_reference)
+    controller.start_campaign(
+        common, campaign, tmp_path / "campaign.h5", False, recalibrate_reference
+    )
     return controller
 
 
@@ -171,7 +173,7 @@ def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_l
     drifting = {"simulation.tilt_drift_fringes_per_hour": [1, 0]}
     with start_calibrated(tmp_path, drifting) as controller:
         take(controller, 6)
-        clock = controller.rig.devices.clock
+        clock = controller.bench.rig.devices.clock
         clock.sleep_until(clock.now() + 3600)
         data, progress = finish(controller)
     assert (progress.recalibrations, progress.reconnections) == (1, 0)
@@ -189,11 +191,11 @@ def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_l
 
 def test_a_doubt_that_no_new_reference_cures_ends_the_campaign(tmp_path):
     with start_calibrated(tmp_path, {"campaign.reconnections": 0}) as controller:
-        controller._runner._renewal = lambda rig, config, previous, thorough: previous
-        controller.twin.quarter_wave_plate.move_to(20)
-        controller.rig.turn = lambda plate, angle_deg: None  # it has slipped in its mount
+        controller.job._recalibration = lambda rig, config, previous, thorough: previous
+        controller.bench.twin.quarter_wave_plate.move_to(20)
+        controller.bench.rig.turn = lambda plate, angle_deg: None  # it has slipped in its mount
         with pytest.raises(DeviceError, match="did not help"):
-            list(controller.steps())
+            list(controller.run.steps())
         assert controller.campaign_progress.steps_done == 0
     assert load_recording(tmp_path / "campaign.h5")["left_out"].all()
 
@@ -214,7 +216,7 @@ def test_a_later_run_inherits_nothing_of_a_campaign(tmp_path):
     with Controller(usual := load_config()) as controller:
         common = load_config(settings=SMALL)
         campaign = plan_campaign(common, {"turbulence.rytov": [1, 0], "run.latency_steps": [2]})
-        controller.start_campaign(common, campaign, tmp_path / "c.h5", False, renew_reference)
+        controller.start_campaign(common, campaign, tmp_path / "c.h5", False, recalibrate_reference)
         take(controller, 6)
         controller.stop()
         assert controller.config.model_copy(update={"campaign": usual.campaign}) == usual

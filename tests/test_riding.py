@@ -8,8 +8,9 @@ import pytest
 from labtm import Flag, InputError, load_config, load_recording, open_bench
 from labtm.config import with_settings
 from labtm.controller import Controller
-from labtm.estimation.factory import make_estimator, warm_up
+from labtm.learning import Learner
 from labtm.loop import Loop
+from labtm.parts.estimators import warm_up
 from labtm.simulation.field_channel import FieldChannel
 from tests.calibration.benches import run
 
@@ -29,9 +30,9 @@ class TamperedChannel(FieldChannel):
         self.frames += 1
         return super().probe(coefficients)
 
-    def score(self, beams):
-        self.frames += len(beams)
-        return [self.tamper(self.atmosphere.step, reading) for reading in super().score(beams)]
+    def score(self, *beam):
+        self.frames += 1
+        return self.tamper(self.medium.step, super().score(*beam))
 
 
 def make_loop(settings, tamper=None):
@@ -138,8 +139,8 @@ def test_it_allows_for_the_errors_of_a_flawed_bench():
     for trusting in (False, True):
         with Controller(config, calibration) as controller:
             if trusting:
-                controller.loop.estimator = make_estimator(config)
-            steps = [step for step in controller.steps() if not step.learning]
+                controller.bench.loop.learner = Learner(config, controller.bench.channel.medium, {})
+            steps = [step for step in controller.run.steps() if not step.learning]
         delivered[trusting] = np.mean([step.truth["shaped"].delivered for step in steps])
     assert delivered[False] > delivered[True] + 0.03
 

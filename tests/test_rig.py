@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from drivers import DeviceError, DeviceOpenError
-from labtm.channel import Flag
 from labtm.config import load_config
 from labtm.controller import Controller
 from labtm.controller.connection import open_rig
-from labtm.loop import BEAMS
+from labtm.reading import Flag
+from labtm.step import BEAMS
 from tests.support.plug_ins import EXAMPLES
 
 
 def etas(settings):
     """By step and beam."""
     with Controller(load_config(settings=settings)) as controller:
-        steps = list(controller.steps())
+        steps = list(controller.run.steps())
     return np.array([[getattr(step, beam).eta for beam in BEAMS] for step in steps])
 
 
@@ -34,16 +34,18 @@ def test_eta_matches_the_simulated_run_through_damaged_frames(virtual_bench):
 
 def test_a_camera_unplugged_mid_run_is_an_error_and_can_be_connected_again(virtual_bench):
     with Controller(load_config(settings=virtual_bench.settings())) as controller:
-        controller.step()
+        controller.run.advance()
         virtual_bench.camera.rig.unplugged = True
         with pytest.raises(DeviceError, match="unplugged"):
-            controller.step()
+            controller.run.advance()
         with pytest.raises(DeviceOpenError, match="No camera was found"):
-            controller.reconnect()
+            controller.fail(None)
+            controller.connect()
         assert not virtual_bench.sc10.is_open
         virtual_bench.camera.plug_in()
-        controller.reconnect()
-        assert controller.step().shaped.flag == Flag.OK
+        controller.fail(None)
+        controller.connect()
+        assert controller.run.advance().shaped.flag == Flag.OK
 
 
 @pytest.mark.parametrize("display", [1, 2])
@@ -57,7 +59,7 @@ def test_a_frame_exposed_under_another_window_is_taken_again(virtual_bench, disp
 
     with Controller(load_config(settings=virtual_bench.settings())) as controller:
         camera.scene = covered_once
-        assert controller.channel.vacuum().eta == pytest.approx(0.863, abs=0.01)
+        assert controller.bench.channel.vacuum().eta == pytest.approx(0.863, abs=0.01)
         assert camera.triggers == 2
 
 
@@ -66,7 +68,7 @@ def test_without_shutter_and_mounts_the_operator_is_asked():
     asked = []
     config = load_config(settings=manual | {"quarter_wave_plate.angle_deg": -45})
     with Controller(config, ask=asked.append) as controller:
-        controller.rig.set_light(False)
+        controller.bench.rig.set_light(False)
     assert asked == [
         "Turn the quarter-wave plate to 315.0°.",
         "Let the laser onto the bench.",

@@ -3,7 +3,7 @@
 import ast
 from collections import Counter
 
-from labtm.config.schema import all_settings
+from labtm.config.schema import all_settings, describe_setting
 from tests.support.commands import ROOT
 
 CLASSES = [
@@ -26,7 +26,7 @@ def test_every_class_has_a_docstring():
 
 
 def test_every_setting_is_described_in_a_sentence():
-    descriptions = {key: field.description or "" for key, field in all_settings().items()}
+    descriptions = {key: describe_setting(key).description for key in all_settings()}
     unfinished = [
         key for key, text in descriptions.items() if not (text[:1].isupper() and text[-1] == ".")
     ]

@@ -17,7 +17,7 @@ ENDED_BY_WINDOWS = """
 import ctypes, os, sys, threading, time
 from labtm.cli import main
 from labtm.loop import Loop
-import labtm.bench.rig as rig
+import labtm.devices.rig as rig
 
 ending, steps = sys.argv.pop(1), threading.Semaphore(0)
 take_step, close_shutter = Loop.step, rig.close_shutter

@@ -10,8 +10,8 @@ from calibration.results import KeyFigure
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, ArmSpots, centroid, find_spots, spot_radius
 from drivers import Roi
 from labtm.arrays import Real
-from labtm.bench.layout import contains
-from labtm.bench.parameters import window_around
+from labtm.parameters.bench import window_around
+from labtm.parameters.layout import contains
 
 # The panels' settling times may not be known yet.
 PATIENT_S = 1.0

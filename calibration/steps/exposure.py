@@ -11,9 +11,10 @@ from calibration.spots import LONGEST_EXPOSURE_S
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
 from labtm.arrays import Integers, Real
-from labtm.bench.parameters import DEFAULT_EXPOSURE_S
 from labtm.optics.binning import block_means
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.parameters.bench import DEFAULT_EXPOSURE_S
+from labtm.parts.media import known_medium
 
 # The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.
 _TARGET_SHARE = 0.24
@@ -63,10 +64,11 @@ def fill_range(bench: CalibrationBench) -> tuple[float, Real]:
     camera = bench.rig.devices.camera
     # Without SLM 1's table the light may be off by half, so round to the nearest period.
     slack = 0.3 if "slm1_response" in bench.measured else 0.5
+    target = _TARGET_SHARE * known_medium(bench.config).exposure_share
     share, arms = _fringe_peak(bench)
     for _ in range(8 if bench.config.camera.exposure_ms is None else 0):
         before_s = camera.exposure_s
-        wanted_s = before_s * (1 / 16 if math.isinf(share) else _TARGET_SHARE / max(share, 1e-3))
+        wanted_s = before_s * (1 / 16 if math.isinf(share) else target / max(share, 1e-3))
         if math.isclose(
             camera.set_exposure(_whole_periods(wanted_s, slack)), before_s, rel_tol=0.1
         ):
@@ -118,12 +120,12 @@ def _hot_pixels(bench: CalibrationBench, dark: Real) -> Integers:
 def exposure_advice(bench: CalibrationBench, share: float) -> str:
     """What to adjust, if the vacuum fringes peak at this share of the camera's range."""
     stated_ms, exposure_s = bench.config.camera.exposure_ms, bench.parameters.exposure_s
-    cautions = []
+    cautions, usual = [], known_medium(bench.config).exposure_share
     if share > _BRIGHT_SHARE:
         cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
-    if share < _DIM_SHARE:
+    if share < _DIM_SHARE * usual:
         cautions.append(f"The fields will be noisy. {_too_dim(stated_ms)}")
-    if stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S:
+    if stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S * usual:
         cautions.append(
             "The exposure is shorter than one refresh of a panel, so the panel's flicker is not "
             "averaged out. A filter of optical density "

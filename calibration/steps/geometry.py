@@ -25,11 +25,11 @@ from calibration.wavefront import (
     relative_slope,
 )
 from labtm.arrays import Complex, Real, power
-from labtm.bench.measurements import MeasuredGeometry
 from labtm.optics.decoding import inverse_reference
 from labtm.optics.geometry import Geometry
 from labtm.optics.orientation import nearest_orthogonal, turn_and_mirror
 from labtm.optics.receiver import SampledReceiver
+from labtm.parameters.measurements import MeasuredGeometry
 
 # The shifts to aim for, in radii of the spot. The two sets are also fitted apart, as a check.
 _ALONG_AXES = 0.85 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])

@@ -9,10 +9,10 @@ from calibration.budget import loss_budget, systematic_uncertainty
 from calibration.results import Curve, Image, KeyFigure, LinePlot, Picture
 from calibration.steps.reference import expected_modes
 from labtm.arrays import Complex, Real, fidelity
-from labtm.bench.frame_processor import FrameProcessor
-from labtm.bench.parameters import CALIBRATED_MODES
-from labtm.channel import Flag, Reading
+from labtm.bench.frame_processor import Exposure, FrameProcessor
 from labtm.optics.modes import mode_orders, unit_vector
+from labtm.parameters.bench import CALIBRATED_MODES
+from labtm.reading import Flag, Reading
 
 _LEAST_FIDELITY, _GOOD_FIDELITY = 0.85, 0.95
 # The mean cosine of the phase errors: 1 for none, and at most 0.2 for a conjugated field.
@@ -42,7 +42,9 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
         bench.send(beam)
         frame = bench.expose()
         interpret = processor.check if check else processor.score
-        reading = interpret(bench.launched, frame.pixels, frame.frame_id, bench.rig.time_s)
+        reading = interpret(
+            Exposure(bench.launched, [frame.pixels], frame.frame_id, bench.rig.time_s)
+        )
         if reading.flag != Flag.OK:
             raise StepFailedError("A mode could not be decoded.", reading.warnings[0])
         return reading
@@ -53,7 +55,7 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
 
     def without_leak(reading: Reading) -> Complex:
         assert reading.frame is not None
-        return sensor.field(reading.frame) - leak
+        return sensor.sense([reading.frame]).field - leak
 
     fields: list[Complex] = []
     drifted: tuple[str, ...] = ()

@@ -17,8 +17,8 @@ from calibration.results import Curve, KeyFigure
 from calibration.sagnac import intensity, smooth
 from calibration.steps.tables import scrambled_order, spread_greys
 from labtm.arrays import Complex, Integers, Real
-from labtm.bench.accuracy import screen_strength
 from labtm.optics.binning import block_means
+from labtm.parameters.accuracy import screen_strength
 
 _GREYS, _ANCHOR_EVERY = 48, 4
 # A smaller change of amplitude over the grey levels cannot matter to `delivered`.

@@ -13,7 +13,7 @@ from calibration.results import Curve, KeyFigure, LinePlot
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import GreyFrame
 from labtm.arrays import Real
-from labtm.bench.rig import Panel
+from labtm.devices.rig import Panel
 from labtm.optics.binning import block_means
 from labtm.optics.modes import unit_vector
 
@@ -57,7 +57,7 @@ def time_panels(bench: CalibrationBench) -> StepMeasurement:
     holograms = []
     for mode in (1, 2):
         bench.draw(unit_vector(mode, 3), reference=False)
-        holograms.append(bench.transmitter.canvas.frame.copy())
+        holograms.append(bench.encoder.canvas.frame.copy())
     first_s, first = _time(bench, _PatternPair(1, rig.slm1, (holograms[0], holograms[1]), shape))
     rig.slm1.settle_s = first_s
     bench.send(GAUSSIAN, reference=False)

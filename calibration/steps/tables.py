@@ -10,8 +10,8 @@ from calibration.pictures import response_plot
 from calibration.results import Curve, KeyFigure
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Complex, Integers, Mask, Real, power
-from labtm.bench.layout import LEAST_PHASE_RANGE_RAD, short_range_cost, short_range_warnings
 from labtm.optics.geometry import Grid
+from labtm.parameters.layout import LEAST_PHASE_RANGE_RAD, short_range_cost, short_range_warnings
 
 _SLM1_GREYS, _SLM2_GREYS, _MOST_SLM2_GREYS = 64, 52, 120
 # Under more jitter than this, SLM 2 is measured at more grey levels, which smoothing averages.
@@ -35,7 +35,7 @@ def measure_slm1(bench: CalibrationBench) -> StepMeasurement:
 
     def grating(left_grey: int, right_grey: int) -> Complex:
         bench.draw(None)
-        frame = bench.transmitter.canvas.frame
+        frame = bench.encoder.canvas.frame
         frame[rows, columns] = np.where(bright, np.where(left, left_grey, right_grey), middle)
         bench.rig.slm1.show(frame)
         return bench.coarsen(bench.decode(bench.counts() - alone)).ravel()

@@ -12,9 +12,9 @@ from gui.mailbox import Mailbox
 from gui.views.field_names import DEVICE_TITLES
 from gui.widgets.parts import column, label, scrolling
 from gui.wording import in_window_words
-from labtm.bench.rig import Operator
 from labtm.config import Config
 from labtm.controller import Activity, Problem
+from labtm.devices.rig import Operator
 from labtm.doctor.examination import examine
 from labtm.doctor.findings import Finding, Severity
 

@@ -188,7 +188,7 @@ class CalibrationPage(Page):
 
     def _fetch_calibration(self) -> None:
         def fetch(controller: Controller) -> _CalibrationInUse:
-            calibration = controller.calibration
+            calibration = controller.bench.calibration
             return _CalibrationInUse(stored_outcome(calibration) if calibration else None)
 
         self.client.submit(fetch)

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from calibration.job import renew_reference
+from calibration.job import recalibrate_reference
 from gui.client import BenchClient
 from gui.pages.campaign_form import CampaignForm, CampaignOrder
 from gui.pages.campaign_progress import CampaignProgressView
@@ -106,7 +106,7 @@ class CampaignPage(Page):
         def start(controller: Controller) -> None:
             self._expected_s = forecast(order.common, order.campaign).duration_s
             controller.start_campaign(
-                order.common, order.campaign, order.path, False, renew_reference
+                order.common, order.campaign, order.path, False, recalibrate_reference
             )
 
         def started(problem: Problem | None) -> None:
@@ -128,8 +128,8 @@ class CampaignPage(Page):
             given["calibration"] = saved.other_calibration
 
         def resume(controller: Controller) -> None:
-            controller.resume(plan_resumption(saved.path, None, given), renew_reference)
-            if controller.finished:
+            controller.resume(plan_resumption(saved.path, None, given), recalibrate_reference)
+            if controller.run.finished:
                 controller.stop()
 
         self._expected_s = saved.remaining.duration_s

@@ -16,9 +16,8 @@ from gui.widgets.parts import button, choice, column, label, row
 from labtm.config import with_settings
 from labtm.config.estimation import with_implied_estimator
 from labtm.controller import Activity, BenchStatus
-from labtm.estimation.factory import warm_up
-from labtm.estimation.rls import DEFAULT_FORGETTING, DEFAULT_MODES
 from labtm.optics.modes import unit_vector
+from labtm.parts.estimators import warm_up
 
 _MODES_BY_HAND = 36
 _ESTIMATORS = {"rls": "RLS (the paper's)", "predictive": "Predictive"}
@@ -68,8 +67,8 @@ class ControlsPage(Page):
         self._estimator: dict[str, Editor] = {
             "Estimator": literal_editor("estimator.kind", _ESTIMATORS),
             "Probes": literal_editor("run.probing", _PROBING),
-            "Modes N": NumberEditor("estimator.modes", 1, DEFAULT_MODES),
-            "Forgetting λ": NumberEditor("estimator.forgetting", 0.05, DEFAULT_FORGETTING),
+            "Modes N": NumberEditor("estimator.modes", 1, 10),
+            "Forgetting λ": NumberEditor("estimator.forgetting", 0.05, 0.8),
         }
         self._postponed: Mapping[str, Any] | None = None
         self._section(

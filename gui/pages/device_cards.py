@@ -9,17 +9,25 @@ from PyQt6.QtWidgets import QFrame, QPushButton
 
 from drivers.discovery import DriverName
 from drivers.options import driver_options
-from drivers.registry import BUILT_IN, Kind
+from drivers.protocols import Kind
+from drivers.registry import BUILT_IN
 from gui import theme
 from gui.pages.page import Page
 from gui.views.field_names import DEVICE_TITLES, caption
 from gui.widgets.device_editors import OptionsEditor, PixelEditor, caption_label, form_layout
-from gui.widgets.editors import ChoiceEditor, Editor, NumberEditor, SwitchEditor, TextEditor
+from gui.widgets.editors import (
+    ChoiceEditor,
+    Editor,
+    NumberEditor,
+    SwitchEditor,
+    TextEditor,
+    literal_editor,
+)
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import OneLine, button, column, label, row, small_button
-from labtm.bench.rig import Plate
 from labtm.config import Config
 from labtm.controller import Activity, BenchStatus, Controller
+from labtm.devices.rig import Plate
 
 WITHOUT_HARDWARE = ("simulated", "auto", "manual")
 _MONITOR_DRIVERS = ("screen", "plm")
@@ -108,6 +116,7 @@ def panel_optics_cards(page: Page, name: str) -> list[SettingsCard]:
     beams: list[Editor] = [PixelEditor(f"{name}.beam_centre_px")]
     if name == "slm1":
         beams += [
+            literal_editor("slm1.modulation", {}),
             PixelEditor("slm1.reference_centre_px"),
             NumberEditor("slm1.carrier_period_px", 1, 0),
             ChoiceEditor("slm1.carrier_direction", _CARRIER_DIRECTIONS),

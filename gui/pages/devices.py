@@ -29,13 +29,13 @@ from gui.widgets.card_columns import CardColumns
 from gui.widgets.files import ask_to_open, ask_to_save
 from gui.widgets.parts import button, column, label, row
 from gui.wording import in_window_words
-from labtm.bench.identify import identify_displays
-from labtm.bench.layout import check_layout
-from labtm.bench.rig import PLATES
 from labtm.config import Config
 from labtm.config.template import save_config
 from labtm.controller import Activity, BenchStatus, Controller
+from labtm.devices.identify import identify_displays
+from labtm.devices.rig import PLATES
 from labtm.errors import InputError
+from labtm.parameters.layout import check_layout
 
 _TOML = "Settings (*.toml);;All files (*)"
 _DISPLAYS, _CAMERAS, _PORTS = "Displays", "Cameras", "Serial ports"

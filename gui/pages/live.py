@@ -4,13 +4,14 @@ from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import ScenePage
 from gui.views import beams
-from gui.views.history import StepFigures, gain
+from gui.views.history import gain
+from gui.views.step_figures import StepFigures
 from gui.widgets.eta import TraceChart
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import column, row
 from gui.widgets.readout import Readout, figure, number, row_of
-from labtm.analysis.conditions import merit_name
 from labtm.controller import Activity
+from labtm.parts.objectives import merit_name
 
 _ETA = (
     "η is the power in the fibre divided by the power in the receiver's aperture.\n“delivered” "
@@ -74,12 +75,12 @@ class LivePage(ScenePage):
         layout.setStretch(0, 2)
         layout.setStretch(1, 9)
         self.fill(layout)
-        self._choose_readouts(client.status.config.objective.kind == "fibre")
+        self._choose_readouts(client.status.config.objective.aims_at_fibre)
 
     def redraw(self) -> None:
         history, scene = self.client.history, self.client.scene
         config = history.present.config
-        self._choose_readouts(config.objective.kind == "fibre")
+        self._choose_readouts(config.objective.aims_at_fibre)
         self.chart.display(history.trace(), config, history.previous_trace())
         if history.newest is not None:
             self._show_beams(history.newest)

@@ -10,7 +10,7 @@ from gui.pages.page import ScenePage
 from gui.views.frames import PanelPictures
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import column, label, row
-from labtm.bench.parameters import BenchParameters
+from labtm.parameters.bench import BenchParameters
 
 
 class PanelsPage(ScenePage):

@@ -21,9 +21,10 @@ from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, button, choice, column, holder, label, row
 from gui.widgets.readout import figure
 from gui.wording import in_window_words
-from labtm.analysis.conditions import merit_name, settings_in_words
+from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.remarks import left_out_remarks
 from labtm.config import Config
+from labtm.parts.objectives import merit_name
 
 
 class RecordingPage(Page):
@@ -205,7 +206,7 @@ class RecordingPage(Page):
 
 
 def _statistics_in_words(summary: Mapping[str, Any], config: Config) -> str:
-    if config.objective.kind == "fibre":
+    if config.objective.aims_at_fibre:
         medians = {beam: summary["eta"][beam]["median"] for beam in theme.BEAM_NAMES}
     else:
         medians = {"shaped": summary["merit"]["median"]}
@@ -219,6 +220,6 @@ def _statistics_in_words(summary: Mapping[str, Any], config: Config) -> str:
 
 
 def _figures_in_words(by_beam: Mapping[str, float | None], config: Config) -> str:
-    name = "η" if config.objective.kind == "fibre" else merit_name(config)
+    name = "η" if config.objective.aims_at_fibre else merit_name(config)
     values = (f"{n} {figure(by_beam[b])}" for b, n in theme.BEAM_NAMES.items() if b in by_beam)
     return f"{name}: {', '.join(values)}"

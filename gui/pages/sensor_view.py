@@ -29,10 +29,10 @@ from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import button, card, choice, column, holder, label, row, scrolling
 from gui.widgets.readout import Readout, number, row_of
 from gui.widgets.trend_readout import show_verdict
-from labtm.bench.layout import check_layout
 from labtm.config import with_settings
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
+from labtm.parameters.layout import check_layout
 
 _WAITING = "Choose what to open, and press Begin."
 _OPENINGS = {

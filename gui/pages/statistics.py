@@ -57,7 +57,7 @@ class StatisticsPage(Page):
         self._list_cases([history.cases[number] for number in sorted(history.cases)])
         case = self._listed[self.case.currentIndex()] if self._listed else history.present
         self.chart.display(case)
-        name = "η" if case.config.objective.kind == "fibre" else "objective,"
+        name = "η" if case.config.objective.aims_at_fibre else "objective,"
         for beam, readout in self.medians.items():
             low, median, high = map(figure, case.tally.quartiles(beam))
             readout.restyle(theme.BEAM_COLOURS[beam], f"Median {name} {theme.BEAM_NAMES[beam]}")

@@ -7,12 +7,12 @@ import numpy as np
 from gui.views.picture import Extent, Picture, aperture_picture
 from gui.views.scene import mode_names
 from labtm.arrays import Complex, Real, power
-from labtm.channel import Flag, Reading
 from labtm.config import Config
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.optics.receiver import Receiver
+from labtm.reading import Flag, Reading
 
 _LAUNCH_SAMPLES = 160
 _FACET_SAMPLES = 96

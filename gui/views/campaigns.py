@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from labtm.analysis.conditions import condition_phrases, setting_name, shared_and_own
-from labtm.bench.calibration import load_calibration
 from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config
 from labtm.config.loading import differences, load_config, parse_setting
@@ -15,6 +14,7 @@ from labtm.config.schema import all_settings, holds
 from labtm.controller.forecast import CampaignForecast, forecast
 from labtm.controller.resuming import plan_resumption
 from labtm.errors import InputError
+from labtm.parameters.calibration import load_calibration
 
 _FIRST_SWEEPS = ("turbulence.rytov", "estimator.kind", "estimator.modes", "estimator.forgetting")
 _LIKE_A_DECIMAL_COMMA = re.compile(r"(?<![\d.])(\d+),(\d+)(?![\d.])")

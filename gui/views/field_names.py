@@ -61,6 +61,7 @@ DEVICE_CAPTIONS = {
     "reference_centre_px": "Reference centre",
     "carrier_period_px": "Carrier period",
     "carrier_direction": "Carrier direction",
+    "modulation": "Modulation",
     "order": "Filtered order",
     "serial": "Serial number",
     "producers": "GenTL producer",

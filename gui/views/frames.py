@@ -7,10 +7,10 @@ from drivers.protocols import FULL_SCALE, GreyFrame
 from gui.views.picture import Extent, Picture
 from gui.views.scene import Scene
 from labtm.arrays import Counts
-from labtm.bench.sensor import SATURATED_COUNTS
-from labtm.bench.transmitter import Transmitter
 from labtm.config.devices import PanelSettings
 from labtm.optics.geometry import Grid
+from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 _PLACE_IN_CELL = {0: (1, 1), 45: (0, 1), 90: (0, 0), 135: (1, 0)}
 _OVERVIEW_STRIDE = 3
@@ -51,14 +51,14 @@ class PanelPictures:
     def __init__(self, scene: Scene) -> None:
         """For the scenes with this one's `parameters`."""
         self.parameters = parameters = scene.parameters
-        self._transmitter = Transmitter(scene.config, parameters.slm1_response, parameters.order)
+        self._encoder = make_encoder(scene.config, parameters)
 
     def __call__(self, scene: Scene, beam: str) -> list[Picture]:
         """Each panel whole, then pixel for pixel where the beam meets it."""
-        config, parameters, transmitter = scene.config, self.parameters, self._transmitter
+        config, parameters, encoder = scene.config, self.parameters, self._encoder
         name, reading = scene.choose(beam)
-        transmitter.draw(reading.launched)
-        hologram, aperture_m = transmitter.canvas.frame, config.geometry().transmit_aperture_m
+        encoder.draw(reading.launched)
+        hologram, aperture_m = encoder.canvas.frame, config.geometry().transmit_aperture_m
         screen = scene.screen
         return [
             _whole(f"SLM 1: {name} and reference", hologram, config.slm1),

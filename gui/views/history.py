@@ -7,65 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gui.views.step_figures import StepFigures
 from gui.views.tally import RunningStatistics
-from labtm.arrays import Complex, Mask, Real
-from labtm.channel import Flag
+from labtm.arrays import Real
 from labtm.config import Config
 from labtm.config.run import RunSettings
-from labtm.estimation.protocols import Objective
-from labtm.loop import BEAMS, Durations, Step
+from labtm.step import BEAMS, Durations
 
 SHOWN_STEPS = 400
 _TIMED_STEPS = 20
-
-
-@dataclass(frozen=True, slots=True)
-class StepFigures:
-    """A step without its arrays. The figures are by beam, and NaN where there is none.
-
-    `merit` is the figure of the objective in `config`, which for the fibre is η. `checked` says
-    that the step began with a check frame, and `in_doubt` that the newest one doubts the
-    calibration.
-    """
-
-    config: Config
-    case: int
-    realization: int
-    index: int
-    learning: bool
-    begins_basis: bool
-    changed: bool
-    checked: bool
-    in_doubt: bool
-    eta: Mapping[str, float]
-    delivered: Mapping[str, float]
-    eta_true: Mapping[str, float]
-    merit: Mapping[str, float]
-    prediction_error: float
-    durations: Durations
-
-    @classmethod
-    def of(cls, step: Step, config: Config, objective: Objective) -> "StepFigures":
-        readings = {beam: getattr(step, beam) for beam in BEAMS}
-        usable = {beam: r for beam, r in readings.items() if r is not None and r.flag == Flag.OK}
-        unknown = dict.fromkeys(BEAMS, math.nan)
-        return cls(
-            config,
-            step.case,
-            step.realization,
-            step.index,
-            step.learning,
-            bool(begins_basis(step.probe.launched, config)),
-            bool(step.changes),
-            step.checked,
-            step.vacuum.calibration_in_doubt,
-            unknown | {beam: reading.eta for beam, reading in usable.items()},
-            unknown | {beam: reading.delivered for beam, reading in usable.items()},
-            {beam: score.eta for beam, score in step.truth.items()},
-            unknown | {beam: objective.merit(reading) for beam, reading in usable.items()},
-            step.prediction_error,
-            step.durations,
-        )
 
 
 @dataclass(frozen=True)
@@ -90,11 +40,6 @@ def span_ms(index: int, run: RunSettings) -> tuple[float, float]:
     jump = SHOWN_STEPS // 4
     first = max(0, (index // jump + 1) * jump - SHOWN_STEPS)
     return first * run.step_ms, min(first + SHOWN_STEPS, run.steps) * run.step_ms
-
-
-def begins_basis(launched: Complex, config: Config) -> Mask:
-    """Whether each probe [..., mode] is the first mode alone, with which RLS begins a rotation."""
-    return np.asarray(~launched[..., 1:].any(axis=-1) & (config.estimator.kind == "rls"))
 
 
 def gain(eta: Mapping[str, float]) -> float:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gui.views.history import Trace, begins_basis, span_ms
+from gui.views.history import Trace, span_ms
+from gui.views.step_figures import begins_basis
 from labtm.analysis.of_recording import summarize_recording
-from labtm.channel import Flag, Reading
 from labtm.config import Config
 from labtm.errors import InputError
 from labtm.files.output import atomic_write
-from labtm.loop import BEAMS
+from labtm.reading import Flag, Reading
 from labtm.recording.reader import Recording
+from labtm.step import BEAMS
 
 
 class Playback:
@@ -72,7 +73,7 @@ class Playback:
 
     def merit(self, row: int) -> dict[str, float]:
         """The objective's figure by beam. Other objectives than the fibre record only one."""
-        if self.config_at(row).objective.kind == "fibre":
+        if self.config_at(row).objective.aims_at_fibre:
             return {beam: float(values[row]) for beam, values in self._eta.items()}
         return {"shaped": float(self._data["merit"].values[row])}
 
@@ -95,14 +96,12 @@ class Playback:
         ]
         curves = {beam: np.array([m.get(beam, np.nan) for m in merits]) for beam in BEAMS}
         curves["prediction_error"] = self._data["prediction_error"].values[rows]
-        probes = self._recording.read("probe/launched", slice(rows[0], rows[-1] + 1))[
-            rows - rows[0]
-        ]
+        ages = self._recording.read("steps/age", slice(rows[0], rows[-1] + 1))[rows - rows[0]]
         stretches = self._stretch_of_row[rows]
         return Trace(
             time_ms,
             curves,
-            time_ms[begins_basis(probes, config)],
+            time_ms[begins_basis(ages, config)],
             time_ms[np.diff(stretches, prepend=stretches[0]) != 0],
             time_ms[self._data["left_out"].values[rows]],
             span,

@@ -10,10 +10,10 @@ import numpy as np
 
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex
-from labtm.bench.parameters import BenchParameters
-from labtm.channel import Reading
 from labtm.config import Config
 from labtm.optics.modes import mode_orders
+from labtm.parameters.bench import BenchParameters
+from labtm.reading import Reading
 
 if TYPE_CHECKING:
     from labtm.controller import Controller
@@ -40,10 +40,24 @@ class Scene:
     @classmethod
     def of(cls, controller: "Controller", readings: Mapping[str, Reading]) -> "Scene":
         """Call it on the bench's thread, right after the readings were taken."""
-        parameters, screen = controller.parameters, controller.screen_frame
+        parameters, screen = (
+            controller.bench.channel.parameters,
+            controller.bench.channel.screen.frame.copy(),
+        )
         riding = controller.config.run.riding
-        share = getattr(controller.loop.estimator, "probe_share", math.nan) if riding else math.nan
-        return cls(controller.config, parameters, readings, controller.matrix, screen, share)
+        share = (
+            getattr(controller.bench.loop.estimator, "probe_share", math.nan)
+            if riding
+            else math.nan
+        )
+        return cls(
+            controller.config,
+            parameters,
+            readings,
+            controller.bench.loop.estimator.matrix,
+            screen,
+            share,
+        )
 
     def choose(self, beam: str) -> tuple[str, Reading]:
         """A beam's name in words and its reading; for one that was not sent, the main beam's."""

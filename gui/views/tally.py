@@ -3,16 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gui.views.step_figures import StepFigures
 from labtm.arrays import Integers, Real
 from labtm.config.run import RunSettings
-from labtm.loop import BEAMS
-
-if TYPE_CHECKING:
-    from gui.views.history import StepFigures
+from labtm.step import BEAMS
 
 # The bins are even in the figure's square root, since the power in a focus is only about 0.02.
 _LEVELS = 2000
@@ -71,7 +69,7 @@ class RunningStatistics:
         self._in_outage = dict.fromkeys(BEAMS, False)
         self._over_time: dict[str, Real] = {}
 
-    def add(self, step: "StepFigures") -> None:
+    def add(self, step: StepFigures) -> None:
         """Only whole realizations count: not one broken off, nor one whose beginning is missing."""
         if self._under_way is None or step.index == 0:
             self._under_way = _Histograms(self.time_ms.size)
@@ -113,7 +111,7 @@ class RunningStatistics:
     def medians(self) -> dict[str, float]:
         return {beam: float(self.quartiles(beam)[1]) for beam in BEAMS}
 
-    def _classify(self, step: "StepFigures") -> _CountedStep:
+    def _classify(self, step: StepFigures) -> _CountedStep:
         known = {beam: value for beam, value in step.merit.items() if math.isfinite(value)}
         outages = []
         for beam, value in () if step.learning else known.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, get_origin
 
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QWidget
@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QWidget
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import choice, row, small_button
-from labtm.config.schema import all_settings, allowed, holds, limits
+from labtm.config.schema import all_settings, allowed, describe_setting, holds, limits
 from labtm.controller import Problem
 
 _UNITS = {
@@ -41,7 +41,7 @@ class Editor(QWidget):
         super().__init__()
         self.key, self.field = key, all_settings()[key]
         self.setObjectName(key)
-        self.setToolTip(f"{self.field.description}\n{key} takes {allowed(self.field)}.")
+        self.setToolTip(f"{describe_setting(key).description}\n{key} takes {allowed(self.field)}.")
 
     def display(self, value: Any, in_force: float | None = None) -> None:
         """`in_force` is what labtm has chosen where the value is None."""
@@ -163,6 +163,4 @@ class TextEditor(Editor):
 
 def literal_editor(key: str, names: Mapping[str, str]) -> ChoiceEditor:
     """A list of all that the model allows; `names` has words for some of the values."""
-    annotation = all_settings()[key].annotation
-    assert get_origin(annotation) is Literal
-    return ChoiceEditor(key, {names.get(value, value): value for value in get_args(annotation)})
+    return ChoiceEditor(key, {names.get(v, v): v for v in describe_setting(key).choices})

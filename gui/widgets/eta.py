@@ -11,9 +11,9 @@ from PyQt6.QtGui import QColor
 from gui import theme
 from gui.views.history import CaseStatistics, Trace
 from gui.widgets.chart import Chart, set_rules
-from labtm.analysis.conditions import merit_name
 from labtm.arrays import Real
 from labtm.config import Config
+from labtm.parts.objectives import merit_name
 
 _BACK_TO_FRONT = dict(reversed(theme.BEAM_COLOURS.items()))
 _AXIS_TOPS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0)
@@ -33,7 +33,7 @@ class _MeritChart(Chart):
 
     def _fit_axis(self, config: Config, curves: Mapping[str, Real]) -> dict[str, str]:
         """Label and scale the y axis, and return the key. The scale grows but never shrinks."""
-        fibre, quantity = config.objective.kind == "fibre", merit_name(config)
+        fibre, quantity = config.objective.aims_at_fibre, merit_name(config)
         peaks = {beam: np.fmax.reduce(curves[beam], initial=-1) for beam in theme.BEAM_COLOURS}
         least = 1 if fibre else max(*peaks.values(), self.top * (quantity == self.quantity))
         top = next((top for top in _AXIS_TOPS if top >= least), 1.0)

@@ -1,9 +1,12 @@
 """The beams that results can hold, and what people call them."""
 
+from collections.abc import Hashable, Iterable
+
 import numpy as np
 import xarray as xr
 
 from labtm.arrays import Real
+from labtm.reading import EXTRA
 
 IDEAL_BEAMS = {
     "limit": "true matrix",
@@ -25,6 +28,12 @@ def beam_name(beam: str) -> str:
     if beam in IDEAL_BEAMS:
         return f"{IDEAL_BEAMS[beam]} (ideal)"
     return "Gaussian" if beam == "gaussian" else beam
+
+
+def extra_figures(variables: Iterable[Hashable]) -> dict[str, str]:
+    """The name of each extra detector's number, by its key among a dataset's or a summary's."""
+    keys = (str(key) for key in variables)
+    return {key: key.removeprefix(EXTRA) for key in keys if key.startswith(EXTRA)}
 
 
 def by_beam(data: xr.Dataset, figure: str) -> dict[str, Real]:

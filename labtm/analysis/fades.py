@@ -7,7 +7,7 @@ import xarray as xr
 
 from labtm.analysis.beams import by_beam
 from labtm.arrays import Integers, Mask, Real
-from labtm.channel import Flag
+from labtm.reading import Flag
 
 AVAILABILITIES = {"p99": 0.99, "p999": 0.999}
 """The shares of the time for which a margin is given, by their key in a summary."""

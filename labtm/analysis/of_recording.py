@@ -7,22 +7,25 @@ import numpy as np
 import xarray as xr
 
 from labtm.analysis.beams import beam_name, by_beam
-from labtm.analysis.conditions import merit_name
 from labtm.analysis.results import Results, describe
 from labtm.analysis.summary import step_counts, usable_steps
 from labtm.arrays import Integers
-from labtm.bench.accuracy import table_rytov
-from labtm.bench.calibration import Calibration
 from labtm.bench.frame_processor import DELIVERED_NOISE, IMPOSSIBLE_DELIVERED
 from labtm.config.loading import differences, plain_settings
+from labtm.config.schema import has_effect
 from labtm.config.sweeps import case_label
+from labtm.parameters.accuracy import table_rytov
+from labtm.parameters.calibration import Calibration
+from labtm.parts.objectives import merit_name
 from labtm.recording.reader import Recording
 from labtm.recording.stretches import Stretch
 
 # The beginnings of the keys that make one experiment differ from another, whatever its devices.
 _EXPERIMENT = (
     "channel.",
+    "medium.",
     "turbulence.",
+    "sensor.",
     "fibre.",
     "estimator.",
     "objective.",
@@ -160,6 +163,7 @@ def _analyse(
         rytov_on_table=table_rytov(config, used[0]),
     )
     rows = stretch.rows.tolist() or [None]
+    asked = config.turbulence.rytov if has_effect(config, "turbulence.rytov") else None
     summary = {
         "case": case_label(stretch.settings),
         "settings": dict(stretch.settings),
@@ -169,7 +173,7 @@ def _analyse(
         **step_counts(recorded),
         "simulated": config.simulated,
         "calibrated": None not in used,
-        "rytov": {"asked": config.turbulence.rytov, "on_table": results.rytov_on_table},
+        "rytov": {"asked": asked, "on_table": results.rytov_on_table},
         "systematic_error": _systematic_error(used),
     }
     return AnalysedStretch(stretch, results, summary)

@@ -21,6 +21,8 @@ def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:
             f"The calibration gives a systematic error of {error['eta']:.3f} in eta, and of "
             f"{error['delivered']:.3f} in `delivered`."
         ]
+    if rytov["asked"] is None:
+        return remarks
     if rytov["on_table"] is None:
         return [*remarks, "The calibration did not measure the Rytov variance on the table."]
     return [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from labtm.analysis.beams import by_beam
+from labtm.analysis.beams import by_beam, extra_figures
 from labtm.analysis.conditions import condition_phrases
 from labtm.analysis.confidence import Bootstrap, interval
 from labtm.analysis.fades import AVAILABILITIES, dark_frames, fade_depths_db, fade_margin_db
@@ -94,7 +94,12 @@ def _intervals(data: xr.Dataset, threshold: float, bootstrap: Bootstrap) -> dict
     learned = ~data["learning"].values
     medians = {
         figure: {beam: bootstrap.medians(v, learned) for beam, v in by_beam(data, figure).items()}
-        for figure in ("eta", "delivered", "beam_merit" if "beam_merit" in data else "merit")
+        for figure in (
+            "eta",
+            "delivered",
+            "beam_merit" if "beam_merit" in data else "merit",
+            *extra_figures(data),
+        )
     }
     found: dict[str, Any] = {
         figure: {beam: interval(samples) for beam, samples in beams.items()}

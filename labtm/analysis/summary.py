@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from labtm.analysis.beams import extra_figures
 from labtm.arrays import Integers, Real
-from labtm.channel import Flag
+from labtm.reading import Flag
 
 Quartiles = dict[str, float | None]
 
@@ -74,7 +75,7 @@ def summarize(data: xr.Dataset, outage_eta: float) -> dict[str, Any]:
     summary, data = step_counts(data), usable_steps(data)
     realization, learned = data["realization"].values, ~data["learning"].values
     beams = data["beam"].values.tolist()
-    for figure in ("eta", "delivered", "eta_true", "delivered_true"):
+    for figure in ("eta", "delivered", "eta_true", "delivered_true", *extra_figures(data)):
         if figure in data:
             values = data[figure].where(np.isfinite(data["eta"]))  # flagged frames have no η
             summary[figure] = {b: quartiles(values.sel(beam=b).values[learned]) for b in beams}

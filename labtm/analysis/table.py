@@ -49,7 +49,10 @@ def stack(tables: Sequence[Table], labels: Sequence[Cell], heading: str = "case"
     """The like tables of several cases as one, with each row's label in front."""
     if len(tables) == 1:
         return tables[0]
+    header = max((table.header for table in tables), key=len)  # a case may lack the last columns
     rows = [
-        [label, *row] for table, label in zip(tables, labels, strict=True) for row in table.rows
+        [label, *row, *[None] * (len(header) - len(row))]
+        for table, label in zip(tables, labels, strict=True)
+        for row in table.rows
     ]
-    return replace(tables[0], header=[heading, *tables[0].header], rows=rows, grouped=True)
+    return replace(tables[0], header=[heading, *header], rows=rows, grouped=True)

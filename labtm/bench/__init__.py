@@ -1,1 +1,1 @@
-"""Turns devices and a calibration into "send these coefficients, get that field"."""
+"""The channel of a bench: it joins devices, encoder, medium and sensor, and follows the drift."""

@@ -5,9 +5,9 @@ import cmath
 import numpy as np
 
 from labtm.arrays import Complex, Real, power
-from labtm.bench.parameters import BenchParameters
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis
+from labtm.parameters.bench import BenchParameters
 
 # A leak below this amplitude, relative to the beam's, changes no power by more than 0.4 %.
 _NEGLIGIBLE_LEAK = 0.002

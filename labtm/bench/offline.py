@@ -5,19 +5,19 @@ import numpy as np
 from drivers import Roi
 from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Counts
-from labtm.bench.calibration import load_calibration, parameters_for
-from labtm.bench.checks import is_noise
+from labtm.bench.drift import is_noise
 from labtm.bench.frame_processor import ADVICE
-from labtm.bench.layout import check_layout, contains
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.sensor import FieldSensor
-from labtm.bench.transmitter import Transmitter
-from labtm.bench.validity import check_files_in_use
-from labtm.channel import Flag
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
 from labtm.errors import InputError
 from labtm.optics.modes import mode_index, mode_orders, unit_vector
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.calibration import load_calibration, parameters_for
+from labtm.parameters.layout import check_layout, contains
+from labtm.parameters.validity import check_files_in_use
+from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors import make_sensor
+from labtm.reading import Flag
 
 
 def mode_hologram(config: Config, m: int, n: int) -> GreyFrame:
@@ -31,9 +31,9 @@ def mode_hologram(config: Config, m: int, n: int) -> GreyFrame:
         )
     parameters, _ = _parameters(config, (0, 0))
     check_files_in_use(config, parameters)
-    transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
-    transmitter.draw(unit_vector(index, index + 1))
-    return transmitter.canvas.frame
+    encoder = make_encoder(config, parameters)
+    encoder.draw(unit_vector(index, index + 1))
+    return encoder.canvas.frame
 
 
 def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, list[str]]:
@@ -56,11 +56,16 @@ def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, l
             )
         _check_beam_inside(frame, window, source)
         frame = np.ascontiguousarray(frame[y : y + size, x : x + size])
-    sensor = FieldSensor(config, parameters)
-    field = sensor.field(frame)
+    sensor = make_sensor(config, parameters)
+    if (needed := len(sensor.phase_steps_rad)) > 1:
+        raise InputError(
+            f'The sensor "{config.sensor.kind}" needs {needed} frames for a field.',
+            "Record a run with --raw-frames, and decode it again with `labtm replay`.",
+        )
+    field, saturated, *_ = sensor.sense([frame])
     if np.ptp(frame) == 0 or is_noise(field):
         raise InputError(f"{source} shows no fringes.", "Give a raw mosaic with both arms lit.")
-    return field, warnings + [ADVICE[Flag.SATURATED]] * sensor.saturated(frame)
+    return field, warnings + [ADVICE[Flag.SATURATED]] * saturated
 
 
 def _check_beam_inside(frame: Counts, window: Roi, source: str) -> None:

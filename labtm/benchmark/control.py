@@ -11,15 +11,16 @@ import numpy as np
 
 from drivers.opencv_import import importing_opencv
 from labtm.arrays import Complex, Counts, Real
-from labtm.bench.frame_processor import FrameProcessor
-from labtm.bench.transmitter import Transmitter
+from labtm.bench.frame_processor import Exposure, FrameProcessor
 from labtm.benchmark.plain import NumpyControlStep
 from labtm.benchmark.timing import Timing, call_durations, microseconds, time_calls
 from labtm.benchmark.whole_step import InstantBench, Round, instant_benches, whole_step_timing
 from labtm.benchmark.workload import Workload, fully_corrected, make_workload, simulated
 from labtm.config import Config, with_settings
 from labtm.controller import Controller
-from labtm.estimation.factory import make_estimator, make_objective
+from labtm.parts.encoders import make_encoder
+from labtm.parts.estimators import estimator_kind
+from labtm.parts.objectives import make_objective
 from labtm.recording.recorder import Recorder
 
 STAGES = ("decode", "update", "shape", "encode")
@@ -35,25 +36,27 @@ class ControlStep:
 
     def __init__(self, work: Workload) -> None:
         self.processor = FrameProcessor(work.config, work.parameters)
-        self.estimator = make_estimator(work.config)
-        self.transmitter = Transmitter(
-            work.config, work.parameters.slm1_response, work.parameters.order
-        )
+        self.estimator = estimator_kind(work.config).make()
+        self.encoder = make_encoder(work.config, work.parameters)
         self._objective = make_objective(work.config)
-        self.processor.check(*work.check, 0, 0.0)
+        self.processor.check(_exposure(*work.check))
 
     def step(self, launched: Complex, frame: Counts) -> list[float]:
         """Take one step, and return how long each of `STAGES` took."""
         marks = [perf_counter()]
-        probe = self.processor.probe(launched, frame, 0, 0.0)
+        probe = self.processor.probe(_exposure(launched, frame))
         marks.append(perf_counter())
         self.estimator.update(probe.launched, probe.field)
         marks.append(perf_counter())
         best = self._objective.best_input(self.estimator)
         marks.append(perf_counter())
-        self.transmitter.draw(best if np.count_nonzero(best) else launched)
+        self.encoder.draw(best if np.count_nonzero(best) else launched)
         marks.append(perf_counter())
         return [end - start for start, end in pairwise(marks)]
+
+
+def _exposure(launched: Complex, frame: Counts) -> Exposure:
+    return Exposure(launched, (frame,), 0, 0.0)
 
 
 def time_stages(work: Workload, count: int) -> tuple[Timing, dict[str, Timing]]:
@@ -123,7 +126,7 @@ def benchmark_parts(work: Workload, count: int) -> dict[str, Any]:
     """Scoring a beam, recording a step, and polanalyser's way from a mosaic to Stokes images."""
     processor = ControlStep(work).processor
     return {
-        "scoring_us": time_calls(lambda i: processor.score(*work.probe(i), 0, 0.0), count),
+        "scoring_us": time_calls(lambda i: processor.score(_exposure(*work.probe(i))), count),
         "recording_us": _time_recording(work.config, count),
         "polanalyser_us": _time_polanalyser(work, count),
     }
@@ -132,8 +135,8 @@ def benchmark_parts(work: Workload, count: int) -> dict[str, Any]:
 def _time_recording(config: Config, count: int) -> Timing:
     """`median` and `p99` are what the loop waits; `mean_to_disk` includes the writer's thread."""
     with tempfile.TemporaryDirectory() as folder, Controller(simulated(config)) as controller:
-        step = controller.step()
-        recorder = Recorder.start(Path(folder) / "run.h5", controller.header(), force=False)
+        step = controller.bench.loop.step()
+        recorder = Recorder.start(Path(folder) / "run.h5", controller.bench.header(), force=False)
         began = perf_counter()
         timing = time_calls(lambda _: recorder.add(step), count)
         recorder.close()

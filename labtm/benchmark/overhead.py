@@ -7,10 +7,11 @@ from typing import Any
 
 from drivers.clock import SystemClock
 from labtm.bench.channel import BenchChannel
-from labtm.bench.devices import Devices
-from labtm.bench.rig import Rig
 from labtm.benchmark.workload import Workload
+from labtm.devices.opening import Devices
+from labtm.devices.rig import Rig
 from labtm.loop import Loop
+from labtm.parts.media import make_medium
 from labtm.simulation.devices import SimulatedCamera, SimulatedShutter, SimulatedSlm
 from labtm.simulation.sensor import SENSOR_SHAPE
 
@@ -25,7 +26,7 @@ def benchmark_overhead(work: Workload, steps: int) -> dict[str, Any]:
     parameters = replace(work.nominal, slm1_settle_s=SETTLE_S, slm2_settle_s=SETTLE_S, exposure_s=0)
     parameters = replace(parameters, half_wave_deg=None, quarter_wave_deg=None)
     with Rig(Devices(slm1, slm2, camera, clock, SimulatedShutter()), config) as rig:
-        loop = Loop(BenchChannel(rig, config, parameters), config, on_bench=True)
+        loop = Loop(BenchChannel(rig, config, parameters, make_medium(config)), config)
         loop.step()
         began = perf_counter()
         frames = sum(len(loop.step().readings) for _ in range(steps))

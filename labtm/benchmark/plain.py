@@ -7,11 +7,8 @@ touches only the beam's window.
 import numpy as np
 
 from labtm.arrays import Complex, Counts
-from labtm.bench.canvas import Canvas
-from labtm.bench.parameters import BenchParameters, cell_grid
-from labtm.bench.sensor import SATURATED_COUNTS
 from labtm.config import Config
-from labtm.estimation.rls import DEFAULT_FORGETTING
+from labtm.devices.canvas import Canvas
 from labtm.optics.binning import area_weights
 from labtm.optics.decoding import interference, inverse_reference
 from labtm.optics.geometry import Grid
@@ -19,6 +16,9 @@ from labtm.optics.greyscale import grey_table, to_grey
 from labtm.optics.hologram import arrizon_phase, carrier_ramp
 from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.parameters.bench import BenchParameters, cell_grid
+from labtm.parts.estimators.rls import DEFAULT_FORGETTING
+from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 
 class NumpyControlStep:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from labtm.bench.parameters import nominal_parameters
 from labtm.benchmark.control import time_stages
 from labtm.benchmark.workload import Workload, fully_corrected
 from labtm.config import load_config
-from labtm.estimation.factory import mode_count
 from labtm.optics.modes import unit_vector
+from labtm.parameters.bench import nominal_parameters
+from labtm.parts.estimators import mode_count
 from labtm.simulation.sensor import SENSOR_SHAPE
 
 # The aperture is round, so the largest one on the 2448×2048 sensor is 2048 pixels wide.

@@ -11,7 +11,8 @@ from labtm.config import Config, load_config
 from labtm.controller import Controller
 from labtm.loop import Loop
 from labtm.optics.modes import mode_basis
-from labtm.simulation.field_channel import FieldChannel, study_grid
+from labtm.simulation.field_channel import FieldChannel
+from labtm.simulation.screen_path import study_grid
 
 
 def benchmark_study(count: int) -> dict[str, Any]:
@@ -31,7 +32,9 @@ def benchmark_study(count: int) -> dict[str, Any]:
 def benchmark_twin(config: Config, count: int) -> dict[str, Any]:
     """Whole steps through the simulated devices, check frames included."""
     with Controller(simulated(config)) as controller:
-        rounds = time_calls(lambda _: [controller.step() for _ in range(10)], max(1, count // 10))
+        rounds = time_calls(
+            lambda _: [controller.run.advance() for _ in range(10)], max(1, count // 10)
+        )
     return {"twin_steps_per_s": 10e6 / rounds["median"]}
 
 

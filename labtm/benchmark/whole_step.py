@@ -17,15 +17,18 @@ from drivers import DeviceInfo, Frame, Slm
 from drivers.protocols import GreyFrame, check_grey_frame
 from labtm.arrays import Counts, Real
 from labtm.bench.channel import BenchChannel
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.rig import Rig
 from labtm.benchmark.timing import Timing, microseconds
 from labtm.benchmark.workload import simulated
 from labtm.config import Config, with_settings
 from labtm.controller.connection import Connection
 from labtm.controller.run_log import RunLog
-from labtm.estimation.factory import mode_count
+from labtm.devices.rig import Rig
 from labtm.loop import Loop
+from labtm.parameters.bench import BenchParameters
+from labtm.parts.estimators import mode_count
+from labtm.parts.media import known_medium, make_medium
+from labtm.parts.media.protocols import Medium
+from labtm.parts.probes import probes_rotate
 from labtm.recording.recorder import Recorder
 from labtm.recording.store import Header
 from labtm.simulation.devices import SimulatedCamera
@@ -66,9 +69,11 @@ class InstantBench:
         )
         slm1, slm2 = _InstantSlm(devices.slm1), _InstantSlm(devices.slm2)
         rig = Rig(replace(devices, slm1=slm1, slm2=slm2, camera=camera), config)
-        self.channel = BenchChannel(rig, config, parameters, shows_screen=not config.run.riding)
-        self.loop = Loop(self.channel, config, on_bench=True)
-        self._connection = Connection(rig, None)
+        medium = Medium(config) if config.run.riding else make_medium(config)
+        medium.has_wind = known_medium(config).has_wind
+        self.channel = BenchChannel(rig, config, parameters, medium)
+        self.loop = Loop(self.channel, config)
+        self._connection = Connection(rig, None, medium)
         self._connection.channel, self._connection.loop = self.channel, self.loop
         self._header = Header(config, devices.identities(), parameters, None, mode_count(config))
         self.round(1)  # compiles the kernels and fills the caches
@@ -117,11 +122,12 @@ def whole_step_timing(rounds: list[Round]) -> Timing:
 def _simulate_frames(config: Config, parameters: BenchParameters) -> list[list[Counts]]:
     """The frames of each step of a realization, or of as many as RLS needs to repeat its probes."""
     steps = config.run.steps
-    if config.estimator.kind == "rls":
+    if probes_rotate(config):
         steps = min(steps, math.lcm(mode_count(config), config.run.check_every))
-    with _FrameKeepingRig(Twin(config).devices, config) as rig:
+    medium = make_medium(config)
+    with _FrameKeepingRig(Twin(config, medium=medium).devices, config) as rig:
         rig.set_light(True)
-        loop, frames = Loop(BenchChannel(rig, config, parameters), config, on_bench=True), []
+        loop, frames = Loop(BenchChannel(rig, config, parameters, medium), config), []
         for _ in range(steps):
             rig.frames = []
             loop.step()

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from labtm.arrays import Complex, Counts, power
-from labtm.bench.calibration import load_calibration, parameters_for
-from labtm.bench.parameters import CALIBRATED_MODES, BenchParameters, cell_grid
-from labtm.bench.sensor import FieldSensor
 from labtm.config import Config, with_settings
 from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
 from labtm.optics.propagation import vacuum_gaussian
+from labtm.parameters.bench import CALIBRATED_MODES, BenchParameters, cell_grid
+from labtm.parameters.calibration import load_calibration, parameters_for
+from labtm.parts.sensors import make_sensor
 
 # More frames than a core's own caches hold, as with a camera that delivers new ones.
 _FRAMES = 20
@@ -47,11 +48,16 @@ def simulated(config: Config) -> Config:
 
 def make_workload(config: Config) -> Workload:
     """The configured calibration is applied, or else one that has every correction switched on."""
-    separate = with_settings(simulated(config), {"run.probing": "separate"})
+    separate = with_settings(
+        simulated(config), {"run.probing": "separate", "run.until_stopped": True}
+    )
     with Controller(separate) as controller:
-        modes = controller.loop.estimator.modes
-        steps = [controller.step() for _ in range(modes * -(-_FRAMES // modes))]
-        nominal, sensor_shape = controller.parameters, controller.rig.devices.camera.sensor_shape
+        modes = controller.bench.loop.estimator.modes
+        steps = list(islice(controller.run.steps(), modes * -(-_FRAMES // modes)))
+        nominal, sensor_shape = (
+            controller.bench.channel.parameters,
+            controller.bench.rig.devices.camera.sensor_shape,
+        )
     readings = [steps[0].vacuum, *(step.probe for step in steps)]
     check, *probes = [(r.launched, r.frame) for r in readings if r.frame is not None]
     if config.calibration is None:
@@ -68,7 +74,7 @@ def fully_corrected(config: Config, nominal: BenchParameters, check: Counts) -> 
     """
     rng, window, cells = np.random.default_rng(0), nominal.window, cell_grid(config)
     gaussian = vacuum_gaussian(config.geometry(), cells)
-    strength = math.sqrt(power(FieldSensor(config, nominal).field(check)))
+    strength = math.sqrt(power(make_sensor(config, nominal).sense([check]).field))
     dark_counts = float(check[:8, :8].mean())
     arm_counts = (float(check.mean()) - dark_counts) / 2
     return replace(

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from calibration.job import CalibrationJob
-from calibration.plan import STEPS, CalibrationStep, check_steps, is_whole
+from calibration.plan import CalibrationStep, bench_steps, is_whole
 from calibration.procedure import check_target
 from calibration.report import (
     ACCURACY_HEADER,
@@ -20,25 +20,25 @@ from calibration.report import (
     headline,
 )
 from calibration.results import CalibrationOutcome, StepResult
-from labtm.bench.accuracy import accuracy_rows, table_rytov
-from labtm.bench.calibration import load_calibration
-from labtm.bench.layout import check_layout
 from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, progress_bar, say
 from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import render_table
 from labtm.config import Config
 from labtm.controller import Controller
+from labtm.parameters.accuracy import accuracy_rows, table_rytov
+from labtm.parameters.calibration import load_calibration
+from labtm.parameters.layout import check_layout
 
 
 def run_calibration(
     config: Config, steps: Sequence[str], out: Path, force: bool, as_json: bool
 ) -> None:
     """Run the steps on top of the configured calibration, or all of them afresh."""
-    check_steps(steps)
+    partial = not is_whole(config, steps)
     check_target(out, force)
     check_layout(config)
-    partial = not is_whole(steps)
     previous = load_calibration(config.calibration) if partial and config.calibration else None
+    names = [step.name for step in bench_steps(config)]
     ended: list[tuple[CalibrationOutcome, Path | None]] = []
     say(
         f"Calibrating {'simulated' if config.simulated else 'real'} devices. Press Ctrl+C to "
@@ -49,8 +49,12 @@ def run_calibration(
         def on_progress(step: CalibrationStep, done: int, expected: int) -> None:
             show(done, f"{step.title}: frame", expected)
 
+        def tell(result: StepResult) -> None:
+            place = f"[{names.index(result.name) + 1}/{len(names)}]"
+            say(f"{place} {result.title}: {result.verdict}. {result.figure.text}")
+
         job = CalibrationJob(
-            steps, out, on_progress, _tell, lambda *end: ended.append(end), stop.is_set, force
+            steps, out, on_progress, tell, lambda *end: ended.append(end), stop.is_set, force
         )
         Controller(config, previous, ask_operator).calibrate(job)
     ((outcome, report),) = ended
@@ -66,12 +70,6 @@ def run_calibration(
     if outcome.calibration is None:
         say(f"Error: {_cause(outcome)}\n{outcome.results[-1].advice}")
         raise typer.Exit(DEVICE_FAULT)
-
-
-def _tell(result: StepResult) -> None:
-    names = [step.name for step in STEPS]
-    place = f"[{names.index(result.name) + 1}/{len(names)}]"
-    say(f"{place} {result.title}: {result.verdict}. {result.figure.text}")
 
 
 def _cause(outcome: CalibrationOutcome) -> str:

@@ -78,8 +78,8 @@ SHARED = {
     "estimator": SharedOption(
         str,
         "estimator.kind",
-        "How to estimate the transmission matrix: rls (recursive least squares, as in the paper) "
-        "or predictive (which follows the wind).",
+        "How to estimate the transmission matrix: rls (recursive least squares, as in the paper), "
+        "predictive (which follows the wind), or your own, as a plug-in's name or module:Class.",
         "NAME",
     ),
     "forgetting": SharedOption(

@@ -8,12 +8,11 @@ from typing import Any
 
 import typer
 
-from calibration.job import renew_reference
+from calibration.job import recalibrate_reference
 from drivers import DeviceError
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.of_recording import summarize_recording
 from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
-from labtm.cli.conditions import turbulence_in_words
 from labtm.cli.console import (
     DEVICE_FAULT,
     INTERRUPTED,
@@ -33,6 +32,7 @@ from labtm.controller.forecast import duration_in_words, forecast
 from labtm.controller.resuming import plan_resumption
 from labtm.errors import InputError
 from labtm.files.output import check_output
+from labtm.parts.media import make_medium
 from labtm.recording.reader import Recording
 
 Sweeps = Mapping[str, Sequence[Any]]
@@ -66,7 +66,7 @@ def start_campaign(
     _announce(common, campaign, 0)
     controller = Controller(common, ask=ask_operator)
     try:
-        controller.start_campaign(common, campaign, out, force, renew_reference)
+        controller.start_campaign(common, campaign, out, force, recalibrate_reference)
         _run(controller, out, campaign.configs(common), as_json)
     finally:
         controller.disconnect()
@@ -89,8 +89,8 @@ def resume_run(
         _announce(config, campaign, plan.position)
     controller = Controller(config, ask=ask_operator)
     try:
-        controller.resume(plan, renew_reference)
-        if controller.finished:
+        controller.resume(plan, recalibrate_reference)
+        if controller.run.finished:
             say(f"{path} has no realization left to take. A larger --realizations adds more.")
         _run(controller, path, campaign.configs(config) if campaign else [config], as_json)
     finally:
@@ -109,17 +109,19 @@ def _announce(common: Config, campaign: Campaign, position: int) -> None:
 def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: bool) -> None:
     config = controller.config
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
-    for line in dict.fromkeys(map(turbulence_in_words, cases)):
+    for line in dict.fromkeys(make_medium(case).summary() for case in cases):
         say(line)
     faults: list[DeviceError | InputError] = []
-    began_s, recorded_before = time.perf_counter(), controller.steps_recorded
+    began_s, recorded_before = time.perf_counter(), controller.bench.log.steps_recorded
     with stop_requests() as stop:
         try:
             _take_steps(controller, stop.is_set)
         except (DeviceError, InputError) as error:
             faults.append(error)
-        rate = (controller.steps_recorded - recorded_before) / (time.perf_counter() - began_s)
-        finished, progress = controller.finished, controller.campaign_progress
+        rate = (controller.bench.log.steps_recorded - recorded_before) / (
+            time.perf_counter() - began_s
+        )
+        finished, progress = controller.run.finished, controller.campaign_progress
         try:
             controller.disconnect()
         except (DeviceError, InputError) as error:
@@ -152,12 +154,12 @@ def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: b
 
 def _take_steps(controller: Controller, stopped: Callable[[], bool]) -> None:
     """With a progress bar; a campaign also writes a line now and then, for a log file."""
-    total = None if controller.config.run.until_stopped else controller.steps_left
+    total = None if controller.config.run.until_stopped else controller.run.steps_left
     told_s = time.monotonic()
     with progress_bar("Steps", total) as show:
         show(0)
-        for taken, _ in enumerate(controller.steps(stopped), 1):
-            show(taken if total is None else total - controller.steps_left)
+        for taken, _ in enumerate(controller.run.steps(stopped), 1):
+            show(taken if total is None else total - controller.run.steps_left)
             if time.monotonic() > told_s + _TELL_EVERY_S and not sys.stderr.isatty():
                 told_s = time.monotonic()
                 if (progress := controller.campaign_progress) is not None:

@@ -10,7 +10,6 @@ from typing import Any
 import typer
 
 from labtm.analysis.results import describe
-from labtm.cli.conditions import turbulence_in_words
 from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
 from labtm.cli.results import study_words
 from labtm.config import Config, with_settings
@@ -18,6 +17,7 @@ from labtm.config.loading import layered_config
 from labtm.errors import InputError
 from labtm.files.locks import sole_writer
 from labtm.files.output import check_output
+from labtm.parts.media import make_medium
 from labtm.study.cluster import ClusterWorkers
 from labtm.study.file import StudyFile
 from labtm.study.paper import paper_plan
@@ -85,7 +85,7 @@ def run_and_summarize(
         say(
             f"Studying {total} realizations (preset {presets}), {pool.count} at a time, into {out}."
         )
-        for line in dict.fromkeys(turbulence_in_words(case.config) for case in plan.cases):
+        for line in dict.fromkeys(make_medium(case.config).summary() for case in plan.cases):
             say(line)
         try:
             with progress_bar("Realizations", total) as advance:

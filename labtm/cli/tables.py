@@ -13,7 +13,9 @@ def render_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]
     table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
         table.add_row(*row)
-    console = Console(width=140, color_system=None, markup=False, highlight=False)
+    console = Console(
+        width=max(140, 28 * len(header)), color_system=None, markup=False, highlight=False
+    )
     with console.capture() as captured:
         console.print(table)
     return "\n".join([title, *(line.rstrip() for line in captured.get().splitlines())])
@@ -24,14 +26,19 @@ def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
 
     Each median comes with its quartiles, or with its confidence interval if `intervals` is true.
     """
-    from labtm.analysis.beams import beam_name  # `labtm --help` must not wait for NumPy
+    from labtm.analysis.beams import (  # `labtm --help` must not wait for NumPy
+        beam_name,
+        extra_figures,
+    )
 
     figures = {"eta": "eta", "delivered": "delivered", "eta_true": "true eta"}
     if summary.get("objective", "fibre") != "fibre":
         figures = {
             "beam_merit" if "beam_merit" in summary else "merit": summary["merit_name"]
         } | figures
-    shown = {name: label for name, label in figures.items() if name in summary}
+    shown = {name: label for name, label in figures.items() if name in summary} | extra_figures(
+        summary
+    )
     rows = [
         [
             beam_name(beam),
@@ -49,13 +56,16 @@ def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
 
 
 def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool) -> str:
+    from labtm.analysis.beams import extra_figures
     from labtm.analysis.summary import quartiles_by_beam
 
     if (values := quartiles_by_beam(summary, figure).get(beam)) is None:
         return "-"
+    style = ".4g" if extra_figures([figure]) else ".3f"  # a detector's numbers have any size
     if not intervals:
-        return f"{values['median']:.3f} ({values['q25']:.3f}-{values['q75']:.3f})"
-    return with_interval(values["median"], summary["confidence"].get(figure, {}).get(beam), ".3f")
+        low, high = (f"{values[key]:{style}}" for key in ("q25", "q75"))
+        return f"{values['median']:{style}} ({low}{' to ' if '-' in low + high else '-'}{high})"
+    return with_interval(values["median"], summary["confidence"].get(figure, {}).get(beam), style)
 
 
 def with_interval(value: float, ends: Sequence[float | None] | None, style: str) -> str:

@@ -6,41 +6,34 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from drivers import settings as hardware
+from drivers.settings import setting
+from labtm.config.parts import part_setting
 
 Pixel = tuple[Annotated[int, Field(ge=0, le=16_384)], Annotated[int, Field(ge=0, le=16_384)]]
 Sign = Literal[1, -1]
+_DIRECTIONS = {
+    (x, y): ", ".join(
+        f"{'+' if sign > 0 else '−'}{axis}" for sign, axis in ((x, "x"), (y, "y")) if sign
+    )
+    for x in (1, -1, 0)
+    for y in (1, -1, 0)
+    if x or y
+}
 
 
 class PanelSettings(hardware.SlmSettings):
     """The settings that both panels have."""
 
-    phase_sign: Sign = Field(
-        default=1, description="Use 1 if the phase rises with the grey level, and -1 if it falls."
-    )
-    grey_2pi: float | None = Field(
-        default=None,
-        ge=8,
-        le=8192,
-        description="The grey level that gives a phase of 2π. By default, it is 2**bit_depth.",
-    )
-    phase_table: Path | None = Field(
-        default=None,
-        description=(
-            "A file that gives the phase of each grey level. It is used in place of grey_2pi."
-        ),
-    )
-    flatness: Path | None = Field(
-        default=None,
-        description=(
-            "The file with the maker's flatness correction. Its full range of values stands for 2π."
-        ),
-    )
-    settle_ms: float = Field(
-        default=200.0,
-        ge=0,
-        le=10_000,
-        description="The time from sending a frame until the liquid crystal has settled.",
-    )
+    phase_sign: Sign = setting(1, "phase with grey", choices={1: "rises", -1: "falls"})
+    """Use 1 if the phase rises with the grey level, and -1 if it falls."""
+    grey_2pi: float | None = setting(None, "grey level of 2π", ge=8, le=8192, typical=256)
+    """The grey level that gives a phase of 2π. By default, it is 2**bit_depth."""
+    phase_table: Path | None = setting(None, "phase table", unset="none")
+    """A file that gives the phase of each grey level. It is used in place of grey_2pi."""
+    flatness: Path | None = setting(None, "flatness correction", unset="none")
+    """The file with the maker's flatness correction. Its full range of values stands for 2π."""
+    settle_ms: float = setting(200.0, "settling time", ge=0, le=10_000, step=10)
+    """The time from sending a frame until the liquid crystal has settled."""
 
     @field_validator("settle_ms")
     @classmethod
@@ -57,36 +50,23 @@ class PanelSettings(hardware.SlmSettings):
 class Slm1Settings(PanelSettings):
     """The settings of SLM 1, which shows the holograms of the beam and of the reference."""
 
-    beam_centre_px: Pixel | None = Field(
-        default=None,
-        description=(
-            "The centre [x, y] of the beam's hologram. By default, it is the middle of the "
-            "panel's left half."
-        ),
+    modulation: str = part_setting("slm1.modulation", "modulation")
+    """How the holograms are encoded. phase is Arrizón's method, for a phase-only panel."""
+    beam_centre_px: Pixel | None = setting(None, "beam centre")
+    """The centre [x, y] of the beam's hologram. By default, it is the middle of the panel's left
+    half."""
+    reference_centre_px: Pixel | None = setting(None, "reference centre")
+    """The centre [x, y] of the reference's hologram. By default, it is the middle of the panel's
+    right half."""
+    carrier_period_px: float = setting(8.0, "carrier period", ge=3, le=64)
+    """The period, along x and along y, of the carrier grating that deflects the light through the
+    spatial filter."""
+    carrier_direction: tuple[Literal[1, 0, -1], Literal[1, 0, -1]] = setting(
+        (1, 1), "carrier direction", choices=_DIRECTIONS
     )
-    reference_centre_px: Pixel | None = Field(
-        default=None,
-        description=(
-            "The centre [x, y] of the reference's hologram. By default, it is the middle of the "
-            "panel's right half."
-        ),
-    )
-    carrier_period_px: float = Field(
-        default=8.0,
-        ge=3,
-        le=64,
-        description=(
-            "The period, along x and along y, of the carrier grating that deflects the light "
-            "through the spatial filter."
-        ),
-    )
-    carrier_direction: tuple[Literal[1, 0, -1], Literal[1, 0, -1]] = Field(
-        default=(1, 1),
-        description="The direction of the carrier grating, as its signs along [x, y].",
-    )
-    order: Sign = Field(
-        default=1, description="The diffraction order that the spatial filter passes."
-    )
+    """The direction of the carrier grating, as its signs along [x, y]."""
+    order: Sign = setting(1, "filtered order", choices={1: "+1", -1: "−1"})
+    """The diffraction order that the spatial filter passes."""
 
     @property
     def beam_centre(self) -> tuple[int, int]:
@@ -105,12 +85,8 @@ class Slm1Settings(PanelSettings):
 class Slm2Settings(PanelSettings):
     """The settings of SLM 2, which shows the turbulence."""
 
-    beam_centre_px: Pixel | None = Field(
-        default=None,
-        description=(
-            "The centre [x, y] of the beam on the panel. By default, it is the panel's middle."
-        ),
-    )
+    beam_centre_px: Pixel | None = setting(None, "beam centre")
+    """The centre [x, y] of the beam on the panel. By default, it is the panel's middle."""
 
     @property
     def beam_centre(self) -> tuple[int, int]:
@@ -120,44 +96,22 @@ class Slm2Settings(PanelSettings):
 class BenchCameraSettings(hardware.CameraSettings):
     """The settings of the polarization camera."""
 
-    pitch_um: float = Field(
-        default=3.45,
-        ge=0.5,
-        le=100,
-        description="The distance between the centres of neighbouring pixels.",
+    pitch_um: float = setting(3.45, "pixel pitch", ge=0.5, le=100, step=0.05)
+    """The distance between the centres of neighbouring pixels."""
+    exposure_ms: float | None = setting(None, "exposure", ge=0.005, le=60_000, typical=10)
+    """The exposure time. By default, it is the calibration's. Without a calibration it is 1/60 s,
+    or a quarter of that for measured matrices, which focus the light."""
+    beam_centre_px: Pixel | None = setting(None, "beam centre")
+    """The centre [x, y] of the beam on the sensor. By default, it is the sensor's middle."""
+    handedness: Sign = setting(
+        1, "handedness", choices={1: "+1 (usual)", -1: "−1 (plate's axes swapped)"}
     )
-    exposure_ms: float | None = Field(
-        default=None,
-        ge=0.005,
-        le=60_000,
-        description=(
-            "The exposure time. By default, it is the calibration's, or 1/60 s without a "
-            "calibration."
-        ),
-    )
-    beam_centre_px: Pixel | None = Field(
-        default=None,
-        description=(
-            "The centre [x, y] of the beam on the sensor. By default, it is the sensor's middle."
-        ),
-    )
-    handedness: Sign = Field(
-        default=1,
-        description=(
-            "Use -1 if the quarter-wave plate's fast and slow axes are swapped, which would "
-            "conjugate the measured field."
-        ),
-    )
+    """Use -1 if the quarter-wave plate's fast and slow axes are swapped, which would conjugate the
+    measured field."""
 
 
 class WavePlateSettings(hardware.RotatorSettings):
     """The settings of a wave plate and its mount."""
 
-    angle_deg: float | None = Field(
-        default=None,
-        ge=-360,
-        le=360,
-        description=(
-            "The angle to which the mount is turned before measuring. By default, it is not turned."
-        ),
-    )
+    angle_deg: float | None = setting(None, "angle for runs", ge=-360, le=360, step=0.5, typical=45)
+    """The angle to which the mount is turned before measuring. By default, it is not turned."""

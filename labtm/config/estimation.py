@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from drivers.settings import Settings
+from drivers.settings import Options, Settings, setting
 from labtm.config.mode_names import parse_mode
+from labtm.config.parts import part_setting
 
 MAX_MODES = 231
+_FOCUS, _MODE = {"objective.kind": ("focus",)}, {"objective.kind": ("mode",)}
 
 RIDING_NEEDS_PREDICTION = (
     "Riding probes need the predictive estimator. RLS cannot learn from beams that are nearly "
@@ -27,86 +29,62 @@ def with_implied_estimator(settings: Mapping[str, Any]) -> dict[str, Any]:
 class EstimatorSettings(Settings):
     """The settings of the estimator, which learns the transmission matrix."""
 
-    kind: Literal["rls", "predictive"] = Field(
-        default="rls",
-        description=(
-            "The estimator. rls is recursive least squares, as in the paper. predictive follows "
-            "the turbulence as the wind moves it, and is the default with riding probes."
-        ),
+    kind: str = part_setting("estimator.kind", "estimator")
+    """The estimator. rls is recursive least squares, as in the paper. predictive follows the
+    turbulence as the wind moves it, and is the default with riding probes. Name your own as a
+    plug-in or as module:Class."""
+    modes: int | None = setting(None, "number of modes", ge=1, le=MAX_MODES, typical=10)
+    """The number N of Hermite-Gaussian modes from which the beam is shaped. By default, it is 10
+    for RLS and 55 for the predictive estimator."""
+    forgetting: float | None = setting(
+        None, "forgetting factor", ge=0.01, le=1, step=0.05, typical=0.8, notable=True
     )
-    modes: int | None = Field(
-        default=None,
-        ge=1,
-        le=MAX_MODES,
-        description=(
-            "The number N of Hermite-Gaussian modes from which the beam is shaped. By default, "
-            "it is 10 for RLS and 55 for the predictive estimator."
-        ),
-    )
-    forgetting: float | None = Field(
-        default=None,
-        ge=0.01,
-        le=1,
-        description=(
-            "The forgetting factor λ. Each step multiplies the weight of older measurements by "
-            "it. By default, RLS uses 0.8 and the predictive estimator learns it."
-        ),
-    )
-    regularization: float = Field(
-        default=1e-3,
-        ge=1e-15,
-        le=1e6,
-        description=(
-            "The Tikhonov regularization constant δ, which keeps the estimate stable while "
-            "measurements are few. On a bench, the predictive estimator uses at least 0.05."
-        ),
-    )
+    """The forgetting factor λ. Each step multiplies the weight of older measurements by it. By
+    default, RLS uses 0.8 and the predictive estimator learns it."""
+    regularization: float = setting(1e-3, "regularization", ge=1e-15, le=1e6, step=1e-3)
+    """The Tikhonov regularization constant δ, which keeps the estimate stable while measurements
+    are few. On a bench, the predictive estimator uses at least 0.05."""
+    probes: str = part_setting("estimator.probes", "probes", notable=True)
+    """The beams that measure the channel in turn: the modes themselves, or their laguerre, hadamard
+    or random superpositions. With modes, an estimator that can choose its probes does so. Name your
+    own as a plug-in or as module:Class."""
+    track_phase: bool | None = setting(None, "phase tracking", notable=True)
+    """Follow the medium's overall phase in the shaped beam's frames, and take it out of the probes.
+    By default, this is on for measured matrices and off for turbulence."""
+    options: Options = setting({}, "estimator options", notable=True)
+    """Keyword arguments for an estimator of your own."""
 
 
 class ObjectiveSettings(Settings):
     """The objective, which is what the shaped beam should achieve."""
 
-    kind: Literal["fibre", "power", "focus", "mode", "field"] = Field(
-        default="fibre",
-        description=(
-            "Where the shaped beam should put the most power: into the fibre, the whole aperture "
-            "(power), one point (focus), a named mode, or a field from a file."
-        ),
+    kind: str = part_setting("objective.kind", "objective", phrase="objective: {}")
+    """Where the shaped beam should put the most power: into the fibre, the whole aperture (power),
+    one point (focus), a named mode, or a field from a file. Name your own as a plug-in or as
+    module:Class."""
+    focus_x_mm: float = setting(0.0, "focus x", ge=-5000, le=5000, step=0.05, only_with=_FOCUS)
+    """The x position of the focus, from the middle of the receiver's aperture."""
+    focus_y_mm: float = setting(0.0, "focus y", ge=-5000, le=5000, step=0.05, only_with=_FOCUS)
+    """The y position of the focus, from the middle of the receiver's aperture."""
+    mode: str = setting("LG0,1", "target mode", only_with=_MODE)
+    """The target mode, written as HGm,n (Hermite-Gaussian) or LGp,l (Laguerre-Gaussian)."""
+    mode_waist_mm: float | None = setting(
+        None, "waist of the target mode", ge=0.01, le=5000, step=0.05, typical=0.5, only_with=_MODE
     )
-    focus_x_mm: float = Field(
-        default=0.0,
-        ge=-5000,
-        le=5000,
-        description="The x position of the focus, from the middle of the receiver's aperture.",
+    """The target mode's waist at the receiver. By default, the mode is as it would arrive without
+    turbulence."""
+    field_file: Path | None = setting(
+        None, "target field", only_with={"objective.kind": ("field",)}
     )
-    focus_y_mm: float = Field(
-        default=0.0,
-        ge=-5000,
-        le=5000,
-        description="The y position of the focus, from the middle of the receiver's aperture.",
-    )
-    mode: str = Field(
-        default="LG0,1",
-        description=(
-            "The target mode, written as HGm,n (Hermite-Gaussian) or LGp,l (Laguerre-Gaussian)."
-        ),
-    )
-    mode_waist_mm: float | None = Field(
-        default=None,
-        ge=0.01,
-        le=5000,
-        description=(
-            "The target mode's waist at the receiver. By default, the mode is as it would arrive "
-            "without turbulence."
-        ),
-    )
-    field_file: Path | None = Field(
-        default=None,
-        description=(
-            "The file with the target field, a square complex array [y, x] that spans the "
-            "receiver's aperture."
-        ),
-    )
+    """The file with the target field, a square complex array [y, x] that spans the receiver's
+    aperture."""
+    options: Options = setting({}, "objective options", notable=True)
+    """Keyword arguments for an objective of your own."""
+
+    @property
+    def aims_at_fibre(self) -> bool:
+        """Whether the figure of merit is η, so that gain, outages and fades describe the aim."""
+        return self.kind == "fibre"
 
     @model_validator(mode="after")
     def _check_target(self) -> Self:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,8 @@ from pydantic import ValidationError
 from labtm.config.estimation import with_implied_estimator
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import FORMAT_VERSION, PRESETS, Config
-from labtm.config.schema import all_settings, holds, holds_list
+from labtm.config.parts import BUILT_IN_PARTS, find_part
+from labtm.config.schema import all_settings, describe_setting, holds, holds_list, setting_value
 from labtm.errors import InputError
 from labtm.files.names import expand_home
 from labtm.files.toml import parse_toml_line, read_toml
@@ -48,7 +49,25 @@ def layered_config(
     values = dict(flatten(PRESETS[name]))
     if path is not None:
         values |= with_implied_estimator(_anchored(dict(flatten(written)), path.absolute().parent))
-    return with_settings(_validate(values | {"preset": name}, source), settings)
+    base = _validate(values | {"preset": name}, source)
+    config = with_settings(base, settings)
+    check_medium_has(config, differences(base, config))
+    for key in BUILT_IN_PARTS:
+        chosen = setting_value(config, key)
+        for part in [chosen] if isinstance(chosen, str) else chosen:
+            find_part(key, part)
+    return config
+
+
+def check_medium_has(config: Config, keys: Iterable[str]) -> None:
+    """Refuse settings that belong to another medium, and that would silently change nothing."""
+    for key in keys:
+        media = describe_setting(key).only_with.get("medium.kind")
+        if media and config.medium.kind not in media:
+            raise InputError(
+                f'{key} has no effect with medium.kind = "{config.medium.kind}".',
+                f'Leave it out, or set medium.kind to "{media[0]}".',
+            )
 
 
 def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
@@ -65,9 +84,19 @@ def stated_keys(path: Path | None, settings: Mapping[str, Any]) -> set[str]:
     return {key for values in (written, settings) for key, _ in flatten(values)}
 
 
+class _PlainSettings(dict[str, Any]):
+    """Settings by dotted key, among which one option is found too, as in estimator.options.gain."""
+
+    def __missing__(self, key: str) -> Any:
+        table, _, option = key.rpartition(".")
+        if not table.endswith(".options"):
+            raise KeyError(key)
+        return self[table].get(option)
+
+
 def plain_settings(config: Config) -> dict[str, Any]:
     """Every setting by its dotted key, as JSON would hold it."""
-    return dict(flatten(config.model_dump(mode="json")))
+    return _PlainSettings(flatten(config.model_dump(mode="json")))
 
 
 def differences(old: Config, new: Config) -> dict[str, Any]:

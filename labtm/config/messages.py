@@ -6,7 +6,7 @@ import math
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from labtm.config.schema import all_settings, allowed, limits, tables
+from labtm.config.schema import all_settings, allowed, describe_setting, limits, tables
 from labtm.errors import InputError
 
 # By a key's ending: its unit, and the units in which people give it by mistake.
@@ -67,8 +67,10 @@ def _finding(details: ErrorDetails) -> tuple[str, str]:
         most = details["ctx"]["max_length"]
         return f"{key} has {len(value):,} characters, over the limit of {most:,}.", "Shorten it."
     if details["type"] == "string_pattern_mismatch":
-        return f"{key} cannot be {value!r:.60}.", str(field.description)
-    remedy = f"It must be {allowed(field)}. {field.description}{_unit_slip(key, value)}"
+        return f"{key} cannot be {value!r:.60}.", describe_setting(key).description
+    remedy = (
+        f"It must be {allowed(field)}. {describe_setting(key).description}{_unit_slip(key, value)}"
+    )
     return f"{key} cannot be {value!r:.60}.", remedy
 
 

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from drivers.settings import Settings, ShutterSettings
+from drivers.settings import Settings, ShutterSettings, setting
 from labtm.config.campaign import CampaignSettings
 from labtm.config.channel import ChannelSettings, FibreSettings
 from labtm.config.devices import BenchCameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
 from labtm.config.estimation import RIDING_NEEDS_PREDICTION, EstimatorSettings, ObjectiveSettings
+from labtm.config.parts import MediumSettings, SensorSettings
 from labtm.config.run import RunSettings
 from labtm.config.simulation import SimulationSettings
 from labtm.config.study import StudySettings
@@ -36,45 +37,47 @@ PRESETS: dict[str, dict[str, Any]] = {
         "turbulence": {"screens": 4, "wind_mean_m_s": 3.0, "wind_std_m_s": 1.0},
     },
 }
+_PRESET_NAMES = {
+    "bench": "ideal bench",
+    "bench-imperfect": "imperfect bench",
+    "bench-rough": "rough bench",
+    "link": "1 km link",
+}
 
 
 class Config(Settings):
     """All settings of a bench, a run or a study. `load_config` makes one."""
 
-    format_version: Literal[1] = Field(
-        default=1, description="The version of this file's format. Leave it as it is."
+    format_version: Literal[1] = setting(1, "format version")
+    """The version of this file's format. Leave it as it is."""
+    preset: Literal["bench", "bench-imperfect", "bench-rough", "link"] = setting(
+        "bench", "preset", choices=_PRESET_NAMES
     )
-    preset: Literal["bench", "bench-imperfect", "bench-rough", "link"] = Field(
-        default="bench",
-        description=(
-            "The set of defaults to start from. bench is the paper's bench, bench-imperfect and "
-            "bench-rough simulate it with flaws, and link is a 1 km path for studies."
-        ),
-    )
-    seed: int = Field(
-        default=0,
-        ge=0,
-        lt=2**63,
-        description="The random seed. The same seed gives the same turbulence and simulated noise.",
-    )
-    calibration: Path | None = Field(
-        default=None, description="The calibration to use, a file written by `labtm calibrate`."
-    )
+    """The set of defaults to start from. bench is the paper's bench, bench-imperfect and
+    bench-rough simulate it with flaws, and link is a 1 km path for studies."""
+    seed: int = setting(0, "seed", ge=0, lt=2**63)
+    """The random seed. The same seed gives the same turbulence and simulated noise."""
+    calibration: Path | None = setting(None, "calibration", unset="none")
+    """The calibration to use, a file written by `labtm calibrate`."""
     channel: ChannelSettings = ChannelSettings()
-    turbulence: TurbulenceSettings = TurbulenceSettings()
-    fibre: FibreSettings = FibreSettings()
+    medium: MediumSettings = MediumSettings()
+    turbulence: TurbulenceSettings = setting(
+        TurbulenceSettings(), "", only_with={"medium.kind": ("turbulence",)}
+    )
+    sensor: SensorSettings = SensorSettings()
+    fibre: FibreSettings = setting(FibreSettings(), "fibre")
     estimator: EstimatorSettings = EstimatorSettings()
     objective: ObjectiveSettings = ObjectiveSettings()
     run: RunSettings = RunSettings()
-    slm1: Slm1Settings = Slm1Settings()
-    slm2: Slm2Settings = Slm2Settings()
-    camera: BenchCameraSettings = BenchCameraSettings()
-    shutter: ShutterSettings = ShutterSettings()
-    half_wave_plate: WavePlateSettings = WavePlateSettings()
-    quarter_wave_plate: WavePlateSettings = WavePlateSettings()
+    slm1: Slm1Settings = setting(Slm1Settings(), "SLM 1")
+    slm2: Slm2Settings = setting(Slm2Settings(), "SLM 2")
+    camera: BenchCameraSettings = setting(BenchCameraSettings(), "camera")
+    shutter: ShutterSettings = setting(ShutterSettings(), "shutter")
+    half_wave_plate: WavePlateSettings = setting(WavePlateSettings(), "half-wave plate")
+    quarter_wave_plate: WavePlateSettings = setting(WavePlateSettings(), "quarter-wave plate")
     campaign: CampaignSettings = CampaignSettings()
     study: StudySettings = StudySettings()
-    simulation: SimulationSettings = SimulationSettings()
+    simulation: SimulationSettings = setting(SimulationSettings(), "simulated")
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -97,7 +100,7 @@ class Config(Settings):
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
                 "for example."
             )
-        if self.run.riding and self.estimator.kind != "predictive":
+        if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self
 

@@ -1,21 +1,80 @@
-"""What the models say of each setting, for error messages, the template and the reference."""
+"""What the models say of each setting, for messages, forms, summaries and the manual."""
 
 from collections.abc import Iterator
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from labtm.config.model import Config
 
+_UNITS = {"_m_s": "m/s", "_per_m": "1/m", "_db": "dB", "_um": "µm", "_deg": "°", "_px": "px"} | {
+    f"_{unit}": unit for unit in ("ms", "mm", "nm", "m", "s", "rad")
+}
+
+
+class Setting(NamedTuple):
+    """A setting as people see it; `drivers.settings.setting` explains the members.
+
+    `owner` is the title of its table, such as "SLM 1", and is empty where none is needed.
+    """
+
+    title: str
+    owner: str
+    unit: str
+    description: str
+    choices: dict[Any, str]
+    only_with: dict[str, list[Any]]
+    unset: str
+    phrase: str
+    step: float
+    typical: float
+    notable: bool
+
 
 @cache
 def all_settings() -> dict[str, FieldInfo]:
     """Every setting by its dotted key, in the models' order."""
     return dict(_walk(Config, ""))
+
+
+@cache
+def describe_setting(key: str) -> Setting:
+    """What its model says of the setting with this dotted key."""
+    table, _, name = key.rpartition(".")
+    if table.endswith(".options"):  # one option by itself, as a sweep may name it
+        return describe_setting(table)._replace(title=name.replace("_", " "), notable=False)
+    field = all_settings()[key]
+    own, of_table = (_described(f) for f in (field, Config.model_fields.get(table)))
+    only_with = of_table.get("only_with", {}) | own["only_with"]
+    own = own | {"choices": dict(own["choices"]), "only_with": only_with}
+    return Setting(
+        **own,
+        title=field.title or key,
+        owner=table_title(table),
+        unit=next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), ""),
+        description=" ".join(str(field.description).split()),
+    )
+
+
+def table_title(table: str) -> str:
+    """Such as "half-wave plate" for the table "half_wave_plate"; empty if it has no title."""
+    return getattr(Config.model_fields.get(table), "title", None) or ""
+
+
+def setting_value(config: Config, key: str) -> Any:
+    """The value of the setting with this dotted key."""
+    return attrgetter(key)(config)
+
+
+def has_effect(config: Config, key: str) -> bool:
+    """Whether a setting belongs to the parts that are chosen."""
+    needed = describe_setting(key).only_with
+    return all(setting_value(config, other) in values for other, values in needed.items())
 
 
 def tables() -> dict[str, type[BaseModel]]:
@@ -45,7 +104,14 @@ def limits(metadata: list[Any]) -> dict[str, float]:
 
 def allowed(field: FieldInfo) -> str:
     """The values that a setting takes, in words."""
+    if field.annotation is str and (choices := _described(field).get("choices")):
+        return " or ".join(f'"{name}"' for name, _ in choices) + " or the name of another part"
     return _describe(field.annotation, field.metadata)
+
+
+def _described(field: FieldInfo | None) -> dict[str, Any]:
+    described = field and field.json_schema_extra
+    return described if isinstance(described, dict) else {}
 
 
 def _walk(model: type[BaseModel], prefix: str) -> Iterator[tuple[str, FieldInfo]]:

@@ -8,7 +8,7 @@ import tomlkit
 
 from labtm.config.loading import load_config, plain_settings
 from labtm.config.model import Config
-from labtm.config.schema import all_settings, allowed, tables
+from labtm.config.schema import all_settings, allowed, describe_setting, tables
 from labtm.files.output import atomic_write
 
 _INTRODUCTION = """\
@@ -33,7 +33,7 @@ def to_toml(config: Config) -> str:
             lines += ["", f"[{table}]", f"# {tables()[table].__doc__}", ""]
         for key in keys:
             field, name = all_settings()[key], key.rpartition(".")[2]
-            advice = f"{field.description} It takes {allowed(field)}."
+            advice = f"{describe_setting(key).description} It takes {allowed(field)}."
             lines += textwrap.wrap(advice, 100, initial_indent="## ", subsequent_indent="## ")
             stated = values[key] != defaults[key] or name in ("format_version", "preset", "driver")
             lines += [f"{'' if stated else '# '}{name} = {_literal(values[key])}".rstrip(), ""]
@@ -49,7 +49,11 @@ def reference_tables() -> str:
         lines += ["", "| Key | Default | Meaning | Takes |", "|---|---|---|---|"]
         for key in keys:
             field, default = all_settings()[key], _literal(defaults[key])
-            cells = f"`{key.rpartition('.')[2]}`", default and f"`{default}`", field.description
+            cells = (
+                f"`{key.rpartition('.')[2]}`",
+                default and f"`{default}`",
+                describe_setting(key).description,
+            )
             lines.append(f"| {' | '.join(map(str, cells))} | {allowed(field)} |")
         lines.append("")
     return "\n".join(lines)

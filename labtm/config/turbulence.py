@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from labtm.files.cn2_profile import read_cn2_profile
 from labtm.optics.atmosphere import Weather
 from labtm.optics.geometry import Geometry
@@ -24,121 +24,57 @@ _READ_BY = {
     "station_height_m": ("hufnagel-valley", "table"),
     "downlink": ("hufnagel-valley", "table"),
 }
+_DIRECTIONS = {False: "one wind direction", True: "independent wind directions"}
 
 
 class TurbulenceSettings(Settings):
     """The turbulence along the path. On the bench, SLM 2 shows it as a phase screen."""
 
-    rytov: float = Field(
-        default=1.0,
-        ge=0,
-        le=50,
-        description=(
-            "The strength of the turbulence, as the plane-wave Rytov variance of the whole path."
-        ),
+    rytov: float = setting(1.0, "Rytov variance", ge=0, le=50, step=0.1)
+    """The strength of the turbulence, as the plane-wave Rytov variance of the whole path."""
+    screens: int = setting(1, "phase screens", ge=1, le=100, phrase="{} phase screens")
+    """The number of phase screens along the path. A bench has one, and a study may have more."""
+    wind_mean_m_s: float = setting(0.095, "mean wind speed", ge=0, le=300, step=0.01)
+    """The mean speed of the wind that moves the screens."""
+    wind_std_m_s: float = setting(0.032, "wind speed spread", ge=0, le=100, step=0.01)
+    """The standard deviation of the wind speed, which is drawn at random for each screen and
+    realization."""
+    wind_direction_deg: float | None = setting(None, "wind direction", ge=-360, le=360, step=15)
+    """The direction in which the wind blows, measured from +x towards +y. By default, it is drawn
+    from the seed."""
+    independent_directions: bool = setting(
+        False, "wind directions", choices=_DIRECTIONS, notable=True
     )
-    screens: int = Field(
-        default=1,
-        ge=1,
-        le=100,
-        description=(
-            "The number of phase screens along the path. A bench has one, and a study may have "
-            "more."
-        ),
+    """Give each screen in each realization a random wind direction of its own."""
+    boiling_ms: float | None = setting(
+        None, "boiling time", ge=0.001, le=1e9, unset="no boiling", typical=25, notable=True
     )
-    wind_mean_m_s: float = Field(
-        default=0.095,
-        ge=0,
-        le=300,
-        description="The mean speed of the wind that moves the screens.",
+    """The time in which eddies as wide as the aperture change their shape (boiling). By default,
+    the turbulence is frozen and only moves with the wind."""
+    inner_scale_mm: float = setting(0.0, "inner scale", ge=0, le=1000)
+    """The inner scale of the turbulence. 0 means that there is none."""
+    outer_scale_m: float | None = setting(
+        None, "outer scale", ge=1e-4, le=1e6, unset="infinite outer scale", typical=10, notable=True
     )
-    wind_std_m_s: float = Field(
-        default=0.032,
-        ge=0,
-        le=100,
-        description=(
-            "The standard deviation of the wind speed, which is drawn at random for each screen "
-            "and realization."
-        ),
+    """The outer scale of the turbulence. By default, it is infinite."""
+    profile: Literal["uniform", "hufnagel-valley", "table"] = setting(
+        "uniform", "profile", notable=True
     )
-    wind_direction_deg: float | None = Field(
-        default=None,
-        ge=-360,
-        le=360,
-        description=(
-            "The direction in which the wind blows, measured from +x towards +y. By default, it "
-            "is drawn from the seed."
-        ),
-    )
-    independent_directions: bool = Field(
-        default=False,
-        description="Give each screen in each realization a random wind direction of its own.",
-    )
-    boiling_ms: float | None = Field(
-        default=None,
-        ge=0.001,
-        le=1e9,
-        description=(
-            "The time in which eddies as wide as the aperture change their shape (boiling). By "
-            "default, the turbulence is frozen and only moves with the wind."
-        ),
-    )
-    inner_scale_mm: float = Field(
-        default=0.0,
-        ge=0,
-        le=1000,
-        description="The inner scale of the turbulence. 0 means that there is none.",
-    )
-    outer_scale_m: float | None = Field(
-        default=None,
-        ge=1e-4,
-        le=1e6,
-        description="The outer scale of the turbulence. By default, it is infinite.",
-    )
-    profile: Literal["uniform", "hufnagel-valley", "table"] = Field(
-        default="uniform",
-        description=(
-            "How Cn² varies along the path. hufnagel-valley and table describe a slant path "
-            "through the atmosphere, which only a study can simulate."
-        ),
-    )
-    profile_file: Path | None = Field(
-        default=None,
-        description=(
-            "The file for the profile table. Its two columns are the height above the ground and "
-            "Cn² in m^(-2/3)."
-        ),
-    )
-    ground_cn2: float = Field(
-        default=1.7e-14,
-        ge=0,
-        le=1e-10,
-        description=(
-            "The Hufnagel-Valley profile's Cn² near the ground (its parameter A), in m^(-2/3)."
-        ),
-    )
-    high_wind_m_s: float = Field(
-        default=21.0,
-        ge=0,
-        le=100,
-        description="The Hufnagel-Valley profile's rms wind speed at high altitude.",
-    )
-    zenith_deg: float = Field(
-        default=0.0,
-        ge=0,
-        le=90,
-        description="The angle of a slant path from the vertical, at its lower end.",
-    )
-    station_height_m: float = Field(
-        default=0.0,
-        ge=0,
-        le=100_000,
-        description="The height of a slant path's lower end above the ground.",
-    )
-    downlink: bool = Field(
-        default=False,
-        description="Put the receiver, not the transmitter, at the lower end of a slant path.",
-    )
+    """How Cn² varies along the path. hufnagel-valley and table describe a slant path through the
+    atmosphere, which only a study can simulate."""
+    profile_file: Path | None = setting(None, "profile file")
+    """The file for the profile table. Its two columns are the height above the ground and Cn² in
+    m^(-2/3)."""
+    ground_cn2: float = setting(1.7e-14, "Cn² at the ground", ge=0, le=1e-10)
+    """The Hufnagel-Valley profile's Cn² near the ground (its parameter A), in m^(-2/3)."""
+    high_wind_m_s: float = setting(21.0, "high wind", ge=0, le=100)
+    """The Hufnagel-Valley profile's rms wind speed at high altitude."""
+    zenith_deg: float = setting(0.0, "zenith angle", ge=0, le=90)
+    """The angle of a slant path from the vertical, at its lower end."""
+    station_height_m: float = setting(0.0, "station height", ge=0, le=100_000)
+    """The height of a slant path's lower end above the ground."""
+    downlink: bool = setting(False, "downlink")
+    """Put the receiver, not the transmitter, at the lower end of a slant path."""
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:

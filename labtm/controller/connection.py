@@ -1,21 +1,29 @@
-"""The open devices of a bench. Only this module knows whether they are simulated."""
+"""One opening of all the devices of a bench, which are real or the twin's."""
 
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from drivers import DeviceInfo
-from labtm.bench.calibration import Calibration, parameters_for
 from labtm.bench.channel import BenchChannel
-from labtm.bench.devices import open_real_devices
-from labtm.bench.layout import check_layout
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.rig import PLATES, Operator, Plate, Rig, tell_operator
-from labtm.channel import Flag
 from labtm.compiling.parallel import compiling_in_child
 from labtm.config import Config
-from labtm.estimation.factory import warm_up_predictive
-from labtm.loop import BEAMS, Loop, Step, TrueScore
+from labtm.devices.opening import open_real_devices
+from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
+from labtm.devices.shutdown import attempt
+from labtm.errors import InputError
+from labtm.learning import Learner
+from labtm.loop import Loop
+from labtm.parameters.bench import DEFAULT_EXPOSURE_S, BenchParameters
+from labtm.parameters.calibration import Calibration, parameters_for
+from labtm.parameters.layout import check_layout
+from labtm.parts.estimators import estimator_kind, warm_up_predictive
+from labtm.parts.loading import NO_OBJECTS, PartObjects
+from labtm.parts.media import make_medium
+from labtm.parts.media.protocols import MatrixMedium, Medium, ScreenMedium
+from labtm.parts.objectives import make_objective
+from labtm.reading import Flag
 from labtm.simulation.twin import Twin
+from labtm.step import BEAMS, Step, TrueScore
 
 UNCALIBRATED = (
     "These real devices run without a calibration, so η may look plausible and still be wrong. Run "
@@ -23,22 +31,48 @@ UNCALIBRATED = (
 )
 
 
-def open_rig(config: Config, ask: Operator = tell_operator) -> tuple[Rig, Twin | None]:
-    """Open the configured devices; for simulated ones, also return their twin."""
+def bench_medium(config: Config) -> Medium:
+    """The medium of a bench; `InputError` unless a bench can realize these settings."""
     check_layout(config)
-    twin = Twin(config) if config.simulated else None
+    medium = make_medium(config)
+    if isinstance(medium, ScreenMedium) and (screens := len(medium.distances_m)) != 1:
+        raise InputError(
+            f"A bench has one screen, but turbulence.screens is {screens}.",
+            "Set it to 1, or use `labtm study`.",
+        )
+    if isinstance(medium, MatrixMedium) and not config.simulated:
+        raise InputError(
+            f'The medium "{config.medium.kind}" is only numbers, which real light cannot pass.',
+            "Play it behind simulated devices, or in `labtm study`.",
+        )
+    return medium
+
+
+def check_bench(config: Config, objects: PartObjects = NO_OBJECTS) -> None:
+    """Raise `InputError`, without opening a device, if these settings cannot run on a bench."""
+    Learner(config, bench_medium(config), objects)
+    make_objective(config, objects)
+
+
+def open_rig(
+    config: Config, ask: Operator = tell_operator, medium: Medium | None = None
+) -> tuple[Rig, Twin | None]:
+    """Open the configured devices; for simulated ones, also return their twin."""
+    medium = medium or bench_medium(config)
+    twin = Twin(config, medium=medium) if config.simulated else None
     return Rig(open_real_devices(config) if twin is None else twin.devices, config, ask), twin
 
 
 class Connection:
     """All the devices of a bench while they are open, and the channel and loop that use them.
 
-    `channel` and `loop` exist once `start_loop` has been called. `lit` is the shutter's state and
+    `channel` and `loop` exist once it `has_loop`. `lit` is the shutter's state and
     `plates_deg` holds the motorized wave plates' angles, as they were last set or read.
     """
 
-    def __init__(self, rig: Rig, twin: Twin | None) -> None:
-        self.rig, self.twin = rig, twin
+    def __init__(self, rig: Rig, twin: Twin | None, medium: Medium) -> None:
+        self.rig, self.twin, self._medium = rig, twin, medium
+        self.has_loop = False
         self.lit = False
         self.plates_deg: dict[str, float] = {}
         self.calibration_warnings: tuple[str, ...] = ()
@@ -47,24 +81,29 @@ class Connection:
     @classmethod
     def open(cls, config: Config, ask: Operator) -> "Connection":
         """Open the configured devices."""
-        return cls(*open_rig(config, ask))
+        medium = bench_medium(config)
+        return cls(*open_rig(config, ask, medium), medium)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is amiss with the set-up as a whole; each step brings its own warnings."""
-        return (*self.calibration_warnings, *self.rig.differences)
+        of_parts = self.loop.warnings(on_bench=True)
+        return (*self.calibration_warnings, *self.rig.differences, *of_parts)
 
     def identities(self) -> dict[str, DeviceInfo]:
         return self.rig.devices.identities()
 
-    def start_loop(self, config: Config, calibration: Calibration | None) -> None:
+    def start_loop(
+        self, config: Config, calibration: Calibration | None, objects: PartObjects
+    ) -> None:
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
         with ExitStack() as meanwhile:
-            if config.estimator.kind == "predictive":  # it has more kernels than all the rest
+            if estimator_kind(config).is_costly:
                 meanwhile.enter_context(compiling_in_child(warm_up_predictive))
-            self.channel = BenchChannel(self.rig, config, parameters)
+            self.channel = BenchChannel(self.rig, config, parameters, self._medium)
             self.channel.warm_up()
-        self.loop = Loop(self.channel, config, on_bench=True)
+        self.loop = Loop(self.channel, config, objects)
+        self.has_loop = True
 
     def parameters_for(
         self, config: Config, calibration: Calibration | None
@@ -74,7 +113,10 @@ class Connection:
             warnings = calibration.check(config, self.identities())
         else:
             warnings = () if config.simulated else (UNCALIBRATED,)
-        return parameters_for(config, calibration, self.rig.devices.camera.sensor_shape), warnings
+        parameters = parameters_for(config, calibration, self.rig.devices.camera.sensor_shape)
+        if config.camera.exposure_ms is None and calibration is None:
+            parameters = parameters.at_exposure(self._medium.exposure_share * DEFAULT_EXPOSURE_S)
+        return parameters, warnings
 
     def use_calibration(self, config: Config, calibration: Calibration | None) -> None:
         """Bring the devices and the decoder to this calibration and the settings' exposure."""
@@ -117,4 +159,8 @@ class Connection:
     def close(self) -> None:
         """Leave the bench safe and release the devices; see `Rig.close`."""
         self.lit = False
-        self.rig.close()
+        try:
+            self.rig.close()
+        finally:
+            if self.has_loop:
+                attempt("close a detector", self.loop.detectors.close)

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from labtm.bench.calibration import load_calibration
-from labtm.bench.parameters import DEFAULT_EXPOSURE_S, cell_grid
 from labtm.campaign import Campaign
 from labtm.config import Config
-from labtm.estimation.factory import mode_count
+from labtm.parameters.bench import DEFAULT_EXPOSURE_S, cell_grid
+from labtm.parameters.calibration import load_calibration
+from labtm.parts.estimators import mode_count
 
 # A frame of the optical twin on an ordinary computer. A real frame costs, besides settling and
 # exposure, about one refresh of a panel and the camera's read-out.

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from labtm.bench.calibration import Calibration
-from labtm.bench.rig import Rig
 from labtm.config import Config
+from labtm.devices.rig import Rig
+from labtm.parameters.calibration import Calibration
 
-Renewal = Callable[[Rig, Config, Calibration | None, bool], Calibration]
+Recalibration = Callable[[Rig, Config, Calibration | None, bool], Calibration]
 """Measures the reference again, or with its last argument true also the analyser.
 
-It needs no operator, and raises `DeviceError` if it fails. See `calibration.job.renew_reference`.
+It needs no operator, and raises `DeviceError` if it fails. See
+`calibration.job.recalibrate_reference`.
 """
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from labtm.bench.calibration import Calibration, load_calibration
 from labtm.campaign import Campaign
-from labtm.channel import Flag
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
 from labtm.errors import InputError
-from labtm.estimation.factory import mode_count
+from labtm.parameters.calibration import Calibration, load_calibration
+from labtm.parts.estimators import mode_count
+from labtm.reading import Flag
 from labtm.recording.reader import Recording
 from labtm.recording.stretches import NO_BEARING_ON_RESULTS
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from labtm.loop import Step
+from labtm.parameters.calibration import Calibration
 from labtm.recording.recorder import Recorder
+from labtm.step import Step
 
 log = logging.getLogger("labtm")
 
@@ -22,6 +23,10 @@ class RunLog:
         self._changes: dict[str, Any] = {}
         self._steps = 0
         self._warned_at: dict[str, int] = {}
+
+    @property
+    def steps_recorded(self) -> int:
+        return self.recorder.steps_recorded if self.recorder else 0
 
     def start_recording(self, recorder: Recorder, warnings: Iterable[str]) -> None:
         """Take over a recorder, and write into it the warnings that already hold."""
@@ -55,6 +60,13 @@ class RunLog:
         self._changes.update(changed)
         if changed:
             self.note("settings", json.dumps(changed))
+
+    def note_calibration(self, calibration: Calibration, why: str) -> None:
+        """Record the calibration that covers the steps from the next one on."""
+        if self.recorder is not None:
+            self.recorder.add_calibration(calibration)
+        log.info(why)
+        self.note("note", why)
 
     def warn(self, warnings: Iterable[str]) -> None:
         """Log and record each warning. One that persists is repeated only now and then."""

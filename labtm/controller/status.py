@@ -39,7 +39,7 @@ class Activity(Enum):
 
     @property
     def ongoing(self) -> bool:
-        """`Controller.go_on` has work to do."""
+        """`Controller.advance` has work to do."""
         return self in (Activity.RUNNING, Activity.ALIGNING, Activity.RECOVERING)
 
     @property
@@ -107,7 +107,6 @@ class BenchStatus:
     recording: Path | None = None
     lit: bool = False
     plates_deg: Mapping[str, float] = field(default_factory=dict)
-    merit_name: str = ""
     in_force: Mapping[str, float] = field(default_factory=dict)
     in_campaign: bool = False
     connected: bool = False

@@ -4,17 +4,17 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 from drivers import DeviceError, DeviceOpenError, Roi, ShutterNotClosedError
-from labtm.bench.calibration import load_calibration, parameters_for
-from labtm.bench.devices import BY_HAND
-from labtm.bench.in_force import shown
-from labtm.bench.rig import Operator, Rig, tell_operator
-from labtm.bench.validity import check_files_in_use
 from labtm.config import Config
 from labtm.controller.connection import UNCALIBRATED, open_rig
+from labtm.devices.in_force import shown
+from labtm.devices.opening import BY_HAND
+from labtm.devices.rig import Operator, Rig, tell_operator
 from labtm.doctor.computer import check_installation, list_connections
 from labtm.doctor.findings import Finding, Severity
 from labtm.doctor.light import check_light
 from labtm.errors import InputError
+from labtm.parameters.calibration import load_calibration, parameters_for
+from labtm.parameters.validity import check_files_in_use
 
 _DEVICES = ("slm1", "slm2", "camera", "shutter", "half_wave_plate", "quarter_wave_plate")
 

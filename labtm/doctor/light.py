@@ -11,14 +11,14 @@ import numpy as np
 
 from drivers import Roi
 from labtm.arrays import Real
-from labtm.bench.canvas import Canvas
-from labtm.bench.parameters import BenchParameters
-from labtm.bench.rig import Rig
-from labtm.bench.sensor import SATURATED_COUNTS
-from labtm.bench.transmitter import Transmitter
 from labtm.config import Config
+from labtm.devices.canvas import Canvas
+from labtm.devices.rig import Rig
 from labtm.doctor.findings import Finding, Severity
 from labtm.optics.modes import unit_vector
+from labtm.parameters.bench import BenchParameters
+from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 _BLOCK_PX = 16
 # A change counts if it is this many times that between two frames of one pattern.
@@ -77,7 +77,7 @@ class _LightTester:
 
     def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
         self._rig = rig
-        self._transmitter = Transmitter(config, parameters.slm1_response, parameters.order)
+        self._encoder = make_encoder(config, parameters)
         self._screen = screen = Canvas(config.slm2, parameters.slm2_response)
         # Stripes of 0 and π, four pairs to a waist, throw the light out of the beam.
         x_mm = np.arange(config.slm2.width_px) * config.slm2.pitch_um * 1e-3
@@ -88,12 +88,12 @@ class _LightTester:
     def view(
         self, *, beam: complex = 0, reference: bool = False, grating: bool = False
     ) -> _CoarseFrame:
-        self._transmitter.draw_reference(reference)
+        self._encoder.draw_reference(reference)
         if beam:
-            self._transmitter.draw(beam * unit_vector(0, 1))
+            self._encoder.draw(beam * unit_vector(0, 1))
         else:
-            self._transmitter.erase()
-        self._rig.slm1.show(self._transmitter.canvas.frame)
+            self._encoder.erase()
+        self._rig.slm1.show(self._encoder.canvas.frame)
         self._rig.slm2.show(self._screen.frame if grating else self._screen.flat)
         pixels = self._rig.expose().pixels
         rows, columns = (size // _BLOCK_PX for size in pixels.shape)

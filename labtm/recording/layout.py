@@ -1,6 +1,6 @@
 """The datasets of a recording: their names, types, units, and where each value comes from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import nan
 from typing import Any
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labtm.channel import Flag
-from labtm.loop import BEAMS, Step
+from labtm.reading import EXTRA, Flag
+from labtm.step import BEAMS, Step
 
 COUNT = "steps_recorded"
 """The scalar that says how many rows are whole. It is raised only after they are on disk."""
@@ -71,15 +71,15 @@ def stand_in(name: str, count: int) -> NDArray[Any]:
     return np.full((count, *np.shape(row)), row)
 
 
-def columns(simulated: bool, raw_frames: bool) -> list[Column]:
-    """The per-step datasets of a recording."""
+def columns(simulated: bool, raw_frames: bool, extras: Sequence[str] = ()) -> list[Column]:
+    """The per-step datasets of a recording. `extras` names the numbers of extra detectors."""
     found = [
-        _of_step("realization", "i8", "1", "Number of the draw of turbulence"),
+        _of_step("realization", "i8", "1", "Number of the realization of the medium"),
         _of_step("index", "i8", "1", "Step within its realization"),
         _of_step("age", "i8", "1", "Steps since the estimate was empty"),
         _of_step("learning", "?", "1", "Whether the step is in the learning period of an estimate"),
         _of_step("checked", "?", "1", "Whether the step began with a new vacuum frame"),
-        _of_step("channel_time_s", "f8", "s", "Time in the turbulence"),
+        _of_step("channel_time_s", "f8", "s", "Time in the medium"),
         _of_step("unix_time_s", "f8", "s", "When the step ended, since 1970 UTC"),
         _of_step("merit", "f8", "1", "The objective's figure of merit for the shaped beam"),
         _of_step("prediction_error", "f8", "1", "|y - Xa|^2 / |y|^2 of the probe taken in"),
@@ -114,6 +114,7 @@ def columns(simulated: bool, raw_frames: bool) -> list[Column]:
             found.append(_of_beam(beam, figure, "f8", "1", meaning, absent=nan))
             if simulated:
                 found.append(_truth(beam, figure, f"{meaning}, as the simulator knows it"))
+        found += [_extra(beam, name) for name in extras]
     return found
 
 
@@ -146,6 +147,14 @@ def _raw_frames(beam: str) -> Column:
     return Column(
         f"{beam}/frame", "u2", "12-bit counts", description, ("row", "column"), value=value
     )
+
+
+def _extra(beam: str, name: str) -> Column:
+    def value(step: Step) -> Any:
+        return getattr(getattr(step, beam), "extras", {}).get(name)
+
+    description = f"{name}, as an extra detector read it"
+    return Column(f"{beam}/{EXTRA}{name}", "f8", "", description, value=value, absent=nan)
 
 
 def _truth(beam: str, figure: str, description: str) -> Column:

@@ -1,6 +1,7 @@
-"""Brings a recording of an earlier format to the present one, so that it can be resumed.
+"""Brings a recording of version 1 to version 2, so that it can be resumed.
 
-Reading needs no migration: the reader fills in what an earlier format lacks.
+Reading needs no migration: the reader fills in what an earlier format lacks. Version 3 only
+adds what the settings of an earlier recording cannot ask for, so version 2 is resumed as it is.
 """
 
 import shutil
@@ -16,7 +17,7 @@ from labtm.recording.store import LIBRARY_VERSIONS, create_dataset
 
 def needs_migration(path: Path) -> bool:
     with open_hdf5(path) as file:
-        return RECORDING.check(file, str(path)) < RECORDING.version
+        return RECORDING.check(file, str(path)) < 2
 
 
 def migrate(path: Path) -> None:
@@ -33,4 +34,4 @@ def migrate(path: Path) -> None:
                     dataset[...] = values
             for description in CALIBRATIONS:
                 create_dataset(file, description, {})
-            file.attrs["format_version"] = RECORDING.version
+            file.attrs["format_version"] = 2

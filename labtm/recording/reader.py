@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from drivers import DeviceInfo, Roi
 from labtm.arrays import Complex, Integers
-from labtm.bench.calibration import Calibration, read_calibration
 from labtm.campaign import Campaign
 from labtm.config import Config, with_settings
 from labtm.config.loading import stored_config
@@ -23,12 +22,14 @@ from labtm.errors import InputError
 from labtm.files.locks import sole_writer
 from labtm.files.names import expand_home
 from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only_hdf5
-from labtm.loop import BEAMS
 from labtm.optics.modes import mode_orders
+from labtm.parameters.calibration import Calibration, read_calibration
+from labtm.reading import EXTRA
 from labtm.recording.layout import ADDED_IN_VERSION_2, COUNT, stand_in
 from labtm.recording.recovery import repair, whole_entries
-from labtm.recording.store import Event
+from labtm.recording.store import Event, extra_names
 from labtm.recording.stretches import Stretch, doubtful_rows, find_stretches, superseded_rows
+from labtm.step import BEAMS
 
 LARGEST_READ_BYTES = 8 << 30
 
@@ -51,6 +52,7 @@ class Recording:
                 self.window = Roi(*attributes["window_px"].tolist())
                 identities = json.loads(attributes["devices"])
                 self.devices = {name: DeviceInfo(**info) for name, info in identities.items()}
+                self.extras = extra_names(self._file)
                 planned = attributes.get("campaign")
                 self.campaign = Campaign.from_json(planned) if planned else None
         except BaseException:
@@ -155,6 +157,7 @@ class Recording:
         )
         figures = ["eta", "delivered", "flag", "frame_id", "time_s"]
         figures += ["eta_true", "delivered_true"] * self.config.simulated
+        figures += [EXTRA + name for name in self.extras]
         data = xr.Dataset(
             {
                 **{name: self._by_beam(name) for name in figures},
@@ -242,7 +245,8 @@ class Recording:
 def load_recording(path: str | PathLike[str], *, fields: bool = True) -> xr.Dataset:
     """A recording as labelled arrays, also while it is being written.
 
-    `eta`, `delivered` and `flag` run along `step` and `beam`; `realization`, `index` and `learning`
+    `eta`, `delivered` and `flag` run along `step` and `beam`, as does `extra_NAME` for
+    each number of an extra detector; `realization`, `index` and `learning`
     are coordinates of `step`. So are a campaign's `case`, and `left_out`, which marks the steps
     that statistics must not use. With `fields`, there are also `probe_launched` and
     `shaped_launched` (step, mode) and `probe_field` and `shaped_field` (step, y, x), which take

@@ -8,16 +8,15 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from labtm.bench.calibration import Calibration
-from labtm.config import Config
-from labtm.errors import InputError
+from labtm.errors import InputError, RecordingError
 from labtm.files.locks import sole_writer
 from labtm.files.output import atomic_write, check_output
 from labtm.formats import is_out_of_memory
-from labtm.loop import Step
+from labtm.parameters.calibration import Calibration
 from labtm.recording.migration import migrate, needs_migration
 from labtm.recording.recovery import repair
 from labtm.recording.store import Event, Header, Store, StoredCalibration, create
+from labtm.step import Step
 
 _WRITE_EVERY_S = 0.25
 _SYNC_EVERY_S = 5.0
@@ -27,19 +26,15 @@ _OLDEST_UNWRITTEN_S = 0.75
 _RESERVE_BYTES = 16 << 20
 
 
-class RecordingError(InputError):
-    """The error for a recording that cannot go on. What was written before is intact."""
-
-
 class Recorder:
     """The writer of one recording. A slow disk slows the loop; no step is ever dropped."""
 
-    def __init__(self, path: Path, config: Config, writer: ExitStack) -> None:
+    def __init__(self, path: Path, header: Header, writer: ExitStack) -> None:
         """Use `start` or `resume`; `writer` holds the file's lock, and is taken over."""
         self.path = path
-        self._store = Store(path, config)
+        self._store = Store(path, header)
         self._cleanup = writer.pop_all()
-        self._raw_frames = config.run.raw_frames
+        self._raw_frames = header.config.run.raw_frames
         self.steps_recorded = self._store.count
         self._state = threading.Condition()
         self._steps: list[Step] = []
@@ -59,10 +54,10 @@ class Recorder:
             writer.enter_context(sole_writer(path))
             with atomic_write(path, force) as temporary:
                 create(temporary, header)
-            return cls(path, header.config, writer)
+            return cls(path, header, writer)
 
     @classmethod
-    def resume(cls, path: Path, config: Config) -> "Recorder":
+    def resume(cls, path: Path, header: Header) -> "Recorder":
         """Go on with a recording, after its last whole step."""
         check_output(path, force=True)
         check_room(path, 0)
@@ -73,7 +68,7 @@ class Recorder:
                 if needs_migration(path):
                     check_room(path, path.stat().st_size)
                     migrate(path)
-                return cls(path, config, writer)
+                return cls(path, header, writer)
             except OSError as error:
                 raise InputError(
                     f"{path} cannot be opened for writing ({error}).",

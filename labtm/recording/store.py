@@ -19,13 +19,14 @@ import h5py
 import numpy as np
 
 from drivers import DeviceInfo
-from labtm.bench.calibration import Calibration, write_calibration
-from labtm.bench.parameters import BenchParameters
 from labtm.campaign import Campaign
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
+from labtm.errors import InputError
 from labtm.formats import RECORDING
-from labtm.loop import Step
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.calibration import Calibration, write_calibration
+from labtm.reading import EXTRA
 from labtm.recording.layout import (
     CALIBRATIONS,
     COUNT,
@@ -35,6 +36,7 @@ from labtm.recording.layout import (
     Dataset,
     columns,
 )
+from labtm.step import Step
 
 # The oldest file format that has that mode, so that other programs with HDF5 1.10 can read it.
 LIBRARY_VERSIONS = ("v110", "v110")
@@ -53,6 +55,12 @@ class Header:
     campaign: Campaign | None = None
     in_force: Mapping[str, Any] = field(default_factory=dict)
     """The devices' settings as they were read back."""
+    extras: Sequence[str] = ()
+    frames_a_beam: int = 1
+
+    @property
+    def columns(self) -> list[Column]:
+        return columns(self.config.simulated, self.config.run.raw_frames, self.extras)
 
 
 class Event(NamedTuple):
@@ -81,26 +89,32 @@ class StoredCalibration(NamedTuple):
 
 def create(path: Path, header: Header) -> None:
     """Write a recording of no steps."""
-    config, window = header.config, header.parameters.window
-    pixels = config.channel.output_pixels
+    pixels, window = header.config.channel.output_pixels, header.parameters.window
     sizes = {"mode": header.modes, "y": pixels, "x": pixels}
-    sizes |= {"row": window.height, "column": window.width}
+    sizes |= {"row": window.height * header.frames_a_beam, "column": window.width}
     with h5py.File(path, "x", libver=LIBRARY_VERSIONS, locking=False) as file:
         _describe(file, header)
         file[COUNT] = np.int64(0)
-        for column in (*columns(config.simulated, config.run.raw_frames), *SPARSE, *CALIBRATIONS):
+        for column in (*header.columns, *SPARSE, *CALIBRATIONS):
             create_dataset(file, column, sizes)
 
 
 class Store:
     """An open recording, to which steps and events are appended."""
 
-    def __init__(self, path: Path, config: Config) -> None:
-        self._columns = columns(config.simulated, config.run.raw_frames)
+    def __init__(self, path: Path, header: Header) -> None:
+        self._columns = header.columns
         # No chunk cache: rows go straight to their place, instead of whole chunks at every flush.
         self._file = h5py.File(path, "r+", libver=LIBRARY_VERSIONS, locking=False, rdcc_nbytes=0)
         self._file.swmr_mode = True
         self._datasets = {name: self._file[name] for name in dataset_names(self._file)}
+        if (stored := extra_names(self._file)) != sorted(header.extras):
+            self._file.close()
+            raise InputError(
+                f"{path} holds the extra readings {stored}, but the detectors now give "
+                f"{sorted(header.extras)}.",
+                "Restore the detectors' names, or start a new file.",
+            )
         self._path = path
         self.count = int(self._file[COUNT][()])
 
@@ -171,6 +185,11 @@ def dataset_names(file: h5py.File) -> list[str]:
     """The count and every dataset that grows."""
     groups = [name for name in file if name not in (COUNT, "calibration")]
     return [COUNT, *(f"{group}/{name}" for group in groups for name in file[group])]
+
+
+def extra_names(file: h5py.File) -> list[str]:
+    """The names of the extra detectors' numbers, sorted."""
+    return sorted(name.removeprefix(EXTRA) for name in file["shaped"] if name.startswith(EXTRA))
 
 
 def _describe(file: h5py.File, header: Header) -> None:

@@ -49,6 +49,8 @@ def find_stretches(
         if (rows := np.flatnonzero(case[start:stop] == number)).size
     ] or [Stretch(0, {}, first, np.arange(0))]
     changed = (key for stretch in found for key in differences(found[0].config, stretch.config))
+    tables = {key.rpartition(".")[0] for key in cases[0]}  # of options that are swept one by one
+    changed = (key for key in changed if key not in tables)
     keys = [
         k for k in dict.fromkeys([*cases[0], *changed]) if not k.startswith(NO_BEARING_ON_RESULTS)
     ]

@@ -1,15 +1,15 @@
 """A recording as the loop's channel."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from labtm.arrays import Complex, power
-from labtm.channel import Flag, Reading
-from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.config import Config
-from labtm.optics.geometry import Grid
+from labtm.parts.media import known_medium
+from labtm.parts.media.protocols import Medium
+from labtm.reading import Flag, Reading
 from labtm.recording.reader import Recording
 from labtm.replay.following import RecordedStep
 
@@ -17,50 +17,65 @@ _BLOCK_ROWS = 256
 _UNMEASURED = Reading(np.zeros(0, complex), np.zeros((0, 0), complex), flag=Flag.MISSING)
 
 
+class RecordedBeams(NamedTuple):
+    """The two readings of a step that an estimator learns from. With riding probes they are one."""
+
+    probe: Reading
+    shaped: Reading
+
+
 class RecordedChannel:
-    """The channel of a replay, which answers any probe with the `recorded` one."""
+    """The channel of a replay, which answers any beam with the `recorded` one."""
+
+    has_camera_errors = keeps_phase = True
 
     def __init__(self, config: Config) -> None:
-        self.recorded = _UNMEASURED
-        # It only keeps the time: no screen is drawn.
-        self.atmosphere = ChannelAtmosphere(config, Grid(1, 1.0))
+        self.recorded = RecordedBeams(_UNMEASURED, _UNMEASURED)
+        self.medium, original = Medium(config), known_medium(config)  # it only keeps the time
+        self.medium.has_wind, self.medium.phase_drifts = original.has_wind, original.phase_drifts
 
     def begin(self, realization: int) -> None:
-        self.atmosphere.begin(realization)
+        self.medium.begin(realization)
 
     def advance(self, step: int) -> None:
-        self.atmosphere.step = step
+        self.medium.advance(step)
 
     def probe(self, coefficients: Complex) -> Reading:
-        """A probe with light in modes that the estimator lacks counts as missing."""
-        probe, modes = self.recorded, coefficients.size
-        if modes == probe.launched.size:
-            return probe
-        outside = power(probe.launched[modes:]) > 1e-6 * power(probe.launched)
-        flag = Flag.MISSING if outside else probe.flag
-        return replace(probe, launched=probe.launched[:modes], flag=flag)
+        return _in_modes(self.recorded.probe, coefficients.size)
 
-    def score(self, beams: Sequence[Complex]) -> list[Reading]:
-        """The first beam is the one that a probe rides on, so it gets the recorded probe."""
-        return [self.probe(beams[0])] + [_UNMEASURED] * (len(beams) - 1)
+    def score(self, coefficients: Complex, learned_from: bool = False) -> Reading:
+        return _in_modes(self.recorded.shaped, coefficients.size) if learned_from else _UNMEASURED
 
     def vacuum(self) -> Reading:
         return _UNMEASURED
 
 
-class StoredProbes:
-    """The probes as they were decoded during the run, read a block at a time."""
+def _in_modes(reading: Reading, modes: int) -> Reading:
+    """A beam with light in modes that the estimator lacks counts as missing."""
+    if modes == reading.launched.size:
+        return reading
+    outside = power(reading.launched[modes:]) > 1e-6 * power(reading.launched)
+    flag = Flag.MISSING if outside else reading.flag
+    return replace(reading, launched=reading.launched[:modes], flag=flag)
+
+
+class StoredBeams:
+    """The beams as they were decoded during the run, read a block at a time."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self._start = -1
 
-    def probe(self, recorded_step: RecordedStep) -> Reading:
+    def beams(self, recorded_step: RecordedStep) -> RecordedBeams:
         block, place = divmod(recorded_step.row, _BLOCK_ROWS)
         if block * _BLOCK_ROWS != self._start:
             self._start = block * _BLOCK_ROWS
             rows = slice(self._start, self._start + _BLOCK_ROWS)
-            names = ("launched", "field", "flag")
-            self._block = [self._recording.read(f"probe/{name}", rows) for name in names]
-        launched, field, flag = (column[place] for column in self._block)
-        return Reading(launched[: recorded_step.modes], field, flag=Flag(flag))
+            self._blocks = [
+                [self._recording.read(f"{beam}/{n}", rows) for n in ("launched", "field", "flag")]
+                for beam in RecordedBeams._fields
+            ]
+        return RecordedBeams._make(
+            Reading(launched[place, : recorded_step.modes], field[place], flag=Flag(flag[place]))
+            for launched, field, flag in self._blocks
+        )

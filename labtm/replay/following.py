@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 
 from labtm.channel import Channel
 from labtm.config import Config, with_settings
-from labtm.loop import Loop, Step
+from labtm.config.schema import setting_value
+from labtm.errors import InputError
+from labtm.loop import Loop
+from labtm.parts.loading import is_built_in
 from labtm.recording.reader import Recording
+from labtm.step import Step
 
 
 class RecordedStep(NamedTuple):
@@ -54,24 +58,33 @@ class ReplayLoop:
         """Take a recorded step again. They must come in order."""
         if recorded_step.fresh:
             config = self._config(recorded_step.config, recorded_step.modes)
-            self.loop = Loop(self._channel, config, on_bench=True)
-            self._channel.atmosphere.change_weather(self.loop.config.weather())
+            self.loop = Loop(self._channel, config)
         else:
             for config in recorded_step.changes:
                 self.loop.reconfigure(self._config(config, recorded_step.modes))
-        if recorded_step.fresh or recorded_step.step == 0:
-            self.loop.begin(recorded_step.realization)
-        elif recorded_step.age == 0:
-            self.loop.reset_estimate()
-        self.loop.index = recorded_step.step
+        if recorded_step.fresh or recorded_step.age == 0:
+            self.loop.begin(recorded_step.realization, recorded_step.step)
         return self.loop.step()
 
     def _config(self, recorded: Config, probed: int) -> Config:
+        """No beam is sent, so what only chooses or scores beams is not needed, nor imported."""
         # Defaults differ between estimators and releases, but only the recorded modes were probed.
         modes = min(self._settings.get("estimator.modes") or probed, probed)
         settings = {**self._settings, "estimator.modes": modes}
-        if settings.get("estimator.kind", recorded.estimator.kind) != recorded.estimator.kind:
-            settings.setdefault(
-                "estimator.forgetting", None
-            )  # one's factor does not suit the other
-        return with_settings(recorded, settings)
+        kind = settings.get("estimator.kind", recorded.estimator.kind)
+        if kind != recorded.estimator.kind:  # one's constants do not suit the other
+            settings = {"estimator.forgetting": None, "estimator.options": {}} | settings
+        check_named_by_user(recorded, "estimator.kind", settings)
+        if not is_built_in("estimator.probes", recorded.estimator.probes):
+            settings.setdefault("estimator.probes", "modes")
+        return with_settings(recorded, settings | {"objective.kind": "fibre", "run.detectors": ()})
+
+
+def check_named_by_user(recorded: Config, key: str, settings: Mapping[str, Any]) -> None:
+    """Refuse a module:Class that only the recording names, since importing it runs its code."""
+    if ":" in (name := setting_value(recorded, key)) and key not in settings:
+        raise InputError(
+            f"The recording was made with {name}, and labtm runs no code only because a file "
+            "names it.",
+            f"Give --set {key}={name} if you trust that class, or name another.",
+        )

@@ -7,16 +7,17 @@ import numpy as np
 
 from drivers import Roi
 from labtm.arrays import Counts
-from labtm.bench.calibration import Calibration, load_calibration, parameters_for
-from labtm.bench.frame_processor import FrameProcessor
-from labtm.bench.parameters import BenchParameters
-from labtm.channel import Flag, Reading
+from labtm.bench.frame_processor import Exposure, FrameProcessor
 from labtm.config import Config, with_settings
 from labtm.errors import InputError
-from labtm.estimation.factory import make_objective
-from labtm.loop import BEAMS
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.calibration import Calibration, load_calibration, parameters_for
+from labtm.parts.objectives import make_objective
+from labtm.reading import Flag, Reading
 from labtm.recording.reader import Recording
-from labtm.replay.following import RecordedStep
+from labtm.replay.channel import RecordedBeams
+from labtm.replay.following import RecordedStep, check_named_by_user
+from labtm.step import BEAMS
 
 _LARGEST_SHIFT = 0.15  # of the window's width
 
@@ -43,12 +44,12 @@ class Redecoder:
         self.warnings: dict[str, None] = {}
         self._exposure_ms: float | None = None
 
-    def probe(self, recorded_step: RecordedStep) -> Reading:
-        """Decode all frames of a step, and return its probe."""
+    def beams(self, recorded_step: RecordedStep) -> RecordedBeams:
+        """Decode all frames of a step."""
         row, config = recorded_step.row, recorded_step.config
         self._recorded_calibration = self._recalibrations.get(row, self._recorded_calibration)
         if recorded_step.fresh or recorded_step.changes:
-            self._objective = make_objective(with_settings(config, self._settings))
+            self._objective = make_objective(self._trusted(config, "objective.kind"))
         exposures = {c.camera.exposure_ms for c in recorded_step.changes} - {self._exposure_ms}
         if recorded_step.fresh or exposures or row in self._recalibrations:
             self._use_parameters(config, self._recording.read("steps/exposure_s", row).item())
@@ -66,7 +67,7 @@ class Redecoder:
         usable = shaped.flag == Flag.OK
         self.data["merit"].values[row] = self._objective.merit(shaped) if usable else np.nan
         self.data["probe_flag"].values[row] = probe.flag
-        return probe
+        return RecordedBeams(probe, shaped)
 
     def _decode(self, beam: str, row: int, modes: int) -> Reading:
         read, processor = self._recording.read, self._processor
@@ -77,15 +78,16 @@ class Redecoder:
         if flag == Flag.MISSING:
             return processor.missing(launched, time_s)
         interpret = {"vacuum": processor.check, "probe": processor.probe}.get(beam, processor.score)
-        frame = _moved(read(f"{beam}/frame", row), self._recording.window, self._window)
-        reading = interpret(launched, frame, frame_id, time_s)
+        stored = np.split(read(f"{beam}/frame", row), len(processor.sensor.phase_steps_rad))
+        frames = [_moved(frame, self._recording.window, self._window) for frame in stored]
+        reading = interpret(Exposure(launched, frames, frame_id, time_s))
         self._warn(*reading.warnings)
         return reading
 
     def _use_parameters(self, recorded: Config, exposure_s: float) -> None:
         """Start decoding anew. `exposure_s` is NaN where the recording does not state it."""
         self._exposure_ms = recorded.camera.exposure_ms
-        config, old = with_settings(recorded, self._settings), self._recording.window
+        config, old = self._trusted(recorded, "sensor.kind"), self._recording.window
         calibration = self._given_calibration or self._recorded_calibration
         if calibration is not None:
             self._warn(*calibration.check(config, self._recording.devices))
@@ -118,6 +120,11 @@ class Redecoder:
         config = with_settings(config, {"slm1.phase_table": None, "slm2.phase_table": None})
         x, y, width, height = self._recording.window
         return parameters_for(config, calibration, (2 * y + height, 2 * x + width))
+
+    def _trusted(self, recorded: Config, key: str) -> Config:
+        """The replay's settings. The part under `key` is going to be imported."""
+        check_named_by_user(recorded, key, self._settings)
+        return with_settings(recorded, self._settings)
 
     def _warn(self, *warnings: str) -> None:
         self.warnings |= dict.fromkeys(warnings)

@@ -13,13 +13,14 @@ from labtm.arrays import Complex, Real
 from labtm.config import Config, with_settings
 from labtm.config.sweeps import case_label
 from labtm.errors import InputError
-from labtm.estimation.factory import learning_steps
-from labtm.loop import Step
+from labtm.parts.estimators import estimator_kind
+from labtm.parts.estimators.protocols import EstimatorKind
 from labtm.recording.reader import Recording
-from labtm.replay.channel import RecordedChannel, StoredProbes
+from labtm.replay.channel import RecordedChannel, StoredBeams
 from labtm.replay.following import ReplayLoop, recorded_steps
 from labtm.replay.frames import Redecoder
 from labtm.replay.suggestion import FORGETTING_FACTORS, suggest_forgetting
+from labtm.step import Step
 
 ESTIMATING = ("estimator.", "run.latency_steps")
 """The beginnings of the keys that a replay may change."""
@@ -28,12 +29,13 @@ _DECODING = (
     "camera.handedness",
     "camera.beam_centre_px",
     "fibre.",
+    "sensor.",
     "objective.",
     "channel.output_pixels",
 )
 
-# The factors are tried on the first steps only, fewer for the costlier estimator.
-_TRIED_STEPS = {"rls": 10_000, "predictive": 1000}
+# The factors are tried on the first steps only, fewer for a costly estimator.
+_TRIED_STEPS, _COSTLY_TRIED_STEPS = 10_000, 1000
 
 
 @dataclass(frozen=True)
@@ -56,21 +58,22 @@ def replay(
     """
     _check(recording, settings)
     redecoder = Redecoder(recording, settings) if _redecodes(settings) else None
-    source, channel = redecoder or StoredProbes(recording), RecordedChannel(recording.config)
-    # No beam is sent, so a target whose file is not on this computer need not be read.
-    chosen = {**settings, "objective.kind": "fibre"}
+    source, channel = redecoder or StoredBeams(recording), RecordedChannel(recording.config)
     stretches = recording.stretches()
-    kinds = {with_settings(stretch.config, settings).estimator.kind for stretch in stretches}
-    factors: list[float | None] = [*FORGETTING_FACTORS, *[None] * ("predictive" in kinds)]
-    main = ReplayLoop(channel, chosen)
-    trials = [ReplayLoop(channel, chosen | {"estimator.forgetting": f}) for f in factors]
+    kinds = [estimator_kind(with_settings(stretch.config, settings)) for stretch in stretches]
+    factors: list[float | None] = []
+    if any(kind.has_forgetting for kind in kinds):
+        factors = [*FORGETTING_FACTORS, *[None] * any(map(_learns_memory, kinds))]
+    main = ReplayLoop(channel, settings)
+    trials = [ReplayLoop(channel, {**settings, "estimator.forgetting": f}) for f in factors]
     errors = np.empty(len(recording))
-    tried = np.empty((min(errors.size, *(_TRIED_STEPS[kind] for kind in kinds)), len(trials)))
+    most = _COSTLY_TRIED_STEPS if any(kind.is_costly for kind in kinds) else _TRIED_STEPS
+    tried = np.empty((min(errors.size, most), len(trials)))
     configs: dict[int, Config] = {}
     first_rows = {int(stretch.rows[0]) for stretch in stretches if stretch.rows.size}
     stored, deviations = recording.estimates(), []
     for recorded_step in recorded_steps(recording, errors.size):
-        channel.recorded = source.probe(recorded_step)
+        channel.recorded = source.beams(recorded_step)
         errors[recorded_step.row] = _score(main.take(recorded_step), main)
         if recorded_step.row in first_rows:
             configs[recorded_step.row] = main.loop.config
@@ -89,7 +92,9 @@ def replay(
         config, rows = configs[int(stretch.rows[0])], stretch.rows
         scored = rows[np.isfinite(errors[rows])]
         compared = tried[scored[scored < len(tried)]]
-        learned = compared[:, -1] if config.estimator.kind == "predictive" else None
+        if not (kind := estimator_kind(config)).has_forgetting:
+            compared = compared[:0]
+        learned = compared[:, -1] if _learns_memory(kind) else None
         case = {
             "case": case_label(stretch.settings),
             "conditions": conditions_in_words(config),
@@ -127,6 +132,10 @@ def replay(
     return Replay(main.loop.estimator.matrix, summary)
 
 
+def _learns_memory(kind: EstimatorKind) -> bool:
+    return kind.has_forgetting and kind.default_forgetting is None
+
+
 def _redecodes(settings: Mapping[str, Any]) -> bool:
     return any(key.startswith(_DECODING) for key in settings)
 
@@ -153,8 +162,8 @@ def _check(recording: Recording, settings: Mapping[str, Any]) -> None:
 
 def _score(step: Step, replay_loop: ReplayLoop) -> float:
     """The error of a probe that was sent after the learning period."""
-    sent_at = step.age - replay_loop.loop.config.run.latency_steps
-    return step.prediction_error if sent_at >= learning_steps(replay_loop.loop.config) else nan
+    sent_at = step.age - replay_loop.loop.learner.delay_steps
+    return step.prediction_error if sent_at >= replay_loop.loop.learner.learning_steps else nan
 
 
 def _deviation(matrix: Complex, recorded: Complex) -> float:

@@ -78,7 +78,7 @@ def report_case(
 def _fades(results: Results) -> dict[str, FadeDistribution]:
     """Fades concern the fibre, so another objective has none."""
     data = results.data
-    if results.config.objective.kind != "fibre":
+    if not results.config.objective.aims_at_fibre:
         return {}
     return {
         beam: fade_distribution(depths, data["realization"].values, dark_frames(data, beam))
@@ -99,7 +99,7 @@ def _plots(
     if course.lines or course.points:
         caption = _time_caption(results, summary, course, modelled_steps)
         plots.append(render("over-time", caption, over_time(course, title)))
-    if config.objective.kind == "fibre" and any(found.size for found in durations.values()):
+    if config.objective.aims_at_fibre and any(found.size for found in durations.values()):
         caption = (
             "The durations of outages. An outage is a series of consecutive steps with η below "
             f"{config.run.outage_eta:g}. The end of a realization cuts an outage short, so very "
@@ -141,6 +141,6 @@ def _time_caption(
         caption += (
             " Points and bars are recorded. Lines and bands are the "
             f"model{'' if whole else f' of the first {modelled_steps} steps'}: a numerical "
-            "simulation with the same settings and turbulence, but without devices."
+            "simulation with the same settings and medium, but without devices."
         )
     return caption

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from labtm.analysis.beams import beam_name
+from labtm.analysis.beams import beam_name, extra_figures
 from labtm.analysis.conditions import GAIN_LABEL
 from labtm.analysis.fades import AVAILABILITIES, FadeDistribution
 from labtm.analysis.results import PERIODS
@@ -13,6 +13,7 @@ from labtm.analysis.summary import quartiles_by_beam
 from labtm.analysis.table import Cell, Table, Term
 from labtm.config import Config
 from labtm.config.loading import plain_settings
+from labtm.config.schema import has_effect
 from labtm.report.outage_figure import Durations
 from labtm.report.time_figures import TimeCourse
 
@@ -29,7 +30,7 @@ def summary_table(summary: _Summary, figures: Sequence[str]) -> Table:
     """The medians of these figures and of the true ones, and the gain."""
     confidence, rows = summary["confidence"], []
     for figure in (*figures, "eta_true", "delivered_true"):
-        name = _FIGURES.get(figure, summary["merit_name"])
+        name = (_FIGURES | extra_figures(summary)).get(figure, summary["merit_name"])
         for beam, found in quartiles_by_beam(summary, figure).items():
             ends = confidence.get(figure, {}).get(beam, [None, None])
             rows.append([name, _beam(beam), found["median"], *ends, found["q25"], found["q75"]])
@@ -51,14 +52,19 @@ def summary_table(summary: _Summary, figures: Sequence[str]) -> Table:
 def accuracy_table(summary: _Summary) -> Table:
     """What the calibration says of a recording's case; no row if it had none."""
     error, rytov = summary["systematic_error"], summary["rytov"]
-    row = [error["eta"], error["delivered"], float(rytov["asked"]), rytov["on_table"]]
-    header = ["systematic error of η (±)", "systematic error of delivered (±)"]
+    columns: dict[str, Cell] = {
+        "systematic error of η (±)": error["eta"],
+        "systematic error of delivered (±)": error["delivered"],
+    }
+    if rytov["asked"] is not None:
+        columns["Rytov variance asked for"] = float(rytov["asked"])
+        columns["Rytov variance on the table"] = rytov["on_table"]
     return Table(
         "accuracy",
         "The accuracy of these figures, according to the calibration. A dash means that it did not "
         "measure this.",
-        [*header, "Rytov variance asked for", "Rytov variance on the table"],
-        [row] if summary["calibrated"] else [],
+        list(columns),
+        [list(columns.values())] if summary["calibrated"] else [],
     )
 
 
@@ -161,11 +167,11 @@ def fade_table(fades: Mapping[str, FadeDistribution]) -> Table:
 
 
 def settings_table(config: Config, title: str) -> Table:
-    """Every setting that has a value."""
+    """Every setting that has a value and an effect."""
     rows: list[list[Cell]] = [
         [key, value if type(value) is int else str(value)]
         for key, value in plain_settings(config).items()
-        if value not in (None, "", [], {})
+        if value not in (None, "", [], {}) and has_effect(config, key)
     ]
     return Table("settings", title, ["setting", "value"], rows)
 

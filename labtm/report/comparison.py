@@ -97,7 +97,7 @@ def _paper_caption(reports: Sequence[CaseReport]) -> str:
     if any(models):
         caption += (
             " Points and bars are recorded. Lines and bands are the model: a numerical simulation "
-            "with the same settings and turbulence, but without devices."
+            "with the same settings and medium, but without devices."
         )
         usable = (r.summary["steps_recorded"] - r.summary["steps_left_out"] for r in reports)
         if sum(models) < sum(usable):

@@ -15,7 +15,7 @@ from labtm.analysis.table import Cell, Table
 from labtm.arrays import Integers
 from labtm.recording.reader import Recording
 from labtm.report.document import ReportFigure, render
-from labtm.report.style import add_legend, panels
+from labtm.report.style import add_legend, panels, start_at_zero
 from labtm.report.time_figures import MOST_BINS, draw_line, draw_marks, figure_names
 
 _MOST_PANELS = 3
@@ -127,7 +127,8 @@ def _whole_run(recording: Recording, stretches: Sequence[AnalysedStretch], title
         draw_marks(panel, changes, "settings changed", "--")
         draw_marks(panel, renewals, "new calibration", ":")
         _shade(panel, np.setdiff1d(rows, used))
-        panel.set(xlabel="step of the recording", xlim=(0, len(recording)), ylim=(0, None))
+        panel.set(xlabel="step of the recording", xlim=(0, len(recording)))
+        start_at_zero(panel)
         panel.set_ylabel(label, parse_math=False)
         panel.locator_params("x", nbins=4)
     add_legend(figure)

@@ -8,12 +8,15 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from labtm.analysis.of_recording import AnalysedStretch
-from labtm.config import with_settings
+from labtm.config import Config, with_settings
+from labtm.config.schema import setting_value
 from labtm.errors import InputError
-from labtm.loop import BEAMS, Loop, Step
-from labtm.optics.atmosphere import Weather
+from labtm.loop import Loop
+from labtm.parts.loading import is_built_in
+from labtm.parts.media import make_medium
 from labtm.recording.reader import Recording
 from labtm.simulation.field_channel import FieldChannel
+from labtm.step import BEAMS, Step
 from labtm.study.sampling import check_grid
 
 MODELLED_STEPS = 20_000
@@ -65,7 +68,8 @@ class RecordingModel:
         recorded = stretch.results.data.isel(step=slice(steps))
         figures, merit = np.full((2, steps, len(BEAMS)), np.nan), np.full(steps, np.nan)
         try:
-            doubts = check_grid(stretch.results.config, stretch.results.modes or 1)
+            _refuse_own_parts(config := stretch.results.config)
+            doubts = check_grid(make_medium(config), stretch.results.modes or 1)
             warnings = [
                 f"The model (the simulation shown for comparison) may be inexact. {doubt}"
                 for doubt in doubts
@@ -88,9 +92,15 @@ class RecordingModel:
         return ModelledSteps(data.isel(step=slice(steps)), warnings)
 
     def _steps(self, analysed: AnalysedStretch, recorded: xr.Dataset) -> Iterator[Step]:
-        config = with_settings(analysed.results.config, {"estimator.modes": analysed.results.modes})
+        config = with_settings(
+            analysed.results.config,
+            {"estimator.modes": analysed.results.modes, "run.detectors": ()},
+        )
         if self._loop is None or self._case != analysed.stretch.case:
-            self._loop, self._next_row = Loop(FieldChannel(config), config, on_bench=True), -1
+            self._loop, self._next_row = (
+                Loop(FieldChannel(config, stands_for_bench=True), config),
+                -1,
+            )
             self._case = analysed.stretch.case
         loop = self._loop
         loop.reconfigure(config)
@@ -104,30 +114,34 @@ class RecordingModel:
             yield loop.step()
 
     def _join(self, loop: Loop, row: int, age: int) -> None:
-        """Bring the air and the estimate to where the recorded loop had them before `row`."""
-        atmosphere = loop.channel.atmosphere
-        (_, first), *changes = self._weathers_until(row)
-        atmosphere.change_weather(first)
-        loop.begin(int(self._realization[row]))
+        """Bring the medium and the estimate to where the recorded loop had them before `row`."""
+        medium, index = loop.channel.medium, int(self._index[row])
+        (_, first), *changes = self._settings_until(row)
+        medium.reconfigure(first)
         # Leaving out whole rounds of the basis keeps the probes in their recorded order.
         rounds = max(0, age - _LEAD_IN_STEPS) // loop.estimator.modes
-        index = int(self._index[row])
-        loop.index = index - age + rounds * loop.estimator.modes
-        for changed_at, weather in changes:
+        loop.begin(int(self._realization[row]), index - age + rounds * loop.estimator.modes)
+        for changed_at, config in changes:
             while loop.index < changed_at:
                 loop.step()
-            atmosphere.step = changed_at - 1
-            atmosphere.phases()  # screens that are not drawn yet would begin with the new wind
-            atmosphere.change_weather(weather)
+            medium.advance(changed_at - 1)
+            medium.reconfigure(config)
         while loop.index < index:
             loop.step()
 
-    def _weathers_until(self, row: int) -> list[tuple[int, Weather]]:
-        """Each weather that the realization of `row` had so far, after its first step's index."""
+    def _settings_until(self, row: int) -> list[tuple[int, Config]]:
+        """The settings that the realization of `row` has had, each after its first step's index."""
         return [
-            (int(self._index[stretch.rows[0]]), stretch.config.weather())
+            (int(self._index[stretch.rows[0]]), stretch.config)
             for stretch in self._stretches
             if stretch.case == self._case
             and stretch.rows[0] <= row
             and stretch.rows[-1] >= row - self._index[row]
         ]
+
+
+def _refuse_own_parts(config: Config) -> None:
+    """A report must be safe to make of anybody's file, so it imports nothing named in it."""
+    for key in ("medium.kind", "estimator.kind", "estimator.probes", "objective.kind"):
+        if not is_built_in(key, name := setting_value(config, key)):
+            raise InputError(f"{name} is not part of labtm, and a report runs no other code.", "")

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labtm.analysis.beams import beam_name, by_beam
-from labtm.analysis.conditions import device_name, shared_and_own
+from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.analysis.of_recording import AnalysedStretch, analyse_recordings
 from labtm.analysis.remarks import left_out_remarks
 from labtm.analysis.summary import quartiles
 from labtm.analysis.table import Cell, Table, stack
+from labtm.config.schema import table_title
 from labtm.recording.reader import Recording
 from labtm.report.case import CaseReport, report_case
 from labtm.report.case_tables import accuracy_table, model_table, settings_table
@@ -209,7 +210,7 @@ def _about(source: _Source) -> Table:
     listed = own if recording.campaign and len(own) > 1 else []
     case_rows: list[list[Cell]] = [[f"case {n}", words] for n, words in enumerate(listed, 1)]
     device_rows: list[list[Cell]] = [
-        [device_name(name), f"{info.model} {info.serial}"]
+        [table_title(name), f"{info.model} {info.serial}"]
         for name, info in recording.devices.items()
     ]
     rows: list[list[Cell]] = [

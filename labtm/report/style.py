@@ -49,6 +49,12 @@ def panels(
     return figure, axes
 
 
+def start_at_zero(panel: Axes, least_top: float = 0) -> None:
+    """Let the y axis begin at 0, unless an extra detector's numbers go below that."""
+    bottom, top = panel.get_ylim()
+    panel.set_ylim(bottom if panel.dataLim.y0 < 0 else 0, max(top, least_top) if least_top else top)
+
+
 def wrap(words: str, panels_abreast: int = 1) -> str:
     """Break a list of conditions, after its commas, into lines that fit a figure or a panel."""
     lines = [""]

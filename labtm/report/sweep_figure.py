@@ -15,7 +15,7 @@ from labtm.analysis.conditions import setting_name, shared_and_own
 from labtm.analysis.summary import quartiles_by_beam
 from labtm.config.sweeps import value_text
 from labtm.report.case import CaseReport
-from labtm.report.style import COLOURS, add_legend, panels
+from labtm.report.style import COLOURS, add_legend, panels, start_at_zero
 
 _Summary = Mapping[str, Any]
 _MARKERS = ("o-", "s--", "^:", "D-.", "v-", "P--", "X:", "*-.", "<-", ">--", "h:")
@@ -47,7 +47,7 @@ def sweep_figure(reports: Sequence[CaseReport], figures: Mapping[str, str], titl
             _draw_family(panel, name, members, style if numeric else style[0])
             if 1 < len(families) <= _MOST_NAMED:
                 panel.plot([], [], style if numeric else style[0], color="0.3", label=family)
-        panel.set_ylim(0, None)
+        start_at_zero(panel)
         panel.set_ylabel(label, parse_math=False)
         if numeric:
             panel.set_xlabel(f"{setting} ({unit})" if unit else setting)

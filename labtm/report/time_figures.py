@@ -9,10 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam
+from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam, extra_figures
 from labtm.analysis.binning import BinnedQuartiles, bin_width, binned_quartiles
 from labtm.analysis.results import Results
-from labtm.report.style import COLOURS, add_legend, line_style, panels, wrap
+from labtm.parts.probes import probes_rotate
+from labtm.report.style import COLOURS, add_legend, line_style, panels, start_at_zero, wrap
 
 QuartilesByBeam = dict[tuple[str, str], BinnedQuartiles]
 """By figure of merit and beam."""
@@ -42,7 +43,8 @@ class TimeCourse(NamedTuple):
 def figure_names(results: Results) -> dict[str, str]:
     """The variables that are worth showing, with their axis labels. The objective's is first."""
     names = {"eta": "coupling efficiency η", "delivered": "power in the fibre / launched"}
-    if results.config.objective.kind == "fibre":
+    names |= extra_figures(results.data)
+    if results.config.objective.aims_at_fibre:
         return names
     return {"beam_merit" if "beam_merit" in results.data else "merit": results.merit_name} | names
 
@@ -56,13 +58,13 @@ def time_course(results: Results, model: xr.Dataset | None) -> TimeCourse:
         return {
             (figure, beam): binned_quartiles(index, values, index // width)
             for figure in names
+            if figure in data
             for beam, values in by_beam(data, figure).items()
         }
 
     own = quartiles_of(results.data)
     lines, points = (own, {}) if model is None else (quartiles_of(model), own)
-    # Only RLS probes its modes in rotation.
-    if results.config.estimator.kind == "rls" and results.repetitions.size <= _MOST_MARKS:
+    if probes_rotate(results.config) and results.repetitions.size <= _MOST_MARKS:
         marks, label = results.repetitions.tolist(), "basis repeats"
     else:
         marks, label = _end_of_learning(results.data), "end of learning"
@@ -130,7 +132,7 @@ def _draw_course(panel: Axes, course: TimeCourse, name: str) -> None:
     draw_marks(panel, marks_ms, course.mark_label, _MARK_STYLES[course.mark_label])
     panel.set_xlabel("channel time (ms)")
     panel.set_ylabel(course.axis_labels[name], parse_math=False)
-    panel.set_ylim(0, max(1, panel.get_ylim()[1]) if name == "eta" else None)
+    start_at_zero(panel, 1 if name == "eta" else 0)
 
 
 def _end_of_learning(data: xr.Dataset) -> list[int]:

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import fft
 
 from labtm.arrays import Complex, power
+from labtm.errors import InputError
 from labtm.optics.modes import unit_vector
 from labtm.simulation.field_channel import FieldChannel
+from labtm.simulation.screen_path import ScreenPath
 
 # The best tilt is found on a focal plane sampled this many times finer than its speckles, and then
 # on a small patch that is finer again.
@@ -35,30 +37,37 @@ class Baselines:
     """
 
     def __init__(self, channel: FieldChannel) -> None:
-        self._channel = channel
-        self._gaussian = channel.transmitted_modes(1)[0]
-        self._aperture = channel.transmit_aperture()
+        if not isinstance(path := channel.path, ScreenPath):
+            raise InputError(
+                "The baselines are kinds of adaptive optics, and need a medium of phase screens.",
+                "Leave out --baselines. With --limit you can compare with the true matrix.",
+            )
+        self._path, self._powers = path, channel.receiver.powers
+        self._gaussian = path.transmitted_modes(1)[0]
+        self._aperture = path.transmit_aperture()
         # The coupled amplitude is ⟨fibre, beam⟩ for any beam at the receiver.
-        self._fibre = channel.received_fibre_mode()
+        grid, optics = path.receiver_grid, channel.medium.config.receiver()
+        mode = optics.fibre.mode_at_lens(grid.radius, optics.focal_length_m) * grid.pitch_m
+        self._fibre = np.asarray(mode * grid.disc(optics.aperture_m), np.complex64)
 
     def scores(self, gaussian: Complex | None = None) -> list[BaselineScore]:
         """In the order of `BASELINES`, through the channel's present screens.
 
         `gaussian` is the Gaussian's `Reading.beam`, if it has been sent already.
         """
-        channel = self._channel
+        path = self._path
         if gaussian is None:
-            gaussian = channel.arriving(unit_vector(0, 1))
-        _, received = channel.powers(gaussian)
+            gaussian = path.arriving(unit_vector(0, 1))
+        _, received = self._powers(gaussian)
         tilted = best_tilt_power(self._fibre.conj() * gaussian)
-        returned = channel.send_back(self._fibre)
+        returned = path.send_back(self._fibre)
         conjugate = returned * self._aperture
         beams = (
             abs(gaussian).astype(np.complex64),
-            channel.send_field(self._gaussian * np.exp(1j * np.angle(returned))),
-            channel.send_field(conjugate / power(conjugate) ** 0.5),
+            path.send_field(self._gaussian * np.exp(1j * np.angle(returned))),
+            path.send_field(conjugate / power(conjugate) ** 0.5),
         )
-        powers = [(tilted, received), *map(channel.powers, beams)]
+        powers = [(tilted, received), *map(self._powers, beams)]
         return [BaselineScore(coupled / whole, coupled) for coupled, whole in powers]
 
 

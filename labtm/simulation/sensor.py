@@ -33,7 +33,7 @@ _COUNTS_AN_ELECTRON, _READ_VARIANCE = (
 _Taps = tuple[NDArray[np.int64], NDArray[np.float32]]
 
 
-class PolarizationSensor:
+class PolarizationChip:
     """The simulated polarization camera. It renders fields on `grid_for(roi)` as a raw mosaic."""
 
     def __init__(self, config: Config, flaws: Flaws, table: Grid) -> None:

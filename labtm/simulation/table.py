@@ -14,9 +14,13 @@ from drivers.protocols import GreyFrame
 from labtm.arrays import Complex, Real, power
 from labtm.compiling.jit import kernel
 from labtm.config import Config
+from labtm.config.estimation import MAX_MODES
 from labtm.optics.geometry import Grid
+from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import transfer_function
+from labtm.parts.media.protocols import MatrixMedium
 from labtm.simulation.flaws import Flaws
+from labtm.simulation.matrix_path import through_matrix
 from labtm.simulation.memo import remembered
 
 Blend = Sequence[tuple[float, GreyFrame]]
@@ -40,7 +44,8 @@ class Arrival:
 class OpticalTable:
     """The light's way from SLM 1 to the camera. A Gaussian hologram sends about unit power."""
 
-    def __init__(self, config: Config, flaws: Flaws) -> None:
+    def __init__(self, config: Config, flaws: Flaws, medium: MatrixMedium | None = None) -> None:
+        self._medium = medium
         self._config, self._flaws, self._geometry = config, flaws, config.geometry()
         geometry, slm2_pitch_m = self._geometry, config.slm2.pitch_um * 1e-6
         self._block = max(1, round(geometry.aperture_m / _SAMPLES_AN_APERTURE / slm2_pitch_m))
@@ -65,6 +70,7 @@ class OpticalTable:
         self._to_slm2 = remembered(self._diffract, 48)
         self._reference = remembered(self._send_reference, 2)
         self._lens_to = remembered(self._sampling, 2)
+        self._modes_at_slm2 = remembered(self._mode_projections, 1)
         self._slm2_blend: Blend = ()
         self._slm2_phasors: Complex = np.ones((1, 1), np.complex64)
 
@@ -99,7 +105,11 @@ class OpticalTable:
             vertical += sine * self._from_slm2(change, camera)
         else:
             horizontal *= self._screen(slm2)
-        horizontal = self._from_slm2(horizontal, camera)
+        if self._medium is None or self._medium.cleared:
+            horizontal = self._from_slm2(horizontal, camera)
+        else:
+            modes = self._modes_at_slm2(self._medium.matrix.shape[1])
+            horizontal = through_matrix(self._medium, modes @ horizontal.ravel(), camera)
         if flaws.zeroth_order:
             stray = self._zeroth_order(camera)
             horizontal += np.complex64(arms[0]) * stray
@@ -110,6 +120,13 @@ class OpticalTable:
         spectrum = fft.fft2(field, overwrite_x=True)
         spectrum *= self._second_leg
         return self._onto(camera, spectrum)
+
+    def _mode_projections(self, count: int) -> Complex:
+        """The matrix that takes a flattened field at SLM 2 to the transmitter's modes in it."""
+        modes = mode_basis(min(count, MAX_MODES), self._geometry).sample(self.grid)
+        modes /= np.linalg.norm(modes, axis=(1, 2), keepdims=True)
+        arrived = fft.ifft2(fft.fft2(modes.astype(np.complex64)) * self._first_leg)
+        return np.asarray(arrived.reshape(len(modes), -1).conj())
 
     def _zeroth_order(self, camera: Grid) -> Complex:
         """What passes the iris of the light that SLM 1 does not diffract: a steep plane wave."""
@@ -135,7 +152,9 @@ class OpticalTable:
         aperture_m, pitch_m = geometry.transmit_aperture_m, slm1.pitch_um * 1e-6
         pixels = Grid.covering(1.2 * aperture_m, pitch_m)
         order = np.array(slm1.carrier(self._flaws.order)) / pitch_m
-        radius = min(float(np.hypot(*order)) / 2, _FILTER_CYCLES_AN_APERTURE / aperture_m)
+        # A matrix takes modes of high order, for which the iris is opened as far as it can be.
+        cycles = _FILTER_CYCLES_AN_APERTURE if self._medium is None else _SAMPLES_AN_APERTURE / 2
+        radius = min(float(np.hypot(*order)) / 2, cycles / aperture_m)
         passed = np.flatnonzero(np.abs(self._frequencies) <= radius)
         band = self._frequencies[passed]
         # The laser overfills the panel. Fading the patch out keeps its edge from diffracting.

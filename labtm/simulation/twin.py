@@ -8,12 +8,12 @@ import numpy as np
 from drivers import Roi
 from drivers.protocols import Clock
 from labtm.arrays import Complex, Counts
-from labtm.bench.devices import Devices
 from labtm.config import Config
+from labtm.devices.opening import Devices
 from labtm.errors import InputError
-from labtm.loop import TrueScore
 from labtm.optics.geometry import Grid
 from labtm.optics.receiver import SampledReceiver
+from labtm.parts.media.protocols import MatrixMedium, Medium
 from labtm.seeds import RandomStream, generator
 from labtm.simulation.devices import (
     SimulatedCamera,
@@ -23,8 +23,9 @@ from labtm.simulation.devices import (
     SimulatedSlm,
 )
 from labtm.simulation.flaws import Flaws, true_flaws
-from labtm.simulation.sensor import SENSOR_SHAPE, PolarizationSensor
+from labtm.simulation.sensor import SENSOR_SHAPE, PolarizationChip
 from labtm.simulation.table import Blend, OpticalTable
+from labtm.step import TrueScore
 
 _TRUTHS_KEPT = 16
 
@@ -32,10 +33,13 @@ _TRUTHS_KEPT = 16
 class Twin:
     """A whole simulated bench.
 
-    The loop gets only its `devices`. The `true_…` methods are for tests and "true" figures.
+    The loop gets only its `devices`. The `true_…` methods are for tests and "true" figures. A
+    `medium` that is known by its matrix stands behind SLM 2, in the beam's way alone.
     """
 
-    def __init__(self, config: Config, clock: Clock | None = None) -> None:
+    def __init__(
+        self, config: Config, clock: Clock | None = None, medium: Medium | None = None
+    ) -> None:
         self.flaws = flaws = true_flaws(config)
         self._clock = clock = clock or SimulatedClock()
         self._opened_s = clock.now()
@@ -56,8 +60,10 @@ class Twin:
         self.devices = Devices(self.slm1, self.slm2, self.camera, clock, **fitted)
         self.shutter.passes_light = "shutter" not in fitted
 
-        self._table = OpticalTable(config, flaws)
-        self._sensor = PolarizationSensor(config, flaws, self._table.grid)
+        self._table = OpticalTable(
+            config, flaws, medium if isinstance(medium, MatrixMedium) else None
+        )
+        self._sensor = PolarizationChip(config, flaws, self._table.grid)
         self._piston = _PistonDrift(flaws, generator(config.seed, RandomStream.DRIFT))
         self._aperture = Grid.covering(
             config.geometry().receive_aperture_m, self._table.grid.pitch_m / 2

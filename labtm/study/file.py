@@ -23,15 +23,15 @@ from labtm.analysis.results import Results
 from labtm.arrays import Mask
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
-from labtm.estimation.factory import learning_steps
 from labtm.files.names import expand_home
 from labtm.formats import FileFormat, damage_explained, open_hdf5
+from labtm.reading import EXTRA
 from labtm.study.plan import Case, Plan
 from labtm.study.work import BatchResult, Rows
 
-# Version 2 may have the baselines among its beams, and riding probes. The layout is that of
-# version 1, whose stored settings lack the newer keys and so get their defaults.
-STUDY = FileFormat("labtm-study", 2)
+# Version 2 may have the baselines among its beams, and version 3 extra readings. The layout is that
+# of version 1, whose stored settings lack the newer keys and so get their defaults.
+STUDY = FileFormat("labtm-study", 3)
 
 _BLOCK_STEPS = 1 << 16
 _RESERVE_BYTES = 16 << 20
@@ -66,7 +66,10 @@ _OTHERS = {
 
 def create_study(path: Path, plan: Plan) -> None:
     """Write a study of which nothing is done."""
-    size = sum(c.realizations * c.config.run.steps * (12 * len(c.beams) + 5) for c in plan.cases)
+    size = sum(
+        c.realizations * c.config.run.steps * ((12 + 4 * len(c.extras)) * len(c.beams) + 5)
+        for c in plan.cases
+    )
     if (free := shutil.disk_usage(path.parent).free) < size + _RESERVE_BYTES:
         raise InputError(
             f"The study takes {size / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB left.",
@@ -136,7 +139,7 @@ class StudyFile:
         """The finished realizations of a case, step after step."""
         plan, done = self.plan.cases[case], self.done(case)
         steps, numbers = plan.config.run.steps, np.flatnonzero(done).astype(np.int32)
-        rows = self._rows(case, slice(None), ("eta", "delivered", "merit", "learning"))
+        rows = self._rows(case, slice(None))
         flat = {
             n: (v if done.all() else v[done]).reshape(-1, *v.shape[2:]) for n, v in rows.items()
         }
@@ -144,6 +147,7 @@ class StudyFile:
             {
                 "eta": (("step", "beam"), flat["eta"]),
                 "delivered": (("step", "beam"), flat["delivered"]),
+                **{name: (("step", "beam"), flat[name]) for name in flat if name not in _ROWS},
                 "beam_merit": (("step", "beam"), flat["merit"]),
                 "merit": ("step", flat["merit"][:, plan.beams.index("shaped")]),
             },
@@ -166,7 +170,7 @@ class StudyFile:
         rows = self._rows(case, slice(None))
         variables = {
             name: (array.axes.split(), rows[name][done], {"description": array.description})
-            for name, array in _ROWS.items()
+            for name, array in _row_arrays(plan).items()
         }
         steps = np.arange(plan.config.run.steps)
         axes = {"realization": np.flatnonzero(done), "step": steps, "beam": plan.beams}
@@ -189,11 +193,14 @@ class StudyFile:
             int(attributes["modes"]),
             str(attributes["merit_name"]),
             tuple(json.loads(attributes["warnings"])),
+            tuple(name.removeprefix(EXTRA) for name in group if name.startswith(EXTRA)),
         )
 
-    def _rows(self, case: int, rows: slice, names: tuple[str, ...] = tuple(_ROWS)) -> Rows:
+    def _rows(self, case: int, rows: slice) -> Rows:
         with damage_explained(self.path):
-            return {name: self._groups[case][name][rows] for name in names}
+            return {
+                name: self._groups[case][name][rows] for name in _row_arrays(self.plan.cases[case])
+            }
 
     def _gallery(self, case: int) -> Gallery:
         with damage_explained(self.path):
@@ -226,6 +233,13 @@ def spans(chosen: Mask, size: int) -> Iterator[range]:
             yield range(first, min(first + size, stop))
 
 
+def _row_arrays(case: Case) -> dict[str, _Array]:
+    axes = _ROWS["eta"].axes
+    return _ROWS | {
+        EXTRA + n: _Array("f4", axes, f"{n}, as an extra detector read it") for n in case.extras
+    }
+
+
 def _slice(span: range) -> slice:
     return slice(span.start, span.stop)
 
@@ -241,9 +255,9 @@ def _create_case(group: h5py.Group, case: Case) -> None:
         beams=" ".join(case.beams),
     )
     sizes = {"realization": case.realizations, "step": config.run.steps, "beam": len(case.beams)}
-    sizes |= {"picture": gallery_steps(learning_steps(config), config.run.steps).size}
+    sizes |= {"picture": gallery_steps(case.learning_steps, config.run.steps).size}
     sizes |= {"mode": case.modes, "y": pixels, "x": pixels}
-    for name, array in (_ROWS | _OTHERS).items():
+    for name, array in (_row_arrays(case) | _OTHERS).items():
         shape = [sizes[axis] for axis in array.axes.split()]
         blank = np.array(np.nan if array.dtype == "f4" else 0, array.dtype)
         dataset = group.create_dataset(name, shape, array.dtype, fillvalue=blank)

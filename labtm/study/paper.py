@@ -16,7 +16,7 @@ PAPER_TITLE = (
 )
 
 _CASES = {"bench": (200, (0.5, 1.0)), "link": (500, (0.5, 1.0, 1.5, 2.0))}
-_ITS_OWN = ("preset", "channel.", "turbulence.rytov")
+_ITS_OWN = ("preset", "channel.", "medium.", "turbulence.rytov")
 # Gaussian and shaped outages in 500 realizations of the link, by Rytov variance.
 _OUTAGES = {
     1.5: {"all": (466, 296), "after_learning": (417, 104)},

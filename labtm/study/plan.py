@@ -10,11 +10,14 @@ from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
 from labtm.config.schema import all_settings
 from labtm.config.sweeps import case_label, combinations
-from labtm.config.warnings import settings_warnings
 from labtm.errors import InputError
-from labtm.estimation.factory import learning_steps, make_estimator, make_objective
-from labtm.loop import BEAMS
-from labtm.simulation.baselines import BASELINES
+from labtm.loop import Loop
+from labtm.parts.estimators import mode_count
+from labtm.parts.media import make_medium
+from labtm.parts.objectives import merit_name
+from labtm.simulation.baselines import BASELINES, Baselines
+from labtm.simulation.field_channel import FieldChannel
+from labtm.step import BEAMS
 from labtm.study.sampling import check_grid
 
 DEFAULT_REALIZATIONS = 200
@@ -22,7 +25,7 @@ MOST_STEPS_A_CASE = 20_000_000
 MOST_STEPS_A_REALIZATION = 1_000_000
 
 _STUDIED = re.compile(
-    r"preset|seed|(channel|turbulence|fibre|estimator|objective|study)\..*"
+    r"preset|seed|(channel|medium|turbulence|fibre|estimator|objective|study)\..*"
     r"|run\.(steps|realizations|step_ms|probing|latency_steps|outage_eta)"
 )
 
@@ -39,6 +42,10 @@ class Case:
     modes: int
     merit_name: str
     warnings: tuple[str, ...]
+    extras: tuple[str, ...] = ()
+    """The names of the extra detectors' numbers."""
+    learning_steps: int = 0
+    """It is known only while the study is planned."""
 
     @property
     def label(self) -> str:
@@ -78,7 +85,8 @@ class Plan:
 
 def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
     """Check that a configuration can be studied; `keys` are those that vary between cases."""
-    realizations, steps = config.run.realizations or DEFAULT_REALIZATIONS, config.run.steps
+    medium, steps = make_medium(config), config.run.steps
+    realizations = config.run.realizations or (DEFAULT_REALIZATIONS if medium.is_random else 1)
     if steps > MOST_STEPS_A_REALIZATION or realizations * steps > MOST_STEPS_A_CASE:
         raise InputError(
             f"{realizations:,} realizations of {steps:,} steps exceed a study's limits of "
@@ -87,14 +95,18 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    modes = make_estimator(config).modes
-    warnings = check_grid(config, modes) + settings_warnings(config, study=True)
-    if steps <= (learning := learning_steps(config)):
+    warnings = check_grid(medium, modes := mode_count(config))
+    loop = Loop(channel := FieldChannel(config), config)
+    loop.detectors.close()
+    if config.study.baselines:
+        Baselines(channel)
+    warnings += loop.warnings(on_bench=False)
+    if steps <= (learning := loop.learner.learning_steps):
         warnings.append(
             f"All {steps} steps lie in the learning period of {learning}, which the statistics "
             "leave out. Give more --steps."
         )
-    if config.study.baselines and config.objective.kind != "fibre":
+    if config.study.baselines and not config.objective.aims_at_fibre:
         warnings.append("The baselines couple into the fibre, whatever the objective is.")
     if config.simulation.imperfect:
         warnings.append(
@@ -103,7 +115,9 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
         )
     plain = plain_settings(config)
     settings = {key: plain[key] for key in keys}
-    return Case(config, settings, modes, make_objective(config).merit_name, tuple(warnings))
+    return Case(
+        config, settings, modes, merit_name(config), tuple(warnings), loop.detectors.names, learning
+    )
 
 
 def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Case]:
@@ -113,7 +127,7 @@ def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Cas
             raise InputError(
                 f"{key} has no effect on a study, which propagates the light numerically and uses "
                 "no devices.",
-                "Sweep a setting of [channel], [turbulence], [fibre], [estimator], [objective] or "
-                "[study], the seed, or the run's steps, probing or latency.",
+                "Sweep a setting of [channel], [medium], [turbulence], [fibre], [estimator], "
+                "[objective] or [study], the seed, or the run's steps, probing or latency.",
             )
     return [make_case(configure(settings), list(values)) for settings in combinations(values)]

@@ -84,6 +84,10 @@ def _check_same_settings(path: Path, stored: Plan, asked: Plan) -> None:
             key for key in differences(old.config, new.config) if key != "run.realizations"
         ]:
             raise InputError(f"{path} was begun with another {' and '.join(other)}.", remedy)
+        if sorted(old.extras) != sorted(new.extras):
+            raise InputError(
+                f"{path} was begun with the extra readings {list(old.extras)}.", remedy
+            )
         if new.realizations < old.realizations:
             raise InputError(
                 f"{path} was begun with {old.realizations} realizations, not {new.realizations}.",

@@ -8,7 +8,9 @@ from labtm.errors import InputError
 from labtm.optics.geometry import Geometry
 from labtm.optics.modes import mode_orders
 from labtm.optics.turbulence import Layer, combined_r0
-from labtm.simulation.field_channel import study_grid
+from labtm.parts.media.protocols import Medium
+from labtm.parts.media.turbulence import Turbulence
+from labtm.simulation.screen_path import study_grid
 
 LARGEST_WORKER_BYTES = 4 << 30
 _LARGEST_GRID = 4096
@@ -29,8 +31,11 @@ def worker_bytes(config: Config, modes: int) -> int:
     return config.study.grid**2 * (24 * config.turbulence.screens + 32 * modes + 64)
 
 
-def check_grid(config: Config, modes: int) -> list[str]:
+def check_grid(medium: Medium, modes: int) -> list[str]:
     """Raise `InputError` where results would be wrong, and return warnings where they may be."""
+    if not isinstance(medium, Turbulence):  # nothing else has a strength to hold the grid to
+        return []
+    config = medium.config
     if (needed := worker_bytes(config, modes)) > LARGEST_WORKER_BYTES:
         raise InputError(
             f"A {config.study.grid}² grid with {config.turbulence.screens} screens and {modes} "

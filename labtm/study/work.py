@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from labtm.analysis.gallery import Gallery, gallery_steps
-from labtm.channel import Reading
 from labtm.config import Config
 from labtm.errors import InputError
-from labtm.estimation.factory import learning_steps
-from labtm.estimation.rls import RlsEstimator
-from labtm.loop import Loop, Step
+from labtm.loop import Loop
 from labtm.optics.modes import unit_vector
+from labtm.parts.estimators.rls import RlsEstimator
+from labtm.reading import EXTRA, Reading
 from labtm.simulation.baselines import Baselines
 from labtm.simulation.field_channel import FieldChannel
+from labtm.step import Step
 from labtm.study.plan import study_beams
 from labtm.version import VERSION
 
@@ -54,7 +54,8 @@ def run_batch(batch: Batch) -> BatchResult:
         )
     simulator: Simulator | None = getattr(_kept, "simulator", None)
     if simulator is None or simulator.config != batch.config:
-        _kept.simulator = simulator = None  # frees the old arrays before the new ones are made
+        simulator = None
+        release()  # frees the old arrays before the new ones are made
         # With several threads, the last digits of a product would depend on the machine.
         threadpool_limits(1)
         _kept.simulator = simulator = Simulator(batch.config)
@@ -65,7 +66,9 @@ def run_batch(batch: Batch) -> BatchResult:
 
 def release() -> None:
     """Drop the case that this thread keeps ready."""
-    _kept.simulator = None
+    simulator, _kept.simulator = getattr(_kept, "simulator", None), None
+    if simulator is not None:
+        simulator.close()
 
 
 class Simulator:
@@ -80,30 +83,37 @@ class Simulator:
     def realization(self, number: int) -> tuple[Rows, Gallery | None]:
         """The arrays (step, …) of a realization, and for the first one its gallery."""
         steps = self.config.run.steps
-        figures = np.empty((steps, len(study_beams(self.config)), 3), np.float32)
+        names = ["eta", "delivered", "merit", *(EXTRA + n for n in self._loop.detectors.names)]
+        figures = np.full((steps, len(study_beams(self.config)), len(names)), nan, np.float32)
         errors, learning = np.empty(steps, np.float32), np.empty(steps, bool)
-        wanted = gallery_steps(learning_steps(self.config), steps).tolist() if number == 0 else ()
+        wanted = (
+            gallery_steps(self._loop.learner.learning_steps, steps).tolist() if number == 0 else ()
+        )
         shown = []
         for step in self._loop.run(number):
-            figures[step.index] = self._figures(step)
+            for row, values in zip(figures[step.index], self._figures(step), strict=True):
+                row[: len(values)] = values
             errors[step.index], learning[step.index] = step.prediction_error, step.learning
             if step.index in wanted:
                 shown.append(_gallery_entry(step))
-        rows: Rows = dict(
-            zip(("eta", "delivered", "merit"), np.moveaxis(figures, 2, 0), strict=True)
-        )
+        rows: Rows = dict(zip(names, np.moveaxis(figures, 2, 0), strict=True))
         gallery = Gallery._make(map(np.array, zip(*shown, strict=True))) if shown else None
         return rows | {"prediction_error": errors, "learning": learning}, gallery
 
-    def _figures(self, step: Step) -> list[tuple[float, float, float]]:
-        """η, `delivered` and the objective's merit of each of `study_beams`."""
+    def close(self) -> None:
+        self._loop.detectors.close()
+
+    def _figures(self, step: Step) -> list[tuple[float, ...]]:
+        """η, `delivered`, the objective's merit and any extra readings of each of `study_beams`."""
         readings = [step.vacuum, step.gaussian, self._channel.without_noise(step.shaped)]
         if self.config.study.limit:
             readings.append(self._limit())
         merit = self._loop.objective.merit
-        figures = [(r.eta, r.delivered, merit(r)) if r else (nan, nan, nan) for r in readings]
+        figures: list[tuple[float, ...]] = [
+            (r.eta, r.delivered, merit(r), *r.extras.values()) if r else () for r in readings
+        ]
         if self._baselines is not None:
-            fibre = self.config.objective.kind == "fibre"
+            fibre = self.config.objective.aims_at_fibre
             scores = self._baselines.scores(step.gaussian.beam if step.gaussian else None)
             figures += [(eta, delivered, eta if fibre else nan) for eta, delivered in scores]
         return figures

@@ -8,7 +8,7 @@ from labtm import load_config
 from labtm.analysis.confidence import Bootstrap, interval
 from labtm.analysis.fades import fade_depths_db, fade_distribution
 from labtm.analysis.results import Results, describe
-from labtm.channel import Flag
+from labtm.reading import Flag
 
 VACUUM = 0.8
 

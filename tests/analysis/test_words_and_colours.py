@@ -11,13 +11,12 @@ from labtm import load_config
 from labtm.analysis.conditions import (
     condition_phrases,
     conditions_in_words,
-    merit_name,
     settings_in_words,
     shared_and_own,
 )
 from labtm.analysis.phase_colours import phase_colours
 from labtm.config.loading import plain_settings
-from labtm.estimation.factory import make_objective
+from labtm.parts.objectives import merit_name
 from tests.support.commands import ROOT
 
 
@@ -44,12 +43,19 @@ def test_every_setting_can_be_said_without_its_key():
         assert not re.search(r"_|[a-z]\.[a-z]", settings_in_words({key: value})), key
 
 
-@pytest.mark.parametrize("kind", ["fibre", "power", "focus", "mode", "field"])
-def test_the_name_of_the_figure_of_merit_is_the_objectives_own(kind, tmp_path):
-    np.save(tmp_path / "target.npy", np.ones((32, 32), complex))
-    settings = {"objective.kind": kind, "objective.field_file": str(tmp_path / "target.npy")}
-    config = load_config(settings=settings)
-    assert merit_name(config) == make_objective(config).merit_name
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        ("fibre", "coupling efficiency η"),
+        ("power", "power in the aperture / launched"),
+        ("mode", "power in LG0,1 / launched"),
+        ("field", "power in the target field / launched"),
+        ("absent:Class", "merit of absent:Class"),
+    ],
+)
+def test_the_figure_of_merit_is_named_without_the_objectives_file_or_class(kind, name):
+    config = load_config(settings={"objective.kind": kind, "objective.field_file": "absent.npy"})
+    assert merit_name(config) == name
 
 
 def test_what_all_cases_share_is_said_once():

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from drivers import DeviceInfo, Roi
-from labtm.bench.calibration import load_calibration, parameters_for, write_calibration
-from labtm.bench.parameters import BenchParameters
 from labtm.config import with_settings
 from labtm.controller import Controller
 from labtm.errors import InputError
+from labtm.parameters.bench import BenchParameters
+from labtm.parameters.calibration import load_calibration, parameters_for, write_calibration
 from tests.calibration.benches import run
 
 # A whole calibration of a simulated bench whose camera has coarse pixels, which keeps it small.
@@ -60,9 +60,11 @@ def test_a_file_of_version_2_opens_whole_and_runs(tmp_path):
         write_calibration(file, stored)
     assert replace(load_calibration(tmp_path / "c.h5"), values={}) == replace(stored, values={})
     with Controller(stored.config, stored) as controller:
-        checks = [controller.channel.vacuum() for _ in range(4)]
-        errors = [check.eta - controller.twin.true_score(check.frame_id).eta for check in checks]
-        assert controller.warnings == ()
+        checks = [controller.bench.channel.vacuum() for _ in range(4)]
+        errors = [
+            check.eta - controller.bench.twin.true_score(check.frame_id).eta for check in checks
+        ]
+        assert controller.status().warnings == ()
     assert abs(np.median(errors)) < stored.uncertainty.eta
 
 
@@ -164,8 +166,8 @@ def test_a_newer_format_is_refused(copy):
 
 def test_a_file_of_version_1_runs_and_says_which_steps_it_lacks(stored):
     with Controller(stored.config, stored) as controller:
-        step = controller.step()
-        assert "lacks the steps reflectance, stray, geometry" in controller.warnings[0]
+        step = controller.run.advance()
+        assert "lacks the steps reflectance, stray, geometry" in controller.status().warnings[0]
     assert step.vacuum.eta == pytest.approx(step.truth["vacuum"].eta, abs=0.02)
     assert not step.vacuum.calibration_in_doubt
     assert (stored.geometry, stored.uncertainty) == (None, None)
@@ -185,4 +187,4 @@ def test_a_panels_file_for_another_wavelength_is_refused_unless_it_is_replaced(s
     with pytest.raises(InputError, match=r"785 nm.*633 nm"):
         Controller(config).connect()
     with Controller(config, stored) as controller:
-        assert controller.step().vacuum.eta > 0.8
+        assert controller.run.advance().vacuum.eta > 0.8

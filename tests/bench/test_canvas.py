@@ -3,11 +3,11 @@ import pytest
 from PIL import Image
 
 from labtm import InputError, load_config
-from labtm.bench.canvas import Canvas
-from labtm.bench.parameters import stated_response
-from labtm.bench.transmitter import Transmitter
 from labtm.controller import Controller
+from labtm.devices.canvas import Canvas
 from labtm.optics.modes import unit_vector
+from labtm.parameters.bench import nominal_parameters, stated_response
+from labtm.parts.encoders import make_encoder
 
 
 def canvas(**keys):
@@ -35,8 +35,8 @@ def test_the_makers_flatness_is_added_exactly_once(flatness, sign):
 def test_a_panel_rests_on_its_flatness_correction(flatness):
     path, image = flatness
     with Controller(load_config(settings={"slm1.flatness": path})) as controller:
-        controller.step()
-    np.testing.assert_array_equal(controller.twin.slm1.frame, image + np.uint8(128))
+        controller.run.advance()
+    np.testing.assert_array_equal(controller.bench.twin.slm1.frame, image + np.uint8(128))
 
 
 def test_a_phase_table_sets_the_grey_levels(tmp_path):
@@ -52,7 +52,7 @@ def test_a_panel_that_cannot_wrap_a_screen_is_refused_as_slm_2():
 
 def test_a_panel_a_little_short_of_a_turn_runs_and_states_the_cost():
     with Controller(load_config(settings={"slm2.grey_2pi": 319})) as controller:
-        (warning,) = controller.step().warnings
+        (warning,) = controller.run.advance().warnings
     # A gap of 0.4π, split between its two ends, leaves the amplitude 0.8 + sin(0.2π)/π = 0.987.
     assert "with 1.60π, 2.6% of the light gets a wrong phase" in warning
 
@@ -68,7 +68,7 @@ def test_what_lies_off_the_panel_is_left_out():
 
 def test_a_kept_hologram_is_the_one_that_would_be_drawn_anew(flatness):
     config = load_config(settings={"slm1.flatness": flatness[0]})
-    kept, anew = (Transmitter(config, stated_response(config.slm1), 1) for _ in range(2))
+    kept, anew = (make_encoder(config, nominal_parameters(config, (0, 0))) for _ in range(2))
     for index, modes in [(4, 10), (0, 10), (4, 6), (4, 10), (0, 10)]:
         kept.draw(np.ones(modes, complex))
         launched = kept.draw(unit_vector(index, modes))

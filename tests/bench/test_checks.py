@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from labtm.arrays import power
-from labtm.bench.calibration import parameters_for
-from labtm.bench.checks import CheckFrameBaseline, DriftTracker
-from labtm.bench.frame_processor import FrameProcessor
-from labtm.channel import Flag
+from labtm.bench.drift import CheckFrameBaseline, DriftTracker
+from labtm.bench.frame_processor import Exposure, FrameProcessor
 from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
+from labtm.parameters.calibration import parameters_for
+from labtm.reading import Flag
 from tests.calibration.benches import calibration, imperfect
 
 AXIS = np.linspace(-2, 2, 32)
@@ -67,18 +67,18 @@ def test_without_a_calibration_the_first_check_is_the_standard():
 )
 def test_a_bench_that_has_left_its_calibration_warns(flaws, words):
     with Controller(imperfect(**flaws), calibration()) as controller:
-        assert words in controller.step().warnings[0]
+        assert words in controller.run.advance().warnings[0]
 
 
 @pytest.mark.parametrize("flaws", [{"blocked_arm": "beam"}, {"blocked_arm": "reference"}])
 def test_leak_and_background_do_not_pass_for_a_field(flaws):
     with Controller(imperfect(**flaws), calibration()) as controller:
-        assert controller.step().probe.flag == Flag.DARK
+        assert controller.run.advance().probe.flag == Flag.DARK
 
 
 def test_fringes_that_wash_out_warn_of_visibility_alone():
     with Controller(imperfect(), calibration()) as controller:
-        camera = controller.rig.devices.camera
+        camera = controller.bench.rig.devices.camera
         capture = camera.capture
 
         def blurred():
@@ -90,7 +90,7 @@ def test_fringes_that_wash_out_warn_of_visibility_alone():
             return replace(frame, pixels=np.rint(pixels).astype(np.uint16))
 
         camera.capture = blurred
-        assert controller.step().warnings[0].startswith("The fringes' visibility has fallen")
+        assert controller.run.advance().warnings[0].startswith("The fringes' visibility has fallen")
 
 
 def test_probes_between_checks_keep_their_phase_under_a_steady_drift():
@@ -98,21 +98,21 @@ def test_probes_between_checks_keep_their_phase_under_a_steady_drift():
     parameters = parameters_for(config, calibration(), (2048, 2448))
     processor, gaussian = FrameProcessor(config, parameters), unit_vector(0, 1)
     with Controller(imperfect(drift_rad=0, jitter_rad=0), calibration()) as controller:
-        controller.channel.vacuum()
+        controller.bench.channel.vacuum()
         frames = [
-            controller.channel.score([gaussian * np.exp(1j * rate * t)])[0].frame for t in range(7)
+            controller.bench.channel.score(gaussian * np.exp(1j * rate * t)).frame for t in range(7)
         ]
-    checks = [processor.check(gaussian, frames[t], t, t) for t in (0, 2, 4)]
-    probe = processor.probe(gaussian, frames[6], 6, 6)
+    checks = [processor.check(Exposure(gaussian, [frames[t]], t, t)) for t in (0, 2, 4)]
+    probe = processor.probe(Exposure(gaussian, [frames[6]], 6, 6))
     assert np.angle(np.vdot(checks[-1].field, probe.field)) == pytest.approx(0, abs=0.05)
 
 
 def test_another_exposure_in_a_run_is_flagged_and_changes_no_figure():
     with Controller(imperfect(drift_rad=0), calibration()) as controller:
-        before = controller.step().vacuum
+        before = controller.run.advance().vacuum
         controller.change({"camera.exposure_ms": 8})
-        after = controller.step()
-        assert "exposure is 8 ms" in controller.warnings[0]
+        after = controller.run.advance()
+        assert "exposure is 8 ms" in controller.status().warnings[0]
     assert after.warnings == ()
     assert after.vacuum.eta == pytest.approx(before.eta, abs=0.01)
     assert after.vacuum.delivered == pytest.approx(before.delivered, abs=0.01)
@@ -124,8 +124,8 @@ def test_hot_pixels_are_mended_and_the_raw_frame_is_kept():
     readings = []
     for each in (known, blind):
         with Controller(config, each) as controller:
-            controller.channel.vacuum()
-            readings.append(controller.channel.score([unit_vector(0, 1)])[0])
+            controller.bench.channel.vacuum()
+            readings.append(controller.bench.channel.score(unit_vector(0, 1)))
     assert np.array_equal(readings[0].frame, readings[1].frame)
     mended, unmended = (power(reading.beam) for reading in readings)
     assert unmended > mended + 0.01
@@ -135,5 +135,5 @@ def test_a_blank_first_frame_is_dark_although_there_is_no_scale_yet():
     config = imperfect()
     processor = FrameProcessor(config, parameters_for(config, None, (2048, 2448)))
     blank = np.full((600, 600), 3, np.uint16)
-    assert processor.check(unit_vector(0, 1), blank, 1, 0).flag == Flag.DARK
-    assert processor.probe(unit_vector(0, 1), blank, 2, 0).flag == Flag.DARK
+    assert processor.check(Exposure(unit_vector(0, 1), [blank], 1, 0)).flag == Flag.DARK
+    assert processor.probe(Exposure(unit_vector(0, 1), [blank], 2, 0)).flag == Flag.DARK

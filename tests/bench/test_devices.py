@@ -5,8 +5,8 @@ import pytest
 
 from drivers import DeviceError, DeviceOpenError, ShutterSettings
 from labtm import load_config
-from labtm.bench.devices import open_real_devices
-from labtm.bench.locks import claim_devices
+from labtm.devices.locks import claim_devices
+from labtm.devices.opening import open_real_devices
 
 
 def test_one_error_lists_every_device_that_failed_and_none_stays_claimed(tmp_path, sc10):
@@ -30,7 +30,7 @@ def test_one_error_lists_every_device_that_failed_and_none_stays_claimed(tmp_pat
 def test_a_second_labtm_is_refused_until_the_first_is_dead(tmp_path):
     port = str(tmp_path / "port")
     holder = (
-        "from drivers import ShutterSettings; from labtm.bench.locks import claim_devices;"
+        "from drivers import ShutterSettings; from labtm.devices.locks import claim_devices;"
         f"held = claim_devices(dict(shutter=ShutterSettings(driver='sc10', port={port!r})));"
         "print(flush=True); input()"
     )

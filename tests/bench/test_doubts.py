@@ -14,7 +14,7 @@ from tests.calibration.benches import calibration, imperfect, rough, rough_outco
 
 
 def checks(controller, count=3):
-    return [controller.channel.vacuum() for _ in range(count)]
+    return [controller.bench.channel.vacuum() for _ in range(count)]
 
 
 @pytest.mark.parametrize(
@@ -47,13 +47,13 @@ def test_a_change_that_leaves_eta_true_raises_no_doubt(flaws):
     with Controller(imperfect(**flaws), calibration()) as controller:
         for reading in checks(controller):
             assert not reading.calibration_in_doubt
-            true = controller.twin.true_score(reading.frame_id)
+            true = controller.bench.twin.true_score(reading.frame_id)
             assert reading.eta == pytest.approx(true.eta, abs=0.015)
 
 
 def test_a_turned_plate_is_reported_at_every_piston_until_it_is_turned_back():
     with Controller(imperfect(jitter_rad=3), calibration()) as controller:
-        plate = controller.twin.quarter_wave_plate
+        plate = controller.bench.twin.quarter_wave_plate
         calibrated_deg = plate.position_deg
         plate.move_to(20)
         for reading in checks(controller, 12):
@@ -66,16 +66,16 @@ def test_a_turned_plate_is_reported_at_every_piston_until_it_is_turned_back():
 
 def test_a_tilt_that_drifts_comes_into_doubt():
     with Controller(imperfect(tilt_drift_fringes_per_hour=[2, 0]), calibration()) as controller:
-        assert not controller.channel.vacuum().calibration_in_doubt
-        controller.rig.devices.clock.sleep_until(600)
-        assert controller.channel.vacuum().calibration_in_doubt
+        assert not controller.bench.channel.vacuum().calibration_in_doubt
+        controller.bench.rig.devices.clock.sleep_until(600)
+        assert controller.bench.channel.vacuum().calibration_in_doubt
 
 
 def test_a_bench_without_a_calibration_has_none_to_doubt():
     with Controller(imperfect(tilt_drift_fringes_per_hour=[2, 0])) as controller:
-        controller.channel.vacuum()
-        controller.rig.devices.clock.sleep_until(1800)
-        reading = controller.channel.vacuum()
+        controller.bench.channel.vacuum()
+        controller.bench.rig.devices.clock.sleep_until(1800)
+        reading = controller.bench.channel.vacuum()
     assert "since the start" in reading.warnings[-1]
     assert not reading.calibration_in_doubt
 
@@ -83,25 +83,25 @@ def test_a_bench_without_a_calibration_has_none_to_doubt():
 def test_the_leak_does_not_count_as_delivered_power():
     config = imperfect(tilt_fringes=[0, 0], defocus_waves=0, astigmatism_waves=[0, 0], drift_rad=9)
     with Controller(config, run(config, calibration(), ["reference"]).calibration) as controller:
-        usual = power(controller.twin.true_field(controller.channel.vacuum().frame_id))
+        usual = power(controller.bench.twin.true_field(controller.bench.channel.vacuum().frame_id))
         for _ in range(12):
-            reading = controller.channel.vacuum()
-            true = controller.twin.true_score(reading.frame_id)
+            reading = controller.bench.channel.vacuum()
+            true = controller.bench.twin.true_score(reading.frame_id)
             assert reading.delivered == pytest.approx(true.delivered, abs=0.01)
             # The leak's interference would add or take up to 11 %.
             assert reading.delivered == pytest.approx(0.995 * reading.eta, abs=0.01)
-            assert power(controller.twin.true_field(reading.frame_id)) == pytest.approx(
+            assert power(controller.bench.twin.true_field(reading.frame_id)) == pytest.approx(
                 usual, rel=0.06
             )
 
 
 def test_a_delivered_power_that_cannot_be_raises_a_warning():
     with Controller(imperfect(), calibration()) as controller:
-        controller.channel.vacuum()
-        (before,) = controller.channel.score([unit_vector(0, 1)])
-        camera = controller.rig.devices.camera
+        controller.bench.channel.vacuum()
+        before = controller.bench.channel.score(unit_vector(0, 1))
+        camera = controller.bench.rig.devices.camera
         camera.set_exposure(1.1 * camera.exposure_s)
-        (after,) = controller.channel.score([unit_vector(0, 1)])
+        after = controller.bench.channel.score(unit_vector(0, 1))
     assert before.warnings == ()
     assert after.delivered > after.eta
     assert "exceeds η or 1" in after.warnings[0] and "laser's power" in after.warnings[0]
@@ -118,7 +118,7 @@ def run_with_laser(monkeypatch, swing):
     monkeypatch.setattr(Twin, "_arms", swinging)
     config = rough({"run.steps": 60, "run.realizations": 1, "turbulence.rytov": 0.1})
     with Controller(config, rough_outcome().calibration) as controller:
-        return list(controller.steps())
+        return list(controller.run.steps())
 
 
 def test_a_steady_laser_gets_only_the_regular_check_frames(monkeypatch):
@@ -139,7 +139,7 @@ def test_a_tilt_since_the_calibration_is_taken_out_of_every_field(change):
     tilt = np.add(true_flaws(rough()).tilt_fringes, change).tolist()
     config = rough({"run.steps": 2, "run.realizations": 4}, tilt_fringes=tilt)
     with Controller(config, rough_outcome().calibration) as controller:
-        for step in controller.steps():
+        for step in controller.run.steps():
             assert step.gaussian.eta == pytest.approx(step.truth["gaussian"].eta, abs=0.012)
-            true = controller.twin.true_field(step.probe.frame_id)
+            true = controller.bench.twin.true_field(step.probe.frame_id)
             assert fidelity(step.probe.field, true) > 0.97

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 from labtm import load_config
 from labtm.arrays import fidelity, power
-from labtm.bench import sensor
-from labtm.bench.frame_processor import FrameProcessor
+from labtm.bench.frame_processor import Exposure, FrameProcessor
 from labtm.benchmark.workload import make_workload
-from labtm.channel import Flag
 from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.receiver import SampledReceiver
+from labtm.parts.sensors import pixels
+from labtm.reading import Flag
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=30)
 
@@ -28,7 +28,7 @@ def checked_processor(work, turn_deg=0):
     cosine, sine = np.cos(np.radians(turn_deg)), np.sin(np.radians(turn_deg))
     orientation = np.array([[cosine, -sine], [sine, cosine]])
     processor = FrameProcessor(work.config, replace(work.parameters, orientation=orientation))
-    processor.check(*work.check, 0, 0.0)
+    processor.check(Exposure(work.check[0], [work.check[1]], 0, 0.0))
     return processor
 
 
@@ -36,14 +36,18 @@ def checked_processor(work, turn_deg=0):
 def test_a_readings_beam_is_the_field_that_was_scored(work, turn_deg):
     processor, (launched, frame) = checked_processor(work, turn_deg), work.probe(4)
     raw, cells = frame.copy(), processor.sensor.cells
-    reading = processor.score(launched, frame, 1, 0.0)
-    processor.check(*work.probe(0), 2, 0.0)  # A later gain and tilt must not reach the beam.
+    reading = processor.score(Exposure(launched, [frame], 1, 0.0))
+    later, its_frame = work.probe(0)
+    processor.check(
+        Exposure(later, [its_frame], 2, 0.0)
+    )  # A later gain and tilt must not reach the beam.
     receiver = SampledReceiver(work.config.receiver(), cells)
     np.testing.assert_allclose(receiver.field(reading.beam), reading.field, atol=1e-5)
     received = power(BeamFilter(work.config.geometry(), cells)(reading.beam)) + 1e-3
     assert reading.eta == pytest.approx(receiver.powers(reading.beam)[0] / received, rel=1e-4)
     assert (
-        fidelity(processor.sensor.field(frame), processor.sensor.score(frame, None).field) > 0.9999
+        fidelity(processor.sensor.sense([frame]).field, processor.sensor.score([frame], None).field)
+        > 0.9999
     )
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(reading)).beam, reading.beam)
     np.testing.assert_array_equal(frame, raw)
@@ -54,10 +58,10 @@ def test_a_readings_beam_is_the_field_that_was_scored(work, turn_deg):
 def test_a_frame_is_saturated_by_more_than_a_few_clipped_pixels(work, turn_deg, clipped, flag):
     processor, (launched, frame) = checked_processor(work, turn_deg), work.probe(0)
     frame = frame.copy()
-    frame[598, :clipped] = sensor.SATURATED_COUNTS
+    frame[598, :clipped] = pixels.SATURATED_COUNTS
     frame.flags.writeable = False
-    assert processor.probe(launched, frame, 1, 0.0).flag == flag
-    assert processor.score(launched, frame, 1, 0.0).flag == flag
+    assert processor.probe(Exposure(launched, [frame], 1, 0.0)).flag == flag
+    assert processor.score(Exposure(launched, [frame], 1, 0.0)).flag == flag
 
 
 @SEEDED
@@ -69,5 +73,5 @@ def test_mending_hot_pixels_matches_numpy(size, seed):
     plain, frame, hot = raw.copy(), raw.copy(), np.stack([x, y], axis=1)
     neighbours = np.where(x >= 2, x - 2, x + 2), np.where(x + 2 < size, x + 2, x - 2)
     plain[y, x] = (raw[y, neighbours[0]] + raw[y, neighbours[1]]) // 2
-    sensor.mend(frame, hot)
+    pixels.mend(frame, hot)
     np.testing.assert_array_equal(frame, plain)

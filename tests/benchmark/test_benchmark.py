@@ -24,9 +24,9 @@ def test_the_numpy_baseline_does_the_same_work():
     assert fidelity(control.estimator.matrix, plain.matrix) > 0.9999
 
     beam = plain.matrix[500]
-    control.transmitter.draw(beam)
+    control.encoder.draw(beam)
     plain.encode(beam)
-    window = control.transmitter.canvas.frame[410:670, 350:610]
+    window = control.encoder.canvas.frame[410:670, 350:610]
     assert np.abs(window.astype(int) - plain.hologram).max() <= 1
 
 
@@ -34,7 +34,7 @@ def test_the_numpy_baseline_does_the_same_work():
 def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
     config = load_config(settings=PROBING[probing] | {"run.steps": 6})
     with Controller(config) as controller:
-        expected, nominal = list(controller.steps()), controller.parameters
+        expected, nominal = list(controller.run.steps()), controller.bench.channel.parameters
     bench, taken = InstantBench(config, nominal, nominal), []
     step = bench.loop.step
     bench.loop.step = lambda *noted: taken.append(step(*noted)) or taken[-1]

@@ -1,7 +1,7 @@
 import pytest
 
 from calibration.plan import STEPS
-from labtm.bench.calibration import load_calibration
+from labtm.parameters.calibration import load_calibration
 from labtm.recording.reader import Recording
 from tests.support.commands import labtm, labtm_json, start_labtm
 

@@ -8,8 +8,8 @@ import pytest
 from calibration.patterns import PATTERN_KINDS, Pattern, pattern_frame, pattern_kinds
 from calibration.sensor_view import PICTURE_BLOCK_PX, SensorMonitor, ViewRequest
 from labtm import InputError, load_config
-from labtm.bench.parameters import nominal_parameters
 from labtm.controller import Activity, Controller
+from labtm.parameters.bench import nominal_parameters
 
 MIDDLE_PX = np.array([1224, 1024])
 
@@ -27,7 +27,7 @@ class Viewer:
         wanted = {"slm1": slm1, "slm2": slm2}
         patterns = {k: Pattern(p) if isinstance(p, str) else p for k, p in wanted.items()}
         self.request = replace(self.request, patterns=patterns, exposure_s=exposure_s)
-        return self.controller.go_on()
+        return self.controller.advance()
 
 
 @pytest.fixture
@@ -114,7 +114,7 @@ def test_a_missing_calibration_does_not_stand_in_the_way(viewer, tmp_path, caplo
 
 def test_a_fault_while_aligning_without_a_connection_leaves_the_bench_safe(viewer):
     controller = viewer().controller
-    shutter = controller.twin.shutter
+    shutter = controller.bench.twin.shutter
     assert controller.status().lit and shutter.passes_light
     controller.fail(None)
     assert controller.activity is Activity.DISCONNECTED and not shutter.passes_light

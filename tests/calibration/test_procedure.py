@@ -11,12 +11,12 @@ from calibration.procedure import calibrate, report_path, save
 from calibration.results import Verdict
 from drivers import DeviceError, DeviceTimeoutError, Frame
 from labtm.arrays import fidelity
-from labtm.bench.calibration import load_calibration
 from labtm.config import load_config
 from labtm.controller import Controller
 from labtm.controller.connection import open_rig
 from labtm.errors import InputError
 from labtm.optics.modes import unit_vector
+from labtm.parameters.calibration import load_calibration
 from labtm.simulation.flaws import true_flaws
 from tests.calibration.benches import BY_HAND, calibration, imperfect, run, shared
 
@@ -27,14 +27,18 @@ def result(outcome, name):
 
 def worst_fidelity(config, known):
     with Controller(config, known, ask=lambda instruction: None) as controller:
-        controller.channel.vacuum()
-        readings = (controller.channel.score([unit_vector(n, 10)])[0] for n in range(10))
-        return min(fidelity(r.field, controller.twin.true_field(r.frame_id)) for r in readings)
+        controller.bench.channel.vacuum()
+        readings = (controller.bench.channel.score(unit_vector(n, 10)) for n in range(10))
+        return min(
+            fidelity(r.field, controller.bench.twin.true_field(r.frame_id)) for r in readings
+        )
 
 
 def shaped_medians(config, known):
     with Controller(config, known) as controller:
-        etas = [(s.truth["shaped"].eta, s.shaped.eta) for s in controller.steps() if not s.learning]
+        etas = [
+            (s.truth["shaped"].eta, s.shaped.eta) for s in controller.run.steps() if not s.learning
+        ]
     return np.nanmedian(etas, axis=0)
 
 
@@ -184,7 +188,7 @@ def test_a_reference_far_off_the_beam_is_named_and_the_stated_error_covers_it():
     assert advice.keys() == {"reference", "modes"}
     assert all("off the beam" in text and "iris" not in text for text in advice.values())
     with Controller(config, outcome.calibration) as controller:
-        steps = [step for step in controller.steps() if not step.learning]
+        steps = [step for step in controller.run.steps() if not step.learning]
     error = np.mean([step.shaped.eta - step.truth["shaped"].eta for step in steps])
     assert abs(error) < outcome.calibration.uncertainty.eta < 0.015
 

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.plan import RENEWAL_STEPS, STEPS, is_whole
+from calibration.plan import RECALIBRATION_STEPS, STEPS, is_whole
 from calibration.procedure import calibrate
 from calibration.report import render_calibration
 from calibration.stored import stored_outcome
+from labtm import load_config
 from labtm.arrays import fidelity
-from labtm.bench.accuracy import accuracy_rows, table_rytov
 from labtm.controller import Controller
 from labtm.controller.connection import open_rig
 from labtm.optics.modes import unit_vector
+from labtm.parameters.accuracy import accuracy_rows, table_rytov
 from labtm.simulation.flaws import true_flaws
 from tests.calibration.benches import BY_HAND, calibration, imperfect, rough, rough_outcome, run
 
@@ -52,16 +53,16 @@ def test_fields_come_in_the_transmitters_axes_and_with_the_true_wavefront():
     with Controller(rough({"turbulence.rytov": 0}), rough_outcome().calibration) as controller:
         for mode in range(10):
             reading = controller.send(unit_vector(mode, 10))
-            true = controller.twin.true_field(reading.frame_id)
+            true = controller.bench.twin.true_field(reading.frame_id)
             assert fidelity(reading.field, true) > 0.985
-        probe = controller.channel.probe(unit_vector(1, 10))
-        assert fidelity(probe.field, controller.twin.true_field(probe.frame_id)) > 0.985
+        probe = controller.bench.channel.probe(unit_vector(1, 10))
+        assert fidelity(probe.field, controller.bench.twin.true_field(probe.frame_id)) > 0.985
 
 
 def test_eta_and_delivered_are_true_within_the_stated_uncertainty():
     known = rough_outcome().calibration
     with Controller(rough({"run.steps": 20, "run.realizations": 2}), known) as controller:
-        steps = [step for step in controller.steps() if not step.learning]
+        steps = [step for step in controller.run.steps() if not step.learning]
     assert not any(step.vacuum.calibration_in_doubt for step in steps)
     assert known.uncertainty.eta < 0.02
     for beam in ("vacuum", "gaussian", "shaped"):
@@ -73,13 +74,13 @@ def test_eta_and_delivered_are_true_within_the_stated_uncertainty():
 
 def test_a_mirrored_slm_2_shows_the_same_air_as_an_upright_one():
     with Controller(rough(), rough_outcome().calibration) as controller:
-        step = controller.step()
-        mirrored = controller.twin.true_field(step.gaussian.frame_id)
+        step = controller.run.advance()
+        mirrored = controller.bench.twin.true_field(step.gaussian.frame_id)
     known = rough_outcome().calibration
     upright = replace(known, values={**known.values, "slm2_orientation": np.eye(2)})
     with Controller(rough(slm2_mirrored=False), upright) as controller:
-        step = controller.step()
-        assert fidelity(mirrored, controller.twin.true_field(step.gaussian.frame_id)) > 0.99
+        step = controller.run.advance()
+        assert fidelity(mirrored, controller.bench.twin.true_field(step.gaussian.frame_id)) > 0.99
 
 
 def test_the_tables_rytov_variance_follows_the_second_leg_and_the_unmodulated_light():
@@ -104,11 +105,11 @@ def test_a_stored_calibration_shows_what_the_fresh_one_did():
 
 def test_renewing_a_drifted_reference_keeps_the_wavefront_and_takes_few_frames():
     config = rough(tilt_fringes=[1.5, 2], jitter_rad=0.3)
-    outcome = run(config, rough_outcome().calibration, RENEWAL_STEPS)
+    outcome = run(config, rough_outcome().calibration, RECALIBRATION_STEPS)
     assert outcome.frames < 70
     assert outcome.calibration.geometry == rough_outcome().calibration.geometry
     with Controller(config, outcome.calibration) as controller:
-        step = controller.step()
+        step = controller.run.advance()
     assert not step.vacuum.calibration_in_doubt
     assert step.vacuum.eta == pytest.approx(step.truth["vacuum"].eta, abs=0.015)
 
@@ -132,7 +133,7 @@ def test_a_flaw_of_slm_2_is_not_blamed_on_another_part(flaws, step, words):
     assert advice(outcome).keys() == {step}
     assert words in advice(outcome)[step]
     with Controller(config, outcome.calibration) as controller:  # What it accepts, a run accepts.
-        assert controller.step().vacuum.eta > 0.5
+        assert controller.run.advance().vacuum.eta > 0.5
 
 
 def test_a_piston_that_jitters_by_a_radian_spoils_no_step():
@@ -142,7 +143,7 @@ def test_a_piston_that_jitters_by_a_radian_spoils_no_step():
     assert advice(outcome).keys() <= {"piston", "reflectance", "geometry"}
     assert outcome.calibration.measurements["piston_jitter_rad"] == pytest.approx(1, abs=0.25)
     with Controller(config, outcome.calibration) as controller:
-        step = controller.step()
+        step = controller.run.advance()
     assert step.gaussian.eta == pytest.approx(step.truth["gaussian"].eta, abs=0.015)
 
 
@@ -176,5 +177,7 @@ def test_stray_light_is_measured_without_a_shutter_or_an_operator():
 
 
 def test_naming_the_steps_of_version_1_still_gives_a_whole_calibration():
-    assert is_whole([s.name for s in STEPS if s.name not in ("reflectance", "stray", "geometry")])
-    assert not is_whole(["modes"])
+    assert is_whole(
+        load_config(), [s.name for s in STEPS if s.name not in ("reflectance", "stray", "geometry")]
+    )
+    assert not is_whole(load_config(), ["modes"])

@@ -110,8 +110,8 @@ def test_init_writes_the_settings_it_is_given():
 def test_hologram_is_the_frame_that_the_panel_gets_in_a_run():
     labtm_json("hologram", "--mode", "2,1", "--out", "h.png")
     with Controller(load_config()) as controller:
-        controller.channel.probe(np.eye(10, dtype=complex)[7])
-        shown = controller.twin.slm1.frame
+        controller.bench.channel.probe(np.eye(10, dtype=complex)[7])
+        shown = controller.bench.twin.slm1.frame
     with Image.open("h.png") as image:
         np.testing.assert_array_equal(image, shown)
 

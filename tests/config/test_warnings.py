@@ -1,7 +1,7 @@
 import pytest
 
 from labtm import load_config
-from labtm.config.warnings import settings_warnings
+from tests.support.parts import settings_warnings
 
 PREDICTIVE = {"estimator.kind": "predictive"}
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labtm.bench.parameters import nominal_parameters
-from labtm.bench.rig import Rig
 from labtm.config import load_config
+from labtm.devices.rig import Rig
 from labtm.doctor.examination import check_bench
+from labtm.parameters.bench import nominal_parameters
 from labtm.simulation.devices import SimulatedCamera
 from labtm.simulation.twin import Twin
 from tests.support.virtual_camera import VirtualCamera

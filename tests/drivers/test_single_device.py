@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 from drivers import DeviceError, ShutterNotClosedError
 from drivers.slm.numbers import number_picture
-from labtm.bench.identify import identify_displays
-from labtm.bench.single_device import open_device
 from labtm.cli.app import build_app
 from labtm.config import load_config
+from labtm.devices.identify import identify_displays
+from labtm.devices.single_device import open_device
 from labtm.errors import InputError
 from tests.support.vendor_sdks import VENDORS
 

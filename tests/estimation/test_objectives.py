@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 from labtm.arrays import fidelity
-from labtm.channel import Reading
 from labtm.config import load_config
 from labtm.config.mode_names import parse_mode
 from labtm.errors import InputError
-from labtm.estimation import targets
-from labtm.estimation.factory import make_estimator, make_objective
 from labtm.loop import Loop
 from labtm.optics.modes import mode_index
+from labtm.parts.estimators import estimator_kind
+from labtm.parts.objectives import fields as targets
+from labtm.parts.objectives import make_objective
+from labtm.reading import Reading
 from labtm.simulation.field_channel import FieldChannel
 
 STILL = {"turbulence.wind_mean_m_s": 0, "turbulence.wind_std_m_s": 0, "run.gaussian": False}
@@ -59,7 +60,7 @@ def test_each_objective_reaches_its_analytic_optimum(estimator, kind, tmp_path):
         "field": (saved(tmp_path, ring.conj()), ring.conj()),
     }[kind]
     objective = make_objective(link(settings | {"objective.kind": kind}))
-    reading = loop.channel.score([objective.best_input(loop.estimator)])[0]
+    reading = loop.channel.score(objective.best_input(loop.estimator))
     if target is None:
         optimum = np.linalg.norm(matrix, 2) ** 2
     else:
@@ -73,7 +74,7 @@ def test_each_objective_reaches_its_analytic_optimum(estimator, kind, tmp_path):
 @pytest.mark.parametrize("kind", ["fibre", "power", "focus", "mode"])
 def test_nothing_is_asked_for_while_nothing_is_known(estimator, kind):
     config = link({"objective.kind": kind, "estimator.kind": estimator})
-    best = make_objective(config).best_input(make_estimator(config))
+    best = make_objective(config).best_input(estimator_kind(config).make())
     assert best.size > 0
     assert not best.any()
 

@@ -9,8 +9,8 @@ import pytest
 
 from labtm.arrays import fidelity
 from labtm.config import load_config, with_settings
-from labtm.estimation.factory import make_estimator
 from labtm.loop import Loop
+from labtm.parts.estimators import estimator_kind
 from labtm.simulation.field_channel import FieldChannel
 
 WINDY = {
@@ -108,7 +108,7 @@ def test_its_memory_is_as_long_as_the_air_is_predictable():
 
 
 def test_a_given_forgetting_factor_fixes_the_memory_until_it_is_taken_back():
-    estimator = make_estimator(link({"estimator.forgetting": 0.9}))
+    estimator = estimator_kind(link({"estimator.forgetting": 0.9})).make()
     outputs(estimator, recorded()[:30])
     assert estimator.memory == pytest.approx(-1 / np.log(0.9))
     before = estimator.matrix
@@ -122,7 +122,7 @@ def test_a_given_forgetting_factor_fixes_the_memory_until_it_is_taken_back():
 def test_changing_later_probes_changes_no_earlier_output(latency):
     config, pairs = link({"run.latency_steps": latency}), recorded()
     changed = pairs[:45] + [(np.roll(a, 1), y.T) for a, y in pairs[45:]]
-    first, second = (outputs(make_estimator(config), p) for p in (pairs, changed))
+    first, second = (outputs(estimator_kind(config).make(), p) for p in (pairs, changed))
     np.testing.assert_array_equal(first[:45], second[:45])
     assert not np.allclose(first[45], second[45])
 
@@ -130,12 +130,12 @@ def test_changing_later_probes_changes_no_earlier_output(latency):
 def test_it_knows_nothing_of_the_turbulence_settings_or_the_seed():
     other = {"seed": 5, "turbulence.rytov": 0.1, "turbulence.wind_mean_m_s": 9}
     other |= {"turbulence.wind_direction_deg": 200, "turbulence.screens": 1}
-    first, second = (outputs(make_estimator(link(s)), recorded()) for s in ({}, other))
+    first, second = (outputs(estimator_kind(link(s)).make(), recorded()) for s in ({}, other))
     np.testing.assert_array_equal(first, second)
 
 
 def test_copies_go_on_alike_and_a_reset_leaves_no_trace():
-    estimator = make_estimator(link())
+    estimator = estimator_kind(link()).make()
     start = outputs(estimator, recorded()[:50])
     copies = copy.deepcopy(estimator), pickle.loads(pickle.dumps(estimator))
     rest = outputs(estimator, recorded()[50:])
@@ -148,7 +148,7 @@ def test_copies_go_on_alike_and_a_reset_leaves_no_trace():
 
 def test_the_power_and_phase_of_what_was_launched_do_not_matter():
     scales = np.geomspace(1e-3, 10, 60) * np.exp(1j * np.arange(60))
-    plain, scaled = make_estimator(link()), make_estimator(link())
+    plain, scaled = estimator_kind(link()).make(), estimator_kind(link()).make()
     outputs(plain, recorded())
     outputs(scaled, [(s * a, s * y) for s, (a, y) in zip(scales, recorded(), strict=True)])
     np.testing.assert_allclose(scaled.matrix, plain.matrix, atol=1e-4)
@@ -204,7 +204,7 @@ def test_it_recovers_from_a_long_darkness_and_from_pure_noise():
 
 
 def test_a_bad_pair_is_refused_and_changes_nothing():
-    estimator, untouched = make_estimator(link()), make_estimator(link())
+    estimator, untouched = estimator_kind(link()).make(), estimator_kind(link()).make()
     a, y = recorded()[0]
     for pair in ((a * np.nan, y), (a, y * np.nan), (a[:5], y), (a, y[:5])):
         with pytest.raises(ValueError, match=r"finite|reshape"):
@@ -215,5 +215,5 @@ def test_a_bad_pair_is_refused_and_changes_nothing():
 
 
 def test_rls_alone_does_not_load_it():
-    check = "import sys, labtm.estimation.factory; sys.exit('predictive' in str(list(sys.modules)))"
+    check = "import sys, labtm.loop; sys.exit('predictive' in str(list(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

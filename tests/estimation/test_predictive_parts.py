@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 from labtm.arrays import fidelity, power
 from labtm.compiling.vectors import complex_padded
 from labtm.config import load_config
-from labtm.estimation.predictive import (
+from labtm.optics.geometry import Grid
+from labtm.optics.propagation import Propagator
+from labtm.parts.estimators.predictive import (
     drift,
     evidence,
     features,
@@ -18,10 +20,8 @@ from labtm.estimation.predictive import (
     regression,
     weather,
 )
-from labtm.estimation.predictive.beams import BeamHistory
-from labtm.estimation.predictive.phase import PhaseTracker
-from labtm.optics.geometry import Grid
-from labtm.optics.propagation import Propagator
+from labtm.parts.estimators.predictive.beams import BeamHistory
+from labtm.parts.estimators.predictive.phase import PhaseTracker
 
 LINK = load_config(preset="link")
 AGES = np.array([3.0, 0, 1, 7, 20, 400])

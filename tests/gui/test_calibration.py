@@ -4,7 +4,7 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox
 
-from labtm.bench.calibration import load_calibration
+from labtm.parameters.calibration import load_calibration
 from tests.support.commands import labtm
 
 
@@ -115,7 +115,7 @@ def test_a_turned_plate_keeps_the_calibration_in_doubt_until_it_is_turned_back(
     assert badge.property("tone") == "good"
 
     def turn_plate(angle_deg):
-        person.on_bench(lambda c: c.twin.quarter_wave_plate.move_to(angle_deg))
+        person.on_bench(lambda c: c.bench.twin.quarter_wave_plate.move_to(angle_deg))
 
     usual_deg = person.client.status.plates_deg["quarter_wave_plate"]
     turn_plate(20)

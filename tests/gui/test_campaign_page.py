@@ -7,7 +7,7 @@ from PyQt6.QtCore import Qt
 from drivers import DeviceError
 from gui.views.campaigns import sweep_values
 from labtm import InputError, load_recording
-from labtm.bench.rig import Rig
+from labtm.devices.rig import Rig
 from labtm.recording.reader import Recording
 from tests.support.commands import labtm, labtm_json
 

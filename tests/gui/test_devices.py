@@ -203,7 +203,7 @@ def test_the_optics_are_entered_in_fields_and_refused_by_their_names(launch):
 
 def messages_about_the_bench():
     """Each sentence in the sources that the Devices page can show, with slm1 for any {name}."""
-    for folder in ("drivers", "labtm/bench", "labtm/doctor"):
+    for folder in ("drivers", "labtm/bench", "labtm/devices", "labtm/parameters", "labtm/doctor"):
         for path in (ROOT / folder).rglob("*.py"):
             nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
             docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}

@@ -15,7 +15,7 @@ from tests.support.faults import spoil_frames
 
 
 def twin_of(person):
-    return person.on_bench(lambda controller: controller.twin)
+    return person.on_bench(lambda controller: controller.bench.twin)
 
 
 def unplug(person):
@@ -124,7 +124,7 @@ def busy_on(title, button, state):
 
 
 def asking(person):
-    person.client.submit(lambda controller: controller.rig.ask("Wipe the mirror."))
+    person.client.submit(lambda controller: controller.bench.rig.ask("Wipe the mirror."))
     person.wait(person.window.banner.instruction.isVisible)
 
 

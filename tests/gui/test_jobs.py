@@ -11,8 +11,8 @@ from PyQt6.QtWidgets import QCheckBox, QLineEdit
 
 from gui.record_dialog import RecordDialog
 from labtm import load_config, load_recording
-from labtm.bench.calibration import load_calibration
 from labtm.controller import Controller
+from labtm.parameters.calibration import load_calibration
 from labtm.recording.reader import Recording
 
 
@@ -34,7 +34,7 @@ def test_a_dry_run_starts_by_itself_and_draws_the_loops_own_numbers(launch):
     person.wait(lambda: len(live.chart.curves["shaped"].yData) == taken + 1)
 
     with Controller(load_config()) as controller:
-        steps = [controller.step() for _ in range(taken + 1)]
+        steps = [controller.run.advance() for _ in range(taken + 1)]
     drawn = {beam: live.chart.curves[beam].yData for beam in ("vacuum", "gaussian", "shaped")}
     for beam, values in drawn.items():
         np.testing.assert_allclose(values, [getattr(step, beam).eta for step in steps], rtol=1e-5)

@@ -14,7 +14,7 @@ from gui.shutter_alarm import ShutterAlarm
 from gui.window import MainWindow
 from labtm import load_config, load_recording
 from labtm.controller import Problem
-from labtm.estimation.factory import warm_up
+from labtm.parts.estimators import warm_up
 from labtm.recording.recovery import is_marked_open
 from tests.gui.conftest import Person
 from tests.support.commands import labtm
@@ -89,7 +89,7 @@ def test_a_run_that_waits_for_the_compiler_is_not_called_running(launch, monkeyp
 
 def jam_the_shutter(person):
     person.wait_for_step(0, 1)
-    shutter = person.on_bench(lambda controller: controller.twin.shutter)
+    shutter = person.on_bench(lambda controller: controller.bench.twin.shutter)
     shutter.set_open = lambda is_open: None
 
 

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from labtm import load_config
-from labtm.channel_atmosphere import ChannelAtmosphere
 from labtm.controller import Controller
 from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import GreyTarget, draw_phase, grey_table, linear_response
 from labtm.optics.splines import SplinePainter, spline_knots, spline_weights
+from labtm.parts.media.turbulence import Turbulence
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -36,10 +36,13 @@ def test_the_kernel_matches_numpy_to_one_grey_level(size, pitch, centre, bits, c
 def test_slm_2_shows_the_screen_that_is_computed_at_every_pixel(boiling):
     config = load_config(settings={"slm2.bit_depth": 12} | boiling)
     with Controller(config) as controller:
-        controller.channel.advance(7)
-        shown = controller.screen_frame[540 - 324 : 540 + 324, 960 - 324 : 960 + 324]
-    exact = ChannelAtmosphere(config, Grid(648, 8e-6), 32 / 2.07e-3)
-    exact.step = 7
+        controller.bench.channel.advance(7)
+        shown = controller.bench.channel.screen.frame.copy()[
+            540 - 324 : 540 + 324, 960 - 324 : 960 + 324
+        ]
+    exact = Turbulence(config)
+    exact.sample_on(Grid(648, 8e-6), 32 / 2.07e-3, as_spline=False)
+    exact.advance(7)
     error = np.angle(np.exp(2j * np.pi * (shown / 4096 - 0.5) - 1j * exact.phases()[0]))
     # Rounding to 256 grey levels errs by 0.007 rad rms.
     assert np.sqrt(np.mean(error**2)) < 0.0045

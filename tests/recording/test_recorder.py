@@ -22,7 +22,7 @@ def record(path, **settings):
         load_config(settings={f"run.{k}": v for k, v in settings.items()})
     ) as controller:
         controller.record(path)
-        return list(controller.steps())
+        return list(controller.run.steps())
 
 
 def test_a_recording_holds_what_the_loop_yielded(tmp_path):
@@ -51,7 +51,7 @@ def test_a_recording_holds_what_the_loop_yielded(tmp_path):
 def test_a_recording_describes_itself_to_plain_h5py(tmp_path):
     record(tmp_path / "run.h5", steps=1)
     with h5py.File(tmp_path / "run.h5") as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("labtm-recording", 2)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("labtm-recording", 3)
         assert json.loads(file.attrs["config"])["channel"]["wavelength_nm"] == 633
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         for name in store.dataset_names(file)[1:]:
@@ -113,12 +113,12 @@ def test_more_than_fits_in_memory_is_refused_before_it_is_read(monkeypatch):
 def test_a_live_recording_can_be_read_but_not_taken_over(tmp_path):
     with Controller(load_config()) as controller:
         controller.record(tmp_path / "run.h5")
-        controller.step()
+        controller.run.advance()
         while not load_recording(tmp_path / "run.h5").sizes["step"]:
             time.sleep(0.05)
         for how in ("--force", "--resume"):
             assert "Another labtm" in labtm("run", "--out", tmp_path / "run.h5", how).stderr
-        controller.step()
+        controller.run.advance()
     assert load_recording(tmp_path / "run.h5").sizes["step"] == 2
 
 
@@ -128,9 +128,9 @@ def test_a_slow_disk_holds_up_the_loop_says_so_and_drops_nothing(tmp_path, monke
     monkeypatch.setattr(recorder, "_OLDEST_UNWRITTEN_S", 0)
     with Controller(load_config()) as controller:
         controller.record(tmp_path / "run.h5")
-        controller.step()
+        controller.run.advance()
         threading.Timer(0.5, disk_ready.set).start()
-        controller.step()
+        controller.run.advance()
         assert disk_ready.is_set()
     assert "disk is slower" in caplog.text
     assert load_recording(tmp_path / "run.h5").sizes["step"] == 2

@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 
 from drivers import DeviceTimeoutError
 from labtm import InputError, load_config, load_recording
-from labtm.bench.calibration import Calibration, write_calibration
 from labtm.cli.app import build_app
 from labtm.controller import Controller
 from labtm.optics.decoding import ideal_analyser
+from labtm.parameters.calibration import Calibration, write_calibration
 from labtm.recording.reader import Recording
 from labtm.replay.scoring import replay
 from labtm.replay.suggestion import suggest_forgetting
@@ -27,9 +27,11 @@ def record(path, settings, happenings=None):
     """A run, with each of `happenings` done to the controller before the step of its key."""
     with Controller(load_config(settings=SMALL | settings)) as controller:
         controller.record(path)
-        while not controller.finished:
-            (happenings or {}).get(controller.recorder.steps_recorded, lambda _: None)(controller)
-            controller.step()
+        while not controller.run.finished:
+            (happenings or {}).get(controller.bench.log.recorder.steps_recorded, lambda _: None)(
+                controller
+            )
+            controller.run.advance()
     return path
 
 
@@ -57,10 +59,10 @@ def change(settings):
 
 def lose_a_frame(controller):
     def time_out():
-        del controller.rig.expose
+        del controller.bench.rig.expose
         raise DeviceTimeoutError("No frame.", "")
 
-    controller.rig.expose = time_out
+    controller.bench.rig.expose = time_out
 
 
 def assert_reproduced(summary):
@@ -81,10 +83,10 @@ def eventful(tmp_path_factory):
         2: lose_a_frame,
         5: change({"camera.exposure_ms": 100}),
         6: change({"camera.exposure_ms": 10, "estimator.forgetting": 0.95}),
-        14: lambda controller: controller.loop.reset_estimate(),
+        14: lambda controller: controller.bench.loop.reset_estimate(),
         16: change({"turbulence.rytov": 0.5, "run.gaussian": False}),
         26: change({"estimator.modes": 4}),
-        29: Controller.reconnect,
+        29: lambda controller: (controller.fail(None), controller.connect()),
     }
     settings = {"run.realizations": 4, "run.latency_steps": 1, "run.raw_frames": True}
     settings["simulation.drift_rad"] = 1.0
@@ -107,9 +109,9 @@ def test_so_they_do_through_flags_latency_resets_changes_and_reconnection(eventf
 def test_so_they_do_for_the_predictive_estimator_and_a_recording_begun_midway(tmp_path):
     config = load_config(settings=SMALL | {"estimator.kind": "predictive"})
     with Controller(config) as controller:
-        controller.step()
+        controller.run.advance()
         controller.record(tmp_path / "r.h5")
-        list(controller.steps())
+        list(controller.run.steps())
     assert_reproduced(replayed(tmp_path / "r.h5").summary)
 
 

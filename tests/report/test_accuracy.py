@@ -6,9 +6,9 @@ import pytest
 
 from labtm import load_config
 from labtm.analysis.of_recording import summarize_recording
-from labtm.bench.calibration import load_calibration
-from labtm.bench.measurements import MeasuredGeometry
 from labtm.cli.results import recording_words
+from labtm.parameters.calibration import load_calibration
+from labtm.parameters.measurements import MeasuredGeometry
 from labtm.recording.reader import Recording
 from tests.support.commands import ROOT, labtm_json
 from tests.support.reports import ParsedPage, report, report_with_figures, rows, title

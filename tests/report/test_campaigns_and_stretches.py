@@ -9,9 +9,9 @@ import pytest
 
 from labtm import load_config, load_recording
 from labtm.analysis.of_recording import analyse_recording, summarize_recording
-from labtm.channel import Flag
 from labtm.cli.results import recording_words
 from labtm.controller import Controller
+from labtm.reading import Flag
 from labtm.recording.reader import Recording
 from labtm.report import model
 from tests.calibration.benches import run
@@ -27,7 +27,7 @@ def record(path, settings, steps, changes):
         controller.record(path)
         for row in range(steps):
             controller.change(changes.get(row, {}))
-            controller.step()
+            controller.run.advance()
     return path
 
 
@@ -171,7 +171,7 @@ def test_the_model_has_learned_already_where_recording_began_midway(tmp_path):
         for row in range(12):
             if row == 7:
                 controller.record(tmp_path / "late.h5")
-            controller.step()
+            controller.run.advance()
     summary, _ = report_with_figures(tmp_path / "late.h5")
     shaped = [r for r in rows(summary["folder"], "over-time.csv") if r["beam"] == "shaped"]
     recorded, modelled = np.reshape([float(row["median"]) for row in shaped], (2, -1))
@@ -234,7 +234,7 @@ def test_a_calibrated_bench_is_not_told_to_calibrate_for_a_flaw_that_was_measure
     config = load_config(preset="bench-rough", settings=settings)
     with Controller(config, run(config).calibration) as controller:
         controller.record(tmp_path / "run.h5")
-        list(controller.steps())
+        list(controller.run.steps())
     warnings = " ".join(summary_of(tmp_path / "run.h5")["warnings"])
     assert "`delivered` exceeds its eta" in warnings
     assert "unmodulated light" in warnings and "Run `labtm calibrate`" not in warnings

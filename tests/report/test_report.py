@@ -13,9 +13,9 @@ import pytest
 from labtm import InputError, load_config, load_recording
 from labtm.analysis.summary import summarize
 from labtm.analysis.table import Table
-from labtm.channel import Flag
 from labtm.cli.results import study_words
 from labtm.controller import Controller
+from labtm.reading import Flag
 from labtm.report import model
 from labtm.report.build import write_report
 from labtm.report.text import csv_bytes
@@ -35,7 +35,7 @@ def run(tmp_path_factory):
     with Controller(load_config(settings=settings)) as controller:
         controller.record(path)
         for _ in range(64):
-            controller.step()
+            controller.run.advance()
     with h5py.File(path, "r+") as file:
         file["probe/flag"][7] = Flag.DARK
     return path, report(path)
@@ -135,11 +135,11 @@ def test_a_killed_runs_long_realization_is_binned_and_modelled_in_part(tmp_path,
     monkeypatch.setattr(model, "MODELLED_STEPS", 30)
     settings = SMALL | {"run.steps": 10**6, "run.gaussian": False, "objective.kind": "power"}
     with Controller(load_config(settings=settings | {"channel.output_pixels": 8})) as controller:
-        step = controller.step()
+        step = controller.run.advance()
         controller.record(tmp_path / "live.h5")
         for n in range(1000):
-            controller.recorder.add(replace(step, index=n, age=n, learning=n < 3))
-        while controller.recorder._store.count < 1000:
+            controller.bench.log.recorder.add(replace(step, index=n, age=n, learning=n < 3))
+        while controller.bench.log.recorder._store.count < 1000:
             time.sleep(0.05)
         time.sleep(0.05)
         killed = shutil.copy(tmp_path / "live.h5", tmp_path / "killed.h5")  # still marked as open

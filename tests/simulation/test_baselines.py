@@ -35,8 +35,8 @@ def test_the_medians_agree_with_an_independent_prototype():
 def test_sending_back_is_the_adjoint_of_sending():
     channel, rng = channel_at({}), np.random.default_rng(0)
     sent, received = (rng.standard_normal((n, 2 * n)).view(complex) for n in (128, 32))
-    forward = np.vdot(received, channel.send_field(sent))
-    assert np.vdot(channel.send_back(received), sent) == pytest.approx(forward, rel=1e-3)
+    forward = np.vdot(received, channel.path.send_field(sent))
+    assert np.vdot(channel.path.send_back(received), sent) == pytest.approx(forward, rel=1e-3)
 
 
 def test_the_conjugate_is_what_ever_more_modes_approach():
@@ -60,7 +60,7 @@ def test_any_pure_tilt_is_removed():
 def test_noise_and_piston_go_on_the_field_that_is_learned_from_and_on_no_score(probing):
     channel = channel_at({"run.probing": probing, "study.snr_db": 20, "study.piston_rad": 0.3})
     true = channel.true_reading(GAUSSIAN)
-    first, second = channel.score([GAUSSIAN, GAUSSIAN])
+    first, second = channel.score(GAUSSIAN, probing == "riding"), channel.score(GAUSSIAN)
     assert first.delivered == true.delivered
     np.testing.assert_array_equal(second.field, true.field)
     np.testing.assert_array_equal(channel.without_noise(first).field, true.field)
@@ -68,7 +68,7 @@ def test_noise_and_piston_go_on_the_field_that_is_learned_from_and_on_no_score(p
 
     riding = probing == "riding"
     fields = [
-        (channel.score([GAUSSIAN])[0] if riding else channel.probe(GAUSSIAN)).field
+        (channel.score(GAUSSIAN, True) if riding else channel.probe(GAUSSIAN)).field
         for _ in range(200)
     ]
     pistons = np.angle([np.vdot(true.field, field) for field in fields])

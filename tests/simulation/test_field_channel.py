@@ -31,9 +31,9 @@ def test_in_vacuum_the_gaussian_beam_has_its_width_curvature_and_gouy_phase(leng
     config = link({**wide, "channel.length_m": length_m, "turbulence.rytov": 0, "study.grid": 256})
     channel, geometry = FieldChannel(config), config.geometry()
     channel.advance(3)
-    beam = channel.score([GAUSSIAN])[0].beam
+    beam = channel.score(GAUSSIAN).beam
 
-    grid = Grid(len(beam), channel.grid.pitch_m)
+    grid = Grid(len(beam), channel.path.grid.pitch_m)
     q = 1 + 1j * length_m * geometry.wavelength_m / (np.pi * geometry.waist_m**2)
     theory = np.exp(-(grid.radius**2) / (geometry.waist_m**2 * q)) / q
     theory *= np.sqrt(2 / np.pi) * grid.pitch_m / geometry.waist_m
@@ -59,7 +59,7 @@ def test_a_plane_wave_in_weak_turbulence_scintillates_by_the_rytov_variance():
     for realization in range(30):
         channel.begin(realization)
         channel.advance(0)
-        irradiances.append(middle(np.abs(channel.score([GAUSSIAN])[0].beam) ** 2, 80) / still)
+        irradiances.append(middle(np.abs(channel.score(GAUSSIAN).beam) ** 2, 80) / still)
     assert np.mean(irradiances) == pytest.approx(1, abs=0.02)
     assert np.var(irradiances) / np.mean(irradiances) ** 2 == pytest.approx(rytov, rel=0.1)
 
@@ -73,16 +73,16 @@ def test_the_same_screens_give_the_same_field_as_in_hcipy(preset, rytov):
     rng = np.random.default_rng(0)
     mixture = rng.standard_normal(10) + 1j * rng.standard_normal(10)
 
-    grid = hcipy.make_pupil_grid(channel.grid.size, channel.grid.width_m)
+    grid = hcipy.make_pupil_grid(channel.path.grid.size, channel.path.grid.width_m)
     stops = [0, *(layer.distance_m for layer in config.weather().layers), geometry.length_m]
     legs = [hcipy.FresnelPropagator(grid, b - a, num_oversampling=1) for a, b in pairwise(stops)]
     for coefficients in (unit_vector(0, 10), unit_vector(9, 10), mixture):
-        launched = mode_basis(10, geometry).field(coefficients, channel.grid)
+        launched = mode_basis(10, geometry).field(coefficients, channel.path.grid)
         wave = hcipy.Wavefront(hcipy.Field(launched.ravel(), grid), geometry.wavelength_m)
         wave = legs[0](wave)
-        for screen, leg in zip(channel.atmosphere.phases(), legs[1:], strict=True):
+        for screen, leg in zip(channel.medium.phases(), legs[1:], strict=True):
             wave = leg(hcipy.PhaseApodizer(hcipy.Field(screen.ravel(), grid))(wave))
-        ours = channel.score([coefficients])[0].beam
+        ours = channel.score(coefficients).beam
         theirs = middle(np.asarray(wave.electric_field.shaped), len(ours))
         assert fidelity(ours, theirs) >= 0.999
         assert power(ours) == pytest.approx(power(theirs) / power(launched), rel=0.005)
@@ -110,4 +110,4 @@ def test_sensor_noise_has_the_stated_power_and_spares_the_scores():
     clean = quiet.probe(GAUSSIAN).field
     noise = [power(noisy.probe(GAUSSIAN).field - clean) for _ in range(20)]
     assert np.mean(noise) == pytest.approx(0.01, rel=0.05)
-    assert noisy.score([GAUSSIAN])[0].eta == quiet.score([GAUSSIAN])[0].eta
+    assert noisy.score(GAUSSIAN).eta == quiet.score(GAUSSIAN).eta

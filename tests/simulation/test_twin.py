@@ -39,10 +39,10 @@ def test_the_estimate_predicts_random_superpositions_and_their_power():
     rng = np.random.default_rng(0)
     with vacuum_bench() as controller:
         for _ in range(10):
-            controller.step()
+            controller.run.advance()
         for _ in range(20):
             reading = controller.send(rng.normal(size=10) + 1j * rng.normal(size=10))
-            predicted = controller.loop.estimator.matrix @ reading.launched
+            predicted = controller.bench.loop.estimator.matrix @ reading.launched
             assert fidelity(predicted, reading.field) > 0.99
             assert power(predicted) == pytest.approx(power(reading.field), rel=0.03)
 
@@ -61,7 +61,7 @@ def test_the_estimate_predicts_random_superpositions_and_their_power():
 def test_other_devices_and_layouts_give_the_same_experiment(settings):
     def last_step(settings):
         with Controller(load_config(settings={"run.steps": 11} | settings)) as controller:
-            return list(controller.steps())[-1]
+            return list(controller.run.steps())[-1]
 
     usual, other = last_step({}), last_step(settings)
     assert fidelity(other.shaped.field, usual.shaped.field) > 0.99
@@ -79,7 +79,7 @@ def test_a_sign_that_the_software_does_not_know_of_spoils_the_result(flaw):
 
 def test_slm_2_leaves_the_reference_alone():
     with Controller(load_config(settings={"simulation.blocked_arm": "beam"})) as controller:
-        step = controller.step()
+        step = controller.run.advance()
     flat, turbulent = (
         r.frame.reshape(30, 20, 30, 20).mean(axis=(1, 3)) for r in (step.vacuum, step.probe)
     )
@@ -96,7 +96,7 @@ def test_a_frame_exposed_before_a_panel_has_settled_is_corrupt(panel):
         with Controller(
             load_config(settings=settings | slow | {"run.check_every": 1})
         ) as controller:
-            return [controller.step() for _ in range(2)][-1].probe.field
+            return [controller.run.advance() for _ in range(2)][-1].probe.field
 
     assert fidelity(probe(100), probe(1000)) > 0.9999
     assert fidelity(probe(15), probe(1000)) < 0.8
@@ -104,10 +104,10 @@ def test_a_frame_exposed_before_a_panel_has_settled_is_corrupt(panel):
 
 def test_the_sensor_has_shot_noise_read_noise_and_a_ceiling():
     with vacuum_bench(**{"simulation.dark_counts": 50}) as controller:
-        controller.step()
-        first, second = (controller.rig.expose().pixels.astype(float) for _ in range(2))
-        controller.rig.devices.camera.set_exposure(1)
-        assert controller.rig.expose().pixels.max() == 4095
+        controller.run.advance()
+        first, second = (controller.bench.rig.expose().pixels.astype(float) for _ in range(2))
+        controller.bench.rig.devices.camera.set_exposure(1)
+        assert controller.bench.rig.expose().pixels.max() == 4095
     gain, mean, variance = 4095 / 10_500, (first + second) / 2 - 50, (first - second) ** 2 / 2
     for low, high in [(-9, 3), (50, 100), (600, 900)]:
         chosen = (low < mean) & (mean < high)
@@ -117,10 +117,10 @@ def test_the_sensor_has_shot_noise_read_noise_and_a_ceiling():
 
 def test_a_region_is_a_crop_of_the_whole_sensor():
     with vacuum_bench() as controller:
-        controller.step()
-        part = controller.rig.expose().pixels
-        controller.rig.set_window(Roi(0, 0, 2448, 2048))
-        whole = controller.rig.expose().pixels
+        controller.run.advance()
+        part = controller.bench.rig.expose().pixels
+        controller.bench.rig.set_window(Roi(0, 0, 2448, 2048))
+        whole = controller.bench.rig.expose().pixels
     assert np.corrcoef(whole[724:1324, 924:1524].ravel(), part.ravel())[0, 1] > 0.995
 
 
@@ -181,7 +181,7 @@ def test_a_magnified_and_curved_beam_arrives_as_the_ray_matrix_says():
     flaws = {"magnification": 0.8, "laser_curvature_per_m": 0.2, "legs_m": [0.3, 0.6]}
     settings = {f"simulation.{name}": value for name, value in flaws.items()}
     with vacuum_bench(**settings) as controller:
-        true = controller.twin.true_field(controller.send(unit_vector(0, 1)).frame_id)
+        true = controller.bench.twin.true_field(controller.send(unit_vector(0, 1)).frame_id)
     q = 0.8**2 / (0.2 + 1j * 633e-9 / (np.pi * 0.5e-3**2)) + 0.9
     grid = controller.config.receiver().superpixels
     expected = np.exp(1j * np.pi * grid.radius**2 / (633e-9 * q)) * grid.disc(2.07e-3)

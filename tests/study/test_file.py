@@ -58,7 +58,7 @@ def test_rows_count_only_once_they_are_marked_done(copy):
 
 def test_a_newer_format_is_refused(copy):
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="Update labtm"):
         load_study(copy)
 

@@ -5,12 +5,13 @@ import pytest
 
 from labtm import InputError, load_config
 from labtm.config import with_settings
-from labtm.config.warnings import settings_warnings
 from labtm.loop import Loop
+from labtm.parts.media import make_medium
 from labtm.simulation.field_channel import FieldChannel
 from labtm.study.paper import paper_plan
 from labtm.study.plan import Plan, sweep
 from labtm.study.sampling import check_grid
+from tests.support.parts import settings_warnings
 
 
 def link(settings):
@@ -37,9 +38,9 @@ def test_the_papers_cases_need_no_warning():
     ],
 )
 def test_a_marginal_grid_gets_a_warning_whose_advice_mends_it(settings, modes, cause):
-    (warning,) = check_grid(link(settings), modes)
+    (warning,) = check_grid(make_medium(link(settings)), modes)
     assert cause in warning
-    assert check_grid(advised(link(settings), warning), modes) == []
+    assert check_grid(make_medium(advised(link(settings), warning)), modes) == []
 
 
 @pytest.mark.parametrize(
@@ -47,14 +48,14 @@ def test_a_marginal_grid_gets_a_warning_whose_advice_mends_it(settings, modes, c
 )
 def test_a_hopeless_grid_is_refused_with_advice_that_mends_it(settings):
     with pytest.raises(InputError, match="samples across") as caught:
-        check_grid(link(settings), 10)
-    assert check_grid(advised(link(settings), caught.value.remedy), 10) == []
+        check_grid(make_medium(link(settings)), 10)
+    assert check_grid(make_medium(advised(link(settings), caught.value.remedy)), 10) == []
 
 
 @pytest.mark.parametrize("settings", [{"turbulence.rytov": 6}, {"channel.length_m": 3000}])
 def test_a_grid_just_short_of_a_warning_agrees_with_a_finer_and_wider_one(settings):
     config = link({**settings, "run.steps": 12})
-    assert check_grid(config, 10) == []
+    assert check_grid(make_medium(config), 10) == []
     etas = []
     for tried in (config, with_settings(config, {"study.grid": 384, "study.grid_apertures": 6})):
         loop = Loop(FieldChannel(tried), tried)

@@ -5,7 +5,7 @@ from drivers import DeviceError, DeviceTimeoutError, Frame
 
 def spoil_frames(controller, choose):
     """`choose(n)` names the fate of the camera's n-th frame from now; None leaves it alone."""
-    camera = controller.rig.devices.camera
+    camera = controller.bench.rig.devices.camera
     capture, asked = camera.capture, 0
 
     def faulty():

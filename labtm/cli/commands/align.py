@@ -41,9 +41,9 @@ def command(
     from rich.text import Text
 
     from calibration.alignment import AlignmentMonitor
-    from labtm.bench.calibration import load_calibration
     from labtm.cli.stopping import stop_requests
     from labtm.controller import Controller
+    from labtm.parameters.calibration import load_calibration
 
     settings = given.config()
     known = load_calibration(settings.calibration) if settings.calibration else None
@@ -56,7 +56,7 @@ def command(
         with stop_requests() as stop, live:
             for taken in count(1):
                 due_s = monotonic() + _SHORTEST_READING_S
-                reading = cast("Alignment", controller.go_on())
+                reading = cast("Alignment", controller.advance())
                 if console.is_terminal:
                     live.update(Text("\n".join(_lines(reading))), refresh=True)
                 else:

@@ -14,8 +14,8 @@ from labtm.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.sensor_view import SensorView, ViewRequest
-    from labtm.bench.rig import Plate
     from labtm.controller import Controller
+    from labtm.devices.rig import Plate
 
 _PANELS, _PLATES = ("slm1", "slm2"), ("half_wave_plate", "quarter_wave_plate")
 _DEVICES = (*_PANELS, "camera", "shutter", *_PLATES)
@@ -141,7 +141,7 @@ def _hold(controller: "Controller", seconds: float) -> object:
     ends_s = monotonic() + seconds
     with stop_requests() as stop:
         while True:
-            reading = controller.go_on()
+            reading = controller.advance()
             if stop.is_set() or monotonic() >= ends_s:
                 return reading
             if isinstance(reading, SensorView):

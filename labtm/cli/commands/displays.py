@@ -26,7 +26,7 @@ def command(
     An SLM that is connected like a monitor needs its number in slm1.display or slm2.display.
     """
     from drivers.discovery import list_displays
-    from labtm.bench.identify import identify_displays
+    from labtm.devices.identify import identify_displays
 
     displays = list_displays()
     if identify:

@@ -36,14 +36,13 @@ def command(
     """
     from labtm.cli.arrays import check_new_output, save_array
     from labtm.config.loading import stated_keys
-    from labtm.estimation.pairs import estimate_from_pairs
     from labtm.files.pairs import read_pairs
+    from labtm.replay.pairs import estimate_from_pairs
 
     settings = given.config().estimator
     if settings.kind != "rls":
         raise InputError(
-            f"The {settings.kind} estimator needs to know the channel's optics, which a file of "
-            "pairs does not describe.",
+            f"A file of pairs is estimated with RLS only, and not with {settings.kind}.",
             "Use --estimator rls here, or `labtm replay` on a recording.",
         )
     path = output_path(out, ARRAY_FILE, f"{pairs.stem}-matrix", dated=False)

@@ -46,15 +46,12 @@ def command(
 
 def _check_inputs(config: "Config", out: Path | None, force: bool) -> None:
     """A mistake on the command line is answered there, before any window opens."""
-    from labtm.bench.layout import check_layout
-    from labtm.estimation.factory import make_objective
+    from labtm.controller import check_bench
     from labtm.files.output import check_output
 
-    check_layout(config)
-    if config.objective.kind != "fibre":
-        make_objective(config)
+    check_bench(config)
     if config.calibration is not None:
-        from labtm.bench.calibration import load_calibration
+        from labtm.parameters.calibration import load_calibration
 
         load_calibration(config.calibration)
     if out is not None:

@@ -27,8 +27,8 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Write an HTML report with figures and tables."""
-    from labtm.bench.calibration import CALIBRATION
     from labtm.formats import format_of
+    from labtm.parameters.calibration import CALIBRATION
 
     files = [expand_home(path) for path in file]
     page, folder = _page_and_folder(files, out, force)
@@ -88,9 +88,9 @@ def _report_results(
 def _report_calibration(file: Path, page: Path, force: bool, as_json: bool) -> None:
     from calibration.report import render_calibration
     from calibration.stored import stored_outcome
-    from labtm.bench.calibration import load_calibration
     from labtm.cli.calibrating import outcome_summary, outcome_words
     from labtm.files.output import atomic_write
+    from labtm.parameters.calibration import load_calibration
 
     calibration = load_calibration(file)
     outcome, html = stored_outcome(calibration), render_calibration(calibration)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from gui.views.history import SHOWN_STEPS, History, StepFigures
+from gui.views.history import SHOWN_STEPS, History
+from gui.views.step_figures import StepFigures
 from labtm import load_config
 from labtm.analysis.summary import outage_durations
-from labtm.loop import BEAMS, Durations
 from labtm.recording.stretches import doubtful_rows
+from labtm.step import BEAMS, Durations
 
 THIRTY = load_config(settings={"run.steps": 30})
 LEVELS = [25, 50, 75]

@@ -20,9 +20,12 @@ def controller():
 
 def test_the_panels_pictures_are_the_frames_that_the_panels_got(controller):
     for _ in range(4):
-        scene = Scene.of(controller, controller.step().readings)
+        scene = Scene.of(controller, controller.run.advance().readings)
     _, hologram, _, screen = frames.PanelPictures(scene)(scene, "shaped")
-    for picture, panel in ((hologram, controller.twin.slm1), (screen, controller.twin.slm2)):
+    for picture, panel in (
+        (hologram, controller.bench.twin.slm1),
+        (screen, controller.bench.twin.slm2),
+    ):
         left, top, width, height = picture.extent
         shown = panel.frame[top : top + height, left : left + width]
         assert np.abs(picture.values.astype(int) - shown).max() <= 1 < shown.std()
@@ -38,7 +41,7 @@ def test_a_mode_at_launch_is_the_hermite_gaussian_of_its_name(controller):
 
 
 def test_the_vacuum_spot_peaks_at_one_in_the_middle_of_the_core(controller):
-    spot = beams.on_fibre(controller.config, "", controller.channel.vacuum())
+    spot = beams.on_fibre(controller.config, "", controller.bench.channel.vacuum())
     middle = len(spot.values) // 2
     assert spot.values.max() == pytest.approx(1, abs=0.03)
     assert spot.values[middle, middle] > 0.98 * spot.values.max()

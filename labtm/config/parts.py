@@ -1,0 +1,123 @@
+"""The registry of the parts that a bench is built from, and the tables [medium] and [sensor].
+
+A part is named in the settings by a built-in kind, a plug-in or module:Class. Nothing here imports
+one, so stored settings can be read whatever they name.
+"""
+
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from drivers.settings import Options, Settings, setting
+from labtm.errors import InputError
+
+
+class BuiltInPart(NamedTuple):
+    """A part that comes with labtm: what people call it, and its class under `labtm.parts`."""
+
+    words: str
+    place: str
+
+
+BUILT_IN_PARTS: dict[str, dict[str, BuiltInPart]] = {
+    "slm1.modulation": {
+        "phase": BuiltInPart("phase holograms", "encoders.arrizon:ArrizonEncoder"),
+    },
+    "medium.kind": {
+        "turbulence": BuiltInPart("turbulence", "media.turbulence:Turbulence"),
+        "matrices": BuiltInPart("measured matrices", "media.matrices:MeasuredMatrices"),
+    },
+    "sensor.kind": {
+        "polarization": BuiltInPart(
+            "polarization camera", "sensors.polarization:PolarizationSensor"
+        ),
+    },
+    "run.detectors": {},
+    "estimator.kind": {
+        "rls": BuiltInPart("RLS estimator", "estimators.rls:RlsKind"),
+        "predictive": BuiltInPart("predictive estimator", "estimators.predictive:PredictiveKind"),
+    },
+    "estimator.probes": {
+        "modes": BuiltInPart("Hermite-Gaussian probes", "probes.bases:ModeProbes"),
+        "laguerre": BuiltInPart("Laguerre-Gaussian probes", "probes.bases:LaguerreProbes"),
+        "hadamard": BuiltInPart("Hadamard probes", "probes.bases:HadamardProbes"),
+        "random": BuiltInPart("random probes", "probes.bases:RandomProbes"),
+    },
+    "objective.kind": {
+        "fibre": BuiltInPart("power in the fibre", "objectives.targets:FibreCoupling"),
+        "power": BuiltInPart("power in the aperture", "objectives.aperture:AperturePower"),
+        "focus": BuiltInPart("power in the focus", "objectives.targets:FocusPower"),
+        "mode": BuiltInPart("power in a mode", "objectives.targets:ModePower"),
+        "field": BuiltInPart("power in the target field", "objectives.targets:FieldPower"),
+    },
+}
+"""The kinds of each part, by the setting that chooses among them. The first is the default."""
+
+PLUG_IN_GROUPS = {
+    "run.detectors": "labtm.detectors",
+    "estimator.kind": "labtm.estimators",
+    "estimator.probes": "labtm.probes",
+    "objective.kind": "labtm.objectives",
+}
+"""The group of entry points through which another package offers a part."""
+
+
+def part_setting(key: str, title: str, **described: Any) -> Any:
+    """The `setting` that chooses a part."""
+    choices = {name: part.words for name, part in BUILT_IN_PARTS[key].items()}
+    return setting(next(iter(choices)), title, choices=choices, **described)
+
+
+def installed_parts(key: str) -> dict[str, str]:
+    """The module:Class of each name that a setting takes. A built-in part hides a plug-in."""
+    built_in = {name: f"labtm.parts.{part.place}" for name, part in BUILT_IN_PARTS[key].items()}
+    plug_ins = entry_points(group=PLUG_IN_GROUPS[key]) if key in PLUG_IN_GROUPS else ()
+    return built_in | {entry.name: entry.value for entry in plug_ins if entry.name not in built_in}
+
+
+def find_part(key: str, name: str) -> EntryPoint:
+    """Where the part of this name is to be imported from; `InputError` if there is none."""
+    if name in BUILT_IN_PARTS[key]:  # looking for plug-ins takes a while
+        return EntryPoint(name, f"labtm.parts.{BUILT_IN_PARTS[key][name].place}", key)
+    installed = installed_parts(key)
+    module, _, attribute = (place := installed.get(name, name)).partition(":")
+    words = f"{module}.{attribute}".split(".")
+    if module.endswith(".py") or not all(word.strip().isidentifier() for word in words):
+        offered = "".join(f'"{known}" or ' for known in installed)
+        raise InputError(
+            f"{key} cannot be {name!r:.60}.",
+            f"It must be {offered}the name of an installed plug-in. Write a class of your own as "
+            "module:Class, such as kalman:Kalman for the class Kalman in kalman.py.",
+        )
+    return EntryPoint(name, place, key)
+
+
+class MediumSettings(Settings):
+    """The medium, which lies between transmitter and receiver."""
+
+    kind: str = part_setting("medium.kind", "medium")
+    """The medium. turbulence is drawn as the table [turbulence] describes it. matrices plays
+    measured transmission matrices, in a study or behind simulated devices."""
+    file: Path | None = setting(None, "matrix file", only_with={"medium.kind": ("matrices",)})
+    """The file with the array `matrices`, of shape (T, M, N) or (M, N). M is a square number of
+    pixels across the receiver's aperture, and the columns are the transmitter's first N modes."""
+    steps_per_matrix: int = setting(
+        1,
+        "steps per matrix",
+        ge=1,
+        le=100_000_000,
+        phrase="{} steps per matrix",
+        only_with={"medium.kind": ("matrices",)},
+    )
+    """The number of steps for which each matrix holds."""
+    options: Options = setting({}, "options of the medium")
+    """Keyword arguments for a medium that is not built in."""
+
+
+class SensorSettings(Settings):
+    """The sensor, which is the method by which camera frames become a complex field."""
+
+    kind: str = part_setting("sensor.kind", "sensor")
+    """The sensor. polarization takes four interferograms in one frame of a polarization camera."""
+    options: Options = setting({}, "options of the sensor")
+    """Keyword arguments for a sensor that is not built in."""

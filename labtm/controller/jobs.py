@@ -1,0 +1,117 @@
+"""What a bench can be doing over many turns: a run, or a live view. A campaign is a kind of run."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+from drivers import DeviceError
+from labtm.bench.frame_processor import ADVICE
+from labtm.controller.bench import Bench
+from labtm.controller.protocols import Monitor
+from labtm.controller.status import Activity
+from labtm.errors import PartError
+from labtm.reading import Flag
+from labtm.step import Step
+
+_BLIND_STEPS = 200
+
+
+class Job(Protocol):
+    """The one piece of work that has the devices."""
+
+    @property
+    def activity(self) -> Activity:
+        """What it is doing, for the window."""
+
+    def advance(self) -> object:
+        """Do the next small part of the work, and return what that measured."""
+
+    def close(self) -> None:
+        """Undo what it changed for its own sake. The devices may be gone already."""
+
+
+class Watching:
+    """The job of reading a `monitor`, for the person at the table."""
+
+    activity = Activity.ALIGNING
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+
+    def advance(self) -> object:
+        return self.monitor.read()
+
+    def close(self) -> None:
+        """A monitor changes nothing."""
+
+
+class Run:
+    """The job of taking and recording steps. Its `state` is stopped, running or paused."""
+
+    def __init__(self, bench: Bench, state: Activity = Activity.STOPPED) -> None:
+        self.bench, self.state = bench, state
+        self.steps_taken = 0
+
+    @property
+    def activity(self) -> Activity:
+        return self.state
+
+    @property
+    def steps_left(self) -> int:
+        """Until the configured number of steps and realizations has been taken."""
+        run, loop = self.bench.config.run, self.bench.loop
+        return max(0, ((run.realizations or 1) - loop.realization) * run.steps - loop.index)
+
+    @property
+    def finished(self) -> bool:
+        return not self.bench.config.run.until_stopped and not self.steps_left
+
+    def advance(self) -> Step | None:
+        """Take and record one step. None means that a campaign is waiting for a device."""
+        try:
+            return self._next_step()
+        except PartError:
+            self.interrupt()
+            raise
+
+    def steps(self, stopped: Callable[[], bool] = lambda: False) -> Iterator[Step]:
+        """Go on until `finished` or `stopped`. Nobody may be watching, so a blind bench raises."""
+        blind = taken = 0
+        if not self.finished:
+            self.bench.ensure_light()
+        while not (self.finished or stopped()):
+            if (step := self.advance()) is not None:
+                yield step
+                taken, blind = taken + 1, 0 if step.probe.flag == Flag.OK else blind + 1
+                self._check_sight(step, blind, taken)
+
+    def interrupt(self) -> None:
+        """Pause, and block the laser, because a part of the user's own has failed."""
+        self.pause()
+        self.bench.connection.block_laser_if_possible()
+
+    def pause(self) -> None:
+        if self.state is Activity.RUNNING:
+            self.state = Activity.PAUSED
+
+    def after_fault(self) -> None:
+        """Hear that the devices have failed. A run goes on with its next realization."""
+
+    def close(self) -> None:
+        """A run changes nothing."""
+
+    def _next_step(self) -> Step | None:
+        loop = self.bench.loop
+        if loop.index >= self.bench.config.run.steps:
+            loop.begin(loop.realization + 1)
+        return self._take_step(0)
+
+    def _take_step(self, case: int) -> Step:
+        step = self.bench.connection.step(case)
+        self.steps_taken += 1
+        return self.bench.log.add(step)
+
+    def _check_sight(self, step: Step, blind: int, taken: int) -> None:
+        if blind >= _BLIND_STEPS or (blind == taken and self.finished):
+            raise DeviceError(
+                f"None of the last {blind} probes was usable.", ADVICE[step.probe.flag]
+            )

@@ -1,0 +1,1 @@
+"""The open devices of a bench, and the rules by which they are used and left safe."""

@@ -1,1 +1,0 @@
-"""Estimators, probe schedules and objectives. They see only probes and fields."""

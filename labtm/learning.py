@@ -1,0 +1,125 @@
+"""How the loop learns the matrix: which probes it sends, and when and how they are taken in."""
+
+import cmath
+from collections import deque
+from math import nan
+from typing import cast
+
+import numpy as np
+
+from labtm.arrays import Complex
+from labtm.config import Config
+from labtm.errors import InputError
+from labtm.parts.estimators import estimator_kind
+from labtm.parts.loading import PartObjects, is_built_in
+from labtm.parts.media.protocols import Medium
+from labtm.parts.probes import Probes, make_probes
+from labtm.reading import Flag, Reading
+
+
+class Learner:
+    """An `estimator` with its probes. It delays them by the latency, and follows their phase.
+
+    Raises `InputError` for parts that cannot work together. `warnings` are about those that can.
+    The last two arguments are what the `Channel` says of its fields.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        medium: Medium,
+        objects: PartObjects,
+        camera_errors: bool = False,
+        keeps_phase: bool = True,
+    ) -> None:
+        settings, kind = config.estimator, estimator_kind(config, objects)
+        if kind.needs_wind and not medium.has_wind:
+            raise InputError(
+                f"The {settings.kind} estimator follows air that the wind moves, and the medium "
+                f'"{config.medium.kind}" has none.',
+                "Use RLS (estimator.kind) with separate probes (run.probing), or an estimator of "
+                "your own.",
+            )
+        medium.check_modes(kind.modes)
+        self.estimator = kind.make(camera_errors)
+        self.learning_steps, self.warnings = kind.learning_steps, kind.warnings()
+        self._own_probes = kind.chooses_probes and settings.probes == "modes"
+        if self._own_probes:
+            self._probes = cast(Probes, self.estimator)
+        elif config.run.riding and is_built_in("estimator.probes", settings.probes):
+            raise InputError(
+                "Riding probes must be mixed into the shaped beam, and these probes are not.",
+                'Use the predictive estimator with estimator.probes = "modes", or a class of your '
+                "own whose next_probe builds on the shaped beam.",
+            )
+        else:
+            self._probes = make_probes(config, kind.modes, objects)
+        if not (keeps_phase or kind.follows_phase or config.run.riding):
+            raise InputError(
+                f'The sensor "{config.sensor.kind}" loses the overall phase of each field, which '
+                "this estimator needs.",
+                "Use riding probes (run.probing).",
+            )
+        wanted = medium.phase_drifts if settings.track_phase is None else settings.track_phase
+        self.tracks_phase = wanted and not kind.follows_phase
+        # A separate probe has to wait for the shaped beam of its step, which tells its phase.
+        self.delay_steps = max(
+            config.run.latency_steps, self.tracks_phase and not config.run.riding
+        )
+        self._under_way: deque[tuple[Reading, complex]] = deque()
+        self._turn: complex = 1
+
+    def reset(self) -> None:
+        """Empty the estimate, and start the probes anew."""
+        self.estimator.reset()
+        if not self._own_probes:
+            self._probes.reset()
+        self._under_way.clear()
+        self._turn = 1
+
+    def change_forgetting(self, config: Config) -> None:
+        """Go on with the forgetting factor of these settings, and keep the estimate."""
+        self.estimator.set_forgetting(config.estimator.forgetting)
+        self.warnings = estimator_kind(config).warnings()
+
+    def next_probe(self, shaped: Complex | None) -> Complex:
+        return self._probes.next_probe(shaped)
+
+    def learn(self, probe: Reading) -> float:
+        """Take in the probe whose delay is over, and return its prediction error."""
+        self._under_way.append((probe, self._turn))
+        if len(self._under_way) <= self.delay_steps:
+            return nan
+        arrived, turn = self._under_way.popleft()
+        if arrived.flag != Flag.OK:
+            self.estimator.skip()
+            return nan
+        field = arrived.field if turn == 1 else arrived.field * turn
+        return self.estimator.update(arrived.launched, field)
+
+    def follow_phase(self, shaped: Reading) -> None:
+        """Find how far the overall phase has moved from the estimate's: arg ⟨X̂a, y⟩.
+
+        The shaped beam is strong where the estimate is good, so it shows this better than a probe.
+        """
+        if self.tracks_phase and shaped.flag == Flag.OK:
+            overlap = np.vdot(shaped.launched, self.estimator.adjoint(shaped.field))
+            self._turn = cmath.rect(1, -cmath.phase(overlap)) if overlap else self._turn
+
+    def turn_newest_probe(self) -> None:
+        """Give the probe that was sent just before the shaped beam the phase that this showed."""
+        if self.tracks_phase:
+            self._under_way[-1] = self._under_way[-1][0], self._turn
+
+
+def same_learner(first: Config, second: Config) -> bool:
+    """Whether an estimate made under one of these settings can go on under the other."""
+
+    def in_effect(config: Config) -> tuple[object, ...]:
+        kind = estimator_kind(config)
+        # A user's class may have been given its forgetting factor once and for all.
+        free = {"modes", "forgetting"} if kind.has_forgetting else {"modes"}
+        settings = config.estimator.model_dump(exclude=free)
+        return settings, kind.modes, config.run.probing, config.run.latency_steps
+
+    return in_effect(first) == in_effect(second)

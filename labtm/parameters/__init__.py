@@ -1,0 +1,1 @@
+"""What labtm knows of a bench: by its settings, or from a calibration."""

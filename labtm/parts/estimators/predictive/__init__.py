@@ -1,0 +1,47 @@
+"""The predictive estimator: an old probe, carried along by the wind, probes the present channel."""
+
+import math
+
+from labtm.parts.estimators.protocols import Estimator, EstimatorKind
+
+# With this, the estimator expects 0.5 % of each field's power to be false, from leaked light and
+# imperfect holograms. If it trusted a bench more, it would take those errors for air.
+_LEAST_BENCH_REGULARIZATION = 0.05
+_SHORTEST_USEFUL_MEMORY = 10.0  # steps
+
+
+class PredictiveKind(EstimatorKind):
+    """The estimator that follows the turbulence as the wind moves it."""
+
+    default_modes = 55
+    # It does not visit each mode in turn, and has long found the beam after so many steps.
+    longest_learning_steps = 36
+    chooses_probes = follows_phase = needs_wind = is_costly = True
+
+    def warnings(self) -> list[str]:
+        """A forgetting factor that suits RLS, left in the settings, cripples prediction."""
+        forgetting = self.config.estimator.forgetting or 1
+        if forgetting == 1 or (memory := -1 / math.log(forgetting)) >= _SHORTEST_USEFUL_MEMORY:
+            return []
+        return [
+            f"A forgetting factor of {forgetting:g} limits the predictive estimator to a memory of "
+            f"{memory:.1f} steps, where it usually needs 30 or more. Leave the forgetting factor "
+            "out, so that the estimator learns its memory itself."
+        ]
+
+    def make(self, camera_errors: bool = False) -> Estimator:
+        # Imported late, since reading a recording and running RLS should start quickly.
+        from labtm.parts.estimators.predictive.estimator import PredictiveEstimator
+
+        config, settings = self.config, self.config.estimator
+        return PredictiveEstimator(
+            self.modes,
+            config.geometry(),
+            config.receiver(),
+            latency=config.run.latency_steps,
+            riding=config.run.riding,
+            forgetting=settings.forgetting,
+            regularization=max(
+                settings.regularization, camera_errors * _LEAST_BENCH_REGULARIZATION
+            ),
+        )

@@ -1,0 +1,156 @@
+"""Reduces a probe's error of prediction, and its derivatives by the wind, to a few sums."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from labtm.arrays import Complex, Real
+from labtm.compiling.jit import kernel, kernel_helper
+from labtm.compiling.vectors import COMPLEX_LANES, spread, store
+from labtm.optics.receiver import Receiver
+from labtm.parts.estimators.predictive.drift import WIND_SIZE, drift_maps, generators
+from labtm.parts.estimators.predictive.products import ones, padded_length, product
+
+_WINDOW_APERTURES = 0.45
+_CELL_ROWS = 2 * WIND_SIZE
+
+
+class ErrorSums(NamedTuple):
+    """An error e and J = ∂e/∂wind, as weighted sums over the aperture.
+
+    `products` (6, 6) holds Re⟨u, v⟩ for u and v among J's five fields and e. `noise` is the part
+    of ⟨e, e⟩ that is white, and `power` the like sum for the probe's own field.
+    """
+
+    products: Real
+    noise: float
+    power: float
+
+    @property
+    def error(self) -> float:
+        return float(self.products[-1, -1])
+
+    @property
+    def share(self) -> float:
+        """The share of the field that was not predicted, sensor noise aside."""
+        error = self.error
+        return max(error - self.noise, error / 10) / max(self.power - self.noise, error / 10)
+
+
+class PredictionErrorAnalysis:
+    """Makes `ErrorSums` of fields on the receiver's super-pixels."""
+
+    def __init__(self, receiver: Receiver, unit_m: float, fresnel: float) -> None:
+        grid = receiver.superpixels
+        self._axis = grid.axis / unit_m
+        self._mixing = mixing(generators(drift_maps(fresnel)[1]))
+        # Air that has just entered at the rim is news, and says nothing against the wind.
+        window = np.exp(-((grid.radius / receiver.aperture_m / _WINDOW_APERTURES) ** 2))
+        inside = grid.disc(receiver.aperture_m) > 0.99
+        self._window = _cells(window * inside).real.min(axis=(1, 3))
+
+    def __call__(self, field: Complex, sums: Complex) -> ErrorSums:
+        """`sums` (6, pixels²) holds e, its terms times their ages, and the transmitter's part of J.
+
+        J is the receiver's ∂D/∂wind on the second, less the last four.
+        """
+        return ErrorSums(*weigh(field, sums, self._axis, self._mixing, self._window))
+
+
+def _cells(field: Complex) -> Complex:
+    """The 2×2 cells (…, y, 2, x, 2) of a field, leaving out at least its outermost pixels."""
+    count = field.shape[-1] // 2 - 1
+    inner = field[..., 1 : 2 * count + 1, 1 : 2 * count + 1]
+    return inner.reshape(*field.shape[:-2], count, 2, count, 2)
+
+
+def weigh_numpy(
+    field: Complex, sums: Complex, axis: Real, factors: Complex, window: Real
+) -> tuple[Real, float, float]:
+    """The members of `ErrorSums`. Summing 2×2 cells first keeps most sensor noise out.
+
+    A cell's chequered part holds as much white noise as its sum, and next to no light.
+    """
+    error, aged = sums[:2]
+    along_y, along_x = np.gradient(aged, axis[1] - axis[0])
+    slopes = np.tensordot(factors, [along_x, along_y, axis * aged, axis[:, None] * aged, aged], 1)
+    slopes[:-1] -= sums[2:]
+    cells = _cells(np.array([*slopes, error, field])).sum(axis=(2, 4)).reshape(-1, window.size)
+    products = ((cells.conj() * window.ravel()) @ cells.T).real
+    chequered = np.einsum("yixj,ij->yx", _cells(error), [[1, -1], [-1, 1]])
+    return products[:-1, :-1], float(np.sum(window * abs(chequered) ** 2)), products[-1, -1]
+
+
+def mixing(factors: Complex) -> Complex:
+    """The matrix that makes J and e of the rows of `_sum_cells`, for these factors on the first."""
+    matrix = np.zeros((WIND_SIZE + 1, _CELL_ROWS), np.complex64)
+    matrix[:WIND_SIZE, :WIND_SIZE], matrix[WIND_SIZE, WIND_SIZE] = factors, 1
+    matrix[: WIND_SIZE - 1, WIND_SIZE + 1 :] = -np.eye(WIND_SIZE - 1)
+    return matrix
+
+
+def weigh(
+    field: Complex, sums: Complex, axis: Real, matrix: Complex, window: Real
+) -> tuple[Real, float, float]:
+    """`weigh_numpy` by kernels, for flattened `sums` and the `mixing` matrix of the factors."""
+    cells, noise, power = _sum_cells(field.ravel(), sums, axis, window)
+    return _real_products(product(matrix, cells, ones(window.size))), noise, power
+
+
+@kernel
+def _real_products(fields: Complex) -> Real:
+    """Re(fields · fields†), summed in double precision."""
+    result = np.empty((len(fields), len(fields)))
+    for i in range(len(fields)):
+        for j in range(i + 1):
+            summed = 0.0
+            for cell in range(fields.shape[1]):
+                u, v = np.complex128(fields[i, cell]), fields[j, cell]
+                summed += u.real * v.real + u.imag * v.imag
+            result[i, j] = result[j, i] = summed
+    return result
+
+
+@kernel
+def _sum_cells(
+    field: Complex, sums: Complex, axis: Real, window: Real
+) -> tuple[Complex, float, float]:
+    """The cells' sums times √window, then the noise and the power.
+
+    The rows are ∂z/∂x, ∂z/∂y, x·z, y·z and z for the second of `sums`, and then its others.
+    """
+    cells = np.empty((_CELL_ROWS, padded_length(window.size)), np.complex64)
+    for row in range(_CELL_ROWS):
+        for i in range(0, cells.shape[1], COMPLEX_LANES):
+            store(spread(0j), cells, row, i)
+    error, aged, noise, power = sums[0], sums[1], 0.0, 0.0
+    down, per_pitch = axis.size, 0.5 / (axis[1] - axis[0])
+    for j in range(len(window)):
+        for k in range(len(window)):
+            weight, cell, y, x = window[j, k], np.uint64(j * len(window) + k), 2 * j + 1, 2 * k + 1
+            if weight > 0:
+                root, i = math.sqrt(weight), y * down + x
+                left, right = _pair(aged, i, down), _pair(aged, i + 1, down)
+                top, bottom = _pair(aged, i, 1), _pair(aged, i + down, 1)
+                across = _pair(aged, i + 2, down) + right - left - _pair(aged, i - 1, down)
+                along = _pair(aged, i + 2 * down, 1) + bottom - top - _pair(aged, i - down, 1)
+                cells[0, cell], cells[1, cell] = (
+                    across * (per_pitch * root),
+                    along * (per_pitch * root),
+                )
+                cells[2, cell] = left * (axis[x] * root) + right * (axis[x + 1] * root)
+                cells[3, cell] = top * (axis[y] * root) + bottom * (axis[y + 1] * root)
+                for row in range(len(sums)):
+                    summed = _pair(sums[row], i, 1) + _pair(sums[row], i + down, 1)
+                    cells[np.uint64(4 + (row if row > 1 else 1 - row)), cell] = summed * root
+                odd = _pair(error, i, down + 1) - _pair(error, i + 1, down - 1)
+                whole = _pair(field, i, 1) + _pair(field, i + down, 1)
+                noise += weight * (odd.conjugate() * odd).real
+                power += weight * (whole.conjugate() * whole).real
+    return cells, noise, power
+
+
+@kernel_helper
+def _pair(pixels: Complex, i: int, apart: int) -> complex:
+    return complex(pixels[np.uint64(i)] + pixels[np.uint64(i + apart)])

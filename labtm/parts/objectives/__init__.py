@@ -1,0 +1,37 @@
+"""Objectives say what the shaped beam should achieve."""
+
+from labtm.config import Config
+from labtm.config.schema import describe_setting, has_effect
+from labtm.parts.estimators import mode_count
+from labtm.parts.loading import NO_OBJECTS, OwnPart, PartObjects, is_built_in, part_class
+from labtm.parts.objectives.own import OwnObjective
+from labtm.parts.objectives.protocols import Objective
+
+_KEY = "objective.kind"
+
+
+def make_objective(config: Config, objects: PartObjects = NO_OBJECTS) -> Objective:
+    """Raises `InputError` for a target that cannot be read or that the receiver cannot see."""
+    settings, modes = config.objective, mode_count(config)
+    if not is_built_in(_KEY, settings.kind):
+        part = OwnPart(_KEY, settings.kind, config, objects, settings.options, modes=modes)
+        return OwnObjective(part, modes, config.channel.output_pixels)
+    objective: Objective = part_class(_KEY, settings.kind)(config)
+    return objective
+
+
+def objective_words(config: Config) -> str:
+    """Such as "power in the fibre". It needs neither a target's file nor a user's class."""
+    if has_effect(config, "objective.mode"):
+        return f"power in {config.objective.mode}"
+    return describe_setting(_KEY).choices.get(config.objective.kind, config.objective.kind)
+
+
+def merit_name(config: Config) -> str:
+    """What the objective's figure of merit measures, for axes and tables."""
+    if config.objective.aims_at_fibre:
+        return "coupling efficiency η"
+    words = objective_words(config)
+    return (
+        f"{words} / launched" if is_built_in(_KEY, config.objective.kind) else f"merit of {words}"
+    )

@@ -1,0 +1,33 @@
+"""A sensor in one module: four phase steps, seen through one of the camera's four polarizers."""
+
+import numpy as np
+
+from calibration.bench import StepMeasurement
+from calibration.plan import CalibrationStep
+from calibration.results import KeyFigure
+from labtm.optics.propagation import vacuum_gaussian
+from labtm.parts.sensors.protocols import Sensor
+
+
+def measure_brightness(bench):
+    counts = float(bench.measure(None, reference=True).mean())
+    bench.measurements["toy_counts"] = counts
+    return StepMeasurement(KeyFigure(counts, "counts", "The reference lights the camera."), ())
+
+
+class SteppingSensor(Sensor):
+    calibration_steps = (
+        CalibrationStep(
+            "toy", "Brightness", "This step measures the light.", 1, measure_brightness
+        ),
+    )
+
+    def __init__(self, config, parameters, steps=4):
+        super().__init__(config, parameters)
+        self.phase_steps_rad = 2 * np.pi * np.arange(steps) / steps
+        self._reference = vacuum_gaussian(config.geometry(), self.cells)
+
+    def decode(self, frames):
+        behind_one_polarizer = np.array(frames)[:, 1::2, 1::2]
+        fringes = np.tensordot(np.exp(-1j * self.phase_steps_rad), behind_one_polarizer, 1)
+        return (fringes / self._reference.conj()).astype(np.complex64)
