@@ -7,7 +7,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from typer import Option
+from typer import Argument, Option
 
 if TYPE_CHECKING:
     from labtm.config import Config
@@ -16,6 +16,20 @@ Command = Callable[..., None]
 
 Force = Annotated[bool, Option("--force", help="Overwrite the file named by --out if it exists.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+
+
+def option(metavar: str, text: str, default: Any = None, **limits: Any) -> Any:
+    """A command's own option that takes a value. With the default `...` it is required."""
+    return Option(default, metavar=metavar, help=text, **limits)
+
+
+def switch(flag: str, text: str) -> Any:
+    """A command's own option that takes no value."""
+    return Option(False, flag, help=text)
+
+
+def argument(metavar: str, text: str, required: bool = True) -> Any:
+    return Argument(... if required else None, metavar=metavar, help=text)
 
 
 class SharedOption(NamedTuple):

@@ -44,7 +44,13 @@ class RecordedChannel:
         return _in_modes(self.recorded.probe, coefficients.size)
 
     def score(self, coefficients: Complex, learned_from: bool = False) -> Reading:
-        return _in_modes(self.recorded.shaped, coefficients.size) if learned_from else _UNMEASURED
+        probe, shaped = self.recorded
+        if not learned_from:
+            return _UNMEASURED
+        if np.array_equal(probe.launched, shaped.launched):  # the probe rode on it
+            return _in_modes(shaped, coefficients.size)
+        # Its first modes alone show the overall phase, which is all that it is asked for.
+        return replace(shaped, launched=shaped.launched[: coefficients.size])
 
     def vacuum(self) -> Reading:
         return _UNMEASURED

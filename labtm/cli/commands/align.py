@@ -3,9 +3,7 @@
 from itertools import count
 from math import isnan
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated, cast
-
-from typer import Option
+from typing import TYPE_CHECKING, cast
 
 from labtm.cli import options as o
 from labtm.cli.console import ask_operator, emit, say
@@ -19,15 +17,9 @@ _SHORTEST_READING_S = 0.2
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    readings: Annotated[
-        int | None,
-        Option(
-            "--readings",
-            metavar="INTEGER",
-            min=1,
-            help="Stop after this many readings. By default, stop at Ctrl+C.",
-        ),
-    ] = None,
+    readings: int | None = o.option(
+        "INTEGER", "Stop after this many readings. By default, stop at Ctrl+C.", min=1
+    ),
     as_json: o.Json = False,
 ) -> None:
     """Show live figures for aligning the Sagnac interferometer.

@@ -3,9 +3,7 @@
 import os
 import platform
 from collections.abc import Mapping
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Any
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, progress_bar
@@ -15,15 +13,10 @@ from labtm.cli.tables import render_table
 @o.shared_options(*o.BENCH, "modes", "estimator")
 def command(
     given: o.GivenSettings,
-    steps: Annotated[
-        int,
-        Option(
-            "--steps", metavar="INTEGER", min=20, max=1_000_000, help="The number of steps to time."
-        ),
-    ] = 20_000,
-    out: Annotated[
-        str | None, Option("--out", metavar="FILE", help="Also write the result to this JSON file.")
-    ] = None,
+    steps: int = o.option(
+        "INTEGER", "The number of steps to time.", min=20, max=1_000_000, default=20_000
+    ),
+    out: str | None = o.option("FILE", "Also write the result to this JSON file."),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

@@ -1,9 +1,5 @@
 """`labtm calibrate`."""
 
-from typing import Annotated
-
-from typer import Argument, Option
-
 from labtm.cli import options as o
 from labtm.files.names import CALIBRATION_FILE, output_path
 
@@ -16,28 +12,18 @@ from labtm.files.names import CALIBRATION_FILE, output_path
 )
 def command(
     given: o.GivenSettings,
-    steps: Annotated[
-        list[str] | None,
-        Argument(
-            metavar="STEP",
-            help=(
-                "The steps to run, out of beam, exposure, settling, analyser, piston, signs, "
-                "slm1, slm2, registration, reflectance, reference, stray, geometry and modes. By "
-                "default, all are run."
-            ),
-        ),
-    ] = None,
-    out: Annotated[
-        str | None,
-        Option(
-            "--out",
-            metavar="FILE",
-            help=(
-                "Write the calibration to this .h5 file, or into this folder. By default, it is "
-                "named after the date and time."
-            ),
-        ),
-    ] = None,
+    steps: list[str] | None = o.argument(
+        "STEP",
+        "The steps to run, out of beam, exposure, settling, analyser, piston, signs, "
+        "slm1, slm2, registration, reflectance, reference, stray, geometry and modes. By "
+        "default, all are run.",
+        required=False,
+    ),
+    out: str | None = o.option(
+        "FILE",
+        "Write the calibration to this .h5 file, or into this folder. By default, it is "
+        "named after the date and time.",
+    ),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

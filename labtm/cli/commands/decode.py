@@ -1,9 +1,6 @@
 """`labtm decode`."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
 
 from labtm.cli import options as o
 from labtm.cli.console import emit
@@ -15,25 +12,16 @@ _OUT_HELP = "Write the complex field to this .npy, .npz, .mat or .h5 file, or in
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    frame: Annotated[
-        Path,
-        Argument(
-            metavar="FRAME",
-            help=(
-                "A raw frame of the polarization camera, as a PNG, TIFF, BMP, .npy, .npz, .mat "
-                "or HDF5 file."
-            ),
-        ),
-    ],
-    out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
-    bits: Annotated[
-        int | None,
-        Option(
-            "--bits",
-            metavar="INTEGER",
-            help="The camera's bit depth, from 8 to 16. By default, labtm infers it from the file.",
-        ),
-    ] = None,
+    frame: Path = o.argument(
+        "FRAME",
+        "A raw frame of the polarization camera, as a PNG, TIFF, BMP, .npy, .npz, .mat "
+        "or HDF5 file.",
+    ),
+    out: str = o.option("FILE", _OUT_HELP, default=...),
+    bits: int | None = o.option(
+        "INTEGER",
+        "The camera's bit depth, from 8 to 16. By default, labtm infers it from the file.",
+    ),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

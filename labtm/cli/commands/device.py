@@ -4,9 +4,7 @@ from dataclasses import asdict
 from functools import partial
 from math import inf, isfinite
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated, Any, cast
-
-from typer import Argument, Option
+from typing import TYPE_CHECKING, Any, cast
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, say
@@ -25,28 +23,16 @@ _SHORTEST_LINE_S = 0.5
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    name: Annotated[
-        str, Argument(metavar="DEVICE", help=f"The device to open: {', '.join(_DEVICES)}.")
-    ],
-    pattern: Annotated[
-        str | None,
-        Option(
-            metavar="NAME[=NUMBER]",
-            help="Show this test pattern on an SLM, such as cross, vortex=2 or grating-x=32.",
-        ),
-    ] = None,
-    lit: Annotated[bool, Option("--open", help="Hold the shutter open.")] = False,
-    angle: Annotated[
-        float | None, Option(metavar="NUMBER", help="Turn a wave plate to this angle, in degrees.")
-    ] = None,
-    seconds: Annotated[
-        float | None,
-        Option(
-            metavar="NUMBER",
-            min=0,
-            help="Stop after this many seconds. By default, stop at Ctrl+C.",
-        ),
-    ] = None,
+    name: str = o.argument("DEVICE", f"The device to open: {', '.join(_DEVICES)}."),
+    pattern: str | None = o.option(
+        "NAME[=NUMBER]",
+        "Show this test pattern on an SLM, such as cross, vortex=2 or grating-x=32.",
+    ),
+    lit: bool = o.switch("--open", "Hold the shutter open."),
+    angle: float | None = o.option("NUMBER", "Turn a wave plate to this angle, in degrees."),
+    seconds: float | None = o.option(
+        "NUMBER", "Stop after this many seconds. By default, stop at Ctrl+C.", min=0
+    ),
     as_json: o.Json = False,
 ) -> None:
     """Try out one device without the others.

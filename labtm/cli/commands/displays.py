@@ -1,24 +1,16 @@
 """`labtm displays`."""
 
 from dataclasses import asdict
-from typing import Annotated
-
-import typer
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, say
 
 
 def command(
-    identify: Annotated[
-        bool, typer.Option("--identify", help="Show each display's number on that display.")
-    ] = False,
-    seconds: Annotated[
-        float,
-        typer.Option(
-            metavar="NUMBER", help="With --identify, show the numbers for this many seconds."
-        ),
-    ] = 5.0,
+    identify: bool = o.switch("--identify", "Show each display's number on that display."),
+    seconds: float = o.option(
+        "NUMBER", "With --identify, show the numbers for this many seconds.", default=5.0
+    ),
     as_json: o.Json = False,
 ) -> None:
     """List this computer's displays with their numbers.

@@ -1,9 +1,6 @@
 """`labtm estimate`."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, say
@@ -16,17 +13,12 @@ _OUT_HELP = "Write the M x N matrix to this .npy, .npz, .mat or .h5 file, or int
 @o.shared_options(*o.SETTINGS, "estimator", "forgetting", "regularization")
 def command(
     given: o.GivenSettings,
-    pairs: Annotated[
-        Path,
-        Argument(
-            metavar="PAIRS",
-            help=(
-                "A .npz, .mat or HDF5 file with T measurements: an array `inputs` of T x N mode "
-                "coefficients, and an array `outputs` of T x M field values."
-            ),
-        ),
-    ],
-    out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
+    pairs: Path = o.argument(
+        "PAIRS",
+        "A .npz, .mat or HDF5 file with T measurements: an array `inputs` of T x N mode "
+        "coefficients, and an array `outputs` of T x M field values.",
+    ),
+    out: str = o.option("FILE", _OUT_HELP, default=...),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING
 
 from labtm.cli import options as o
 from labtm.cli.console import say
@@ -17,9 +15,7 @@ if TYPE_CHECKING:
 @o.shared_options(*o.BENCH, *o.EXPERIMENT, "note")
 def command(
     given: o.GivenSettings,
-    out: Annotated[
-        str | None, Option("--out", metavar="FILE", help="Record to this file from the first step.")
-    ] = None,
+    out: str | None = o.option("FILE", "Record to this file from the first step."),
     force: o.Force = False,
 ) -> None:
     """Open the window.

@@ -1,9 +1,6 @@
 """`labtm hologram`."""
 
 import re
-from typing import Annotated
-
-from typer import Option
 
 from labtm.cli import options as o
 from labtm.cli.console import emit
@@ -20,15 +17,10 @@ _OUT_HELP = (
 @o.shared_options(*o.BENCH)
 def command(
     given: o.GivenSettings,
-    out: Annotated[str, Option("--out", metavar="FILE", help=_OUT_HELP)],
-    mode: Annotated[
-        str,
-        Option(
-            "--mode",
-            metavar="M,N",
-            help="The Hermite-Gaussian mode, given by its orders along x and y.",
-        ),
-    ] = "0,0",
+    out: str = o.option("FILE", _OUT_HELP, default=...),
+    mode: str = o.option(
+        "M,N", "The Hermite-Gaussian mode, given by its orders along x and y.", default="0,0"
+    ),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

@@ -1,9 +1,5 @@
 """`labtm init`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from labtm.cli import options as o
 from labtm.cli.console import emit
 from labtm.files.names import SETTINGS_FILE, output_path
@@ -12,14 +8,9 @@ from labtm.files.names import SETTINGS_FILE, output_path
 @o.shared_options(*o.BENCH, *o.EXPERIMENT)
 def command(
     given: o.GivenSettings,
-    out: Annotated[
-        str,
-        Option(
-            "--out",
-            metavar="FILE",
-            help="Write the settings to this .toml file, or into this folder.",
-        ),
-    ] = "bench.toml",
+    out: str = o.option(
+        "FILE", "Write the settings to this .toml file, or into this folder.", default="bench.toml"
+    ),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

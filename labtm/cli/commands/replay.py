@@ -1,9 +1,7 @@
 """`labtm replay`."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument, Option
+from typing import Any
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, progress_bar, say
@@ -20,15 +18,10 @@ from labtm.errors import InputError
 )
 def command(
     given: o.GivenSettings,
-    file: Annotated[Path, Argument(metavar="FILE", help="The recording to replay.")],
-    out: Annotated[
-        str | None,
-        Option(
-            "--out",
-            metavar="FILE",
-            help="Save the last estimate of the matrix to this .npy, .npz, .mat or .h5 file.",
-        ),
-    ] = None,
+    file: Path = o.argument("FILE", "The recording to replay."),
+    out: str | None = o.option(
+        "FILE", "Save the last estimate of the matrix to this .npy, .npz, .mat or .h5 file."
+    ),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

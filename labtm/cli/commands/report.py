@@ -1,9 +1,6 @@
 """`labtm report`."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, progress_bar, say
@@ -21,8 +18,8 @@ _OUT_HELP = (
 
 
 def command(
-    file: Annotated[list[Path], Argument(help=_FILES_HELP, metavar="FILE")],
-    out: Annotated[str | None, Option("--out", metavar="FOLDER", help=_OUT_HELP)] = None,
+    file: list[Path] = o.argument("FILE", _FILES_HELP),
+    out: str | None = o.option("FOLDER", _OUT_HELP),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

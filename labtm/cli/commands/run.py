@@ -1,9 +1,5 @@
 """`labtm run`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from labtm.cli import options as o
 from labtm.errors import InputError
 from labtm.files.names import RECORDING_FILE, expand_home, names_folder, output_path
@@ -25,14 +21,10 @@ _PAPER_HELP = (
 @o.shared_options(*o.BENCH, *o.EXPERIMENT, "until_stopped", "raw_frames", "note")
 def command(
     given: o.GivenSettings,
-    sweep: Annotated[
-        list[str] | None, Option("--sweep", metavar="KEY=A,B,...", help=_SWEEP_HELP)
-    ] = None,
-    paper: Annotated[bool, Option("--paper", help=_PAPER_HELP)] = False,
-    out: Annotated[str | None, Option("--out", metavar="FILE", help=_OUT_HELP)] = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Continue the run or campaign in the file named by --out.")
-    ] = False,
+    sweep: list[str] | None = o.option("KEY=A,B,...", _SWEEP_HELP),
+    paper: bool = o.switch("--paper", _PAPER_HELP),
+    out: str | None = o.option("FILE", _OUT_HELP),
+    resume: bool = o.switch("--resume", "Continue the run or campaign in the file named by --out."),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:

@@ -1,9 +1,5 @@
 """`labtm study`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from labtm.cli import options as o
 from labtm.errors import InputError
 from labtm.files.names import STUDY_FILE, expand_home, names_folder, output_path
@@ -17,45 +13,22 @@ _SWEEP_HELP = (
 @o.shared_options(*o.SETTINGS, "seed", *o.EXPERIMENT, "note", "limit", "baselines")
 def command(
     given: o.GivenSettings,
-    sweep: Annotated[
-        list[str] | None, Option("--sweep", metavar="KEY=A,B,...", help=_SWEEP_HELP)
-    ] = None,
-    paper: Annotated[
-        bool,
-        Option(
-            "--paper", help="Simulate the paper's cases, and print the paper's results beside them."
-        ),
-    ] = False,
-    workers: Annotated[
-        int | None,
-        Option(
-            "--workers",
-            metavar="INTEGER",
-            help="The number of processes to run on this computer. By default, one per core.",
-        ),
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        Option(
-            "--scheduler",
-            metavar="ADDRESS",
-            help="Run on the Dask cluster whose scheduler has this address.",
-        ),
-    ] = None,
-    out: Annotated[
-        str | None,
-        Option(
-            "--out",
-            metavar="FILE",
-            help=(
-                "Write the study to this .h5 file, or into this folder. By default, it is named "
-                "after the date and time."
-            ),
-        ),
-    ] = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Continue the study in the file named by --out.")
-    ] = False,
+    sweep: list[str] | None = o.option("KEY=A,B,...", _SWEEP_HELP),
+    paper: bool = o.switch(
+        "--paper", "Simulate the paper's cases, and print the paper's results beside them."
+    ),
+    workers: int | None = o.option(
+        "INTEGER", "The number of processes to run on this computer. By default, one per core."
+    ),
+    scheduler: str | None = o.option(
+        "ADDRESS", "Run on the Dask cluster whose scheduler has this address."
+    ),
+    out: str | None = o.option(
+        "FILE",
+        "Write the study to this .h5 file, or into this folder. By default, it is named "
+        "after the date and time.",
+    ),
+    resume: bool = o.switch("--resume", "Continue the study in the file named by --out."),
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
