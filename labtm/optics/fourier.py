@@ -9,7 +9,6 @@ processor's innermost cache, which a library's transforms of the whole field can
 import math
 
 import numpy as np
-from scipy import fft
 
 from labtm.arrays import Complex, Integers
 from labtm.compiling.jit import kernel, kernel_helper
@@ -31,9 +30,11 @@ _HALF_ROOT = math.sqrt(0.5)
 
 
 class CompiledSteps:
-    """`steps_numpy`, compiled, for complex64 `screens` whose size is one of `SIZES`.
+    """For each leg, multiplies a field by a screen, and its spectrum by a filter along both axes.
 
-    The screens may be changed between calls.
+    `screens` is complex64 (legs, size, size) with one of `SIZES`, and may be changed between calls.
+    `filters` is (legs, size). A call returns the `window` along both axes. Neither direction of the
+    transform is normalized.
     """
 
     def __init__(self, screens: Complex, filters: Complex, window: slice) -> None:
@@ -56,17 +57,6 @@ class CompiledSteps:
         field = np.ascontiguousarray(field, np.complex64).reshape(self._shape)
         _take_steps(field, *self._arguments)
         return np.asarray(self._result.take(self._places))
-
-
-def steps_numpy(field: Complex, screens: Complex, filters: Complex, window: slice) -> Complex:
-    """For each leg, multiply a field by a screen, and its spectrum by a filter along both axes.
-
-    `screens` is (legs, size, size), and `filters` (legs, size). Returns the `window` along both
-    axes. Neither direction of the transform is normalized.
-    """
-    for screen, along in zip(screens, filters, strict=True):
-        field = fft.ifft2(fft.fft2(field * screen) * np.outer(along, along), norm="forward")
-    return field[window, window]
 
 
 def _frequency_order(size: int) -> Integers:

@@ -94,15 +94,6 @@ class Screen:
         rates = (np.hypot(fy[:, None], fx) * self._aperture_m) ** (2 / 3) / (2 * np.pi)
         return self._deviation * second, rates * pace
 
-    def phase_numpy(self, grid: Grid, count: int, shift_m: Real, r0_m: float) -> Real:
-        """`ScreenSampler.phase` in frozen air, plainly, from `count` frequencies an axis."""
-        places = grid.axis[:, None] - shift_m[:, None, None]
-        along_x, along_y = np.exp(2j * np.pi * places * self.frequencies[:, None, :count]).view(
-            float
-        )
-        amplitudes = self.amplitudes[: 2 * count, : 2 * count] * r0_m ** (-5 / 6)
-        return np.asarray(along_y @ amplitudes @ along_x.T)
-
 
 class ScreenSampler:
     """Evaluates a screen on one grid, with the waves that the grid resolves.

@@ -22,6 +22,7 @@ from labtm.parts.estimators.predictive import (
 )
 from labtm.parts.estimators.predictive.beams import BeamHistory
 from labtm.parts.estimators.predictive.phase import PhaseTracker
+from tests.estimation import predictive_twins as twins
 
 LINK = load_config(preset="link")
 AGES = np.array([3.0, 0, 1, 7, 20, 400])
@@ -80,7 +81,7 @@ def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
 def test_the_kernel_that_gives_drifts_matches_numpy(noise):
     further, maps = noise(7, 5).real.astype(float), noise(2, 5, 5).real.astype(float)
     arguments = AGES, SLOTS, 500, DRIFT, further, maps
-    assert_padded_alike(drift.drifts_since(*arguments), drift.drifts_since_numpy(*arguments))
+    assert_padded_alike(drift.drifts_since(*arguments), twins.drifts_since(*arguments))
 
 
 @pytest.mark.parametrize("rows", [1, 5, 6, 13])
@@ -88,7 +89,7 @@ def test_the_kernel_that_gives_drifts_matches_numpy(noise):
 def test_the_product_kernel_matches_numpy(noise, rows, terms):
     factors = complex_padded(np.r_[np.arange(8), np.zeros(8), 1, 2])
     arguments = noise(rows, 9), noise(terms, 32), factors
-    assert_allclose(products.product(*arguments), products.product_numpy(*arguments), atol=1e-4)
+    assert_allclose(products.product(*arguments), twins.product(*arguments), atol=1e-4)
 
 
 @pytest.mark.parametrize(("spare", "columns"), [(0, 8), (1, 16)])
@@ -110,14 +111,14 @@ def test_the_kernel_that_superposes_modes_matches_numpy(noise):
 def test_the_overlap_kernel_matches_numpy(noise, size, orders):
     axis, weights = np.linspace(-2, 2, size), 0.8 ** np.arange(orders)
     arguments = noise(6, size, size), SLOTS, np.outer(AGES, DRIFT / 5), axis, weights, 2.0
-    expected = complex_padded(features.overlaps_numpy(*arguments))
+    expected = complex_padded(twins.overlaps(*arguments))
     assert_allclose(features.overlaps(*arguments), expected, atol=1e-4)
 
 
 def test_the_kernel_that_differentiates_features_matches_numpy(noise):
     operators = noise(2, 7, 7).astype(complex) * (np.eye(7, k=1) + np.eye(7, k=-1))
     arguments = noise(49), operators, noise(4, 5).astype(complex)
-    expected = complex_padded(features.differentiate_numpy(*arguments))
+    expected = complex_padded(features.differentiate(*arguments))
     stencils = features.derivative_stencils(*arguments[1:])
     assert_allclose(features.weigh_neighbours(arguments[0], *stencils), expected, atol=1e-5)
 
@@ -134,7 +135,7 @@ def test_the_kernel_that_displaces_fields_matches_numpy(noise, size, sign, turn)
     stored[2] = np.nan
     out = np.full((7, size**2 + 8), np.nan, np.complex64)
     fields.displace(stored, SLOTS, drifts, out)
-    expected = fields.displace_numpy(old[SLOTS], drifts).reshape(6, -1)
+    expected = twins.displace(old[SLOTS], drifts).reshape(6, -1)
     assert_allclose(out[:6, : size**2], expected, atol=1e-5)
     assert np.isnan(out[6]).all()
 
@@ -143,7 +144,7 @@ def test_the_kernel_that_displaces_fields_matches_numpy(noise, size, sign, turn)
 def test_the_kernel_that_conjugates_a_target_matches_numpy(noise, rows):
     lit = complex_padded(np.arange(81) % 5 > 0)
     arguments = complex_padded(noise(3, rows)), noise(rows, 96), lit, noise(81).astype(complex), 0.4
-    expected = fields.conjugate_target_numpy(*arguments)
+    expected = twins.conjugate_target(*arguments)
     assert_allclose(fields.conjugate_target(*arguments), expected, rtol=1e-4)
 
 
@@ -162,7 +163,7 @@ def test_the_kernel_that_fits_factors_matches_numpy(noise):
     sums, rows = noise(3, 24), noise(4, 32)
     rows[0, :24] = 0.5j * sums[0]
     found = fields.fit_factors(sums, rows)
-    assert_allclose(found, fields.fit_factors_numpy(sums, rows), atol=1e-5)
+    assert_allclose(found, twins.fit_factors(sums, rows), atol=1e-5)
     assert found[0] == pytest.approx(0.5j, abs=1e-5)
 
 
@@ -207,12 +208,10 @@ def assert_padded_alike(found, plain, **tolerances):
 def test_the_regression_kernels_match_numpy(noise):
     known, close = noise(6, 24), {"atol": 1e-4, "rtol": 1e-4}
     arguments = known @ known.conj().T, AGES, 9.0, 0.1
-    found, plain = regression.factorize(*arguments), regression.factorize_numpy(*arguments)
+    found, plain = regression.factorize(*arguments), twins.factorize(*arguments)
     assert_padded_alike(found, plain, **close)
     rest = known, AGES - 1, 9.0, 0.1, noise(1, 24)
-    assert_padded_alike(
-        regression.predict(*found, *rest), regression.predict_numpy(*plain, *rest), **close
-    )
+    assert_padded_alike(regression.predict(*found, *rest), twins.predict(*plain, *rest), **close)
     kept = np.exp(-(abs((AGES - 1) / 9) ** regression.EXPONENT))
     assert_padded_alike([regression.correlations(AGES, 1.0, 9.0)], [kept], **close)
 
@@ -227,7 +226,7 @@ def test_the_kernel_that_adds_displaced_copies_matches_numpy(noise, frames):
         complex_padded(noise(8, frames) / 2),
         likeness,
     )
-    found, plain = forecast.add_copies(*arguments), forecast.add_copies_numpy(*arguments)
+    found, plain = forecast.add_copies(*arguments), twins.add_copies(*arguments)
     assert_padded_alike([found], [plain], atol=1e-5)
 
 
@@ -237,14 +236,14 @@ def test_the_evidence_kernel_matches_numpy(noise, size):
     field, sums, axis = noise(size, size), noise(6, size, size), np.linspace(-2, 2, size)
     flat = complex_padded(sums.reshape(6, -1))
     found = evidence.weigh(field, flat, axis, evidence.mixing(factors), window)
-    plain = evidence.weigh_numpy(field, sums, axis, factors, window)
+    plain = twins.weigh(field, sums, axis, factors, window)
     assert_padded_alike(found, plain, rtol=1e-4, atol=1e-2)
 
 
 def test_the_kalman_kernel_matches_numpy(noise):
     root, slopes = noise(5, 9).real.astype(float), noise(6, 9).real.astype(float)
     arguments = DRIFT, root @ root.T, slopes @ slopes.T, 0.7, 0.1, np.arange(1.0, 6)
-    found, plain = weather.kalman_step(*arguments), weather.kalman_step_numpy(*arguments)
+    found, plain = weather.kalman_step(*arguments), twins.kalman_step(*arguments)
     assert_allclose(found[0], plain[0])
     assert_allclose(found[1], plain[1])
 
@@ -259,7 +258,7 @@ def test_the_mixing_kernel_matches_numpy(noise, modes):
         complex_padded(noise(modes, 11) / 4),
         0.1,
     )
-    assert_allclose(probes.mix(*arguments), probes.mix_numpy(*arguments), atol=1e-5)
+    assert_allclose(probes.mix(*arguments), twins.mix(*arguments), atol=1e-5)
 
 
 def test_the_probe_takes_its_share_and_goes_where_least_is_known():

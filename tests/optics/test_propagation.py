@@ -43,6 +43,12 @@ def test_the_model_of_the_vacuum_beam_is_the_propagated_clipped_gaussian():
     assert power((vacuum_gaussian(BENCH, GRID) - arrived) * GRID.disc(2.07e-3)) < 1e-6
 
 
+def steps_numpy(field, screens, filters, window):
+    for screen, along in zip(screens, filters, strict=True):
+        field = np.fft.ifft2(np.fft.fft2(field * screen) * np.outer(along, along), norm="forward")
+    return field[window, window]
+
+
 @pytest.mark.parametrize("legs", [1, 2, 3, 4])
 @pytest.mark.parametrize("size", fourier.SIZES)
 def test_compiled_steps_match_numpy(size, legs):
@@ -51,7 +57,7 @@ def test_compiled_steps_match_numpy(size, legs):
     screens = np.exp(2j * np.pi * rng.random((legs, size, size))).astype(np.complex64)
     arguments = screens, np.exp(2j * np.pi * rng.random((legs, size))) / size, slice(11, 21)
     steps = fourier.CompiledSteps(*arguments)
-    np.testing.assert_allclose(steps(field), fourier.steps_numpy(field, *arguments), atol=2e-5)
+    np.testing.assert_allclose(steps(field), steps_numpy(field, *arguments), atol=2e-5)
     with pytest.raises(ValueError, match="shape"):
         steps(field[1:])
 

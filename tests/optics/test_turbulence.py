@@ -98,7 +98,9 @@ def test_a_shift_moves_the_screen_exactly_also_by_part_of_a_pixel():
 def test_the_sampler_matches_the_plain_sum_of_waves(size):
     screen, grid = Screen(Spectrum(1.0), np.random.default_rng(0)), Grid(size, 0.03)
     sampler, shift = ScreenSampler(screen, grid), np.array([0.41, -7.3])
-    expected = screen.phase_numpy(grid, sampler.frequency_count, shift, 0.3)
+    count, places = sampler.frequency_count, grid.axis[:, None] - shift[:, None, None]
+    along_x, along_y = np.exp(2j * np.pi * places * screen.frequencies[:, None, :count]).view(float)
+    expected = along_y @ screen.amplitudes[: 2 * count, : 2 * count] @ along_x.T * 0.3 ** (-5 / 6)
     np.testing.assert_allclose(sampler.phase(shift, 0.3), expected, atol=5e-6 * abs(expected).max())
 
 

@@ -36,7 +36,8 @@ def generators(drift_map: Real) -> Complex:
     return np.ascontiguousarray(drift_map.T * [-1, -1, 1j, 1j, 1j])
 
 
-def drifts_since_numpy(
+@kernel
+def drifts_since(
     times: Real, slots: Integers, now: float, wind: Real, further: Real, maps: Real
 ) -> tuple[Real, Real, Real]:
     """The ages (rows,) of the frames in `slots`, and the drifts (rows, 5) that they have had since.
@@ -44,16 +45,6 @@ def drifts_since_numpy(
     The air has moved by wind × age, and then by each row of `further`. `maps` (2, 5, 5) give the
     drifts of a move, first at the transmitter and then at the receiver.
     """
-    ages = now - times[slots]
-    at_transmitter, at_receiver = (np.outer(ages, wind) + further[: slots.size]) @ maps.mT
-    return ages, at_transmitter, at_receiver
-
-
-@kernel
-def drifts_since(
-    times: Real, slots: Integers, now: float, wind: Real, further: Real, maps: Real
-) -> tuple[Real, Real, Real]:
-    """`drifts_since_numpy`, compiled."""
     ages, shape = np.empty(slots.size), (slots.size, wind.size)
     at_transmitter, at_receiver = np.empty(shape), np.empty(shape)
     for row in range(slots.size):

@@ -65,23 +65,6 @@ def _cells(field: Complex) -> Complex:
     return inner.reshape(*field.shape[:-2], count, 2, count, 2)
 
 
-def weigh_numpy(
-    field: Complex, sums: Complex, axis: Real, factors: Complex, window: Real
-) -> tuple[Real, float, float]:
-    """The members of `ErrorSums`. Summing 2×2 cells first keeps most sensor noise out.
-
-    A cell's chequered part holds as much white noise as its sum, and next to no light.
-    """
-    error, aged = sums[:2]
-    along_y, along_x = np.gradient(aged, axis[1] - axis[0])
-    slopes = np.tensordot(factors, [along_x, along_y, axis * aged, axis[:, None] * aged, aged], 1)
-    slopes[:-1] -= sums[2:]
-    cells = _cells(np.array([*slopes, error, field])).sum(axis=(2, 4)).reshape(-1, window.size)
-    products = ((cells.conj() * window.ravel()) @ cells.T).real
-    chequered = np.einsum("yixj,ij->yx", _cells(error), [[1, -1], [-1, 1]])
-    return products[:-1, :-1], float(np.sum(window * abs(chequered) ** 2)), products[-1, -1]
-
-
 def mixing(factors: Complex) -> Complex:
     """The matrix that makes J and e of the rows of `_sum_cells`, for these factors on the first."""
     matrix = np.zeros((WIND_SIZE + 1, _CELL_ROWS), np.complex64)
@@ -93,7 +76,11 @@ def mixing(factors: Complex) -> Complex:
 def weigh(
     field: Complex, sums: Complex, axis: Real, matrix: Complex, window: Real
 ) -> tuple[Real, float, float]:
-    """`weigh_numpy` by kernels, for flattened `sums` and the `mixing` matrix of the factors."""
+    """The members of `ErrorSums`. Summing 2×2 cells first keeps most sensor noise out.
+
+    A cell's chequered part holds as much white noise as its sum, and next to no light.
+    `sums` are flattened, and `matrix` is the `mixing` of the factors.
+    """
     cells, noise, power = _sum_cells(field.ravel(), sums, axis, window)
     return _real_products(product(matrix, cells, ones(window.size))), noise, power
 

@@ -16,21 +16,7 @@ from labtm.compiling.vectors import COMPLEX_LANES, LANES, load, spread, store, t
 from labtm.parts.estimators.predictive.products import padded_length
 
 
-def overlaps_numpy(
-    beams: Complex, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
-) -> Complex:
-    """The features (rows, n·m) of the beams in `slots` (rows,) after their `drifts` (rows, 5)."""
-    moved, tilt = drifts[:, :4].reshape(-1, 2, 2, 1).swapaxes(0, 1)
-    x = axis + moved
-    phase = tilt * (x - moved / 2) + curvature * x**2 / 2
-    norms = [math.sqrt(2.0**j * math.factorial(j)) for j in range(weights.size)]
-    hermite = np.polynomial.hermite.hermvander(math.sqrt(2) * x, weights.size - 1)
-    functions = hermite * weights / norms * np.exp(1j * phase - x**2)[..., None]
-    features = functions[:, 1].mT @ beams[slots].mT @ functions[:, 0]
-    return np.asarray(features.reshape(slots.size, -1))
-
-
-def differentiate_numpy(features: Complex, operators: Complex, factors: Complex) -> Complex:
+def differentiate(features: Complex, operators: Complex, factors: Complex) -> Complex:
     """Each row of `factors` on the features of (∂u/∂x, ∂u/∂y, x·u, y·u), given those of u.
 
     `operators` holds ∂/∂x and x as tridiagonal matrices on the features along one axis.
@@ -41,10 +27,10 @@ def differentiate_numpy(features: Complex, operators: Complex, factors: Complex)
 
 
 def derivative_stencils(operators: Complex, factors: Complex) -> tuple[Integers, Complex]:
-    """The four features (F, 4) from which `differentiate_numpy` makes each one, and their weights
+    """The four features (F, 4) from which `differentiate` makes each one, and their weights
     (rows, F, 4). F is padded."""
     count = operators.shape[1] ** 2
-    terms = [differentiate_numpy(unit, operators, factors) for unit in np.eye(count, dtype=complex)]
+    terms = [differentiate(unit, operators, factors) for unit in np.eye(count, dtype=complex)]
     matrices = np.pad(np.stack(terms, axis=2), [(0, 0), (0, padded_length(count) - count), (0, 0)])
     neighbours = np.argsort(-abs(matrices).sum(axis=0))[:, :4].astype(np.uint32, order="C")
     return neighbours, np.ascontiguousarray(np.take_along_axis(matrices, neighbours[None], axis=2))
@@ -67,7 +53,7 @@ def superpose(coefficients: Complex, modes: Real, beam: Complex) -> None:
 
 @kernel
 def weigh_neighbours(features: Complex, neighbours: Integers, stencils: Complex) -> Complex:
-    """`differentiate_numpy`, padded, by its `derivative_stencils`."""
+    """`differentiate`, padded, by its `derivative_stencils`."""
     result = np.empty(stencils.shape[:2], np.complex64)
     for row in range(len(stencils)):
         for f in range(len(neighbours)):
@@ -82,7 +68,7 @@ def weigh_neighbours(features: Complex, neighbours: Integers, stencils: Complex)
 def overlaps(
     beams: Complex, slots: Integers, drifts: Real, axis: Real, weights: Real, curvature: float
 ) -> Complex:
-    """`overlaps_numpy` in single precision, padded.
+    """The padded features (rows, n·m) of the beams in `slots` after their `drifts` (rows, 5).
 
     Along x and then along y, it multiplies the `image` by the exponential that all f_j share, and
     makes its `sums` with their `polynomials`. The first sums, transposed, are the second image.

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from labtm.arrays import Complex, Integers, Real, power
+from labtm.arrays import Complex, Integers, Real
 from labtm.compiling.jit import kernel
 from labtm.compiling.vectors import (
     COMPLEX_LANES,
@@ -82,7 +82,7 @@ class FieldHistory:
         return product(weights, self._carried[:rows], self._lit)
 
     def conjugate(self, weights: Complex, rows: int, target: Complex, trust: float) -> Complex:
-        """`conjugate_target_numpy` for the X that weights (modes, rows) make of the rows."""
+        """`conjugate_target` for the X that weights (modes, rows) make of the rows."""
         return conjugate_target(weights, self._carried[:rows], self._lit, target, trust)
 
     def likeness(self, weights: Complex, rows: int) -> Complex:
@@ -95,40 +95,13 @@ class FieldHistory:
         return fit_factors(sums, self._carried[rows:])
 
 
-def fit_factors_numpy(sums: Complex, fields: Complex) -> Complex:
-    """For each of the `sums`, the factor on it that best fits the field in the same row."""
-    overlaps = np.vecdot(sums, fields[: len(sums), : sums.shape[1]])
-    return np.asarray(overlaps / (np.vecdot(sums, sums) + 1e-20))
-
-
-def conjugate_target_numpy(
-    weights: Complex, fields: Complex, lit: Complex, target: Complex, trust: float
-) -> Complex:
-    """The beam a = X† target, less the share `trust` of what X†X a / ‖X â‖² has besides a.
-
-    X is what the weights make of the `lit` part of the fields (rows, pixels²); â is the unit beam.
-    """
-    matrix = (weights[:, : len(fields)] @ fields[:, : target.size] * lit[: target.size]).T
-    beam = matrix.conj().T @ target
-    again = matrix.conj().T @ matrix @ beam * power(beam) / power(matrix @ beam)
-    return np.asarray(beam - trust * (again - beam))
-
-
-def displace_numpy(fields: Complex, drifts: Real) -> Complex:
-    """e^{iω} D of each field (rows, y, x) for its drift (rows, 5), with lengths in pixels.
-
-    Fields are interpolated linearly.
-    """
-    moved, tilt, piston = drifts[:, :2, None, None], drifts[:, 2:4, None, None], drifts[:, 4]
-    axis = np.arange(fields.shape[1]) - (fields.shape[1] - 1) / 2
-    taps = np.maximum(1 - abs(axis[:, None] - moved - axis), 0)
-    along_x, along_y = np.moveaxis(np.exp(1j * tilt * (axis[:, None] - moved / 2)) * taps, 1, 0)
-    return np.asarray(np.exp(1j * piston)[:, None, None] * (along_y @ fields @ along_x.mT))
-
-
 @kernel
 def displace(stored: Complex, slots: Integers, drifts: Real, out: Complex) -> None:
-    """`displace_numpy` from fields inside their `BORDER` into flat rows with a vector to spare."""
+    """e^{iω} D of the fields in `slots` for their drifts (rows, 5), with lengths in pixels.
+
+    The fields lie inside their `BORDER`, and are interpolated linearly. Each goes into a flat row
+    of `out`, which has a vector to spare.
+    """
     size = stored.shape[2] - 2
     turns = np.empty((2, size + COMPLEX_LANES), np.complex64)
     for row in range(slots.size):
@@ -166,7 +139,11 @@ def displace(stored: Complex, slots: Integers, drifts: Real, out: Complex) -> No
 def conjugate_target(
     weights: Complex, fields: Complex, lit: Complex, target: Complex, trust: float
 ) -> Complex:
-    """`conjugate_target_numpy`, without forming X. A beam next to zero is left as it is."""
+    """The beam a = X† target, less the share `trust` of what X†X a / ‖X â‖² has besides a.
+
+    X is what the weights make of the `lit` part of the fields (rows, pixels²); â is the unit beam.
+    X is never formed. A beam next to zero is left as it is.
+    """
     modes, rows = len(weights), len(fields)
     beam, again = np.empty(modes, np.complex64), np.empty(modes, np.complex64)
     field, by_row = np.empty(lit.size, np.complex64), np.empty(weights.shape[1], np.complex64)
@@ -240,7 +217,7 @@ def turn(field: Complex, lit: Complex, factor: complex, predicted: Complex) -> f
 
 @kernel
 def fit_factors(sums: Complex, fields: Complex) -> Complex:
-    """`fit_factors_numpy`, compiled."""
+    """For each of the `sums`, the factor on it that best fits the field in the same row."""
     result = np.empty(len(sums), np.complex64)
     for row in range(len(sums)):
         overlap = squares = spread(0j)

@@ -64,30 +64,16 @@ class Forecast:
         return self._fields.conjugate(self._weights, self._rows, target, trust)
 
 
-def add_copies_numpy(
+@kernel
+def add_copies(
     weights: Complex, frames: int, features: Complex, whitened: Complex, likeness: Complex
 ) -> Complex:
     """The modes' weights (modes, frames + copies) once the copies count as noisy frames.
 
     The arrays have a row for each mode, and then for each copy; `weights` and `whitened` are the
     regression's for the `features`. A copy is taken as its `likeness` times the true field, plus
-    noise that makes up its power.
+    noise that makes up its power. The rows are padded.
     """
-    modes = len(weights) - likeness.size
-    priors, explained = (rows @ rows[modes:].conj().T for rows in (features, whitened))
-    kept, remaining = np.minimum(abs(likeness), _MOST_LIKENESS), priors - explained
-    noise = (1 - kept**2) * priors.diagonal(-modes).real + _LEAST_NOISE
-    spreads = kept**2 * remaining.diagonal(-modes).real + noise
-    gains = remaining[:modes] * kept / spreads
-    on_frames = weights[:modes] - gains * kept @ weights[modes:]
-    return np.hstack([on_frames[:, :frames], gains * np.exp(-1j * np.angle(likeness))])
-
-
-@kernel
-def add_copies(
-    weights: Complex, frames: int, features: Complex, whitened: Complex, likeness: Complex
-) -> Complex:
-    """`add_copies_numpy`, padded."""
     modes = len(weights) - likeness.size
     result = np.empty((modes, padded_length(frames + likeness.size)), np.complex64)
     for mode in range(modes):

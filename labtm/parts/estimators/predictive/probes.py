@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from labtm.arrays import Complex, power
+from labtm.arrays import Complex
 from labtm.compiling.jit import kernel
 from labtm.compiling.vectors import COMPLEX_LANES, conjugate, load, spread, store, total
 from labtm.seeds import RandomStream, generator
@@ -44,24 +44,11 @@ class ProbeMixer:
         return mix(beam, start, prior, whitened, self.share(uncertainty))
 
 
-def mix_numpy(
-    shaped: Complex, start: Complex, prior: Complex, whitened: Complex, share: float
-) -> Complex:
-    """`ProbeMixer.mix`, with the probe found by power iteration from the random beam `start`."""
-    beam = shaped / math.sqrt(power(shaped))
-    covariance = prior[:, : beam.size] - whitened.conj() @ whitened.T
-    across = np.eye(beam.size) - np.outer(beam, beam.conj())
-    probe = np.linalg.matrix_power(across @ covariance, _POWER_ITERATIONS) @ across @ start
-    if beam.size == 1 or not power(probe):
-        return beam
-    return np.asarray(math.sqrt(1 - share) * beam + math.sqrt(share / power(probe)) * probe)
-
-
 @kernel
 def mix(
     shaped: Complex, start: Complex, prior: Complex, whitened: Complex, share: float
 ) -> Complex:
-    """`mix_numpy`, compiled."""
+    """`ProbeMixer.mix`, with the probe found by power iteration from the random beam `start`."""
     modes, sent, strength = shaped.size, 0.0, 0.0
     probe, last = np.empty(modes, np.complex128), np.empty(prior.shape[1], np.complex64)
     by_frame = np.empty(whitened.shape[1], np.complex64)

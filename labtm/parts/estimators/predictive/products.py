@@ -30,18 +30,14 @@ def ones(count: int) -> Complex:
     return complex_padded(np.ones(count))
 
 
-def product_numpy(left: Complex, right: Complex, factors: Complex) -> Complex:
+@kernel
+def product(left: Complex, right: Complex, factors: Complex) -> Complex:
     """left @ right, with each column times its factor. The `factors` are real and not negative.
 
     They fill whole vectors, and say how many columns are wanted. `right` may have more columns
-    than that, and `left` more than `right` has rows.
+    than that, and `left` more than `right` has rows. It makes six rows at a time, and the
+    last row fills up the last six.
     """
-    return np.asarray(left[:, : len(right)] @ right[:, : factors.size] * factors)
-
-
-@kernel
-def product(left: Complex, right: Complex, factors: Complex) -> Complex:
-    """`product_numpy`, six rows at a time. The last row fills up the last six."""
     result, last = np.empty((len(left), factors.size), np.complex64), len(left) - 1
     for x in range(0, factors.size, COMPLEX_LANES):
         factor = load(factors, x)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labtm.arrays import Complex, Real, power
+from labtm.arrays import Complex, Real
 from labtm.compiling.jit import kernel, kernel_helper
 from labtm.compiling.vectors import COMPLEX_LANES, load, spread, store
 from labtm.parts.estimators.predictive.products import adjoint, inner, ones, padded_length, product
@@ -76,46 +76,6 @@ class Regression:
         self._ones = ones(self.frames)
 
 
-def _correlations(lags: Real, memory: float) -> tuple[Real, Real]:
-    """ρ and −ln ρ for lags in steps, of any shape."""
-    lost = np.minimum(abs(lags / memory) ** EXPONENT, _FORGOTTEN)
-    return np.exp(-lost), lost
-
-
-def factorize_numpy(
-    products: Complex, ages: Real, memory: float, nugget: float
-) -> tuple[Complex, Complex]:
-    """conj(R) and conj(−K ln ρ), from the products (frames, frames) features · features†."""
-    kept, lost = _correlations(ages[:, None] - ages, memory)
-    covariance = products * kept + nugget * np.eye(ages.size)
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
-    return np.asarray(whitening, complex), np.asarray(covariance * lost, complex)
-
-
-def predict_numpy(
-    factor: Complex,
-    fading: Complex,
-    features: Complex,
-    lags: Real,
-    memory: float,
-    nugget: float,
-    beam: Complex,
-) -> tuple[Complex, Complex, float, float, float]:
-    """The members of `FramePrediction`, for frames that are `lags` steps older than the beam.
-
-    The first two arguments are those that `factorize_numpy` gives.
-    """
-    kept, lost = _correlations(lags, memory)
-    covariances = features.conj() @ beam[0] * kept
-    weights = factor.T @ factor.conj() @ covariances
-    prior = power(beam) + nugget
-    variance = max(prior - np.vdot(weights, covariances).real, nugget)
-    faded = np.vdot(weights, 2 * covariances * lost - weights @ fading).real
-    aged = -weights * lags
-    sensitivity = EXPONENT * faded / variance
-    return np.array([weights, aged]), aged @ features, variance, variance / prior, sensitivity
-
-
 @kernel_helper
 def _correlation(lag: float, memory: float) -> tuple[float, float]:
     lost = min(abs(lag / memory) ** EXPONENT, _FORGOTTEN)
@@ -141,7 +101,10 @@ def predict(
     nugget: float,
     beam: Complex,
 ) -> tuple[Complex, Complex, float, float, float]:
-    """`predict_numpy` in single precision, for padded matrices."""
+    """The members of `FramePrediction`, for frames that are `lags` steps older than the beam.
+
+    The first two arguments are those that `factorize` gives.
+    """
     count = lags.size
     weights = np.empty((2, padded_length(count)), np.complex64)
     covariances = np.empty((1, weights.shape[1]), np.complex64)
@@ -198,9 +161,10 @@ def append(
 def factorize(
     products: Complex, ages: Real, memory: float, nugget: float
 ) -> tuple[Complex, Complex]:
-    """`factorize_numpy` by Gaussian elimination, padded, and with room for one more frame.
+    """conj(R) and conj(−K ln ρ), from the products (frames, frames) features · features†.
 
-    Eliminating a column puts a column of the inverse factor in its place.
+    Both are padded, and have room for one more frame. It works by Gaussian elimination, in which
+    a column of the inverse factor takes the place of each column that is eliminated.
     """
     count, room = ages.size, padded_length(ages.size + 1)
     # A row holds its real parts and then its imaginary parts. The last is i times the pivot's row.

@@ -76,21 +76,11 @@ def _gust(memory: float) -> float:
     return min(_GUSTINESS / min(memory, _MEMORY_RANGE[1]), _LARGEST_GUST)
 
 
-def kalman_step_numpy(
-    mean: Real, covariance: Real, products: Real, trust: float, gust: float, spread: Real
-) -> tuple[Real, Real]:
-    """Take in `ErrorSums.products` with the weight `trust`, then let one step pass."""
-    posterior = np.linalg.inv(np.linalg.inv(covariance) + trust * products[:-1, :-1])
-    moved = mean - trust * posterior @ products[-1, :-1]
-    kept = 1 - gust**2
-    return math.sqrt(kept) * moved, kept * posterior + np.diag((gust * spread) ** 2)
-
-
 @kernel
 def kalman_step(
     mean: Real, covariance: Real, products: Real, trust: float, gust: float, spread: Real
 ) -> tuple[Real, Real]:
-    """`kalman_step_numpy`, compiled."""
+    """Take in `ErrorSums.products` with the weight `trust`, then let one step pass."""
     size, kept = WIND_SIZE, 1 - gust * gust
     matrix, moved = np.empty((size, size)), np.empty(size)
     for second in range(2):
