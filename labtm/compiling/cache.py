@@ -7,14 +7,14 @@ begins with a checksum. numba still chooses the folder: `NUMBA_CACHE_DIR`, or `_
 user's cache folder if the installation is read-only.
 """
 
-import ast
 import hashlib
 import os
 import pickle
+import re
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
@@ -30,6 +30,10 @@ from numba.core.serialize import dumps
 _LIBRARY_VERSIONS = f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode()
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _IMPORTED_AT = time.time()
+# Parsing the modules would add 0.1 s to every start. What this matches in a docstring does no harm.
+_IMPORT = re.compile(
+    r"^ *(?:from +([\w.]+) +)?import +(\((?:#.*+|[^)#])*+\)|(?:\\\n|.)*)", re.MULTILINE
+)
 
 
 def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
@@ -138,19 +142,12 @@ def _imports(module: str, path: Path) -> list[str]:
     """The full name of all that a module's import statements bind, and of where it comes from."""
     package = module if path.stem == "__init__" else module.rpartition(".")[0]
     names = []
-    for node in _statements(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.ImportFrom):
-            origin = resolve_name("." * node.level + (node.module or ""), package)
-            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            for parts in (alias.name.split(".") for alias in node.names):
-                names += [".".join(parts[: end + 1]) for end in range(len(parts))]
+    for origin, bound in _IMPORT.findall(path.read_text("utf-8", "replace")):
+        if origin.startswith(".") and package:
+            origin = resolve_name(origin, package)
+        names.append(origin)
+        for parts in (name.split(".") for name in re.findall(r"[\w.]+", bound)):
+            names += [
+                ".".join([origin, *parts[: end + 1]]).lstrip(".") for end in range(len(parts))
+            ]
     return names
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """`ast.walk` without the expressions, which are most of a module and hold no imports."""
-    for child in ast.iter_child_nodes(node):
-        if not isinstance(child, ast.expr):
-            yield child
-            yield from _statements(child)
