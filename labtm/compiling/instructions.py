@@ -77,7 +77,6 @@ _RESULTS: dict[str, Callable[..., Any]] = {
     "larger": lambda first, second: first if first == second else None,
     "largest": lambda vector: vector.dtype,
     "total": {_FLOATS: types.float32, _COMPLEXES: types.complex64}.get,
-    "backwards": {_FLOATS: _FLOATS, _COMPLEXES: _COMPLEXES}.get,
     "conjugate": {_COMPLEXES: _COMPLEXES}.get,
     "times_i": {_COMPLEXES: _COMPLEXES}.get,
     "partwise": lambda first, second: _COMPLEXES if first == second == _COMPLEXES else None,
@@ -177,10 +176,6 @@ class _Instructions:
         element = floats.value.type.element
         arguments = element(-0.0), floats.value
         return self._call("vector.reduce.fadd.v16f32", element, *arguments, flags=("reassoc",))
-
-    def backwards(self, vector: _Argument) -> Any:
-        in_pairs = vector.kind == _COMPLEXES
-        return self._shuffle([lane ^ in_pairs for lane in range(LANES)[::-1]], vector.value)
 
     def conjugate(self, complexes: _Argument) -> Any:
         return self._builder.fmul(complexes.value, complexes.value.type([1.0, -1.0] * (LANES // 2)))

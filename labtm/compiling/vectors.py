@@ -164,12 +164,6 @@ def total(floats: Vector) -> Any:
 
 
 @in_kernels
-def backwards(vector: Vector) -> Vector:
-    """The floats or complex numbers in reverse order."""
-    return vector[::-1]
-
-
-@in_kernels
 def conjugate(complexes: Vector) -> Vector:
     """The complex conjugate of each lane."""
     return complexes.conj()

@@ -21,7 +21,6 @@ from numpy.typing import NDArray
 
 from labtm.arrays import Real
 from labtm.compiling.jit import kernel
-from labtm.compiling.vectors import LANES, backwards, load, padded, store
 from labtm.optics.geometry import Grid
 
 _SUBHARMONIC_LEVELS = 5
@@ -119,17 +118,16 @@ class ScreenSampler:
         waves = np.stack(_cosines_and_sines(turns), axis=1)
         if as_spline:  # A spline weakens each wave by this factor.
             waves /= np.sinc(frequencies[:, None, :, None] * grid.pitch_m) ** 4
-        self._along_x, self._along_y = padded(waves[0]), waves[1, :, None].mT.copy()
+        self._along_x, self._along_y = waves[0], waves[1, :, None].mT.copy()
 
     def phase(self, shift_m: Real, r0_m: float, boiled: float = 0.0) -> NDArray[np.float32]:
         """The phase [y, x] in radians after a shift (x, y) and `boiled` boiling times."""
         amplitudes = self._boiled(boiled) if boiled else self._amplitudes
         shifted, turns = np.empty_like(amplitudes), np.empty_like(self._wavenumbers, np.float32)
         shift_waves(amplitudes, self._wavenumbers, shift_m, r0_m ** (-5 / 6), turns, shifted)
-        margin = self._along_x.shape[-1] - (self._size + 1) // 2
-        phase = np.empty((self._size, self._size + 2 * margin), np.float32)
+        phase = np.empty((self._size, self._size), np.float32)
         unfold(self._along_y @ shifted @ self._along_x, phase)
-        return np.ascontiguousarray(phase[:, margin : margin + self._size])
+        return phase
 
     def _resolved(self, table: Real) -> Real:
         """The resolved part of one of the screen's tables, as `shift_waves` takes amplitudes."""
@@ -184,16 +182,18 @@ def shift_waves(
 def unfold(parts: Real, image: Real) -> None:
     """Add up an image from its parts [even or odd in y, the same in x, y, x] where x, y ≥ 0.
 
-    The parts' rows hold whole vectors. An image of odd size has the line at 0 only once.
+    An image of odd size has the lines at 0 only once.
     """
-    height, width = parts.shape[2:]
-    for y in range(height):
-        up, down = len(image) - height + y, height - 1 - y
-        for x in range(0, width, LANES):
-            right, left = image.shape[1] - width + x, width - LANES - x
-            a, b = load(parts, 0, 0, y, x), load(parts, 0, 1, y, x)
-            c, d = load(parts, 1, 0, y, x), load(parts, 1, 1, y, x)
-            store(a + b + (c + d), image, up, right)
-            store(a + b - (c + d), image, down, right)
-            store(backwards(a - b + (c - d)), image, up, left)
-            store(backwards(a - b - (c - d)), image, down, left)
+    half = parts.shape[2]
+    middle = len(image) - half
+    for y in range(half):
+        up, down = image[middle + y], image[half - 1 - y]
+        # Two loops and unsigned indices let the compiler use vector instructions.
+        for x in range(half):
+            a, b, c, d = parts[0, 0, y, x], parts[0, 1, y, x], parts[1, 0, y, x], parts[1, 1, y, x]
+            right = np.uint64(middle + x)
+            up[right], down[right] = a + b + (c + d), a + b - (c + d)
+        for x in range(half):
+            a, b, c, d = parts[0, 0, y, x], parts[0, 1, y, x], parts[1, 0, y, x], parts[1, 1, y, x]
+            left = np.uint64(half - 1 - x)
+            up[left], down[left] = a - b + (c - d), a - b - (c - d)

@@ -11,7 +11,6 @@ from labtm.optics.modes import mode_basis, unit_vector
 from labtm.optics.propagation import Propagator
 from labtm.optics.splitstep import SplitStep
 from labtm.parts.media.protocols import ScreenMedium
-from labtm.simulation.mirrored_modes import MirroredModes
 
 
 def study_grid(config: Config) -> Grid:
@@ -30,7 +29,7 @@ class ScreenPath:
         self._first_leg = Propagator(self.grid, self._geometry.wavelength_m, distances[0])
         self._path = SplitStep(self.grid, self._geometry, distances)
         self.receiver_grid = self._path.receiver_grid
-        self._modes = MirroredModes(np.empty((0, self.grid.size, self.grid.size), np.complex64))
+        self._modes: Complex = np.empty((0, self.grid.size, self.grid.size), np.complex64)
         self._arrived: dict[int, Complex] = {}  # the modes sent through the present screens
         self._vacuum = self.arriving(unit_vector(0, 1))
 
@@ -60,13 +59,14 @@ class ScreenPath:
 
     def arriving(self, launched: Complex) -> Complex:
         """What the beam with these mode coefficients becomes at the receiver."""
-        if launched.size > len(self._modes.fields):
+        if launched.size > len(self._modes):
             # No screen lies before the first, so each mode makes that part of the way only once.
             modes = self.transmitted_modes(launched.size)
-            self._modes = MirroredModes(self._first_leg(modes.astype(np.complex64)))
+            self._modes = self._first_leg(modes.astype(np.complex64))
         (used,) = launched.nonzero()
         if used.size != 1:
-            return self._path(self._modes.superpose(launched))
+            weights = launched.astype(np.complex64)
+            return self._path(np.tensordot(weights, self._modes[: launched.size], 1))
         if (mode := int(used[0])) not in self._arrived:  # The Gaussian is also a probe.
-            self._arrived[mode] = self._path(self._modes.fields[mode])
+            self._arrived[mode] = self._path(self._modes[mode])
         return np.asarray(self._arrived[mode] * np.complex64(launched[mode]))
