@@ -7,10 +7,8 @@ and BLAS to its caller. A kernel that another one calls is compiled twice, and o
 with other types of argument is compiled again.
 """
 
-import gc
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -27,8 +25,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 # Only a kernel that is passed as a value would need a C wrapper.
 _OPTIONS = _ARITHMETIC | {"nogil": True, "no_cfunc_wrapper": True}
-# While compiling. At Python's usual rate, collecting garbage takes a tenth of the compiler's time.
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def kernel(function: _Function) -> _Function:
@@ -51,41 +47,23 @@ def _announce() -> None:
 
 
 _compilations: list[None] = []  # one entry for each compilation under way; they nest
-_waits: list[None] = []
 
 
 def is_compiling() -> bool:
     """Whether numba is compiling at this moment, on any thread."""
-    return bool(_compilations or _waits)
-
-
-@contextmanager
-def counted_as_compiling() -> Iterator[None]:
-    """Have `is_compiling` say yes meanwhile, as when another process compiles for this one."""
-    _waits.append(None)
-    try:
-        yield
-    finally:
-        _waits.pop()
+    return bool(_compilations)
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
     """A listener that numba calls at the start and at the end of each compilation."""
 
-    _usual_threshold = gc.get_threshold()
-
     def on_start(self, started: Any) -> None:
-        if not _compilations:
-            self._usual_threshold = gc.get_threshold()
-            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         _compilations.append(None)
         if started.data["dispatcher"].py_func.__module__.startswith("labtm."):
             _announce()
 
     def on_end(self, ended: Any) -> None:
         _compilations.pop()
-        if not _compilations:
-            gc.set_threshold(*self._usual_threshold)
 
 
 event.register("numba:compile", _CompileListener())

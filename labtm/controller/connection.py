@@ -1,11 +1,10 @@
 """One opening of all the devices of a bench, which are real or the twin's."""
 
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 from drivers import DeviceInfo
 from labtm.bench.channel import BenchChannel
-from labtm.compiling.parallel import compiling_in_child
 from labtm.config import Config
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
@@ -16,7 +15,6 @@ from labtm.loop import Loop
 from labtm.parameters.bench import DEFAULT_EXPOSURE_S, BenchParameters
 from labtm.parameters.calibration import Calibration, parameters_for
 from labtm.parameters.layout import check_layout
-from labtm.parts.estimators import estimator_kind, warm_up_predictive
 from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import MatrixMedium, Medium, ScreenMedium
@@ -97,11 +95,8 @@ class Connection:
         self, config: Config, calibration: Calibration | None, objects: PartObjects
     ) -> None:
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
-        with ExitStack() as meanwhile:
-            if estimator_kind(config).is_costly:
-                meanwhile.enter_context(compiling_in_child(warm_up_predictive))
-            self.channel = BenchChannel(self.rig, config, parameters, self._medium)
-            self.channel.warm_up()
+        self.channel = BenchChannel(self.rig, config, parameters, self._medium)
+        self.channel.warm_up()
         self.loop = Loop(self.channel, config, objects)
         self.has_loop = True
 

@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -11,7 +12,6 @@ from typing import Protocol
 
 from threadpoolctl import threadpool_limits
 
-from labtm.compiling.parallel import usable_cores
 from labtm.errors import InputError
 from labtm.study.plan import Plan
 from labtm.study.sampling import LARGEST_WORKER_BYTES, worker_bytes
@@ -34,6 +34,12 @@ class Workers(Protocol):
 
     def run(self, batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
         """Hand each batch's outcome to `store`, on this thread."""
+
+
+def usable_cores() -> int:
+    """How many cores this process may use."""
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return len(allowed) or os.cpu_count() or 1
 
 
 def default_workers(plan: Plan) -> int:

@@ -33,8 +33,3 @@ def warm_up(config: Config) -> None:
         estimator.update(getattr(estimator, "next_probe", np.copy)(beam), field)
         beam = estimator.adjoint(field)
     _ = estimator.matrix
-
-
-def warm_up_predictive() -> None:
-    """`warm_up` for the predictive estimator, whose kernels are the same for any settings."""
-    warm_up(load_config(settings={"estimator.kind": "predictive"}))
