@@ -48,7 +48,7 @@ def calibrate(
     """
     previous = None if is_whole(config, steps) else previous
     plan = plan_steps(config, steps, previous)
-    doubts = _warnings_about(rig, config, previous)
+    warnings = _warnings_about(rig, config, previous)
     if previous and other_exposure_s(previous.config, config, previous.values):
         plan = with_spoiled(config, plan, ("exposure", "reference"), previous)
     parameters = _starting_parameters(rig, config, previous, plan)
@@ -89,10 +89,10 @@ def calibrate(
     if not stopped and results[-1].verdict != Verdict.FAILED:
         on_progress(plan[-1], bench.frames, bench.frames)
         calibration = _calibration(bench, previous, results, budget, revised_advice)
-        doubts += calibration.check(config, calibration.devices)
+        warnings += calibration.check(config, calibration.devices)
     frames, duration_s = bench.frames, rig.time_s - began_s
     return CalibrationOutcome(
-        tuple(results), budget, calibration, stopped, frames, duration_s, doubts
+        tuple(results), budget, calibration, stopped, frames, duration_s, warnings
     )
 
 

@@ -14,7 +14,7 @@ import labtm
 from drivers import DeviceError
 from labtm.analysis.summary import summarize
 from labtm.controller import Controller
-from tests.estimation.test_rls import noise, normal_equation, relative_error
+from tests.parts.estimators.test_rls import noise, normal_equation, relative_error
 from tests.support.commands import labtm_json, start_labtm
 from tests.support.faults import spoil_frames
 

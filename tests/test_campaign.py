@@ -17,7 +17,7 @@ from labtm.controller.resuming import plan_resumption
 from labtm.devices.rig import Rig
 from labtm.parameters.calibration import write_calibration
 from labtm.recording.reader import Recording
-from labtm.recording.stretches import doubtful_rows, superseded_rows
+from labtm.recording.segments import doubtful_rows, superseded_rows
 from tests.calibration import benches
 from tests.support.commands import ROOT, labtm, labtm_json
 from tests.support.faults import spoil_frames
@@ -200,7 +200,7 @@ def test_a_doubt_that_no_new_reference_cures_ends_the_campaign(tmp_path):
     assert load_recording(tmp_path / "campaign.h5")["left_out"].all()
 
 
-def test_a_swept_setting_cannot_be_changed_and_another_begins_new_stretches(start, tmp_path):
+def test_a_swept_setting_cannot_be_changed_and_another_begins_new_segments(start, tmp_path):
     controller = start()
     take(controller, 8)
     with pytest.raises(InputError, match=r"sweeps turbulence\.rytov"):
@@ -208,7 +208,7 @@ def test_a_swept_setting_cannot_be_changed_and_another_begins_new_stretches(star
     controller.change({"estimator.forgetting": 0.5})
     finish(controller)
     with Recording(tmp_path / "campaign.h5") as recording:
-        found = [(*s.settings.values(), s.rows[0], s.rows.size) for s in recording.stretches()]
+        found = [(*s.settings.values(), s.rows[0], s.rows.size) for s in recording.segments()]
     assert found == [(0.5, None, 0, 4), (1.0, None, 4, 4), (0.5, 0.5, 8, 4), (1.0, 0.5, 12, 4)]
 
 

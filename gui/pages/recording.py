@@ -28,7 +28,7 @@ from labtm.parts.objectives import merit_name
 
 
 class RecordingPage(Page):
-    """The page that goes through a recording. Its statistics are those of the step's stretch."""
+    """The page that goes through a recording. Its statistics are those of the step's segment."""
 
     shows_light = False
     shows_fields = True
@@ -45,17 +45,22 @@ class RecordingPage(Page):
         self.data = button("Export data…", "Write each step's numbers as CSV.", self._export_data)
         self.report = ReportButton()
         self.name, self.kind = OneLine("heading"), label(look="badge")
-        self.facts, self.note, self.doubts, self.place = OneLine(), OneLine(), OneLine(), OneLine()
-        self.stretch = choice(
-            "Stretch",
+        self.facts, self.note, self.warnings, self.place = (
+            OneLine(),
+            OneLine(),
+            OneLine(),
+            OneLine(),
+        )
+        self.segment = choice(
+            "Segment",
             "Choose a part of the recording. Each case, and each change of settings, has its own "
             "statistics.",
             {},
         )
-        self.stretch.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.stretch.activated.connect(self._go_to_stretch)
+        self.segment.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.segment.activated.connect(self._go_to_segment)
         self.conditions = OneLine()
-        theme.set_tone(self.doubts, "warning")
+        theme.set_tone(self.warnings, "warning")
         self.chart, self.received = TraceChart(14), PictureGrid(2, 1)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setAccessibleName("Step of the recording")
@@ -69,10 +74,10 @@ class RecordingPage(Page):
         plots.setStretch(1, 2)
         body = column(
             self.note,
-            self.stretch,
+            self.segment,
             self.conditions,
             self.facts,
-            self.doubts,
+            self.warnings,
             plots,
             self.slider,
             self.place,
@@ -105,15 +110,15 @@ class RecordingPage(Page):
         self.name.setText(f"{playback.path.name}  ·  {playback.created[:16].replace('T', ' ')}")
         self.kind.setText("SIMULATED DATA" if config.simulated else "MEASURED DATA")
         theme.set_tone(self.kind, "simulated" if config.simulated else "")
-        self.stretch.clear()
-        for stretch, summary in zip(playback.stretches, playback.summaries, strict=True):
-            words = summary["stretch"], settings_in_words(stretch.settings)
+        self.segment.clear()
+        for segment, summary in zip(playback.segments, playback.summaries, strict=True):
+            words = summary["stretch"], settings_in_words(segment.settings)
             name = ": ".join(filter(None, words))
-            self.stretch.addItem(name[:1].upper() + name[1:])
-        self.stretch.setVisible(len(playback.stretches) > 1)
+            self.segment.addItem(name[:1].upper() + name[1:])
+        self.segment.setVisible(len(playback.segments) > 1)
         for line, text in (
             (self.note, config.run.note),
-            (self.doubts, in_window_words(" ".join(playback.warnings))),
+            (self.warnings, in_window_words(" ".join(playback.warnings))),
         ):
             line.setText(text)
             line.setVisible(bool(text))
@@ -132,8 +137,8 @@ class RecordingPage(Page):
             return
         at = self.slider.value()
         config, (realization, index) = playback.config_at(at), playback.place(at)
-        self.stretch.setCurrentIndex(playback.stretch_at(at))
-        summary = playback.summaries[playback.stretch_at(at)]
+        self.segment.setCurrentIndex(playback.segment_at(at))
+        summary = playback.summaries[playback.segment_at(at)]
         self.conditions.setText(summary["conditions"])
         self.facts.setText(_statistics_in_words(summary, config))
         self.chart.display(playback.trace(at), config, now_ms=index * config.run.step_ms)
@@ -151,9 +156,9 @@ class RecordingPage(Page):
         )
         theme.set_tone(self.place, "warning" if why else "")
 
-    def _go_to_stretch(self, place: int) -> None:
+    def _go_to_segment(self, place: int) -> None:
         if self.playback is not None:
-            self.slider.setValue(int(self.playback.stretches[place].rows[0]))
+            self.slider.setValue(int(self.playback.segments[place].rows[0]))
 
     def _export_data(self) -> None:
         if (playback := self.playback) is None:

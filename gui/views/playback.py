@@ -20,7 +20,7 @@ from labtm.step import BEAMS
 class Playback:
     """An open recording. The figures are in memory; fields are read when asked for.
 
-    Its `stretches` are the groups of rows that a report keeps apart: each case of a campaign,
+    Its `segments` are the groups of rows that a report keeps apart: each case of a campaign,
     between any two changes of settings. `summaries` has the statistics of each.
     """
 
@@ -32,7 +32,7 @@ class Playback:
                 raise InputError(f"{path} holds no steps.", "Open a recording of a run that began.")
             self.config, self.created = recording.config, recording.created
             self._data = recording.to_xarray(fields=False)
-            self.stretches, summary = recording.stretches(), summarize_recording(recording)
+            self.segments, summary = recording.segments(), summarize_recording(recording)
             self.summaries: list[dict[str, Any]] = summary["cases"]
             self.warnings: list[str] = summary["warnings"]
         except BaseException:
@@ -40,9 +40,9 @@ class Playback:
             raise
         self._realization, self._index = (self._data[n].values for n in ("realization", "index"))
         self._eta = {beam: self._data["eta"].sel(beam=beam).values for beam in BEAMS}
-        self._stretch_of_row = np.zeros(len(recording), int)
-        for number, stretch in enumerate(self.stretches):
-            self._stretch_of_row[stretch.rows] = number
+        self._segment_of_row = np.zeros(len(recording), int)
+        for number, segment in enumerate(self.segments):
+            self._segment_of_row[segment.rows] = number
 
     def __len__(self) -> int:
         return len(self._recording)
@@ -51,12 +51,12 @@ class Playback:
         """A row's realization, and its step within that."""
         return int(self._realization[row]), int(self._index[row])
 
-    def stretch_at(self, row: int) -> int:
-        """The place in `stretches` of the one that holds a row."""
-        return int(self._stretch_of_row[row])
+    def segment_at(self, row: int) -> int:
+        """The place in `segments` of the one that holds a row."""
+        return int(self._segment_of_row[row])
 
     def config_at(self, row: int) -> Config:
-        return self.stretches[self.stretch_at(row)].config
+        return self.segments[self.segment_at(row)].config
 
     def why_left_out(self, row: int) -> str:
         """Why statistics leave a row out; empty if they do not."""
@@ -97,12 +97,12 @@ class Playback:
         curves = {beam: np.array([m.get(beam, np.nan) for m in merits]) for beam in BEAMS}
         curves["prediction_error"] = self._data["prediction_error"].values[rows]
         ages = self._recording.read("steps/age", slice(rows[0], rows[-1] + 1))[rows - rows[0]]
-        stretches = self._stretch_of_row[rows]
+        segments = self._segment_of_row[rows]
         return Trace(
             time_ms,
             curves,
             time_ms[begins_basis(ages, config)],
-            time_ms[np.diff(stretches, prepend=stretches[0]) != 0],
+            time_ms[np.diff(segments, prepend=segments[0]) != 0],
             time_ms[self._data["left_out"].values[rows]],
             span,
         )
@@ -110,12 +110,12 @@ class Playback:
     def export_table(self, path: Path, force: bool) -> None:
         """Write CSV with a row for each step, and a column for each figure of each beam.
 
-        Further columns give the step's stretch, and the settings in which the stretches differ.
+        Further columns give the step's segment, and the settings in which the segments differ.
         """
-        columns = {"step": np.arange(len(self)), "stretch": self._stretch_of_row}
-        for key in self.stretches[0].settings:
-            values = np.array([str(stretch.settings[key]) for stretch in self.stretches])
-            columns[key] = values[self._stretch_of_row]
+        columns = {"step": np.arange(len(self)), "stretch": self._segment_of_row}
+        for key in self.segments[0].settings:
+            values = np.array([str(segment.settings[key]) for segment in self.segments])
+            columns[key] = values[self._segment_of_row]
         for name, variable in sorted(self._data.variables.items(), key=lambda item: item[1].ndim):
             if variable.dims == ("step",):
                 columns[str(name)] = variable.values

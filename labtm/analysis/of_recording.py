@@ -1,4 +1,4 @@
-"""The statistics of a recording: one set for each case, and for each stretch between changes."""
+"""The statistics of a recording: one set for each case, and for each segment between changes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from labtm.parameters.accuracy import table_rytov
 from labtm.parameters.calibration import Calibration
 from labtm.parts.objectives import merit_name
 from labtm.recording.reader import Recording
-from labtm.recording.stretches import Stretch
+from labtm.recording.segments import Segment
 
 # The beginnings of the keys that make one experiment differ from another, whatever its devices.
 _EXPERIMENT = (
@@ -36,14 +36,14 @@ _EXPERIMENT = (
 )
 
 
-class AnalysedStretch(NamedTuple):
-    """A stretch of a recording with its usable steps and their statistics.
+class AnalysedSegment(NamedTuple):
+    """A segment of a recording with its usable steps and their statistics.
 
     `results.data` has the further coordinates `row`, a step's place in the file, and `age`.
-    `summary` is the stretch's entry under `cases` in the recording's summary.
+    `summary` is the segment's entry under `cases` in the recording's summary.
     """
 
-    stretch: Stretch
+    segment: Segment
     results: Results
     summary: dict[str, Any]
 
@@ -51,7 +51,7 @@ class AnalysedStretch(NamedTuple):
 def summarize_recording(recording: Recording) -> dict[str, Any]:
     """A recording as `--json` prints it.
 
-    `cases` has an entry for each of `recording.stretches()`. The top level repeats the first one,
+    `cases` has an entry for each of `recording.segments()`. The top level repeats the first one,
     except that it counts the steps, realizations and flagged frames of the whole file. `warnings`
     holds those of the run, and any about figures that cannot be true.
     """
@@ -60,20 +60,20 @@ def summarize_recording(recording: Recording) -> dict[str, Any]:
 
 def analyse_recording(
     recording: Recording, keys: Sequence[str] = ()
-) -> tuple[dict[str, Any], list[AnalysedStretch]]:
-    """`summarize_recording`, and the stretches behind it. An empty recording has one, empty.
+) -> tuple[dict[str, Any], list[AnalysedSegment]]:
+    """`summarize_recording`, and the segments behind it. An empty recording has one, empty.
 
-    `keys` are settings that each stretch is to state, besides those that tell it from the others.
+    `keys` are settings that each segment is to state, besides those that tell it from the others.
     """
     data = recording.to_xarray(fields=False).assign_coords(
         row=("step", np.arange(len(recording))), age=("step", recording.read("steps/age"))
     )
-    calibrations, stretches = recording.calibrations(), recording.stretches()
-    changed = len({stretch.case for stretch in stretches}) < len(stretches)
+    calibrations, segments = recording.calibrations(), recording.segments()
+    changed = len({segment.case for segment in segments}) < len(segments)
     analysed = []
-    for stretch in stretches:
-        plain = plain_settings(stretch.config)
-        stated = stretch._replace(settings={key: plain[key] for key in (*keys, *stretch.settings)})
+    for segment in segments:
+        plain = plain_settings(segment.config)
+        stated = segment._replace(settings={key: plain[key] for key in (*keys, *segment.settings)})
         analysed.append(_analyse(stated, data, calibrations, changed))
     cases = [entry.summary for entry in analysed]
     warnings = [event.text for event in recording.events() if event.kind == "warning"]
@@ -89,8 +89,8 @@ def analyse_recording(
 
 def analyse_recordings(
     recordings: Mapping[str, Recording],
-) -> tuple[dict[str, Any], list[list[AnalysedStretch]]]:
-    """`analyse_recording` for one or more recordings by name, with the stretches of each.
+) -> tuple[dict[str, Any], list[list[AnalysedSegment]]]:
+    """`analyse_recording` for one or more recordings by name, with the segments of each.
 
     Of several, each case names its `file` and the settings in which the experiments differ. The
     top level repeats the first case, but counts the steps and flagged frames of all files.
@@ -98,7 +98,7 @@ def analyse_recordings(
     if len(recordings) == 1:
         summary, analysed = analyse_recording(next(iter(recordings.values())))
         return summary, [analysed]
-    configs = [s.config for recording in recordings.values() for s in recording.stretches()]
+    configs = [s.config for recording in recordings.values() for s in recording.segments()]
     differing = dict.fromkeys(key for other in configs for key in differences(configs[0], other))
     keys = [key for key in differing if key.startswith(_EXPERIMENT)]
     parts = {name: analyse_recording(recording, keys) for name, recording in recordings.items()}
@@ -142,15 +142,15 @@ def impossible_figures(data: xr.Dataset, explained: bool) -> list[str]:
 
 
 def _analyse(
-    stretch: Stretch,
+    segment: Segment,
     whole: xr.Dataset,
     calibrations: Sequence[tuple[int, Calibration]],
     name_steps: bool,
-) -> AnalysedStretch:
-    config, recorded = stretch.config, whole.isel(step=stretch.rows)
+) -> AnalysedSegment:
+    config, recorded = segment.config, whole.isel(step=segment.rows)
     data = usable_steps(recorded)
     used = _calibrations_of(
-        data["row"].values if data.sizes["step"] else stretch.rows, calibrations
+        data["row"].values if data.sizes["step"] else segment.rows, calibrations
     )
     results = Results(
         config,
@@ -159,14 +159,14 @@ def _analyse(
         _repetitions(data),
         gallery=None,
         modes=int(recorded["modes"].values.max(initial=0)) or None,
-        settings=stretch.settings,
+        settings=segment.settings,
         rytov_on_table=table_rytov(config, used[0]),
     )
-    rows = stretch.rows.tolist() or [None]
+    rows = segment.rows.tolist() or [None]
     asked = config.turbulence.rytov if has_effect(config, "turbulence.rytov") else None
     summary = {
-        "case": case_label(stretch.settings),
-        "settings": dict(stretch.settings),
+        "case": case_label(segment.settings),
+        "settings": dict(segment.settings),
         "first_step": rows[0],
         "stretch": f"steps {rows[0]} to {rows[-1]}" if name_steps else None,
         **describe(results),
@@ -176,7 +176,7 @@ def _analyse(
         "rytov": {"asked": asked, "on_table": results.rytov_on_table},
         "systematic_error": _systematic_error(used),
     }
-    return AnalysedStretch(stretch, results, summary)
+    return AnalysedSegment(segment, results, summary)
 
 
 def _calibrations_of(

@@ -22,7 +22,7 @@ PERIODS = {"all": "with the learning period", "after_learning": "after the learn
 
 @dataclass(frozen=True)
 class Results:
-    """The steps taken under one configuration: a study's case, or a stretch of a recording.
+    """The steps taken under one configuration: a study's case, or a segment of a recording.
 
     `data` is laid out as `load_recording` gives it, but has no step that is left out, and may have
     further beams. `repetitions` holds the steps of a realization at which the probes' basis starts

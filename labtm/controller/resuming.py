@@ -13,7 +13,7 @@ from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.estimators import mode_count
 from labtm.reading import Flag
 from labtm.recording.reader import Recording
-from labtm.recording.stretches import NO_BEARING_ON_RESULTS
+from labtm.recording.segments import NO_BEARING_ON_RESULTS
 
 
 @dataclass(frozen=True)

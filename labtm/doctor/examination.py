@@ -77,10 +77,10 @@ def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
     calibration = None
     if config.calibration is not None:
         calibration = load_calibration(config.calibration)
-        doubts = calibration.check(config, rig.devices.identities())
-        for doubt in doubts:
-            yield Finding("calibration", Severity.WARNING, doubt, "Run `labtm calibrate` again.")
-        if not doubts:
+        warnings = calibration.check(config, rig.devices.identities())
+        for warning in warnings:
+            yield Finding("calibration", Severity.WARNING, warning, "Run `labtm calibrate` again.")
+        if not warnings:
             yield Finding(
                 "calibration", Severity.OK, f"It was made on {calibration.created:%Y-%m-%d %H:%M}."
             )

@@ -27,8 +27,8 @@ from labtm.parameters.calibration import Calibration, read_calibration
 from labtm.reading import EXTRA
 from labtm.recording.layout import ADDED_IN_VERSION_2, COUNT, stand_in
 from labtm.recording.recovery import repair, whole_entries
+from labtm.recording.segments import Segment, doubtful_rows, find_segments, superseded_rows
 from labtm.recording.store import Event, extra_names
-from labtm.recording.stretches import Stretch, doubtful_rows, find_stretches, superseded_rows
 from labtm.step import BEAMS
 
 LARGEST_READ_BYTES = 8 << 30
@@ -120,10 +120,10 @@ class Recording:
                 config = with_settings(config, change)
         return config
 
-    def stretches(self) -> list[Stretch]:
+    def segments(self) -> list[Segment]:
         """The groups of rows that may be pooled: each case, between any two changes of settings."""
         changes = {r: c for r, c in self._operators_changes().items() if r < self._count}
-        return find_stretches(self.config, changes, self.campaign, self.read("steps/case"))
+        return find_segments(self.config, changes, self.campaign, self.read("steps/case"))
 
     def events(self) -> list[Event]:
         """The operator's changes of settings, the warnings and the notes, in order."""

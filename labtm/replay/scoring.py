@@ -54,13 +54,13 @@ def replay(
     """Take the recorded probes through the loop, with `settings` over the recorded ones.
 
     Steps with different settings are never pooled. The summary's `cases` has an entry for each
-    stretch of the recording, and its top level repeats the first.
+    segment of the recording, and its top level repeats the first.
     """
     _check(recording, settings)
     redecoder = Redecoder(recording, settings) if _redecodes(settings) else None
     source, channel = redecoder or StoredBeams(recording), RecordedChannel(recording.config)
-    stretches = recording.stretches()
-    kinds = [estimator_kind(with_settings(stretch.config, settings)) for stretch in stretches]
+    segments = recording.segments()
+    kinds = [estimator_kind(with_settings(segment.config, settings)) for segment in segments]
     factors: list[float | None] = []
     if any(kind.has_forgetting for kind in kinds):
         factors = [*FORGETTING_FACTORS, *[None] * any(map(_learns_memory, kinds))]
@@ -70,7 +70,7 @@ def replay(
     most = _COSTLY_TRIED_STEPS if any(kind.is_costly for kind in kinds) else _TRIED_STEPS
     tried = np.empty((min(errors.size, most), len(trials)))
     configs: dict[int, Config] = {}
-    first_rows = {int(stretch.rows[0]) for stretch in stretches if stretch.rows.size}
+    first_rows = {int(segment.rows[0]) for segment in segments if segment.rows.size}
     stored, deviations = recording.estimates(), []
     for recorded_step in recorded_steps(recording, errors.size):
         channel.recorded = source.beams(recorded_step)
@@ -88,15 +88,15 @@ def replay(
 
     errors[recording.to_xarray(fields=False)["left_out"].values] = nan
     recorded_errors, cases = recording.read("steps/prediction_error"), []
-    for stretch in (stretch for stretch in stretches if stretch.rows.size):
-        config, rows = configs[int(stretch.rows[0])], stretch.rows
+    for segment in (segment for segment in segments if segment.rows.size):
+        config, rows = configs[int(segment.rows[0])], segment.rows
         scored = rows[np.isfinite(errors[rows])]
         compared = tried[scored[scored < len(tried)]]
         if not (kind := estimator_kind(config)).has_forgetting:
             compared = compared[:0]
         learned = compared[:, -1] if _learns_memory(kind) else None
         case = {
-            "case": case_label(stretch.settings),
+            "case": case_label(segment.settings),
             "conditions": conditions_in_words(config),
             "steps_recorded": rows.size,
             "steps_scored": scored.size,
@@ -117,7 +117,7 @@ def replay(
             "to score."
         )
     version_1 = "steps/case" not in recording
-    if version_1 and any(s.config.estimator.kind == "predictive" for s in stretches):
+    if version_1 and any(s.config.estimator.kind == "predictive" for s in segments):
         warnings.append(
             "This recording was made with an earlier version of the predictive estimator, so the "
             "replay's results differ from the recorded ones."

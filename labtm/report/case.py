@@ -1,4 +1,4 @@
-"""The figures and tables of one case: of a study, of a campaign, or a stretch of a recording."""
+"""The figures and tables of one case: of a study, of a campaign, or a segment of a recording."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

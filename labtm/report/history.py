@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from labtm.analysis.beams import beam_name, by_beam
 from labtm.analysis.binning import bin_width, binned_quartiles
 from labtm.analysis.conditions import settings_in_words, shared_and_own
-from labtm.analysis.of_recording import AnalysedStretch
+from labtm.analysis.of_recording import AnalysedSegment
 from labtm.analysis.table import Cell, Table
 from labtm.arrays import Integers
 from labtm.recording.reader import Recording
@@ -19,34 +19,34 @@ from labtm.report.style import add_legend, panels, start_at_zero
 from labtm.report.time_figures import MOST_BINS, draw_line, draw_marks, figure_names
 
 _MOST_PANELS = 3
-_MOST_STRETCHES_NAMED = 6
+_MOST_SEGMENTS_NAMED = 6
 
 
 def whole_run_figure(
-    recording: Recording, stretches: Sequence[AnalysedStretch], source: Sequence[str], name: str
+    recording: Recording, segments: Sequence[AnalysedSegment], source: Sequence[str], name: str
 ) -> list[ReportFigure]:
-    """The stretches of one case from start to end, if that shows more than one realization does."""
-    summaries = [stretch.summary for stretch in stretches]
+    """The segments of one case from start to end, if that shows more than one realization does."""
+    summaries = [segment.summary for segment in segments]
     if all(summary["merit"]["median"] is None for summary in summaries):
         return []
-    if len(stretches) == 1 and summaries[0]["realizations"] == 1:
+    if len(segments) == 1 and summaries[0]["realizations"] == 1:
         return []
-    shared, own = shared_and_own([stretch.results.conditions for stretch in stretches])
+    shared, own = shared_and_own([segment.results.conditions for segment in segments])
     lines = [", ".join([shared, *source])]
-    if len(stretches) > _MOST_STRETCHES_NAMED:
+    if len(segments) > _MOST_SEGMENTS_NAMED:
         lines.append("the table stretches.csv lists the settings that changed")
-    elif len(stretches) > 1:
+    elif len(segments) > 1:
         lines += [f"{s['stretch']}: {words}" for s, words in zip(summaries, own, strict=True)]
     title = "\n".join(lines)
     caption = (
         "Median and quartiles from the start of the recording to its end, without the learning "
         "periods."
     )
-    return [render(name, caption, _whole_run(recording, stretches, title))]
+    return [render(name, caption, _whole_run(recording, segments, title))]
 
 
-def stretch_table(stretches: Sequence[AnalysedStretch]) -> Table:
-    """The medians of each stretch, with the settings that tell it from the others."""
+def segment_table(segments: Sequence[AnalysedSegment]) -> Table:
+    """The medians of each segment, with the settings that tell it from the others."""
     rows: list[list[Cell]] = [
         [
             summary["first_step"],
@@ -58,13 +58,13 @@ def stretch_table(stretches: Sequence[AnalysedStretch]) -> Table:
             ),
             settings_in_words(summary["settings"]) or None,
         ]
-        for _, _, summary in stretches
+        for _, _, summary in segments
     ]
     header = ["first step", "steps", "eta, gaussian", "eta, shaped"]
     header += ["delivered, gaussian", "delivered, shaped", "settings"]
     return Table(
         "stretches",
-        "The medians of each stretch. A stretch is the part of the recording between two changes "
+        "The medians of each segment. A segment is the part of the recording between two changes "
         "of settings.",
         header,
         rows,
@@ -98,15 +98,15 @@ def calibration_table(recording: Recording) -> Table:
     return Table("calibrations", "The calibrations and their systematic errors.", header, rows)
 
 
-def _whole_run(recording: Recording, stretches: Sequence[AnalysedStretch], title: str) -> Figure:
-    names = [figure_names(stretch.results) for stretch in stretches]
+def _whole_run(recording: Recording, segments: Sequence[AnalysedSegment], title: str) -> Figure:
+    names = [figure_names(segment.results) for segment in segments]
     labels = list(dict.fromkeys(label for found in names for label in found.values()))
     figure, axes = panels(
         len(labels), title, 3.2 * -(-len(labels) // _MOST_PANELS), min(len(labels), _MOST_PANELS)
     )
     panel_of = dict(zip(labels, axes, strict=True))
     width = bin_width(np.arange(len(recording)), MOST_BINS)
-    for (_, results, summary), found in zip(stretches, names, strict=True):
+    for (_, results, summary), found in zip(segments, names, strict=True):
         data, learned = results.data, ~results.data["learning"].values
         rows = data["row"].values
         # Bins of whole realizations are alike, whereas parts of one differ by their age.
@@ -119,9 +119,9 @@ def _whole_run(recording: Recording, stretches: Sequence[AnalysedStretch], title
             for beam, values in by_beam(data, name).items():
                 line = binned_quartiles(rows[learned], values[learned], bins[learned])
                 draw_line(panel_of[label], line, 1, beam, beam_name(beam))
-    rows = np.concatenate([stretch.stretch.rows for stretch in stretches])
-    used = np.concatenate([stretch.results.data["row"].values for stretch in stretches])
-    changes = [int(stretch.stretch.rows[0]) for stretch in stretches[1:]]
+    rows = np.concatenate([segment.segment.rows for segment in segments])
+    used = np.concatenate([segment.results.data["row"].values for segment in segments])
+    changes = [int(segment.segment.rows[0]) for segment in segments[1:]]
     renewals = [first for first, _ in recording.calibrations() if first]
     for label, panel in panel_of.items():
         draw_marks(panel, changes, "settings changed", "--")

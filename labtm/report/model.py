@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from labtm.analysis.of_recording import AnalysedStretch
+from labtm.analysis.of_recording import AnalysedSegment
 from labtm.config import Config, with_settings
 from labtm.config.schema import setting_value
 from labtm.errors import InputError
@@ -27,23 +27,23 @@ _LEAD_IN_STEPS = 200
 
 
 class ModelledSteps(NamedTuple):
-    """The model of the first usable steps of a stretch, and any doubts about it."""
+    """The model of the first usable steps of a segment, and any cautions about it."""
 
     data: xr.Dataset
     warnings: list[str]
 
 
-def steps_to_model(stretches: Sequence[AnalysedStretch]) -> list[int]:
-    """How many steps of each stretch to model, so that all get an equal share of the budget.
+def steps_to_model(segments: Sequence[AnalysedSegment]) -> list[int]:
+    """How many steps of each segment to model, so that all get an equal share of the budget.
 
-    What a short stretch does not need goes to the others. A share ends with a whole realization.
+    What a short segment does not need goes to the others. A share ends with a whole realization.
     """
-    sizes = sorted(stretch.results.data.sizes["step"] for stretch in stretches)
+    sizes = sorted(segment.results.data.sizes["step"] for segment in segments)
     shares = ((MODELLED_STEPS - sum(sizes[:n])) // (len(sizes) - n) for n in range(len(sizes)))
     share = max(shares, default=0)
     counts = []
-    for stretch in stretches:
-        realization = stretch.results.data["realization"].values
+    for segment in segments:
+        realization = segment.results.data["realization"].values
         if realization.size <= share:
             counts.append(realization.size)
         else:
@@ -55,27 +55,27 @@ class RecordingModel:
     """A simulation of a recording's steps without devices. The seed gives SLM 2's screens."""
 
     def __init__(self, recording: Recording) -> None:
-        self._stretches = recording.stretches()
+        self._segments = recording.segments()
         self._realization = recording.read("steps/realization")
         self._index = recording.read("steps/index")
         self._loop: Loop | None = None
         self._case, self._next_row = -1, -1
 
     def model(
-        self, stretch: AnalysedStretch, steps: int, on_step: Callable[[], None]
+        self, segment: AnalysedSegment, steps: int, on_step: Callable[[], None]
     ) -> ModelledSteps:
-        """The model of a stretch's first `steps` usable steps; empty where there can be none."""
-        recorded = stretch.results.data.isel(step=slice(steps))
+        """The model of a segment's first `steps` usable steps; empty where there can be none."""
+        recorded = segment.results.data.isel(step=slice(steps))
         figures, merit = np.full((2, steps, len(BEAMS)), np.nan), np.full(steps, np.nan)
         try:
-            _refuse_own_parts(config := stretch.results.config)
-            doubts = check_grid(make_medium(config), stretch.results.modes or 1)
+            _refuse_own_parts(config := segment.results.config)
+            cautions = check_grid(make_medium(config), segment.results.modes or 1)
             warnings = [
-                f"The model (the simulation shown for comparison) may be inexact. {doubt}"
-                for doubt in doubts
+                f"The model (the simulation shown for comparison) may be inexact. {caution}"
+                for caution in cautions
             ]
             with threadpool_limits(1):  # the matrices are small, and threads only slow them
-                for place, step in enumerate(self._steps(stretch, recorded)):
+                for place, step in enumerate(self._steps(segment, recorded)):
                     merit[place] = step.merit
                     for beam, reading in enumerate((step.vacuum, step.gaussian, step.shaped)):
                         if reading is not None:
@@ -91,17 +91,17 @@ class RecordingModel:
         )
         return ModelledSteps(data.isel(step=slice(steps)), warnings)
 
-    def _steps(self, analysed: AnalysedStretch, recorded: xr.Dataset) -> Iterator[Step]:
+    def _steps(self, analysed: AnalysedSegment, recorded: xr.Dataset) -> Iterator[Step]:
         config = with_settings(
             analysed.results.config,
             {"estimator.modes": analysed.results.modes, "run.detectors": ()},
         )
-        if self._loop is None or self._case != analysed.stretch.case:
+        if self._loop is None or self._case != analysed.segment.case:
             self._loop, self._next_row = (
                 Loop(FieldChannel(config, stands_for_bench=True), config),
                 -1,
             )
-            self._case = analysed.stretch.case
+            self._case = analysed.segment.case
         loop = self._loop
         loop.reconfigure(config)
         for row, age in zip(*(recorded[n].values.tolist() for n in ("row", "age")), strict=True):
@@ -132,11 +132,11 @@ class RecordingModel:
     def _settings_until(self, row: int) -> list[tuple[int, Config]]:
         """The settings that the realization of `row` has had, each after its first step's index."""
         return [
-            (int(self._index[stretch.rows[0]]), stretch.config)
-            for stretch in self._stretches
-            if stretch.case == self._case
-            and stretch.rows[0] <= row
-            and stretch.rows[-1] >= row - self._index[row]
+            (int(self._index[segment.rows[0]]), segment.config)
+            for segment in self._segments
+            if segment.case == self._case
+            and segment.rows[0] <= row
+            and segment.rows[-1] >= row - self._index[row]
         ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from labtm.analysis.beams import beam_name, by_beam
 from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.gallery import Gallery, gallery_steps
-from labtm.analysis.of_recording import AnalysedStretch, analyse_recordings
+from labtm.analysis.of_recording import AnalysedSegment, analyse_recordings
 from labtm.analysis.remarks import left_out_remarks
 from labtm.analysis.summary import quartiles
 from labtm.analysis.table import Cell, Table, stack
@@ -20,7 +20,7 @@ from labtm.report.case import CaseReport, report_case
 from labtm.report.case_tables import accuracy_table, model_table, settings_table
 from labtm.report.comparison import result_sections, with_case_words
 from labtm.report.document import Block, Document, Section
-from labtm.report.history import calibration_table, event_table, stretch_table, whole_run_figure
+from labtm.report.history import calibration_table, event_table, segment_table, whole_run_figure
 from labtm.report.model import ModelledSteps, RecordingModel, steps_to_model
 from labtm.study.paper import paper_table
 from labtm.study.plan import Case, Plan
@@ -29,7 +29,7 @@ Progress = Callable[[int, int], None]
 """Is told how many steps of the model are done, and how many there are."""
 
 _MOST_RECORDED_NOTICES = 10
-_MOST_STRETCHES_DRAWN = 12
+_MOST_SEGMENTS_DRAWN = 12
 _FALSE_ETA = 0.03
 
 
@@ -38,7 +38,7 @@ class _Source(NamedTuple):
 
     name: str
     recording: Recording
-    stretches: Sequence[AnalysedStretch]
+    segments: Sequence[AnalysedSegment]
 
     @property
     def phrases(self) -> list[str]:
@@ -50,12 +50,12 @@ def recordings_document(recordings: Sequence[Recording], progress: Progress) -> 
     names = [recording.path.name for recording in recordings]
     if len(set(names)) < len(names):
         names = [str(recording.path) for recording in recordings]
-    summary, stretches = analyse_recordings(dict(zip(names, recordings, strict=True)))
-    sources = list(map(_Source, names, recordings, stretches))
-    reports, doubts = _report_cases(sources, progress)
+    summary, segments = analyse_recordings(dict(zip(names, recordings, strict=True)))
+    sources = list(map(_Source, names, recordings, segments))
+    reports, cautions = _report_cases(sources, progress)
     summary["model"] = reports[0].summary["model"]
     recorded = summary["warnings"]
-    summary["warnings"] = [*recorded, *_notices(summary, reports), *doubts]
+    summary["warnings"] = [*recorded, *_notices(summary, reports), *cautions]
     notices = summary["warnings"][max(0, len(recorded) - _MOST_RECORDED_NOTICES) :]
     if len(notices) < len(summary["warnings"]):
         notices = [
@@ -84,49 +84,49 @@ def recordings_document(recordings: Sequence[Recording], progress: Progress) -> 
 def _report_cases(
     sources: Sequence[_Source], progress: Progress
 ) -> tuple[list[CaseReport], list[str]]:
-    """A report for each stretch, whose summary gains the key `model`; and doubts about models."""
-    cases = [(source, stretch) for source in sources for stretch in source.stretches]
-    drawn = [worth for source in sources for worth in _worth_drawing(source.stretches)]
+    """A report for each segment, whose summary gains the key `model`; and cautions about models."""
+    cases = [(source, segment) for source in sources for segment in source.segments]
+    drawn = [worth for source in sources for worth in _worth_drawing(source.segments)]
     shares = steps_to_model([s for (_, s), worth in zip(cases, drawn, strict=True) if worth])
     total, done, steps = sum(shares), count(1), iter(shares)
     modellers = {source.name: RecordingModel(source.recording) for source in sources}
-    reports, doubts = [], []
-    for number, ((source, stretch), worth) in enumerate(zip(cases, drawn, strict=True), 1):
-        results, summary, prefix = stretch.results, stretch.summary, None
+    reports, cautions = [], []
+    for number, ((source, segment), worth) in enumerate(zip(cases, drawn, strict=True), 1):
+        results, summary, prefix = segment.results, segment.summary, None
         model = ModelledSteps(results.data.isel(step=slice(0)), [])
         if worth:
             modeller = modellers[source.name]
-            model = modeller.model(stretch, next(steps), lambda: progress(next(done), total))
-            results = replace(results, gallery=_gallery(source.recording, stretch))
+            model = modeller.model(segment, next(steps), lambda: progress(next(done), total))
+            results = replace(results, gallery=_gallery(source.recording, segment))
             prefix = f"case-{number}-" * (len(cases) > 1)
-        summary["model"] = _beside_model(stretch, model)
+        summary["model"] = _beside_model(segment, model)
         words = [*source.phrases, summary["stretch"], _error_words(summary)]
         report = report_case(results, summary, list(filter(None, words)), prefix, model.data)
         report.tables[1:1] = [accuracy_table(summary), model_table(summary)]
         reports.append(report)
-        doubts += model.warnings
+        cautions += model.warnings
     if skipped := sum(
         not w and s.results.data.sizes["step"] > 0 for (_, s), w in zip(cases, drawn, strict=True)
     ):
-        doubts.append(
-            f"Settings changed many times, so {skipped} of the shortest stretches between changes "
+        cautions.append(
+            f"Settings changed many times, so {skipped} of the shortest segments between changes "
             "are in the tables, but have no figures."
         )
-    return reports, list(dict.fromkeys(doubts))
+    return reports, list(dict.fromkeys(cautions))
 
 
-def _worth_drawing(stretches: Sequence[AnalysedStretch]) -> list[bool]:
-    """Dragging a slider makes many stretches. Draw the longest, and each case and objective."""
-    sizes = [stretch.results.data.sizes["step"] for stretch in stretches]
+def _worth_drawing(segments: Sequence[AnalysedSegment]) -> list[bool]:
+    """Dragging a slider makes many segments. Draw the longest, and each case and objective."""
+    sizes = [segment.results.data.sizes["step"] for segment in segments]
     longest_last = np.argsort(sizes, kind="stable").tolist()
-    kinds = {(stretches[n].stretch.case, stretches[n].results.merit_name): n for n in longest_last}
-    chosen = {*longest_last[-_MOST_STRETCHES_DRAWN:], *kinds.values()}
+    kinds = {(segments[n].segment.case, segments[n].results.merit_name): n for n in longest_last}
+    chosen = {*longest_last[-_MOST_SEGMENTS_DRAWN:], *kinds.values()}
     return [number in chosen and size > 0 for number, size in enumerate(sizes)]
 
 
-def _gallery(recording: Recording, stretch: AnalysedStretch) -> Gallery | None:
-    """The first learning period that begins in a stretch."""
-    data = stretch.results.data
+def _gallery(recording: Recording, segment: AnalysedSegment) -> Gallery | None:
+    """The first learning period that begins in a segment."""
+    data = segment.results.data
     rows, age, learning = (data[name].values for name in ("row", "age", "learning"))
     if not (age == 0).any():
         return None
@@ -139,10 +139,10 @@ def _gallery(recording: Recording, stretch: AnalysedStretch) -> Gallery | None:
     return Gallery._make(recording.read(name, wanted)[shown] for name in names)
 
 
-def _beside_model(stretch: AnalysedStretch, model: ModelledSteps) -> dict[str, Any]:
+def _beside_model(segment: AnalysedSegment, model: ModelledSteps) -> dict[str, Any]:
     """The recorded and the modelled medians, both over the same steps after the learning period."""
     steps = model.data.sizes["step"]
-    recorded, learned = stretch.results.data.isel(step=slice(steps)), ~model.data["learning"].values
+    recorded, learned = segment.results.data.isel(step=slice(steps)), ~model.data["learning"].values
     found: dict[str, Any] = {"steps": steps}
     for figure in ("eta", "delivered"):
         modelled, found[figure] = by_beam(model.data, figure), {}
@@ -164,8 +164,8 @@ def _paper_table(sources: Sequence[_Source], reports: Sequence[CaseReport]) -> l
     if len(sources) > 1 or campaign is None or not campaign.paper or reports[0].summary["stretch"]:
         return []
     cases = [
-        Case(stretch.config, stretch.settings, results.modes or 0, results.merit_name, ())
-        for stretch, results, _ in sources[0].stretches
+        Case(segment.config, segment.settings, results.modes or 0, results.merit_name, ())
+        for segment, results, _ in sources[0].segments
     ]
     table = paper_table(Plan(cases, paper=True), [report.summary for report in reports])
     title = "This campaign compared with the paper. Medians leave out the learning period."
@@ -189,17 +189,17 @@ def _notices(summary: dict[str, Any], reports: Sequence[CaseReport]) -> list[str
                 )
     if any(case["stretch"] for case in summary["cases"]):
         notices.append(
-            "Settings changed during the run, so each stretch between changes has its own "
+            "Settings changed during the run, so each segment between changes has its own "
             "statistics."
         )
     return notices
 
 
 def _about(source: _Source) -> Table:
-    recording, cases = source.recording, [stretch.summary for stretch in source.stretches]
-    conditions, own = shared_and_own([stretch.results.conditions for stretch in source.stretches])
+    recording, cases = source.recording, [segment.summary for segment in source.segments]
+    conditions, own = shared_and_own([segment.results.conditions for segment in source.segments])
     calibration = recording.calibration()
-    realizations = [stretch.results.data["realization"].values for stretch in source.stretches]
+    realizations = [segment.results.data["realization"].values for segment in source.segments]
 
     def total(key: str) -> int:
         return sum(case[key] for case in cases)
@@ -232,19 +232,16 @@ def _about(source: _Source) -> Table:
 
 def _history(sources: Sequence[_Source]) -> list[Block]:
     series = [
-        (source, [stretch for stretch in source.stretches if stretch.stretch.case == case])
+        (source, [segment for segment in source.segments if segment.segment.case == case])
         for source in sources
-        for case in dict.fromkeys(stretch.stretch.case for stretch in source.stretches)
+        for case in dict.fromkeys(segment.segment.case for segment in source.segments)
     ]
     blocks: list[Block] = []
-    for number, (source, stretches) in enumerate(series, 1):
+    for number, (source, segments) in enumerate(series, 1):
         name = "whole-run" + f"-{number}" * (len(series) > 1)
-        blocks += whole_run_figure(source.recording, stretches, source.phrases, name)
+        blocks += whole_run_figure(source.recording, segments, source.phrases, name)
     tables = [
-        [
-            stretch_table([s for s in source.stretches if s.summary["stretch"]])
-            for source in sources
-        ],
+        [segment_table([s for s in source.segments if s.summary["stretch"]]) for source in sources],
         [calibration_table(source.recording) for source in sources],
         [event_table(source.recording) for source in sources],
     ]

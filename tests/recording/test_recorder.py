@@ -81,7 +81,7 @@ def test_the_second_formats_file_still_opens_whole():
     assert abs(data["eta"] - data["eta_true"]).max() < 0.025
     with Recording(path) as recording:
         assert [row for row, _ in recording.calibrations()] == [0, 20]
-        assert [stretch.rows.size for stretch in recording.stretches()] == [12, 14]
+        assert [segment.rows.size for segment in recording.segments()] == [12, 14]
         assert [event.kind for event in recording.events()][-1] == "note"
 
 

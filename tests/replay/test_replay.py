@@ -184,10 +184,10 @@ def test_decoding_the_raw_frames_again_gives_what_was_recorded(eventful, tmp_pat
     assert_reproduced(summary)
     data = load_recording(eventful, fields=False)
     with Recording(eventful) as recording:
-        stretches = recording.stretches()
-    assert len(stretches) > 3
-    for stretch, case in zip(stretches, summary["cases"], strict=True):
-        part = data.isel(step=stretch.rows)
+        segments = recording.segments()
+    assert len(segments) > 3
+    for segment, case in zip(segments, summary["cases"], strict=True):
+        part = data.isel(step=segment.rows)
         for figure in ("eta", "delivered"):
             medians = part[figure][~part["learning"]].median("step")
             for beam, found in case["redecoded"][figure].items():

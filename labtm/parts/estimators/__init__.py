@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labtm.config import Config, load_config
+from labtm.config import Config
 from labtm.parts.estimators.own import OwnEstimatorKind
 from labtm.parts.estimators.protocols import EstimatorKind
 from labtm.parts.loading import NO_OBJECTS, PartObjects, is_built_in, part_class

@@ -7,7 +7,7 @@ from gui.views.history import SHOWN_STEPS, History
 from gui.views.step_figures import StepFigures
 from labtm import load_config
 from labtm.analysis.summary import outage_durations
-from labtm.recording.stretches import doubtful_rows
+from labtm.recording.segments import doubtful_rows
 from labtm.step import BEAMS, Durations
 
 THIRTY = load_config(settings={"run.steps": 30})
@@ -88,7 +88,7 @@ def test_a_changed_setting_starts_the_statistics_anew():
     assert history.present.tally.outages("shaped") == 0
 
 
-def test_an_endless_realization_keeps_a_bounded_stretch_that_holds_the_newest_step():
+def test_an_endless_realization_keeps_a_bounded_segment_that_holds_the_newest_step():
     endless = load_config(settings={"run.steps": 100_000_000})
     history = History(endless)
     for index in range(1234):

@@ -129,7 +129,7 @@ def test_steps_that_are_left_out_are_counted_and_reach_no_table_or_figure(campai
         assert "taken again: 6" in words
 
 
-def test_each_stretch_has_its_own_statistics_and_a_live_objective_its_figure(changed):
+def test_each_segment_has_its_own_statistics_and_a_live_objective_its_figure(changed):
     summary, figures = report_with_figures(changed)
     data = load_recording(changed, fields=False)
     spans = [slice(3, 8), slice(8, 16), slice(16, 28), slice(28, 36)]
@@ -156,12 +156,12 @@ def test_each_stretch_has_its_own_statistics_and_a_live_objective_its_figure(cha
 
 
 @pytest.mark.parametrize("stretches", [[0, 1, 2, 3], [2]], ids=["in order", "joined midway"])
-def test_the_model_follows_changes_of_wind_strength_and_objective(changed, stretches):
+def test_the_model_follows_changes_of_wind_strength_and_objective(changed, segments):
     with Recording(changed) as recording:
         analysed, modeller = analyse_recording(recording)[1], model.RecordingModel(recording)
-    for stretch in (analysed[number] for number in stretches):
-        data = stretch.results.data
-        modelled = modeller.model(stretch, data.sizes["step"], lambda: None).data
+    for segment in (analysed[number] for number in segments):
+        data = segment.results.data
+        modelled = modeller.model(segment, data.sizes["step"], lambda: None).data
         np.testing.assert_allclose(modelled["eta"], data["eta"], atol=0.02)
         np.testing.assert_allclose(modelled["merit"], data["merit"], atol=0.02)
 
@@ -178,7 +178,7 @@ def test_the_model_has_learned_already_where_recording_began_midway(tmp_path):
     np.testing.assert_allclose(modelled, recorded, atol=0.02)
 
 
-def test_a_dragged_slider_gets_every_stretch_listed_but_only_some_drawn(tmp_path):
+def test_a_dragged_slider_gets_every_segment_listed_but_only_some_drawn(tmp_path):
     changes = {row: {"turbulence.rytov": 1 - row / 50} for row in range(4, 18)}
     changes[4] |= {"objective.kind": "power"}
     changes[5] |= {"objective.kind": "fibre"}
@@ -186,7 +186,7 @@ def test_a_dragged_slider_gets_every_stretch_listed_but_only_some_drawn(tmp_path
     assert len(summary["cases"]) == len(rows(summary["folder"], "stretches.csv")) == 15
     assert sum(name.endswith("over-time") for name in figures) == 13
     assert "case-2-over-time" in figures
-    assert "2 of the shortest stretches" in summary["warnings"][-1]
+    assert "2 of the shortest segments" in summary["warnings"][-1]
 
 
 def test_several_recordings_stand_side_by_side_and_are_never_pooled(tmp_path):

@@ -22,7 +22,7 @@ from labtm.parts.estimators.predictive import (
 )
 from labtm.parts.estimators.predictive.beams import BeamHistory
 from labtm.parts.estimators.predictive.phase import PhaseTracker
-from tests.estimation import predictive_twins as twins
+from tests.parts.estimators import predictive_twins as twins
 
 LINK = load_config(preset="link")
 AGES = np.array([3.0, 0, 1, 7, 20, 400])

@@ -18,10 +18,10 @@ NO_BEARING_ON_RESULTS = ("run.realizations", "run.until_stopped", "campaign.")
 """The beginnings of the keys that say only how long a run lasts and how it looks after itself."""
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """The rows of one case that were taken under one set of settings, `config`.
 
-    `settings` holds the dotted keys that tell it from the recording's other stretches.
+    `settings` holds the dotted keys that tell it from the recording's other segments.
     """
 
     case: int
@@ -30,10 +30,10 @@ class Stretch(NamedTuple):
     rows: Integers
 
 
-def find_stretches(
+def find_segments(
     first: Config, changes: Changes, campaign: Campaign | None, case: Integers
-) -> list[Stretch]:
-    """One stretch for each case between any two changes. With no rows, one that is empty."""
+) -> list[Segment]:
+    """One segment for each case between any two changes. With no rows, one that is empty."""
     configs, config = {0: first}, first
     for row, listed in sorted(changes.items()):
         before = config
@@ -43,18 +43,18 @@ def find_stretches(
             configs[row] = config
     cases = campaign.cases if campaign else ({},)
     found = [
-        Stretch(number, {}, with_settings(configs[start], settings), start + rows)
+        Segment(number, {}, with_settings(configs[start], settings), start + rows)
         for start, stop in pairwise([*configs, case.size])
         for number, settings in enumerate(cases)
         if (rows := np.flatnonzero(case[start:stop] == number)).size
-    ] or [Stretch(0, {}, first, np.arange(0))]
-    changed = (key for stretch in found for key in differences(found[0].config, stretch.config))
+    ] or [Segment(0, {}, first, np.arange(0))]
+    changed = (key for segment in found for key in differences(found[0].config, segment.config))
     tables = {key.rpartition(".")[0] for key in cases[0]}  # of options that are swept one by one
     changed = (key for key in changed if key not in tables)
     keys = [
         k for k in dict.fromkeys([*cases[0], *changed]) if not k.startswith(NO_BEARING_ON_RESULTS)
     ]
-    plain = [plain_settings(stretch.config) for stretch in found]
+    plain = [plain_settings(segment.config) for segment in found]
     return [s._replace(settings={k: p[k] for k in keys}) for s, p in zip(found, plain, strict=True)]
 
 
