@@ -85,6 +85,18 @@ def test_the_second_formats_file_still_opens_whole():
         assert [event.kind for event in recording.events()][-1] == "note"
 
 
+def test_the_third_formats_file_still_opens_whole():
+    """It names an estimator and an extra detector, neither of which is at hand."""
+    data = load_recording(FIXTURE.with_name("recording-v3.h5"))
+    assert dict(data.sizes) == {"step": 6, "beam": 3, "y": 8, "x": 8, "mode": 3}
+    intensity = abs(data["shaped_field"]) ** 2
+    centroid_mm = (intensity * data["x"]).sum(["x", "y"]) / intensity.sum(["x", "y"]) * 1e3
+    np.testing.assert_allclose(
+        data["extra_centroid_x_mm"].sel(beam="shaped"), centroid_mm, atol=1e-5
+    )
+    assert '"kind":"kalman:Kalman"' in data.attrs["config"]
+
+
 def test_a_file_from_a_newer_version_gets_a_clear_message(tmp_path):
     path = shutil.copy(FIXTURE, tmp_path)
     with h5py.File(path, "r+") as file:

@@ -46,6 +46,16 @@ def test_a_study_of_version_2_opens_whole():
     assert describe(results)["delivered"]["conjugate"]["median"] == pytest.approx(best)
 
 
+def test_a_study_of_version_3_opens_whole():
+    data = load_study(VERSION_1.with_name("study-v3.h5"))
+    centroid = data["extra_centroid_y_mm"]
+    assert dict(centroid.sizes) == {"case": 2, "realization": 1, "step": 6, "beam": 4}
+    assert data["case"].values.tolist() == ["estimator=rls", "estimator=kalman:Kalman"]
+    assert np.isfinite(centroid).all(["case", "realization", "step"]).values.tolist() == [
+        beam != "limit" for beam in data["beam"].values
+    ]
+
+
 def test_rows_count_only_once_they_are_marked_done(copy):
     with h5py.File(copy, "r+") as file:
         file["cases/0/done"][0] = False
