@@ -137,6 +137,12 @@ def driver_options(kind: Kind, driver: str) -> tuple[DriverOption, ...]:
     return _OPTIONS[kind].get(driver, ())
 
 
+def option_labels() -> dict[str, str]:
+    """The label of every built-in driver's options, by name."""
+    described = (options for drivers in _OPTIONS.values() for options in drivers.values())
+    return {option.name: option.label for options in described for option in options}
+
+
 def check_option_names(driver: str, names: Iterable[str]) -> None:
     """Raise DeviceError for a name that is not described, for a driver that takes no others."""
     known = [option.name for drivers in _OPTIONS.values() for option in drivers.get(driver, ())]

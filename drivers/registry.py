@@ -11,7 +11,13 @@ from typing import cast
 
 from drivers.errors import DeviceError
 from drivers.protocols import Camera, Kind, Rotator, Shutter, Slm
-from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
+from drivers.settings import (
+    MONITOR_DRIVERS,
+    CameraSettings,
+    RotatorSettings,
+    ShutterSettings,
+    SlmSettings,
+)
 from drivers.slm.vendors import check_distinct_vendor_panels
 
 BUILT_IN: dict[Kind, dict[str, str]] = {
@@ -49,7 +55,6 @@ _PROTOCOLS: dict[Kind, type] = {
 }
 # A lab may have written a plug-in of this name before labtm had such a driver; theirs is kept.
 _REPLACEABLE = {"thorcam"}
-_MONITOR_DRIVERS = {"screen", "plm"}
 
 
 def open_slm(settings: SlmSettings) -> Slm:
@@ -74,7 +79,7 @@ def open_rotator(settings: RotatorSettings) -> Rotator:
 
 def check_distinct_panels(a: SlmSettings, b: SlmSettings) -> None:
     """Raise DeviceError if both settings name one display or one vendor's device."""
-    if {a.driver, b.driver} <= _MONITOR_DRIVERS:
+    if {a.driver, b.driver} <= set(MONITOR_DRIVERS):
         if a.display is not None and a.display == b.display:
             raise DeviceError(
                 f"Both panels are set to display {a.display}.",

@@ -29,6 +29,8 @@ def setting(
     typical: float = 0,
     notable: bool = False,
     only_with: Mapping[str, tuple[Any, ...]] | None = None,
+    drivers: tuple[str, ...] = (),
+    group: str = "",
     **limits: Any,
 ) -> Any:
     """A field of a table, with all that forms and summaries need. Its name ends in its unit.
@@ -37,7 +39,8 @@ def setting(
     out, and `phrase` for stating a number, as in "{} steps of latency". A form counts in steps of
     `step`, and starts from `typical` where the setting was left out. A `notable` setting is stated
     with the results unless it has its default. It has an effect `only_with` these values of other
-    settings, by dotted key. The `limits` are pydantic's.
+    settings, by dotted key. If only some built-in `drivers` read it, they are named; a plug-in may
+    read any. A form shows it under the heading `group`. The `limits` are pydantic's.
     """
     described: dict[str, Any] = {
         "choices": [list(choice) for choice in (choices or {}).items()],
@@ -47,11 +50,18 @@ def setting(
         "step": step,
         "typical": typical,
         "notable": notable,
+        "drivers": list(drivers),
+        "group": group,
     }
     return Field(default=default, title=title, json_schema_extra=described, **limits)
 
 
 Options = dict[str, str | int | float | bool]
+EVERY_DRIVER = "*"
+"""Among a setting's `drivers`, this stands for all that open a real device."""
+MONITOR_DRIVERS = ("screen", "plm")
+_REAL, _GENICAM = (EVERY_DRIVER,), ("genicam",)
+_ADDRESSES = {digit: digit for digit in "0123456789ABCDEF"}
 
 
 class SlmSettings(Settings):
@@ -68,14 +78,16 @@ class SlmSettings(Settings):
     """The distance between the centres of neighbouring pixels."""
     bit_depth: int = setting(8, "bit depth", ge=4, le=12)
     """The number of bits per pixel. 8 bits give 256 grey levels."""
-    display: int | None = setting(None, "display", ge=0, le=31, unset="none")
+    display: int | None = setting(
+        None, "display", ge=0, le=31, unset="none", drivers=MONITOR_DRIVERS
+    )
     """The panel's number among the computer's displays. `labtm displays` lists them."""
     allow_main_display: bool = setting(False, "allow the main display")
     """Allow holograms on the main monitor."""
-    check_covering: bool = setting(True, "watch for windows")
+    check_covering: bool = setting(True, "watch for windows", drivers=MONITOR_DRIVERS)
     """Watch for other windows that cover the hologram, on a panel that is connected like a
     monitor."""
-    options: Options = setting({}, "driver options")
+    options: Options = setting({}, "driver options", drivers=_REAL)
     """Further options for the driver, which are passed on to it unchanged."""
 
 
@@ -84,17 +96,21 @@ class CameraSettings(Settings):
 
     driver: str = setting("simulated", "driver")
     """The camera's driver: simulated, genicam, thorcam, or the name of a plug-in."""
-    serial: str | None = setting(None, "serial number", unset="the only camera")
+    serial: str | None = setting(None, "serial number", unset="the only camera", drivers=_REAL)
     """The camera's serial number. It is needed only if several cameras are connected."""
-    producers: tuple[Path, ...] = setting((), "GenTL producer", unset="those installed")
+    producers: tuple[Path, ...] = setting(
+        (), "GenTL producer", unset="those installed", drivers=_GENICAM
+    )
     """The GenTL producers (.cti files from the camera's maker) through which to reach the camera.
     By default, those on GENICAM_GENTL64_PATH are tried."""
-    pixel_format: str | None = setting(None, "pixel format", unset="the best raw format")
+    pixel_format: str | None = setting(
+        None, "pixel format", unset="the best raw format", drivers=_GENICAM
+    )
     """The camera's pixel format, such as Polarized12p. By default, labtm chooses the best raw
     format that the camera offers."""
-    timeout_s: float = setting(2.0, "time-out", gt=0, le=600)
+    timeout_s: float = setting(2.0, "time-out", gt=0, le=600, drivers=_REAL)
     """How long to wait for a frame, in addition to its exposure time."""
-    options: Options = setting({}, "driver options")
+    options: Options = setting({}, "driver options", drivers=_REAL)
     """Further options for the driver, which are passed on to it unchanged."""
 
 
@@ -102,13 +118,15 @@ class SerialSettings(Settings):
     """The settings that all devices on a serial port have."""
 
     driver: str
-    port: str | None = setting(None, "port", unset="none")
+    port: str | None = setting(None, "port", unset="none", drivers=_REAL)
     """The device's serial port, such as COM3."""
-    address: str = setting("0", "address", pattern="^[0-9A-Fa-f]$")
+    address: str = setting(
+        "0", "address", pattern="^[0-9A-Fa-f]$", choices=_ADDRESSES, drivers=("ell6", "ell14")
+    )
     """The device's address on the Elliptec bus is one character from 0 to F."""
-    timeout_s: float = setting(5.0, "time-out", gt=0, le=600)
+    timeout_s: float = setting(5.0, "time-out", gt=0, le=600, drivers=_REAL)
     """How long to wait for the device to finish a move."""
-    options: Options = setting({}, "driver options")
+    options: Options = setting({}, "driver options", drivers=_REAL)
     """Further options for the driver, which are passed on to it unchanged."""
 
 
@@ -118,7 +136,9 @@ class ShutterSettings(SerialSettings):
     driver: str = setting("auto", "driver")
     """The shutter's driver: manual (you block the laser by hand), sc10, ell6, or the name of a
     plug-in. auto means simulated on a simulated bench and manual on a real one."""
-    open_position: Literal["forward", "backward"] = setting("forward", "open position")
+    open_position: Literal["forward", "backward"] = setting(
+        "forward", "open position", drivers=("ell6",)
+    )
     """The end of an ELL6 slider's travel at which light passes."""
 
 

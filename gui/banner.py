@@ -10,7 +10,8 @@ from gui.events import Instruction, RunBegan
 from gui.record_dialog import RecordDialog
 from gui.widgets.notices import Notice, NoticeStrip
 from gui.widgets.parts import button
-from gui.wording import conditions_of, in_window_words
+from gui.wording import in_window_words
+from labtm.analysis.conditions import condition_phrases
 from labtm.controller import Activity, Controller, Problem
 
 _WARNING_LINGERS_MS = 4000
@@ -89,7 +90,8 @@ class Banner(NoticeStrip):
         client = self._client
         before, status, self._status = self._status, client.status, client.status
         activity = status.activity
-        self.quiet.setText(conditions_of(status))
+        modes = status.in_force.get("estimator.modes")  # none while the loop has no devices
+        self.quiet.setText(", ".join(condition_phrases(status.config, int(modes))) if modes else "")
         self._reconnect.setEnabled(activity in (Activity.FAULT, Activity.DISCONNECTED))
         if status.fault is None:
             self.fault.clear()

@@ -1,35 +1,64 @@
-"""Rewords the library's messages for the window, which has pages and fields, not options."""
+"""Puts the window's fields and pages in place of the keys and commands that a message names.
+
+A message writes a setting as its dotted key, or in backticks where it does not know the device. It
+writes a command in backticks, and advice on an option of the command line in parentheses.
+"""
 
 import re
 
-from gui.views.field_names import in_field_names
-from labtm.analysis.conditions import condition_phrases
-from labtm.controller import BenchStatus
+from drivers.options import option_labels
+from gui.views.forms import capitalized, caption, device_title
+from labtm.config.schema import all_settings, table_title
 
-_REPLACEMENTS = {
-    r",? or add --force to overwrite it": "",
-    r"with `labtm align`": "on the Alignment page",
-    r"`labtm align`": "the Alignment page",
-    r"with `labtm calibrate`": "on the Calibration page",
-    r"`delivered`": "“delivered”",
+_PLACES = {
+    "align": "the Alignment page",
+    "calibrate": "“Calibrate” on the Calibration page",
+    "doctor": "the Devices page",
+    "displays": "the Devices page",
+    "displays --identify": "“Identify displays”",
+}
+_OPTION_ADVICE = re.compile(r" \([a-z ]+ --[a-z][^()]*\)")
+_COMMAND = re.compile(r"`labtm ([^`]+)`")
+# A key stands alone: "slm1" in "C:\\data\\slm1.bmp" is part of a path.
+_KEY = re.compile(r"`([\w.]+)`|(?<![\w/\\.'\"-])([a-z]\w*(?:\.[a-z]\w*)?)(?![\w/\\-]|\.\w)")
+_DEVICE_FIELDS = option_labels() | {
+    key.partition(".")[2]: caption(key)
+    for key in all_settings()
+    if device_title(key.partition(".")[0])
 }
 
 
 def in_window_words(text: str) -> str:
-    for pattern, words in _REPLACEMENTS.items():
-        text = re.sub(pattern, words, text)
-    return in_field_names(re.sub(r"`labtm calibrate ([\w ]+)`", _step_titles, text))
+    """A message of the library as the window shows it."""
+    return _KEY.sub(_field, _COMMAND.sub(_place, _OPTION_ADVICE.sub("", text)))
 
 
-def _step_titles(command: re.Match[str]) -> str:
-    from calibration.plan import STEPS  # the window opens without loading the calibration
+def _place(command: re.Match[str]) -> str:
+    name, *steps = command[1].split()
+    if name == "calibrate" and steps:
+        from calibration.plan import STEPS  # the window opens without loading the calibration
 
-    titles = {step.name: step.title for step in STEPS}
-    named = " and ".join(f"“{titles.get(name, name)}”" for name in command[1].split())
-    return f"{named} on the Calibration page"
+        titles = {step.name: step.title for step in STEPS}
+        return " and ".join(f"“{titles.get(s, s)}”" for s in steps) + " on the Calibration page"
+    place = _PLACES.get(command[1], command[0])
+    begins_sentence = command.string[: command.start()].rstrip()[-1:] in ("", ".")
+    return capitalized(place) if begins_sentence else place
 
 
-def conditions_of(status: BenchStatus) -> str:
-    """The conditions of the experiment in words; empty while the loop has no devices."""
-    modes = status.in_force.get("estimator.modes")
-    return ", ".join(condition_phrases(status.config, int(modes))) if modes else ""
+def _field(match: re.Match[str]) -> str:
+    quoted, word = match[1] is not None, match[1] or match[2]
+    table = word.rpartition(".")[0]
+    if word in all_settings() and (table or quoted):
+        return f"“{caption(word)}”" + (f" of {_device(table)}" if device_title(table) else "")
+    if device_title(word) and word != table_title(word):  # "camera" is an ordinary word too
+        heads_a_line = match.string[match.end() :].startswith(":")
+        return device_title(word) if heads_a_line else _device(word)
+    if quoted or ("_" in word and word in _DEVICE_FIELDS):
+        return f"“{_DEVICE_FIELDS.get(word, word)}”"
+    return word
+
+
+def _device(table: str) -> str:
+    """A device within a sentence, such as "SLM 1" or "the camera"."""
+    title = table_title(table)
+    return f"the {title}" if title.islower() else title

@@ -31,7 +31,7 @@ def doctor(*arguments):
         ("brightness", 0, "slm1 light", "Check the laser"),
         ("brightness", 50, "exposure", "saturated"),
         ("plate_retardance_error_deg", -90, "fringes", "quarter-wave plate"),
-        ("camera_offset_px", (300, -200), "position", "camera.beam_centre_px = [152"),
+        ("camera_offset_px", (300, -200), "position", "camera.beam_centre_px to [152"),
     ],
 )
 def test_each_flaw_of_the_light_is_found_and_no_other(flaw, value, topic, words):

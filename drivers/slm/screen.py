@@ -51,7 +51,7 @@ class ScreenSlm(SlmsuitePanel):
         if settings.bit_depth > 8:
             raise DeviceError(
                 f"A monitor carries 8 bits per pixel, not {settings.bit_depth}.",
-                "Set `bit_depth = 8`, or use the driver for the panel's maker.",
+                "Set `bit_depth` to 8, or use the driver for the panel's maker.",
             )
         _check_size(display, settings.width_px, settings.height_px)
         return module.ScreenMirrored(
@@ -117,7 +117,8 @@ def _suite_options(settings: SlmSettings) -> dict[str, object]:
     """The options that are slmsuite's, not this driver's own."""
     if not isinstance(settings.options.get("read_back", True), bool):
         raise DeviceError(
-            "The option `read_back` is not true or false.", "Write it without quotes."
+            "The option `read_back` is not true or false.",
+            "Switch it on or off. In a file, write it without quotes.",
         )
     return {name: value for name, value in settings.options.items() if name != "read_back"}
 

@@ -65,7 +65,7 @@ def open_meadowlark(settings: SlmSettings) -> Slm:
         panel.close()
         raise DeviceError(
             "This version of Meadowlark's HDMI SDK sends every frame to the first panel.",
-            'Update the SDK, or use driver = "screen" for this panel.',
+            'Update the SDK, or use the driver "screen" for this panel.',
         )
     return panel
 
@@ -76,7 +76,7 @@ def check_distinct_vendor_panels(a: SlmSettings, b: SlmSettings) -> None:
         raise DeviceError(
             "Both panels would be the same device: slmsuite reaches only the first Hamamatsu "
             "controller on USB.",
-            'Connect one of them by DVI and give it driver = "screen".',
+            'Connect one of them by DVI and give it the driver "screen".',
         )
     for name, default in _CHOOSERS.get(a.driver, {}).items():
         values = {a.options.get(name, default), b.options.get(name, default)}
@@ -118,7 +118,7 @@ def _construct(settings: SlmSettings, sdk_name: str | None, **arguments: object)
     if settings.display is not None:
         raise DeviceError(
             f"The {settings.driver} driver finds its panel through the SDK, not by `display`.",
-            'Remove `display` and choose the panel in `options`, or use driver = "screen".',
+            'Remove `display` and choose the panel in `options`, or use the driver "screen".',
         )
     module = import_slm_module(settings.driver)
     missing = DeviceError(f"The {maker} SDK was not found.", _INSTALL[settings.driver])

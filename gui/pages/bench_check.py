@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 from gui import theme
 from gui.client import BenchClient
 from gui.mailbox import Mailbox
-from gui.views.field_names import DEVICE_TITLES
+from gui.views.forms import capitalized, device_title
 from gui.widgets.parts import column, label, scrolling
 from gui.wording import in_window_words
 from labtm.config import Config
@@ -109,8 +109,7 @@ class BenchCheck(QWidget):
 
 
 def _topic(finding: Finding) -> str:
-    words = DEVICE_TITLES.get(finding.topic) or in_window_words(finding.topic)
-    return words[:1].upper() + words[1:]
+    return device_title(finding.topic) or capitalized(in_window_words(finding.topic))
 
 
 def _post_findings(mailbox: Mailbox, config: Config, ask: Operator) -> None:

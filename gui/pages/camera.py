@@ -37,7 +37,7 @@ class CameraPage(ScenePage):
         self.saturated = Readout(
             "Saturated pixels", "The number of saturated pixels. The pictures mark them in red."
         )
-        self.exposure = exposure = self.bound(NumberEditor("camera.exposure_ms", 1, 10))
+        self.exposure = exposure = self.bound(NumberEditor("camera.exposure_ms"))
         settings = card("Frame", self.beam, self.full_scale, label("Exposure", "muted"), exposure)
         side = column(settings, self.peak, self.saturated)
         side.setStretch(1, 1)

@@ -20,16 +20,16 @@ from gui.pages.device_cards import (
     PlateCard,
     SettingsCard,
     ShutterCard,
-    camera_optics_card,
-    optics_cards,
-    panel_optics_cards,
+    grouped_keys,
 )
 from gui.pages.page import Page
+from gui.views.forms import driver_takes, form_keys
 from gui.widgets.card_columns import CardColumns
 from gui.widgets.files import ask_to_open, ask_to_save
 from gui.widgets.parts import button, column, label, row
 from gui.wording import in_window_words
 from labtm.config import Config
+from labtm.config.schema import all_settings
 from labtm.config.template import save_config
 from labtm.controller import Activity, BenchStatus, Controller
 from labtm.devices.identify import identify_displays
@@ -42,6 +42,12 @@ _DISPLAYS, _CAMERAS, _PORTS = "Displays", "Cameras", "Serial ports"
 _NO_PANEL = (
     "only the main display was found. Switch the panels on, and extend the desktop onto them."
 )
+_OPTICS = {
+    "Light and path": ("channel.",),
+    "Bench": ("preset", "calibration"),
+    "Fibre, whose coupling is computed": ("fibre.",),
+}
+"""The cards that belong to no single device, with the beginnings of their keys."""
 _DOTS = {
     "good": theme.GREEN,
     "simulated": theme.VIOLET,
@@ -109,12 +115,14 @@ class DevicesPage(Page):
 
     def finish(self) -> Iterator[None]:
         sections: dict[str, Callable[[], list[SettingsCard]]] = {
-            "Optics": lambda: optics_cards(self),
-            "SLM 1": lambda: [PanelCard(self, "slm1"), *panel_optics_cards(self, "slm1")],
-            "SLM 2": lambda: [PanelCard(self, "slm2"), *panel_optics_cards(self, "slm2")],
-            "Camera": lambda: [CameraCard(self, "camera"), camera_optics_card(self)],
-            "Shutter": lambda: [ShutterCard(self, "shutter")],
-            "Wave plates": lambda: [PlateCard(self, name) for name in PLATES],
+            "Optics": lambda: self._plain_cards(_OPTICS),
+            "SLM 1": lambda: self._device_cards(PanelCard, "slm1"),
+            "SLM 2": lambda: self._device_cards(PanelCard, "slm2"),
+            "Camera": lambda: self._device_cards(CameraCard, "camera"),
+            "Shutter": lambda: self._device_cards(ShutterCard, "shutter"),
+            "Wave plates": lambda: [
+                c for name in PLATES for c in self._device_cards(PlateCard, name)
+            ],
         }
         for title, make in sections.items():
             cards = make()
@@ -155,6 +163,13 @@ class DevicesPage(Page):
                 settings |= {f"{name}.width_px": display.width, f"{name}.height_px": display.height}
         super().change(settings)
 
+    def _plain_cards(self, cards: Mapping[str, tuple[str, ...]]) -> list[SettingsCard]:
+        return [SettingsCard(self, title, form_keys(*keys)) for title, keys in cards.items()]
+
+    def _device_cards(self, kind: type[DeviceCard], name: str) -> list[SettingsCard]:
+        groups = sorted(grouped_keys(name).items())
+        return [kind(self, name), *(SettingsCard(self, *group) for group in groups if group[0])]
+
     def _add_section(
         self, title: str, content: QWidget, shows: list[DeviceCard | BenchCheck]
     ) -> QPushButton:
@@ -185,15 +200,15 @@ class DevicesPage(Page):
         return [card for card in self.cards.values() if isinstance(card, PanelCard)]
 
     def _for_driver(self, card: DeviceCard, driver: str) -> dict[str, Any]:
-        """One driver refuses another's options. They are put aside, for when it is chosen again."""
+        """A driver refuses another's settings. They are put aside until that is chosen again."""
         present = getattr(self.client.status.config, card.name)
-        unset: dict[str, Any] = {"options": {}}
-        if isinstance(card, PanelCard) and not card.takes_place(driver):
-            unset["display"] = None
-        elif isinstance(card, CameraCard) and driver == "thorcam":
-            unset |= {"producers": (), "pixel_format": None}
+        unset: dict[str, Any] = {"options": {}} | {
+            key.partition(".")[2]: all_settings()[key].default
+            for key in card.form.editors
+            if not driver_takes(driver, key)
+        }
         self._earlier_drivers[card.name, present.driver] = present.model_dump(include=set(unset))
-        search = {"display": _DISPLAYS, "port": _PORTS}.get(card.place[0])
+        search = {"display": _DISPLAYS, "port": _PORTS}.get(card.place)
         if search and card.takes_place(driver) and search not in self._found:
             self._search(search)
         own = unset | self._earlier_drivers.get((card.name, driver), {})
@@ -268,7 +283,7 @@ class DevicesPage(Page):
 
     def _list_places(self, key: str, places: Mapping[str, Any]) -> None:
         for card in self.cards.values():
-            if card.place[0] == key:
+            if card.place == key:
                 card.list_places(places)
 
     def _open(self) -> None:

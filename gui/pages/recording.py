@@ -13,6 +13,7 @@ from gui.client import BenchClient
 from gui.events import Message
 from gui.pages.page import Page
 from gui.views import beams
+from gui.views.forms import capitalized
 from gui.views.playback import Playback
 from gui.views.scene import beam_name
 from gui.widgets.eta import TraceChart
@@ -114,7 +115,7 @@ class RecordingPage(Page):
         for segment, summary in zip(playback.segments, playback.summaries, strict=True):
             words = summary["stretch"], settings_in_words(segment.settings)
             name = ": ".join(filter(None, words))
-            self.segment.addItem(name[:1].upper() + name[1:])
+            self.segment.addItem(capitalized(name))
         self.segment.setVisible(len(playback.segments) > 1)
         for line, text in (
             (self.note, config.run.note),

@@ -19,9 +19,8 @@ from calibration.sensor_view import (
 from drivers.protocols import FULL_SCALE
 from gui import theme
 from gui.client import BenchClient
-from gui.pages.device_cards import automatic_centre
 from gui.pages.page import Page
-from gui.views.field_names import DEVICE_TITLES
+from gui.views.forms import automatic_centre, device_title
 from gui.views.picture import Extent, Picture
 from gui.widgets.device_editors import PixelEditor, form_layout
 from gui.widgets.gallery import PictureGrid
@@ -212,7 +211,7 @@ class SensorViewPage(Page):
         form, exposure = form_layout(), row(self.exposure, self.automatic)
         exposure.setStretch(0, 1)
         for panel, chooser in self.patterns.items():
-            form.addRow(DEVICE_TITLES[panel], chooser)
+            form.addRow(device_title(panel), chooser)
         form.addRow("Exposure", exposure)
         return card("Patterns and exposure", form)
 
@@ -316,7 +315,7 @@ def _sensor(view: SensorView) -> Picture:
 
 def _panel(shown: ShownPattern) -> Picture:
     height, width = shown.frame.shape
-    title = f"{DEVICE_TITLES[shown.panel]}: {pattern_kinds(shown.panel)[shown.pattern.kind].title}"
+    title = f"{device_title(shown.panel)}: {pattern_kinds(shown.panel)[shown.pattern.kind].title}"
     limits = 0, 2**shown.bit_depth - 1
     extent = Extent(0, 0, width, height)
     return Picture(title, shown.frame, extent, "px", "grey", "grey level", limits)

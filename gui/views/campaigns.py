@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gui.views.forms import capitalized
 from labtm.analysis.conditions import condition_phrases, setting_name, shared_and_own
 from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config
@@ -25,8 +26,7 @@ def sweepable_settings() -> dict[str, str]:
     keys = [key for key in all_settings() if key.startswith(SWEEPABLE)]
     names = {key: setting_name(key) for key in dict.fromkeys([*_FIRST_SWEEPS, *keys])}
     return {
-        name[0].upper() + name[1:] + f" ({unit})" * bool(unit): key
-        for key, (name, unit) in names.items()
+        capitalized(name) + f" ({unit})" * bool(unit): key for key, (name, unit) in names.items()
     }
 
 

@@ -13,17 +13,6 @@ from gui.widgets.parts import choice, row, small_button
 from labtm.config.schema import all_settings, allowed, describe_setting, holds, limits
 from labtm.controller import Problem
 
-_UNITS = {
-    "_m_s": " m/s",
-    "_ms": " ms",
-    "_s": " s",
-    "_mm": " mm",
-    "_um": " µm",
-    "_nm": " nm",
-    "_m": " m",
-    "_deg": "°",
-    "_px": " px",
-}
 _WITHOUT_LIMIT = 2.0**53
 
 
@@ -39,9 +28,9 @@ class Editor(QWidget):
 
     def __init__(self, key: str) -> None:
         super().__init__()
-        self.key, self.field = key, all_settings()[key]
+        self.key, self.field, self.setting = key, all_settings()[key], describe_setting(key)
         self.setObjectName(key)
-        self.setToolTip(f"{describe_setting(key).description}\n{key} takes {allowed(self.field)}.")
+        self.setToolTip(f"{self.setting.description}\n{key} takes {allowed(self.field)}.")
 
     def display(self, value: Any, in_force: float | None = None) -> None:
         """`in_force` is what labtm has chosen where the value is None."""
@@ -62,19 +51,23 @@ class ChoiceEditor(Editor):
 
     def __init__(self, key: str, options: Mapping[str, Any]) -> None:
         super().__init__(key)
-        self.box = choice(key, "", options)
+        self.box = choice(self.setting.title, "", {})
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.box.setMinimumWidth(120)
         self.box.activated.connect(lambda: self._report(self.box.currentData()))
         self._lay_out(self.box)
+        self.offer(options)
 
     def offer(self, options: Mapping[str, Any]) -> None:
         """Replace the list, keeping the present value."""
-        value = self.box.currentData()
+        had_value, value = self.box.count(), self.box.currentData()
         self.box.clear()
         for text, data in options.items():
             self.box.addItem(text, data)
-        self.display(value)
+        if (view := self.box.view()) is not None:  # the entries may be wider than the field
+            view.setMinimumWidth(view.sizeHintForColumn(0) + 24)
+        if had_value:
+            self.display(value)
 
     def display(self, value: Any, in_force: float | None = None) -> None:
         listed = [self.box.itemData(place) for place in range(self.box.count())]
@@ -84,22 +77,22 @@ class ChoiceEditor(Editor):
 
 
 class NumberEditor(Editor):
-    """A number box, with a tick box named `unset` if the setting may be left out.
+    """A number box, with a tick box if the setting may be left out.
 
-    Unticking that keeps the value in force, or where none is known starts from `suggestion`.
+    Unticking that keeps the value in force, or where none is known starts from a typical one.
     """
 
-    def __init__(self, key: str, step: float, suggestion: float, unset: str = "auto") -> None:
+    def __init__(self, key: str) -> None:
         super().__init__(key)
         bounds, self._whole = limits(self.field.metadata), holds(self.field, int)
         low = bounds.get("ge", bounds.get("gt", -_WITHOUT_LIMIT))
         high = bounds.get("le", bounds.get("lt", _WITHOUT_LIMIT))
-        unit = next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
-        self._suggestion = suggestion
-        self.box = NumberBox(low, high, step, unit, self._whole)
+        unit = self.setting.unit
+        suffix = unit if unit in ("", "°") else f" {unit}"
+        self.box = NumberBox(low, high, self.setting.step, suffix, self._whole)
         self.box.valueChanged.connect(self._report_number)
         self.box.refused.connect(self.refused)
-        self.auto = QCheckBox(unset)
+        self.auto = QCheckBox("none" if self.setting.unset else "auto")
         self.auto.clicked.connect(self._report_number)
         self._lay_out(self.box, *[self.auto] * holds(self.field, type(None)))
 
@@ -109,7 +102,7 @@ class NumberEditor(Editor):
         self.box.blockSignals(True)
         self.box.setEnabled(value is not None)
         if shown is None:
-            self.box.show_unknown(self._suggestion)
+            self.box.show_unknown(self.setting.typical)
         else:
             self.box.setValue(shown)
         self.box.blockSignals(False)
@@ -122,9 +115,10 @@ class NumberEditor(Editor):
 class SwitchEditor(Editor):
     """A tick box for a setting that is true or false."""
 
-    def __init__(self, key: str, text: str) -> None:
+    def __init__(self, key: str) -> None:
         super().__init__(key)
-        self.box = QCheckBox(text)
+        self.box = QCheckBox()
+        self.box.setAccessibleName(self.setting.title)
         self.box.clicked.connect(self._report)
         self._lay_out(self.box)
 
@@ -133,12 +127,12 @@ class SwitchEditor(Editor):
 
 
 class TextEditor(Editor):
-    """A line for text, a path, or paths separated by semicolons. Empty, it means the default."""
+    """A line for text, a path, or several separated by semicolons. Empty, it means the default."""
 
-    def __init__(self, key: str, placeholder: str = "") -> None:
+    def __init__(self, key: str) -> None:
         super().__init__(key)
         self.box = QLineEdit()
-        self.box.setPlaceholderText(placeholder)
+        self.box.setPlaceholderText(self.setting.unset)
         self.box.editingFinished.connect(self._report_text)
         browse = small_button("…", "Choose a file.", self._browse)
         self._lay_out(self.box, *[browse] * holds(self.field, Path))
@@ -158,9 +152,5 @@ class TextEditor(Editor):
         if self.box.isModified():
             self.box.setModified(False)
             text, several = self.box.text().strip(), get_origin(self.field.annotation) is tuple
-            self._report((text.split(";") if several else text) if text else self.field.default)
-
-
-def literal_editor(key: str, names: Mapping[str, str]) -> ChoiceEditor:
-    """A list of all that the model allows; `names` has words for some of the values."""
-    return ChoiceEditor(key, {names.get(v, v): v for v in describe_setting(key).choices})
+            value = [part.strip() for part in text.split(";")] if several else text
+            self._report(value if text else self.field.default)

@@ -11,6 +11,7 @@ from labtm.config.parts import part_setting
 
 Pixel = tuple[Annotated[int, Field(ge=0, le=16_384)], Annotated[int, Field(ge=0, le=16_384)]]
 Sign = Literal[1, -1]
+_PHASE, _BEAMS, _FRAMES = "Phase", "Beams (x, y in px)", "Frames (x, y in px)"
 _DIRECTIONS = {
     (x, y): ", ".join(
         f"{'+' if sign > 0 else '−'}{axis}" for sign, axis in ((x, "x"), (y, "y")) if sign
@@ -24,15 +25,19 @@ _DIRECTIONS = {
 class PanelSettings(hardware.SlmSettings):
     """The settings that both panels have."""
 
-    phase_sign: Sign = setting(1, "phase with grey", choices={1: "rises", -1: "falls"})
+    phase_sign: Sign = setting(
+        1, "phase with grey", choices={1: "rises", -1: "falls"}, group=_PHASE
+    )
     """Use 1 if the phase rises with the grey level, and -1 if it falls."""
-    grey_2pi: float | None = setting(None, "grey level of 2π", ge=8, le=8192, typical=256)
+    grey_2pi: float | None = setting(
+        None, "grey level of 2π", ge=8, le=8192, typical=256, group=_PHASE
+    )
     """The grey level that gives a phase of 2π. By default, it is 2**bit_depth."""
-    phase_table: Path | None = setting(None, "phase table", unset="none")
+    phase_table: Path | None = setting(None, "phase table", unset="none", group=_PHASE)
     """A file that gives the phase of each grey level. It is used in place of grey_2pi."""
-    flatness: Path | None = setting(None, "flatness correction", unset="none")
+    flatness: Path | None = setting(None, "flatness correction", unset="none", group=_PHASE)
     """The file with the maker's flatness correction. Its full range of values stands for 2π."""
-    settle_ms: float = setting(200.0, "settling time", ge=0, le=10_000, step=10)
+    settle_ms: float = setting(200.0, "settling time", ge=0, le=10_000, step=10, group=_PHASE)
     """The time from sending a frame until the liquid crystal has settled."""
 
     @field_validator("settle_ms")
@@ -50,22 +55,22 @@ class PanelSettings(hardware.SlmSettings):
 class Slm1Settings(PanelSettings):
     """The settings of SLM 1, which shows the holograms of the beam and of the reference."""
 
-    modulation: str = part_setting("slm1.modulation", "modulation")
+    modulation: str = part_setting("slm1.modulation", "modulation", group=_BEAMS)
     """How the holograms are encoded. phase is Arrizón's method, for a phase-only panel."""
-    beam_centre_px: Pixel | None = setting(None, "beam centre")
+    beam_centre_px: Pixel | None = setting(None, "beam centre", group=_BEAMS)
     """The centre [x, y] of the beam's hologram. By default, it is the middle of the panel's left
     half."""
-    reference_centre_px: Pixel | None = setting(None, "reference centre")
+    reference_centre_px: Pixel | None = setting(None, "reference centre", group=_BEAMS)
     """The centre [x, y] of the reference's hologram. By default, it is the middle of the panel's
     right half."""
-    carrier_period_px: float = setting(8.0, "carrier period", ge=3, le=64)
+    carrier_period_px: float = setting(8.0, "carrier period", ge=3, le=64, group=_BEAMS)
     """The period, along x and along y, of the carrier grating that deflects the light through the
     spatial filter."""
     carrier_direction: tuple[Literal[1, 0, -1], Literal[1, 0, -1]] = setting(
-        (1, 1), "carrier direction", choices=_DIRECTIONS
+        (1, 1), "carrier direction", choices=_DIRECTIONS, group=_BEAMS
     )
     """The direction of the carrier grating, as its signs along [x, y]."""
-    order: Sign = setting(1, "filtered order", choices={1: "+1", -1: "−1"})
+    order: Sign = setting(1, "filtered order", choices={1: "+1", -1: "−1"}, group=_BEAMS)
     """The diffraction order that the spatial filter passes."""
 
     @property
@@ -85,7 +90,7 @@ class Slm1Settings(PanelSettings):
 class Slm2Settings(PanelSettings):
     """The settings of SLM 2, which shows the turbulence."""
 
-    beam_centre_px: Pixel | None = setting(None, "beam centre")
+    beam_centre_px: Pixel | None = setting(None, "beam centre", group=_BEAMS)
     """The centre [x, y] of the beam on the panel. By default, it is the panel's middle."""
 
     @property
@@ -96,15 +101,17 @@ class Slm2Settings(PanelSettings):
 class BenchCameraSettings(hardware.CameraSettings):
     """The settings of the polarization camera."""
 
-    pitch_um: float = setting(3.45, "pixel pitch", ge=0.5, le=100, step=0.05)
+    pitch_um: float = setting(3.45, "pixel pitch", ge=0.5, le=100, step=0.05, group=_FRAMES)
     """The distance between the centres of neighbouring pixels."""
-    exposure_ms: float | None = setting(None, "exposure", ge=0.005, le=60_000, typical=10)
+    exposure_ms: float | None = setting(
+        None, "exposure", ge=0.005, le=60_000, typical=10, group=_FRAMES
+    )
     """The exposure time. By default, it is the calibration's. Without a calibration it is 1/60 s,
     or a quarter of that for measured matrices, which focus the light."""
-    beam_centre_px: Pixel | None = setting(None, "beam centre")
+    beam_centre_px: Pixel | None = setting(None, "beam centre", group=_FRAMES)
     """The centre [x, y] of the beam on the sensor. By default, it is the sensor's middle."""
     handedness: Sign = setting(
-        1, "handedness", choices={1: "+1 (usual)", -1: "−1 (plate's axes swapped)"}
+        1, "handedness", choices={1: "+1 (usual)", -1: "−1 (plate's axes swapped)"}, group=_FRAMES
     )
     """Use -1 if the quarter-wave plate's fast and slow axes are swapped, which would conjugate the
     measured field."""

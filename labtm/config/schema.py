@@ -34,6 +34,8 @@ class Setting(NamedTuple):
     step: float
     typical: float
     notable: bool
+    drivers: list[str]
+    group: str
 
 
 @cache
@@ -104,7 +106,8 @@ def limits(metadata: list[Any]) -> dict[str, float]:
 
 def allowed(field: FieldInfo) -> str:
     """The values that a setting takes, in words."""
-    if field.annotation is str and (choices := _described(field).get("choices")):
+    choices = _described(field).get("choices")
+    if field.annotation is str and choices and not field.metadata:  # only a part takes any name
         return " or ".join(f'"{name}"' for name, _ in choices) + " or the name of another part"
     return _describe(field.annotation, field.metadata)
 

@@ -25,7 +25,7 @@ from labtm.step import BEAMS, Step, TrueScore
 
 UNCALIBRATED = (
     "These real devices run without a calibration, so η may look plausible and still be wrong. Run "
-    "`labtm calibrate`, and give its file with --calibration."
+    "`labtm calibrate` (and give its file with --calibration)."
 )
 
 

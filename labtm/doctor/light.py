@@ -157,7 +157,7 @@ def _position_finding(beam: Real, window: Roi) -> Finding:
         Severity.WARNING,
         f"The beam is at [{x}, {y}] on the sensor, {offset:.0f} pixels from the middle of the "
         "region that labtm reads out (the ROI).",
-        f"Run `labtm calibrate`, or set camera.beam_centre_px = [{x}, {y}].",
+        f"Run `labtm calibrate`, or set camera.beam_centre_px to [{x}, {y}].",
     )
 
 

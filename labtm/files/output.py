@@ -62,7 +62,7 @@ def _check_existing(path: Path, force: bool) -> None:
         raise InputError(f"{path} is {kind}.", "Give the name of a file to write.")
     if not force:
         raise InputError(
-            f"{path} already exists.", "Choose another name, or add --force to overwrite it."
+            f"{path} already exists.", "Choose another name (or add --force to overwrite it)."
         )
     if not os.access(path, os.W_OK):
         raise InputError(f"{path} is read-only.", "Choose another name, or make it writable.")

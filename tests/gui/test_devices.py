@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLabel
 from serial.tools.list_ports_common import ListPortInfo
 
 from drivers.slm.numbers import number_picture
-from gui.views.field_names import DEVICE_TITLES
+from gui.views.forms import device_title
 from gui.widgets.device_editors import option_value
 from gui.widgets.editors import Editor
 from gui.wording import in_window_words
@@ -18,7 +18,11 @@ from labtm.config.schema import all_settings
 from tests.support.commands import ROOT
 from tests.support.vendor_sdks import HEIGHT, WIDTH, holoeye
 
-BENCH_KEYS = [k for k in all_settings() if k.split(".")[0] in (*DEVICE_TITLES, "channel", "fibre")]
+BENCH_KEYS = [
+    k
+    for k in all_settings()
+    if device_title(k.split(".")[0]) or k.startswith(("channel.", "fibre."))
+]
 
 
 @pytest.fixture(autouse=True)

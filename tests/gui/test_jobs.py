@@ -210,7 +210,7 @@ def test_estimator_objective_and_modes_change_during_a_recording(launch, tmp_pat
     person.click(person.control("estimator.modes", QCheckBox))
     person.enter("estimator.modes", "15")
     person.wait(lambda: person.client.scene and person.client.scene.estimate.shape[1] == 15)
-    person.choose("objective.kind", "Focus")
+    person.choose("objective.kind", "Power in the focus")
     person.enter("objective.focus_x_mm", "500")
     person.wait(lambda: person.window.banner.refusal.cause)
     assert person.control("objective.focus_x_mm", QLineEdit).text() == "0 mm"

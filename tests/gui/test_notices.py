@@ -156,7 +156,7 @@ def test_the_run_goes_on_while_the_predictive_estimator_is_prepared(launch, monk
     person.press("Controls")
     person.wait_for_step(0, 0)
     history, notice = person.client.history, person.window.banner.preparing
-    person.choose("run.probing", "Riding")
+    person.choose("run.probing", "Probes riding")
     person.wait(lambda: "predictive" in notice.cause and notice.isVisible())
     person.wait_for_step(0, history.newest.index + 3)
     assert "RLS" in person.window.banner.quiet.text()

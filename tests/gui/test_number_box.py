@@ -17,7 +17,7 @@ def type_into(qtbot, box, text, end=Qt.Key.Key_Return):
 
 def typed(qtbot, key, text):
     """What an editor that shows 1 reports after this entry, and what it refuses."""
-    editor, taken, refused = NumberEditor(key, 1, 1), [], []
+    editor, taken, refused = NumberEditor(key), [], []
     qtbot.addWidget(editor)
     editor.display(1)
     editor.edited.connect(lambda settings: taken.append(settings[key]))
