@@ -119,7 +119,7 @@ def save(outcome: CalibrationOutcome, path: Path, force: bool = False) -> Path:
             write_calibration(file, outcome.calibration)
     page = render_report(outcome)
     with atomic_write(report, force) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+        temporary.write_bytes(page)
     return report
 
 

@@ -1,10 +1,8 @@
 """The report: one HTML page that holds its own pictures, for the lab book."""
 
-import base64
 import io
-import json
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from calibration.results import (
     CalibrationOutcome,
     Image,
     LinePlot,
+    Loss,
     LossBudget,
     Picture,
     StepResult,
@@ -20,62 +19,57 @@ from calibration.results import (
 )
 from calibration.stored import stored_outcome
 from labtm.analysis.phase_colours import phase_colours
-from labtm.config.loading import plain_settings
+from labtm.analysis.table import Cell, Table
 from labtm.parameters.accuracy import accuracy_rows
 from labtm.parameters.calibration import Calibration
+from labtm.report.document import (
+    Block,
+    Document,
+    NoticeParagraph,
+    ReportFigure,
+    Section,
+    settings_table,
+)
+from labtm.report.text import html_bytes
 from labtm.version import VERSION
 
 _PURPOSES = {step.name: step.purpose for step in STEPS}
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 68em; margin: 2em auto; padding: 0 1em;
-  color: #1c1c1c; background: #fff }
-h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc }
-table { border-collapse: collapse }
-td, th { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0 }
-img { max-width: 100%; height: 20em; object-fit: contain }
-.passed { color: #17692f } .warning { color: #8a5a00 } .failed { color: #b3261e }
-"""
 
 
-def render_report(outcome: CalibrationOutcome) -> str:
+def render_report(outcome: CalibrationOutcome) -> bytes:
     """The page of a calibration that has just ended, whether it passed or not."""
-    rows = [(r.title, r.verdict, figure_words(r), str(r.frames)) for r in outcome.results]
-    return _page(outcome, headline(outcome), _table(("Step", "Verdict", "Result", "Frames"), rows))
+    return _page(outcome, headline(outcome), "Frames", [r.frames for r in outcome.results])
 
 
-def render_calibration(calibration: Calibration) -> str:
+def render_calibration(calibration: Calibration) -> bytes:
     """The page of a stored calibration, with the pictures that its values allow."""
-    outcome, steps = stored_outcome(calibration), calibration.steps
-    rows = [(r.title, r.verdict, figure_words(r), steps[r.name]["date"]) for r in outcome.results]
+    outcome = stored_outcome(calibration)
     opening = f"This calibration was made on {calibration.created:%Y-%m-%d at %H:%M}."
-    return _page(outcome, opening, _table(("Step", "Verdict", "Result", "Date"), rows))
+    dates = [calibration.steps[result.name]["date"] for result in outcome.results]
+    return _page(outcome, opening, "Date", dates)
 
 
-def _page(outcome: CalibrationOutcome, opening: str, overview: str) -> str:
-    parts = [f"<h1>labtm calibration</h1><p>{escape(opening)}</p>"]
-    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in outcome.warnings]
-    parts.append(overview)
+def _page(outcome: CalibrationOutcome, opening: str, name: str, column: Sequence[Cell]) -> bytes:
+    """The table of the steps ends in a `column` of this `name`."""
+    steps = [
+        (result.title, result.verdict, figure_words(result), last)
+        for result, last in zip(outcome.results, column, strict=True)
+    ]
+    sections = [Section("Steps", [Table("", opening, ("Step", "Verdict", "Result", name), steps)])]
     if (calibration := outcome.calibration) is not None:
-        rows = accuracy_rows(calibration.config, calibration)
-        parts += ["<h2>Accuracy and geometry</h2>", _table(ACCURACY_HEADER, rows)]
+        tables = [accuracy_table(calibration)]
         if calibration.uncertainty is not None:
-            causes = [
-                (cause, f"{error:.3f}") for cause, error in calibration.uncertainty.parts.items()
-            ]
-            parts.append(
-                "<p>The systematic error of η has these parts, which add in quadrature.</p>"
-            )
-            parts.append(_table(("Cause", "Error of η"), causes))
+            title = "The systematic error of η has these parts, which add in quadrature."
+            causes = [(cause, f"{e:.3f}") for cause, e in calibration.uncertainty.parts.items()]
+            tables.append(Table("", title, ("Cause", "Error of η"), causes))
+        sections.append(Section("Accuracy and geometry", tables))
     if outcome.budget is not None:
-        parts.append(f"<h2>Loss budget</h2><p>{BUDGET_EXPLANATION}</p>")
-        parts.append(_table(BUDGET_HEADER, budget_rows(outcome.budget)))
-    parts += map(_section, outcome.results)
+        sections.append(Section("Loss budget", [budget_table(outcome.budget)]))
+    sections += map(_section, outcome.results)
     if calibration is not None:
-        parts += _provenance(calibration, {result.name for result in outcome.results})
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>labtm calibration'
-        f"</title><style>{_STYLE}</style></head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
-    )
+        sections += _provenance(calibration, {result.name for result in outcome.results})
+    badge = "Simulated" if calibration and calibration.config.simulated else ""
+    return html_bytes(Document("labtm calibration", badge, outcome.warnings, sections))
 
 
 def headline(outcome: CalibrationOutcome) -> str:
@@ -97,31 +91,27 @@ def figure_words(result: StepResult) -> str:
     return f"{round(value, 3):.{3 if value < 1000 else 6}g} {unit}" if np.isfinite(value) else "-"
 
 
-ACCURACY_HEADER = ("Quantity", "Value")
-BUDGET_HEADER = ("Cause", "Factor", "η", "How to reduce the loss")
-BUDGET_EXPLANATION = (
-    "Each cause multiplies the coupling efficiency η by its factor, so 1 means no loss."
-)
+def accuracy_table(calibration: Calibration) -> Table:
+    """What a calibration found of the bench's geometry and of its errors."""
+    return Table("", "", ("Quantity", "Value"), accuracy_rows(calibration.config, calibration))
 
 
-def budget_rows(budget: LossBudget) -> list[tuple[str, str, str, str]]:
-    """The budget under `BUDGET_HEADER`, with a remedy beside each loss that is worth one."""
+def budget_table(budget: LossBudget) -> Table:
+    """The losses, with a remedy beside each that is worth one."""
     eta = budget.ideal_eta
     rows = [("Vacuum Gaussian on an ideal bench", "", f"{eta:.3f}", "")]
     for loss in budget.losses:
         eta *= loss.factor
-        remedy = loss.remedy * (loss.factor < 0.995)
-        rows.append((loss.cause, f"{loss.factor:.3f}", f"{eta:.3f}", remedy))
+        rows.append((loss.cause, f"{loss.factor:.3f}", f"{eta:.3f}", _remedy(loss)))
     rows.append(("Vacuum Gaussian as measured", "", f"{budget.measured_eta:.3f}", ""))
-    return rows + [
-        (
-            _for_shaped_beam(loss.cause),
-            f"{loss.factor:.3f}",
-            "",
-            loss.remedy * (loss.factor < 0.995),
-        )
-        for loss in budget.shaping
-    ]
+    for loss in budget.shaping:
+        rows.append((_for_shaped_beam(loss.cause), f"{loss.factor:.3f}", "", _remedy(loss)))
+    title = "Each cause multiplies the coupling efficiency η by its factor, so 1 means no loss."
+    return Table("", title, ("Cause", "Factor", "η", "How to reduce the loss"), rows)
+
+
+def _remedy(loss: Loss) -> str:
+    return loss.remedy if loss.factor < 0.995 else ""
 
 
 def _for_shaped_beam(cause: str) -> str:
@@ -130,47 +120,35 @@ def _for_shaped_beam(cause: str) -> str:
     return f"{name} ({'; '.join(['shaped beam only', *remarks])})"
 
 
-def _section(result: StepResult) -> str:
-    verdict = f'<span class="{result.verdict}">{result.verdict}</span>'
-    advice = f'<p class="{result.verdict}"><b>{escape(result.advice)}</b></p>' * bool(result.advice)
-    return (
-        f"<h2>{escape(result.title)}: {verdict}</h2><p>{escape(_PURPOSES.get(result.name, ''))}</p>"
-        f"<p>{escape(result.figure.text)}</p>{advice}" + "".join(map(_embedded, result.pictures))
-    )
+def _section(result: StepResult) -> Section:
+    blocks: list[Block] = [_PURPOSES.get(result.name, ""), result.figure.text]
+    if result.advice:
+        blocks.append(NoticeParagraph(result.advice))
+    return Section(f"{result.title}: {result.verdict}", [*blocks, *map(_drawn, result.pictures)])
 
 
-def _provenance(calibration: Calibration, fresh: set[str]) -> list[str]:
+def _provenance(calibration: Calibration, fresh: set[str]) -> list[Section]:
     kept = [
         (step["title"], step["date"], step["verdict"], step["text"])
         for name, step in calibration.steps.items()
         if name not in fresh
     ]
-    devices = [(name, d.driver, d.model, d.serial) for name, d in calibration.devices.items()]
-    settings = plain_settings(calibration.config)
-    rows = [(key, json.dumps(value)) for key, value in settings.items() if value is not None]
-    earlier = [
-        "<h2>Steps kept from before</h2>",
-        _table(("Step", "Date", "Verdict", "Found"), kept),
-    ]
+    earlier = Table("", "", ("Step", "Date", "Verdict", "Found"), kept)
+    devices = Table(
+        "",
+        f"{calibration.created.isoformat()}, labtm {VERSION}",
+        ("Device", "Driver", "Model", "Serial number"),
+        [(name, d.driver, d.model, d.serial) for name, d in calibration.devices.items()],
+    )
+    settings = replace(settings_table(calibration.config, ""), name="")
     return [
-        *(earlier if kept else ()),
-        f"<h2>Devices and settings</h2><p>{calibration.created.isoformat()}, labtm {VERSION}</p>",
-        _table(("Device", "Driver", "Model", "Serial number"), devices),
-        f"<details><summary>Settings</summary>{_table(('Key', 'Value'), rows)}</details>",
+        *([Section("Steps kept from before", [earlier])] if kept else []),
+        Section("Devices", [devices]),
+        Section("Settings", [settings], folded=True),
     ]
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def cell(text: str) -> str:
-        style = f' class="{text}"' if text in tuple(Verdict) else ""
-        return f"<td{style}>{escape(text)}</td>"
-
-    lines = ["".join(f"<th>{escape(name)}</th>" for name in header)]
-    lines += ["".join(map(cell, row)) for row in rows]
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
-
-def _embedded(picture: Picture) -> str:
+def _drawn(picture: Picture) -> ReportFigure:
     # Loaded here, since it takes half a second. Without pyplot, any thread may draw.
     from matplotlib.colors import ListedColormap
     from matplotlib.figure import Figure
@@ -198,5 +176,4 @@ def _embedded(picture: Picture) -> str:
         figure.colorbar(shown, label=picture.unit)
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=100)
-    data = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="{escape(picture.title)}" src="data:image/png;base64,{data}">'
+    return ReportFigure("", picture.title, png.getvalue())

@@ -146,6 +146,10 @@ class BenchClient(QObject):
         if not self._closing:
             self._jobs.append((self._helpers.submit(job), done, always))
 
+    def write_file(self, write: Callable[[Path], object], path: Path) -> None:
+        """Write a file in the background, and say so when it is done."""
+        self.in_background(lambda: write(path), lambda _: self.report_written(path))
+
     def prepare(
         self, job: Callable[[], None], notice: tuple[str, str], then: Callable[[], None]
     ) -> None:

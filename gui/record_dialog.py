@@ -10,7 +10,6 @@ from gui import theme
 from gui.client import BenchClient
 from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file, with_ending
 from gui.widgets.parts import button, column, label, row
-from labtm.config.schema import all_settings
 from labtm.controller import Activity, Problem
 from labtm.errors import InputError
 from labtm.files.names import dated_name, expand_home
@@ -68,7 +67,6 @@ class RecordDialog(QDialog):
         own = {"run.note": self.note.toPlainText(), "run.raw_frames": self.raw_frames.isChecked()}
         try:
             path = new_hdf5_file(self.file.text())
-            _check_note(self.note.toPlainText())
         except InputError as error:
             self._conclude(Problem.of(error))
             return
@@ -86,13 +84,3 @@ class RecordDialog(QDialog):
         self.record.setEnabled(True)
         self.remark.setText(f"{problem.cause} {problem.remedy}")
         theme.set_tone(self.remark, "bad")
-
-
-def _check_note(note: str) -> None:
-    """The settings' own refusal would quote the note, and name it by its key."""
-    bounds = all_settings()["run.note"].metadata
-    longest = min(bound.max_length for bound in bounds if hasattr(bound, "max_length"))
-    if len(note) > longest:
-        raise InputError(
-            f"The note has {len(note)} characters.", f"Shorten it to at most {longest}."
-        )

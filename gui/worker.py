@@ -150,19 +150,19 @@ class Worker:
 
     def _pass_on_step(self, step: Step) -> None:
         controller, mailbox, check = self._controller, self.mailbox, step.vacuum
+        bench = controller.bench
         self._step_times.append(time.perf_counter())
         if controller.run.steps_taken == 1:
-            mailbox.post(RunBegan(controller.config, controller.bench.log.recorder is not None))
+            mailbox.post(RunBegan(controller.config, bench.log.recorder is not None))
+        calibrated = bench.calibration.created if bench.calibration else None
+        number = round(calibrated.timestamp() * 1e3) if calibrated else 0
         try:
-            mailbox.post(StepFigures.of(step, controller.config, controller.bench.loop.objective))
+            mailbox.post(StepFigures.of(step, controller.config, bench.loop.objective, number))
             mailbox.publish(Scene.of(controller, {"vacuum": check} | step.readings))
         except PartError:
             controller.run.interrupt()
             raise
         if step.checked and (check.flag == Flag.OK or check.calibration_in_doubt):
-            calibrated = (
-                controller.bench.calibration.created if controller.bench.calibration else None
-            )
             reasons = check.warnings if check.calibration_in_doubt else ()
             mailbox.publish(CheckFrameVerdict(calibrated, reasons))
 

@@ -15,6 +15,7 @@ from PyQt6.QtWidgets import (
 from gui import theme
 from gui.pages.campaign_form import count_box
 from gui.views.campaigns import cases_in_words
+from gui.views.forms import capitalized
 from gui.widgets.parts import OneLine, column, holder, label, row
 from gui.widgets.readout import Readout, row_of
 from labtm.campaign import Campaign
@@ -101,7 +102,7 @@ class CampaignProgressView(QWidget):
         self.conditions.setText(f"{devices} devices, {shared}; seed {config.seed}. {path}")
         self.cases.clear()
         for words in own:
-            QTreeWidgetItem(self.cases, [words[0].upper() + words[1:] + "    "])
+            QTreeWidgetItem(self.cases, [capitalized(words) + "    "])
         self.cases.resizeColumnToContents(0)
         planned = None if config.run.until_stopped else len(own) * self._realizations * self._steps
         self._show_steps(position * self._steps, planned, None)

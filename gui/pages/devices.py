@@ -295,19 +295,9 @@ class DevicesPage(Page):
         )
 
     def _save(self) -> None:
-        def write(path: Path) -> Path:
-            save_config(self.client.status.config, path, force=True)
-            return path
-
-        ask_to_save(
-            self,
-            "Save the settings",
-            _TOML,
-            Path("bench.toml"),
-            lambda path: self.client.in_background(
-                partial(write, path), self.client.report_written
-            ),
-        )
+        write = partial(save_config, self.client.status.config, force=True)
+        chosen = partial(self.client.write_file, write)
+        ask_to_save(self, "Save the settings", _TOML, Path("bench.toml"), chosen)
 
 
 def _attempt(search: Callable[[], list[Any]]) -> list[Any] | DeviceError:

@@ -162,22 +162,10 @@ class RecordingPage(Page):
             self.slider.setValue(int(self.playback.segments[place].rows[0]))
 
     def _export_data(self) -> None:
-        if (playback := self.playback) is None:
-            return
-
-        def write(path: Path) -> Path:
-            playback.export_table(path, force=True)
-            return path
-
-        ask_to_save(
-            self,
-            "Export the data",
-            "Tables (*.csv)",
-            playback.path.with_suffix(".csv"),
-            lambda path: self.client.in_background(
-                partial(write, path), self.client.report_written
-            ),
-        )
+        if (playback := self.playback) is not None:
+            chosen = partial(self.client.write_file, partial(playback.export_table, force=True))
+            suggestion = playback.path.with_suffix(".csv")
+            ask_to_save(self, "Export the data", "Tables (*.csv)", suggestion, chosen)
 
     def _export_figures(self) -> None:
         if self.playback is not None:

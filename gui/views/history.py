@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gui.views.step_figures import StepFigures
-from gui.views.tally import RunningStatistics
+from gui.views.tally import MOST_STEPS_TAKEN_BACK, RunningStatistics
 from labtm.arrays import Real
 from labtm.config import Config
 from labtm.config.run import RunSettings
+from labtm.recording.segments import doubtful_rows
 from labtm.step import BEAMS, Durations
 
 SHOWN_STEPS = 400
@@ -69,6 +70,7 @@ class History:
         """The statistics of the newest step's case."""
         self._current: deque[StepFigures] = deque(maxlen=SHOWN_STEPS)
         self._previous: deque[StepFigures] = deque()
+        self._since_check: deque[StepFigures] = deque(maxlen=MOST_STEPS_TAKEN_BACK)
         self._durations: deque[Durations] = deque(maxlen=_TIMED_STEPS)
 
     @property
@@ -76,11 +78,10 @@ class History:
         return self._current[-1] if self._current else None
 
     def add(self, point: StepFigures) -> None:
-        if (newest := self.newest) is not None:
-            if point.in_doubt and not newest.in_doubt:
-                self._doubt_steps_since_check()
-            if (point.realization, point.index) != (newest.realization, newest.index + 1):
-                self._previous, self._current = self._current, deque(maxlen=SHOWN_STEPS)
+        self._follow_check_frames(point)
+        newest = self.newest
+        if newest and (point.realization, point.index) != (newest.realization, newest.index + 1):
+            self._previous, self._current = self._current, deque(maxlen=SHOWN_STEPS)
         case = self.cases.get(point.case)
         if case is None or (point.changed and point.config != case.config):
             case = self.cases[point.case] = CaseStatistics(point.config, case is not None)
@@ -103,13 +104,19 @@ class History:
             return dict.fromkeys(Durations._fields, math.nan)
         return dict(zip(Durations._fields, np.mean(self._durations, axis=0) * 1e3, strict=True))
 
-    def _doubt_steps_since_check(self) -> None:
-        """The bench changed at some moment since the last check frame."""
-        self.present.tally.doubt_steps_since_check()
-        for place in reversed(range(len(self._current))):
-            self._current[place] = replace(self._current[place], in_doubt=True)
-            if self._current[place].checked:
-                return
+    def _follow_check_frames(self, point: StepFigures) -> None:
+        """A check frame can put earlier steps in doubt, by the rule that holds for recordings."""
+        if point.checked and self._since_check:
+            steps = [*self._since_check, point]
+            doubted = np.array([step.in_doubt for step in steps])
+            checks = np.isin(np.arange(len(steps)), (0, len(steps) - 1))
+            time_s, calibration = np.array([(s.time_s, s.calibration) for s in steps]).T
+            count = int((doubtful_rows(doubted, checks, time_s, calibration) & ~doubted).sum())
+            self.present.tally.take_back(count)
+            for back in range(1, min(count, len(self._current)) + 1):
+                self._current[-back] = replace(self._current[-back], in_doubt=True)
+            self._since_check.clear()
+        self._since_check.append(point)
 
     def _trace(self, points: deque[StepFigures]) -> Trace:
         """Figures of an earlier objective mean something else, and are not drawn."""

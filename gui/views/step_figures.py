@@ -21,7 +21,8 @@ class StepFigures:
 
     `merit` is the figure of the objective in `config`, which for the fibre is η. `checked` says
     that the step began with a check frame, and `in_doubt` that the newest one doubts the
-    calibration.
+    calibration. `time_s` counts from the opening of the devices, and `calibration` tells the
+    calibration in use from any other.
     """
 
     config: Config
@@ -39,9 +40,13 @@ class StepFigures:
     merit: Mapping[str, float]
     prediction_error: float
     durations: Durations
+    time_s: float
+    calibration: int
 
     @classmethod
-    def of(cls, step: Step, config: Config, objective: Objective) -> "StepFigures":
+    def of(
+        cls, step: Step, config: Config, objective: Objective, calibration: int
+    ) -> "StepFigures":
         readings = {beam: getattr(step, beam) for beam in BEAMS}
         usable = {beam: r for beam, r in readings.items() if r is not None and r.flag == Flag.OK}
         unknown = dict.fromkeys(BEAMS, math.nan)
@@ -61,6 +66,8 @@ class StepFigures:
             unknown | {beam: objective.merit(reading) for beam, reading in usable.items()},
             step.prediction_error,
             step.durations,
+            step.probe.time_s,
+            calibration,
         )
 
 

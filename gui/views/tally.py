@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gui.views.step_figures import StepFigures
+from labtm.analysis.outages import outage_starts
 from labtm.arrays import Integers, Real
 from labtm.config.run import RunSettings
 from labtm.step import BEAMS
@@ -15,7 +16,8 @@ from labtm.step import BEAMS
 # The bins are even in the figure's square root, since the power in a focus is only about 0.02.
 _LEVELS = 2000
 _MOST_COLUMNS = 100
-_MOST_STEPS_TAKEN_BACK = 10_000
+_ONE_REALIZATION = np.zeros(2, int)
+MOST_STEPS_TAKEN_BACK = 10_000
 
 
 class _CountedStep(NamedTuple):
@@ -52,8 +54,7 @@ class _Histograms:
 class RunningStatistics:
     """The statistics of the objective's figure over the finished realizations of one case.
 
-    The figure is resolved to 0.001 or better. As in a report, steps are left out from the last
-    check frame that agreed with the calibration until the next one that does.
+    The figure is resolved to 0.001 or better. Steps in doubt are left out.
     """
 
     def __init__(self, run: RunSettings) -> None:
@@ -65,33 +66,31 @@ class RunningStatistics:
         self._finished = _Histograms(columns)
         self._under_way: _Histograms | None = None
         self._whole = False
-        self._since_check: deque[_CountedStep] = deque(maxlen=_MOST_STEPS_TAKEN_BACK)
-        self._in_outage = dict.fromkeys(BEAMS, False)
+        self._counted: deque[_CountedStep] = deque(maxlen=MOST_STEPS_TAKEN_BACK)
+        self._last_known: dict[str, float] = {}
         self._over_time: dict[str, Real] = {}
 
     def add(self, step: StepFigures) -> None:
         """Only whole realizations count: not one broken off, nor one whose beginning is missing."""
         if self._under_way is None or step.index == 0:
             self._under_way = _Histograms(self.time_ms.size)
-            self._whole, self._in_outage = step.index == 0, dict.fromkeys(BEAMS, False)
-            self._since_check.clear()
-        if step.checked:
-            self._since_check.clear()
+            self._whole, self._last_known = step.index == 0, {}
+            self._counted.clear()
         if step.in_doubt:
             self.steps_in_doubt += 1
         else:
-            self._since_check.append(self._classify(step))
-            self._under_way.count(self._since_check[-1], 1)
+            self._counted.append(self._classify(step))
+            self._under_way.count(self._counted[-1], 1)
         if self._whole and step.index == self._run.steps - 1:
             self._finished.add(self._under_way)
             self.realizations += any(counts.any() for counts in self._under_way.by_time.values())
             self._under_way, self._over_time = None, {}
 
-    def doubt_steps_since_check(self) -> None:
-        """Take out again the steps since the last check frame."""
-        self.steps_in_doubt += len(self._since_check)
-        while self._since_check:
-            (self._under_way or self._finished).count(self._since_check.pop(), -1)
+    def take_back(self, steps: int) -> None:
+        """Take out again so many of the newest steps, which have turned out to be in doubt."""
+        for _ in range(min(steps, len(self._counted))):
+            self.steps_in_doubt += 1
+            (self._under_way or self._finished).count(self._counted.pop(), -1)
         self._over_time = {}
 
     def outages(self, beam: str) -> int:
@@ -115,10 +114,10 @@ class RunningStatistics:
         known = {beam: value for beam, value in step.merit.items() if math.isfinite(value)}
         outages = []
         for beam, value in () if step.learning else known.items():
-            out = value < self._run.outage_eta
-            if out and not self._in_outage[beam]:
+            pair = np.array([self._last_known.get(beam, math.nan), value])
+            if outage_starts(pair, _ONE_REALIZATION, self._run.outage_eta)[1]:
                 outages.append(beam)
-            self._in_outage[beam] = out
+            self._last_known[beam] = value
         levels = {b: min(round(math.sqrt(value) * _LEVELS), _LEVELS) for b, value in known.items()}
         return _CountedStep(step.index // self._steps_a_column, step.learning, levels, outages)
 

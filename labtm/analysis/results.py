@@ -13,7 +13,8 @@ from labtm.analysis.conditions import condition_phrases
 from labtm.analysis.confidence import Bootstrap, interval
 from labtm.analysis.fades import AVAILABILITIES, dark_frames, fade_depths_db, fade_margin_db
 from labtm.analysis.gallery import Gallery
-from labtm.analysis.summary import outage_durations, quartiles, summarize
+from labtm.analysis.outages import outage_durations
+from labtm.analysis.summary import quartiles, summarize
 from labtm.arrays import Integers
 from labtm.config import Config
 

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from labtm.analysis.beams import extra_figures
-from labtm.arrays import Integers, Real
+from labtm.analysis.outages import outage_durations
+from labtm.arrays import Real
 from labtm.reading import Flag
 
 Quartiles = dict[str, float | None]
@@ -30,18 +31,6 @@ def quartiles_by_beam(summary: Mapping[str, Any], figure: str) -> dict[str, Any]
     """A summary's quartiles of a figure such as "eta" or "merit", for each beam that has them."""
     beams = {"shaped": summary[figure]} if figure == "merit" else summary.get(figure, {})
     return {beam: found for beam, found in beams.items() if found["median"] is not None}
-
-
-def outage_durations(eta: Real, realization: Integers, threshold: float) -> Integers:
-    """The length in steps of each run of η below the threshold within one realization.
-
-    A step without a value is passed over: it neither ends an outage nor lengthens it.
-    """
-    known = np.isfinite(eta)
-    out, realization = eta[known] < threshold, realization[known]
-    continued = np.zeros_like(out)
-    continued[1:] = out[:-1] & (realization[1:] == realization[:-1])
-    return np.bincount(np.cumsum(out & ~continued)[out])[1:]
 
 
 def usable_steps(data: xr.Dataset) -> xr.Dataset:

@@ -18,9 +18,10 @@ Cell = Term | str | int | float | None
 
 @dataclass(frozen=True)
 class Table:
-    """A titled table. `name` is the stem of its file, and an unknown value is None or NaN.
+    """A titled table. `name` is the stem of its file, or empty if it stands only on a page.
 
-    In a `grouped` table, the first column names groups of rows, and a page shows it as headings.
+    An unknown value is None or NaN. In a `grouped` table, the first column names groups of rows,
+    and a page shows it as headings.
     """
 
     name: str

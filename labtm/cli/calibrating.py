@@ -11,21 +11,14 @@ import typer
 from calibration.job import CalibrationJob
 from calibration.plan import CalibrationStep, bench_steps, is_whole
 from calibration.procedure import check_target
-from calibration.report import (
-    ACCURACY_HEADER,
-    BUDGET_EXPLANATION,
-    BUDGET_HEADER,
-    budget_rows,
-    figure_words,
-    headline,
-)
+from calibration.report import accuracy_table, budget_table, figure_words, headline
 from calibration.results import CalibrationOutcome, StepResult
 from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, progress_bar, say
 from labtm.cli.stopping import stop_requests
 from labtm.cli.tables import render_table
 from labtm.config import Config
 from labtm.controller import Controller
-from labtm.parameters.accuracy import accuracy_rows, table_rytov
+from labtm.parameters.accuracy import table_rytov
 from labtm.parameters.calibration import load_calibration
 from labtm.parameters.layout import check_layout
 
@@ -111,11 +104,11 @@ def outcome_words(outcome: CalibrationOutcome, title: str = "Steps:") -> str:
     rows = [(r.name, r.verdict, figure_words(r), str(r.frames))[:columns] for r in outcome.results]
     lines = [render_table(title, ("step", "verdict", "result", "frames")[:columns], rows), ""]
     if outcome.budget is not None:
-        heading = f"Loss budget. {BUDGET_EXPLANATION}"
-        lines += [render_table(heading, BUDGET_HEADER, budget_rows(outcome.budget)), ""]
-    if (calibration := outcome.calibration) is not None:
-        accuracy = accuracy_rows(calibration.config, calibration)
-        lines += [render_table("Accuracy and geometry:", ACCURACY_HEADER, accuracy), ""]
+        budget = budget_table(outcome.budget)
+        lines += [render_table(f"Loss budget. {budget.title}", budget.header, budget.rows), ""]
+    if outcome.calibration is not None:
+        accuracy = accuracy_table(outcome.calibration)
+        lines += [render_table("Accuracy and geometry:", accuracy.header, accuracy.rows), ""]
     advice = [f"{r.name}: {r.advice}" for r in outcome.results if r.verdict == "warning"]
     lines += [textwrap.fill(f"Warning: {text}", 100) for text in (*advice, *outcome.warnings)]
     return "\n".join(lines)

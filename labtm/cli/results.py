@@ -8,7 +8,6 @@ from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.fades import AVAILABILITIES
 from labtm.analysis.remarks import OTHER_OBJECTIVE, accuracy_remarks, left_out_remarks
-from labtm.analysis.table import cell_text
 from labtm.cli.tables import render_table, summary_table, with_interval
 from labtm.study.paper import PAPER_TITLE
 
@@ -36,8 +35,7 @@ def study_words(summary: Mapping[str, Any]) -> str:
     if "paper" in summary:
         words = {case["case"]: settings_in_words(case["settings"]) for case in cases}
         rows = [(row | {"case": words[row["case"]]}).values() for row in summary["paper"]]
-        texts = [list(map(cell_text, row)) for row in rows]
-        parts.append(render_table(PAPER_TITLE, list(summary["paper"][0]), texts))
+        parts.append(render_table(PAPER_TITLE, list(summary["paper"][0]), rows))
     return "\n\n".join(parts)
 
 
@@ -59,7 +57,7 @@ def _replayed_case(case: Mapping[str, Any], simulated: bool) -> list[str]:
             f"through the {case['estimator']['kind']} estimator. Relative squared error in "
             f"predicting the {case['steps_scored']} usable probes after the learning period:",
             ["", *case["prediction_error"]],
-            [[name, *map(cell_text, case[key].values())] for name, key in errors.items()],
+            [[name, *case[key].values()] for name, key in errors.items()],
         )
     ]
     best, reason, tried = (

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from labtm.analysis.table import Cell, cell_text
 
-def render_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+
+def render_table(title: str, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> str:
     """Plain text, so that it can be pasted into a lab book."""
     from rich import box
     from rich.console import Console
@@ -12,7 +14,7 @@ def render_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]
 
     table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(cell_text, row))
     console = Console(
         width=max(140, 28 * len(header)), color_system=None, markup=False, highlight=False
     )

@@ -11,9 +11,6 @@ from labtm.analysis.fades import AVAILABILITIES, FadeDistribution
 from labtm.analysis.results import PERIODS
 from labtm.analysis.summary import quartiles_by_beam
 from labtm.analysis.table import Cell, Table, Term
-from labtm.config import Config
-from labtm.config.loading import plain_settings
-from labtm.config.schema import has_effect
 from labtm.report.outage_figure import Durations
 from labtm.report.time_figures import TimeCourse
 
@@ -164,16 +161,6 @@ def fade_table(fades: Mapping[str, FadeDistribution]) -> Table:
     ]
     header = ["beam", "fade (dB)", "share of the time this deep or deeper", "enough fades"]
     return Table("fades", "The distribution of fades.", header, rows)
-
-
-def settings_table(config: Config, title: str) -> Table:
-    """Every setting that has a value and an effect."""
-    rows: list[list[Cell]] = [
-        [key, value if type(value) is int else str(value)]
-        for key, value in plain_settings(config).items()
-        if value not in (None, "", [], {}) and has_effect(config, key)
-    ]
-    return Table("settings", title, ["setting", "value"], rows)
 
 
 def _beam(beam: str) -> Term:

@@ -17,9 +17,9 @@ from labtm.analysis.table import Cell, Table, stack
 from labtm.config.schema import table_title
 from labtm.recording.reader import Recording
 from labtm.report.case import CaseReport, report_case
-from labtm.report.case_tables import accuracy_table, model_table, settings_table
+from labtm.report.case_tables import accuracy_table, model_table
 from labtm.report.comparison import result_sections, with_case_words
-from labtm.report.document import Block, Document, Section
+from labtm.report.document import Block, Document, Section, settings_table
 from labtm.report.history import calibration_table, event_table, segment_table, whole_run_figure
 from labtm.report.model import ModelledSteps, RecordingModel, steps_to_model
 from labtm.study.paper import paper_table

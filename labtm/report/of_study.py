@@ -6,9 +6,8 @@ from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.results import describe
 from labtm.analysis.table import Cell, Table
 from labtm.report.case import CaseReport, report_case
-from labtm.report.case_tables import settings_table
 from labtm.report.comparison import result_sections, with_case_words
-from labtm.report.document import Document, Section
+from labtm.report.document import Document, Section, settings_table
 from labtm.study.file import StudyFile
 from labtm.study.paper import paper_table
 from labtm.study.summary import study_summary

@@ -9,9 +9,10 @@ from io import StringIO
 from itertools import groupby
 
 from labtm.analysis.table import Cell, Table, Term, cell_text, is_blank
-from labtm.report.document import Block, Document, Section
+from labtm.report.document import Block, Document, NoticeParagraph, Section
 
 _MOST_PAGE_ROWS = 1500
+_VERDICTS = ("passed", "warning", "failed")  # page.css colours these
 # Where a cell can begin: a spreadsheet set to another language splits at semicolons too.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@])")
 
@@ -42,7 +43,7 @@ def html_bytes(document: Document) -> bytes:
         f"<title>{title}</title>",
         f"<style>{files('labtm.report').joinpath('page.css').read_text('utf-8')}</style>",
         f"</head><body><h1>{title} {badge}</h1>",
-        *(f'<p class="notice">{_sentences(notice)}</p>' for notice in document.notices),
+        *(_block(NoticeParagraph(notice)) for notice in document.notices),
         *map(_section, document.sections),
         "</body></html>",
     ]
@@ -70,9 +71,13 @@ def _section(section: Section) -> str:
 def _block(block: Block) -> str:
     if isinstance(block, str):
         return f"<p>{_sentences(block)}</p>"
+    if isinstance(block, NoticeParagraph):
+        return f'<p class="notice">{_sentences(block.text)}</p>'
     if isinstance(block, Table):
         return _table(block)
     image, caption = base64.b64encode(block.png).decode(), escape(block.caption)
+    if not block.pdf:
+        return f'<img class="small" alt="{caption}" src="data:image/png;base64,{image}">'
     return (
         f'<figure><img alt="{block.name}" src="data:image/png;base64,{image}">'
         f"<figcaption>{caption} <code>{block.name}.pdf</code></figcaption></figure>"
@@ -89,7 +94,8 @@ def _table(table: Table) -> str:
     first = int(table.grouped)
 
     def line(tag: str, texts: list[str]) -> str:
-        cells = zip(kinds[first:], map(escape, texts[first:]), strict=True)
+        looks = [f"{k} {t}" if t in _VERDICTS else k for k, t in zip(kinds, texts, strict=True)]
+        cells = zip(looks[first:], map(escape, texts[first:]), strict=True)
         return "<tr>" + "".join(f'<{tag} class="{k}">{t}</{tag}>' for k, t in cells) + "</tr>"
 
     lines = [line("th", list(table.header))]
@@ -99,10 +105,5 @@ def _table(table: Table) -> str:
             lines.append(f'<tr><th class="group" colspan="{span}">{escape(label)}</th></tr>')
         lines += [line("td", [cell_text(cell, table.decimals) for cell in row]) for row in group]
     more = f" All {len(table.rows)} rows are in" if len(rows) < len(table.rows) else ""
-    return "\n".join(
-        [
-            f"<table><caption>{escape(table.title)}{more} <code>{table.name}.csv</code></caption>",
-            *lines,
-            "</table>",
-        ]
-    )
+    file = table.name and f"{more} <code>{table.name}.csv</code>"
+    return "\n".join([f"<table><caption>{escape(table.title)}{file}</caption>", *lines, "</table>"])

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from labtm.analysis.summary import outage_durations, summarize
+from labtm.analysis.outages import outage_durations
+from labtm.analysis.summary import summarize
 
 NAN = np.nan
 

@@ -99,7 +99,7 @@ def test_a_stored_calibration_shows_what_the_fresh_one_did():
     assert [replace(r, pictures=()) for r in stored.results] == [
         replace(r, pictures=(), frames=0) for r in fresh.results
     ]
-    page = render_calibration(fresh.calibration)
+    page = render_calibration(fresh.calibration).decode()
     assert "Systematic error of η" in page and "mirrored and turned by 110°" in page
 
 

@@ -53,7 +53,8 @@ def test_a_refused_recording_keeps_its_note_and_the_name_gets_its_ending(launch,
     dialog = person.dialog(RecordDialog)
     dialog.note.setPlainText("x" * 10_001)
     person.type(dialog.file, "rytov 0.5")
-    assert "at most 10000" in dialog.remark.text() and len(dialog.note.toPlainText()) == 10_001
+    person.wait(lambda: "“Note” has 10,001 characters, over the limit" in dialog.remark.text())
+    assert len(dialog.note.toPlainText()) == 10_001
 
     dialog.note.setPlainText("New mirror")
     person.type(dialog.file, "n" * 300)  # which only the bench's thread finds to be too long

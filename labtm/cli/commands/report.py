@@ -92,6 +92,6 @@ def _report_calibration(file: Path, page: Path, force: bool, as_json: bool) -> N
     calibration = load_calibration(file)
     outcome, html = stored_outcome(calibration), render_calibration(calibration)
     with atomic_write(page, force) as temporary:
-        temporary.write_text(html, encoding="utf-8")
+        temporary.write_bytes(html)
     summary = outcome_summary(outcome) | {"file": file, "page": page, "folder": page.parent}
     emit(summary, as_json, f"{outcome_words(outcome)}\nWrote {page}.")

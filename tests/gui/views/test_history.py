@@ -6,7 +6,7 @@ import pytest
 from gui.views.history import SHOWN_STEPS, History
 from gui.views.step_figures import StepFigures
 from labtm import load_config
-from labtm.analysis.summary import outage_durations
+from labtm.analysis.outages import outage_durations
 from labtm.recording.segments import doubtful_rows
 from labtm.step import BEAMS, Durations
 
@@ -14,13 +14,16 @@ THIRTY = load_config(settings={"run.steps": 30})
 LEVELS = [25, 50, 75]
 
 
-def point(realization, index, eta, config=THIRTY, case=0, changed=False, in_doubt=False):
+def point(
+    realization, index, eta, config=THIRTY, case=0, changed=False, in_doubt=False, calibration=0
+):
     """The first ten steps are the learning period, and every tenth has a check frame."""
     figures, tenth = dict.fromkeys(BEAMS, eta), index % 10 == 0
     flags = index < 10, tenth, changed, tenth, in_doubt
     times = Durations(0, 0, 0.01, 0, 0)
     place = case, realization, index
-    return StepFigures(config, *place, *flags, figures, figures, {}, figures, 0.5, times)
+    clock = realization * 30.0 + index, calibration
+    return StepFigures(config, *place, *flags, figures, figures, {}, figures, 0.5, times, *clock)
 
 
 @pytest.mark.parametrize("realizations", [3, 40])
@@ -57,6 +60,13 @@ def test_the_steps_left_out_for_doubt_are_those_that_a_recording_marks():
         tally.quartiles("shaped"), np.percentile(eta[used], LEVELS), atol=5e-4
     )
     assert tally.outages("shaped") == outage_durations(eta[used], rows[used] // 30, 0.05).size
+
+
+def test_doubt_does_not_reach_back_past_a_new_calibration():
+    history = History(THIRTY)
+    for index in range(21):
+        history.add(point(0, index, 0.5, in_doubt=index == 20, calibration=index // 20))
+    assert history.present.tally.steps_in_doubt == history.trace().left_out_ms.size == 1
 
 
 def test_cases_stay_apart_and_a_realization_that_was_broken_off_does_not_count():
