@@ -143,7 +143,7 @@ STEPS = (
     CalibrationStep(
         "modes",
         "Final check",
-        "This step compares ten modes with theory, without turbulence. It then lists the losses "
+        "This step compares ten modes with theory, in free space. It then lists the losses "
         "and estimates the systematic error of η.",
         38,
         check_modes,

@@ -27,14 +27,11 @@ _FIGURES = {
     "true": "On a simulated bench, the η of the light that really arrived.",
     "gain": "The shaped beam's η minus the Gaussian's.",
     "outage": "A series of consecutive steps in which η is below the outage line.",
-    "vacuum": "The Gaussian beam without turbulence, that is, with SLM 2 flat.",
+    "vacuum": "The Gaussian beam with the medium taken out, and SLM 2 flat.",
     "check frame": "A measurement of the vacuum Gaussian, taken every few steps to track drift.",
     "probe": "A known beam that is sent to measure the channel.",
-    "step": "One probe, one update of the estimate, and one shaped beam, on one frozen screen.",
-    "realization": (
-        "A series of steps through one random sample of turbulence, starting from an empty "
-        "estimate."
-    ),
+    "step": "One probe, one update of the estimate, and one shaped beam, in a frozen medium.",
+    "realization": "A series of steps through one sample of the medium, from an empty estimate.",
     "learning period": "A realization's first N steps (at most 36 with the predictive estimator), "
     "which statistics leave out.",
     "riding probes": "Each probe is a small share of the shaped beam, so one frame is both scored "
@@ -122,7 +119,7 @@ def show_keys(parent: QWidget, actions: Iterable[QAction]) -> None:
 def show_about(parent: QWidget) -> None:
     about = HelpWindow("About labtm", parent)
     about.browser.setHtml(
-        f"<h2>labtm {VERSION}</h2><p>Estimates a turbulent channel's transmission matrix in real "
+        f"<h2>labtm {VERSION}</h2><p>Estimates a changing channel's transmission matrix in real "
         f"time, and shapes a beam with it.</p><p>Python {platform.python_version()}, "
         f"Qt {qVersion()}, {platform.system()} {escape(platform.release())}</p>"
     )

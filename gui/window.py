@@ -182,7 +182,7 @@ class MainWindow(QMainWindow):
             self.tabifyDockWidget(live, self.docks[spec.module])
         for dock in (live, controls, messages):
             dock.build_now()
-        controls.setMinimumWidth(330)
+        controls.setMinimumWidth(360)
         controls.hide()
         messages.hide()
         live.raise_()

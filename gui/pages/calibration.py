@@ -9,7 +9,7 @@ from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QHeaderView, QLineEdit, QProgressBar, QTreeWidget, QTreeWidgetItem
 
 from calibration.job import CalibrationJob
-from calibration.plan import STEPS
+from calibration.plan import CalibrationStep, bench_steps
 from calibration.results import CalibrationOutcome, StepResult, Verdict
 from calibration.stored import stored_outcome
 from gui import theme
@@ -20,6 +20,7 @@ from gui.widgets.files import HDF5, ReportButton, ask_to_open, new_hdf5_file
 from gui.widgets.parts import button, column, holder, label, row
 from gui.widgets.step_pictures import StepPictures
 from gui.wording import in_window_words
+from labtm.config import Config
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
 from labtm.files.names import CALIBRATION_FILE, dated_name
@@ -50,7 +51,8 @@ class CalibrationPage(Page):
         self._shown: datetime | None = None  # when the calibration on show was made
         self._said = _INVITATION, ""
         self.steps = QTreeWidget()
-        self._items = {step.name: QTreeWidgetItem(self.steps, [step.title]) for step in STEPS}
+        self._listed: list[CalibrationStep] = []
+        self._items: dict[str, QTreeWidgetItem] = {}
         self._set_up_list()
         self.file = QLineEdit(str(dated_name("calibration", ".h5")))
         self.file.setToolTip(
@@ -85,9 +87,10 @@ class CalibrationPage(Page):
         layout.setSpacing(14)
         right.setSpacing(5)
         self.fill(layout)
-        self.steps.setCurrentItem(self.steps.topLevelItem(0))
+        self._list_steps(client.status.config)
 
     def show_status(self, status: BenchStatus) -> None:
+        self._list_steps(status.config)
         for control in (self.start, self.load, self.file):
             control.setEnabled(status.activity.workable)
         self.cancel.setEnabled(self._measuring)
@@ -127,10 +130,23 @@ class CalibrationPage(Page):
             header.setStretchLastSection(False)
             header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
             header.resizeSection(1, 100)
-        for step in STEPS:
-            self._items[step.name].setCheckState(0, Qt.CheckState.Checked)
-            self._items[step.name].setToolTip(0, f"{step.purpose} About {step.frames} frames.")
         self.steps.currentItemChanged.connect(self._show_step)
+
+    def _list_steps(self, config: Config) -> None:
+        """List the steps that the bench's parts need."""
+        try:
+            steps = bench_steps(config)
+        except InputError:  # a part cannot be loaded, which connecting will report
+            return
+        if steps == self._listed:
+            return
+        self.steps.clear()
+        self._listed, self._items, self._shown, self.results = steps, {}, None, {}
+        for step in steps:
+            item = self._items[step.name] = QTreeWidgetItem(self.steps, [step.title])
+            item.setCheckState(0, Qt.CheckState.Checked)
+            item.setToolTip(0, f"{step.purpose} About {step.frames} frames.")
+        self.steps.setCurrentItem(self.steps.topLevelItem(0))
 
     def _start(self) -> None:
         ticked = [n for n, i in self._items.items() if i.checkState(0) == Qt.CheckState.Checked]
@@ -198,7 +214,7 @@ class CalibrationPage(Page):
         if outcome is None or outcome.calibration is None:
             self._say(_INVITATION, "")
             return
-        for result in outcome.results:
+        for result in (result for result in outcome.results if result.name in self._items):
             self.results[result.name] = result
             self._mark(result.name, *_VERDICTS[result.verdict][:2])
         self._show_step()
@@ -232,7 +248,7 @@ class CalibrationPage(Page):
             words.append(f"Vacuum η is {measured:.2f}; an ideal bench has {ideal:.2f}.")
         if outcome.calibration is not None and (error := outcome.calibration.uncertainty):
             words.append(f"The systematic error of η is ±{error.eta:.3f}.")
-        doubted = [r.name for r in outcome.results if r.verdict == Verdict.WARNING]
+        doubted = [name for name, r in self.results.items() if r.verdict == Verdict.WARNING]
         tone = "warning" if doubted or outcome.warnings else "good"
         self._say(" ".join([*words, *outcome.warnings]), tone)
         if doubted:
@@ -245,7 +261,9 @@ class CalibrationPage(Page):
             self.steps.setCurrentItem(self._items[name])
 
     def _show_step(self) -> None:
-        step = STEPS[self.steps.currentIndex().row()]
+        if (place := self.steps.currentIndex().row()) < 0:
+            return
+        step = self._listed[place]
         result = self.results.get(step.name)
         verdict, _, tone = _VERDICTS[result.verdict] if result else ("", "", "")
         self.title.setText(f"{step.title}  {verdict}")

@@ -10,13 +10,20 @@ from PyQt6.QtWidgets import QGridLayout, QLabel, QLineEdit, QPlainTextEdit, QWid
 
 from gui import theme
 from gui.client import BenchClient
-from gui.views.campaigns import cases_in_words, stated_conditions, sweep_values, sweepable_settings
+from gui.views.campaigns import (
+    cases_in_words,
+    stated_conditions,
+    suggested_sweep,
+    suits_medium,
+    sweep_values,
+    sweepable_settings,
+)
 from gui.widgets.device_editors import form_layout
 from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import button, card, choice, column, holder, label, row, small_button
 from gui.wording import in_window_words
-from labtm.campaign import PAPER_REALIZATIONS, Campaign, plan_campaign
+from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
 from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
 from labtm.config.schema import all_settings, allowed, limits
@@ -24,6 +31,7 @@ from labtm.controller import Activity, BenchStatus
 from labtm.controller.forecast import forecast
 from labtm.errors import InputError
 from labtm.files.names import dated_name
+from labtm.parts.media import known_medium
 
 _SWEEP_ROWS = 3
 _CASES_NAMED = 6
@@ -70,11 +78,11 @@ class CampaignForm(QWidget):
         self._edition = 0
         self.steps, self.realizations = count_box("run.steps"), count_box("run.realizations")
         self.steps.setToolTip("The number of steps in each realization.")
-        self.realizations.setToolTip(
-            "The number of realizations of each case. Each has new random turbulence."
-        )
+        self.realizations.setToolTip("The number of realizations of each case.")
         self.seed, self.file, self.note = QLineEdit(), QLineEdit(), QPlainTextEdit()
-        self.seed.setToolTip("A whole number. The same seed gives the same turbulence.")
+        self.seed.setToolTip(
+            "A whole number. The same seed gives the same medium and simulated noise."
+        )
         self.file.setToolTip("Name a new file. A campaign never overwrites an existing one.")
         self.note.setPlaceholderText("A note to store with the data")
         self.note.setTabChangesFocus(True)
@@ -102,9 +110,9 @@ class CampaignForm(QWidget):
         theme.set_tone(self.uncalibrated, "warning")
         left = holder(column(self._common_card(), self.resume, None))
         left.setMinimumWidth(290)
-        paper = card("The paper's experiment", _beside(self.forecasts[True], self.paper))
+        self._paper_card = card("The paper's experiment", _beside(self.forecasts[True], self.paper))
         own = card("Your own cases", self._sweep_grid(), _beside(self.forecasts[False], self.own))
-        layout = row(left, column(self.uncalibrated, paper, own, self.conditions, None))
+        layout = row(left, column(self.uncalibrated, self._paper_card, own, self.conditions, None))
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setStretch(0, 1)
         layout.setStretch(1, 2)
@@ -124,6 +132,8 @@ class CampaignForm(QWidget):
         ideal = status.config.simulated and not status.config.simulation.imperfect
         self.uncalibrated.setVisible(status.config.calibration is None and not ideal)
         if status.config != self._config and not status.in_campaign:
+            if self._config is None or self._config.medium.kind != status.config.medium.kind:
+                self._offer_for_medium(status.config)
             self._config = status.config
             self._follow(status.config)
             self._refresh()
@@ -139,9 +149,8 @@ class CampaignForm(QWidget):
         return card("For every case", form)
 
     def _sweep_grid(self) -> QGridLayout:
-        options = {"nothing more": None, **sweepable_settings()}
         self.sweeps = [
-            (choice("Swept setting", "Choose the setting to vary.", options), QLineEdit())
+            (choice("Swept setting", "Choose the setting to vary.", {}), QLineEdit())
             for _ in range(_SWEEP_ROWS)
         ]
         grid = QGridLayout()
@@ -154,16 +163,29 @@ class CampaignForm(QWidget):
             values.setAccessibleName("Swept values")
             setting.activated.connect(self._refresh)
             values.textEdited.connect(self._refresh)
-        self.sweeps[0][0].setCurrentIndex(1)
-        self.sweeps[0][1].setText("0.5, 1, 2")
         return grid
+
+    def _offer_for_medium(self, config: Config) -> None:
+        """Offer only the sweeps that mean something in this medium."""
+        self._paper_card.setVisible(all(suits_medium(config, key) for key in PAPER_SWEEP))
+        self._followed.pop("run.realizations", None)
+        options = {"nothing more": None, **sweepable_settings(config)}
+        for setting, values in self.sweeps:
+            setting.clear()
+            values.clear()
+            for text, key in options.items():
+                setting.addItem(text, key)
+        (setting, values), (key, typed) = self.sweeps[0], suggested_sweep(config)
+        setting.setCurrentIndex(setting.findData(key))
+        values.setText(typed)
 
     def _follow(self, config: Config) -> None:
         """Take over each of the bench's settings that is new, and leave what was typed."""
         plain = plain_settings(config)
+        usual = PAPER_REALIZATIONS if known_medium(config).is_random else 1
         shows: dict[str, Callable[[Any], None]] = {
             "run.steps": self.steps.setValue,
-            "run.realizations": lambda n: self.realizations.setValue(n or PAPER_REALIZATIONS),
+            "run.realizations": lambda n: self.realizations.setValue(n or usual),
             "seed": lambda seed: self.seed.setText(str(seed)),
             "run.note": self.note.setPlainText,
         }
@@ -202,7 +224,7 @@ class CampaignForm(QWidget):
             values.setPlaceholderText(takes)
             values.setToolTip(takes and f"Separate the values by commas. Each must be {takes}.")
         self._edition += 1
-        for paper in self.forecasts:
+        for paper in (False,) if self._paper_card.isHidden() else (True, False):
             try:
                 plan = self._plan(paper)
             except InputError as error:
@@ -221,11 +243,10 @@ class CampaignForm(QWidget):
             return
         self.forecasts[paper].setText(words[0])
         theme.set_tone(self.forecasts[paper], "")
-        if paper:
-            self.conditions.setText(
-                f"Unless varied: {words[1]}. The cases take turns, realization "
-                "by realization, on the same turbulence."
-            )
+        self.conditions.setText(
+            f"Unless varied: {words[1]}. The cases take turns, realization by realization, in the "
+            "same medium."
+        )
 
     def _refuse(self, paper: bool, error: InputError) -> None:
         self.forecasts[paper].setText(in_window_words(f"{error.cause} {error.remedy}"))

@@ -16,12 +16,13 @@ from gui.widgets.editors import Editor
 from gui.widgets.files import ask_to_open
 from gui.widgets.parts import button, choice, column, holder, label, row
 from gui.widgets.settings_form import SettingsForm
-from labtm.config import with_settings
+from labtm.config import Config, with_settings
 from labtm.config.estimation import with_implied_estimator
 from labtm.controller import Activity, BenchStatus
 from labtm.controller.settings import LIVE_SETTINGS
+from labtm.errors import InputError
 from labtm.optics.modes import unit_vector
-from labtm.parts.estimators import warm_up
+from labtm.parts.estimators import estimator_kind, warm_up
 
 _MODES_BY_HAND = 36
 _SECTIONS = {
@@ -31,8 +32,8 @@ _SECTIONS = {
 }
 """The beginnings of each section's keys. A setting stands in the first section that fits."""
 _PREPARING = (
-    "Preparing the predictive estimator, which is compiled on its first use.",
-    "A run that is under way goes on with RLS until then.",
+    "Preparing the new estimator, which is compiled on its first use.",
+    "A run that is under way goes on with the present one until then.",
 )
 
 
@@ -49,9 +50,11 @@ class ControlsPage(Page):
         for title, beginnings in _SECTIONS.items():
             live = (key for key in form_keys(*beginnings) if key.startswith(LIVE_SETTINGS))
             form = SettingsForm([k for k in live if k not in self._editors_by_key], self.bound)
-            form.layout.setVerticalSpacing(2)
+            form.layout.setVerticalSpacing(1)
             self._editors_by_key |= form.editors
-            self._sections.append((holder(column(label(title, "heading"), form.layout)), form))
+            section = column(label(title, "heading"), form.layout)
+            section.setSpacing(1)
+            self._sections.append((holder(section), form))
         names = {name: index for index, name in enumerate(mode_names(_MODES_BY_HAND))}
         self.mode = choice(
             "Mode to send",
@@ -59,13 +62,13 @@ class ControlsPage(Page):
             names,
         )
         self.send = button(
-            "Send", "Pause the run, and send this mode through the present turbulence.", self._send
+            "Send", "Pause the run, and send this mode through the medium as it is now.", self._send
         )
         form.layout.addRow(caption_label("One mode"), row(self.mode, self.send))
         self.fill(column(*(section for section, _ in self._sections), None))
 
     def sizeHint(self) -> QSize:
-        return QSize(380, 500)
+        return QSize(360, 500)
 
     def caption(self) -> str:
         return "Changes are recorded." if self.client.status.recording else ""
@@ -73,7 +76,7 @@ class ControlsPage(Page):
     def show_status(self, status: BenchStatus) -> None:
         for section, form in self._sections:
             section.setVisible(form.show_rows(status.config))
-        if status.activity is not Activity.RUNNING:  # the next run must not begin with RLS
+        if status.activity is not Activity.RUNNING:  # the next run must begin with the new one
             self._make_postponed_change()
         self.send.setEnabled(status.activity.ready)
         self.setEnabled(settings_can_change(status))
@@ -81,11 +84,10 @@ class ControlsPage(Page):
     def change(self, settings: Mapping[str, Any]) -> None:
         status, settings = self.client.status, with_implied_estimator(settings)
         objective, running = status.config.objective, status.activity is Activity.RUNNING
-        with_rls = status.config.estimator.kind == "rls"
         if settings.get("objective.kind") == "field" and objective.field_file is None:
             self._editors_by_key["objective.kind"].display(objective.kind)
             ask_to_open(self, "Choose the target field", "All files (*)", self._aim_at)
-        elif running and with_rls and settings.get("estimator.kind") == "predictive":
+        elif running and _brings_costly_estimator(status.config, settings):
             self._postpone(settings)
             self.client.prepare(
                 lambda: warm_up(with_settings(status.config, settings)),
@@ -112,3 +114,11 @@ class ControlsPage(Page):
     def _send(self) -> None:
         index = self.mode.currentData()
         self.client.submit(lambda controller: controller.send(unit_vector(index, index + 1)))
+
+
+def _brings_costly_estimator(config: Config, settings: Mapping[str, Any]) -> bool:
+    try:
+        changed = with_settings(config, settings)
+    except InputError:  # the bench will refuse these settings, and say why
+        return False
+    return changed.estimator.kind != config.estimator.kind and estimator_kind(changed).is_costly

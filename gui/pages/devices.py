@@ -47,6 +47,11 @@ _OPTICS = {
     "Bench": ("preset", "calibration"),
     "Fibre, whose coupling is computed": ("fibre.",),
 }
+_PARTS = {
+    "Medium": ("medium.",),
+    "Sensor": ("sensor.",),
+    "Detectors of your own": ("run.detectors",),
+}
 """The cards that belong to no single device, with the beginnings of their keys."""
 _DOTS = {
     "good": theme.GREEN,
@@ -57,7 +62,7 @@ _DOTS = {
 
 
 class DevicesPage(Page):
-    """The page on which a bench is set up: a section for the optics, each device, and the check."""
+    """The page that sets up a bench, in sections: optics, parts, each device, and the check."""
 
     shows_light = False
 
@@ -116,6 +121,7 @@ class DevicesPage(Page):
     def finish(self) -> Iterator[None]:
         sections: dict[str, Callable[[], list[SettingsCard]]] = {
             "Optics": lambda: self._plain_cards(_OPTICS),
+            "Parts": lambda: self._plain_cards(_PARTS),
             "SLM 1": lambda: self._device_cards(PanelCard, "slm1"),
             "SLM 2": lambda: self._device_cards(PanelCard, "slm2"),
             "Camera": lambda: self._device_cards(CameraCard, "camera"),

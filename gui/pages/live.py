@@ -1,5 +1,7 @@
 """The first screen: the read-outs, the objective's figure over time, and two received beams."""
 
+from collections.abc import Mapping
+
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import ScenePage
@@ -12,6 +14,7 @@ from gui.widgets.parts import column, row
 from gui.widgets.readout import Readout, figure, number, row_of
 from labtm.controller import Activity
 from labtm.parts.objectives import merit_name
+from labtm.reading import Reading
 
 _ETA = (
     "η is the power in the fibre divided by the power in the receiver's aperture.\n“delivered” "
@@ -70,7 +73,9 @@ class LivePage(ScenePage):
             self.probe_share,
             self.rate,
         )
-        layout = column(readouts, plots)
+        self.extras: dict[str, Readout] = {}
+        self._extras_row = row_of()
+        layout = column(readouts, plots, self._extras_row)
         layout.setSpacing(10)
         layout.setStretch(0, 2)
         layout.setStretch(1, 9)
@@ -88,6 +93,7 @@ class LivePage(ScenePage):
         if scene is not None:
             self.probe_share.setVisible(scene.config.run.riding)
             self.probe_share.display(number(scene.probe_share, "{:.1%}"), "of the beam's power")
+            self._show_extras(scene.readings)
             first = "probe" if "probe" in scene.readings else "gaussian"
             shown = dict(scene.choose(beam) for beam in (first, "shaped"))
             self.fields.display(*(beams.at_receiver(scene.config, *one) for one in shown.items()))
@@ -97,6 +103,21 @@ class LivePage(ScenePage):
             readout.setVisible(fibre)
         for readout in self.merit.values():
             readout.setVisible(not fibre)
+
+    def _show_extras(self, readings: Mapping[str, Reading]) -> None:
+        """A tile for each number that an extra detector has read of the shaped beam."""
+        shaped, gaussian = (
+            readings[beam].extras if beam in readings else {} for beam in ("shaped", "gaussian")
+        )
+        for name, value in shaped.items():
+            if name not in self.extras:
+                tooltip = "What an extra detector has read of the shaped beam."
+                self.extras[name] = Readout(name, tooltip, theme.BEAM_COLOURS["shaped"])
+                self._extras_row.addWidget(self.extras[name], 1)
+            plain = f"Gaussian {number(gaussian.get(name), '{:.4g}')}"
+            self.extras[name].display(number(value, "{:.4g}"), plain)
+        for name, readout in self.extras.items():
+            readout.setVisible(name in shaped)
 
     def _show_beams(self, point: StepFigures) -> None:
         for beam, readout in self.eta.items():

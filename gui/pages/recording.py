@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from gui.widgets.eta import TraceChart
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, button, choice, column, holder, label, row
-from gui.widgets.readout import figure
+from gui.widgets.readout import figure, number
 from gui.wording import in_window_words
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.remarks import left_out_remarks
@@ -60,7 +61,7 @@ class RecordingPage(Page):
         )
         self.segment.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.segment.activated.connect(self._go_to_segment)
-        self.conditions = OneLine()
+        self.conditions, self.extras = OneLine(), label(wrap=True)
         theme.set_tone(self.warnings, "warning")
         self.chart, self.received = TraceChart(14), PictureGrid(2, 1)
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -82,6 +83,7 @@ class RecordingPage(Page):
             plots,
             self.slider,
             self.place,
+            self.extras,
         )
         body.setSpacing(3)
         body.setStretchFactor(plots, 1)
@@ -156,6 +158,8 @@ class RecordingPage(Page):
             + f"  ·  left out, because {why}" * bool(why)
         )
         theme.set_tone(self.place, "warning" if why else "")
+        self.extras.setText("  ·  ".join(starmap(_extra_in_words, playback.extras(at).items())))
+        self.extras.setVisible(bool(self.extras.text()))
 
     def _go_to_segment(self, place: int) -> None:
         if self.playback is not None:
@@ -211,6 +215,11 @@ def _statistics_in_words(summary: Mapping[str, Any], config: Config) -> str:
         *left_out_remarks(summary),
     ]
     return "  ·  ".join(parts)
+
+
+def _extra_in_words(name: str, by_beam: Mapping[str, float]) -> str:
+    values = (f"{n} {number(by_beam[b], '{:.4g}')}" for b, n in theme.BEAM_NAMES.items())
+    return f"{name}: {', '.join(values)}"
 
 
 def _figures_in_words(by_beam: Mapping[str, float | None], config: Config) -> str:

@@ -12,7 +12,7 @@ from labtm.config.loading import differences, plain_settings
 
 _STAGES = {
     "check": ("Check frame", "Taking the check frame, which only some steps have."),
-    "turbulence": ("Turbulence", "Putting the screen on SLM 2."),
+    "turbulence": ("Medium", "Advancing the medium, and showing any screen on SLM 2."),
     "probe": ("Probe", "Showing, exposing and decoding the probe."),
     "estimate": ("Estimate", "Updating the estimate and computing the shaped beam."),
     "score": ("Scoring", "Showing, exposing and decoding the shaped beam and the Gaussian."),

@@ -11,22 +11,36 @@ from labtm.analysis.conditions import condition_phrases, setting_name, shared_an
 from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config
 from labtm.config.loading import differences, load_config, parse_setting
-from labtm.config.schema import all_settings, holds
+from labtm.config.schema import all_settings, describe_setting, holds
 from labtm.controller.forecast import CampaignForecast, forecast
 from labtm.controller.resuming import plan_resumption
 from labtm.errors import InputError
 from labtm.parameters.calibration import load_calibration
 
 _FIRST_SWEEPS = ("turbulence.rytov", "estimator.kind", "estimator.modes", "estimator.forgetting")
+_SUGGESTED_SWEEPS = {"turbulence.rytov": "0.5, 1, 2", "estimator.forgetting": "0.7, 0.8, 0.9"}
 _LIKE_A_DECIMAL_COMMA = re.compile(r"(?<![\d.])(\d+),(\d+)(?![\d.])")
 
 
-def sweepable_settings() -> dict[str, str]:
+def suits_medium(config: Config, key: str) -> bool:
+    """Whether a setting can have an effect with this medium, which no campaign can change."""
+    media = describe_setting(key).only_with.get("medium.kind")
+    return not media or config.medium.kind in media
+
+
+def suggested_sweep(config: Config) -> tuple[str, str]:
+    """The key and the typed values with which the form begins."""
+    return next(sweep for sweep in _SUGGESTED_SWEEPS.items() if suits_medium(config, sweep[0]))
+
+
+def sweepable_settings(config: Config) -> dict[str, str]:
     """The dotted key of each setting that a campaign can sweep, by its name in words."""
     keys = [key for key in all_settings() if key.startswith(SWEEPABLE)]
     names = {key: setting_name(key) for key in dict.fromkeys([*_FIRST_SWEEPS, *keys])}
     return {
-        capitalized(name) + f" ({unit})" * bool(unit): key for key, (name, unit) in names.items()
+        capitalized(name) + f" ({unit})" * bool(unit): key
+        for key, (name, unit) in names.items()
+        if suits_medium(config, key)
     }
 
 

@@ -10,6 +10,8 @@ from labtm.arrays import Counts
 from labtm.config.devices import PanelSettings
 from labtm.optics.geometry import Grid
 from labtm.parts.encoders import make_encoder
+from labtm.parts.media import known_medium
+from labtm.parts.media.protocols import MatrixMedium
 from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 _PLACE_IN_CELL = {0: (1, 1), 45: (0, 1), 90: (0, 0), 135: (1, 0)}
@@ -59,11 +61,12 @@ class PanelPictures:
         name, reading = scene.choose(beam)
         encoder.draw(reading.launched)
         hologram, aperture_m = encoder.canvas.frame, config.geometry().transmit_aperture_m
-        screen = scene.screen
+        screen, medium = scene.screen, known_medium(config)
+        shown = "flat" if issubclass(medium, MatrixMedium) else "phase screen"
         return [
             _whole(f"SLM 1: {name} and reference", hologram, config.slm1),
             _about("SLM 1 at the beam", hologram, config.slm1, config.slm1.beam_centre, aperture_m),
-            _whole("SLM 2: turbulence", screen, config.slm2),
+            _whole(f"SLM 2: {'turbulence' if medium.has_wind else shown}", screen, config.slm2),
             _about("SLM 2 at the beam", screen, config.slm2, parameters.slm2_centre, aperture_m),
         ]
 

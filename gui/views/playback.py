@@ -8,6 +8,7 @@ import numpy as np
 
 from gui.views.history import Trace, span_ms
 from gui.views.step_figures import begins_basis
+from labtm.analysis.beams import extra_figures
 from labtm.analysis.of_recording import summarize_recording
 from labtm.config import Config
 from labtm.errors import InputError
@@ -76,6 +77,13 @@ class Playback:
         if self.config_at(row).objective.aims_at_fibre:
             return {beam: float(values[row]) for beam, values in self._eta.items()}
         return {"shaped": float(self._data["merit"].values[row])}
+
+    def extras(self, row: int) -> dict[str, dict[str, float]]:
+        """The numbers of the extra detectors, by name and by beam."""
+        return {
+            name: dict(zip(BEAMS, self._data[key].values[row].tolist(), strict=True))
+            for key, name in extra_figures(self._data).items()
+        }
 
     def trace(self, row: int) -> Trace:
         """The part of its realization that holds a row, with the figure of the row's objective."""

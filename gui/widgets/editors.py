@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, get_origin
 
 from PyQt6.QtCore import pyqtSignal
-from PyQt6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWidget
 
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox
@@ -74,6 +74,29 @@ class ChoiceEditor(Editor):
         if value not in listed:
             self.box.addItem(str(value), value)
         self.box.setCurrentIndex([*listed, value].index(value))
+
+
+class PartEditor(ChoiceEditor):
+    """A list of the kinds of a part, into which a class can also be typed as module:Class."""
+
+    def __init__(self, key: str, options: Mapping[str, Any]) -> None:
+        super().__init__(key, options)
+        self.line = QLineEdit()
+        self.box.setLineEdit(self.line)
+        self.box.setCompleter(None)
+        self.box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.line.editingFinished.connect(self._report_text)
+
+    def display(self, value: Any, in_force: float | None = None) -> None:
+        super().display(value)
+        self.line.setText(self.box.itemText(self.box.currentIndex()))
+        self.line.setCursorPosition(0)
+
+    def _report_text(self) -> None:
+        text = self.line.text().strip()
+        if self.line.isModified() and self.box.findText(text) < 0:  # Qt reports a listed one
+            self.line.setModified(False)
+            self._report(text)
 
 
 class NumberEditor(Editor):

@@ -11,11 +11,13 @@ from gui.widgets.editors import (
     ChoiceEditor,
     Editor,
     NumberEditor,
+    PartEditor,
     SwitchEditor,
     TextEditor,
 )
 from labtm.config import Config
 from labtm.config.devices import Pixel
+from labtm.config.parts import BUILT_IN_PARTS
 from labtm.config.schema import all_settings, describe_setting, holds
 
 _FOUND_BY_LOOKING = (".driver", ".display", ".serial", ".port")
@@ -29,7 +31,7 @@ def make_editor(key: str) -> Editor:
         unset = describe_setting(key).unset
         return ChoiceEditor(key, {unset: None} if unset else {})
     if listed := listed_values(key):
-        return ChoiceEditor(key, listed)
+        return (PartEditor if key in BUILT_IN_PARTS else ChoiceEditor)(key, listed)
     if get_origin(field.annotation) is dict:
         return OptionsEditor(key)
     if Pixel in get_args(field.annotation):

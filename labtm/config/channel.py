@@ -42,4 +42,4 @@ class FibreSettings(Settings):
         None, "focal length", ge=0.5, le=1e6, step=0.5, typical=6
     )
     """The focal length of the coupling lens. By default, it is the one that best couples a Gaussian
-    beam without turbulence."""
+    beam in free space."""

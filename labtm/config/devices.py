@@ -120,5 +120,5 @@ class BenchCameraSettings(hardware.CameraSettings):
 class WavePlateSettings(hardware.RotatorSettings):
     """The settings of a wave plate and its mount."""
 
-    angle_deg: float | None = setting(None, "angle for runs", ge=-360, le=360, step=0.5, typical=45)
+    angle_deg: float | None = setting(None, "angle for runs", ge=-360, le=360, step=0.5)
     """The angle to which the mount is turned before measuring. By default, it is not turned."""

@@ -30,8 +30,8 @@ class EstimatorSettings(Settings):
     """The settings of the estimator, which learns the transmission matrix."""
 
     kind: str = part_setting("estimator.kind", "estimator")
-    """The estimator. rls is recursive least squares, as in the paper. predictive follows the
-    turbulence as the wind moves it, and is the default with riding probes. Name your own as a
+    """The estimator. rls is recursive least squares, as in the paper. predictive foresees how
+    moving air changes the channel, and is the default with riding probes. Name your own as a
     plug-in or as module:Class."""
     modes: int | None = setting(None, "number of modes", ge=1, le=MAX_MODES, typical=10)
     """The number N of Hermite-Gaussian modes from which the beam is shaped. By default, it is 10
@@ -50,7 +50,7 @@ class EstimatorSettings(Settings):
     own as a plug-in or as module:Class."""
     track_phase: bool | None = setting(None, "phase tracking", notable=True)
     """Follow the medium's overall phase in the shaped beam's frames, and take it out of the probes.
-    By default, this is on for measured matrices and off for turbulence."""
+    By default, this is on only for measured matrices."""
     options: Options = setting({}, "estimator options", notable=True)
     """Keyword arguments for an estimator of your own."""
 
@@ -71,8 +71,8 @@ class ObjectiveSettings(Settings):
     mode_waist_mm: float | None = setting(
         None, "waist of the target mode", ge=0.01, le=5000, step=0.05, typical=0.5, only_with=_MODE
     )
-    """The target mode's waist at the receiver. By default, the mode is as it would arrive without
-    turbulence."""
+    """The target mode's waist at the receiver. By default, the mode is as it would arrive through
+    free space."""
     field_file: Path | None = setting(
         None, "target field", only_with={"objective.kind": ("field",)}
     )

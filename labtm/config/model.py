@@ -73,8 +73,12 @@ class Config(Settings):
     slm2: Slm2Settings = setting(Slm2Settings(), "SLM 2")
     camera: BenchCameraSettings = setting(BenchCameraSettings(), "camera")
     shutter: ShutterSettings = setting(ShutterSettings(), "shutter")
-    half_wave_plate: WavePlateSettings = setting(WavePlateSettings(), "half-wave plate")
-    quarter_wave_plate: WavePlateSettings = setting(WavePlateSettings(), "quarter-wave plate")
+    half_wave_plate: WavePlateSettings = setting(
+        WavePlateSettings(), "half-wave plate", typical=22.5
+    )
+    quarter_wave_plate: WavePlateSettings = setting(
+        WavePlateSettings(), "quarter-wave plate", typical=45
+    )
     campaign: CampaignSettings = CampaignSettings()
     study: StudySettings = StudySettings()
     simulation: SimulationSettings = setting(SimulationSettings(), "simulated")

@@ -33,11 +33,11 @@ class RunSettings(Settings):
     gaussian: bool = setting(True, "Gaussian beam")
     """Also send the plain Gaussian in each step, for comparison."""
     check_every: int = setting(
-        10, "check frames", ge=1, le=100_000_000, phrase="{} steps between check frames"
+        10, "check frame interval", ge=1, le=100_000_000, phrase="{} steps between check frames"
     )
-    """The number of steps between check frames. A check frame measures the Gaussian without
-    turbulence, which gives the vacuum η and tracks drift. A calibrated bench takes further ones
-    while the laser's power changes."""
+    """The number of steps between check frames. A check frame measures the Gaussian with the
+    medium taken out, which gives the vacuum η and tracks drift. A calibrated bench takes further
+    ones while the laser's power changes."""
     outage_eta: float = setting(0.05, "outage below η of", gt=0, lt=1, step=0.01)
     """The coupling efficiency η below which the link counts as being in an outage."""
     raw_frames: bool = setting(False, "raw frames")

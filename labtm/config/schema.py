@@ -53,7 +53,8 @@ def describe_setting(key: str) -> Setting:
     field = all_settings()[key]
     own, of_table = (_described(f) for f in (field, Config.model_fields.get(table)))
     only_with = of_table.get("only_with", {}) | own["only_with"]
-    own = own | {"choices": dict(own["choices"]), "only_with": only_with}
+    typical = own["typical"] or of_table.get("typical", 0)  # the wave plates share one model
+    own = own | {"choices": dict(own["choices"]), "only_with": only_with, "typical": typical}
     return Setting(
         **own,
         title=field.title or key,
