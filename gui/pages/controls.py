@@ -16,6 +16,7 @@ from gui.widgets.editors import Editor
 from gui.widgets.files import ask_to_open
 from gui.widgets.parts import button, choice, column, holder, label, row
 from gui.widgets.settings_form import SettingsForm
+from labtm.analysis.conditions import settings_in_words
 from labtm.config import Config, with_settings
 from labtm.config.estimation import with_implied_estimator
 from labtm.controller import Activity, BenchStatus
@@ -31,10 +32,7 @@ _SECTIONS = {
     "Measuring": ("camera.", ""),
 }
 """The beginnings of each section's keys. A setting stands in the first section that fits."""
-_PREPARING = (
-    "Preparing the new estimator, which is compiled on its first use.",
-    "A run that is under way goes on with the present one until then.",
-)
+_MEANWHILE = "A run that is under way goes on with the present estimator until then."
 
 
 class ControlsPage(Page):
@@ -89,9 +87,10 @@ class ControlsPage(Page):
             ask_to_open(self, "Choose the target field", "All files (*)", self._aim_at)
         elif running and _brings_costly_estimator(status.config, settings):
             self._postpone(settings)
+            name = settings_in_words({"estimator.kind": settings["estimator.kind"]})
             self.client.prepare(
                 lambda: warm_up(with_settings(status.config, settings)),
-                _PREPARING,
+                (f"Preparing the {name}, which is compiled on its first use.", _MEANWHILE),
                 self._make_postponed_change,
             )
         else:
