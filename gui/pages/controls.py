@@ -63,7 +63,9 @@ class ControlsPage(Page):
             "Send", "Pause the run, and send this mode through the medium as it is now.", self._send
         )
         form.layout.addRow(caption_label("One mode"), row(self.mode, self.send))
-        self.fill(column(*(section for section, _ in self._sections), None))
+        layout = column(*(section for section, _ in self._sections), None)
+        layout.setSpacing(2)
+        self.fill(layout)
 
     def sizeHint(self) -> QSize:
         return QSize(360, 500)

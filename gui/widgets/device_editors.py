@@ -16,7 +16,7 @@ from gui.widgets.parts import choice, holder, label, row, small_button
 from labtm.controller import Problem
 from labtm.errors import InputError
 
-_CAPTION_PX = 132
+_CAPTION_PX = 136
 _LAST_PIXEL = 16_384
 _LARGEST_OPTION = 1e15
 _LOOKS_LIKE_A_NUMBER = re.compile(r"[+-]?[0-9.,]*[0-9][.,]?([eE][+-]?[0-9]+)?")
@@ -25,6 +25,7 @@ _LOOKS_LIKE_A_NUMBER = re.compile(r"[+-]?[0-9.,]*[0-9][.,]?([eE][+-]?[0-9]+)?")
 def form_layout() -> QFormLayout:
     """Rows of a caption and a field that takes the rest of the width."""
     form = QFormLayout()
+    form.setHorizontalSpacing(6)
     form.setVerticalSpacing(4)
     form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     return form

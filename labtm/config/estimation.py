@@ -69,7 +69,7 @@ class ObjectiveSettings(Settings):
     mode: str = setting("LG0,1", "target mode", only_with=_MODE)
     """The target mode, written as HGm,n (Hermite-Gaussian) or LGp,l (Laguerre-Gaussian)."""
     mode_waist_mm: float | None = setting(
-        None, "waist of the target mode", ge=0.01, le=5000, step=0.05, typical=0.5, only_with=_MODE
+        None, "target waist", ge=0.01, le=5000, step=0.05, typical=0.5, only_with=_MODE
     )
     """The target mode's waist at the receiver. By default, the mode is as it would arrive through
     free space."""

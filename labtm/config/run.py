@@ -33,7 +33,7 @@ class RunSettings(Settings):
     gaussian: bool = setting(True, "Gaussian beam")
     """Also send the plain Gaussian in each step, for comparison."""
     check_every: int = setting(
-        10, "check frame interval", ge=1, le=100_000_000, phrase="{} steps between check frames"
+        10, "check interval", ge=1, le=100_000_000, phrase="{} steps between check frames"
     )
     """The number of steps between check frames. A check frame measures the Gaussian with the
     medium taken out, which gives the vacuum η and tracks drift. A calibrated bench takes further
