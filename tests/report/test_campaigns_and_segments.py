@@ -155,7 +155,7 @@ def test_each_segment_has_its_own_statistics_and_a_live_objective_its_figure(cha
     assert "gain" not in last
 
 
-@pytest.mark.parametrize("stretches", [[0, 1, 2, 3], [2]], ids=["in order", "joined midway"])
+@pytest.mark.parametrize("segments", [[0, 1, 2, 3], [2]], ids=["in order", "joined midway"])
 def test_the_model_follows_changes_of_wind_strength_and_objective(changed, segments):
     with Recording(changed) as recording:
         analysed, modeller = analyse_recording(recording)[1], model.RecordingModel(recording)
