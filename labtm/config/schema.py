@@ -34,6 +34,8 @@ class Setting(NamedTuple):
     step: float
     typical: float
     notable: bool
+    drivers: list[str]
+    group: str
 
 
 @cache
@@ -51,7 +53,8 @@ def describe_setting(key: str) -> Setting:
     field = all_settings()[key]
     own, of_table = (_described(f) for f in (field, Config.model_fields.get(table)))
     only_with = of_table.get("only_with", {}) | own["only_with"]
-    own = own | {"choices": dict(own["choices"]), "only_with": only_with}
+    typical = own["typical"] or of_table.get("typical", 0)  # the wave plates share one model
+    own = own | {"choices": dict(own["choices"]), "only_with": only_with, "typical": typical}
     return Setting(
         **own,
         title=field.title or key,
@@ -104,7 +107,8 @@ def limits(metadata: list[Any]) -> dict[str, float]:
 
 def allowed(field: FieldInfo) -> str:
     """The values that a setting takes, in words."""
-    if field.annotation is str and (choices := _described(field).get("choices")):
+    choices = _described(field).get("choices")
+    if field.annotation is str and choices and not field.metadata:  # only a part takes any name
         return " or ".join(f'"{name}"' for name, _ in choices) + " or the name of another part"
     return _describe(field.annotation, field.metadata)
 
