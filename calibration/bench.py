@@ -1,7 +1,6 @@
 """The rig as the steps use it: send this, take a frame, and remember what has been measured."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any
@@ -9,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from calibration.results import KeyFigure, LossBudget, Picture
-from drivers import DeviceTimeoutError, Frame
+from drivers import Frame
 from labtm.arrays import Complex, Real, power
 from labtm.config import Config
 from labtm.devices.canvas import Canvas
-from labtm.devices.rig import Rig
+from labtm.devices.rig import Rig, with_retries
 from labtm.optics.bandlimit import BeamFilter
 from labtm.optics.decoding import interference
 from labtm.optics.modes import unit_vector
@@ -24,15 +23,6 @@ from labtm.parts.encoders import make_encoder
 from labtm.parts.sensors.pixels import hot_in_window, is_saturated, mend
 
 GAUSSIAN = unit_vector(0, 1)
-_ATTEMPTS = 3
-
-
-def with_retries(expose: Callable[[], Frame]) -> Frame:
-    """Take a frame, and try again a few times if the camera does not deliver it in time."""
-    for _ in range(_ATTEMPTS - 1):
-        with suppress(DeviceTimeoutError):
-            return expose()
-    return expose()
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 
-from calibration.bench import with_retries
 from calibration.patterns import Pattern, pattern_frame, pattern_kinds
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid
 from drivers import Camera, DeviceInfo, Frame, Roi, Slm
 from drivers.protocols import FULL_SCALE, GreyFrame, WatchedSlm
 from labtm.arrays import Counts, Mask, Real
 from labtm.config import Config
-from labtm.devices.rig import Rig
+from labtm.devices.rig import Rig, with_retries
 from labtm.errors import InputError
 from labtm.optics.binning import block_means
 from labtm.parameters.bench import BenchParameters

@@ -38,7 +38,8 @@ class Step:
     in a realization's last step. `changes` holds the settings changed just before this step, and
     `truth` the true figures by beam on a simulated bench. `case` is the number of a campaign's
     case, and `exposure_s` the camera's exposure in force. Where the probe was `riding` on the
-    shaped beam, `probe` and `shaped` are the same reading, of one frame.
+    shaped beam, `probe` and `shaped` are the same reading, of one frame. If a device has failed
+    to respond, `unproven` counts the newest steps, with this one, that must be left out for that.
     """
 
     realization: int
@@ -61,6 +62,7 @@ class Step:
     case: int = 0
     exposure_s: float = nan
     riding: bool = False
+    unproven: int = 0
 
     @property
     def readings(self) -> dict[str, Reading]:

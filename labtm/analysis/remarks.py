@@ -37,6 +37,8 @@ def left_out_remarks(summary: Mapping[str, Any]) -> list[str]:
     remarks = []
     if count := summary.get("steps_in_doubt"):
         remarks.append(f"Steps left out because the calibration was in doubt: {count}.")
+    if count := summary.get("steps_device_in_doubt"):
+        remarks.append(f"Steps left out because a device may not have responded: {count}.")
     if count := summary.get("steps_superseded"):
         remarks.append(f"Steps left out because their realization was taken again: {count}.")
     if flagged := [f"{n} {flag}" for flag, n in summary.get("flagged_frames", {}).items() if n]:

@@ -16,6 +16,7 @@ Quartiles = dict[str, float | None]
 _LEFT_OUT = {
     "steps_left_out": "left_out",
     "steps_in_doubt": "calibration_in_doubt",
+    "steps_device_in_doubt": "device_in_doubt",
     "steps_superseded": "superseded",
 }
 

@@ -1,15 +1,18 @@
 """The `Channel` of a bench, real or simulated: it knows its devices by their protocols only."""
 
 import cmath
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from drivers import DeviceTimeoutError
+from drivers import DeviceTimeoutError, Frame
 from labtm.arrays import Complex, Counts
+from labtm.bench.challenge import Challenge, ChallengePatterns
 from labtm.bench.frame_processor import Exposure, FrameProcessor
+from labtm.bench.responses import ResponseTest
 from labtm.bench.screen_display import ScreenDisplay
 from labtm.config import Config
 from labtm.devices.canvas import Canvas
@@ -57,6 +60,8 @@ class BenchChannel:
         if isinstance(medium, ScreenMedium):
             self._display = ScreenDisplay(medium, self.screen, parameters)
             self._standing_warnings = short_range_warnings(parameters.slm2_response)
+        usual_light = sum(parameters.arm_counts or [math.nan])
+        self.responses = ResponseTest(self._display.path if self._display else None, usual_light)
         rig.slm1.flat, rig.slm2.flat = self.encoder.canvas.flat, self.screen.flat
 
     def warm_up(self) -> None:
@@ -75,30 +80,45 @@ class BenchChannel:
     def advance(self, step: int) -> None:
         self.medium.advance(step)
         if self._display is not None:
-            self._display.draw()
+            self.responses.show_screen(self._display.draw())
             self.rig.slm2.show(self.screen.frame)
 
     def probe(self, coefficients: Complex) -> Reading:
-        return self._measure(coefficients, self.processor.probe)
+        self.responses.add_beam(reading := self._measure(coefficients, self.processor.probe))
+        return reading
 
     def score(self, coefficients: Complex, learned_from: bool = False) -> Reading:
         # What is left of the beam's interference with reference light changes its sign with the
         # beam's. Alternating that from step to step keeps it out of the medians.
         sign = -1 if self.medium.step % 2 else 1
         beam = self.processor.in_quadrature(coefficients, self.rig.time_s, sign)
-        return self._measure(beam, self.processor.score)
+        self.responses.add_beam(reading := self._measure(beam, self.processor.score))
+        return reading
 
     def vacuum(self) -> Reading:
         self.medium.clear()
         self.rig.slm2.show(self.screen.flat)
+        self.responses.show_screen(None)
         if self.processor.checks.tests_reference:
             self._check_reference()
         self._check_sign = sign = -self._check_sign  # for the same reason as in `score`
         gaussian = self.processor.in_quadrature(unit_vector(0, 1), self.rig.time_s, sign)
         reading = self._measure(gaussian, self._check)
+        self.responses.add_check(reading, self.processor.checks.changed_panel)
         if not self._standing_warnings:
             return reading
         return replace(reading, warnings=reading.warnings + self._standing_warnings)
+
+    def challenge(self) -> None:
+        """Raise `UnresponsiveDeviceError` unless each responds. A check frame must follow."""
+        self.medium.clear()
+        self.responses.forget()
+        patterns = ChallengePatterns(self.rig, self._config, self.parameters)
+        Challenge(self.rig, patterns, self.responses.usual_light).run(self._display is not None)
+
+    def _expose(self) -> Frame:
+        self.responses.add_frame((frame := self.rig.expose()).pixels)
+        return frame
 
     def _check(self, exposure: Exposure) -> Reading:
         """Take in a check frame, or take it once more if the piston was not where it was due."""
@@ -112,7 +132,7 @@ class BenchChannel:
         self.rig.slm1.show(self.encoder.canvas.frame)
         # If this frame is lost, the last one's verdict stands; the check frame counts the losses.
         with suppress(DeviceTimeoutError):
-            self.processor.checks.add_reference(self.rig.expose().pixels)
+            self.processor.checks.add_reference(self._expose().pixels)
 
     def _measure(self, beam: Complex, process: Callable[[Exposure], Reading]) -> Reading:
         """Take a frame for each of the sensor's phase steps, and have them processed."""
@@ -124,7 +144,7 @@ class BenchChannel:
             for phase_rad in self.processor.sensor.phase_steps_rad:
                 if frames:
                     self._show(beam * cmath.rect(1, phase_rad))
-                frames.append((frame := self.rig.expose()).pixels)
+                frames.append((frame := self._expose()).pixels)
         except DeviceTimeoutError:
             self._missing += 1
             if self._missing >= _MISSING_IN_A_ROW:

@@ -26,7 +26,8 @@ class CheckFrames:
     """Follows a bench's `drift` and `tilt` from one check frame to the next.
 
     `model` is the vacuum Gaussian on the super-pixels, for unit launched power. Fields have no
-    scale until one check frame has been usable, which `scaled` tells.
+    scale until one check frame has been usable, which `scaled` tells. If the newest one shows a
+    change, `changed_panel` names the panel that would give the same sign by missing a frame.
     """
 
     def __init__(self, sensor: Sensor) -> None:
@@ -39,7 +40,7 @@ class CheckFrames:
         self.drift = DriftTracker(self.model, self._calibrated, baseline)
         orientation = np.eye(2) if parameters.orientation is None else parameters.orientation
         self.tilt = TiltTracker(self.model, orientation, sensor.cells.size)
-        self.scaled = False
+        self.scaled, self.changed_panel = False, ""
         self._follows_tilt = vacuum is not None
         self._shape_test = VacuumShapeTest(
             self.model if self._calibrated else None,
@@ -76,6 +77,7 @@ class CheckFrames:
                 self.tilt.check(beam)
                 field = field + (self.tilt.level(beam) - beam)
             strength = self.drift.check(field, time_s, mean_counts, complex(launched[0]))
+        self.changed_panel = "slm1" if self._reference_changes else "slm2" * bool(changes)
         return CheckResult(
             changes or strength, self._calibrated and bool(changes), self._laser.change
         )

@@ -17,7 +17,9 @@ from labtm.reading import Flag, LazyReading, Reading
 
 ADVICE = {
     Flag.SATURATED: "The camera is saturated. Shorten camera.exposure_ms or dim the laser.",
-    Flag.DARK: "The camera sees no fringes. Check the laser, the shutter and both Sagnac arms.",
+    Flag.DARK: (
+        "The camera sees no fringes. Check the laser, the shutter, SLM 1 and both Sagnac arms."
+    ),
     Flag.MISSING: "The camera gave no frame in time. Check its cable and its bandwidth.",
     Flag.UNSCALED: (
         "No check frame has been usable yet, so the fields cannot be scaled and are left out."

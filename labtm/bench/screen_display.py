@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from labtm.arrays import Real
 from labtm.devices.canvas import Canvas
+from labtm.optics.coarse_path import CoarsePath
 from labtm.optics.geometry import Grid
 from labtm.optics.orientation import ImageOrientation
 from labtm.optics.splines import SplinePainter, spline_knots
@@ -29,12 +31,16 @@ class ScreenDisplay:
         finest = min(_SCREEN_CYCLES / aperture_m, 0.5 / pitch_m)
         knots = spline_knots(pixels, 1 / (_KNOTS_A_CYCLE * finest))
         medium.sample_on(knots, finest, as_spline=True)
+        config, (distance_m,) = medium.config, medium.distances_m
+        self.path = CoarsePath(config.geometry(), config.receiver(), knots, distance_m)
         self._paint = SplinePainter(knots, pixels, canvas.target, parameters.slm2_centre)
         axes = parameters.slm2_orientation
         self._to_panel_axes = ImageOrientation(np.eye(2) if axes is None else axes.T)
 
-    def draw(self) -> None:
-        self._paint(self._to_panel_axes.to_nearest_quarter_turn(self._medium.phases()[0]))
+    def draw(self) -> Real:
+        """Returns the phases that it drew, on the samples that `path` takes."""
+        self._paint(self._to_panel_axes.to_nearest_quarter_turn(phase := self._medium.phases()[0]))
+        return phase
 
     def work_ahead(self) -> None:
         """Compute the next step's screen while the panels settle. The medium keeps it."""

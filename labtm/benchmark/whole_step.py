@@ -97,7 +97,7 @@ class InstantBench:
             began_s = perf_counter()
             if index == 0:
                 self.loop.begin(0)
-            log.add(self._connection.step())
+            log.add(self._connection.step()[0])
             yield perf_counter() - began_s
 
 

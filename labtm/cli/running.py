@@ -86,7 +86,7 @@ def resume_run(
             "file.",
         )
     if campaign is not None:
-        _announce(config, campaign, plan.position)
+        _announce(config, campaign, plan.position - len(plan.repeated))
     controller = Controller(config, ask=ask_operator)
     try:
         controller.resume(plan, recalibrate_reference)

@@ -62,8 +62,8 @@ def stop_requests() -> Iterator[threading.Event]:
 
 @contextmanager
 def endings_as_ctrl_c() -> Iterator[None]:
-    """Treat SIGTERM, a closed terminal, logging off and shutting down like Ctrl+C."""
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+    """Treat SIGTERM, Ctrl+\\, a closed terminal, logging off and shutting down like Ctrl+C."""
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), signal.default_int_handler)
     if sys.platform == "win32":

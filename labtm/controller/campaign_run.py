@@ -3,10 +3,12 @@
 import math
 import time
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 
 from drivers import DeviceError
 from labtm.bench.frame_processor import ADVICE
+from labtm.bench.proof import DeviceFailure
 from labtm.campaign import Campaign
 from labtm.config import Config, with_settings
 from labtm.config.loading import differences
@@ -22,7 +24,8 @@ from labtm.step import Step
 
 _LONGEST_WAIT_S = 600.0
 _POLL_S = 0.05
-_TIMED_TURNS = 20
+_TIMED_TURNS, _TURNS_REMEMBERED = 20, 1000
+_MOST_REPEATS_FOR_DRIFT = 3
 
 
 class CampaignRun(Run):
@@ -40,14 +43,19 @@ class CampaignRun(Run):
         position: int,
         recalibration: Recalibration,
         before: Config,
+        repeated: Iterable[int] = (),
     ) -> None:
         super().__init__(bench, Activity.RUNNING)
         self.campaign, self._recalibration = campaign, recalibration
         self._restored = settings_to_restore(before, bench.config, campaign)
-        self._position = position
+        self._next, self._repeated = position, set(repeated)
+        # The turns that have ended in unbroken sequence, with their unusable steps.
+        self._ended: deque[tuple[int, int]] = deque(maxlen=_TURNS_REMEMBERED)
+        self._checked_at = 0  # the step of the newest check frame that agreed with the calibration
         self._steps_done: int | None = None  # in the realization under way, if there is one
         self._unusable = self._failures = self._recalibrations_in_vain = 0
-        self._drifted = self._just_recalibrated = self._repeated_for_drift = False
+        self._drifted = self._just_recalibrated = False
+        self._repeats_for_drift = 0
         self._reconnect_at_s: float | None = None
         self._reconnections = self._recalibrations = self._repeats = self._steps_in_doubt = 0
         self._turn_began_s = math.nan
@@ -59,7 +67,7 @@ class CampaignRun(Run):
 
     @property
     def steps_left(self) -> int:
-        turns_left = max(0, self._turns - self._position)
+        turns_left = max(0, self._turns - self._next) + len(self._repeated)
         return max(0, turns_left * self.bench.config.run.steps - (self._steps_done or 0))
 
     def progress(self) -> CampaignProgress:
@@ -70,7 +78,7 @@ class CampaignRun(Run):
         return CampaignProgress(
             tuple(self.campaign.labels),
             *self.campaign.turn_at(self._position - self.finished),
-            self._position * run.steps + (self._steps_done or 0),
+            (self._next - len(self._repeated)) * run.steps + (self._steps_done or 0),
             None if endless else self._turns * run.steps,
             None if endless or turn_s is None else turn_s * self.steps_left / run.steps,
             self._reconnections,
@@ -112,7 +120,25 @@ class CampaignRun(Run):
     def _abandon_realization(self) -> None:
         """Have the realization under way taken again from its start."""
         self._repeats += bool(self._steps_done)
+        self._ended.clear()  # no later doubt reaches back past a new beginning
         self._steps_done = None
+
+    def _answer_failure(self, failure: DeviceFailure, step: Step) -> None:
+        """Take again every realization that has a step in which the device may have failed."""
+        earlier_steps, steps = step.unproven - step.index - 1, self.bench.config.run.steps
+        for _ in range(min(math.ceil(earlier_steps / steps), len(self._ended))):
+            self._repeat(self._ended.pop()[0])
+        self._steps_done = step.index + 1
+        raise failure.error
+
+    def _repeat(self, position: int) -> None:
+        self._repeated.add(position)
+        self._repeats += 1
+
+    @property
+    def _position(self) -> int:
+        """The turn under way, or else the next one."""
+        return min(self._repeated, default=self._next)
 
     @property
     def _turns(self) -> int:
@@ -134,7 +160,7 @@ class CampaignRun(Run):
     def _recalibrate(self, thorough: bool) -> None:
         bench = self.bench
         with bench.busy(Activity.CALIBRATING), bench.without_operator():
-            bench.connection.channel.medium.clear()
+            bench.channel.challenge()  # or a device's fault would be calibrated away as drift
             renewed = self._recalibration(bench.rig, bench.config, bench.calibration, thorough)
             bench.use_calibration(renewed)
         bench.log.note_calibration(renewed, "The reference had drifted, and was measured again.")
@@ -149,31 +175,42 @@ class CampaignRun(Run):
             raise DeviceError(
                 "More than half of a realization's steps were unusable.", ADVICE[flag]
             )
-        if step.vacuum.calibration_in_doubt and settings.recalibrate:
-            self._drifted = True
-            if self._worth_repeating(step, steps):
-                self._abandon_realization()
-                return
+        if not step.vacuum.calibration_in_doubt:
+            self._checked_at = step.index if step.checked else self._checked_at
+        elif self._answer_drift(step, steps, settings.recalibrate):
+            self._abandon_realization()
+            return
         if self._steps_done == steps:
             self._turns_s.append(time.monotonic() - self._turn_began_s)
-            self._position, self._steps_done = self._position + 1, None
-            self._failures = self._recalibrations_in_vain = 0
-            self._repeated_for_drift = False
+            self._ended.append((position := self._position, self._unusable))
+            self._next += position not in self._repeated
+            self._repeated.discard(position)
+            self._steps_done = None
+            self._failures = self._recalibrations_in_vain = self._repeats_for_drift = 0
 
-    def _worth_repeating(self, step: Step, steps: int) -> bool:
-        """A realization is taken again if most of it would be in doubt, but not for ever."""
-        if step.index > 0:
-            again = 2 * step.index < steps and not self._repeated_for_drift
-            self._repeated_for_drift |= again
-            return again
-        self._recalibrations_in_vain += self._just_recalibrated
-        if self._recalibrations_in_vain > 1:
-            raise DeviceError(
-                " ".join(["Measuring the reference again did not help.", *step.vacuum.warnings]),
-                "Check the bench and calibrate it. Then resume the campaign with the new "
-                "calibration.",
-            )
-        return True
+    def _answer_drift(self, step: Step, steps: int, recalibrate: bool) -> bool:
+        """Whether to begin the realization anew, because most of it would be in doubt."""
+        in_doubt = steps - self._checked_at  # from the last good check frame to the end
+        reaches_back = step.index == 0 and self._ended and not self._just_recalibrated
+        if reaches_back and is_spoiled(self._ended[-1][1] + in_doubt, steps):
+            self._repeat(self._ended.pop()[0])
+        self._drifted = recalibrate
+        if step.index > 0 and not is_spoiled(self._unusable + in_doubt, steps):
+            return False
+        self._repeats_for_drift += 1
+        self._recalibrations_in_vain += self._just_recalibrated and step.index == 0
+        if not recalibrate:
+            cause = "The calibration no longer holds, and campaign.recalibrate is off."
+        elif self._recalibrations_in_vain > 1:
+            cause = "Measuring the reference again did not help."
+        elif self._repeats_for_drift > _MOST_REPEATS_FOR_DRIFT:
+            cause = "The bench drifts too fast for a calibration to last through a realization."
+        else:
+            return True
+        raise DeviceError(
+            " ".join([cause, *step.vacuum.warnings]),
+            "Check the bench and calibrate it. Then resume the campaign with the new calibration.",
+        )
 
     def _prepare_recovery(self, fault: DeviceError) -> None:
         settings = self.bench.config.campaign

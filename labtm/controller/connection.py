@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from drivers import DeviceInfo
 from labtm.bench.channel import BenchChannel
+from labtm.bench.proof import DeviceFailure, settle_suspicion
 from labtm.config import Config
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
@@ -120,9 +121,19 @@ class Connection:
         self.loop.request_check()
         self.read_plates()
 
-    def step(self, case: int = 0) -> Step:
-        """A step of the loop, with the exposure in force and, from the twin, the true figures."""
-        step = self.loop.step(case, self.channel.parameters.exposure_s)
+    def step(self, case: int = 0) -> tuple[Step, DeviceFailure | None]:
+        """A step of the loop, and the failure of any device that did not respond in it."""
+        step = self._with_truth(self.loop.step(case, self.channel.parameters.exposure_s))
+        responses, failure = self.channel.responses, None
+        if not self.lit:  # the operator has closed the shutter
+            responses.forget()
+        elif responses.suspicion is not None:
+            self.loop.request_check()
+            step, failure = settle_suspicion(self.channel, step)
+        responses.end_step()
+        return step, failure
+
+    def _with_truth(self, step: Step) -> Step:
         if self.twin is None:
             return step
         held = {} if step.checked else {b: s for b, s in self._truth.items() if b == "vacuum"}

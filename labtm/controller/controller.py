@@ -280,7 +280,9 @@ class Controller:
             self.run.state = Activity.RUNNING
         else:
             self._change_job(
-                CampaignRun(bench, plan.campaign, plan.position, recalibration, before)
+                CampaignRun(
+                    bench, plan.campaign, plan.position, recalibration, before, plan.repeated
+                )
             )
 
     # Devices worked by the operator

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from drivers import DeviceError
 from labtm.bench.frame_processor import ADVICE
+from labtm.bench.proof import DeviceFailure
 from labtm.controller.bench import Bench
 from labtm.controller.protocols import Monitor
 from labtm.controller.status import Activity
@@ -106,9 +107,21 @@ class Run:
         return self._take_step(0)
 
     def _take_step(self, case: int) -> Step:
-        step = self.bench.connection.step(case)
+        step, failure = self.bench.connection.step(case)
         self.steps_taken += 1
-        return self.bench.log.add(step)
+        step = self.bench.log.add(step)
+        if failure is not None:
+            self._answer_failure(failure, step)
+        return step
+
+    def _answer_failure(self, failure: DeviceFailure, step: Step) -> None:
+        """If the device has recovered, go on without what was learned from its frames."""
+        self.bench.log.warn(
+            [f"{failure.error} The steps since the last good check frame are left out."]
+        )
+        if failure.lasting:
+            raise failure.error
+        self.bench.loop.reset_estimate()
 
     def _check_sight(self, step: Step, blind: int, taken: int) -> None:
         if blind >= _BLIND_STEPS or (blind == taken and self.finished):

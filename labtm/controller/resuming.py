@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from labtm.campaign import Campaign
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
@@ -20,7 +22,8 @@ from labtm.recording.segments import NO_BEARING_ON_RESULTS
 class Resumption:
     """A plan for resuming a recording: its settings, its calibration and where to go on.
 
-    `position` is a run's next realization, or a campaign's next turn. `changed` holds the settings
+    `position` is a run's next realization, or a campaign's next turn. `repeated` holds the
+    earlier turns that a campaign must take again. `changed` holds the settings
     that differ from the recorded ones. `calibration_is_new` says that the file lacks `calibration`.
     """
 
@@ -31,6 +34,7 @@ class Resumption:
     position: int
     calibration: Calibration | None
     calibration_is_new: bool
+    repeated: tuple[int, ...] = ()
 
 
 def plan_resumption(
@@ -66,32 +70,38 @@ def plan_resumption(
             modes = int(recording.read("steps/modes", -1))
             if modes != mode_count(config):
                 config = with_settings(config, {"estimator.modes": modes})
-        position = _next_position(recording)
+        position, lacking = _next_position(recording)
     repeated = {key: given[key] for key in given if key.startswith(NO_BEARING_ON_RESULTS)}
     resumed = with_settings(config, changed | repeated)
     calibration = new or (calibrations[-1] if calibrations else None)
     changed = differences(config, resumed)
     if new is not None:
         resumed = with_settings(resumed, {"calibration": asked.calibration})
-    return Resumption(path, resumed, changed, campaign, position, calibration, new is not None)
-
-
-def _next_position(recording: Recording) -> int:
-    """A run leaves an interrupted realization as it is, and a campaign takes it again."""
-    if not len(recording):
-        return 0
-    realization, case, index = (
-        int(recording.read(f"steps/{name}", -1)) for name in ("realization", "case", "index")
+    return Resumption(
+        path, resumed, changed, campaign, position, calibration, new is not None, lacking
     )
-    if recording.campaign is None:
-        return realization + 1
-    steps = recording.config.run.steps
-    probe, shaped = (recording.read(f"{b}/flag", slice(-steps, None)) for b in ("probe", "shaped"))
-    unusable = int(((probe != Flag.OK) | (shaped != Flag.OK)).sum())
-    finished = index == steps - 1 and not is_spoiled(unusable, steps)
-    return recording.campaign.position_of(realization, case) + finished
 
 
-def is_spoiled(unusable_steps: int, steps: int) -> bool:
+def _next_position(recording: Recording) -> tuple[int, tuple[int, ...]]:
+    """Where to go on, and the turns before that which a campaign still lacks.
+
+    A run leaves an interrupted realization as it is, and a campaign takes it again.
+    """
+    if not len(recording):
+        return 0, ()
+    data = recording.to_xarray(fields=False)
+    if (campaign := recording.campaign) is None:
+        return int(data["realization"][-1]) + 1, ()
+    data, steps = data.isel(step=~data["superseded"].values), recording.config.run.steps
+    turn = data["realization"].values * len(campaign.cases) + data["case"].values
+    flagged = (data["probe_flag"] != Flag.OK) | (data["flag"].sel(beam="shaped") != Flag.OK)
+    lost = np.bincount(turn, (flagged | data["calibration_in_doubt"]).values)
+    unproven = np.bincount(turn, data["device_in_doubt"].values)
+    whole = (np.bincount(turn) == steps) & ~is_spoiled(lost, steps) & (unproven == 0)
+    position = int(np.flatnonzero(whole).max(initial=-1)) + 1
+    return position, tuple(np.flatnonzero(~whole[:position]).tolist())
+
+
+def is_spoiled(unusable_steps: Any, steps: int) -> Any:
     """Whether a campaign has to take a realization again."""
     return 2 * unusable_steps > steps

@@ -20,6 +20,7 @@ from drivers.protocols import Clock, Device
 from labtm.config import Config
 from labtm.devices.locks import claim_devices
 from labtm.devices.shutdown import attempt, close_shutter
+from labtm.devices.watchdog import open_watched
 from labtm.errors import InputError
 
 _OPENERS: dict[str, Callable[[Any], Device]] = {
@@ -92,7 +93,7 @@ def open_real_devices(config: Config) -> Devices:
 
 def open_named_device(name: str, config: Config) -> Any:
     """Open the device of one table of the settings, such as "slm1". The caller claims it first."""
-    device = _OPENERS[name](getattr(config, name))
+    device = open_watched(name, _OPENERS[name], getattr(config, name))
     if name.startswith("slm"):
         with ExitStack() as undo:
             undo.callback(attempt, f"release {name}", device.close)

@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from drivers import DeviceError, Frame, Roi, ShutterNotClosedError, Slm
+from drivers import DeviceError, DeviceTimeoutError, Frame, Roi, ShutterNotClosedError, Slm
 from drivers.protocols import Clock, GreyFrame, SettingValue, WatchedSlm
 from labtm.config import Config
 from labtm.devices.canvas import Canvas
@@ -27,6 +27,15 @@ Plate = Literal["half_wave_plate", "quarter_wave_plate"]
 PLATES: tuple[Plate, ...] = ("half_wave_plate", "quarter_wave_plate")
 
 _COVERED_IN_A_ROW = 5
+_ATTEMPTS = 3
+
+
+def with_retries(expose: Callable[[], Frame]) -> Frame:
+    """Take a frame, and try again a few times if the camera does not deliver it in time."""
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(DeviceTimeoutError):
+            return expose()
+    return expose()
 
 
 def tell_operator(instruction: str) -> None:

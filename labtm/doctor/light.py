@@ -11,13 +11,11 @@ import numpy as np
 
 from drivers import Roi
 from labtm.arrays import Real
+from labtm.bench.challenge import ChallengePatterns
 from labtm.config import Config
-from labtm.devices.canvas import Canvas
 from labtm.devices.rig import Rig
 from labtm.doctor.findings import Finding, Severity
-from labtm.optics.modes import unit_vector
 from labtm.parameters.bench import BenchParameters
-from labtm.parts.encoders import make_encoder
 from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 _BLOCK_PX = 16
@@ -76,25 +74,12 @@ class _LightTester:
     """A helper that shows test patterns on both panels, and takes the camera's view of each."""
 
     def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
-        self._rig = rig
-        self._encoder = make_encoder(config, parameters)
-        self._screen = screen = Canvas(config.slm2, parameters.slm2_response)
-        # Stripes of 0 and π, four pairs to a waist, throw the light out of the beam.
-        x_mm = np.arange(config.slm2.width_px) * config.slm2.pitch_um * 1e-3
-        stripes = np.pi * (np.floor(8 * x_mm / config.channel.waist_mm) % 2 - 0.5)
-        height, width = screen.frame.shape
-        screen.draw(np.tile(stripes, (height, 1)), (width // 2, height // 2))
+        self._rig, self._patterns = rig, ChallengePatterns(rig, config, parameters)
 
     def view(
         self, *, beam: complex = 0, reference: bool = False, grating: bool = False
     ) -> _CoarseFrame:
-        self._encoder.draw_reference(reference)
-        if beam:
-            self._encoder.draw(beam * unit_vector(0, 1))
-        else:
-            self._encoder.erase()
-        self._rig.slm1.show(self._encoder.canvas.frame)
-        self._rig.slm2.show(self._screen.frame if grating else self._screen.flat)
+        self._patterns.show(beam, reference, grating)
         pixels = self._rig.expose().pixels
         rows, columns = (size // _BLOCK_PX for size in pixels.shape)
         cells = _BLOCK_PX // 2

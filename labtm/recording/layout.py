@@ -55,19 +55,20 @@ CALIBRATIONS = (
     Dataset("calibrations/step", "i8", "1", "Row of the first step that each of them covers"),
 )
 
-ADDED_IN_VERSION_2: dict[str, Any] = {
+ADDED_LATER: dict[str, Any] = {
+    "steps/unproven": np.int64(0),
     "steps/case": np.int16(0),
     "steps/calibration_in_doubt": np.False_,
     "steps/exposure_s": np.float64(nan),
     "vacuum/launched": np.ones(1, np.complex128),
     "gaussian/launched": np.ones(1, np.complex128),
 }
-"""The row that stands for each of these datasets in a recording of version 1."""
+"""The row that stands for each of these datasets in a recording of an earlier version."""
 
 
 def stand_in(name: str, count: int) -> NDArray[Any]:
-    """`count` rows of a dataset that version 1 lacks."""
-    row = ADDED_IN_VERSION_2[name]
+    """`count` rows of a dataset that an earlier version lacks."""
+    row = ADDED_LATER[name]
     return np.full((count, *np.shape(row)), row)
 
 
@@ -85,6 +86,7 @@ def columns(simulated: bool, raw_frames: bool, extras: Sequence[str] = ()) -> li
         _of_step("prediction_error", "f8", "1", "|y - Xa|^2 / |y|^2 of the probe taken in"),
         _of_step("case", "i2", "1", "Number of the campaign's case"),
         _of_step("exposure_s", "f8", "s", "The camera's exposure in force"),
+        _of_step("unproven", "i8", "1", "Steps up to this one in which a device may have failed"),
         Column(
             "steps/calibration_in_doubt",
             "?",

@@ -25,9 +25,15 @@ from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only
 from labtm.optics.modes import mode_orders
 from labtm.parameters.calibration import Calibration, read_calibration
 from labtm.reading import EXTRA
-from labtm.recording.layout import ADDED_IN_VERSION_2, COUNT, stand_in
+from labtm.recording.layout import ADDED_LATER, COUNT, stand_in
 from labtm.recording.recovery import repair, whole_entries
-from labtm.recording.segments import Segment, doubtful_rows, find_segments, superseded_rows
+from labtm.recording.segments import (
+    Segment,
+    doubtful_rows,
+    find_segments,
+    superseded_rows,
+    unproven_rows,
+)
 from labtm.recording.store import Event, extra_names
 from labtm.step import BEAMS
 
@@ -68,7 +74,7 @@ class Recording:
     def read(self, name: str, rows: int | slice = slice(None)) -> NDArray[Any]:
         """Rows of a per-step dataset, such as "shaped/eta" or "probe/field"."""
         wanted = range(self._count)[rows]
-        if name in ADDED_IN_VERSION_2 and name not in self._file:
+        if name in ADDED_LATER and name not in self._file:
             return np.asarray(stand_in(name, self._count)[rows])
         with damage_explained(self.path):
             dataset = self._file[name]
@@ -210,12 +216,14 @@ class Recording:
         renewals = np.searchsorted(self._recalibrated_at(), np.arange(self._count), side="right")
         in_doubt = doubtful_rows(doubted, checked, self.read("probe/time_s"), renewals)
         superseded = superseded_rows(case, realization, index) & (self.campaign is not None)
+        unproven = unproven_rows(self.read("steps/unproven"))
         marks = {
             "case": case,
             "calibration": renewals - ("calibration" not in self),
             "calibration_in_doubt": in_doubt,
+            "device_in_doubt": unproven,
             "superseded": superseded,
-            "left_out": in_doubt | superseded,
+            "left_out": in_doubt | unproven | superseded,
         }
         return {name: ("step", values) for name, values in marks.items()}
 
