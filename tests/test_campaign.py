@@ -177,16 +177,28 @@ def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_l
         clock.sleep_until(clock.now() + 3600)
         data, progress = finish(controller)
     assert (progress.recalibrations, progress.reconnections) == (1, 0)
-    assert np.flatnonzero(data["calibration_in_doubt"].values).tolist() == list(range(4, 12))
-    assert data["calibration"].values.tolist() == [0] * 12 + [1] * 12
+    assert np.flatnonzero(data["calibration_in_doubt"].values).tolist() == list(range(4, 9))
+    assert data["calibration"].values.tolist() == [0] * 9 + [1] * 24  # Most of it was in doubt.
+    assert int((~data["left_out"]).sum()) == 24
     error = abs(data["eta"] - data["eta_true"]).max("beam").values
     assert error[~data["left_out"].values].max() < 0.02 < error[6:8].min()
-    assert error[8:12].max() < 0.02  # The check frame before step 8 takes the tilt out.
+    assert error[8] < 0.02  # The check frame before step 8 takes the tilt out.
     with Recording(tmp_path / "campaign.h5") as recording:
         (_, old), (row, new) = recording.calibrations()
-    assert row == 12
+    assert row == 9
     assert fidelity(old.values["reference"], new.values["reference"]) < 0.7
-    assert labtm_json("report", tmp_path / "campaign.h5")["steps_in_doubt"] == 8
+    assert labtm_json("report", tmp_path / "campaign.h5")["steps_in_doubt"] == 5
+
+
+def test_a_realization_that_a_later_check_frame_puts_in_doubt_is_taken_again(tmp_path):
+    drifting = {"simulation.tilt_drift_fringes_per_hour": [1, 0], "run.check_every": 12}
+    with start_calibrated(tmp_path, drifting) as controller:
+        take(controller, 3)
+        clock = controller.bench.rig.devices.clock
+        clock.sleep_until(clock.now() + 3600)
+        data, progress = finish(controller)
+    assert progress.recalibrations == 1
+    assert data["realization"][~data["left_out"]].values.tolist() == [0] * 12 + [1] * 12
 
 
 def test_a_doubt_that_no_new_reference_cures_ends_the_campaign(tmp_path):
@@ -289,7 +301,7 @@ def test_a_recording_of_version_1_resumes_and_keeps_all_that_it_held(tmp_path):
     path = shutil.copy(fixture, tmp_path)
     assert labtm_json("run", "--resume", "--out", path, "--realizations", 3)["complete"]
     with h5py.File(fixture) as old, h5py.File(path) as new:
-        assert new.attrs["format_version"] == 2
+        assert new.attrs["format_version"] == 3
 
         def compare(name, dataset):
             if isinstance(dataset, h5py.Dataset) and dataset.shape:

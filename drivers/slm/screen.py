@@ -73,10 +73,10 @@ class ScreenSlm(SlmsuitePanel):
             from drivers.slm.read_back import check_read_back
 
             check_read_back(window, display, self._on_window_thread)
-        if settings.check_covering:
-            from drivers.slm.watch import OcclusionWatcher
+        from drivers.slm.watch import OcclusionWatcher
 
-            self._watch = OcclusionWatcher(window, display, self._on_window_thread)
+        call = self._on_window_thread
+        self._watch = OcclusionWatcher(window, display, call, settings.check_covering)
         self._on_window_thread(window.render)
 
     def _on_window_thread(self, function: Callable[[], Any]) -> Any:

@@ -17,10 +17,14 @@ _PATIENCE_S = 2.0
 class OcclusionWatcher:
     """A thread that keeps a hologram's pyglet window in front, painted and free of the pointer.
 
-    `call` runs a function on that window's thread and waits for it.
+    `call` runs a function on that window's thread and waits for it. Unless it is to watch for
+    `covering`, it only keeps the display awake.
     """
 
-    def __init__(self, window: Any, display: Display, call: Callable[..., Any]) -> None:
+    def __init__(
+        self, window: Any, display: Display, call: Callable[..., Any], covering: bool
+    ) -> None:
+        self._covering = covering
         self._window = window
         self._display = display
         self._main = next((other for other in connected_displays() if other.is_main), display)
@@ -35,7 +39,7 @@ class OcclusionWatcher:
     def clear_view(self) -> None:
         """Get the window to the front and forget the past; the caller paints next."""
         deadline = time.monotonic() + _PATIENCE_S
-        while not self._call(self._start_afresh):
+        while self._covering and not self._call(self._start_afresh):
             if time.monotonic() > deadline:
                 raise DeviceError(
                     f"The hologram on display {self._display.number} is covered by another "
@@ -47,6 +51,8 @@ class OcclusionWatcher:
 
     def restore(self) -> bool:
         """Paint again if anything happened since the last painting; return whether it did."""
+        if not self._covering:
+            return False
         self._call(self._look)
         if not self._disturbed:
             return False
@@ -60,9 +66,12 @@ class OcclusionWatcher:
 
     def _patrol(self) -> None:
         # A window that has gone fails the owner's next call, which reports it.
-        with suppress(RuntimeError, TimeoutError):
+        with suppress(RuntimeError):
             while not self._stopped.wait(_PERIOD_S):
-                self._call(self._mend)
+                try:
+                    self._call(self._mend)
+                except TimeoutError:  # The window was not looked after meanwhile.
+                    self._note_disturbance()
 
     def _note_disturbance(self) -> None:
         self._disturbed = self._needs_paint = True
@@ -84,6 +93,8 @@ class OcclusionWatcher:
 
     def _mend(self) -> None:
         desktop.keep_awake(self._window)
+        if not self._covering:
+            return
         desktop.keep_pointer_off(self._window, self._display, self._main)
         if self._look() and self._needs_paint:
             self._needs_paint = False

@@ -18,7 +18,7 @@ _dwmapi = ctypes.WinDLL("dwmapi")
 _GW_HWNDPREV, _GWL_EXSTYLE, _SW_SHOWNOACTIVATE = 3, -20, 4
 _WS_EX_TRANSPARENT, _WS_EX_TOOLWINDOW, _WS_EX_NOACTIVATE = 0x20, 0x80, 0x08000000
 _WM_SETCURSOR, _WM_MOUSEACTIVATE, _MA_NOACTIVATEANDEAT = 0x20, 0x21, 4
-_DWMWA_CLOAKED, _ES_SYSTEM_AND_DISPLAY_REQUIRED = 14, 0x3
+_DWMWA_CLOAKED = 14
 
 
 class InactiveWindow(_pyglet._Window):  # type: ignore[misc]
@@ -79,7 +79,7 @@ def bring_into_view(window: Any) -> None:
 
 
 def keep_awake(window: Any) -> None:
-    ctypes.WinDLL("kernel32").SetThreadExecutionState(_ES_SYSTEM_AND_DISPLAY_REQUIRED)
+    """On Windows, `drivers.awake` does that for the whole bench."""
 
 
 def pointer_position(window: Any) -> tuple[int, int]:

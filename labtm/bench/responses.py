@@ -110,7 +110,9 @@ class ResponseTest:
 
     def add_check(self, reading: Reading, changed: str) -> None:
         """Take in a check frame. If it is amiss, `changed` names the panel that may be why."""
-        self._check = self._tested(reading)
+        seen = self._tested(reading)
+        # What later differs too little from it casts no doubt on the steps before it.
+        self._check = seen and seen._replace(step=self._step + 1)
         if changed and not self._in_doubt:
             self._suspect(changed, "A check frame was not as it should be.", self._step, False)
         if reading.flag == Flag.OK:

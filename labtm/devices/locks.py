@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from drivers import CameraSettings, DeviceError, SlmSettings
+from drivers.awake import keeping_awake
 from drivers.settings import SerialSettings
 from labtm.files.locks import LockHeldError, hold_lock
 
@@ -17,7 +18,7 @@ _FOR_ALL_USERS = 0o666
 
 
 def claim_devices(devices: Mapping[str, DeviceSettings]) -> ExitStack:
-    """Claim each named device; closing the result gives them up."""
+    """Claim each named device, and keep the computer awake; closing the result ends both."""
     names = {_identity(settings): name for name, settings in devices.items()}
     with ExitStack() as claims:
         for identity, name in names.items():
@@ -30,6 +31,7 @@ def claim_devices(devices: Mapping[str, DeviceSettings]) -> ExitStack:
                     f"Another labtm is using {name}.",
                     "Close that window or end that run, then try again.",
                 ) from None
+        claims.enter_context(keeping_awake())
         return claims.pop_all()
 
 

@@ -27,7 +27,7 @@ class CoarsePath:
         width_m = max(_SMOOTHING * pitch_m, samples.pitch_m)
         weights = np.exp(-0.5 * ((axis[:, None] - samples.axis) / width_m) ** 2)
         weights[weights < 1e-3] = 0
-        (used,) = weights.any(axis=0).nonzero()
+        used = np.flatnonzero(weights.any(axis=0))
         self._used = np.s_[used[0] : used[-1] + 1]
         self._smooth = (weights / (weights.sum(1)[:, None] + 1e-30))[:, self._used].astype("f4")
         # The second leg and the mean over a super-pixel, as one matrix along either axis.

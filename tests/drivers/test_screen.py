@@ -1,6 +1,7 @@
 """Panels on virtual monitors, with the pixels read back from the X server."""
 
 import gc
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
@@ -191,3 +192,21 @@ def test_a_missing_desktop_is_named(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     with pytest.raises(DeviceError, match="DISPLAY must be set"):
         list_displays()
+
+
+@pytest.mark.parametrize("check_covering", [True, False])
+def test_the_display_is_kept_awake_also_after_a_time_out(
+    desktop, keep, monkeypatch, check_covering
+):
+    slm = keep(open_slm(SlmSettings(driver="screen", display=1, check_covering=check_covering)))
+    calls, goes_on = [], threading.Event()
+
+    def keep_awake(window):
+        calls.append(window)
+        if len(calls) == 1:
+            raise TimeoutError
+        goes_on.set()
+
+    monkeypatch.setattr("drivers.slm.desktop.keep_awake", keep_awake)
+    assert goes_on.wait(20)
+    assert slm.restore() == check_covering

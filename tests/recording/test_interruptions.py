@@ -26,7 +26,7 @@ def wait_for_steps(process, path, count):
     raise AssertionError(process.stderr.read())
 
 
-@pytest.mark.parametrize("ending", ["Ctrl+C", "SIGTERM", "SIGHUP"])
+@pytest.mark.parametrize("ending", ["Ctrl+C", "SIGTERM", "SIGHUP", "SIGQUIT"])
 def test_a_signal_ends_the_run_with_a_summary_and_a_whole_file(tmp_path, ending):
     if ending != "Ctrl+C":
         require("posix")
