@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ _NO_MEMORY = re.compile(
     r"|failed to (?:allocate|map segment)|paging file is too small|^Error -4 while",
     re.I,
 )
+_OPENED_DIFFERENTLY = re.compile(r"file locking|SWMR .*flag")
 _IN_USE = re.compile(
     r"unable to lock|already open|flags? (?:values )?.*(?:match|same)|Error\(\) = 3[23]"
 )
@@ -171,13 +173,15 @@ def open_without_lock(path: Path, swmr: bool = False) -> h5py.File:
     """
     import h5py
 
-    try:
-        return h5py.File(path, "r", swmr=swmr, locking=False)
-    except OSError as error:
-        if "file locking" not in str(error):
-            raise
-        # This process has the file open already, with the lock, and HDF5 insists on the same.
-        return h5py.File(path, "r", swmr=swmr)
+    # If this process has the file open already, HDF5 insists on the same way of opening it.
+    for as_live, locking in product((swmr, True), (False, None, True, "best-effort")):
+        try:
+            return h5py.File(path, "r", swmr=as_live, locking=locking)
+        except OSError as error:
+            if not _OPENED_DIFFERENTLY.search(str(error)):
+                raise
+            refusal = error
+    raise refusal
 
 
 def read_only_hdf5(path: Path) -> h5py.File:

@@ -6,17 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labtm.errors import InputError
-from labtm.files.output import atomic_write, check_output
-
-
-def check_new_output(path: Path, source: Path, force: bool) -> None:
-    """Like `check_output`, but not even `force` lets a result replace the file it comes from."""
-    if path.exists() and source.exists() and path.samefile(source):
-        raise InputError(
-            f"--out names the input file {source} itself.", "Give the result another name."
-        )
-    check_output(path, force)
+from labtm.files.output import atomic_write
 
 
 def save_array(array: NDArray[Any], path: Path, force: bool, name: str = "matrix") -> None:

@@ -27,6 +27,7 @@ from labtm.cli.results import recording_words
 from labtm.cli.stopping import stop_requests
 from labtm.config import Config
 from labtm.config.estimation import RIDING_NEEDS_PREDICTION
+from labtm.config.input_files import check_not_input
 from labtm.controller import CampaignProgress, Controller
 from labtm.controller.forecast import duration_in_words, forecast
 from labtm.controller.resuming import plan_resumption
@@ -42,6 +43,7 @@ _TELL_EVERY_S = 60
 
 def start_run(config: Config, out: Path, force: bool, as_json: bool) -> None:
     """Run and record as configured."""
+    check_not_input(out, config)
     check_output(out, force)
     with Controller(config, ask=ask_operator) as controller:
         controller.record(out, force)
@@ -62,6 +64,7 @@ def start_campaign(
         given = GivenSettings(given.file, {"run.realizations": PAPER_REALIZATIONS} | given.values)
     common = given.config()
     campaign = plan_campaign(common, sweeps, paper)
+    check_not_input(out, given.file, common, *campaign.configs(common))
     check_output(out, force)
     _announce(common, campaign, 0)
     controller = Controller(common, ask=ask_operator)
@@ -107,7 +110,8 @@ def _announce(common: Config, campaign: Campaign, position: int) -> None:
 
 
 def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: bool) -> None:
-    config = controller.config
+    config, recorder = controller.config, controller.bench.log.recorder
+    assert recorder is not None  # every caller has begun to record
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
     for line in dict.fromkeys(make_medium(case).summary() for case in cases):
         say(line)
@@ -127,6 +131,11 @@ def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: b
         except (DeviceError, InputError) as error:
             faults.append(error)
 
+    if recorder.lost:
+        for fault in faults[:-1]:
+            say(f"Error: {fault.cause}\n{fault.remedy}")
+        raise faults[-1]
+    path = recorder.path
     with Recording(path) as recording:
         summary = summarize_recording(recording)
     summary |= {

@@ -87,12 +87,13 @@ def run_and_summarize(
         )
         for line in dict.fromkeys(make_medium(case.config).summary() for case in plan.cases):
             say(line)
+        names = [out]
         try:
             with progress_bar("Realizations", total) as advance:
-                run_study(out, pool, advance)
+                run_study(out, pool, advance, names.append)
         except KeyboardInterrupt:
             say("Interrupted.")
-    elapsed_s = time.perf_counter() - began
+    elapsed_s, out = time.perf_counter() - began, names[-1]
 
     with StudyFile(out) as study:
         described = [describe(study.results(number)) for number in range(len(plan.cases))]

@@ -7,12 +7,14 @@ from drivers import ShutterNotClosedError
 from labtm.bench.channel import BenchChannel
 from labtm.campaign import Campaign
 from labtm.config import Config
+from labtm.config.input_files import file_digests
 from labtm.controller.connection import Connection
 from labtm.controller.run_log import RunLog
 from labtm.controller.single_device import SingleDevice
 from labtm.controller.status import Activity, Problem
 from labtm.devices.rig import Operator, Rig
 from labtm.errors import InputError
+from labtm.learning import same_learner
 from labtm.loop import Loop
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.loading import PartObjects
@@ -45,6 +47,7 @@ class Bench:
         self.held = False
         self.busy_with: Activity | None = None
         self._ask, self._on_wait, self._unattended = ask, on_wait, False
+        self._files_read: dict[str, str] = {}
         self._shutter_error: ShutterNotClosedError | None = None
 
     @property
@@ -70,6 +73,7 @@ class Bench:
 
     def header(self, campaign: Campaign | None = None) -> Header:
         """What a recording that began now would say of this bench."""
+        files = file_digests(self.config, *(campaign.configs(self.config) if campaign else ()))
         return Header(
             self.config,
             self.connection.identities(),
@@ -80,6 +84,7 @@ class Bench:
             self.rig.settings_in_force(),
             self.loop.detectors.names,
             len(self.channel.processor.sensor.phase_steps_rad),
+            {path: self._files_read.get(path, digest) for path, digest in files.items()},
         )
 
     # Opening and closing
@@ -143,8 +148,13 @@ class Bench:
 
     def reconfigure(self, config: Config) -> None:
         """Have the loop go on with other settings. A refusal changes nothing."""
+        old = self.loop.config
+        keeps_objective = config.objective == old.objective and same_learner(old, config)
+        files = {} if keeps_objective else file_digests(config, tables="objective.")
+        self.log.check_files(files)
         self.loop.reconfigure(config)
-        self.config = config
+        self.log.note_files(files)
+        self.config, self._files_read = config, self._files_read | files
 
     def use_calibration(self, calibration: Calibration | None) -> None:
         """Bring the devices and the sensor to this calibration and to the settings' exposure."""
@@ -175,6 +185,7 @@ class Bench:
             self.busy_with = before
 
     def _start_loop(self, calibration: Calibration | None) -> None:
+        self.log.check_files(files := file_digests(self.config))
         connection = Connection.open(self.config, self.ask)
         self._shutter_error = None  # from here on, the new connection answers for the shutter
         with ExitStack() as undo:
@@ -185,7 +196,7 @@ class Bench:
             connection.read_plates()
             undo.pop_all()
         self.devices = self.connection = connection
-        self.calibration = calibration
+        self.calibration, self._files_read = calibration, files
 
     def _connect_again(self) -> None:
         realization = self.loop.realization + (self.loop.index > 0)

@@ -66,6 +66,7 @@ def plan_resumption(
                 "new file.",
             )
         config = recording.last_config()
+        recording.check_files(*(campaign.configs(config) if campaign else [config]))
         if campaign is None and len(recording):  # an earlier release may have had another default
             modes = int(recording.read("steps/modes", -1))
             if modes != mode_count(config):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from labtm.config.input_files import Digests, check_unchanged
 from labtm.parameters.calibration import Calibration
 from labtm.recording.recorder import Recorder
 from labtm.step import Step
@@ -38,8 +39,9 @@ class RunLog:
         recorder, self.recorder = self.recorder, None
         if recorder is not None:
             recorder.close()
-            steps = recorder.steps_recorded
-            log.info("Recorded %d step%s in %s.", steps, "s" * (steps != 1), recorder.path)
+            steps = recorder.steps_written
+            if not recorder.lost:
+                log.info("Recorded %d step%s in %s.", steps, "s" * (steps != 1), recorder.path)
 
     def add(self, step: Step) -> Step:
         """Log and record a step, and return it with the changes of settings that preceded it."""
@@ -60,6 +62,15 @@ class RunLog:
         self._changes.update(changed)
         if changed:
             self.note("settings", json.dumps(changed))
+
+    def check_files(self, digests: Digests) -> None:
+        """Raise `InputError` if the recording has used one of these files with another content."""
+        if self.recorder is not None:
+            check_unchanged(self.recorder.files, digests, self.recorder.path)
+
+    def note_files(self, digests: Digests) -> None:
+        if self.recorder is not None:
+            self.recorder.add_files(digests)
 
     def note_calibration(self, calibration: Calibration, why: str) -> None:
         """Record the calibration that covers the steps from the next one on."""

@@ -8,12 +8,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from labtm.errors import InputError
 from labtm.files.source import reason
 
 # On Windows, virus scanners and sync clients hold a new file for a moment.
 _RETRY_DELAYS_S = (0.05, 0.1, 0.2, 0.4)
+# Windows reports the limit of a FAT32 drive as a full disk, or as an invalid argument.
+_TOO_LARGE = (errno.EFBIG, errno.ENOSPC, errno.EINVAL)
+
+SIZE_LIMITS = "A FAT32 drive holds no file over 4 GB, and `ulimit -f` or a quota may set a limit."
 
 
 def check_output(path: Path, force: bool) -> None:
@@ -52,6 +57,34 @@ def atomic_write(path: Path, force: bool) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def can_grow(file: BinaryIO, size: int) -> bool:
+    """Whether the system lets an unbuffered file reach `size`. It is left as it was.
+
+    HDF5 cannot be trusted after a failed write, and only trying finds every kind of limit.
+    """
+    end = file.seek(0, os.SEEK_END)
+    try:
+        file.seek(max(end, size - 1))
+        file.write(b"\0")
+    except OSError as error:
+        if error.errno not in _TOO_LARGE:
+            raise
+        return False
+    finally:
+        with suppress(OSError):
+            file.truncate(end)
+    return True
+
+
+def check_size(temporary: Path, size: int) -> None:
+    """Within `atomic_write`, fail before anything is written if no file may be this large."""
+    with temporary.open("xb", buffering=0) as file:
+        allowed = can_grow(file, size)
+    temporary.unlink()
+    if not allowed:
+        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
 
 
 def _check_existing(path: Path, force: bool) -> None:
@@ -105,6 +138,11 @@ def _cannot_write(path: Path, error: Exception) -> InputError:
     if isinstance(error, OSError) and error.errno == errno.ENOSPC:
         return InputError(
             f"{path} cannot be written: the disk is full.", "Free some space or use another disk."
+        )
+    if isinstance(error, OSError) and error.errno == errno.EFBIG:
+        return InputError(
+            f"{path} cannot be written: it would exceed the limit on the size of a file.",
+            f"{SIZE_LIMITS} Use another drive, or raise the limit.",
         )
     return InputError(
         f"{path} cannot be written: {reason(error)}.",

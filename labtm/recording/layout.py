@@ -42,7 +42,7 @@ SPARSE = (
     Dataset("estimates/step", "i8", "1", "Row of a realization's last step"),
     Dataset("estimates/matrix", "c8", "1", "The estimate after that step", ("y", "x", "mode")),
     Dataset("events/step", "i8", "1", "Row of the first step that the event bears on"),
-    Dataset("events/kind", "S16", "", "settings, warning or note"),
+    Dataset("events/kind", "S16", "", "settings, warning, note or file"),
     Dataset("events/text", f"S{EVENT_BYTES}", "", "UTF-8; for settings, a JSON object"),
 )
 

@@ -3,7 +3,6 @@
 import io
 import json
 from collections import defaultdict
-from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -17,16 +16,16 @@ from drivers import DeviceInfo, Roi
 from labtm.arrays import Complex, Integers
 from labtm.campaign import Campaign
 from labtm.config import Config, with_settings
+from labtm.config.input_files import check_unchanged, file_digests
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
-from labtm.files.locks import sole_writer
 from labtm.files.names import expand_home
-from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only_hdf5
+from labtm.formats import RECORDING, damage_explained
 from labtm.optics.modes import mode_orders
 from labtm.parameters.calibration import Calibration, read_calibration
 from labtm.reading import EXTRA
 from labtm.recording.layout import ADDED_LATER, COUNT, stand_in
-from labtm.recording.recovery import repair, whole_entries
+from labtm.recording.recovery import open_recording, whole_entries
 from labtm.recording.segments import (
     Segment,
     doubtful_rows,
@@ -34,7 +33,7 @@ from labtm.recording.segments import (
     superseded_rows,
     unproven_rows,
 )
-from labtm.recording.store import Event, extra_names
+from labtm.recording.store import FILE_EVENT, Event, extra_names, stored_digests, stored_events
 from labtm.step import BEAMS
 
 LARGEST_READ_BYTES = 8 << 30
@@ -45,8 +44,7 @@ class Recording:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        _repair_if_abandoned(path)
-        self._file = read_only_hdf5(path)
+        self._file = open_recording(path)
         try:
             with damage_explained(path):
                 RECORDING.check(self._file, str(path))
@@ -134,8 +132,14 @@ class Recording:
     def events(self) -> list[Event]:
         """The operator's changes of settings, the warnings and the notes, in order."""
         with damage_explained(self.path):
-            rows = zip(*(self._file["events"][name][()] for name in Event._fields), strict=False)
-            return [Event(int(s), k.decode(), text.decode(errors="ignore")) for s, k, text in rows]
+            return [event for event in stored_events(self._file) if event.kind != FILE_EVENT]
+
+    def check_files(self, *configs: Config, tables: str | tuple[str, ...] = "") -> None:
+        """Raise `InputError` if one of the `file_digests` is not as it was during the run."""
+        with damage_explained(self.path):
+            stored = stored_digests(self._file)
+        if stored:
+            check_unchanged(stored, file_digests(*configs, tables=tables), self.path)
 
     def estimates(self) -> dict[int, int]:
         """For each step after which X̂ was stored, its number for `estimate`."""
@@ -262,16 +266,3 @@ def load_recording(path: str | PathLike[str], *, fields: bool = True) -> xr.Data
     """
     with Recording(expand_home(path)) as recording:
         return recording.to_xarray(fields)
-
-
-def _repair_if_abandoned(path: Path) -> None:
-    """Where that cannot be done (a live writer, a read-only disk), the file is read as it is."""
-    with damage_explained(path), ExitStack() as writer:
-        try:
-            if not is_marked_open(path):
-                return
-            path.open("rb+").close()
-            writer.enter_context(sole_writer(path))
-        except (InputError, OSError):
-            return
-        repair(path)

@@ -2,24 +2,48 @@
 
 HDF5 marks a file as open in its superblock. After a crash the mark stays, and programs refuse the
 file although its contents are sound. Clearing it is what the HDF Group's `h5clear` does.
+
+A copy of a live recording has the mark too, and a sync client would carry a repair back to the
+original. So reading repairs only the very file that this computer was writing.
 """
 
+import io
+import os
 import struct
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
+from labtm.errors import InputError
 from labtm.files.locks import sole_writer as sole_writer
-from labtm.formats import RECORDING, is_marked_open
+from labtm.formats import RECORDING, damage_explained, is_marked_open, read_only_hdf5
 from labtm.recording.layout import COUNT
-from labtm.recording.store import LIBRARY_VERSIONS, dataset_names
+from labtm.recording.store import LIBRARY_VERSIONS, dataset_names, writer_identity
 
 # Signature, version, two sizes, the mark, base, extension, end of file, root; a checksum follows.
 _SUPERBLOCK = struct.Struct("<8s4B4Q")
 _MARK, _END = 4, 7
 # The dead writer may have set aside space that it had not written yet.
 _SPARE_BYTES = 1 << 20
+
+
+def open_recording(path: Path) -> h5py.File:
+    """Open a recording for reading, and repair it first if that is safe. The caller closes it."""
+    with damage_explained(path):
+        if path.is_file() and is_marked_open(path):
+            if not _was_written_here(path):
+                _check_length(path)
+                return h5py.File(_UnmarkedFile(path), "r")
+            try:
+                path.open("rb+").close()
+                with suppress(InputError), sole_writer(path):  # which fails while it is live
+                    repair(path)
+            except (OSError, RuntimeError):  # the disk is read-only, or h5py has the file open
+                return h5py.File(_UnmarkedFile(path), "r")
+    return read_only_hdf5(path)
 
 
 def repair(path: Path) -> None:
@@ -50,17 +74,68 @@ def whole_entries(file: h5py.File, group: str, count: int) -> int:
     return int(np.searchsorted(file[f"{group}/step"][:written], count, side="right"))
 
 
+class _UnmarkedFile(io.RawIOBase):
+    """A marked file as it would read without the mark, and with endless zeros after its end.
+
+    HDF5's own mode for live files would wait for ever on a copy that was caught in mid-write.
+    """
+
+    _END = 1 << 50
+
+    def __init__(self, path: Path) -> None:
+        self._position = 0
+        self._superblock = _unmarked_superblock(path, self._END)
+        self._file = path.open("rb", buffering=0)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._END)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        data = self._superblock[self._position :]
+        self._file.seek(self._position + len(data))
+        data += self._file.read(len(view))
+        view[:] = data[: len(view)].ljust(len(view), b"\0")
+        self._position += len(view)
+        return len(view)
+
+    def close(self) -> None:
+        """Python calls this as soon as h5py lets go of the object."""
+        with suppress(AttributeError):
+            self._file.close()
+
+
+def _was_written_here(path: Path) -> bool:
+    with h5py.File(_UnmarkedFile(path), "r") as file:
+        return bool(file.attrs.get("writer") == writer_identity(path))
+
+
+def _check_length(path: Path) -> None:
+    if _superblock(path)[_END] > path.stat().st_size + _SPARE_BYTES:
+        raise OSError("the file is shorter than it says")
+
+
 def _clear_mark(path: Path) -> None:
+    if not _was_written_here(path):  # the original is short only of what failed to be written
+        _check_length(path)
+    end = max(_superblock(path)[_END], path.stat().st_size) + _SPARE_BYTES
+    block = _unmarked_superblock(path, end)
     with path.open("rb+") as file:
-        fields = list(_SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size)))
-        if fields[_END] > path.stat().st_size + _SPARE_BYTES:
-            raise OSError("the file is shorter than it says")
-        fields[_MARK] = 0
-        fields[_END] = max(fields[_END], path.stat().st_size) + _SPARE_BYTES
-        file.truncate(fields[_END])
-        block = _SUPERBLOCK.pack(*fields)
-        file.seek(0)
-        file.write(block + struct.pack("<I", _checksum(block)))
+        file.truncate(end)
+        file.write(block)
+
+
+def _superblock(path: Path) -> list[Any]:
+    with path.open("rb") as file:
+        return list(_SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size)))
+
+
+def _unmarked_superblock(path: Path, end: int) -> bytes:
+    fields = _superblock(path)
+    fields[_MARK], fields[_END] = 0, end
+    block = _SUPERBLOCK.pack(*fields)
+    return block + struct.pack("<I", _checksum(block))
 
 
 def _checksum(data: bytes) -> int:

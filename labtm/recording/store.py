@@ -4,11 +4,15 @@ The file is in single-writer, multiple-reader mode, in which HDF5 orders its wri
 is readable at every moment. That mode allows no new datasets, so all are made at the start.
 """
 
+import hashlib
 import io
 import json
 import os
 import platform
+import socket
+import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from importlib.metadata import version
@@ -22,7 +26,9 @@ from drivers import DeviceInfo
 from labtm.campaign import Campaign
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
+from labtm.config.input_files import Digests
 from labtm.errors import InputError
+from labtm.files.held import HeldFile
 from labtm.formats import RECORDING
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, write_calibration
@@ -42,6 +48,9 @@ from labtm.step import Step
 LIBRARY_VERSIONS = ("v110", "v110")
 _CHUNK_BYTES = 1 << 15
 
+FILE_EVENT = "file"
+"""The kind of event whose text is the SHA-256 of an input file, a space, and its path."""
+
 
 @dataclass(frozen=True)
 class Header:
@@ -57,6 +66,7 @@ class Header:
     """The devices' settings as they were read back."""
     extras: Sequence[str] = ()
     frames_a_beam: int = 1
+    files: Digests = field(default_factory=dict)
 
     @property
     def columns(self) -> list[Column]:
@@ -66,7 +76,7 @@ class Header:
 class Event(NamedTuple):
     """A warning, a note or a change of settings, from before the step in row `step`.
 
-    `kind` is "settings" (whose `text` is JSON), "warning" or "note".
+    `kind` is "settings" (whose `text` is JSON), "warning", "note" or `FILE_EVENT`.
     """
 
     step: int
@@ -106,6 +116,7 @@ class Store:
         self._columns = header.columns
         # No chunk cache: rows go straight to their place, instead of whole chunks at every flush.
         self._file = h5py.File(path, "r+", libver=LIBRARY_VERSIONS, locking=False, rdcc_nbytes=0)
+        self._file.attrs["writer"] = writer_identity(path)
         self._file.swmr_mode = True
         self._datasets = {name: self._file[name] for name in dataset_names(self._file)}
         if (stored := extra_names(self._file)) != sorted(header.extras):
@@ -115,7 +126,7 @@ class Store:
                 f"{sorted(header.extras)}.",
                 "Restore the detectors' names, or start a new file.",
             )
-        self._path = path
+        self.files = stored_digests(self._file)
         self.count = int(self._file[COUNT][()])
 
     def append(self, steps: Sequence[Step], events: Sequence[Event | StoredCalibration]) -> None:
@@ -135,10 +146,13 @@ class Store:
         self._datasets[COUNT][()] = self.count
         self._file.flush()
 
-    def sync(self) -> None:
-        """Have the operating system put the file on the disk, against a power cut."""
-        with self._path.open("rb+") as file:
-            os.fsync(file.fileno())
+    def abandon(self, held: HeldFile) -> None:
+        """Leave the file as a crash would, by giving HDF5 a temporary one to close instead."""
+        with suppress(Exception), tempfile.TemporaryFile() as substitute:
+            if held.is_same(os.fstat(descriptor := self._file.id.get_vfd_handle())):
+                os.dup2(substitute.fileno(), descriptor, inheritable=False)
+        with suppress(Exception):
+            self._file.close()
 
     def close(self) -> None:
         self._file.close()
@@ -179,6 +193,23 @@ class Store:
         start, *shape = dataset.shape
         dataset.resize((start + len(rows), *map(max, shape, rows.shape[1:])))
         dataset[(slice(start, None), *map(slice, rows.shape[1:]))] = rows
+
+
+def writer_identity(path: Path) -> np.bytes_:
+    """A digest of this computer, this path and this very file, which no copy shares."""
+    identity = ascii((socket.gethostname(), os.path.normcase(path.resolve()), path.stat().st_ino))
+    return np.bytes_(hashlib.sha256(identity.encode()).hexdigest())
+
+
+def stored_events(file: h5py.File) -> list[Event]:
+    rows = zip(*(file["events"][name][()] for name in Event._fields), strict=False)
+    return [Event(int(s), kind.decode(), text.decode(errors="ignore")) for s, kind, text in rows]
+
+
+def stored_digests(file: h5py.File) -> dict[str, str]:
+    """The `Digests` of the files that the run has used. Versions 1 and 2 have none."""
+    texts = (event.text.partition(" ") for event in stored_events(file) if event.kind == FILE_EVENT)
+    return {path: digest for digest, _, path in texts}
 
 
 def dataset_names(file: h5py.File) -> list[str]:

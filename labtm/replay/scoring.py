@@ -111,6 +111,10 @@ def replay(
 
     deviation = np.max(deviations or [nan])
     warnings = list(redecoder.warnings) if redecoder else []
+    try:
+        recording.check_files(*(with_settings(segment.config, settings) for segment in segments))
+    except InputError as error:
+        warnings.append(f"{error.cause} Wherever the replay needs it, it uses the new content.")
     if not np.isfinite(errors).any():
         warnings.append(
             "The recording has no usable probe after a learning period, so there is no prediction "

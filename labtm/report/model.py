@@ -55,7 +55,7 @@ class RecordingModel:
     """A simulation of a recording's steps without devices. The seed gives SLM 2's screens."""
 
     def __init__(self, recording: Recording) -> None:
-        self._segments = recording.segments()
+        self._recording, self._segments = recording, recording.segments()
         self._realization = recording.read("steps/realization")
         self._index = recording.read("steps/index")
         self._loop: Loop | None = None
@@ -69,6 +69,7 @@ class RecordingModel:
         figures, merit = np.full((2, steps, len(BEAMS)), np.nan), np.full(steps, np.nan)
         try:
             _refuse_own_parts(config := segment.results.config)
+            self._recording.check_files(config, tables=("medium.", "turbulence.", "objective."))
             cautions = check_grid(make_medium(config), segment.results.modes or 1)
             warnings = [
                 f"The model (the simulation shown for comparison) may be inexact. {caution}"

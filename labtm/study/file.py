@@ -6,7 +6,6 @@ therefore whole at every moment: while it is written, and after its writer was k
 """
 
 import json
-import os
 import shutil
 from collections.abc import Iterator
 from datetime import datetime
@@ -21,10 +20,13 @@ import xarray as xr
 from labtm.analysis.gallery import Gallery, gallery_steps
 from labtm.analysis.results import Results
 from labtm.arrays import Mask
+from labtm.config.input_files import Digests, file_digests
 from labtm.config.loading import stored_config
 from labtm.errors import InputError
+from labtm.files.held import HeldFile
 from labtm.files.names import expand_home
-from labtm.formats import FileFormat, damage_explained, open_hdf5
+from labtm.files.output import check_size
+from labtm.formats import FileFormat, damage_explained, open_hdf5, open_without_lock
 from labtm.reading import EXTRA
 from labtm.study.plan import Case, Plan
 from labtm.study.work import BatchResult, Rows
@@ -35,6 +37,8 @@ STUDY = FileFormat("labtm-study", 3)
 
 _BLOCK_STEPS = 1 << 16
 _RESERVE_BYTES = 16 << 20
+# A case's gallery and settings usually take less than this.
+_CASE_BYTES = 1 << 18
 
 
 class _Array(NamedTuple):
@@ -75,31 +79,37 @@ def create_study(path: Path, plan: Plan) -> None:
             f"The study takes {size / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB left.",
             "Make room, choose another disk with --out, or plan a smaller study.",
         )
+    check_size(path, size + len(plan.cases) * _CASE_BYTES)
     with h5py.File(path, "x", locking=False) as file:
         STUDY.stamp(file)
         file.attrs["created"] = datetime.now().astimezone().isoformat(timespec="seconds")
         file.attrs["paper"] = plan.paper
+        file.attrs["files"] = json.dumps(file_digests(*(case.config for case in plan.cases)))
         for number, case in enumerate(plan.cases):
             _create_case(file.create_group(f"cases/{number}"), case)
 
 
 class StudyFile:
-    """An open study. Only the holder of the file's lock may open it as `writable`."""
+    """An open study. Only the holder of the file's lock may open it as `writable`.
+
+    `path` changes if another program takes the file away while it is being written.
+    """
 
     def __init__(self, path: Path, writable: bool = False) -> None:
         self.path = path
         with open_hdf5(path) as file:
             STUDY.check(file, str(path))
+        self._held: HeldFile | None = None
         with damage_explained(path):
-            # With HDF5's own lock, a reader and the writer would shut each other out.
-            self._file = h5py.File(path, "r+" if writable else "r", locking=False)
+            self._open(writable)
         try:
             with damage_explained(path):
-                attributes, cases = self._file.attrs, self._file["cases"]
+                self._held = HeldFile(path) if writable else None
+                attributes = self._file.attrs
                 self.created = str(attributes["created"])
                 self.labtm_version = str(attributes["labtm_version"])
-                self._groups = [cases[str(number)] for number in range(len(cases))]
                 self.plan = Plan(list(map(self._case, self._groups)), bool(attributes["paper"]))
+                self.files: Digests = json.loads(attributes.get("files", "{}"))
         except BaseException:
             self.close()
             raise
@@ -111,6 +121,7 @@ class StudyFile:
 
     def write(self, outcome: BatchResult) -> None:
         """Store a batch, so that it survives a crash or a power cut."""
+        assert self._held is not None  # the study was opened as writable
         group, rows = self._groups[outcome.case], _slice(outcome.realizations)
         try:
             for name, values in outcome.rows.items():
@@ -118,8 +129,7 @@ class StudyFile:
             for name, values in outcome.gallery._asdict().items() if outcome.gallery else ():
                 group["gallery"][name][...] = values
             self._file.flush()
-            with self.path.open("rb+") as file:
-                os.fsync(file.fileno())
+            self._held.sync()
             group["done"][rows] = True
             self._file.flush()
         except (OSError, RuntimeError) as error:
@@ -127,6 +137,14 @@ class StudyFile:
                 f"Writing to {self.path} failed ({error}).",
                 "Check the disk, then continue the study with --resume.",
             ) from error
+
+    def keep_file(self) -> None:
+        """Go on in a copy if another program has taken the file away."""
+        if self._held is not None and self._held.is_displaced():
+            self._file.close()
+            self._held.rescue()
+            self.path = self._held.path
+            self._open(writable=True)
 
     def outcomes(self, case: int) -> Iterator[BatchResult]:
         """All that is finished of a case, in pieces of bounded size."""
@@ -178,12 +196,20 @@ class StudyFile:
 
     def close(self) -> None:
         self._file.close()
+        if self._held is not None:
+            self._held.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _open(self, writable: bool) -> None:
+        # With HDF5's own lock, a reader and the writer would shut each other out.
+        path = self.path
+        self._file = h5py.File(path, "r+", locking=False) if writable else open_without_lock(path)
+        self._groups = [self._file[f"cases/{n}"] for n in range(len(self._file["cases"]))]
 
     def _case(self, group: h5py.Group) -> Case:
         attributes = group.attrs

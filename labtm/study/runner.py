@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labtm.config.input_files import check_unchanged, file_digests
 from labtm.config.loading import differences
 from labtm.errors import InputError
 from labtm.files.output import atomic_write
@@ -31,6 +32,7 @@ def prepare_resume(path: Path, plan: Plan) -> None:
     with StudyFile(path) as study:
         stored = study.plan
         _check_same_settings(path, stored, plan)
+        check_unchanged(study.files, file_digests(*(case.config for case in plan.cases)), path)
         for number, case in enumerate(plan.cases):
             _check_same_results(study, number, case)
     if [c.realizations for c in plan.cases] == [c.realizations for c in stored.cases]:
@@ -43,14 +45,26 @@ def prepare_resume(path: Path, plan: Plan) -> None:
                     new.write(outcome)
 
 
-def run_study(path: Path, workers: Workers, progress: Callable[[int], None]) -> None:
-    """Do what the file lacks. `progress` hears how many realizations it holds."""
+def run_study(
+    path: Path,
+    workers: Workers,
+    progress: Callable[[int], None],
+    on_end: Callable[[Path], None] = lambda path: None,
+) -> None:
+    """Do what the file lacks.
+
+    `progress` hears how many realizations it holds, and `on_end` the name that it has in the end.
+    """
     with StudyFile(path, writable=True) as study:
         finished = sum(int(study.done(number).sum()) for number in range(len(study.plan.cases)))
 
         def store(outcome: BatchResult) -> None:
             nonlocal finished
+            # Each batch reads the input files anew.
+            files = file_digests(study.plan.cases[outcome.case].config)
+            check_unchanged(study.files, files, study.path)
             study.write(outcome)
+            study.keep_file()
             finished += len(outcome.realizations)
             progress(finished)
 
@@ -61,6 +75,9 @@ def run_study(path: Path, workers: Workers, progress: Callable[[int], None]) -> 
             if is_out_of_memory(error):
                 raise out_of_memory("for this study") from error
             raise
+        finally:
+            study.keep_file()
+            on_end(study.path)
 
 
 def _batches(study: StudyFile, workers: int) -> Iterator[Batch]:

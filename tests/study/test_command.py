@@ -4,6 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -141,7 +142,11 @@ def test_resuming_notices_a_changed_input_file(study):
     np.save("target.npy", np.ones((8, 8), complex))
     study(f"{SMALL} --out s.h5 --set objective.kind=field --set objective.field_file=target.npy")
     np.save("target.npy", np.ones((8, 8), complex) * (np.arange(8) - 3.5))
-    assert "no longer give" in study("--resume --out s.h5 --realizations 4", 2)["error"]["cause"]
+    resume = "--resume --out s.h5 --realizations 4"
+    assert "target.npy has changed" in study(resume, 2)["error"]["cause"]
+    with h5py.File("s.h5", "r+") as file:
+        del file.attrs["files"]  # which earlier versions lack
+    assert "no longer give" in study(resume, 2)["error"]["cause"]
 
 
 def test_two_studies_cannot_share_a_file(study):

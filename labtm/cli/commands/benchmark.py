@@ -34,12 +34,14 @@ def command(
     from labtm.benchmark.scaling import benchmark_scaling
     from labtm.benchmark.simulation import benchmark_study, benchmark_twin
     from labtm.benchmark.workload import make_workload
+    from labtm.config.input_files import check_not_input
     from labtm.files.names import JSON_FILE, output_path
     from labtm.files.output import atomic_write, check_output
 
     settings = given.config()
     path = None if out is None else output_path(out, JSON_FILE, "benchmark")
     if path is not None:
+        check_not_input(path, given.file, settings)
         check_output(path, force)
     result: dict[str, Any] = {
         "computer": f"{platform.platform()}, {platform.machine()}, {os.cpu_count()} cores",

@@ -33,7 +33,10 @@ def command(
     HTML report. Give that file to the other commands with --calibration.
     """
     from labtm.cli.calibrating import run_calibration
+    from labtm.config.input_files import check_not_input
 
     settings = given.config()
     path = output_path(out, CALIBRATION_FILE, "calibration")
+    # A calibration may be updated in place.
+    check_not_input(path, given.file, settings.model_copy(update={"calibration": None}))
     run_calibration(settings, steps or [], path, force, as_json)

@@ -27,11 +27,13 @@ def command(
 ) -> None:
     """Compute the complex field from one saved camera frame."""
     from labtm.bench.offline import decode_frame
-    from labtm.cli.arrays import check_new_output, save_array
+    from labtm.cli.arrays import save_array
+    from labtm.config.input_files import check_not_input
     from labtm.files.frames import read_frame
 
     settings = given.config()
     path = output_path(out, ARRAY_FILE, f"{frame.stem}-field", dated=False)
+    check_not_input(path, frame, given.file, settings)
     saved = read_frame(frame, bits)
     field, warnings = decode_frame(settings, saved.counts, str(frame))
     if settings.calibration is None or abs(saved.gain - 1) < 0.25:
@@ -43,7 +45,6 @@ def command(
         )
     if saved.clipped and not any("saturated" in warning for warning in warnings):
         warnings.append(f"{frame} looks saturated: many of its pixels have the highest value.")
-    check_new_output(path, frame, force)
     save_array(field, path, force, "field")
     words = [f"Wrote the {len(field)}x{len(field)} field to {path}."]
     words += [f"Warning: {warning}" for warning in warnings]

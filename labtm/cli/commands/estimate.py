@@ -26,19 +26,23 @@ def command(
 
     This runs recursive least squares over pairs of input and output vectors, in their order.
     """
-    from labtm.cli.arrays import check_new_output, save_array
+    from labtm.cli.arrays import save_array
+    from labtm.config.input_files import check_not_input
     from labtm.config.loading import stated_keys
+    from labtm.files.output import check_output
     from labtm.files.pairs import read_pairs
     from labtm.replay.pairs import estimate_from_pairs
 
-    settings = given.config().estimator
+    config = given.config()
+    settings = config.estimator
     if settings.kind != "rls":
         raise InputError(
             f"A file of pairs is estimated with RLS only, and not with {settings.kind}.",
             "Use --estimator rls here, or `labtm replay` on a recording.",
         )
     path = output_path(out, ARRAY_FILE, f"{pairs.stem}-matrix", dated=False)
-    check_new_output(path, pairs, force)
+    check_not_input(path, pairs, given.file, config)
+    check_output(path, force)
     inputs, outputs, warnings = read_pairs(pairs)
     stated = "estimator.regularization" in stated_keys(given.file, given.values)
     regularization = settings.regularization if stated else None

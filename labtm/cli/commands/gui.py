@@ -22,12 +22,15 @@ def command(
 
     A simulated bench starts running at once. A real one waits until you press Start.
     """
+    from labtm.config.input_files import check_not_input
     from labtm.doctor.display import DisplayCheck
 
     path = None if out is None else output_path(out, RECORDING_FILE, "run")
     check = DisplayCheck()
     try:
         settings = given.config()
+        if path is not None:
+            check_not_input(path, given.file, settings)
         _check_inputs(settings, path, force)
     finally:
         obstacle = check.obstacle()

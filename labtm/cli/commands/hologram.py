@@ -29,6 +29,7 @@ def command(
 
     from labtm.bench.offline import mode_hologram
     from labtm.cli.arrays import save_array
+    from labtm.config.input_files import check_not_input
     from labtm.files.output import atomic_write
 
     orders = _MODE.fullmatch(mode.strip())
@@ -44,6 +45,7 @@ def command(
             f"The name {path} does not say which format to write.",
             f"End it in one of {', '.join(kind.suffixes)}.",
         )
+    check_not_input(path, given.file, settings)
     frame = mode_hologram(settings, m, n)
     if path.suffix.lower() in pictures:
         with atomic_write(path, force) as temporary:

@@ -15,10 +15,12 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Write a settings file that lists and explains every setting."""
+    from labtm.config.input_files import check_not_input
     from labtm.config.template import save_config
 
     settings = given.config()
     path = output_path(out, SETTINGS_FILE, "bench", dated=False)
+    check_not_input(path, given.file, settings)
     save_config(settings, path, force)
     emit(
         {"file": path},

@@ -5,7 +5,6 @@ from typing import Any
 
 from labtm.cli import options as o
 from labtm.cli.console import emit, progress_bar, say
-from labtm.errors import InputError
 
 
 @o.shared_options(
@@ -32,7 +31,8 @@ def command(
     """
     from labtm.cli.arrays import save_array
     from labtm.cli.results import replay_words
-    from labtm.config.loading import load_config, plain_settings
+    from labtm.config.input_files import check_not_input
+    from labtm.config.loading import load_config, plain_settings, with_settings
     from labtm.files.names import ARRAY_FILE, output_path
     from labtm.files.output import check_output
     from labtm.recording.reader import Recording
@@ -44,8 +44,9 @@ def command(
     path = None if out is None else output_path(out, ARRAY_FILE, f"{file.stem}-matrix", dated=False)
     with Recording(file) as recording:
         if path is not None:
-            if path.exists() and path.samefile(file):
-                raise InputError("--out names the recording itself.", "Give a new .npy file.")
+            recorded = [segment.config for segment in recording.segments()]
+            asked = with_settings(recording.config, settings)
+            check_not_input(path, file, given.file, asked, *recorded)
             check_output(path, force)
         with progress_bar("Steps", len(recording)) as advance:
             result = replay(recording, settings, advance)

@@ -24,11 +24,13 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Write an HTML report with figures and tables."""
+    from labtm.config.input_files import check_not_input
     from labtm.formats import format_of
     from labtm.parameters.calibration import CALIBRATION
 
     files = [expand_home(path) for path in file]
     page, folder = _page_and_folder(files, out, force)
+    check_not_input(page, *files)
     calibrations = [path for path in files if format_of(path) == CALIBRATION.name]
     if not calibrations:
         _report_results(files, page, folder, force, as_json)

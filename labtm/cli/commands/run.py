@@ -34,6 +34,7 @@ def command(
     it reconnects after a device fails, and measures the reference beam again when that has drifted.
     """
     from labtm.cli.running import resume_run, start_campaign, start_run
+    from labtm.config.input_files import check_not_input
     from labtm.config.sweeps import parse_sweeps
 
     sweeps = parse_sweeps(sweep or [], given.values)
@@ -47,4 +48,6 @@ def command(
         path = output_path(out, RECORDING_FILE, "campaign")
         start_campaign(given, sweeps, paper, path, force, as_json)
     else:
-        start_run(given.config(), output_path(out, RECORDING_FILE, "run"), force, as_json)
+        config, path = given.config(), output_path(out, RECORDING_FILE, "run")
+        check_not_input(path, given.file)
+        start_run(config, path, force, as_json)

@@ -48,10 +48,12 @@ def command(
             "Name its file with --out, without --force.",
         )
     from labtm.cli.studying import StudyRequest, run_and_summarize
+    from labtm.config.input_files import check_not_input
     from labtm.config.sweeps import parse_sweeps
 
     request = StudyRequest(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
     path = expand_home(out) if out and resume else output_path(out, STUDY_FILE, "study")
     plan = request.plan_to_resume(path) if resume else request.plan()
+    check_not_input(path, given.file, *(case.config for case in plan.cases))
     how = "resume" if resume else "force" if force else "new"
     run_and_summarize(plan, path, how, workers, scheduler, as_json)
