@@ -47,7 +47,7 @@ def test_a_size_limit_ends_the_run_with_a_whole_file_that_resumes(tmp_path, mib,
     assert resumed["steps_recorded"] == summary["steps_recorded"] + 4
 
 
-@pytest.mark.requires("posix")
+@pytest.mark.requires("linux")
 def test_a_size_limit_that_comes_without_notice_leaves_the_steps_readable(tmp_path):
     path = tmp_path / "run.h5"
     with start_labtm(*RUN, "--out", path) as process:
