@@ -36,13 +36,13 @@ def open_recording(path: Path) -> h5py.File:
         if path.is_file() and is_marked_open(path):
             if not _was_written_here(path):
                 _check_length(path)
-                return h5py.File(_UnmarkedFile(path), "r")
+                return h5py.File(_UnmarkedFile(path), "r", locking=False)
             try:
                 path.open("rb+").close()
                 with suppress(InputError), sole_writer(path):  # which fails while it is live
                     repair(path)
             except (OSError, RuntimeError):  # the disk is read-only, or h5py has the file open
-                return h5py.File(_UnmarkedFile(path), "r")
+                return h5py.File(_UnmarkedFile(path), "r", locking=False)
     return read_only_hdf5(path)
 
 
@@ -107,7 +107,7 @@ class _UnmarkedFile(io.RawIOBase):
 
 
 def _was_written_here(path: Path) -> bool:
-    with h5py.File(_UnmarkedFile(path), "r") as file:
+    with h5py.File(_UnmarkedFile(path), "r", locking=False) as file:
         return bool(file.attrs.get("writer") == writer_identity(path))
 
 
