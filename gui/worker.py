@@ -17,7 +17,7 @@ from gui.views.scene import BY_HAND, Scene
 from gui.views.step_figures import StepFigures
 from labtm.config import Config
 from labtm.controller import Activity, Controller, Problem
-from labtm.errors import InputError, PartError, RecordingError
+from labtm.errors import InputError, RecordingError
 from labtm.reading import Flag, Reading
 from labtm.step import Step
 
@@ -156,12 +156,9 @@ class Worker:
             mailbox.post(RunBegan(controller.config, bench.log.recorder is not None))
         calibrated = bench.calibration.created if bench.calibration else None
         number = round(calibrated.timestamp() * 1e3) if calibrated else 0
-        try:
+        with controller.guarding_parts():
             mailbox.post(StepFigures.of(step, controller.config, bench.loop.objective, number))
             mailbox.publish(Scene.of(controller, {"vacuum": check} | step.readings))
-        except PartError:
-            controller.run.interrupt()
-            raise
         if step.checked and (check.flag == Flag.OK or check.calibration_in_doubt):
             reasons = check.warnings if check.calibration_in_doubt else ()
             mailbox.publish(CheckFrameVerdict(calibrated, reasons))

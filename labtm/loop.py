@@ -16,6 +16,7 @@ from labtm.parts.detectors import Detectors
 from labtm.parts.estimators.protocols import Estimator
 from labtm.parts.loading import NO_OBJECTS, PartObjects, is_built_in
 from labtm.parts.objectives import make_objective
+from labtm.parts.objectives.own import OwnObjective
 from labtm.reading import Flag, Reading
 from labtm.step import Durations, Step
 
@@ -71,6 +72,8 @@ class Loop:
         """Start on a realization of the medium, with an empty estimate."""
         self.channel.begin(realization)
         self.realization, self.index = realization, first_step
+        if isinstance(self.objective, OwnObjective):
+            self.objective.reset()
         self.reset_estimate()
 
     def step(self, case: int = 0, exposure_s: float = nan) -> Step:

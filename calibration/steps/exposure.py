@@ -14,7 +14,7 @@ from labtm.arrays import Integers, Real
 from labtm.optics.binning import block_means
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.parameters.bench import DEFAULT_EXPOSURE_S
-from labtm.parts.media import known_medium
+from labtm.parts.media import medium_class
 
 # The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.
 _TARGET_SHARE = 0.24
@@ -64,7 +64,7 @@ def fill_range(bench: CalibrationBench) -> tuple[float, Real]:
     camera = bench.rig.devices.camera
     # Without SLM 1's table the light may be off by half, so round to the nearest period.
     slack = 0.3 if "slm1_response" in bench.measured else 0.5
-    target = _TARGET_SHARE * known_medium(bench.config).exposure_share
+    target = _TARGET_SHARE * medium_class(bench.config).exposure_share
     share, arms = _fringe_peak(bench)
     for _ in range(8 if bench.config.camera.exposure_ms is None else 0):
         before_s = camera.exposure_s
@@ -120,7 +120,7 @@ def _hot_pixels(bench: CalibrationBench, dark: Real) -> Integers:
 def exposure_advice(bench: CalibrationBench, share: float) -> str:
     """What to adjust, if the vacuum fringes peak at this share of the camera's range."""
     stated_ms, exposure_s = bench.config.camera.exposure_ms, bench.parameters.exposure_s
-    cautions, usual = [], known_medium(bench.config).exposure_share
+    cautions, usual = [], medium_class(bench.config).exposure_share
     if share > _BRIGHT_SHARE:
         cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
     if share < _DIM_SHARE * usual:

@@ -52,6 +52,8 @@ def layered_config(
     base = _validate(values | {"preset": name}, source)
     config = with_settings(base, settings)
     check_medium_has(config, differences(base, config))
+    if "medium.kind" not in values:  # a file that describes a medium has forgotten to choose it
+        check_medium_has(config, [key for key in values if key.startswith("medium.")])
     for key in BUILT_IN_PARTS:
         chosen = setting_value(config, key)
         for part in [chosen] if isinstance(chosen, str) else chosen:

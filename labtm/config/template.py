@@ -28,6 +28,8 @@ def to_toml(config: Config) -> str:
     """A bench.toml that gives `config`, with every other setting listed as a comment."""
     values, defaults = plain_settings(config), plain_settings(load_config(preset=config.preset))
     lines = [_INTRODUCTION]
+    if any(values[key] != defaults[key] for key in values if key.startswith("medium.")):
+        defaults["medium.kind"] = None  # a file that describes a medium must choose one
     for table, keys in _keys_by_table().items():
         if table:
             lines += ["", f"[{table}]", f"# {tables()[table].__doc__}", ""]

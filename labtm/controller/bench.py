@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from drivers import ShutterNotClosedError
 from labtm.bench.channel import BenchChannel
 from labtm.campaign import Campaign
-from labtm.config import Config
+from labtm.config import Config, with_settings
 from labtm.controller.connection import Connection
 from labtm.controller.run_log import RunLog
 from labtm.controller.single_device import SingleDevice
@@ -16,6 +16,7 @@ from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.loading import PartObjects
+from labtm.parts.media import known_medium
 from labtm.recording.store import Header
 from labtm.simulation.twin import Twin
 
@@ -70,8 +71,12 @@ class Bench:
 
     def header(self, campaign: Campaign | None = None) -> Header:
         """What a recording that began now would say of this bench."""
+        config, drifts = self.config, self.channel.medium.phase_drifts
+        if config.estimator.track_phase is None and drifts != known_medium(config).phase_drifts:
+            # A replay does not import a user's medium, and so cannot ask it.
+            config = with_settings(config, {"estimator.track_phase": drifts})
         return Header(
-            self.config,
+            config,
             self.connection.identities(),
             self.channel.parameters,
             self.calibration,

@@ -1,7 +1,7 @@
 """The controller: the commands that the window, the terminal and scripts can give to a bench."""
 
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -22,7 +22,7 @@ from labtm.controller.settings import changed_while_closed, check_live_change, c
 from labtm.controller.single_device import SingleDevice
 from labtm.controller.status import Activity, BenchStatus, CampaignProgress, Problem
 from labtm.devices.rig import Operator, Plate, Rig, tell_operator
-from labtm.errors import InputError
+from labtm.errors import InputError, PartError
 from labtm.files.output import check_output
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.loading import NO_OBJECTS, PartObjects
@@ -161,7 +161,8 @@ class Controller:
         check_live_change(config, changed, job.campaign if isinstance(job, CampaignRun) else None)
         if "camera.exposure_ms" in changed:
             self._require_ready()
-        bench.reconfigure(config)
+        with self.guarding_parts():
+            bench.reconfigure(config)
         bench.log.note_changes(changed)
         bench.log.warn(bench.loop.warnings(on_bench=True))
         if "camera.exposure_ms" in changed:
@@ -212,14 +213,26 @@ class Controller:
 
     def reset_estimate(self) -> None:
         self._require_ready()
-        self.bench.loop.reset_estimate()
+        with self.guarding_parts():
+            self.bench.loop.reset_estimate()
 
     def send(self, coefficients: Complex) -> Reading:
         """Pause, and send one beam through the medium as it is, unrecorded and not learned from."""
         self._require_ready()
         self.pause()
         self.bench.ensure_light()
-        return self.bench.loop.send(coefficients)
+        with self.guarding_parts():
+            return self.bench.loop.send(coefficients)
+
+    @contextmanager
+    def guarding_parts(self) -> Iterator[None]:
+        """Pause and block the laser if a part of the user's own fails in this block."""
+        try:
+            yield
+        except PartError:
+            if isinstance(self.job, Run):
+                self.job.interrupt()
+            raise
 
     # Recording
 
@@ -234,7 +247,7 @@ class Controller:
         self.stop_recording()
         self.bench.config = with_settings(self.config, settings or {})
         self._start_recording(Recorder.start(path, self.bench.header(), force))
-        self.bench.loop.reset_estimate()
+        self.reset_estimate()
 
     def record_when_connected(self, path: Path, force: bool) -> None:
         self._first_recording = path, force

@@ -5,7 +5,7 @@ import numpy as np
 from drivers.protocols import GreyFrame
 from labtm.arrays import Real
 from labtm.config.devices import PanelSettings
-from labtm.files.images import read_correction
+from labtm.files.corrections import read_correction
 from labtm.optics.greyscale import GreyTarget, draw_phase, grey_table, phase_units
 
 

@@ -27,12 +27,21 @@ class HandedPart:
         self.name = f"{kind.__module__}:{kind.__name__}"
         self._first_state: dict[str, Any] | None = None
 
-    def restore(self) -> None:
-        """Give the object the attributes that it had at the first call, which precedes its use."""
+    def remember(self, objects: "PartObjects") -> None:
+        """Note the object's attributes, once, before its first use."""
         if self._first_state is None:
-            self._first_state = deepcopy(vars(self.part))
-        else:
-            self.part.__dict__ = deepcopy(self._first_state)
+            try:
+                self._first_state = _copy(vars(self.part), objects)
+            except Exception as error:
+                raise PartError(
+                    f"{self.name} cannot be put back for each realization: {_gist(error)}",
+                    "Give its class a method reset(), or hand in the class and not an object.",
+                ) from error
+
+    def restore(self, objects: "PartObjects") -> None:
+        """Give the object the attributes that were noted."""
+        vars(self.part).clear()
+        vars(self.part).update(_copy(self._first_state, objects))
 
 
 PartObjects = Mapping[str, HandedPart]
@@ -96,10 +105,10 @@ def guarded(name: str, kind: Any, call: Callable[..., Any], /, *given: Any, **na
     """Call code of the class `kind`. If that is the user's, a failure becomes a `PartError`."""
     try:
         return call(*given, **named)
-    except (InputError, DeviceError):
-        raise
     except Exception as error:
-        if kind.__module__.startswith("labtm.parts.") and ":" not in name:
+        refuses_settings = call is kind and isinstance(error, InputError)
+        built_in = kind.__module__.startswith("labtm.parts.") and ":" not in name
+        if built_in or refuses_settings or isinstance(error, DeviceError):
             raise
         place = _place_of(error, kind.__module__) or _defined_at(kind)
         raise PartError(f"{name} failed{place}: {_gist(error)}", _REMEDY) from error
@@ -120,9 +129,8 @@ class OwnPart:
         options: Mapping[str, Any],
         **offered: Any,
     ) -> None:
-        self.name, self._options = name, options
-        self._handed = objects.get(name)
-        self.given: Any = part_class(key, name) if self._handed is None else self._handed.part
+        self.name, self._options, self._objects = name, options, objects
+        self.given: Any = objects[name].part if name in objects else part_class(key, name)
         self._offered = offered | {"outputs": config.channel.output_pixels**2, "config": config}
         self.is_class = inspect.isclass(self.given) or inspect.isfunction(self.given)
         self.object: Any = self.given
@@ -135,8 +143,9 @@ class OwnPart:
             self.call("reset")
         elif self.is_class:
             self.object = construct(self.given, self.name, self._options, **self._offered)
-        elif self._handed is not None:
-            guarded(self.name, type(self.object), self._handed.restore)
+        else:
+            self._objects[self.name].remember(self._objects)
+            self._objects[self.name].restore(self._objects)
 
     def has(self, member: str) -> bool:
         """Whether it has this member. A property is not evaluated."""
@@ -160,7 +169,8 @@ class OwnPart:
             raise self.error(f"gave {values!r:.60} for {member}, not numbers", member) from None
         if array.shape not in shapes:
             what = "None" if values is None else f"the shape {array.shape}"
-            raise self.error(f"gave {what} for {member}, not the shape {shapes[0]}", member)
+            expected = f"the shape {shapes[0]} that the settings give"
+            raise self.error(f"gave {what} for {member}, not {expected}", member)
         if not np.isfinite(array).all():
             raise self.error(f"gave NaN or infinity for {member}", member)
         return array
@@ -178,6 +188,11 @@ class OwnPart:
         code = inspect.getattr_static(kind, member, None)
         place = _defined_at(getattr(code, "fget", code)) or _defined_at(kind)
         return PartError(f"{self.name}{place}{',' * bool(place)} {complaint}.", _REMEDY)
+
+
+def _copy(state: Any, objects: PartObjects) -> Any:
+    """A deep copy in which the parts that were handed in, such as an estimator, stay themselves."""
+    return deepcopy(state, {id(handed.part): handed.part for handed in objects.values()})
 
 
 def _place_of(error: Exception, module: str) -> str:

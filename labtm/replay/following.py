@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from labtm.arrays import Complex
 from labtm.channel import Channel
 from labtm.config import Config, with_settings
 from labtm.config.schema import setting_value
 from labtm.errors import InputError
 from labtm.loop import Loop
-from labtm.parts.loading import is_built_in
+from labtm.optics.modes import unit_vector
+from labtm.parts.loading import HandedPart, is_built_in
 from labtm.recording.reader import Recording
 from labtm.step import Step
 
@@ -46,6 +48,19 @@ def recorded_steps(recording: Recording, rows: int) -> Iterator[RecordedStep]:
         yield RecordedStep(row, realization, step, age, modes, fresh, changed, config)
 
 
+class _UnsentProbes:
+    """Takes the place of a user's probes. The recorded beams answer whatever it asks for."""
+
+    def __init__(self, modes: int) -> None:
+        self._modes = modes
+
+    def next_probe(self, shaped: Complex | None) -> Complex:
+        return unit_vector(0, self._modes)
+
+
+_UNSENT = HandedPart(_UnsentProbes)
+
+
 class ReplayLoop:
     """The loop of a replay. It follows the recorded settings, except where `settings` differ."""
 
@@ -58,7 +73,7 @@ class ReplayLoop:
         """Take a recorded step again. They must come in order."""
         if recorded_step.fresh:
             config = self._config(recorded_step.config, recorded_step.modes)
-            self.loop = Loop(self._channel, config)
+            self.loop = Loop(self._channel, config, {_UNSENT.name: _UNSENT})
         else:
             for config in recorded_step.changes:
                 self.loop.reconfigure(self._config(config, recorded_step.modes))
@@ -76,7 +91,7 @@ class ReplayLoop:
             settings = {"estimator.forgetting": None, "estimator.options": {}} | settings
         check_named_by_user(recorded, "estimator.kind", settings)
         if not is_built_in("estimator.probes", recorded.estimator.probes):
-            settings.setdefault("estimator.probes", "modes")
+            settings.setdefault("estimator.probes", _UNSENT.name)
         return with_settings(recorded, settings | {"objective.kind": "fibre", "run.detectors": ()})
 
 

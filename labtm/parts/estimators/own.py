@@ -8,7 +8,10 @@ import numpy as np
 from labtm.arrays import Complex, power
 from labtm.config import Config
 from labtm.parts.estimators.protocols import Estimator, EstimatorKind
+from labtm.parts.estimators.rls import RlsEstimator
 from labtm.parts.loading import OwnPart, PartObjects
+
+_CONSTANTS = {"forgetting", "regularization"}
 
 
 class OwnEstimatorKind(EstimatorKind):
@@ -20,6 +23,7 @@ class OwnEstimatorKind(EstimatorKind):
         super().__init__(config)
         self._objects = objects
         self._part: OwnPart | None = None
+        self._starts_empty = True
 
     @property
     def learning_steps(self) -> int:
@@ -32,11 +36,18 @@ class OwnEstimatorKind(EstimatorKind):
             return []
         taken = {*inspect.signature(part.given).parameters} if part.is_class else set()
         taken |= {"forgetting"} if part.has("set_forgetting") else set()
-        return [
+        stated = self.config.estimator.model_dump(include=_CONSTANTS, exclude_defaults=True)
+        found = [
             f"estimator.{name} has no effect on {part.name}, which does not take it."
-            for name in self._stated()
+            for name in stated
             if not taken & {name, "config"}
         ]
+        if not self._starts_empty:
+            found.append(
+                f"{part.name} does not start from an empty estimate, so its learning period is not "
+                "comparable with that of others. If the object was used before, make a new one."
+            )
+        return found
 
     def make(self, camera_errors: bool = False) -> Estimator:
         settings = self.config.estimator
@@ -47,19 +58,17 @@ class OwnEstimatorKind(EstimatorKind):
             self._objects,
             settings.options,
             modes=self.modes,
-            **self._stated(),
+            **settings.model_dump(include=_CONSTANTS, exclude_none=True),
         )
-        self.chooses_probes = part.has("next_probe")
+        # What a subclass inherits from RLS is the rotation of the modes, which cannot ride.
+        chooser = inspect.getattr_static(part.object, "next_probe", None)
+        self.chooses_probes = chooser not in (None, RlsEstimator.next_probe)
         estimator = OwnEstimator(part, self.modes, self.config.channel.output_pixels**2)
         estimator.reset()
+        self._starts_empty = not estimator.matrix.any()
         if settings.forgetting is not None:
             estimator.set_forgetting(settings.forgetting)
         return estimator
-
-    def _stated(self) -> dict[str, float]:
-        """Those of labtm's constants that the user has set. For others, the class has its own."""
-        names = {"forgetting", "regularization"}
-        return self.config.estimator.model_dump(include=names, exclude_defaults=True)
 
 
 class OwnEstimator:

@@ -16,6 +16,9 @@ def make_medium(config: Config) -> Medium:
 
 def known_medium(config: Config) -> type[Medium]:
     """The medium's class, as far as it is known without importing what a stored file names."""
-    name = config.medium.kind
-    kind: type[Medium] = part_class(_KEY, name) if is_built_in(_KEY, name) else Medium
+    return medium_class(config) if is_built_in(_KEY, config.medium.kind) else Medium
+
+
+def medium_class(config: Config) -> type[Medium]:
+    kind: type[Medium] = part_class(_KEY, config.medium.kind)
     return kind

@@ -34,6 +34,11 @@ class OwnObjective:
             raise part.error("has a target that is zero everywhere", "target")
         return np.asarray(field.reshape(shape) / math.sqrt(power(field)))
 
+    def reset(self) -> None:
+        """An object without `reset` stays as it is, since the script may be moving its target."""
+        if self._part.is_class or self._part.has("reset"):
+            self._part.reset()
+
     def best_input(self, estimator: Estimator) -> Complex:
         if not self._part.has("best_input"):
             return self._conjugation().best_input(estimator)

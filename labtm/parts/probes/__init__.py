@@ -42,6 +42,7 @@ class OwnProbes:
     def __init__(self, part: OwnPart, modes: int) -> None:
         part.require("next_probe")
         self._part, self._modes = part, modes
+        self.reset()
 
     def next_probe(self, shaped: Complex | None = None) -> Complex:
         return self._part.probe(shaped, self._modes)

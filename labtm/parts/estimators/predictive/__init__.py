@@ -1,6 +1,6 @@
 """The predictive estimator: an old probe, carried along by the wind, probes the present channel.
 
-`tests/estimation/predictive_twins.py` states the mathematics of its kernels in plain NumPy.
+`tests/parts/estimators/predictive_twins.py` states the mathematics of its kernels in plain NumPy.
 """
 
 import math
