@@ -78,7 +78,11 @@ class History:
         return self._current[-1] if self._current else None
 
     def add(self, point: StepFigures) -> None:
-        self._follow_check_frames(point)
+        if point.unproven:
+            self._take_back(point.unproven - 1)
+            self._since_check.clear()
+        else:
+            self._follow_check_frames(point)
         newest = self.newest
         if newest and (point.realization, point.index) != (newest.realization, newest.index + 1):
             self._previous, self._current = self._current, deque(maxlen=SHOWN_STEPS)
@@ -112,11 +116,14 @@ class History:
             checks = np.isin(np.arange(len(steps)), (0, len(steps) - 1))
             time_s, calibration = np.array([(s.time_s, s.calibration) for s in steps]).T
             count = int((doubtful_rows(doubted, checks, time_s, calibration) & ~doubted).sum())
-            self.present.tally.take_back(count)
-            for back in range(1, min(count, len(self._current)) + 1):
-                self._current[-back] = replace(self._current[-back], in_doubt=True)
+            self._take_back(count)
             self._since_check.clear()
         self._since_check.append(point)
+
+    def _take_back(self, count: int) -> None:
+        self.present.tally.take_back(count)
+        for back in range(1, min(count, len(self._current)) + 1):
+            self._current[-back] = replace(self._current[-back], in_doubt=True)
 
     def _trace(self, points: deque[StepFigures]) -> Trace:
         """Figures of an earlier objective mean something else, and are not drawn."""

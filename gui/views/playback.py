@@ -61,6 +61,8 @@ class Playback:
 
     def why_left_out(self, row: int) -> str:
         """Why statistics leave a row out; empty if they do not."""
+        if self._data["device_in_doubt"][row]:
+            return "a device may have failed"
         if self._data["calibration_in_doubt"][row]:
             return "the calibration was in doubt"
         return "the realization was taken again" * bool(self._data["superseded"][row])

@@ -21,8 +21,8 @@ class StepFigures:
 
     `merit` is the figure of the objective in `config`, which for the fibre is η. `checked` says
     that the step began with a check frame, and `in_doubt` that the newest one doubts the
-    calibration. `time_s` counts from the opening of the devices, and `calibration` tells the
-    calibration in use from any other.
+    calibration, or that a device failed. `time_s` counts from the opening of the devices, and
+    `calibration` tells the calibration in use from any other.
     """
 
     config: Config
@@ -42,6 +42,8 @@ class StepFigures:
     durations: Durations
     time_s: float
     calibration: int
+    unproven: int = 0
+    """The number of steps, up to this one, in which a device may have failed."""
 
     @classmethod
     def of(
@@ -59,7 +61,7 @@ class StepFigures:
             bool(begins_basis(step.age, config)),
             bool(step.changes),
             step.checked,
-            step.vacuum.calibration_in_doubt,
+            step.vacuum.calibration_in_doubt or step.unproven > 0,
             unknown | {beam: reading.eta for beam, reading in usable.items()},
             unknown | {beam: reading.delivered for beam, reading in usable.items()},
             {beam: score.eta for beam, score in step.truth.items()},
@@ -68,6 +70,7 @@ class StepFigures:
             step.durations,
             step.probe.time_s,
             calibration,
+            step.unproven,
         )
 
 

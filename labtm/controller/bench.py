@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from drivers import ShutterNotClosedError
 from labtm.bench.channel import BenchChannel
 from labtm.campaign import Campaign
-from labtm.config import Config
+from labtm.config import Config, with_settings
 from labtm.config.input_files import file_digests
 from labtm.controller.connection import Connection
 from labtm.controller.run_log import RunLog
@@ -18,6 +18,7 @@ from labtm.learning import same_learner
 from labtm.loop import Loop
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.loading import PartObjects
+from labtm.parts.media import known_medium
 from labtm.recording.store import Header
 from labtm.simulation.twin import Twin
 
@@ -74,8 +75,12 @@ class Bench:
     def header(self, campaign: Campaign | None = None) -> Header:
         """What a recording that began now would say of this bench."""
         files = file_digests(self.config, *(campaign.configs(self.config) if campaign else ()))
+        config, drifts = self.config, self.channel.medium.phase_drifts
+        if config.estimator.track_phase is None and drifts != known_medium(config).phase_drifts:
+            # A replay does not import a user's medium, and so cannot ask it.
+            config = with_settings(config, {"estimator.track_phase": drifts})
         return Header(
-            self.config,
+            config,
             self.connection.identities(),
             self.channel.parameters,
             self.calibration,

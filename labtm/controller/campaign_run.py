@@ -129,6 +129,7 @@ class CampaignRun(Run):
         for _ in range(min(math.ceil(earlier_steps / steps), len(self._ended))):
             self._repeat(self._ended.pop()[0])
         self._steps_done = step.index + 1
+        self._steps_in_doubt += step.unproven
         raise failure.error
 
     def _repeat(self, position: int) -> None:

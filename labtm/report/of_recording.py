@@ -223,6 +223,7 @@ def _about(source: _Source) -> Table:
         ["begun", f"{recording.created}, with labtm {recording.labtm_version}"],
         ["steps", len(recording)],
         ["steps left out, calibration in doubt", total("steps_in_doubt")],
+        ["steps left out, device in doubt", total("steps_device_in_doubt")],
         ["steps left out, taken again", total("steps_superseded")],
         ["realizations", np.unique(np.concatenate(realizations)).size],
         ["flagged frames", ", ".join(f"{number} {flag}" for flag, number in flags.items())],

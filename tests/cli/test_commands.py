@@ -53,7 +53,8 @@ def test_run_and_study_state_the_turbulence_in_the_papers_measures():
 
 def test_a_run_that_sees_no_light_is_a_device_fault():
     summary = labtm_json("run", "--steps", 2, "--set", "simulation.brightness=0", code=3)
-    assert summary["flagged_frames"]["dark"] == 8
+    assert summary["steps_recorded"] == summary["steps_device_in_doubt"] == 1
+    assert "No light" in summary["error"]["cause"]
     assert "laser" in summary["error"]["remedy"]
 
 

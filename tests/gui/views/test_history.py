@@ -1,5 +1,7 @@
 """The running statistics against NumPy and the report's own, and their bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,6 +62,15 @@ def test_the_steps_left_out_for_doubt_are_those_that_a_recording_marks():
         tally.quartiles("shaped"), np.percentile(eta[used], LEVELS), atol=5e-4
     )
     assert tally.outages("shaped") == outage_durations(eta[used], rows[used] // 30, 0.05).size
+
+
+def test_the_steps_in_which_a_device_may_have_failed_are_taken_back():
+    history = History(THIRTY)
+    for index in range(30):
+        step = point(0, index, 0.99 if 20 <= index < 24 else 0.5, in_doubt=index == 23)
+        history.add(replace(step, unproven=4 * (index == 23)))
+    assert history.present.tally.steps_in_doubt == history.trace().left_out_ms.size == 4
+    np.testing.assert_allclose(history.present.tally.quartiles("shaped"), 0.5, atol=5e-4)
 
 
 def test_doubt_does_not_reach_back_past_a_new_calibration():
