@@ -94,8 +94,7 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),
         "Sampling and grey levels": _LEAST_ETA_ERROR,
     }
-    scale_error = math.hypot(measured["reflectance_scale_error"], _LEAST_POWER_ERROR)
-    return SystematicUncertainty(parts, scale_error * budget.measured_eta)
+    return SystematicUncertainty(parts, _LEAST_POWER_ERROR * budget.measured_eta)
 
 
 def _stray_error(bench: CalibrationBench) -> float:

@@ -29,14 +29,12 @@ _GOOD_UNMODULATED, _GOOD_SWING, _GOOD_AXIS_DEG = 0.01, 0.2, 2.5
 class ReflectionCircle(NamedTuple):
     """SLM 2's complex reflection, split into its parts.
 
-    `unit_power` is the measured power that counts as a reflectance of 1: that of the modulated
-    light at its best grey level, plus that of the unmodulated light. `scale_error` is its relative
-    uncertainty. `unmodulated` is a share of that power, and `loss` the share of its power that the
+    `power` is that of the modulated light at its best grey level, plus that of the unmodulated
+    light. `unmodulated` is a share of that power, and `loss` the share of its power that the
     modulated light loses at its worst grey level.
     """
 
-    unit_power: float
-    scale_error: float
+    power: float
     unmodulated: float
     loss: float
 
@@ -53,27 +51,26 @@ def measure_reflectance(bench: CalibrationBench) -> StepMeasurement:
         np.sqrt(np.maximum(powers, 0)) * phasors,
         bench.measurements.get("slm2_phase_error_rad", 0.01),
     )
-    reflectance = table / circle.unit_power
+    reflectance = table / table.max()
 
     # A director at an angle α turns sin α·cos α of the beam's field into the other polarization.
     harmonics = np.c_[np.ones_like(phasors), phasors, phasors.conj()]
-    mixing = abs(np.linalg.lstsq(harmonics, polarizations / circle.unit_power)[0][1])
+    mixing = abs(np.linalg.lstsq(harmonics, polarizations / circle.power)[0][1])
     axis_deg = math.degrees(math.asin(min(2 * mixing, 1))) / 2
     bench.measurements |= {
         "unmodulated_share": circle.unmodulated,
-        "reflectance_scale_error": circle.scale_error,
         "reference_modulation": _reference_modulation(bench, unlit),
     }
     bench.adopt(slm2_reflectance=reflectance, slm2_mixing=float(mixing))
 
     strength = screen_strength(bench.config, response, reflectance)
     text = (
-        f"SLM 2 reflects between {reflectance.min():.2f} and {reflectance.max():.2f} of the beam, "
-        f"and leaves {circle.unmodulated:.1%} unmodulated. Its turbulence has {strength:.0%} of "
-        f"the strength asked for. Its liquid crystal's axis (director) lies {axis_deg:.1f}° off "
-        "the beam's polarization."
+        f"SLM 2's worst grey level reflects {reflectance.min():.0%} as much as its best, and "
+        f"{circle.unmodulated:.1%} of the light stays unmodulated. Its turbulence has "
+        f"{strength:.0%} of the strength asked for. Its liquid crystal's axis (director) lies "
+        f"{axis_deg:.1f}° off the beam's polarization."
     )
-    measured = Curve("measured", greys * 1.0, powers / circle.unit_power, points=True)
+    measured = Curve("measured", greys * 1.0, powers / table.max(), points=True)
     return StepMeasurement(
         KeyFigure(100 * circle.unmodulated, "% unmodulated", text),
         (reflectance_plot(reflectance, measured),),
@@ -88,7 +85,7 @@ def fit_reflection_circle(reflections: Complex, phase_error_rad: float) -> Refle
     An amplitude 1 + d·cos φ and unmodulated light of amplitude d both move the circle's centre by
     d. Only the first dents it, by d²/4 twice a turn. Where noise hides so small a dent, all sizes
     of d up to the whole offset remain possible. Each factor of two is then taken to be equally
-    likely: the mean is used, and the spread about it becomes `scale_error`.
+    likely, and the mean is used.
 
     `phase_error_rad` is the standard error of the mean of the reflections' phases.
     """
@@ -113,10 +110,9 @@ def fit_reflection_circle(reflections: Complex, phase_error_rad: float) -> Refle
     surprise = (expected - seen) ** 2 / 2 - np.log(special.i0e(expected * seen))
     likelihood = np.exp(surprise.min() - surprise)
     swing = float(np.average(swings, weights=likelihood))
-    spread = math.sqrt(np.average((swings - swing) ** 2, weights=likelihood))
     total = (1 + swing) ** 2 + (offset - swing) ** 2
     loss = 1 - ((1 - swing) / (1 + swing)) ** 2
-    return ReflectionCircle(radius**2 * total, 2 * spread, (offset - swing) ** 2 / total, loss)
+    return ReflectionCircle(radius**2 * total, (offset - swing) ** 2 / total, loss)
 
 
 def _sweep(bench: CalibrationBench, greys: Integers, unlit: Real) -> tuple[Real, Complex]:

@@ -32,10 +32,6 @@ _HARMLESS_INTERFERENCE = 0.02  # as a share of the Gaussian's power
 _NO_CHECK = CheckResult()
 IMPOSSIBLE_DELIVERED = "`delivered` exceeds η or 1, as if more light arrived than was launched. "
 _CAUSES_OF_EXCESS = {
-    "unmodulated": (
-        "SLM 2's unmodulated light interferes with the beam, and at some grey levels raises the "
-        "reflectance above what counts as 1. Use a panel that is coated for this wavelength."
-    ),
     "director": (
         "SLM 2's director lies off the beam's polarization, and mixes reference light into the "
         "beam, so single frames are too high or too low. Turn SLM 2, and calibrate again."
@@ -77,11 +73,9 @@ class FrameProcessor:
         self.checks = CheckFrames(self.sensor)
         self._drift, self._tilt = self.checks.drift, self.checks.tilt
         self._launched_power = LaunchedPower(config.geometry(), parameters)
-        reflectance = parameters.slm2_reflectance
         # By what share each known flaw can raise `delivered` over η. Light that SLM 2 mixes in has
         # up to twice the amplitude `slm2_mixing`, and counts twice in power.
         self._known_excesses = {
-            "unmodulated": 0.0 if reflectance is None else max(float(reflectance.max()) - 1, 0),
             "director": 4 * (parameters.slm2_mixing or 0),
             "stray": 2 * (parameters.stray_power or 0),
         }

@@ -37,7 +37,8 @@ class BenchParameters:
     `stray_wave_power` the part of it that is one plane wave.
 
     Panels: a response is the phase in radians of each grey level, and `slm2_reflectance` its
-    power. `slm2_mixing` is sin α·cos α for SLM 2's director at an angle α to the polarization.
+    power, which is 1 at the best grey level. `slm2_mixing` is sin α·cos α for SLM 2's director at
+    an angle α to the polarization.
     `illumination_slope` is the relative change per metre of the intensity on SLM 1, along (x, y).
     `orientation` and `slm2_orientation` are the orthogonal matrices that take the camera's and
     SLM 2's (x, y) to SLM 1's.

@@ -20,8 +20,17 @@ from labtm.parameters.bench import CALIBRATED_MODES, BenchParameters, cell_grid,
 from labtm.parameters.measurements import MeasuredGeometry, SystematicUncertainty, measured_geometry
 from labtm.parameters.validity import check_devices, check_settings, other_exposure_s
 
-CALIBRATION = FileFormat("labtm-calibration", 2)
+CALIBRATION = FileFormat("labtm-calibration", 3)
 _STEPS_NEW_IN_VERSION_2 = ("reflectance", "stray", "geometry")
+# The values that change with the unit of SLM 2's reflectance, and the power of it that each holds.
+_POWERS_OF_REFLECTANCE = {
+    "slm2_reflectance": 1,
+    "stray_power": 1,
+    "stray_wave_power": 1,
+    "vacuum": 0.5,
+    "leak": 0.5,
+    "reference": -0.5,
+}
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,7 @@ def read_calibration(group: h5py.Group, source: str) -> Calibration:
     """From the root of a file, or a group of a recording; `source` names it in messages."""
     missing: tuple[str, ...] = ()
     measurements = {}
-    if CALIBRATION.check(group, source) == 1:
+    if (version := CALIBRATION.check(group, source)) == 1:
         missing = _STEPS_NEW_IN_VERSION_2
     else:
         measurements = json.loads(group.attrs["measurements"])
@@ -107,6 +116,9 @@ def read_calibration(group: h5py.Group, source: str) -> Calibration:
     _check_values(values, config, source)
     values = {name: v.item() if np.ndim(v) == 0 else v for name, v in values.items()}
     values |= {n: tuple(values[n].tolist()) for n in values.keys() & {"slm2_centre", "arm_counts"}}
+    if version == 2 and "slm2_reflectance" in values:  # Its best grey level could exceed 1.
+        best = float(values["slm2_reflectance"].max())
+        values |= {n: values[n] / best**p for n, p in _POWERS_OF_REFLECTANCE.items() if n in values}
     if "window" in values:
         values["window"] = Roi(*values["window"].tolist())
     return Calibration(

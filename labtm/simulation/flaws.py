@@ -72,7 +72,10 @@ class Flaws:
         return np.asarray(2 * np.pi * self.phase_signs[panel - 1] * turns)
 
     def slm2_reflection(self, phase: Real) -> Complex:
-        """SLM 2's complex reflection where its liquid crystal has this phase in radians."""
+        """SLM 2's complex reflection where its liquid crystal has this phase in radians.
+
+        It is relative to that of the reference, which SLM 2 does not modulate.
+        """
         amplitude = 1 - self.slm2_amplitude_dip * (1 + np.cos(phase - _DIP_PHASE_RAD)) / 2
         modulated = math.sqrt(1 - self.slm2_unmodulated) * amplitude * np.exp(1j * phase)
         front_face = cmath.rect(math.sqrt(self.slm2_unmodulated), self.slm2_unmodulated_rad)

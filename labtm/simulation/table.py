@@ -34,7 +34,10 @@ _FIRST_ORDER_PEAK = 0.5819
 
 @dataclass(frozen=True)
 class Arrival:
-    """The fields at the camera on one grid, and the horizontal power that left the Sagnac."""
+    """The fields at the camera on one grid, and the horizontal power that left the Sagnac.
+
+    That power is counted as it would arrive from SLM 2's best grey level.
+    """
 
     horizontal: Complex
     vertical: Complex
@@ -64,6 +67,9 @@ class OpticalTable:
             flaws.response(1, 2**config.slm1.bit_depth),
             flaws.response(2, 2**config.slm2.bit_depth),
         )
+        # No mirror reflects more than it gets, so the best grey level tells how much light came.
+        best = np.abs(flaws.slm2_reflection(self._responses[1])).max()
+        self._best_reflectance = round(float(best) ** 2, 12)
         self._slm2_bow = np.exp(1j * self._bow(2, self.grid.radius)).astype(np.complex64)
         self._prepare_filter()
         # Probes, the Gaussian and the reference come round again, and SLM 2 holds for a whole step.
@@ -93,7 +99,7 @@ class OpticalTable:
         horizontal = beam * np.complex64(arms[0])
         if flaws.leakage:
             horizontal += reference * np.complex64(arms[1] * np.sqrt(flaws.leakage))
-        launched_power = power(horizontal)
+        launched_power = power(horizontal) * self._best_reflectance
         kept = np.complex64(arms[1] * np.sqrt(1 - flaws.leakage))
         vertical = at_camera * kept
         if flaws.slm2_director_deg:
