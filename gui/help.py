@@ -32,8 +32,8 @@ _FIGURES = {
     "probe": "A known beam that is sent to measure the channel.",
     "step": "One probe, one update of the estimate, and one shaped beam, in a frozen medium.",
     "realization": "A series of steps through one sample of the medium, from an empty estimate.",
-    "learning period": "A realization's first N steps (at most 36 with the predictive estimator), "
-    "which statistics leave out.",
+    "learning period": "A realization's first N steps (at most 36 with the predictive estimator) "
+    "plus the latency. Statistics leave it out.",
     "riding probes": "Each probe is a small share of the shaped beam, so one frame is both scored "
     "and learned from.",
     "in doubt": "A check frame shows that the bench has changed since it was calibrated. "

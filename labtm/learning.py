@@ -21,6 +21,7 @@ class Learner:
     """An `estimator` with its probes. It delays them by the latency, and follows their phase.
 
     Raises `InputError` for parts that cannot work together. `warnings` are about those that can.
+    The learning period of `learning_steps` lasts until the estimator's own probes have arrived.
     The last two arguments are what the `Channel` says of its fields.
     """
 
@@ -42,7 +43,7 @@ class Learner:
             )
         medium.check_modes(kind.modes)
         self.estimator = kind.make(camera_errors)
-        self.learning_steps, self.warnings = kind.learning_steps, kind.warnings()
+        self.warnings = kind.warnings()
         self._own_probes = kind.chooses_probes and settings.probes == "modes"
         if self._own_probes:
             self._probes = cast(Probes, self.estimator)
@@ -66,6 +67,7 @@ class Learner:
         self.delay_steps = max(
             config.run.latency_steps, self.tracks_phase and not config.run.riding
         )
+        self.learning_steps = kind.learning_steps + self.delay_steps
         self._under_way: deque[tuple[Reading, complex]] = deque()
         self._turn: complex = 1
 

@@ -57,6 +57,19 @@ def test_with_latency_the_gaussian_is_sent_until_a_probe_has_arrived():
     assert used == [1, 1, 1, 1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    ("latency", "track_phase", "period"), [(0, False, 3), (4, False, 7), (0, True, 4), (4, True, 7)]
+)
+def test_the_learning_period_lasts_until_every_modes_probe_has_arrived(
+    latency, track_phase, period
+):
+    settings = {"run__latency_steps": latency, "estimator__track_phase": track_phase}
+    with bench(run__steps=8, estimator__modes=3, **settings) as controller:
+        steps = list(controller.run.steps())
+    assert [step.learning for step in steps] == [age < period for age in range(8)]
+    assert np.count_nonzero(steps[period].shaped.launched) == 3
+
+
 @pytest.mark.parametrize("fate", ["saturated", "dark", "missing"])
 def test_a_bad_frame_is_flagged_and_kept_out_of_estimate_and_statistics(tmp_path, fate):
     with bench(run__steps=4, estimator__modes=3) as controller:

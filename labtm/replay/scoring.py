@@ -74,13 +74,11 @@ def replay(
     stored, deviations = recording.estimates(), []
     for recorded_step in recorded_steps(recording, errors.size):
         channel.recorded = source.beams(recorded_step)
-        errors[recorded_step.row] = _score(main.take(recorded_step), main)
+        errors[recorded_step.row] = _score(main.take(recorded_step))
         if recorded_step.row in first_rows:
             configs[recorded_step.row] = main.loop.config
         if recorded_step.row < len(tried):
-            tried[recorded_step.row] = [
-                _score(trial.take(recorded_step), trial) for trial in trials
-            ]
+            tried[recorded_step.row] = [_score(trial.take(recorded_step)) for trial in trials]
         if recorded_step.row in stored:
             recorded = recording.estimate(stored[recorded_step.row])
             deviations.append(_deviation(main.loop.estimator.matrix, recorded))
@@ -160,10 +158,8 @@ def _check(recording: Recording, settings: Mapping[str, Any]) -> None:
         )
 
 
-def _score(step: Step, replay_loop: ReplayLoop) -> float:
-    """The error of a probe that was sent after the learning period."""
-    sent_at = step.age - replay_loop.loop.learner.delay_steps
-    return step.prediction_error if sent_at >= replay_loop.loop.learner.learning_steps else nan
+def _score(step: Step) -> float:
+    return nan if step.learning else step.prediction_error
 
 
 def _deviation(matrix: Complex, recorded: Complex) -> float:
