@@ -42,10 +42,15 @@ class Bootstrap:
         counted = np.isfinite(values)
         if not self.possible or not counted.any():
             return np.full(_RESAMPLES, np.nan)
-        levels = np.quantile(values[counted], np.linspace(max(0, 10 * share - 9), 1, _LEVELS))
+        levels = np.unique(values[counted])
+        # Steps share their check frame. Between such few values there is nothing to interpolate.
+        held = levels.size <= min(_LEVELS, counted.sum() / 2)
+        if not held:
+            levels = np.quantile(values[counted], np.linspace(max(0, 10 * share - 9), 1, _LEVELS))
         groups = (np.sort(values[rows][counted[rows]]) for rows in self._groups)
         below = self._weights @ [np.searchsorted(group, levels, "right") for group in groups]
-        return np.array([np.interp(n[-1] * share, n, levels) if n[-1] else np.nan for n in below])
+        quantile = _exact_quantile if held else _interpolated_quantile
+        return np.array([quantile(levels, n, share) if n[-1] else np.nan for n in below])
 
     def totals(self, count: Callable[[slice], int]) -> Real:
         """Each resample's sum of what `count` finds in rows that hold whole realizations.
@@ -56,6 +61,17 @@ class Bootstrap:
         if not self.possible or not any(counts):
             return np.full(_RESAMPLES, np.nan)
         return np.asarray(self._weights @ counts)
+
+
+def _exact_quantile(values: Real, below: Real, share: float) -> float:
+    """NumPy's quantile of a sample of these sorted values, with `below` of it up to each."""
+    whole, part = divmod((below[-1] - 1) * share, 1)
+    low, high = values[np.searchsorted(below, [whole, whole + (part > 0)], "right")]
+    return float(low + part * (high - low))
+
+
+def _interpolated_quantile(levels: Real, below: Real, share: float) -> float:
+    return float(np.interp(below[-1] * share, below, levels))
 
 
 def interval(samples: Real) -> list[float | None]:

@@ -52,11 +52,16 @@ def figure_names(results: Results) -> dict[str, str]:
 def time_course(results: Results, model: xr.Dataset | None) -> TimeCourse:
     """A study's case becomes lines. A recording becomes points, and its `model` the lines."""
     names, width = figure_names(results), bin_width(results.data["index"].values, MOST_BINS)
+    recorded = None if model is None else results.data
 
     def quartiles_of(data: xr.Dataset) -> QuartilesByBeam:
         index = data["index"].values
+        # The steps between two check frames only repeat the earlier one's figures.
+        seen = {"vacuum": data["checked"].values} if data is recorded else {}
         return {
-            (figure, beam): binned_quartiles(index, values, index // width)
+            (figure, beam): binned_quartiles(
+                index, np.where(seen.get(beam, True), values, np.nan), index // width
+            )
             for figure in names
             if figure in data
             for beam, values in by_beam(data, figure).items()

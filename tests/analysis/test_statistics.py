@@ -46,6 +46,16 @@ def test_many_realizations_give_the_interval_of_theory():
     assert width == pytest.approx(2 * 1.96 * np.sqrt(values.size / 4), rel=0.15)
 
 
+def test_check_frames_that_steps_repeat_give_an_interval_around_their_median():
+    # With a leak, check frames lie alternately a little high and a little low.
+    checks = np.random.default_rng(0).standard_normal((8, 2)) + np.array([-4, 4])
+    values, realization = checks.repeat(10), np.arange(8).repeat(20)
+    medians = Bootstrap(realization).medians(values, realization >= 0)
+    low, high = interval(medians)
+    assert low < np.median(values) < high
+    assert np.median(medians) == pytest.approx(np.median(values), abs=0.3)
+
+
 def test_two_cases_on_the_same_realizations_are_paired():
     realization, values = correlated(np.random.default_rng(3), 40)
     a, b = (Bootstrap(realization).medians(v, realization >= 0) for v in (values, values + 0.01))
