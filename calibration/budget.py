@@ -24,6 +24,8 @@ _SPLITTER = (
 _ETA_ERROR_PER_FIELD_ERROR = 1 / 3
 # What remains on an ideal bench, from sampling and from the holograms' grey levels.
 _LEAST_ETA_ERROR, _LEAST_POWER_ERROR = 0.004, 0.01
+# What η, and the scale of `delivered` besides, change by as the camera's gamma moves away from 1.
+_ETA_ERROR_PER_GAMMA, _POWER_ERROR_PER_GAMMA = 0.25, 0.75
 
 
 def loss_budget(
@@ -84,6 +86,7 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         "SLM 2 mixes the polarizations": mixed,
         "SLM 2 modulates the reference": modulation * math.pi / math.sqrt(3),
     }
+    gamma_error = abs(measured.get("camera_gamma", 1) - 1)
     parts = {
         "The beam's wavefront": measured["shearing_eta_spread"],
         # A coherent copy of amplitude ε brightens the fibre's mode against all others by up to 2ε,
@@ -92,9 +95,11 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         **{cause: error * _ETA_ERROR_PER_FIELD_ERROR for cause, error in field_errors.items()},
         "Stray laser light": _stray_error(bench) * budget.measured_eta,
         "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),
+        "The camera's nonlinearity": gamma_error * _ETA_ERROR_PER_GAMMA,
         "Sampling and grey levels": _LEAST_ETA_ERROR,
     }
-    return SystematicUncertainty(parts, _LEAST_POWER_ERROR * budget.measured_eta)
+    scale_error = math.hypot(gamma_error * _POWER_ERROR_PER_GAMMA, _LEAST_POWER_ERROR)
+    return SystematicUncertainty(parts, scale_error * budget.measured_eta)
 
 
 def _stray_error(bench: CalibrationBench) -> float:

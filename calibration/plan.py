@@ -52,8 +52,9 @@ STEPS = (
     CalibrationStep(
         "exposure",
         "Exposure and dark frame",
-        "This step chooses an exposure that suits the camera's range, and finds hot pixels.",
-        7,
+        "This step chooses an exposure that suits the camera's range, finds hot pixels, and checks "
+        "that the camera is linear.",
+        13,
         set_exposure,
     ),
     CalibrationStep(

@@ -1,4 +1,4 @@
-"""Exposure and dark frame."""
+"""Exposure, dark frame and the camera's linearity."""
 
 import math
 
@@ -22,6 +22,12 @@ _LEAST_SHARE, _DIM_SHARE, _BRIGHT_SHARE, _MOST_SHARE = 0.02, 0.08, 0.5, 0.8
 _HOT_COUNTS = 30
 _MOST_HOT_SHARE = 0.01
 _DARK_FRAMES = 4
+# How far the camera's gamma may lie from 1.
+_GOOD_GAMMA_ERROR, _MOST_GAMMA_ERROR = 0.03, 0.08
+_MAKE_LINEAR = (
+    "In the camera's own software, switch off gamma, any look-up table, HDR, and automatic gain "
+    "and exposure. If they are off, check that the laser's power is steady."
+)
 
 
 def set_exposure(bench: CalibrationBench) -> StepMeasurement:
@@ -51,8 +57,11 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
     bench.adopt(exposure_s=exposure_s, hot_pixels=hot)
     text += f" The dark level is {np.median(dark):.0f} counts, with {len(hot)} hot pixels."
     dark_picture = cell_image("Dark frame", block_means(dark, 2), "counts", bench.cells)
+    bench.measurements["camera_gamma"] = gamma = _measure_gamma(bench)
+    if abs(gamma - 1) > _MOST_GAMMA_ERROR:
+        raise StepFailedError(KeyFigure(gamma, "gamma", _not_linear(gamma)), _MAKE_LINEAR)
     return StepMeasurement(
-        KeyFigure(exposure_s * 1e3, "ms", text),
+        KeyFigure(exposure_s * 1e3, "ms", f"{text} The camera's gamma is {gamma:.2f}."),
         (picture, dark_picture),
         exposure_advice(bench, share),
         ("reference",) * changed,
@@ -95,6 +104,42 @@ def _fringe_peak(bench: CalibrationBench) -> tuple[float, Real]:
     return 2 * float(peak / (FULL_SCALE - np.median(unlit))), arms
 
 
+def _measure_gamma(bench: CalibrationBench) -> float:
+    """The power of the light that the camera's counts go with, from the beam at three exposures.
+
+    Only differences between the exposures are used, so neither the dark level nor a constant error
+    of the exposure matters. The frames go there and back, so the laser's drift cancels.
+    """
+    camera = bench.rig.devices.camera
+    bench.send(GAUSSIAN, reference=False)
+
+    def take(exposure_s: float) -> tuple[float, Real]:
+        return camera.set_exposure(exposure_s), bench.expose().pixels.astype(np.float32)
+
+    longest_s, first = take(min(9 * camera.exposure_s, LONGEST_EXPOSURE_S))
+    if np.median(first) > 0.7 * FULL_SCALE:  # Room light leaves no room for a longer exposure.
+        longest_s, first = take(longest_s / 9)
+    times_s, frames = zip(*(take(longest_s / part) for part in (3, 9, 9, 3, 1)), strict=True)
+    bench.restore()
+    long, middle, short = first + frames[4], frames[0] + frames[3], frames[1] + frames[2]
+    unsaturated = np.maximum(first, frames[4]) < 0.9 * FULL_SCALE
+    rise = (long - short) * unsaturated
+    bright = rise > np.quantile(rise, 0.999) / 3
+    if not (times_s[1] < times_s[0] < longest_s and (middle - short)[bright].sum() > 0):
+        raise StepFailedError(
+            "The camera's counts do not rise with its exposure, so its linearity is unknown.",
+            _MAKE_LINEAR,
+        )
+    gammas = np.linspace(0.1, 4, 400)
+    at_short, at_middle, at_long = np.power.outer([times_s[1], times_s[0], longest_s], gammas)
+    ratio = (long - middle)[bright].sum() / (middle - short)[bright].sum()
+    return float(np.interp(ratio, (at_long - at_middle) / (at_middle - at_short), gammas))
+
+
+def _not_linear(gamma: float) -> str:
+    return f"The camera is not linear: its response to light has a gamma of about {gamma:.2f}."
+
+
 def _whole_periods(exposure_s: float, slack: float) -> float:
     """Panels flicker at their frame rate, which whole periods of it average out."""
     periods = math.floor(min(exposure_s, LONGEST_EXPOSURE_S) / DEFAULT_EXPOSURE_S + slack)
@@ -121,6 +166,11 @@ def exposure_advice(bench: CalibrationBench, share: float) -> str:
     """What to adjust, if the vacuum fringes peak at this share of the camera's range."""
     stated_ms, exposure_s = bench.config.camera.exposure_ms, bench.parameters.exposure_s
     cautions, usual = [], known_medium(bench.config).exposure_share
+    if abs((gamma := bench.measurements.get("camera_gamma", 1)) - 1) > _GOOD_GAMMA_ERROR:
+        cautions.append(
+            f"{_not_linear(gamma)} That raises the systematic error, and makes the measured "
+            f"optical path less accurate. {_MAKE_LINEAR}"
+        )
     if share > _BRIGHT_SHARE:
         cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
     if share < _DIM_SHARE * usual:

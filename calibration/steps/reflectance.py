@@ -85,7 +85,7 @@ def fit_reflection_circle(reflections: Complex, phase_error_rad: float) -> Refle
     An amplitude 1 + d·cos φ and unmodulated light of amplitude d both move the circle's centre by
     d. Only the first dents it, by d²/4 twice a turn. Where noise hides so small a dent, all sizes
     of d up to the whole offset remain possible. Each factor of two is then taken to be equally
-    likely, and the mean is used.
+    likely, and the geometric mean is used.
 
     `phase_error_rad` is the standard error of the mean of the reflections' phases.
     """
@@ -109,7 +109,7 @@ def fit_reflection_circle(reflections: Complex, phase_error_rad: float) -> Refle
     expected, seen = swings**2 / 4 / dent_error, dent / dent_error
     surprise = (expected - seen) ** 2 / 2 - np.log(special.i0e(expected * seen))
     likelihood = np.exp(surprise.min() - surprise)
-    swing = float(np.average(swings, weights=likelihood))
+    swing = math.exp(np.average(np.log(swings), weights=likelihood))
     total = (1 + swing) ** 2 + (offset - swing) ** 2
     loss = 1 - ((1 - swing) / (1 + swing)) ** 2
     return ReflectionCircle(radius**2 * total, (offset - swing) ** 2 / total, loss)

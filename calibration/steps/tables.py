@@ -11,7 +11,12 @@ from calibration.results import Curve, KeyFigure
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Complex, Integers, Mask, Real, power
 from labtm.optics.geometry import Grid
-from labtm.parameters.layout import LEAST_PHASE_RANGE_RAD, short_range_cost, short_range_warnings
+from labtm.parameters.layout import (
+    LEAST_PHASE_RANGE_RAD,
+    VIDEO_LEVELS,
+    short_range_cost,
+    short_range_warnings,
+)
 
 _SLM1_GREYS, _SLM2_GREYS, _MOST_SLM2_GREYS = 64, 52, 120
 # Under more jitter than this, SLM 2 is measured at more grey levels, which smoothing averages.
@@ -140,7 +145,8 @@ def _judge(
     figure = KeyFigure(reach / np.pi, "π", f"{text}. The points scatter by {scatter:.3f} rad.")
     noisy = (
         f"The phase of SLM {panel} does not follow the grey level smoothly. Switch off night "
-        "light, HDR and colour profiles on its display, and shield the Sagnac from draughts."
+        "light, HDR, colour profiles and video levels of 16–235 on its display, and shield the "
+        "Sagnac from draughts."
     )
     if scatter > _MOST_SCATTER_RAD + jitter_rad:
         raise StepFailedError(figure, noisy, pictures)
@@ -149,7 +155,7 @@ def _judge(
             f"SLM {panel} has too little phase range, and needs "
             f"{LEAST_PHASE_RANGE_RAD[panel] / np.pi:.3g}π. Load its maker's table or voltages for "
             "this wavelength, and polarize the light along the axis of its liquid crystal (its "
-            "director)."
+            f"director). {VIDEO_LEVELS}"
         )
         raise StepFailedError(figure, BLANK_SLM2 if panel == 2 and reach < 0.5 else short, pictures)
     cautions = [noisy] * (scatter > _GOOD_SCATTER_RAD + jitter_rad)

@@ -112,3 +112,5 @@ class SimulationSettings(Settings):
     beam."""
     room_counts: float | None = setting(None, "room counts", ge=0, le=4000)
     """The counts that room light adds to each pixel in 1/60 s."""
+    camera_gamma: float | None = setting(None, "camera's gamma", ge=0.25, le=4)
+    """The camera's counts go as the light to this power. 1 is a linear camera."""

@@ -15,6 +15,10 @@ from labtm.optics.greyscale import screen_harmonics
 LEAST_PHASE_RANGE_RAD = {1: 1.17 * np.pi, 2: 1.5 * np.pi}
 # From here on, less than 0.4 % of the light is lost.
 _HARMLESS_RANGE_RAD = 1.8 * np.pi
+VIDEO_LEVELS = (
+    "Set the graphics card to send the full range of 0–255, since video levels of 16–235 cost a "
+    "seventh of the phase range."
+)
 
 
 def check_layout(config: Config) -> None:
@@ -71,7 +75,7 @@ def short_range_warnings(slm2: Real) -> tuple[str, ...]:
         f"SLM 2 has too little phase range for the whole screen: with {reached / np.pi:.2f}π, "
         f"{short_range_cost(slm2):.1%} of the light gets a wrong phase. η is still measured "
         "correctly, but the turbulence deviates from the Kolmogorov spectrum. Load the maker's "
-        "table or voltages for this wavelength.",
+        f"table or voltages for this wavelength. {VIDEO_LEVELS}",
     )
 
 

@@ -63,6 +63,7 @@ class Flaws:
     image_mirrored: bool = False
     zeroth_order: float = 0
     room_counts: float = 0
+    camera_gamma: float = 1
 
     def response(self, panel: int, levels: int) -> Real:
         """The true phase of each grey level of panel 1 or 2."""

@@ -81,6 +81,8 @@ class PolarizationChip:
         seen = ((hot >= 0) & (hot < pixels.shape)).all(axis=1)
         where = tuple(hot[seen].T)
         pixels[where] = np.minimum(pixels[where] + self._hot_counts[seen], FULL_SCALE)
+        if (gamma := self._flaws.camera_gamma) != 1:
+            pixels[:] = np.rint(FULL_SCALE * (pixels / FULL_SCALE) ** gamma)
         return pixels
 
     def _as_seen(self, field: Complex) -> Complex:

@@ -44,13 +44,13 @@ def test_a_dip_of_reflectance_is_told_from_unmodulated_light(dip, unmodulated):
     modulated = (1 - dip * np.sin(PHASES / 2 - 0.4) ** 2) * np.exp(1j * PHASES)
     reflections = (1 - unmodulated) ** 0.5 * modulated + unmodulated**0.5 * np.exp(0.8j)
     circle = fit_reflection_circle(3 * reflections, 1e-5)
-    assert circle.unit_power == pytest.approx(9, rel=0.01)
+    assert circle.power == pytest.approx(9, rel=0.01)
     assert circle.unmodulated == pytest.approx(unmodulated, abs=0.002)
     assert circle.loss == pytest.approx(1 - (1 - dip) ** 2, abs=0.015)
 
 
-def test_noise_that_hides_the_dent_shows_in_the_error_of_the_scale():
+def test_where_noise_hides_the_dent_the_light_is_not_all_called_unmodulated():
     reflections = np.exp(1j * PHASES) + 0.15
     quiet, noisy = (fit_reflection_circle(reflections, error) for error in (1e-5, 0.01))
-    assert quiet.scale_error < 0.005 < 0.03 < noisy.scale_error
-    assert abs(noisy.unit_power / (1 + 0.15**2) - 1) < noisy.scale_error
+    assert quiet.unmodulated == pytest.approx(0.15**2 / (1 + 0.15**2), abs=0.002)
+    assert 0 < noisy.unmodulated < 0.9 * quiet.unmodulated

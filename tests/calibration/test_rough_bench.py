@@ -35,6 +35,7 @@ def test_the_path_is_measured_and_not_taken_from_the_settings():
 def test_slm_2_and_the_light_on_slm_1_are_measured():
     known, flaws = rough_outcome().calibration, true_flaws(rough())
     true_reflectance = np.abs(flaws.slm2_reflection(flaws.response(2, 256))) ** 2
+    true_reflectance /= true_reflectance.max()
     assert known.values["slm2_reflectance"] == pytest.approx(true_reflectance, rel=0.03)
     assert known.measurements["unmodulated_share"] == pytest.approx(0.04, abs=0.008)
     assert known.values["slm2_orientation"] == pytest.approx(np.diag([-1, 1]), abs=0.03)
@@ -69,7 +70,46 @@ def test_eta_and_delivered_are_true_within_the_stated_uncertainty():
         read = np.median([[getattr(s, beam).eta, getattr(s, beam).delivered] for s in steps], 0)
         true = np.median([step.truth[beam] for step in steps], axis=0)
         assert read[0] == pytest.approx(true[0], abs=min(known.uncertainty.eta, 0.015))
-        assert read[1] == pytest.approx(true[1], abs=0.03)
+        assert read[1] == pytest.approx(true[1], abs=min(known.uncertainty.delivered, 0.02))
+
+
+@pytest.mark.parametrize("phase_rad", [0, 2, 4])
+def test_unmodulated_light_never_delivers_more_than_the_receiver_couples(phase_rad):
+    flaws = {"simulation.slm2_unmodulated": 0.05, "simulation.slm2_unmodulated_rad": phase_rad}
+    settings = {"camera.pitch_um": 13.8, "run.steps": 12, "run.realizations": 1}
+    with Controller(load_config(settings=settings | flaws)) as controller:
+        truths = [truth for step in controller.run.steps() for truth in step.truth.values()]
+    assert all(0 < truth.delivered <= truth.eta for truth in truths)
+
+
+@pytest.mark.parametrize(
+    "flaws",
+    [{"camera_gamma": 0.8}, {"camera_gamma": 0.9}, {"camera_gamma": 1.25, "room_counts": 600}],
+)
+def test_a_nonlinear_camera_is_refused_by_name(flaws):
+    outcome = run(rough(**flaws), None, ["beam", "exposure"])
+    failed = outcome.results[-1]
+    assert outcome.calibration is None and failed.name == "exposure"
+    assert "not linear" in failed.figure.text and "switch off gamma" in failed.advice
+    assert failed.figure.value == pytest.approx(flaws["camera_gamma"], abs=0.05)
+
+
+def test_a_linear_camera_passes_in_bright_room_light():
+    outcome = run(rough(room_counts=600), None, ["beam", "exposure"])
+    assert outcome.calibration.measurements["camera_gamma"] == pytest.approx(1, abs=0.01)
+
+
+def test_a_slightly_nonlinear_camera_is_named_and_lies_within_the_stated_error():
+    config = rough({"run.steps": 20, "run.realizations": 2}, camera_gamma=0.93)
+    outcome = run(config)
+    assert "not linear" in advice(outcome)["exposure"]
+    error = outcome.calibration.uncertainty
+    with Controller(config, outcome.calibration) as controller:
+        steps = [step for step in controller.run.steps() if not step.learning]
+    for beam in ("vacuum", "gaussian", "shaped"):
+        read = np.median([[getattr(s, beam).eta, getattr(s, beam).delivered] for s in steps], 0)
+        true = np.median([step.truth[beam] for step in steps], axis=0)
+        assert np.all(np.abs(read - true) < [error.eta, error.delivered])
 
 
 def test_a_mirrored_slm_2_shows_the_same_air_as_an_upright_one():
@@ -132,6 +172,7 @@ def test_a_flaw_of_slm_2_is_not_blamed_on_another_part(flaws, step, words):
     outcome = run(config, without_check, ["slm2"])
     assert advice(outcome).keys() == {step}
     assert words in advice(outcome)[step]
+    assert ("video levels of 16–235" in advice(outcome)[step]) == (step == "slm2")
     with Controller(config, outcome.calibration) as controller:  # What it accepts, a run accepts.
         assert controller.run.advance().vacuum.eta > 0.5
 
@@ -173,7 +214,9 @@ def test_stray_light_is_measured_without_a_shutter_or_an_operator():
         outcome = calibrate(rig, config, replace(known, steps={"reference": {}}), ["stray"])
     assert asked == ["Let the laser onto the bench."]
     # Of the true 0.012, the twin's own interpolation blurs some of such fine fringes away.
-    assert 0.007 < outcome.calibration.values["stray_power"] < 0.013
+    flaws = true_flaws(config)
+    best_reflectance = np.abs(flaws.slm2_reflection(flaws.response(2, 256))).max() ** 2
+    assert 0.007 < outcome.calibration.values["stray_power"] * best_reflectance < 0.013
 
 
 def test_naming_the_steps_of_version_1_still_gives_a_whole_calibration():

@@ -18,6 +18,7 @@ from tests.calibration.benches import run
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "calibration-v1.h5"
 # The same of the rough bench.
 VERSION_2 = VERSION_1.with_name("calibration-v2.h5")
+VERSION_3 = VERSION_1.with_name("calibration-v3.h5")
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +67,18 @@ def test_a_file_of_version_2_opens_whole_and_runs(tmp_path):
         ]
         assert controller.status().warnings == ()
     assert abs(np.median(errors)) < stored.uncertainty.eta
+
+
+@pytest.mark.parametrize("path", [VERSION_2, VERSION_3])
+def test_the_best_grey_level_has_the_reflectance_1_and_delivered_is_true(path):
+    stored = load_calibration(path)
+    assert stored.values["slm2_reflectance"].max() == pytest.approx(1)
+    assert ("camera_gamma" in stored.measurements) == (path == VERSION_3)
+    with Controller(stored.config, stored) as controller:
+        checks = [controller.bench.channel.vacuum() for _ in range(4)]
+        truths = [controller.bench.twin.true_score(check.frame_id) for check in checks]
+    read = np.median([(check.eta, check.delivered) for check in checks], axis=0)
+    assert read == pytest.approx(np.median(truths, axis=0), abs=0.02)
 
 
 @pytest.mark.parametrize("hot_pixels", [0, 7])
@@ -159,7 +172,7 @@ def test_a_flipped_bit_in_a_map_is_refused(copy):
 
 def test_a_newer_format_is_refused(copy):
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with pytest.raises(InputError, match="Update labtm"):
         load_calibration(copy)
 

@@ -68,9 +68,11 @@ def test_a_campaign_gives_a_panel_for_each_case_with_points_over_the_model(campa
             zip(("vacuum", "Gaussian", "shaped"), panel.containers, strict=True)
         ):
             q25, median, q75 = np.percentile(eta[..., beam], [25, 50, 75], axis=0)
-            np.testing.assert_allclose(bars[0].get_xydata(), np.c_[0.2 * np.arange(6), median])
+            taken = slice(None, None, 2 if name == "vacuum" else 1)
+            points = np.c_[0.2 * np.arange(6), median]
+            np.testing.assert_allclose(bars[0].get_xydata(), points[taken])
             ends = np.array(bars[2][0].get_segments())[..., 1]
-            np.testing.assert_allclose(ends, np.c_[q25, q75])
+            np.testing.assert_allclose(ends, np.c_[q25, q75][taken])
             np.testing.assert_allclose(lines[f"{name}, model"].get_ydata(), median, atol=0.02)
     assert [row["paper"] for row in rows(summary["folder"], "paper.csv")][3] == "about 0.40"
     assert "rytov=" not in ParsedPage(summary["page"]).text
@@ -230,14 +232,24 @@ def test_a_delivered_power_that_cannot_be_gets_a_warning_and_noise_does_not(camp
 
 
 def test_a_calibrated_bench_is_not_told_to_calibrate_for_a_flaw_that_was_measured(tmp_path):
-    settings = {"seed": 1, "camera.pitch_um": 6.9, "run.steps": 2}
+    settings = {"seed": 1, "camera.pitch_um": 6.9, "run.steps": 12, "run.realizations": 2}
+    flaws = {"slm2_director_deg": -10, "leakage": 0, "slm2_unmodulated": 0, "slm2_amplitude_dip": 0}
+    settings |= {f"simulation.{name}": value for name, value in flaws.items()}
     config = load_config(preset="bench-rough", settings=settings)
     with Controller(config, run(config).calibration) as controller:
         controller.record(tmp_path / "run.h5")
         list(controller.run.steps())
     warnings = " ".join(summary_of(tmp_path / "run.h5")["warnings"])
     assert "`delivered` exceeds its eta" in warnings
-    assert "unmodulated light" in warnings and "Run `labtm calibrate`" not in warnings
+    assert "SLM 2's director" in warnings and "Run `labtm calibrate`" not in warnings
+
+
+def test_each_check_frame_is_drawn_once(tmp_path):
+    summary, figures = report_with_figures(record(tmp_path / "run.h5", {}, 30, {}))
+    drawn = {c.get_label(): len(c[0].get_xdata()) for c in figures["over-time"].axes[0].containers}
+    assert (drawn["vacuum, recorded"], drawn["shaped, recorded"]) == (3, 30)
+    table = rows(summary["folder"], "over-time.csv")
+    assert sum((r["source"], r["beam"]) == ("recorded", "vacuum") for r in table) == 2 * 3
 
 
 def test_a_riding_run_has_one_beam_in_its_gallery_and_counts_each_frame_once(tmp_path):
