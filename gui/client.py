@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
-from gui.events import CheckFrameVerdict, Message, RunBegan, StepRate
+from gui.events import CheckFrameVerdict, Message, RunBegan, StepRate, StepsDisowned
 from gui.views.history import History
 from gui.views.scene import Scene
 from gui.views.step_figures import StepFigures
@@ -212,6 +212,8 @@ class BenchClient(QObject):
                 self.received.emit(item)
             case StepFigures():
                 self.history.add(item)
+            case StepsDisowned():
+                self.history.take_back(item.count)
             case Scene():
                 self.scene = item
             case StepRate():

@@ -27,6 +27,13 @@ class RunBegan:
 
 
 @dataclass(frozen=True)
+class StepsDisowned:
+    """The event for a fault that puts so many of the newest steps in doubt."""
+
+    count: int
+
+
+@dataclass(frozen=True)
 class CheckFrameVerdict:
     """The newest usable check frame's verdict on the calibration made at `calibrated`.
 

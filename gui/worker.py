@@ -11,12 +11,20 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from drivers import DeviceError, ShutterNotClosedError
-from gui.events import CheckFrameVerdict, Message, RunBegan, ShutterUnconfirmed, StepRate
+from gui.events import (
+    CheckFrameVerdict,
+    Message,
+    RunBegan,
+    ShutterUnconfirmed,
+    StepRate,
+    StepsDisowned,
+)
 from gui.mailbox import LogForwarder, Mailbox, OperatorDeclinedError
 from gui.views.scene import BY_HAND, Scene
 from gui.views.step_figures import StepFigures
 from labtm.config import Config
 from labtm.controller import Activity, Controller, Problem
+from labtm.controller.jobs import Run
 from labtm.errors import InputError, RecordingError
 from labtm.reading import Flag, Reading
 from labtm.step import Step
@@ -123,6 +131,9 @@ class Worker:
             controller.fail(Problem.of(error))
             if not isinstance(error, OperatorDeclinedError):
                 self._report(Problem.of(error))
+        if isinstance(run := controller.job, Run) and run.steps_disowned:
+            self.mailbox.post(StepsDisowned(run.steps_disowned))
+            run.steps_disowned = 0
         self._command_began_s = math.inf
         times = self._step_times
         rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else math.nan

@@ -1,5 +1,6 @@
 """Campaigns on the twin: their order, their recovery from faults and drift, and resuming."""
 
+import json
 import shutil
 
 import h5py
@@ -312,6 +313,16 @@ def test_a_recording_of_version_1_resumes_and_keeps_all_that_it_held(tmp_path):
     assert data["realization"].values[-1] == 2
     assert not data["left_out"].any()
     assert np.isfinite(data["exposure_s"]).values.tolist() == [False] * 8 + [True] * 4
+
+
+def test_an_old_recording_whose_learning_period_ignored_its_latency_is_not_resumed(tmp_path):
+    path = shutil.copy(ROOT / "tests/fixtures/recording-v1.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        config = json.loads(file.attrs["config"])
+        config["run"]["latency_steps"] = 2
+        file.attrs["config"] = json.dumps(config)
+    error = labtm_json("run", "--resume", "--out", path, "--realizations", 3, code=2)["error"]
+    assert "learning period" in error["cause"]
 
 
 def test_only_the_last_attempt_at_a_realization_counts():

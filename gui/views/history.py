@@ -79,7 +79,7 @@ class History:
 
     def add(self, point: StepFigures) -> None:
         if point.unproven:
-            self._take_back(point.unproven - 1)
+            self.take_back(point.unproven - 1)
             self._since_check.clear()
         else:
             self._follow_check_frames(point)
@@ -93,6 +93,12 @@ class History:
         case.tally.add(point)
         self._current.append(point)
         self._durations.append(point.durations)
+
+    def take_back(self, count: int) -> None:
+        """Leave out so many of the newest steps after all."""
+        self.present.tally.take_back(count)
+        for back in range(1, min(count, len(self._current)) + 1):
+            self._current[-back] = replace(self._current[-back], in_doubt=True)
 
     def trace(self) -> Trace:
         """The realization under way."""
@@ -116,14 +122,9 @@ class History:
             checks = np.isin(np.arange(len(steps)), (0, len(steps) - 1))
             time_s, calibration = np.array([(s.time_s, s.calibration) for s in steps]).T
             count = int((doubtful_rows(doubted, checks, time_s, calibration) & ~doubted).sum())
-            self._take_back(count)
+            self.take_back(count)
             self._since_check.clear()
         self._since_check.append(point)
-
-    def _take_back(self, count: int) -> None:
-        self.present.tally.take_back(count)
-        for back in range(1, min(count, len(self._current)) + 1):
-            self._current[-back] = replace(self._current[-back], in_doubt=True)
 
     def _trace(self, points: deque[StepFigures]) -> Trace:
         """Figures of an earlier objective mean something else, and are not drawn."""

@@ -51,6 +51,8 @@ class Run:
     def __init__(self, bench: Bench, state: Activity = Activity.STOPPED) -> None:
         self.bench, self.state = bench, state
         self.steps_taken = 0
+        self.steps_disowned = 0
+        """The newest steps that `advance` gave, if a fault has since put them in doubt."""
 
     @property
     def activity(self) -> Activity:
@@ -111,7 +113,9 @@ class Run:
         self.steps_taken += 1
         step = self.bench.log.add(step)
         if failure is not None:
+            self.steps_disowned = step.unproven - 1
             self._answer_failure(failure, step)
+        self.steps_disowned = 0  # a step that is handed on says so itself
         return step
 
     def _answer_failure(self, failure: DeviceFailure, step: Step) -> None:

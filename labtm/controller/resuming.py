@@ -1,6 +1,6 @@
 """Works out from a recording how its run or campaign goes on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,12 @@ from labtm.errors import InputError
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.estimators import mode_count
 from labtm.reading import Flag
+from labtm.recording.migration import needs_migration
 from labtm.recording.reader import Recording
 from labtm.recording.segments import NO_BEARING_ON_RESULTS
+
+# Within this range of the reflectance, `delivered` has changed by less than its stated error.
+_EVEN_REFLECTANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,10 @@ def plan_resumption(
                 "new file.",
             )
         config = recording.last_config()
+        if needs_migration(path):
+            _check_same_meaning(
+                path, campaign.configs(config) if campaign else [config], calibrations
+            )
         recording.check_files(*(campaign.configs(config) if campaign else [config]))
         if campaign is None and len(recording):  # an earlier release may have had another default
             modes = int(recording.read("steps/modes", -1))
@@ -80,6 +88,23 @@ def plan_resumption(
         resumed = with_settings(resumed, {"calibration": asked.calibration})
     return Resumption(
         path, resumed, changed, campaign, position, calibration, new is not None, lacking
+    )
+
+
+def _check_same_meaning(
+    path: Path, configs: Sequence[Config], calibrations: Sequence[Calibration]
+) -> None:
+    """Refuse to add to figures that formats 1 and 2 hold in a form that has been corrected."""
+    tables = [c.parameters.slm2_reflectance for c in calibrations]
+    if any(config.run.latency_steps for config in configs):
+        corrected = "learning period, with latency,"
+    elif any(table is not None and np.ptp(table) > _EVEN_REFLECTANCE for table in tables):
+        corrected = "`delivered`, with an SLM 2 that leaves light unmodulated,"
+    else:
+        return
+    raise InputError(
+        f"{path} was recorded with an earlier labtm, whose {corrected} has been corrected since.",
+        "Start a new file, so that old and new figures are not pooled.",
     )
 
 

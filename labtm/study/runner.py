@@ -119,8 +119,10 @@ def _check_same_results(study: StudyFile, number: int, case: Case) -> None:
         return
     again: list[BatchResult] = []
     LocalWorkers(1).run(iter([Batch(number, case.config, stored.realizations[:1])]), again.append)
-    old, new = stored.rows["merit"][0], again[0].rows["merit"][0]
-    if not np.allclose(old, new, rtol=0, atol=_ROUNDING, equal_nan=True):
+    if not all(
+        np.allclose(stored.rows[name][0], again[0].rows[name][0], 0, _ROUNDING, equal_nan=True)
+        for name in ("merit", "learning")
+    ):
         raise InputError(
             f"The settings in {study.path} no longer give the results stored there. It was begun "
             f"with labtm {study.labtm_version}. Either labtm or a file that the settings name has "

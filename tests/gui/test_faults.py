@@ -38,6 +38,17 @@ def test_a_fault_shows_its_remedy_and_the_recorded_run_goes_on_after_reconnectin
     assert set(load_recording(tmp_path / "run.h5")["realization"].values) == {0, 1}
 
 
+def test_a_panel_that_stops_is_named_and_its_steps_are_marked(launch):
+    person = launch()
+    person.wait_for_step(0, 3)
+    panel = twin_of(person).slm2
+    person.client.submit(lambda _: setattr(panel, "show", lambda frame: None))
+    person.wait_for_state("Fault")
+    assert "SLM 2 does not respond" in person.window.banner.fault.cause
+    assert not twin_of(person).shutter.passes_light
+    assert person.client.history.present.tally.steps_in_doubt > 0
+
+
 def test_a_full_disk_pauses_the_run_and_leaves_the_recording_whole(launch, tmp_path, monkeypatch):
     person = launch(out=tmp_path / "run.h5")
     person.wait_for_step(0, 1)
