@@ -54,9 +54,6 @@ class Campaign:
         """The realization and the case that are measured at a position."""
         return divmod(position, len(self.cases))
 
-    def position_of(self, realization: int, case: int) -> int:
-        return realization * len(self.cases) + case
-
     def to_json(self) -> str:
         return json.dumps(asdict(self))
 

@@ -18,25 +18,22 @@ class DeviceFailure(NamedTuple):
     lasting: bool
 
 
-def settle_suspicion(channel: BenchChannel, step: Step) -> tuple[Step, DeviceFailure | None]:
-    """Challenge the devices, since the frames of this step suggest that one has failed.
-
-    If one has, the step comes back marked, and without the warnings that would blame the optics.
-    """
-    suspicion = channel.responses.suspicion
-    assert suspicion is not None
-    unproven = channel.responses.unproven_steps(suspicion)
-    if (failure := _failure(channel, suspicion)) is None:
-        return step, None
+def marked(step: Step, unproven: int) -> Step:
+    """A step in which a device failed, without the warnings that would blame the optics."""
     beams = {name: getattr(step, name) for name in ("vacuum", "probe", "shaped", "gaussian")}
     quiet: dict[str, Any] = {
         name: reading and _without_blame(reading) for name, reading in beams.items()
     }
-    return replace(step, unproven=unproven, **quiet), failure
+    return replace(step, unproven=unproven, **quiet)
 
 
-def _failure(channel: BenchChannel, suspicion: Suspicion) -> DeviceFailure | None:
-    """A device that recovers during a round can make another look faulty, so two must agree."""
+def settle_suspicion(channel: BenchChannel) -> DeviceFailure | None:
+    """Challenge the devices, if the newest frames suggest that one has failed.
+
+    A device that recovers during a round can make another look faulty, so two rounds must agree.
+    """
+    if (suspicion := channel.responses.suspicion) is None:
+        return None
     errors: list[UnresponsiveDeviceError] = []
     try:
         while (error := _challenge(channel)) is not None:

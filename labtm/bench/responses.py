@@ -85,10 +85,11 @@ class ResponseTest:
         self.suspicion = self._previous = self._check = None
         self._steps = deque([[]], maxlen=self._steps.maxlen)
 
-    def unproven_steps(self, suspicion: Suspicion) -> int:
-        """The steps, with the present one, since the last good check frame before a suspicion."""
-        before = [step for step in self._good_checks if step < suspicion.since]
-        return self._step + 1 - max(before, default=self._good_checks[0])
+    def unproven_steps(self) -> int:
+        """The steps that have ended since the last good check frame before any suspicion."""
+        since = math.inf if self.suspicion is None else self.suspicion.since
+        before = [step for step in self._good_checks if step < since]
+        return self._step - max(before, default=self._good_checks[0])
 
     def add_frame(self, frame: Counts) -> None:
         """Every frame has noise of its own, so one that equals the last is not new."""

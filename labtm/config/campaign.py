@@ -11,4 +11,5 @@ class CampaignSettings(Settings):
     reconnect_wait_s: float = setting(1.0, "wait before reconnecting", ge=0, le=3600)
     """The wait before the first attempt to reconnect. Each further wait is twice as long."""
     recalibrate: bool = setting(True, "recalibration after drift")
-    """Measure the reference beam again when it has drifted."""
+    """Measure the reference beam again when it has drifted. If this is off, a campaign stops once
+    drift spoils most of a realization."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from drivers import ShutterNotClosedError
+from drivers.awake import keeping_awake
 from labtm.bench.channel import BenchChannel
 from labtm.campaign import Campaign
 from labtm.config import Config, with_settings
@@ -49,6 +50,7 @@ class Bench:
         self.busy_with: Activity | None = None
         self._ask, self._on_wait, self._unattended = ask, on_wait, False
         self._files_read: dict[str, str] = {}
+        self._awake = ExitStack()
         self._shutter_error: ShutterNotClosedError | None = None
 
     @property
@@ -101,7 +103,13 @@ class Bench:
                 self._connect_again()
             else:
                 named = self.config.calibration
-                self._start_loop(self.calibration or (load_calibration(named) if named else None))
+                with ExitStack() as awake:  # It lasts through reconnections.
+                    if not self.config.simulated:
+                        awake.enter_context(keeping_awake())
+                    self._start_loop(
+                        self.calibration or (load_calibration(named) if named else None)
+                    )
+                    self._awake = awake.pop_all()
         self.fault, self.held = None, False
 
     def open_without_loop(self) -> None:
@@ -129,6 +137,7 @@ class Bench:
         except ShutterNotClosedError as error:
             unconfirmed = error
         finally:
+            self._awake.close()
             try:
                 self.log.stop_recording()
             finally:

@@ -96,6 +96,7 @@ class CampaignRun(Run):
         super().interrupt()
 
     def close(self) -> None:
+        super().close()
         with suppress(InputError):  # they may not suit the bench of a resumed recording
             self.bench.config = with_settings(self.bench.config, self._restored)
 
@@ -109,6 +110,8 @@ class CampaignRun(Run):
                 self._begin_realization()
             step = self._take_step(self.campaign.turn_at(self._position)[1])
             self._judge(step)
+            if self.finished:
+                self._prove_last_steps()
         except DeviceError as fault:
             self._prepare_recovery(fault)
             return None
@@ -123,13 +126,17 @@ class CampaignRun(Run):
         self._ended.clear()  # no later doubt reaches back past a new beginning
         self._steps_done = None
 
-    def _answer_failure(self, failure: DeviceFailure, step: Step) -> None:
-        """Take again every realization that has a step in which the device may have failed."""
-        earlier_steps, steps = step.unproven - step.index - 1, self.bench.config.run.steps
-        for _ in range(min(math.ceil(earlier_steps / steps), len(self._ended))):
+    def _disown(self, steps: int) -> None:
+        """Take again every realization that has a step in which a device may have failed."""
+        super()._disown(steps)
+        if self._steps_done is not None:
+            self._steps_done = self.bench.loop.index
+        earlier = math.ceil((steps - (self._steps_done or 0)) / self.bench.config.run.steps)
+        for _ in range(min(earlier, len(self._ended))):
             self._repeat(self._ended.pop()[0])
-        self._steps_done = step.index + 1
-        self._steps_in_doubt += step.unproven
+        self._steps_in_doubt += steps
+
+    def _answer_failure(self, failure: DeviceFailure) -> None:
         raise failure.error
 
     def _repeat(self, position: int) -> None:
@@ -184,10 +191,11 @@ class CampaignRun(Run):
         if self._steps_done == steps:
             self._turns_s.append(time.monotonic() - self._turn_began_s)
             self._ended.append((position := self._position, self._unusable))
-            self._next += position not in self._repeated
+            if position not in self._repeated:  # a repeat is no progress, and could go on for ever
+                self._next += 1
+                self._failures = self._recalibrations_in_vain = self._repeats_for_drift = 0
             self._repeated.discard(position)
             self._steps_done = None
-            self._failures = self._recalibrations_in_vain = self._repeats_for_drift = 0
 
     def _answer_drift(self, step: Step, steps: int, recalibrate: bool) -> bool:
         """Whether to begin the realization anew, because most of it would be in doubt."""
@@ -201,6 +209,7 @@ class CampaignRun(Run):
         self._repeats_for_drift += 1
         self._recalibrations_in_vain += self._just_recalibrated and step.index == 0
         if not recalibrate:
+            self._failures = self.bench.config.campaign.reconnections  # which would not help
             cause = "The calibration no longer holds, and campaign.recalibrate is off."
         elif self._recalibrations_in_vain > 1:
             cause = "Measuring the reference again did not help."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from drivers import DeviceInfo
 from labtm.bench.channel import BenchChannel
-from labtm.bench.proof import DeviceFailure, settle_suspicion
+from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
 from labtm.config import Config
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
@@ -129,7 +129,9 @@ class Connection:
             responses.forget()
         elif responses.suspicion is not None:
             self.loop.request_check()
-            step, failure = settle_suspicion(self.channel, step)
+            earlier = responses.unproven_steps()
+            if failure := settle_suspicion(self.channel):
+                step = marked(step, earlier + 1)
         responses.end_step()
         return step, failure
 

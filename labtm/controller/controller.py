@@ -138,8 +138,10 @@ class Controller:
 
     def disconnect(self) -> None:
         """End the job, and `Bench.close`."""
-        self._change_job(None)
-        self.bench.close()
+        try:
+            self._change_job(None)
+        finally:
+            self.bench.close()
 
     # Settings
 
@@ -259,6 +261,8 @@ class Controller:
                 self.stop()
             else:
                 self._end_run()
+        elif isinstance(self.job, Run):
+            self.job.close()
         self.bench.log.stop_recording()
 
     def start_campaign(

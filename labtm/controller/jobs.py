@@ -1,11 +1,13 @@
 """What a bench can be doing over many turns: a run, or a live view. A campaign is a kind of run."""
 
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 from drivers import DeviceError
 from labtm.bench.frame_processor import ADVICE
-from labtm.bench.proof import DeviceFailure
+from labtm.bench.proof import DeviceFailure, settle_suspicion
 from labtm.controller.bench import Bench
 from labtm.controller.protocols import Monitor
 from labtm.controller.status import Activity
@@ -51,6 +53,7 @@ class Run:
     def __init__(self, bench: Bench, state: Activity = Activity.STOPPED) -> None:
         self.bench, self.state = bench, state
         self.steps_taken = 0
+        self._proven = True
         self.steps_disowned = 0
         """The newest steps that `advance` gave, if a fault has since put them in doubt."""
 
@@ -100,25 +103,60 @@ class Run:
         """Hear that the devices have failed. A run goes on with its next realization."""
 
     def close(self) -> None:
-        """A run changes nothing."""
+        """Prove the last steps of a recording, unless an error is in a hurry to block the laser."""
+        if self.bench.log.recorder is not None and sys.exception() is None:
+            with suppress(DeviceError):  # the steps have been left out, and the run ends anyway
+                self._prove_last_steps()
 
     def _next_step(self) -> Step | None:
         loop = self.bench.loop
         if loop.index >= self.bench.config.run.steps:
             loop.begin(loop.realization + 1)
-        return self._take_step(0)
-
-    def _take_step(self, case: int) -> Step:
-        step, failure = self.bench.connection.step(case)
-        self.steps_taken += 1
-        step = self.bench.log.add(step)
-        if failure is not None:
-            self.steps_disowned = step.unproven - 1
-            self._answer_failure(failure, step)
-        self.steps_disowned = 0  # a step that is handed on says so itself
+        step, run = self._take_step(0), self.bench.config.run
+        if (loop.realization + 1, loop.index) == (run.realizations or 1, run.steps):
+            self._prove_last_steps()
         return step
 
-    def _answer_failure(self, failure: DeviceFailure, step: Step) -> None:
+    def _take_step(self, case: int) -> Step:
+        with self._disowning_on_faults():
+            step, failure = self.bench.connection.step(case)
+        self.steps_taken, self._proven = self.steps_taken + 1, False
+        step = self.bench.log.add(step)
+        if failure is not None:
+            self._disown(step.unproven)
+            self.steps_disowned -= 1  # this step has not been handed on
+            self._answer_failure(failure)
+            self.steps_disowned = 0  # now it is, and says so itself
+        return step
+
+    def _prove_last_steps(self) -> None:
+        """Take a closing check frame, since no later one will vouch for the last steps."""
+        bench = self.bench
+        if self._proven or bench.held or not bench.connection.lit:
+            return
+        bench.loop.request_check()
+        with self._disowning_on_faults():
+            bench.channel.vacuum()
+        unproven, self._proven = bench.channel.responses.unproven_steps(), True
+        if failure := settle_suspicion(bench.channel):
+            self._disown(unproven)
+            self._answer_failure(failure)
+
+    @contextmanager
+    def _disowning_on_faults(self) -> Iterator[None]:
+        """A device that reports a fault may have failed quietly for some steps before."""
+        try:
+            yield
+        except DeviceError:
+            if not self._proven:
+                self._disown(self.bench.channel.responses.unproven_steps())
+            raise
+
+    def _disown(self, steps: int) -> None:
+        self.bench.log.disown(steps)
+        self.steps_disowned, self._proven = steps, True
+
+    def _answer_failure(self, failure: DeviceFailure) -> None:
         """If the device has recovered, go on without what was learned from its frames."""
         self.bench.log.warn(
             [f"{failure.error} The steps since the last good check frame are left out."]

@@ -95,7 +95,7 @@ def _check_same_meaning(
     path: Path, configs: Sequence[Config], calibrations: Sequence[Calibration]
 ) -> None:
     """Refuse to add to figures that formats 1 and 2 hold in a form that has been corrected."""
-    tables = [c.parameters.slm2_reflectance for c in calibrations]
+    tables = [c.values.get("slm2_reflectance") for c in calibrations]
     if any(config.run.latency_steps for config in configs):
         corrected = "learning period, with latency,"
     elif any(table is not None and np.ptp(table) > _EVEN_REFLECTANCE for table in tables):

@@ -9,6 +9,7 @@ from typing import Any
 from labtm.config.input_files import Digests, check_unchanged
 from labtm.parameters.calibration import Calibration
 from labtm.recording.recorder import Recorder
+from labtm.recording.store import UNPROVEN_EVENT
 from labtm.step import Step
 
 log = logging.getLogger("labtm")
@@ -53,6 +54,11 @@ class RunLog:
         if self.recorder is not None:
             self.recorder.add(step)
         return step
+
+    def disown(self, steps: int) -> None:
+        """Have statistics leave out so many of the newest steps."""
+        if steps:
+            self.note(UNPROVEN_EVENT, str(steps))
 
     def note_case(self, settings: Mapping[str, Any]) -> None:
         """A campaign's change of case needs no event, since each step is recorded with its case."""

@@ -41,6 +41,8 @@ class DeviceThread:
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._newest: Future[Any] | None = None
         self._hang: DeviceError | None = None
+        self.after_hang: Callable[[], Any] = lambda: None
+        """What to do first, if a call that was given up returns after all."""
         threading.Thread(target=self._serve, name=f"labtm {name}", daemon=True).start()
 
     def call(self, action: Callable[[], Any], limit_s: float) -> Any:
@@ -69,6 +71,7 @@ class DeviceThread:
         self._calls.put(None)
 
     def _give_up(self, limit_s: float) -> DeviceError:
+        self._calls.put((self.after_hang, Future()))
         self._hang = DeviceError(
             f"The driver of {self._title} has not answered for {limit_s:.0f} s.",
             "Switch the device off and on again. If it then does not open, restart labtm.",
@@ -128,14 +131,17 @@ class _WatchedDevice:
 
 def open_watched(name: str, opener: Callable[[Any], Any], settings: DeviceSettings) -> Any:
     """Open a device, and return a stand-in with the same protocols, whose `driver` it is."""
-    thread = DeviceThread(name)
+    thread, opened = DeviceThread(name), []
     try:
-        driver = thread.call(partial(opener, settings), _OPENING_S)
+        thread.call(lambda: opened.append(opener(settings)), _OPENING_S)
+        (driver,) = opened
+        if name == "shutter":
+            thread.after_hang = lambda: driver.set_open(False)
         had = thread.call(lambda: [name for name in _MEMBERS if hasattr(driver, name)], _OPENING_S)
         members = {name: _forwarded(name) for name in had}
         return type("WatchedDevice", (_WatchedDevice,), members)(thread, driver, settings)
     except BaseException:
-        thread.end()
+        thread.end(lambda: [late.close() for late in opened])
         raise
 
 

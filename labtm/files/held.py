@@ -13,6 +13,7 @@ from labtm.files.names import unused_name
 from labtm.files.output import atomic_write, can_grow
 
 _MIB = 1 << 20
+_NO_NETWORK_ON_WINDOWS = (53, 67)
 
 
 class HeldFile:
@@ -31,9 +32,10 @@ class HeldFile:
     def is_displaced(self) -> bool:
         """Whether `path` no longer leads to this file."""
         try:
-            return not self.is_same(self._absolute.stat())
+            return not self.is_same(self._absolute.stat()) and self._has_identity
         except OSError as error:  # a network drive that does not answer may still have it
-            return isinstance(error, FileNotFoundError | NotADirectoryError)
+            gone = isinstance(error, FileNotFoundError | NotADirectoryError)
+            return gone and getattr(error, "winerror", None) not in _NO_NETWORK_ON_WINDOWS
 
     def is_same(self, status: os.stat_result) -> bool:
         return os.path.samestat(status, os.fstat(self._file.fileno()))
@@ -88,3 +90,5 @@ class HeldFile:
     def _open(self) -> None:
         self._absolute = self.path.absolute()  # a script may change its working folder
         self._file = self.path.open("rb+", buffering=0)
+        # On some cloud drives, a file by its name never seems to be the one that is open.
+        self._has_identity = self.is_same(self._absolute.stat())

@@ -42,7 +42,7 @@ SPARSE = (
     Dataset("estimates/step", "i8", "1", "Row of a realization's last step"),
     Dataset("estimates/matrix", "c8", "1", "The estimate after that step", ("y", "x", "mode")),
     Dataset("events/step", "i8", "1", "Row of the first step that the event bears on"),
-    Dataset("events/kind", "S16", "", "settings, warning, note or file"),
+    Dataset("events/kind", "S16", "", "settings, warning, note, file or unproven"),
     Dataset("events/text", f"S{EVENT_BYTES}", "", "UTF-8; for settings, a JSON object"),
 )
 
@@ -56,7 +56,6 @@ CALIBRATIONS = (
 )
 
 ADDED_LATER: dict[str, Any] = {
-    "steps/unproven": np.int64(0),
     "steps/case": np.int16(0),
     "steps/calibration_in_doubt": np.False_,
     "steps/exposure_s": np.float64(nan),
@@ -86,7 +85,6 @@ def columns(simulated: bool, raw_frames: bool, extras: Sequence[str] = ()) -> li
         _of_step("prediction_error", "f8", "1", "|y - Xa|^2 / |y|^2 of the probe taken in"),
         _of_step("case", "i2", "1", "Number of the campaign's case"),
         _of_step("exposure_s", "f8", "s", "The camera's exposure in force"),
-        _of_step("unproven", "i8", "1", "Steps up to this one in which a device may have failed"),
         Column(
             "steps/calibration_in_doubt",
             "?",

@@ -31,9 +31,15 @@ from labtm.recording.segments import (
     doubtful_rows,
     find_segments,
     superseded_rows,
-    unproven_rows,
 )
-from labtm.recording.store import FILE_EVENT, Event, extra_names, stored_digests, stored_events
+from labtm.recording.store import (
+    FILE_EVENT,
+    UNPROVEN_EVENT,
+    Event,
+    extra_names,
+    stored_digests,
+    stored_events,
+)
 from labtm.step import BEAMS
 
 LARGEST_READ_BYTES = 8 << 30
@@ -220,7 +226,10 @@ class Recording:
         renewals = np.searchsorted(self._recalibrated_at(), np.arange(self._count), side="right")
         in_doubt = doubtful_rows(doubted, checked, self.read("probe/time_s"), renewals)
         superseded = superseded_rows(case, realization, index) & (self.campaign is not None)
-        unproven = unproven_rows(self.read("steps/unproven"))
+        unproven = np.zeros(self._count, bool)
+        for row, kind, text in self.events():
+            if kind == UNPROVEN_EVENT:
+                unproven[max(0, row - int(text)) : row] = True
         marks = {
             "case": case,
             "calibration": renewals - ("calibration" not in self),

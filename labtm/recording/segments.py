@@ -84,11 +84,3 @@ def doubtful_rows(in_doubt: Mask, checked: Mask, time_s: Real, calibration: Inte
         if time_s[row] > time_s[row - 1] and calibration[row] == calibration[row - 1]:
             marked[before:row] = True
     return marked
-
-
-def unproven_rows(unproven: Integers) -> Mask:
-    """The rows in which a device may have failed. `unproven` counts them back from some rows."""
-    marked = np.zeros(unproven.size, bool)
-    for row in np.flatnonzero(unproven):
-        marked[max(0, row + 1 - unproven[row]) : row + 1] = True
-    return marked

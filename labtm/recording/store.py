@@ -48,6 +48,8 @@ from labtm.step import Step
 LIBRARY_VERSIONS = ("v110", "v110")
 _CHUNK_BYTES = 1 << 15
 
+UNPROVEN_EVENT = "unproven"
+"""The kind of event whose text counts the steps before it in which a device may have failed."""
 FILE_EVENT = "file"
 """The kind of event whose text is the SHA-256 of an input file, a space, and its path."""
 
@@ -76,7 +78,7 @@ class Header:
 class Event(NamedTuple):
     """A warning, a note or a change of settings, from before the step in row `step`.
 
-    `kind` is "settings" (whose `text` is JSON), "warning", "note" or `FILE_EVENT`.
+    `kind` is "settings" (whose `text` is JSON), "warning", "note", or one of the two above.
     """
 
     step: int

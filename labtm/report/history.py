@@ -14,6 +14,7 @@ from labtm.analysis.of_recording import AnalysedSegment
 from labtm.analysis.table import Cell, Table
 from labtm.arrays import Integers
 from labtm.recording.reader import Recording
+from labtm.recording.store import UNPROVEN_EVENT
 from labtm.report.document import ReportFigure, render
 from labtm.report.style import add_legend, panels, start_at_zero
 from labtm.report.time_figures import MOST_BINS, draw_line, draw_marks, figure_names
@@ -76,6 +77,7 @@ def event_table(recording: Recording) -> Table:
     rows: list[list[Cell]] = [
         [step, kind, settings_in_words(json.loads(text)) if kind == "settings" else text]
         for step, kind, text in recording.events()
+        if kind != UNPROVEN_EVENT
     ]
     header = ["before step", "kind", "text"]
     return Table("events", "Warnings, notes and changes of settings.", header, rows)

@@ -1,5 +1,7 @@
 """Devices that fail without saying so: each is noticed and named, and no false step counts."""
 
+from contextlib import suppress
+
 import h5py
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import labtm
 from calibration.job import recalibrate_reference
 from drivers import DeviceError, Frame
 from labtm import load_config
+from labtm.bench.channel import BenchChannel
 from labtm.campaign import plan_campaign
 from labtm.controller import Controller
 from labtm.controller.resuming import plan_resumption
@@ -15,6 +18,7 @@ from labtm.simulation.devices import SimulatedCamera, SimulatedSlm
 from labtm.simulation.twin import Twin
 from tests.calibration.benches import calibration, imperfect
 from tests.support.commands import labtm_json
+from tests.support.faults import spoil_frames
 
 FAULTS = {
     "slm1 freezes": "SLM 1 does not respond",
@@ -125,6 +129,37 @@ def test_a_run_goes_on_with_an_empty_estimate_after_one_repeated_frame(fail, sou
     assert_sound(data, sound)
 
 
+_UNSEEN = {"run.probing": "riding", "run.gaussian": False, "run.steps": 20}
+"""No beam repeats, so only a check frame shows at once that the screen stands still."""
+
+
+@pytest.mark.parametrize("ending", ["finishes", "is closed", "reports a fault"])
+def test_no_step_counts_that_no_later_check_frame_vouches_for(ending, tmp_path):
+    with Controller(load_config(settings=_UNSEEN)) as controller, suppress(DeviceError):
+        controller.record(tmp_path / "r.h5")
+        for step in controller.run.steps():
+            if step.index == 17:
+                controller.bench.twin.slm2.show = lambda frame: None
+            if step.index == 18 and ending == "is closed":
+                break
+            if step.index == 18 and ending == "reports a fault":
+                spoil_frames(controller, lambda number: "unplugged")
+    assert counted(tmp_path / "r.h5")["index"].values.tolist() == list(range(10))
+
+
+def test_a_campaign_that_only_repeats_itself_gives_up(monkeypatch, tmp_path):
+    def begin(channel, realization, begin=BenchChannel.begin):
+        if realization == 1:
+            channel.rig.devices.slm2.show = lambda frame: None
+        begin(channel, realization)
+
+    monkeypatch.setattr(BenchChannel, "begin", begin)
+    options = "--sweep", "rytov=1", "--steps", 4, "--realizations", 2, "--out", tmp_path / "r.h5"
+    waits = "--set", "campaign.reconnect_wait_s=0", "--set", "campaign.reconnections=2"
+    summary = labtm_json("run", *options, *waits, code=3)
+    assert (summary["complete"], summary["reconnections"]) == (False, 2)
+
+
 def test_a_panel_that_is_blank_from_the_start_gives_no_figure(tmp_path):
     options = "--set", "simulation.blank_panel=2", "--out", tmp_path / "r.h5"
     summary = labtm_json("run", *options, code=3)
@@ -149,7 +184,7 @@ def test_resuming_takes_an_earlier_realization_that_is_lacking(tmp_path):
     path = tmp_path / "r.h5"
     labtm_json("run", "--sweep", "rytov=1", "--steps", 4, "--realizations", 3, "--out", path)
     with h5py.File(path, "r+") as file:
-        file["steps/unproven"][5] = 1
+        file["events/step"][0], file["events/kind"][0], file["events/text"][0] = 6, "unproven", "1"
     plan = plan_resumption(path)
     assert (plan.position, plan.repeated) == (3, (1,))
     controller = Controller(plan.config)

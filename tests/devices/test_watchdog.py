@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from drivers import awake
+from drivers import DeviceError, awake
 from labtm import load_config
 from labtm.controller import Controller
 from labtm.devices import opening, watchdog
@@ -86,6 +86,27 @@ def test_the_operator_is_told_of_a_shutter_that_hangs(twin, hang, caplog):
     assert Path("r.h5").exists()
 
 
+def test_a_shutter_that_opens_after_it_was_given_up_is_closed_at_once(twin):
+    answers, closed = threading.Event(), threading.Event()
+    twin.shutter.set_open = lambda is_open: answers.wait(60) if is_open else closed.set()
+    settings = load_config(settings=REAL).shutter
+    shutter = watchdog.open_watched("shutter", lambda _: twin.shutter, settings)
+    with pytest.raises(DeviceError, match="has not answered"):
+        shutter.set_open(True)
+    answers.set()
+    assert closed.wait(10)
+
+
+def test_a_device_that_opens_after_it_was_given_up_is_closed(twin, monkeypatch):
+    answers, closed = threading.Event(), threading.Event()
+    twin.camera.close = closed.set
+    monkeypatch.setattr(watchdog, "_OPENING_S", 0.2)
+    with pytest.raises(DeviceError, match="has not answered"):
+        watchdog.open_watched("camera", lambda _: answers.wait(60) and twin.camera, None)
+    answers.set()
+    assert closed.wait(10)
+
+
 def test_each_device_is_used_from_one_thread_which_ends_with_it(twin):
     threads, capture = set(), twin.camera.capture
     twin.camera.close = lambda: threads.add(threading.current_thread())
@@ -102,6 +123,7 @@ def test_the_computer_is_kept_awake_for_as_long_as_a_real_bench_is_open(twin, mo
     monkeypatch.setattr(awake, "_state_setter", lambda: lambda s: (states[-1], states.append(s))[0])
     with Controller(load_config()):
         assert states == [0x80000000]
-    with Controller(load_config(settings=REAL)):
-        assert states[-1] == 0x80000003
+    with Controller(load_config(settings=REAL)) as controller:
+        controller.bench.connect()
+        assert set(states[1:]) == {0x80000003}
     assert states[-1] == 0x80000000
