@@ -184,7 +184,9 @@ def test_resuming_takes_an_earlier_realization_that_is_lacking(tmp_path):
     path = tmp_path / "r.h5"
     labtm_json("run", "--sweep", "rytov=1", "--steps", 4, "--realizations", 3, "--out", path)
     with h5py.File(path, "r+") as file:
-        file["events/step"][0], file["events/kind"][0], file["events/text"][0] = 6, "unproven", "1"
+        for name, value in {"step": 6, "kind": b"unproven", "text": b"1"}.items():
+            file["events"][name].resize((1,))
+            file["events"][name][0] = value
     plan = plan_resumption(path)
     assert (plan.position, plan.repeated) == (3, (1,))
     controller = Controller(plan.config)

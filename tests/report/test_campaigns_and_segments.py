@@ -161,11 +161,11 @@ def test_each_segment_has_its_own_statistics_and_a_live_objective_its_figure(cha
 def test_the_model_follows_changes_of_wind_strength_and_objective(changed, segments):
     with Recording(changed) as recording:
         analysed, modeller = analyse_recording(recording)[1], model.RecordingModel(recording)
-    for segment in (analysed[number] for number in segments):
-        data = segment.results.data
-        modelled = modeller.model(segment, data.sizes["step"], lambda: None).data
-        np.testing.assert_allclose(modelled["eta"], data["eta"], atol=0.02)
-        np.testing.assert_allclose(modelled["merit"], data["merit"], atol=0.02)
+        for segment in (analysed[number] for number in segments):
+            data = segment.results.data
+            modelled = modeller.model(segment, data.sizes["step"], lambda: None).data
+            np.testing.assert_allclose(modelled["eta"], data["eta"], atol=0.02)
+            np.testing.assert_allclose(modelled["merit"], data["merit"], atol=0.02)
 
 
 def test_the_model_has_learned_already_where_recording_began_midway(tmp_path):
