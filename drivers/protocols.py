@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 GreyFrame = NDArray[np.uint8] | NDArray[np.uint16]
 
-Kind = Literal["slm", "camera", "shutter", "rotator"]
+Kind = Literal["slm", "camera", "shutter", "rotator", "power_meter"]
 SettingValue = str | int | float | bool
 
 FULL_SCALE = 4095
@@ -42,12 +42,14 @@ class Roi(NamedTuple):
 class Frame:
     """One exposure.
 
-    `pixels` is the raw mosaic [y, x] with the cell [[90°, 45°], [135°, 0°]], in counts from 0 to
-    `FULL_SCALE`. It is contiguous and the caller's to keep. `frame_id` rises with each frame.
+    `pixels` is the raw frame [y, x], in counts from 0 to `FULL_SCALE`. A polarization camera's has
+    the cell [[90°, 45°], [135°, 0°]]. It is contiguous and the caller's to keep. `frame_id` rises
+    with each frame. `time_s` is the exposure's time by the camera's own clock, if it has one.
     """
 
     pixels: NDArray[np.uint16]
     frame_id: int
+    time_s: float | None = None
 
 
 @runtime_checkable
@@ -154,6 +156,14 @@ class Rotator(Device, Protocol):
 
     def move_to(self, angle_deg: float) -> float:
         """Turn to an angle (taken modulo 360) and return the one reached."""
+
+
+@runtime_checkable
+class PowerMeter(Device, Protocol):
+    """A meter of the optical power behind a fibre."""
+
+    def power_w(self) -> float:
+        """A reading that began after this call did."""
 
 
 class Clock(Protocol):

@@ -10,10 +10,12 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import cast
 
 from drivers.errors import DeviceError
-from drivers.protocols import Camera, Kind, Rotator, Shutter, Slm
+from drivers.protocols import Camera, Kind, PowerMeter, Rotator, Shutter, Slm
 from drivers.settings import (
     MONITOR_DRIVERS,
     CameraSettings,
+    DeviceSettings,
+    PowerMeterSettings,
     RotatorSettings,
     ShutterSettings,
     SlmSettings,
@@ -38,6 +40,7 @@ BUILT_IN: dict[Kind, dict[str, str]] = {
         "ell6": "drivers.thorlabs.elliptec:Ell6Shutter",
     },
     "rotator": {"ell14": "drivers.thorlabs.elliptec:Ell14Rotator"},
+    "power_meter": {},
 }
 
 # The bench supplies these itself; they are listed so that a misspelling finds them.
@@ -46,12 +49,14 @@ _BENCH_NAMES: dict[Kind, tuple[str, ...]] = {
     "camera": ("simulated",),
     "shutter": ("auto", "manual", "simulated"),
     "rotator": ("auto", "manual", "simulated"),
+    "power_meter": ("none", "simulated"),
 }
 _PROTOCOLS: dict[Kind, type] = {
     "slm": Slm,
     "camera": Camera,
     "shutter": Shutter,
     "rotator": Rotator,
+    "power_meter": PowerMeter,
 }
 # A lab may have written a plug-in of this name before labtm had such a driver; theirs is kept.
 _REPLACEABLE = {"thorcam"}
@@ -77,6 +82,11 @@ def open_rotator(settings: RotatorSettings) -> Rotator:
     return cast(Rotator, _open("rotator", settings))
 
 
+def open_power_meter(settings: PowerMeterSettings) -> PowerMeter:
+    """Open a power meter, or raise DeviceError."""
+    return cast(PowerMeter, _open("power_meter", settings))
+
+
 def check_distinct_panels(a: SlmSettings, b: SlmSettings) -> None:
     """Raise DeviceError if both settings name one display or one vendor's device."""
     if {a.driver, b.driver} <= set(MONITOR_DRIVERS):
@@ -98,9 +108,7 @@ def installed_drivers(kind: Kind) -> dict[str, EntryPoint]:
     return built_in | {name: entry for name, entry in plug_ins.items() if name not in fixed}
 
 
-def _open(
-    kind: Kind, settings: SlmSettings | CameraSettings | ShutterSettings | RotatorSettings
-) -> object:
+def _open(kind: Kind, settings: DeviceSettings) -> object:
     entry = _find(kind, settings.driver)
     try:
         device = entry.load()(settings)

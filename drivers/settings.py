@@ -29,6 +29,7 @@ def setting(
     typical: float = 0,
     notable: bool = False,
     only_with: Mapping[str, tuple[Any, ...]] | None = None,
+    not_with: Mapping[str, tuple[Any, ...]] | None = None,
     drivers: tuple[str, ...] = (),
     group: str = "",
     **limits: Any,
@@ -39,12 +40,14 @@ def setting(
     out, and `phrase` for stating a number, as in "{} steps of latency". A form counts in steps of
     `step`, and starts from `typical` where the setting was left out. A `notable` setting is stated
     with the results unless it has its default. It has an effect `only_with` these values of other
-    settings, by dotted key. If only some built-in `drivers` read it, they are named; a plug-in may
-    read any. A form shows it under the heading `group`. The `limits` are pydantic's.
+    settings, by dotted key, and `not_with` those. If only some built-in `drivers` read it, they are
+    named; a plug-in may read any. A form shows it under the heading `group`. The `limits` are
+    pydantic's.
     """
     described: dict[str, Any] = {
         "choices": [list(choice) for choice in (choices or {}).items()],
         "only_with": {key: list(values) for key, values in (only_with or {}).items()},
+        "not_with": {key: list(values) for key, values in (not_with or {}).items()},
         "unset": unset,
         "phrase": phrase,
         "step": step,
@@ -148,3 +151,17 @@ class RotatorSettings(SerialSettings):
     driver: str = setting("auto", "driver")
     """The mount's driver: manual (you turn the plate by hand), ell14, or the name of a plug-in.
     auto means simulated on a simulated bench and manual on a real one."""
+
+
+class PowerMeterSettings(Settings):
+    """The settings of a power meter behind the real fibre."""
+
+    driver: str = setting("none", "driver")
+    """The meter's driver: none, simulated, pm100, or the name of a plug-in."""
+    timeout_s: float = setting(5.0, "time-out", gt=0, le=600, drivers=_REAL)
+    """How long to wait for a reading."""
+    options: Options = setting({}, "driver options", drivers=_REAL)
+    """Further options for the driver, which are passed on to it unchanged."""
+
+
+DeviceSettings = SlmSettings | CameraSettings | SerialSettings | PowerMeterSettings

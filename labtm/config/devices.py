@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from drivers import settings as hardware
 from drivers.settings import setting
-from labtm.config.parts import part_setting
+from labtm.config.parts import OFF_AXIS, ORDINARY_CAMERA, part_setting
 
 Pixel = tuple[Annotated[int, Field(ge=0, le=16_384)], Annotated[int, Field(ge=0, le=16_384)]]
 Sign = Literal[1, -1]
@@ -60,7 +60,9 @@ class Slm1Settings(PanelSettings):
     beam_centre_px: Pixel | None = setting(None, "beam centre", group=_BEAMS)
     """The centre [x, y] of the beam's hologram. By default, it is the middle of the panel's left
     half."""
-    reference_centre_px: Pixel | None = setting(None, "reference centre", group=_BEAMS)
+    reference_centre_px: Pixel | None = setting(
+        None, "reference centre", not_with=OFF_AXIS, group=_BEAMS
+    )
     """The centre [x, y] of the reference's hologram. By default, it is the middle of the panel's
     right half."""
     carrier_period_px: float = setting(8.0, "carrier period", ge=3, le=64, group=_BEAMS)
@@ -99,7 +101,7 @@ class Slm2Settings(PanelSettings):
 
 
 class BenchCameraSettings(hardware.CameraSettings):
-    """The settings of the polarization camera."""
+    """The settings of the camera."""
 
     pitch_um: float = setting(3.45, "pixel pitch", ge=0.5, le=100, step=0.05, group=_FRAMES)
     """The distance between the centres of neighbouring pixels."""
@@ -111,7 +113,11 @@ class BenchCameraSettings(hardware.CameraSettings):
     beam_centre_px: Pixel | None = setting(None, "beam centre", group=_FRAMES)
     """The centre [x, y] of the beam on the sensor. By default, it is the sensor's middle."""
     handedness: Sign = setting(
-        1, "handedness", choices={1: "+1 (usual)", -1: "−1 (plate's axes swapped)"}, group=_FRAMES
+        1,
+        "handedness",
+        choices={1: "+1 (usual)", -1: "−1 (plate's axes swapped)"},
+        not_with=ORDINARY_CAMERA,
+        group=_FRAMES,
     )
     """Use -1 if the quarter-wave plate's fast and slow axes are swapped, which would conjugate the
     measured field."""

@@ -50,7 +50,7 @@ class EstimatorSettings(Settings):
     own as a plug-in or as module:Class."""
     track_phase: bool | None = setting(None, "phase tracking", notable=True)
     """Follow the medium's overall phase in the shaped beam's frames, and take it out of the probes.
-    By default, this is on only for measured matrices."""
+    By default, this is on for measured matrices and for a real medium."""
     options: Options = setting({}, "estimator options", notable=True)
     """Keyword arguments for an estimator of your own."""
 

@@ -15,7 +15,14 @@ from labtm.config.estimation import with_implied_estimator
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import FORMAT_VERSION, PRESETS, Config
 from labtm.config.parts import BUILT_IN_PARTS, find_part
-from labtm.config.schema import all_settings, describe_setting, holds, holds_list, setting_value
+from labtm.config.schema import (
+    all_settings,
+    describe_setting,
+    holds,
+    holds_list,
+    ruled_out_by,
+    setting_value,
+)
 from labtm.errors import InputError
 from labtm.files.names import expand_home
 from labtm.files.toml import parse_toml_line, read_toml
@@ -64,11 +71,11 @@ def layered_config(
 def check_medium_has(config: Config, keys: Iterable[str]) -> None:
     """Refuse settings that belong to another medium, and that would silently change nothing."""
     for key in keys:
-        media = describe_setting(key).only_with.get("medium.kind")
-        if media and config.medium.kind not in media:
+        if ruled_out_by(config, key) == "medium.kind":
+            media = describe_setting(key).only_with.get("medium.kind")
             raise InputError(
                 f'{key} has no effect with medium.kind = "{config.medium.kind}".',
-                f'Leave it out, or set medium.kind to "{media[0]}".',
+                f'Leave it out, or set medium.kind to "{media[0] if media else "turbulence"}".',
             )
 
 

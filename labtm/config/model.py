@@ -5,12 +5,12 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from drivers.settings import Settings, ShutterSettings, setting
+from drivers.settings import PowerMeterSettings, Settings, ShutterSettings, setting
 from labtm.config.campaign import CampaignSettings
 from labtm.config.channel import ChannelSettings, FibreSettings
 from labtm.config.devices import BenchCameraSettings, Slm1Settings, Slm2Settings, WavePlateSettings
 from labtm.config.estimation import RIDING_NEEDS_PREDICTION, EstimatorSettings, ObjectiveSettings
-from labtm.config.parts import MediumSettings, SensorSettings
+from labtm.config.parts import ORDINARY_CAMERA, REAL_MEDIUM, MediumSettings, SensorSettings
 from labtm.config.run import RunSettings
 from labtm.config.simulation import SimulationSettings
 from labtm.config.study import StudySettings
@@ -27,6 +27,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     "bench": {},
     "bench-imperfect": {"simulation": {"imperfect": True}},
     "bench-rough": {"simulation": {"imperfect": True, "rough": True}},
+    "phase-stepping": {"sensor": {"kind": "phase-stepping"}, "simulation": {"imperfect": True}},
+    "real-medium": {
+        "sensor": {"kind": "off-axis"},
+        "medium": {"kind": "real"},
+        "simulation": {"imperfect": True},
+    },
+    "real-fibre": {"power_meter": {"driver": "simulated"}, "simulation": {"imperfect": True}},
     "link": {
         "channel": {
             "length_m": 1000.0,
@@ -41,6 +48,9 @@ _PRESET_NAMES = {
     "bench": "ideal bench",
     "bench-imperfect": "imperfect bench",
     "bench-rough": "rough bench",
+    "phase-stepping": "bench with an ordinary camera",
+    "real-medium": "bench with a real medium",
+    "real-fibre": "bench with a real fibre",
     "link": "1 km link",
 }
 
@@ -50,11 +60,18 @@ class Config(Settings):
 
     format_version: Literal[1] = setting(1, "format version")
     """The version of this file's format. Leave it as it is."""
-    preset: Literal["bench", "bench-imperfect", "bench-rough", "link"] = setting(
-        "bench", "preset", choices=_PRESET_NAMES
-    )
+    preset: Literal[
+        "bench",
+        "bench-imperfect",
+        "bench-rough",
+        "phase-stepping",
+        "real-medium",
+        "real-fibre",
+        "link",
+    ] = setting("bench", "preset", choices=_PRESET_NAMES)
     """The set of defaults to start from. bench is the paper's bench, bench-imperfect and
-    bench-rough simulate it with flaws, and link is a 1 km path for studies."""
+    bench-rough simulate it with flaws, and link is a 1 km path for studies. phase-stepping,
+    real-medium and real-fibre are other tables, and are simulated with flaws."""
     seed: int = setting(0, "seed", ge=0, lt=2**63)
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")
@@ -70,15 +87,16 @@ class Config(Settings):
     objective: ObjectiveSettings = ObjectiveSettings()
     run: RunSettings = RunSettings()
     slm1: Slm1Settings = setting(Slm1Settings(), "SLM 1")
-    slm2: Slm2Settings = setting(Slm2Settings(), "SLM 2")
+    slm2: Slm2Settings = setting(Slm2Settings(), "SLM 2", not_with=REAL_MEDIUM)
     camera: BenchCameraSettings = setting(BenchCameraSettings(), "camera")
     shutter: ShutterSettings = setting(ShutterSettings(), "shutter")
     half_wave_plate: WavePlateSettings = setting(
         WavePlateSettings(), "half-wave plate", typical=22.5
     )
     quarter_wave_plate: WavePlateSettings = setting(
-        WavePlateSettings(), "quarter-wave plate", typical=45
+        WavePlateSettings(), "quarter-wave plate", typical=45, not_with=ORDINARY_CAMERA
     )
+    power_meter: PowerMeterSettings = setting(PowerMeterSettings(), "power meter")
     campaign: CampaignSettings = CampaignSettings()
     study: StudySettings = StudySettings()
     simulation: SimulationSettings = setting(SimulationSettings(), "simulated")
@@ -111,7 +129,13 @@ class Config(Settings):
     @property
     def simulated(self) -> bool:
         """Whether the panels and the camera are all simulated."""
-        return {self.slm1.driver, self.slm2.driver, self.camera.driver} == {"simulated"}
+        panels = (self.slm1, self.slm2) if self.has_slm2 else (self.slm1,)
+        return all(device.driver == "simulated" for device in (*panels, self.camera))
+
+    @property
+    def has_slm2(self) -> bool:
+        """Whether the bench has a second panel. A real medium takes its place."""
+        return self.medium.kind not in REAL_MEDIUM["medium.kind"]
 
     def geometry(self) -> Geometry:
         return self.channel.geometry()

@@ -6,10 +6,16 @@ one, so stored settings can be read whatever they name.
 
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
 
 from drivers.settings import Options, Settings, setting
 from labtm.errors import InputError
+
+REAL_MEDIUM, OFF_AXIS = {"medium.kind": ("real",)}, {"sensor.kind": ("off-axis",)}
+ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping")}
+_Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class BuiltInPart(NamedTuple):
@@ -26,11 +32,14 @@ BUILT_IN_PARTS: dict[str, dict[str, BuiltInPart]] = {
     "medium.kind": {
         "turbulence": BuiltInPart("turbulence", "media.turbulence:Turbulence"),
         "matrices": BuiltInPart("measured matrices", "media.matrices:MeasuredMatrices"),
+        "real": BuiltInPart("real medium", "media.real:RealMedium"),
     },
     "sensor.kind": {
         "polarization": BuiltInPart(
             "polarization camera", "sensors.polarization:PolarizationSensor"
         ),
+        "off-axis": BuiltInPart("off-axis holography", "sensors.off_axis:OffAxisSensor"),
+        "phase-stepping": BuiltInPart("phase stepping", "sensors.stepping:PhaseSteppingSensor"),
     },
     "run.detectors": {},
     "estimator.kind": {
@@ -97,7 +106,8 @@ class MediumSettings(Settings):
 
     kind: str = part_setting("medium.kind", "medium")
     """The medium. turbulence is drawn as the table [turbulence] describes it. matrices plays
-    measured transmission matrices, in a study or behind simulated devices."""
+    measured transmission matrices, in a study or behind simulated devices. real is whatever stands
+    in the beam, such as hot air or a fibre, and needs no SLM 2."""
     file: Path | None = setting(None, "matrix file", only_with={"medium.kind": ("matrices",)})
     """The file with the array `matrices`, of shape (T, M, N) or (M, N). M is a square number of
     pixels across the receiver's aperture, and the columns are the transmitter's first N modes."""
@@ -110,6 +120,14 @@ class MediumSettings(Settings):
         only_with={"medium.kind": ("matrices",)},
     )
     """The number of steps for which each matrix holds."""
+    removable: bool = setting(
+        True,
+        "medium can be taken out",
+        choices={True: "a medium that can be taken out", False: "a medium that stays in"},
+        only_with=REAL_MEDIUM,
+    )
+    """Whether a real medium can be taken out of the beam for the calibration. If not, as with a
+    multimode fibre, labtm can measure its matrix and focus, but gives neither η nor delivered."""
     options: Options = setting({}, "options of the medium")
     """Keyword arguments for a medium that is not built in."""
 
@@ -118,6 +136,13 @@ class SensorSettings(Settings):
     """The sensor, which is the method by which camera frames become a complex field."""
 
     kind: str = part_setting("sensor.kind", "sensor")
-    """The sensor. polarization takes four interferograms in one frame of a polarization camera."""
+    """The sensor. polarization takes four interferograms in one frame of a polarization camera.
+    The others use an ordinary camera. off-axis takes one frame, with a reference that bypasses
+    SLM 1 and comes in at an angle. phase-stepping takes five, behind a polarizer at 45°."""
+    fringes_per_px: tuple[_Cycles, _Cycles] | None = setting(
+        None, "fringes per pixel", step=0.01, only_with=OFF_AXIS
+    )
+    """The place [x, y] of the off-axis side band, in cycles per pixel. The opposite signs conjugate
+    the field. By default, it is found by the calibration, or by `labtm decode` in its frame."""
     options: Options = setting({}, "options of the sensor")
     """Keyword arguments for a sensor that is not built in."""

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from drivers.settings import Settings, setting
+from labtm.config.parts import REAL_MEDIUM
 
 _PROBING = {"separate": "separate probes", "riding": "probes riding on the shaped beam"}
 
@@ -18,7 +19,9 @@ class RunSettings(Settings):
     at the first matrix. By default, a study of turbulence has 200, and all else has 1."""
     until_stopped: bool = setting(False, "until stopped")
     """Begin one realization after another until stopped."""
-    step_ms: float = setting(0.2, "channel time of a step", ge=0.001, le=10_000, step=0.1)
+    step_ms: float = setting(
+        0.2, "channel time of a step", ge=0.001, le=10_000, step=0.1, not_with=REAL_MEDIUM
+    )
     """The time for which the wind moves the turbulence in each step. This channel time does not
     depend on how long a step really takes."""
     probing: Literal["separate", "riding"] = setting(
@@ -37,7 +40,8 @@ class RunSettings(Settings):
     )
     """The number of steps between check frames. A check frame measures the Gaussian with the
     medium taken out, which gives the vacuum η and tracks drift. A calibrated bench takes further
-    ones while the laser's power changes."""
+    ones while the laser's power changes. A real medium stays in, so its check frames give only the
+    scale."""
     outage_eta: float = setting(0.05, "outage below η of", gt=0, lt=1, step=0.01)
     """The coupling efficiency η below which the link counts as being in an outage."""
     raw_frames: bool = setting(False, "raw frames")

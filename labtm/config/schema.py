@@ -12,9 +12,16 @@ from pydantic.fields import FieldInfo
 
 from labtm.config.model import Config
 
-_UNITS = {"_m_s": "m/s", "_per_m": "1/m", "_db": "dB", "_um": "µm", "_deg": "°", "_px": "px"} | {
-    f"_{unit}": unit for unit in ("ms", "mm", "nm", "m", "s", "rad")
-}
+_UNITS = {
+    "_mm_s": "mm/s",
+    "_per_px": "1/px",
+    "_m_s": "m/s",
+    "_per_m": "1/m",
+    "_db": "dB",
+    "_um": "µm",
+    "_deg": "°",
+    "_px": "px",
+} | {f"_{unit}": unit for unit in ("ms", "mm", "nm", "m", "s", "rad")}
 
 
 class Setting(NamedTuple):
@@ -29,6 +36,7 @@ class Setting(NamedTuple):
     description: str
     choices: dict[Any, str]
     only_with: dict[str, list[Any]]
+    not_with: dict[str, list[Any]]
     unset: str
     phrase: str
     step: float
@@ -52,9 +60,9 @@ def describe_setting(key: str) -> Setting:
         return describe_setting(table)._replace(title=name.replace("_", " "), notable=False)
     field = all_settings()[key]
     own, of_table = (_described(f) for f in (field, Config.model_fields.get(table)))
-    only_with = of_table.get("only_with", {}) | own["only_with"]
+    rules = {rule: of_table.get(rule, {}) | own[rule] for rule in ("only_with", "not_with")}
     typical = own["typical"] or of_table.get("typical", 0)  # the wave plates share one model
-    own = own | {"choices": dict(own["choices"]), "only_with": only_with, "typical": typical}
+    own = own | {"choices": dict(own["choices"]), "typical": typical} | rules
     return Setting(
         **own,
         title=field.title or key,
@@ -76,8 +84,28 @@ def setting_value(config: Config, key: str) -> Any:
 
 def has_effect(config: Config, key: str) -> bool:
     """Whether a setting belongs to the parts that are chosen."""
-    needed = describe_setting(key).only_with
-    return all(setting_value(config, other) in values for other, values in needed.items())
+    return ruled_out_by(config, key) is None
+
+
+def ruled_out_by(config: Config, key: str) -> str | None:
+    """The key of the setting whose value leaves this one without effect, if there is one."""
+    described = describe_setting(key)
+    for rules, wanted in ((described.only_with, True), (described.not_with, False)):
+        for other, values in rules.items():
+            if (setting_value(config, other) in values) != wanted:
+                return other
+    return None
+
+
+def device_tables(config: Config) -> list[str]:
+    """The tables of the devices that this bench has, also those that are worked by hand."""
+    return [
+        name
+        for name, model in tables().items()
+        if "driver" in model.model_fields
+        and has_effect(config, f"{name}.driver")
+        and getattr(config, name).driver != "none"
+    ]
 
 
 def tables() -> dict[str, type[BaseModel]]:

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from drivers.settings import Settings, setting
 from labtm.config.devices import Sign
+from labtm.config.parts import REAL_MEDIUM
 
 _Small = Annotated[float, Field(ge=-20, le=20)]
 _Offset = Annotated[float, Field(ge=-5000, le=5000)]
@@ -114,3 +115,10 @@ class SimulationSettings(Settings):
     """The counts that room light adds to each pixel in 1/60 s."""
     camera_gamma: float | None = setting(None, "camera's gamma", ge=0.25, le=4)
     """The camera's counts go as the light to this power. 1 is a linear camera."""
+    plate_r0_mm: float = setting(0.6, "phase plate's r₀", ge=0.05, le=1e6, only_with=REAL_MEDIUM)
+    """The Fried parameter r₀ of the turning phase plate that stands for a real medium."""
+    plate_speed_mm_s: float | None = setting(
+        None, "phase plate's speed", ge=0, le=1000, only_with=REAL_MEDIUM
+    )
+    """The speed with which that plate passes through the beam. By default, it is 0.04 mm/s, or 0
+    for a medium that cannot be taken out."""

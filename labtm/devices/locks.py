@@ -9,10 +9,8 @@ from pathlib import Path
 
 from drivers import CameraSettings, DeviceError, SlmSettings
 from drivers.awake import keeping_awake
-from drivers.settings import SerialSettings
+from drivers.settings import DeviceSettings, SerialSettings
 from labtm.files.locks import LockHeldError, hold_lock
-
-DeviceSettings = SlmSettings | CameraSettings | SerialSettings
 
 _FOR_ALL_USERS = 0o666
 

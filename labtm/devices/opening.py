@@ -16,8 +16,9 @@ from drivers import (
     registry,
 )
 from drivers.clock import SystemClock
-from drivers.protocols import Clock, Device
+from drivers.protocols import Clock, Device, PowerMeter
 from labtm.config import Config
+from labtm.config.schema import device_tables
 from labtm.devices.locks import claim_devices
 from labtm.devices.shutdown import attempt, close_shutter
 from labtm.devices.watchdog import open_watched
@@ -30,21 +31,27 @@ _OPENERS: dict[str, Callable[[Any], Device]] = {
     "shutter": registry.open_shutter,
     "half_wave_plate": registry.open_rotator,
     "quarter_wave_plate": registry.open_rotator,
+    "power_meter": registry.open_power_meter,
 }
 BY_HAND = ("auto", "manual")
 
 
 @dataclass(frozen=True)
 class Devices:
-    """The open devices of a bench, named as in bench.toml. One that is None is worked by hand."""
+    """The open devices of a bench, named as in bench.toml. None is absent, or worked by hand.
+
+    Only a simulated bench can `move_medium` by itself, into the beam (True) or out of it.
+    """
 
     slm1: Slm
-    slm2: Slm
+    slm2: Slm | None
     camera: Camera
     clock: Clock
     shutter: Shutter | None = None
     half_wave_plate: Rotator | None = None
     quarter_wave_plate: Rotator | None = None
+    power_meter: PowerMeter | None = None
+    move_medium: Callable[[bool], None] | None = None
     claims: ExitStack = field(default_factory=ExitStack)
 
     def by_name(self) -> dict[str, Device]:
@@ -56,19 +63,20 @@ class Devices:
 
 def open_real_devices(config: Config) -> Devices:
     """Open all that the settings name. If any fails, none stays open and one error lists each."""
-    wanted = {name: getattr(config, name) for name in _OPENERS}
+    wanted = {name: getattr(config, name) for name in device_tables(config)}
     if simulated := [name for name, settings in wanted.items() if settings.driver == "simulated"]:
         raise InputError(
             f"Real and simulated devices cannot be mixed, but {' and '.join(simulated)} "
             f"{'is' if len(simulated) == 1 else 'are'} simulated and the rest are real.",
-            "Name a real driver for each of slm1, slm2 and camera, or simulate all three.",
+            "Name a real driver for each panel and for the camera, or simulate them all.",
         )
     wanted = {
         name: settings
         for name, settings in wanted.items()
         if name in ("slm1", "slm2", "camera") or settings.driver not in BY_HAND
     }
-    registry.check_distinct_panels(config.slm1, config.slm2)
+    if config.has_slm2:
+        registry.check_distinct_panels(config.slm1, config.slm2)
     opened: dict[str, Any] = {}
     failures: dict[str, DeviceError] = {}
     with ExitStack() as undo:
@@ -88,7 +96,7 @@ def open_real_devices(config: Config) -> Devices:
         if failures:
             raise DeviceOpenError(failures)
         undo.pop_all()
-    return Devices(clock=SystemClock(), claims=claims, **opened)
+    return Devices(clock=SystemClock(), claims=claims, **({"slm2": None} | opened))
 
 
 def open_named_device(name: str, config: Config) -> Any:

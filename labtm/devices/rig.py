@@ -44,9 +44,12 @@ def tell_operator(instruction: str) -> None:
 
 
 class Panel:
-    """An SLM that remembers when its last frame will have settled. `flat` is its resting frame."""
+    """An SLM that remembers when its last frame will have settled. `flat` is its resting frame.
 
-    def __init__(self, slm: Slm, clock: Clock, flat: GreyFrame, settle_s: float) -> None:
+    Where the bench has no such `slm`, frames go nowhere and take no time.
+    """
+
+    def __init__(self, slm: Slm | None, clock: Clock, flat: GreyFrame, settle_s: float) -> None:
         self._slm = slm
         self._restore = slm.restore if isinstance(slm, WatchedSlm) else None
         self._clock = clock
@@ -55,8 +58,9 @@ class Panel:
         self.settled_at = clock.now()
 
     def show(self, frame: GreyFrame) -> None:
-        self._slm.show(frame)
-        self.settled_at = self._clock.now() + self.settle_s
+        if self._slm is not None:
+            self._slm.show(frame)
+            self.settled_at = self._clock.now() + self.settle_s
 
     def restore(self) -> bool:
         """Put the frame back if a window may have covered it; return whether that was needed."""
@@ -78,6 +82,9 @@ class Rig:
         self.ask = ask
         self.differences: tuple[str, ...] = ()
         self._opened_at = devices.clock.now()
+        self._camera_times_s: tuple[float, float] | None = None  # at the opening, and the newest
+        self.frame_time_s = 0.0
+        """The `time_s` of the newest frame."""
         self._window: Roi | None = None
         self._lit_by_hand = False
         self._is_closed = False
@@ -93,7 +100,7 @@ class Rig:
 
     @property
     def time_s(self) -> float:
-        """Seconds since the devices were opened."""
+        """Seconds since the devices were opened, by the camera's clock if its frames state one."""
         return self.devices.clock.now() - self._opened_at
 
     def apply(self, parameters: BenchParameters) -> BenchParameters:
@@ -145,14 +152,24 @@ class Rig:
         else:
             self.ask(f"Turn the {plate.split('_')[0]}-wave plate to {angle_deg % 360:.1f}°.")
 
+    def set_medium(self, in_beam: bool) -> None:
+        """Have the operator put a real medium into the beam, or take it out."""
+        if self.devices.move_medium is not None:
+            self.devices.move_medium(in_beam)
+        elif in_beam:
+            self.ask("Put the medium back into the beam, and move nothing else.")
+        else:
+            self.ask("Take the medium out of the beam, and move nothing else.")
+
     def expose(self) -> Frame:
         """One frame, exposed after both panels have settled."""
         frame, roi, window = self._undisturbed_frame(), self.devices.camera.roi, self._window
+        self._note_time(frame.time_s)
         if window is None or window == roi:
             return frame
         top, left = window.y - roi.y, window.x - roi.x
         pixels = frame.pixels[top : top + window.height, left : left + window.width]
-        return Frame(np.ascontiguousarray(pixels), frame.frame_id)
+        return Frame(np.ascontiguousarray(pixels), frame.frame_id, frame.time_s)
 
     def close(self) -> None:
         """Do each part of shutting down, whichever others fail. A second call does nothing.
@@ -177,6 +194,15 @@ class Rig:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _note_time(self, camera_s: float | None) -> None:
+        """Set `time_s` by the camera's clock, unless that has stood still or begun anew."""
+        if camera_s is not None and math.isfinite(camera_s):
+            zero_s, newest_s = self._camera_times_s or (0.0, math.inf)
+            zero_s = zero_s if camera_s > newest_s else camera_s - self.time_s
+            self._camera_times_s = zero_s, camera_s
+            self._opened_at = self.devices.clock.now() - (camera_s - zero_s)
+        self.frame_time_s = self.time_s
 
     def _undisturbed_frame(self) -> Frame:
         for _ in range(_COVERED_IN_A_ROW):

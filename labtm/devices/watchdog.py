@@ -15,9 +15,9 @@ from typing import Any
 
 from drivers import CameraSettings, DeviceError, SlmSettings
 from drivers.errors import detail_of
-from drivers.protocols import Camera, ReportsSettings, Rotator, Shutter, WatchedSlm
+from drivers.protocols import Camera, PowerMeter, ReportsSettings, Rotator, Shutter, WatchedSlm
+from drivers.settings import DeviceSettings
 from labtm.config.schema import table_title
-from labtm.devices.locks import DeviceSettings
 
 # A maker's library can take a minute to start. A panel has no time-out among its settings.
 _OPENING_S, _PANEL_S = 180.0, 12.0
@@ -26,7 +26,7 @@ _POLL_S = 0.1  # Windows delivers no Ctrl+C during a wait.
 # What a driver may have besides `info` and `close`, each as its protocol declares it.
 _MEMBERS = {
     name: getattr(protocol, name)
-    for protocol in (WatchedSlm, Camera, Shutter, Rotator, ReportsSettings)
+    for protocol in (WatchedSlm, Camera, Shutter, Rotator, PowerMeter, ReportsSettings)
     for name in dir(protocol)
     if not name.startswith("_") and name not in ("info", "close")
 }
