@@ -67,7 +67,7 @@ class InstantBench:
         camera = SimulatedCamera(
             devices.camera.sensor_shape, "", devices.clock, lambda *_: next(self._due)
         )
-        slm1, slm2 = _InstantSlm(devices.slm1), _InstantSlm(devices.slm2)
+        slm1, slm2 = _InstantSlm(devices.slm1), devices.slm2 and _InstantSlm(devices.slm2)
         rig = Rig(replace(devices, slm1=slm1, slm2=slm2, camera=camera), config)
         medium = Medium(config) if config.run.riding else make_medium(config)
         medium.has_wind = known_medium(config).has_wind

@@ -77,7 +77,7 @@ def open_real_devices(config: Config) -> Devices:
     }
     if config.has_slm2:
         registry.check_distinct_panels(config.slm1, config.slm2)
-    opened: dict[str, Any] = {}
+    opened: dict[str, Any] = {"slm2": None}
     failures: dict[str, DeviceError] = {}
     with ExitStack() as undo:
         claims = undo.enter_context(claim_devices(wanted))
@@ -96,7 +96,7 @@ def open_real_devices(config: Config) -> Devices:
         if failures:
             raise DeviceOpenError(failures)
         undo.pop_all()
-    return Devices(clock=SystemClock(), claims=claims, **({"slm2": None} | opened))
+    return Devices(clock=SystemClock(), claims=claims, **opened)
 
 
 def open_named_device(name: str, config: Config) -> Any:
