@@ -8,13 +8,14 @@ import numpy as np
 from calibration.bench import GAUSSIAN, CalibrationBench
 from calibration.pictures import cell_image
 from calibration.results import Image
-from calibration.sagnac import compare_arms, intensity
+from calibration.sagnac import compare_arms
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from labtm.arrays import Complex, Real
 from labtm.config import Config
 from labtm.devices.rig import Rig
 from labtm.optics.binning import block_means
+from labtm.optics.decoding import intensity
 from labtm.parameters.bench import window_around
 from labtm.parameters.calibration import Calibration, parameters_for
 from labtm.parts.sensors.pixels import SATURATED_COUNTS

@@ -14,12 +14,13 @@ from labtm.config import Config
 from labtm.devices.canvas import Canvas
 from labtm.devices.rig import Rig, with_retries
 from labtm.optics.bandlimit import BeamFilter
-from labtm.optics.decoding import interference
+from labtm.optics.decoding import intensity, interference
 from labtm.optics.modes import unit_vector
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.parameters.bench import BenchParameters, cell_grid
 from labtm.parameters.measurements import MeasuredGeometry, measured_geometry
 from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors import sensor_class
 from labtm.parts.sensors.pixels import hot_in_window, is_saturated, mend
 
 GAUSSIAN = unit_vector(0, 1)
@@ -53,6 +54,11 @@ class StepFailedError(Exception):
         self.pictures = pictures
 
 
+def in_free_space(config: Config) -> bool:
+    """Whether the calibration's light passes no medium."""
+    return config.has_slm2 or config.medium.removable
+
+
 class CalibrationBench:
     """The bench as the calibration's steps use it: they send beams, take frames and note results.
 
@@ -60,7 +66,8 @@ class CalibrationBench:
     `measurements` holds the further figures that later steps and reports need. `launched` is what
     the last beam's hologram launches. `before_frame` is called before each exposure, and may raise
     to stop the work. `cells` is the grid of the camera's 2×2 cells, and `coarsen` filters a field
-    on it onto the grid `coarse`, for fits.
+    on it onto the grid `coarse`, for fits. `sensor` is the sensor's class, and the light is
+    `in_free_space` unless a real medium has to stay in.
     """
 
     def __init__(
@@ -73,6 +80,9 @@ class CalibrationBench:
         self.rig, self.config, self.parameters = rig, config, parameters
         self.geometry, self.cells = config.geometry(), cell_grid(config)
         self.inside = self.cells.radius <= self.geometry.receive_aperture_m / 2
+        self.sensor = sensor_class(config)
+        self.phase_steps = [factor for factor in self.sensor.beam_factors if factor]
+        self.in_free_space = in_free_space(config)
         self.measured: set[str] = set()
         self.measurements: dict[str, Any] = {}
         self.coarsen = BeamFilter(self.geometry, self.cells)
@@ -146,7 +156,7 @@ class CalibrationBench:
         return with_retries(self.rig.expose)
 
     def counts(self, frames: int = 1) -> Real:
-        """The mean mosaic of some frames in counts, shape (2n, 2n) for n × n cells.
+        """The mean of some frames in counts, shape (2n, 2n) for n × n cells.
 
         Hot pixels are mended, and saturation fails the step.
         """
@@ -169,16 +179,34 @@ class CalibrationBench:
         self.send(beam, reference)
         return self.counts(frames)
 
-    def decode(self, mosaic: Real) -> Complex:
-        """The analyser's output (n, n) for a mosaic (2n, 2n), in counts; 0 outside the aperture."""
-        return interference(mosaic, self.parameters.analyser) * self.inside
+    def interferograms(self, beam: Complex, depth: float = 1.0) -> Real:
+        """The counts (frames, 2n, 2n) of a beam with the reference, at the sensor's phase steps."""
+        frames = []
+        for factor in self.phase_steps:
+            self.send(beam * factor, depth=depth)
+            frames.append(self.counts())
+        return np.array(frames)
+
+    def decode(self, frames: Real) -> Complex:
+        """E·R* (n, n) of `interferograms`, or of the only one; 0 outside the aperture."""
+        return self._fringes_in(frames) * self.inside
+
+    def still_fringes(self, frame: Real) -> Complex | Real:
+        """What one frame shows of the fringes of light whose phase no hologram steps."""
+        if self.sensor.sees_polarization:
+            return interference(frame, self.parameters.analyser)
+        return intensity(frame)
 
     def fringes(self, beam: Complex) -> Complex:
-        """E·R* from two frames of opposite phase, in whose difference other light cancels.
+        """E·R* without other light.
 
-        If the piston moves between the two, the result is weaker but has the same shape.
+        A polarization camera needs two frames of opposite phase for that. If the piston moves
+        between them, the result is weaker but has the same shape.
         """
-        return self.decode((self.measure(beam, True) - self.measure(-beam, True)) / 2)
+        frames = self.interferograms(beam)
+        if self.sensor.sees_polarization:
+            frames = (frames - self.interferograms(-beam)) / 2
+        return self.decode(frames)
 
     def mean_fringes(self, beam: Complex, alone: Real, frames: int, depth: float = 1.0) -> Complex:
         """E·R* at its full strength, whatever the piston does, at the first frame's phase.
@@ -188,10 +216,14 @@ class CalibrationBench:
         """
         total = np.zeros(self.inside.shape, np.complex64)
         for turn in np.arange(frames) / frames:
-            self.send(beam * np.exp(2j * np.pi * turn), depth=depth)
-            fringes = interference(self.counts() - alone, self.parameters.analyser)
+            seen = self.interferograms(beam * np.exp(2j * np.pi * turn), depth)
+            fringes = self._fringes_in(seen - alone)
             total += fringes * np.exp(-1j * np.angle(np.vdot(total, fringes)))
         return total / frames
+
+    def _fringes_in(self, frames: Real) -> Complex:
+        each = list(frames.reshape(-1, *frames.shape[-2:]))
+        return self.sensor.fringes(each, self.config, self.parameters)
 
     def _prepare_panels(self) -> None:
         parameters = self.parameters

@@ -81,14 +81,16 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
     balance = arm_counts[0] / arm_counts[1]
     mixed = (bench.parameters.slm2_mixing or 0) * math.sqrt(2 * max(balance, 1 / balance))
     # A wrapped screen has an rms phase of π/√3. Leaked light follows it too, but is allowed for.
-    modulation = max(measured["reference_modulation"] - measured["leakage"], 0)
+    modulation = max(measured.get("reference_modulation", 0) - measured.get("leakage", 0), 0)
     field_errors = {
         "SLM 2 mixes the polarizations": mixed,
         "SLM 2 modulates the reference": modulation * math.pi / math.sqrt(3),
     }
     gamma_error = abs(measured.get("camera_gamma", 1) - 1)
     parts = {
-        "The beam's wavefront": measured["shearing_eta_spread"],
+        "The beam's wavefront": math.hypot(
+            measured["shearing_eta_spread"], measured.get("curvature_eta_error", 0)
+        ),
         # A coherent copy of amplitude ε brightens the fibre's mode against all others by up to 2ε,
         # which changes η by 2ε·η(1 − η) ≤ ε/2.
         "Stray reflections and other distortions of the image": measured["shearing_misfit"] / 2,
@@ -126,7 +128,7 @@ def _shaping_losses(mode_fidelity: float, mode_phases: Real, stray: float) -> tu
         Loss(
             "Phase errors between probes",
             math.exp(-float(np.var(mode_phases))),
-            "Shield the Sagnac from draughts and vibration, or lower run.check_every.",
+            "Shield the interferometer from draughts, or lower run.check_every.",
         ),
         Loss(
             "Reference light in each probe",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from calibration import procedure
-from calibration.plan import RECALIBRATION_STEPS, THOROUGH_RECALIBRATION_STEPS
+from calibration.plan import RECALIBRATION_STEPS, THOROUGH_RECALIBRATION_STEPS, bench_steps
 from calibration.results import CalibrationOutcome, StepResult
 from drivers import DeviceError
 from labtm.config import Config
@@ -51,7 +51,14 @@ def recalibrate_reference(
     rig: Rig, config: Config, previous: Calibration | None, thorough: bool
 ) -> Calibration:
     """Measure a drifted reference again, without an operator. `thorough` includes the analyser."""
-    steps = THOROUGH_RECALIBRATION_STEPS if thorough else RECALIBRATION_STEPS
+    if not config.has_slm2:
+        raise DeviceError(
+            "The calibration no longer holds, and cannot be renewed with a real medium in the "
+            "beam.",
+            "Run `labtm calibrate`, and resume the campaign with the new calibration.",
+        )
+    wanted = THOROUGH_RECALIBRATION_STEPS if thorough else RECALIBRATION_STEPS
+    steps = [step.name for step in bench_steps(config) if step.name in wanted]
     outcome = procedure.calibrate(rig, config, previous, steps)
     if outcome.calibration is None:
         failed = outcome.results[-1]

@@ -7,6 +7,7 @@ import numpy as np
 from calibration.results import Curve, Image, LinePlot
 from labtm.arrays import Complex, Real
 from labtm.config import Config
+from labtm.optics.binning import block_means
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.parameters.bench import cell_grid
@@ -31,6 +32,14 @@ def reference_pictures(reference: Complex, beam: Complex, cells: Grid) -> tuple[
         cell_image("Amplitude of the reference", amplitude, "relative to peak", cells),
         phase_image("Phase of reference minus beam", reference * beam.conj(), cells),
     )
+
+
+def spectrum_picture(frame: Real) -> Image:
+    """An off-axis frame's spectrum, in which the two side bands lie opposite each other."""
+    window = np.outer(*(np.hanning(size) for size in frame.shape))
+    spectrum = block_means(np.abs(np.fft.fftshift(np.fft.fft2(frame * window))) ** 2, 4) + 1
+    decibels = 10 * np.log10(spectrum / spectrum.max())
+    return Image("Spectrum of the fringes", decibels, "dB", (-0.5, 0.5, -0.5, 0.5), "cycles/px")
 
 
 def wavefront_picture(vacuum: Complex, config: Config) -> Image:

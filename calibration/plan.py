@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from calibration.bench import CalibrationBench, StepMeasurement
+from calibration.bench import CalibrationBench, StepMeasurement, in_free_space
 from calibration.steps.analyser import measure_analyser
 from calibration.steps.beam import find_beam
 from calibration.steps.exposure import set_exposure
 from calibration.steps.geometry import measure_geometry
 from calibration.steps.modes import check_modes
+from calibration.steps.off_axis import find_carrier, measure_wide_reference
 from calibration.steps.piston import watch_piston
 from calibration.steps.reference import measure_reference
 from calibration.steps.reflectance import measure_reflectance
@@ -22,6 +23,8 @@ from labtm.config.schema import setting_value
 from labtm.errors import InputError
 from labtm.parameters.calibration import Calibration
 from labtm.parts.loading import part_class
+from labtm.parts.media.protocols import ScreenMedium
+from labtm.parts.sensors import sensor_class
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ class CalibrationStep:
     """One step of the calibration.
 
     `name` is its word on the command line, and `frames` about how many it takes. It `needs` the
-    results of some earlier steps, which are run too if the calibration lacks them.
+    results of some earlier steps, which are run too if the calibration lacks them. It is left out
+    unless it `suits` the settings.
     """
 
     name: str
@@ -38,13 +42,18 @@ class CalibrationStep:
     frames: int
     measure: Callable[[CalibrationBench], StepMeasurement]
     needs: tuple[str, ...] = ()
+    suits: Callable[[Config], bool] = lambda config: True
+
+
+def _has_sagnac(config: Config) -> bool:
+    return sensor_class(config).needs_reference
 
 
 STEPS = (
     CalibrationStep(
         "beam",
         "Beam centre and ROI",
-        "This step finds the light of both Sagnac arms on the sensor, and centres the region that "
+        "This step finds the beam on the sensor, and centres the region that "
         "labtm reads out (the ROI) on it.",
         3,
         find_beam,
@@ -73,6 +82,14 @@ STEPS = (
         measure_analyser,
     ),
     CalibrationStep(
+        "side-band",
+        "Side band",
+        "This step finds the side band of the off-axis fringes and its sign, and checks that the "
+        "bands do not overlap.",
+        7,
+        find_carrier,
+    ),
+    CalibrationStep(
         "piston",
         "Piston stability",
         "This step measures how much the phase between beam and reference (the piston) jitters and "
@@ -83,10 +100,11 @@ STEPS = (
     CalibrationStep(
         "signs",
         "Handedness and order",
-        "This step finds the quarter-wave plate's handedness and the diffraction order that the "
+        "This step finds the sensor's handedness and the diffraction order that the "
         "filter passes. If either is wrong, measured phases have the wrong sign.",
         14,
         find_signs,
+        suits=in_free_space,
     ),
     CalibrationStep(
         "slm1",
@@ -123,6 +141,16 @@ STEPS = (
         "This step balances the power of the two arms, and measures the reference beam's field.",
         54,
         measure_reference,
+        suits=_has_sagnac,
+    ),
+    CalibrationStep(
+        "reference",
+        "Off-axis reference",
+        "This step measures the reference beam's field, the fringes' contrast, and stray light.",
+        14,
+        measure_wide_reference,
+        needs=("exposure", "side-band"),
+        suits=lambda config: not _has_sagnac(config),
     ),
     CalibrationStep(
         "stray",
@@ -140,6 +168,7 @@ STEPS = (
         "the image on the camera.",
         97,
         measure_geometry,
+        suits=in_free_space,
     ),
     CalibrationStep(
         "modes",
@@ -149,6 +178,7 @@ STEPS = (
         38,
         check_modes,
         needs=("reflectance", "stray", "geometry"),
+        suits=in_free_space,
     ),
 )
 
@@ -156,7 +186,7 @@ _EVERY_BENCH = ("beam", "exposure", "settling")
 RECALIBRATION_STEPS = ("reference",)
 """What measures a drifted reference again. It needs no operator."""
 
-THOROUGH_RECALIBRATION_STEPS = ("analyser", "signs", "reference", "stray")
+THOROUGH_RECALIBRATION_STEPS = ("analyser", "side-band", "signs", "reference", "stray")
 """What also follows a turned quarter-wave plate and changed stray light. It needs no operator."""
 
 
@@ -168,8 +198,10 @@ def bench_steps(config: Config) -> list[CalibrationStep]:
     keys = ("slm1.modulation", "medium.kind", "sensor.kind")
     parts = (part_class(key, setting_value(config, key)) for key in keys)
     brought = [*_EVERY_BENCH, *(step for part in parts for step in part.calibration_steps)]
+    if "geometry" in brought and config.has_slm2:  # which is then its ruler, whatever the medium
+        brought += ScreenMedium.calibration_steps
     own = [step for step in brought if isinstance(step, CalibrationStep)]
-    return [step for step in STEPS if step.name in brought] + own
+    return [step for step in STEPS if step.name in brought and step.suits(config)] + own
 
 
 def plan_steps(

@@ -26,6 +26,11 @@ from labtm.parameters.validity import check_files_in_use, other_exposure_s
 Progress = Callable[[CalibrationStep, int, int], None]
 """Is told the step under way, and the frames done and expected in the whole run."""
 
+_MEDIUM_LEFT_IN = (
+    "If the medium was still in the beam, take it out. If it cannot be taken out, set "
+    "medium.removable to false, and keep it still."
+)
+
 
 def calibrate(
     rig: Rig,
@@ -62,6 +67,8 @@ def calibrate(
         due = max(bench.frames + 1, sum(result.frames for result in results) + step.frames)
         on_progress(step, bench.frames, due + sum(other.frames for other in later))
 
+    if takes_out := not config.has_slm2 and config.medium.removable:
+        rig.set_medium(False)
     bench = CalibrationBench(rig, config, parameters, before_frame)
     bench.measured |= set(previous.values if previous else ())
     bench.measurements |= previous.measurements if previous else {}
@@ -85,6 +92,11 @@ def calibrate(
             plan = plan[: len(results)] + wanted[wanted.index(plan[len(results) - 1]) + 1 :]
     except _CancelledError:
         stopped = True
+    if takes_out:
+        rig.set_medium(True)
+        if results and results[-1].verdict == Verdict.FAILED:
+            results[-1] = replace(results[-1], advice=f"{results[-1].advice} {_MEDIUM_LEFT_IN}")
+            on_result(results[-1])
     calibration = None
     if not stopped and results[-1].verdict != Verdict.FAILED:
         on_progress(plan[-1], bench.frames, bench.frames)

@@ -8,7 +8,6 @@ from scipy import fft
 
 from calibration.spots import centroid
 from labtm.arrays import Complex, Real
-from labtm.optics.binning import block_means
 from labtm.optics.geometry import Geometry, Grid
 
 # The beam may be made this much stronger than the reference; the visibility is then still 0.87.
@@ -66,11 +65,6 @@ class ArmComparison:
 def plate_error_deg(balance: float, wanted: float) -> float:
     """By how much a half-wave plate before an ideal splitter is off, given two power ratios."""
     return math.degrees(math.atan(wanted**0.5) - math.atan(balance**0.5)) / 2
-
-
-def intensity(mosaic: Real) -> Real:
-    """|E|² + |R|², shape (n, n), of a mosaic (2n, 2n), in the unit of the analyser's output."""
-    return np.asarray(2 * block_means(mosaic, 2))
 
 
 def smooth(image: Complex | Real, cells: Grid) -> Complex:

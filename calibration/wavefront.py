@@ -3,6 +3,7 @@
 A phase ramp of frequency f on SLM 2 deflects the beam and not the reference. After a distance L the
 beam is E(r − s)·exp(2πi f·r) with s = λLf. Comparing it with the undeflected beam is therefore
 lateral shearing interferometry: the amplitudes give s and so L, and the phases give the wavefront.
+A ramp on SLM 1 does the same, but its frequency is first divided by the 4f system's magnification.
 
 All fields are [y, x] on one grid that spans the aperture, and all pairs are (x, y).
 """
@@ -22,24 +23,31 @@ _QUADRATIC_TERMS = 3
 
 
 class DeflectedBeam(NamedTuple):
-    """The decoded field under a ramp of `frequency` cycles per metre along SLM 2's axes."""
+    """The decoded field under a ramp of `frequency` cycles per metre along the panel's axes."""
 
     frequency: Real
     field: Complex
 
 
 class ShearingFit:
-    """The shifts and the wavefront that explain how ramps on SLM 2 change the decoded beam.
+    """The shifts and the wavefront that explain how ramps on a panel change the decoded beam.
 
     `flat` is the field without a ramp. `weights` is the inverse of each sample's noise.
+    `magnification` is that of the optics behind the panel.
 
     `shift_matrix` takes a ramp's frequency to the shift on the camera, in m². `misfit` is the rms
     amplitude, relative to the beam's, of what the fit leaves unexplained.
     """
 
     def __init__(
-        self, flat: Complex, beams: Sequence[DeflectedBeam], weights: Real, grid: Grid
+        self,
+        flat: Complex,
+        beams: Sequence[DeflectedBeam],
+        weights: Real,
+        grid: Grid,
+        magnification: float = 1.0,
     ) -> None:
+        self._magnification = magnification
         self._flat, self._beams, self._weights, self._grid = flat, beams, weights, grid
         self._points = np.array(np.meshgrid(grid.axis, grid.axis))
         self._inner_radius_m = grid.width_m / 2 - 1.5 * grid.pitch_m
@@ -49,7 +57,7 @@ class ShearingFit:
     @property
     def wavelength_times_distance_m2(self) -> float:
         """λL. A panel at an angle looks shorter along one axis, so the other one is the ruler."""
-        return float(np.linalg.norm(self.shift_matrix, axis=0).min())
+        return self._magnification * float(np.linalg.norm(self.shift_matrix, axis=0).min())
 
     def hidden_phase(self, grid: Grid) -> Real:
         """The phase in radians that `flat` lacks, without its mean and mean tilt, on any grid."""

@@ -35,4 +35,7 @@ class Channel(Protocol):
         """
 
     def vacuum(self) -> Reading:
-        """Score the Gaussian without the medium. `advance` must follow before other beams."""
+        """Score the Gaussian without the medium. `advance` must follow before other beams.
+
+        A real medium stays in, and then the reading has no figures of merit.
+        """

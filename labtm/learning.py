@@ -3,6 +3,7 @@
 import cmath
 from collections import deque
 from math import nan
+from statistics import fmean, median
 from typing import cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from labtm.arrays import Complex
 from labtm.config import Config
 from labtm.errors import InputError
 from labtm.parts.estimators import estimator_kind
+from labtm.parts.estimators.protocols import FollowsTime
 from labtm.parts.loading import PartObjects, is_built_in
 from labtm.parts.media.protocols import Medium
 from labtm.parts.probes import Probes, make_probes
@@ -36,8 +38,8 @@ class Learner:
         settings, kind = config.estimator, estimator_kind(config, objects)
         if kind.needs_wind and not medium.has_wind:
             raise InputError(
-                f"The {settings.kind} estimator follows air that the wind moves, and the medium "
-                f'"{config.medium.kind}" has none.',
+                f"The {settings.kind} estimator follows air that the wind moves along a known "
+                f'path, and the medium "{config.medium.kind}" has none.',
                 "Use RLS (estimator.kind) with separate probes (run.probing), or an estimator of "
                 "your own.",
             )
@@ -68,6 +70,9 @@ class Learner:
             config.run.latency_steps, self.tracks_phase and not config.run.riding
         )
         self.learning_steps = kind.learning_steps + self.delay_steps
+        self.round_steps = kind.round_steps
+        self._clock = _StepClock() if medium.is_real and kind.needs_wind else None
+        self._looks_ahead = config.run.riding and not self.delay_steps
         self._under_way: deque[tuple[Reading, complex]] = deque()
         self._turn: complex = 1
 
@@ -78,6 +83,12 @@ class Learner:
             self._probes.reset()
         self._under_way.clear()
         self._turn = 1
+        self._clock = self._clock and _StepClock()
+
+    def begin_step(self, now_s: float) -> None:
+        """Hear the newest frame's time. After a check frame, the next beam goes out late."""
+        if self._clock is not None and self._looks_ahead:
+            cast(FollowsTime, self.estimator).shift_time(self._clock.expect(now_s))
 
     def change_forgetting(self, config: Config) -> None:
         """Go on with the forgetting factor of these settings, and keep the estimate."""
@@ -93,6 +104,8 @@ class Learner:
         if len(self._under_way) <= self.delay_steps:
             return nan
         arrived, turn = self._under_way.popleft()
+        if self._clock is not None:
+            cast(FollowsTime, self.estimator).shift_time(self._clock.arrive(arrived.time_s))
         if arrived.flag != Flag.OK:
             self.estimator.skip()
             return nan
@@ -112,6 +125,42 @@ class Learner:
         """Give the probe that was sent just before the shaped beam the phase that this showed."""
         if self.tracks_phase:
             self._under_way[-1] = self._under_way[-1][0], self._turn
+
+
+class _StepClock:
+    """Counts the uneven times of a real medium's probes in steps of their mean interval.
+
+    Both methods return by how many steps the estimator's time must move, beyond its one a probe.
+    """
+
+    def __init__(self) -> None:
+        self._intervals_s: deque[float] = deque(maxlen=50)
+        self._newest_s = self._began_s = nan
+        self._lead_s = self._ahead = 0.0
+
+    def expect(self, now_s: float) -> float:
+        """For a probe that is about to be sent."""
+        self._began_s, before = now_s, self._ahead
+        self._ahead = self._excess(now_s + self._lead_s - self._newest_s)
+        return self._ahead - before
+
+    def arrive(self, time_s: float) -> float:
+        """For a probe that was exposed at this time."""
+        interval_s, self._newest_s = time_s - self._newest_s, time_s
+        if interval_s > 0:  # A pause counts in full, but must not stretch the unit.
+            longest_s = 5 * median(self._intervals_s or [interval_s])
+            self._intervals_s.append(min(interval_s, longest_s))
+            if 0 < (lead_s := time_s - self._began_s) < longest_s:
+                self._lead_s += (lead_s - self._lead_s) / len(self._intervals_s)
+        shift, self._ahead = self._excess(interval_s) - self._ahead, 0.0
+        return shift
+
+    def _excess(self, interval_s: float) -> float:
+        return (
+            interval_s / fmean(self._intervals_s) - 1
+            if interval_s > 0 < len(self._intervals_s)
+            else 0.0
+        )
 
 
 def same_learner(first: Config, second: Config) -> bool:

@@ -85,6 +85,7 @@ class Loop:
         began_s, self._spent_s = perf_counter(), {}
         vacuum = self._check()
         self._timed("turbulence", channel.advance, self.index)
+        learner.begin_step(channel.medium.frame_time_s)
         if run.riding:  # one beam, chosen before its frame is seen
             probe = shaped = self._score(learner.next_probe(self._shape()), learned_from=True)
             gaussian = self._score_gaussian()

@@ -40,6 +40,8 @@ class Step:
     case, and `exposure_s` the camera's exposure in force. Where the probe was `riding` on the
     shaped beam, `probe` and `shaped` are the same reading, of one frame. If a device has failed
     to respond, `unproven` counts the newest steps, with this one, that must be left out for that.
+    With a real medium, `coherence_time_s` is as measured so far, and `round_time_s` is the time
+    that a round of probes takes.
     """
 
     realization: int
@@ -63,6 +65,8 @@ class Step:
     exposure_s: float = nan
     riding: bool = False
     unproven: int = 0
+    coherence_time_s: float = nan
+    round_time_s: float = nan
 
     @property
     def readings(self) -> dict[str, Reading]:

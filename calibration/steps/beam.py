@@ -19,7 +19,7 @@ _BLOCKED_SHARE = 0.02
 _SAME_PLACE_PX = 3
 
 NO_LIGHT = (
-    "Hold a card behind the 4f filter. If it shows two spots, the beam is off the sensor or "
+    "Hold a card behind the 4f filter. If it shows light, the beam is off the sensor or "
     "blocked on its way: follow it to the camera, take off the camera's cap, and steer the beam "
     "onto the sensor's middle. If it shows none, SLM 1 is blank (check its power, its cable and "
     "slm1.display), the filter's iris misses the first order, or the laser is off or shuttered."
@@ -46,7 +46,8 @@ def find_beam(bench: CalibrationBench) -> StepMeasurement:
     _check_light(spots)
     brighter = max(spots.beam, spots.reference, key=np.max)
     _check_on_sensor(bench, spots, BLOCK_PX * np.array(centroid(brighter)))
-    if blocked := blocked_arm(float(spots.beam.max()), float(spots.reference.max())):
+    peaks = float(spots.beam.max()), float(spots.reference.max())
+    if bench.sensor.needs_reference and (blocked := blocked_arm(*peaks)):
         raise StepFailedError(*blocked, (spots.picture(),))
     centre = BLOCK_PX * np.array(centroid(spots.beam))
     window = _check_on_sensor(bench, spots, centre)
@@ -104,7 +105,7 @@ def _check_on_sensor(bench: CalibrationBench, spots: ArmSpots, centre: Real) -> 
 
 
 def _check_shape(bench: CalibrationBench, spots: ArmSpots) -> None:
-    if spots.clipped:
+    if spots.clipped or not bench.in_free_space:
         return
     block_m = BLOCK_PX * bench.config.camera.pitch_um * 1e-6
     radius_m, expected_m = spot_radius(spots.beam) * block_m, spot_radius_m(bench.geometry)
@@ -117,6 +118,8 @@ def _check_shape(bench: CalibrationBench, spots: ArmSpots) -> None:
             "channel.length_m, channel.waist_mm and camera.pitch_um.",
             (spots.picture(),),
         )
+    if not bench.sensor.needs_reference:
+        return
     apart_m = math.dist(centroid(spots.beam), centroid(spots.reference)) * block_m
     if apart_m > expected_m:
         raise StepFailedError(

@@ -45,15 +45,15 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
             _too_bright(stated_ms),
             (picture,),
         )
-    text = f"Without turbulence, the fringes peak at {share:.0%} of the camera's range."
+    text = f"The Gaussian's fringes peak at {share:.0%} of the camera's range."
     if share < _LEAST_SHARE:
         advice = NO_LIGHT if share < 0.1 * _LEAST_SHARE and not stated_ms else _too_dim(stated_ms)
         raise StepFailedError(KeyFigure(exposure_s * 1e3, "ms", text), advice, (picture,))
 
     bench.send(None, reference=False)
-    dark = np.mean([bench.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
-    hot = _hot_pixels(bench, dark)
     changed = exposure_s != bench.parameters.exposure_s
+    dark = _dark_frame(bench)
+    hot = _hot_pixels(bench, dark)
     bench.adopt(exposure_s=exposure_s, hot_pixels=hot)
     text += f" The dark level is {np.median(dark):.0f} counts, with {len(hot)} hot pixels."
     dark_picture = cell_image("Dark frame", block_means(dark, 2), "counts", bench.cells)
@@ -66,6 +66,19 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
         exposure_advice(bench, share),
         ("reference",) * changed,
     )
+
+
+def _dark_frame(bench: CalibrationBench) -> Real:
+    """A reference that does not come from SLM 1 goes out only with the laser."""
+    if blocks_laser := not bench.sensor.needs_reference:
+        bench.rig.set_light(False)
+    dark: Real = np.mean([bench.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
+    if blocks_laser:
+        bench.rig.set_light(True)
+        bench.adopt(
+            dark=np.full((2, 2), np.median(dark)), exposure_s=bench.rig.devices.camera.exposure_s
+        )
+    return dark
 
 
 def fill_range(bench: CalibrationBench) -> tuple[float, Real]:
@@ -98,6 +111,9 @@ def _fringe_peak(bench: CalibrationBench) -> tuple[float, Real]:
     block = 2 * max(1, bench.cells.size // 40)
     if max(block_means(mosaic, block).max() for mosaic in mosaics) > 0.9 * FULL_SCALE:
         return math.inf, arms
+    if not bench.sensor.needs_reference:  # It is in all three frames.
+        peaks = (max(block_means(image, block).max(), 0) for image in (arms, unlit))
+        return float(sum(map(math.sqrt, peaks)) ** 2 / FULL_SCALE), arms
     # From the power, because until SLM 1 has its table the spots are broader or sharper than due.
     model = np.abs(vacuum_gaussian(bench.geometry, bench.cells)) ** 2
     peak = arms.mean() * model.max() / model.mean()
@@ -111,7 +127,7 @@ def _measure_gamma(bench: CalibrationBench) -> float:
     of the exposure matters. The frames go there and back, so the laser's drift cancels.
     """
     camera = bench.rig.devices.camera
-    bench.send(GAUSSIAN, reference=False)
+    bench.send(GAUSSIAN if bench.sensor.needs_reference else None, reference=False)  # no fringes
 
     def take(exposure_s: float) -> tuple[float, Real]:
         return camera.set_exposure(exposure_s), bench.expose().pixels.astype(np.float32)

@@ -4,6 +4,9 @@ SLM 2 acts on the beam alone and its pixels are a known ruler, so ramps on it gi
 and the wavefront at the camera (see `calibration.wavefront`). A Gaussian with a little of a
 first-order mode in it gives the Gouy phase and the image's orientation within one frame. Radius,
 curvature and Gouy phase together fix the ray matrix from SLM 1 to the camera.
+
+Without SLM 2, the ramps are on SLM 1. They give all but one number: no measurement from there can
+tell a curved reference from a curved beam. `_likely_magnification` settles that number.
 """
 
 import math
@@ -26,7 +29,8 @@ from calibration.wavefront import (
 )
 from labtm.arrays import Complex, Real, power
 from labtm.optics.decoding import inverse_reference
-from labtm.optics.geometry import Geometry
+from labtm.optics.geometry import Geometry, Grid
+from labtm.optics.modes import mode_basis
 from labtm.optics.orientation import nearest_orthogonal, turn_and_mirror
 from labtm.optics.receiver import SampledReceiver
 from labtm.parameters.measurements import MeasuredGeometry
@@ -38,6 +42,12 @@ _DIAGONAL = 0.4 * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])
 _RAMP_PHASES = np.pi / 2 * np.arange(4)
 _ADMIXTURE = 0.6
 _MOST_MISFIT = 0.3
+_TILT_MODES = 91  # These hold all but a millionth of a tilted Gaussian's power.
+_USUAL_ERROR = 0.04  # of a table's magnification and of its length, against the settings
+_NO_FREE_SPACE = (
+    "Look for an iris or a mount that cuts the beam, and for stray reflections. If there is a lens "
+    "between the 4f system and the camera, take it out."
+)
 _GOOD_MAGNIFICATION, _GOOD_LENGTH, _GOOD_SAG_WAVES = 0.06, 0.12, 0.04
 
 
@@ -45,19 +55,30 @@ def measure_geometry(bench: CalibrationBench) -> StepMeasurement:
     parameters, grid = bench.parameters, bench.coarse
     assert parameters.reference is not None and parameters.vacuum is not None
     flat = _mean_field([_field(bench, GAUSSIAN) for _ in range(4)])
-    fits = _shearing_fits(bench, flat)
-    fit = fits[0]
+    beams = _deflected_beams(bench, flat)
     gouy, orientation = _gouy_phase_and_orientation(
         np.array([_admixture_slope(bench, axis, flat) for axis in (0, 1)])
     )
-    beam = flat * np.exp(1j * fit.hidden_phase(grid))
-    found = _interpret(bench, fit, beam, gouy, orientation)
+    magnification = 1.0
+    if not bench.config.has_slm2:
+        (fit,) = _shearing_fits(bench, flat, beams)
+        supposed = _interpret(bench, fit, flat, gouy, orientation)
+        magnification, doubt = _likely_magnification(supposed, bench.geometry)
+    half = len(_ALONG_AXES)
+    fit, *halves = _shearing_fits(bench, flat, beams, beams[:half], beams[half:], by=magnification)
+    found = _interpret(bench, fit, flat, gouy, orientation)
+    if bench.config.has_slm2:
+        bench.adopt(slm2_orientation=orientation @ nearest_orthogonal(fit.shift_matrix))
+    else:
+        beam, lens = flat * np.exp(1j * fit.hidden_phase(grid)), doubt / found.first_leg_m
+        lensed = beam * np.exp(0.5j * bench.geometry.wavenumber * lens * grid.radius**2)
+        bench.measurements["curvature_eta_error"] = abs(_eta(bench, lensed) - _eta(bench, beam))
     figure = KeyFigure(found.magnification, "magnification", _described(found))
 
     # The reference was measured against the wavefront believed so far, and takes the correction.
     scale = math.sqrt(found.aperture_share / bench.aperture_share)
     correction = scale * np.exp(1j * fit.hidden_phase(bench.cells))
-    by_halves = [_eta(bench, flat * np.exp(1j * half.hidden_phase(grid))) for half in fits[1:]]
+    by_halves = [_eta(bench, flat * np.exp(1j * half.hidden_phase(grid))) for half in halves]
     bench.measurements |= {
         "geometry": asdict(found),
         "shearing_misfit": fit.misfit,
@@ -65,7 +86,6 @@ def measure_geometry(bench: CalibrationBench) -> StepMeasurement:
     }
     bench.adopt(
         orientation=orientation,
-        slm2_orientation=orientation @ nearest_orthogonal(fit.shift_matrix),
         illumination_slope=_illumination_slope(bench),
     )
     assert parameters.leak is not None
@@ -91,39 +111,74 @@ def _mean_field(fields: list[Complex]) -> Complex:
     return np.asarray(np.mean(turned, axis=0), complex)
 
 
-def _shearing_fits(bench: CalibrationBench, flat: Complex) -> list[ShearingFit]:
-    """The fit to all ramps, then those to the ramps along the axes and to the diagonal ones."""
-    geometry, grid, slm2 = bench.geometry, bench.coarse, bench.config.slm2
+def _deflected_beams(bench: CalibrationBench, flat: Complex) -> list[DeflectedBeam]:
+    geometry, grid, has_slm2 = bench.geometry, bench.coarse, bench.config.has_slm2
     radius_m = min(spot_radius_m(geometry), geometry.receive_aperture_m / 3)
-    x, y = (
-        np.arange(extent, dtype=np.float32) * np.float32(slm2.pitch_um * 1e-6)
-        for extent in (slm2.width_px, slm2.height_px)
+    lever_m, deflect = (
+        (geometry.length_m / 2, _behind_ramp) if has_slm2 else (geometry.length_m, _tilted)
     )
     beams = []
     for shift in (*_ALONG_AXES, *_DIAGONAL):
-        frequency = shift * radius_m / (geometry.wavelength_m * geometry.length_m / 2)
-        along_x, along_y = (2 * np.pi * frequency).tolist()
-        ramp, fields = along_x * x + along_y * y[:, None], []
-        for phase in _RAMP_PHASES.tolist():
-            bench.show_phase(ramp + phase)
-            fields.append(_field(bench, GAUSSIAN))
+        frequency = shift * radius_m / (geometry.wavelength_m * lever_m)
+        fields = [deflect(bench, frequency, phase) for phase in _RAMP_PHASES.tolist()]
         beams.append(DeflectedBeam(frequency, _mean_field(fields)))
     bench.restore()
     moved_m = min(math.dist(centroid_m(b.field, grid), centroid_m(flat, grid)) for b in beams)
     if moved_m < 0.1 * radius_m:
-        raise StepFailedError("Phase ramps on SLM 2 hardly move the beam.", BLANK_SLM2)
+        seen = f"Phase ramps on SLM {1 + has_slm2} hardly move the beam."
+        raise StepFailedError(seen, BLANK_SLM2 if has_slm2 else _NO_FREE_SPACE)
+    return beams
+
+
+def _behind_ramp(bench: CalibrationBench, frequency: Real, phase: float) -> Complex:
+    """The Gaussian's field behind a ramp on SLM 2."""
+    slm2, (along_x, along_y) = bench.config.slm2, (2 * np.pi * frequency).tolist()
+    x, y = (
+        np.arange(extent, dtype=np.float32) * np.float32(slm2.pitch_um * 1e-6)
+        for extent in (slm2.width_px, slm2.height_px)
+    )
+    bench.show_phase(along_x * x + along_y * y[:, None] + phase)
+    return _field(bench, GAUSSIAN)
+
+
+def _tilted(bench: CalibrationBench, frequency: Real, phase: float) -> Complex:
+    """The field of a Gaussian that SLM 1 sends with a ramp."""
+    grid = Grid(96, bench.geometry.transmit_aperture_m / 96)
+    modes = mode_basis(_TILT_MODES, bench.geometry).sample(grid)
+    ramp = 2 * np.pi * (frequency[0] * grid.axis + frequency[1] * grid.axis[:, None]) + phase
+    return _field(bench, np.tensordot(modes, modes[0] * np.exp(1j * ramp), 2))
+
+
+def _shearing_fits(
+    bench: CalibrationBench, flat: Complex, *sets: list[DeflectedBeam], by: float = 1.0
+) -> list[ShearingFit]:
+    """A fit to each set of ramps, of which the first is all. The optics behind magnify `by`."""
     assert bench.parameters.reference is not None
     weights = np.abs(bench.coarsen(np.abs(bench.parameters.reference) + 0j))
-    half = len(_ALONG_AXES)
-    fits = [ShearingFit(flat, some, weights, grid) for some in (beams, beams[:half], beams[half:])]
+    fits = [ShearingFit(flat, beams, weights, bench.coarse, by) for beams in sets]
     if not fits[0].misfit < _MOST_MISFIT:
         raise StepFailedError(
-            "Phase ramps on SLM 2 should only move the beam, but they also change "
-            f"{fits[0].misfit:.0%} of its field.",
-            "Look for an iris or a mount that cuts the beam after SLM 2, and for stray "
-            "reflections. If there is a lens between SLM 2 and the camera, take it out.",
+            f"Phase ramps on SLM {1 + bench.config.has_slm2} should only move the beam, but they "
+            f"also change {fits[0].misfit:.0%} of its field.",
+            _NO_FREE_SPACE,
         )
     return fits
+
+
+def _likely_magnification(supposed: MeasuredGeometry, geometry: Geometry) -> tuple[float, float]:
+    """The magnification with its standard error, from the path that a magnification of 1 gives.
+
+    Another would go with another length, and with another collimation of the laser. So the
+    settings' lenses, length and collimation each suggest one, and the three are weighed.
+    """
+    ray_m = supposed.first_leg_m / supposed.magnification
+    collimated = supposed.magnification + supposed.source_curvature_per_m * ray_m
+    sag_per_m = 8 * _GOOD_SAG_WAVES * geometry.wavelength_m / geometry.transmit_aperture_m**2
+    suggested = np.array([1, geometry.length_m / ray_m, collimated])
+    weights = np.array([_USUAL_ERROR, _USUAL_ERROR, sag_per_m * ray_m]) ** -2
+    mean = float(np.average(suggested, weights=weights))
+    disagreement = float(weights @ (suggested - mean) ** 2) / 2
+    return mean, math.sqrt(max(disagreement, 1) / weights.sum())
 
 
 def _admixed(axis: int, sign: int) -> Complex:
@@ -157,14 +212,15 @@ def _illumination_slope(bench: CalibrationBench) -> Real:
 
 
 def _interpret(
-    bench: CalibrationBench, fit: ShearingFit, beam: Complex, gouy: float, orientation: Real
+    bench: CalibrationBench, fit: ShearingFit, flat: Complex, gouy: float, orientation: Real
 ) -> MeasuredGeometry:
-    """The path that gives this beam. `beam` has its true phase, on the coarse grid.
+    """The path that gives the decoded Gaussian `flat`, on the coarse grid, and its `fit`.
 
     The transmitter's aperture clips the modes, which a Gaussian beam's formulas leave out. So each
     figure is taken as that of the unclipped beam, plus how the measurement differs from the model.
     """
     geometry, grid = bench.geometry, bench.coarse
+    beam = flat * np.exp(1j * fit.hidden_phase(grid))
     rayleigh_m, length_m = geometry.rayleigh_range_m, geometry.length_m
     inside = grid.radius < grid.width_m / 2 - grid.pitch_m
     model, *first_order = vacuum_modes(geometry, OpticalPath.of(geometry), grid)[:3]
@@ -190,7 +246,7 @@ def _interpret(
             "slm1.pitch_um, slm2.pitch_um and camera.pitch_um.",
         )
     path = OpticalPath(b * magnification, magnification, (a - magnification) / b)
-    second_leg_m = fit.wavelength_times_distance_m2 / geometry.wavelength_m
+    second_leg_m = fit.wavelength_times_distance_m2 / geometry.wavelength_m * bench.config.has_slm2
     arriving = vacuum_modes(geometry, path, grid)[0]
     stretches = np.linalg.norm(fit.shift_matrix, axis=0)
     return MeasuredGeometry(
@@ -215,8 +271,8 @@ def _eta(bench: CalibrationBench, beam: Complex) -> float:
 def _described(found: MeasuredGeometry) -> str:
     radius_x, radius_y = (1e3 * radius_m for radius_m in found.beam_radius_m)
     return (
-        f"The 4f system magnifies by {found.magnification:.3f}, and the legs are "
-        f"{found.first_leg_m:.3f} and {found.second_leg_m:.3f} m long. At the camera the beam's "
+        f"The 4f system magnifies by {found.magnification:.3f}, and the path is "
+        f"{found.path_words}. At the camera the beam's "
         f"radius is {radius_x:.3f} by {radius_y:.3f} mm, its curvature "
         "{:.3f} by {:.3f} per metre, ".format(*found.beam_curvature_per_m)
         + f"and its Gouy phase {found.gouy_phase_rad:.2f} rad. The image is "
@@ -242,6 +298,15 @@ def _advice(found: MeasuredGeometry, geometry: Geometry) -> list[str]:
             "the maker's corrections."
         )
     legs_m = np.array([found.first_leg_m, found.second_leg_m])
+    if not found.second_leg_m:
+        if abs(found.first_leg_m / geometry.length_m - 1) > _GOOD_LENGTH:
+            advice.append(
+                f"The path is {found.first_leg_m:.2f} m long, where channel.length_m says "
+                f"{geometry.length_m:g} m. Measure it from the 4f system's image of SLM 1 to the "
+                "camera, and correct the setting."
+            )
+        closing = "Without SLM 2 as a ruler, that also makes η less certain."
+        return advice + [closing] * bool(advice)
     if np.abs(2 * legs_m / geometry.length_m - 1).max() > _GOOD_LENGTH:
         advice.append(
             f"The path is {legs_m[0]:.2f} m from the 4f system's image of SLM 1 to SLM 2, and "

@@ -25,26 +25,28 @@ _HARMLESS_SHEAR = 0.4
 
 _SHAPES = (
     "Open the 4f filter's iris until it clips no mode but still passes only one order. Centre the "
-    "laser on both halves of SLM 1, set slm1.flatness to the maker's flatness correction, and "
+    "laser on the holograms of SLM 1, set slm1.flatness to the maker's flatness correction, and "
     "clean the optics. Then run the whole calibration again."
 )
 _PHASES = (
     "The modes' phases differ from those that free space gives, so measured fields may be complex "
-    "conjugated. Run the whole calibration again, check channel.length_m, and shield the Sagnac "
-    "from vibration."
+    "conjugated. Run the whole calibration again, check channel.length_m, and shield the "
+    "interferometer from vibration."
 )
 
 
 def check_modes(bench: CalibrationBench) -> StepMeasurement:
-    processor = FrameProcessor(bench.config, bench.parameters)
+    processor = FrameProcessor(bench.config, bench.parameters, cleared=True)
+    factors = processor.sensor.beam_factors
 
     def read(beam: Complex, check: bool = False) -> Reading:
-        bench.send(beam)
-        frame = bench.expose()
+        frames = []
+        for factor in factors:
+            bench.send(beam * factor if factor else None)
+            frames.append((frame := bench.expose()).pixels)
         interpret = processor.check if check else processor.score
-        reading = interpret(
-            Exposure(bench.launched, [frame.pixels], frame.frame_id, bench.rig.time_s)
-        )
+        launched = bench.launched / factors[-1]
+        reading = interpret(Exposure(launched, frames, frame.frame_id, bench.rig.time_s))
         if reading.flag != Flag.OK:
             raise StepFailedError("A mode could not be decoded.", reading.warnings[0])
         return reading
@@ -55,7 +57,7 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
 
     def without_leak(reading: Reading) -> Complex:
         assert reading.frame is not None
-        return sensor.sense([reading.frame]).field - leak
+        return sensor.sense(np.split(reading.frame, len(factors))).field - leak
 
     fields: list[Complex] = []
     drifted: tuple[str, ...] = ()

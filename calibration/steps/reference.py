@@ -12,14 +12,13 @@ from calibration.sagnac import (
     MOST_BALANCE,
     ArmComparison,
     compare_arms,
-    intensity,
     plate_error_deg,
     smooth,
 )
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.exposure import exposure_advice, fill_range
-from labtm.arrays import Complex, Real
-from labtm.optics.decoding import interference, inverse_reference
+from labtm.arrays import Complex, Real, power
+from labtm.optics.decoding import intensity, inverse_reference
 from labtm.optics.geometry import Grid
 from labtm.optics.propagation import vacuum_gaussian
 
@@ -44,7 +43,8 @@ def measure_reference(bench: CalibrationBench) -> StepMeasurement:
     beam_alone = np.mean([bench.measure(sign * GAUSSIAN, False, 3) for sign in (1, -1)], axis=0)
     beam = intensity(beam_alone - unlit)
     alone, flat_alone, leak = _reference_alone(bench)
-    reference = intensity(alone - unlit)
+    # An ordinary camera takes the leak for a part of the reference.
+    reference = intensity((alone if bench.sensor.sees_polarization else flat_alone) - unlit)
     fringes = bench.mean_fringes(GAUSSIAN, flat_alone, _FRINGE_FRAMES)
     arms = compare_arms(beam, reference, fringes, cells, bench.geometry)
     vacuum = _vacuum_field(bench, beam)
@@ -65,11 +65,18 @@ def measure_reference(bench: CalibrationBench) -> StepMeasurement:
         window=parameters.window,
         exposure_s=parameters.exposure_s,
         analyser=parameters.analyser,
-        background=smooth(interference(alone, parameters.analyser), cells),
         dark=np.array([[unlit[y::2, x::2].mean(dtype=float) for x in (0, 1)] for y in (0, 1)]),
         arm_counts=(float(beam.mean() / 2), float(reference.mean() / 2)),
     )
-    adopt_beam(bench, vacuum, field, smooth(leak, cells) * inverse_reference(field) * bench.inside)
+    if bench.sensor.sees_polarization:
+        bench.adopt(background=smooth(bench.still_fringes(alone), cells))
+        leak = smooth(leak, cells) * inverse_reference(field) * bench.inside
+    else:  # The leak does not follow the hologram's phase, so it is not in the decoded field.
+        counts, leak = smooth(reference, cells).real, np.zeros_like(field)
+        possible = float(np.sum((smooth(beam, cells).real * counts)[bench.inside]))
+        visibility = math.sqrt(power(arms.fringes[bench.inside]) / possible)
+        bench.adopt(reference_counts=counts.astype(np.float32), visibility=visibility)
+    adopt_beam(bench, vacuum, field, leak)
     cautions = [
         *arms.advice(*_GOOD),
         *_leak_advice(_splitter_leakage(bench, leakage), arms.balance),
@@ -83,9 +90,7 @@ def measure_reference(bench: CalibrationBench) -> StepMeasurement:
 def adopt_beam(bench: CalibrationBench, vacuum: Complex, reference: Complex, leak: Complex) -> None:
     """Take these three fields on the cells as measured, and find the leak's mode coefficients."""
     modes = expected_modes(bench, bench.coarsen(vacuum), bench.coarse)
-    leak_modes = (
-        np.tensordot(modes.conj(), bench.coarsen(leak), 2) / _flat_reflectance(bench) ** 0.5
-    )
+    leak_modes = np.tensordot(modes.conj(), bench.coarsen(leak), 2) / flat_reflectance(bench) ** 0.5
     maps = {"vacuum": vacuum, "reference": reference, "leak": leak}
     bench.adopt(leak_modes=leak_modes, **{name: m.astype(np.complex64) for name, m in maps.items()})
 
@@ -206,14 +211,13 @@ def _reference_alone(bench: CalibrationBench) -> tuple[Real, Real, Complex]:
     bench.restore()
     phasors = np.exp(-1j * _SLM2_STEPS) / len(_SLM2_STEPS)
     if (reflectance := bench.parameters.slm2_reflectance) is not None:
-        phasors *= math.sqrt(_flat_reflectance(bench) / reflectance.mean())
+        phasors *= math.sqrt(flat_reflectance(bench) / reflectance.mean())
     real, imag = (np.tensordot(part, mosaics, 1) for part in (phasors.real, phasors.imag))
-    analyser = bench.parameters.analyser
-    leak = interference(real, analyser) + 1j * interference(imag, analyser)
+    leak = bench.still_fringes(real) + 1j * bench.still_fringes(imag)
     return np.mean(mosaics, axis=0), (mosaics[0] + mosaics[-1]) / 2, leak
 
 
-def _flat_reflectance(bench: CalibrationBench) -> float:
+def flat_reflectance(bench: CalibrationBench) -> float:
     """SLM 2's reflectance under the beam while it shows no turbulence; 1 if it is not known."""
     if (reflectance := bench.parameters.slm2_reflectance) is None:
         return 1.0
@@ -239,7 +243,7 @@ def _vacuum_field(bench: CalibrationBench, beam: Real) -> Complex:
     trust = expected**2 / (expected**2 + _FAINT_COUNTS**2)
     amplitude = np.sqrt(trust * np.maximum(measured, 0.1 * expected) + (1 - trust) * expected)
     amplitude *= math.sqrt(
-        bench.aperture_share * _flat_reflectance(bench) / np.sum(amplitude[inside] ** 2)
+        bench.aperture_share * flat_reflectance(bench) / np.sum(amplitude[inside] ** 2)
     )
     known = bench.parameters.vacuum
     return np.asarray(amplitude * np.exp(1j * np.angle(model if known is None else known)))

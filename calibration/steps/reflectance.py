@@ -14,10 +14,11 @@ from scipy import interpolate, special
 from calibration.bench import GAUSSIAN, CalibrationBench, StepMeasurement
 from calibration.pictures import reflectance_plot
 from calibration.results import Curve, KeyFigure
-from calibration.sagnac import intensity, smooth
+from calibration.sagnac import smooth
 from calibration.steps.tables import scrambled_order, spread_greys
 from labtm.arrays import Complex, Integers, Real
 from labtm.optics.binning import block_means
+from labtm.optics.decoding import intensity
 from labtm.parameters.accuracy import screen_strength
 
 _GREYS, _ANCHOR_EVERY = 48, 4
@@ -59,7 +60,8 @@ def measure_reflectance(bench: CalibrationBench) -> StepMeasurement:
     axis_deg = math.degrees(math.asin(min(2 * mixing, 1))) / 2
     bench.measurements |= {
         "unmodulated_share": circle.unmodulated,
-        "reference_modulation": _reference_modulation(bench, unlit),
+        "reference_modulation": bench.sensor.needs_reference
+        and _reference_modulation(bench, unlit),
     }
     bench.adopt(slm2_reflectance=reflectance, slm2_mixing=float(mixing))
 
@@ -67,9 +69,13 @@ def measure_reflectance(bench: CalibrationBench) -> StepMeasurement:
     text = (
         f"SLM 2's worst grey level reflects {reflectance.min():.0%} as much as its best, and "
         f"{circle.unmodulated:.1%} of the light stays unmodulated. Its turbulence has "
-        f"{strength:.0%} of the strength asked for. Its liquid crystal's axis (director) lies "
-        f"{axis_deg:.1f}° off the beam's polarization."
+        f"{strength:.0%} of the strength asked for."
     )
+    if bench.sensor.sees_polarization:
+        text += (
+            f" Its liquid crystal's axis (director) lies {axis_deg:.1f}° off the beam's "
+            "polarization."
+        )
     measured = Curve("measured", greys * 1.0, powers / table.max(), points=True)
     return StepMeasurement(
         KeyFigure(100 * circle.unmodulated, "% unmodulated", text),
@@ -126,7 +132,8 @@ def _sweep(bench: CalibrationBench, greys: Integers, unlit: Real) -> tuple[Real,
     def light(grey: int) -> tuple[Real, Complex]:
         bench.rig.slm2.show(np.full_like(bench.screen.flat, grey))
         mosaic = bench.counts() - unlit
-        return intensity(mosaic) * bench.inside, bench.decode(mosaic)
+        power = intensity(mosaic) * bench.inside
+        return power, bench.decode(mosaic) if bench.sensor.sees_polarization else 0j * power
 
     anchor_grey = int(greys[-1]) // 2
     pattern = smooth(light(anchor_grey)[0], bench.cells).real

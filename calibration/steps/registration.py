@@ -11,9 +11,9 @@ import numpy as np
 
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.results import Curve, KeyFigure, LinePlot
-from calibration.sagnac import intensity
 from calibration.steps.settling import BLANK_SLM2
 from labtm.arrays import Real
+from labtm.optics.decoding import intensity
 
 _RAMP_RAD_PER_WAIST = 2.0
 _LENS_RAD_AT_WAIST = 0.5

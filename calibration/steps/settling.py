@@ -60,15 +60,17 @@ def time_panels(bench: CalibrationBench) -> StepMeasurement:
         holograms.append(bench.encoder.canvas.frame.copy())
     first_s, first = _time(bench, _PatternPair(1, rig.slm1, (holograms[0], holograms[1]), shape))
     rig.slm1.settle_s = first_s
-    bench.send(GAUSSIAN, reference=False)
-    second_s, second = _time(bench, _PatternPair(2, rig.slm2, _ripples(bench), shape))
-    bench.adopt(slm1_settle_s=first_s, slm2_settle_s=second_s)
-    text = (
-        f"SLM 1 is given {first_s * 1e3:.0f} ms to settle, and SLM 2 is given {second_s * 1e3:.0f} "
-        "ms."
-    )
-    plot = LinePlot("Settling", "delay (ms)", "share of the change still to come", (first, second))
-    return StepMeasurement(KeyFigure(max(first_s, second_s) * 1e3, "ms", text), (plot,))
+    times_s, curves = {"slm1_settle_s": first_s}, [first]
+    text = f"SLM 1 is given {first_s * 1e3:.0f} ms to settle"
+    if bench.config.has_slm2:
+        bench.send(GAUSSIAN, reference=False)
+        second_s, second = _time(bench, _PatternPair(2, rig.slm2, _ripples(bench), shape))
+        times_s["slm2_settle_s"] = second_s
+        curves.append(second)
+        text += f", and SLM 2 is given {second_s * 1e3:.0f} ms"
+    bench.adopt(**times_s)
+    plot = LinePlot("Settling", "delay (ms)", "share of the change still to come", tuple(curves))
+    return StepMeasurement(KeyFigure(max(times_s.values()) * 1e3, "ms", f"{text}."), (plot,))
 
 
 def _ripples(bench: CalibrationBench) -> tuple[GreyFrame, GreyFrame]:

@@ -73,9 +73,12 @@ def find_signs(bench: CalibrationBench) -> StepMeasurement:
 
     parameters = bench.parameters
     order = parameters.order * hand * (1 if step > 0 else -1)
-    analyser = parameters.analyser if hand == 1 else parameters.analyser.conj()
-    bench.adopt(analyser=analyser, order=order)
-    found = f"The handedness is {handedness(analyser):+d}, and the filter passes order {order:+d}. "
+    conjugated = bench.sensor.conjugated(parameters)
+    kept = {name: getattr(parameters, name) for name in conjugated}
+    bench.adopt(**(kept if hand == 1 else conjugated), order=order)
+    found = f"The filter passes order {order:+d}. "
+    if bench.sensor.sees_polarization:
+        found = f"The handedness is {handedness(bench.parameters.analyser):+d}, and t{found[1:]}"
     return StepMeasurement(
         KeyFigure(figure.value, figure.unit, found + seen),
         pictures,

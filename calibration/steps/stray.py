@@ -6,7 +6,6 @@ from calibration.results import KeyFigure
 from labtm.arrays import power
 from labtm.optics.bandlimit import stray_wave_power
 from labtm.optics.binning import block_means
-from labtm.optics.decoding import interference
 
 # Both as shares of the beam's power in the aperture.
 _GOOD_LASER_SHARE, _GOOD_ROOM_SHARE = 0.01, 1.0
@@ -20,7 +19,7 @@ def measure_stray_light(bench: CalibrationBench) -> StepMeasurement:
     beam_counts = parameters.arm_counts[0] / float(bench.inside.mean())
 
     # Its fringes with the reference show coherent light of the beam's polarization.
-    fringes = interference(bench.measure(None, reference=True), parameters.analyser)
+    fringes = bench.still_fringes(bench.measure(None, reference=True)) + 0j
     wave_power = stray_wave_power(fringes, parameters.reference, bench.geometry, bench.cells)
     unlit = bench.measure(None, reference=False, frames=2)
     unlit_counts = float(unlit.mean(dtype=float))

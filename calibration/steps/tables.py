@@ -34,16 +34,18 @@ def measure_slm1(bench: CalibrationBench) -> StepMeasurement:
     """
     greys = spread_greys(_SLM1_GREYS, bench.config.slm1.bit_depth)
     alone = bench.measure(None, reference=True, frames=4)
-    rows, columns, bright = _grating(bench)
+    rows, columns, stepped = _grating(bench)
     left = columns < bench.config.slm1.beam_centre[0]
     middle = round(0.45 * greys[-1])
 
     def grating(left_grey: int, right_grey: int) -> Complex:
         bench.draw(None)
-        frame = bench.encoder.canvas.frame
-        frame[rows, columns] = np.where(bright, np.where(left, left_grey, right_grey), middle)
-        bench.rig.slm1.show(frame)
-        return bench.coarsen(bench.decode(bench.counts() - alone)).ravel()
+        frame, seen = bench.encoder.canvas.frame, []
+        for high in stepped:
+            frame[rows, columns] = np.where(high, np.where(left, left_grey, right_grey), middle)
+            bench.rig.slm1.show(frame)
+            seen.append(bench.counts() - alone)
+        return bench.coarsen(bench.decode(np.array(seen))).ravel()
 
     candidates = {int(grey): grating(int(grey), middle) for grey in greys[:: len(greys) // 5]}
     fixed = max(candidates, key=lambda grey: power(candidates[grey]))
@@ -87,7 +89,10 @@ def scrambled_order(count: int) -> Integers:
 
 
 def _grating(bench: CalibrationBench) -> tuple[Integers, Integers, Mask]:
-    """The rows and columns of a disc too small to focus, and where a binary carrier is high."""
+    """The rows and columns of a disc too small to focus, and where a binary carrier is high.
+
+    The last has a row for each of the sensor's phase steps, which shift the carrier.
+    """
     slm1, geometry = bench.config.slm1, bench.geometry
     radius_m = min(
         geometry.waist_m,
@@ -97,7 +102,8 @@ def _grating(bench: CalibrationBench) -> tuple[Integers, Integers, Mask]:
     grid = Grid.covering(2 * radius_m, slm1.pitch_um * 1e-6)
     y, x = np.array(np.nonzero(grid.radius <= radius_m)) - grid.size // 2
     along_x, along_y = slm1.carrier(1)
-    high = (along_x * x + along_y * y + 1e-6) % 1 < 0.5
+    shifts = bench.parameters.order * np.angle(bench.phase_steps)[:, None] / (2 * np.pi)
+    high = (along_x * x + along_y * y + shifts + 1e-6) % 1 < 0.5
     return y + slm1.beam_centre[1], x + slm1.beam_centre[0], high
 
 
@@ -146,7 +152,7 @@ def _judge(
     noisy = (
         f"The phase of SLM {panel} does not follow the grey level smoothly. Switch off night "
         "light, HDR, colour profiles and video levels of 16–235 on its display, and shield the "
-        "Sagnac from draughts."
+        "interferometer from draughts."
     )
     if scatter > _MOST_SCATTER_RAD + jitter_rad:
         raise StepFailedError(figure, noisy, pictures)

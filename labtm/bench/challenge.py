@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers import DeviceError
 from labtm.arrays import Real
-from labtm.bench.responses import is_noisy
+from labtm.bench.responses import ResponseTest, is_noisy
 from labtm.config import Config
 from labtm.devices.canvas import Canvas
 from labtm.devices.rig import Rig, with_retries
@@ -15,6 +15,7 @@ from labtm.optics.binning import block_means
 from labtm.optics.modes import unit_vector
 from labtm.parameters.bench import BenchParameters
 from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors import sensor_class
 
 _BLOCKS_ACROSS = 30
 # A change counts if it is this many times the noise, and this share of the light.
@@ -49,6 +50,7 @@ class ChallengePatterns:
 
     def __init__(self, rig: Rig, config: Config, parameters: BenchParameters) -> None:
         self._rig, self._encoder = rig, make_encoder(config, parameters)
+        self.sends_reference = sensor_class(config).needs_reference
         self._screen = screen = Canvas(config.slm2, parameters.slm2_response)
         # Stripes of 0 and π, four pairs to a waist, throw the light out of the beam.
         x_mm = np.arange(config.slm2.width_px) * config.slm2.pitch_um * 1e-3
@@ -70,11 +72,12 @@ class ChallengePatterns:
 class Challenge:
     """One round of the devices, in about nine frames. The medium must have been cleared.
 
-    `usual_light` is the mean count that both arms used to give, or NaN.
+    `responses` knows how much light there used to be.
     """
 
-    def __init__(self, rig: Rig, patterns: ChallengePatterns, usual_light: float) -> None:
-        self._rig, self._patterns, self._usual_light = rig, patterns, usual_light
+    def __init__(self, rig: Rig, patterns: ChallengePatterns, responses: ResponseTest) -> None:
+        self._rig, self._patterns, self._responses = rig, patterns, responses
+        self._usual_light = responses.usual_light
         self._pixels = np.empty((0, 0), np.uint16)
         self._noise = 0.0
 
@@ -83,12 +86,18 @@ class Challenge:
         self._patterns.show(1, True)
         self._view(1, True)  # whatever lags has now caught up
         lit = self._try_camera()
+        if self._responses.dark_counts is not None:  # SLM 1 cannot switch this reference off.
+            self._try_laser(self._responses.light_of(lit))
         dark = self._try_slm1(lit)
-        if (share := float(np.mean(lit - dark)) / self._usual_light) < _DIM:
-            cause = f"The laser's light on the camera has fallen to {share:.0%} of what it was."
-            raise UnresponsiveDeviceError("light", cause)
+        if self._patterns.sends_reference:
+            self._try_laser(float(np.mean(lit - dark)))
         if with_slm2:
             self._try_slm2(dark)
+
+    def _try_laser(self, light: float) -> None:
+        if (share := max(light, 0) / self._usual_light) < _DIM:
+            cause = f"The laser's light on the camera has fallen to {share:.0%} of what it was."
+            raise UnresponsiveDeviceError("light", cause)
 
     def _try_camera(self) -> Real:
         """The exposure time changes a frame without the help of any panel."""
@@ -109,6 +118,9 @@ class Challenge:
             return dark
         if self._differs(self._view(), lit):
             raise _lagging("slm1")
+        if not self._patterns.sends_reference:
+            cause = "SLM 1 does not respond: it is blank or stuck, or its beam is blocked."
+            raise UnresponsiveDeviceError("slm1", cause)
         if float(np.mean(lit) - lit.min()) > _DIM * self._usual_light:
             cause = "SLM 1 does not respond: it keeps showing an old hologram."
             raise UnresponsiveDeviceError("slm1", cause)

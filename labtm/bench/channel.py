@@ -1,6 +1,5 @@
 """The `Channel` of a bench, real or simulated: it knows its devices by their protocols only."""
 
-import cmath
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -53,7 +52,6 @@ class BenchChannel:
         self.processor = FrameProcessor(config, parameters)
         self.keeps_phase = self.processor.sensor.keeps_phase
         self.encoder = make_encoder(config, parameters)
-        self.encoder.draw_reference(self.processor.sensor.needs_reference)
         self.screen = Canvas(config.slm2, parameters.slm2_response)
         self._display: ScreenDisplay | None = None
         self._standing_warnings: tuple[str, ...] = ()
@@ -61,13 +59,18 @@ class BenchChannel:
             self._display = ScreenDisplay(medium, self.screen, parameters)
             self._standing_warnings = short_range_warnings(parameters.slm2_response)
         usual_light = sum(parameters.arm_counts or [math.nan])
-        self.responses = ResponseTest(self._display.path if self._display else None, usual_light)
+        path = self._display.path if self._display else None
+        dark = None if parameters.dark is None else float(parameters.dark.mean())
+        own_reference = not self.processor.sensor.needs_reference
+        self.responses = ResponseTest(
+            path, usual_light, medium.is_real, dark if own_reference else None
+        )
         rig.slm1.flat, rig.slm2.flat = self.encoder.canvas.flat, self.screen.flat
 
     def warm_up(self) -> None:
         """Compile or load the kernels that a step needs, without touching a device."""
         window, sensor = self.parameters.window, self.processor.sensor
-        frames = [np.zeros((window.height, window.width), np.uint16)] * len(sensor.phase_steps_rad)
+        frames = [np.zeros((window.height, window.width), np.uint16)] * len(sensor.beam_factors)
         sensor.sense(frames)
         sensor.score(frames, None)
         if self._display is not None:
@@ -114,10 +117,12 @@ class BenchChannel:
         self.medium.clear()
         self.responses.forget()
         patterns = ChallengePatterns(self.rig, self._config, self.parameters)
-        Challenge(self.rig, patterns, self.responses.usual_light).run(self._display is not None)
+        challenge = Challenge(self.rig, patterns, self.responses)
+        challenge.run(self._display is not None)
 
     def _expose(self) -> Frame:
         self.responses.add_frame((frame := self.rig.expose()).pixels)
+        self.medium.note_frame(self.rig.frame_time_s)
         return frame
 
     def _check(self, exposure: Exposure) -> Reading:
@@ -128,33 +133,34 @@ class BenchChannel:
         return self._measure(better, self.processor.check)
 
     def _check_reference(self) -> None:
-        self.encoder.erase()
-        self.rig.slm1.show(self.encoder.canvas.frame)
+        self._show(None)
         # If this frame is lost, the last one's verdict stands; the check frame counts the losses.
         with suppress(DeviceTimeoutError):
             self.processor.checks.add_reference(self._expose().pixels)
 
     def _measure(self, beam: Complex, process: Callable[[Exposure], Reading]) -> Reading:
-        """Take a frame for each of the sensor's phase steps, and have them processed."""
-        launched = self._show(beam)
+        """Take a frame for each of the sensor's `beam_factors`, and have them processed."""
         frames: list[Counts] = []
-        if self._display is not None and not self.medium.cleared:
-            self._display.work_ahead()
         try:
-            for phase_rad in self.processor.sensor.phase_steps_rad:
-                if frames:
-                    self._show(beam * cmath.rect(1, phase_rad))
+            for factor in self.processor.sensor.beam_factors:
+                launched = self._show(beam * factor if factor else None) / (factor or 1)
+                if not frames and self._display is not None and not self.medium.cleared:
+                    self._display.work_ahead()
                 frames.append((frame := self._expose()).pixels)
         except DeviceTimeoutError:
             self._missing += 1
             if self._missing >= _MISSING_IN_A_ROW:
                 raise
-            return self.processor.missing(launched, self.rig.time_s)
+            return self.processor.missing(launched if factor else beam, self.rig.time_s)
         self._missing = 0
-        return process(Exposure(launched, frames, frame.frame_id, self.rig.time_s))
+        return process(Exposure(launched, frames, frame.frame_id, self.rig.frame_time_s))
 
-    def _show(self, coefficients: Complex) -> Complex:
-        """Put a beam's hologram on SLM 1, and return the coefficients that it launches."""
-        launched = self.encoder.draw(coefficients)
+    def _show(self, coefficients: Complex | None) -> Complex:
+        """Put a beam's hologram on SLM 1, or none, and return the coefficients that it launches."""
+        launched = np.zeros(1, complex)
+        if coefficients is None:
+            self.encoder.erase()
+        else:
+            launched = self.encoder.draw(coefficients)
         self.rig.slm1.show(self.encoder.canvas.frame)
         return launched

@@ -1,5 +1,6 @@
 """What check frames tell: the scale, piston and tilt of other frames, and what has changed."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from labtm.bench.drift import CheckFrameBaseline, DriftTracker, LaserMonitor, Ti
 from labtm.bench.vacuum_shape import VacuumShapeTest
 from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
-from labtm.parts.sensors.protocols import Sensor
+from labtm.parts.sensors.protocols import Frames, Sensor
 
 _NOTICEABLE_STRAY_POWER = 0.005  # as a share of the Gaussian's power
 
@@ -64,7 +65,7 @@ class CheckFrames:
             self._reference_changes = self._reference_test(self._sensor.mended(frame))
 
     def add(
-        self, field: Complex | None, launched: Complex, mean_counts: float, time_s: float
+        self, field: Complex | None, launched: Complex, frames: Frames, time_s: float
     ) -> CheckResult:
         """Take in the decoded field of a check frame, or None for one that is not usable."""
         changes = self._reference_changes
@@ -76,7 +77,8 @@ class CheckFrames:
             if self._follows_tilt:
                 self.tilt.check(beam)
                 field = field + (self.tilt.level(beam) - beam)
-            strength = self.drift.check(field, time_s, mean_counts, complex(launched[0]))
+            counts = float(frames[0].mean()) if len(frames) == 1 else math.nan
+            strength = self.drift.check(field, time_s, counts, complex(launched[0]))
         self.changed_panel = "slm1" if self._reference_changes else "slm2" * bool(changes)
         return CheckResult(
             changes or strength, self._calibrated and bool(changes), self._laser.change
@@ -89,7 +91,7 @@ class CheckFrames:
         unlit = np.tile(np.rint(parameters.dark).astype(np.uint16), parameters.leak.shape)
         return CheckFrameBaseline(
             sensor.on_superpixels(parameters.leak),
-            power(sensor.sense([unlit] * len(sensor.phase_steps_rad)).field),
+            power(sensor.sense([unlit] * len(sensor.beam_factors)).field),
             float(parameters.dark.mean()),
             *parameters.arm_counts,
         )
@@ -97,6 +99,8 @@ class CheckFrames:
     def _stray_pattern(self) -> Complex | None:
         """What the interference of the two arms' stray light decodes to, if there is much."""
         parameters = self._sensor.parameters
-        if parameters.reference is None or (parameters.stray_power or 0) < _NOTICEABLE_STRAY_POWER:
+        if parameters.background is None or parameters.reference is None:
+            return None
+        if (parameters.stray_power or 0) < _NOTICEABLE_STRAY_POWER:
             return None
         return self._sensor.on_superpixels(inverse_reference(parameters.reference))

@@ -63,6 +63,10 @@ class DriftTracker:
         """`gain`, with the piston carried on from the last check at the rate it has been moving."""
         return self.gain * cmath.exp(-1j * self._piston.moved_by(time_s))
 
+    def hold(self, gain: float) -> None:
+        """Use this gain from now on, without a piston."""
+        self.gain, self._usual_strength = gain, 1.0
+
     def is_dark(self, field: Complex, launched: Complex) -> bool:
         """Whether a decoded field holds no light worth the name."""
         if self._usual_strength is None:

@@ -8,9 +8,11 @@ import numpy as np
 
 from labtm.arrays import Complex, Counts
 from labtm.bench.check_frames import CheckFrames, CheckResult
+from labtm.bench.checks_through_medium import ChecksThroughMedium
 from labtm.bench.launch import LaunchedPower
 from labtm.config import Config
 from labtm.parameters.bench import BenchParameters
+from labtm.parts.media import known_medium
 from labtm.parts.sensors import make_sensor
 from labtm.parts.sensors.protocols import Frames, SensedBeam, Sensor
 from labtm.reading import Flag, LazyReading, Reading
@@ -18,7 +20,8 @@ from labtm.reading import Flag, LazyReading, Reading
 ADVICE = {
     Flag.SATURATED: "The camera is saturated. Shorten camera.exposure_ms or dim the laser.",
     Flag.DARK: (
-        "The camera sees no fringes. Check the laser, the shutter, SLM 1 and both Sagnac arms."
+        "The camera sees no fringes. Check the laser, the shutter, SLM 1, and the paths of beam "
+        "and reference."
     ),
     Flag.MISSING: "The camera gave no frame in time. Check its cable and its bandwidth.",
     Flag.UNSCALED: (
@@ -66,11 +69,16 @@ class FrameProcessor:
     """Turns exposures into readings: field, η and a quality flag. It touches no device.
 
     The `sensor` decodes them, and the `checks` give their scale. They must come in order.
+    `cleared` says that a real medium has been taken out.
     """
 
-    def __init__(self, config: Config, parameters: BenchParameters) -> None:
+    def __init__(self, config: Config, parameters: BenchParameters, cleared: bool = False) -> None:
         self.sensor = make_sensor(config, parameters)
-        self.checks = CheckFrames(self.sensor)
+        self._real = known_medium(config).is_real and not cleared
+        self.checks = (ChecksThroughMedium if self._real else CheckFrames)(self.sensor)
+        # A figure that cannot be known is withheld: NaN multiplies it.
+        self._eta_known = 1.0 if config.medium.removable or not self._real else nan
+        self._delivered_known = nan if self._real and parameters.vacuum is None else 1.0
         self._drift, self._tilt = self.checks.drift, self.checks.tilt
         self._launched_power = LaunchedPower(config.geometry(), parameters)
         # By what share each known flaw can raise `delivered` over η. Light that SLM 2 mixes in has
@@ -89,6 +97,8 @@ class FrameProcessor:
 
         The frame is not taken in, so it need not be recorded.
         """
+        if not self._launched_power.has_leak:
+            return None
         launched = exposure.launched
         beam = self._drift.without_leak(self.sensor.sense(exposure.frames).field)
         gain = complex(np.vdot(beam, launched[0] * self.checks.model))
@@ -116,8 +126,14 @@ class FrameProcessor:
             warnings = (ADVICE[flag], *check.warnings)
         else:
             coupled = sensed.coupled * abs(gain) ** 2
-            eta = coupled / (sensed.received * abs(gain) ** 2 + self.sensor.stray_power)
-            delivered = coupled / self._launched_power(launched, gain)
+            eta = (
+                self._eta_known
+                * coupled
+                / (sensed.received * abs(gain) ** 2 + self.sensor.stray_power)
+            )
+            delivered = self._delivered_known * coupled / self._launched_power(launched, gain)
+            if self._real and check is not _NO_CHECK:  # It is no vacuum that it went through.
+                eta = delivered = nan
             warnings = self._impossible(eta, delivered) + check.warnings
         field, beam = sensed.field * gain, partial(_whole_beam, self.sensor, frames, ramps, gain)
         measured = launched, field, eta, delivered, flag, frame_id, time_s, warnings, beam
@@ -127,10 +143,10 @@ class FrameProcessor:
 
     def check(self, exposure: Exposure) -> Reading:
         """Score a check frame, which also sets the gain and piston of the frames after it."""
-        sensed, counts = self.sensor.sense(exposure.frames), float(exposure.pixels.mean())
+        sensed = self.sensor.sense(exposure.frames)
         field = sensed.field if self._flag(exposure, sensed) == Flag.OK else None
         return self.score(
-            exposure, self.checks.add(field, exposure.launched, counts, exposure.time_s)
+            exposure, self.checks.add(field, exposure.launched, exposure.frames, exposure.time_s)
         )
 
     def missing(self, launched: Complex, time_s: float) -> Reading:
@@ -140,7 +156,7 @@ class FrameProcessor:
         return Reading(launched, field, flag=flag, time_s=time_s, warnings=(ADVICE[flag],))
 
     def _impossible(self, eta: float, delivered: float) -> tuple[str, ...]:
-        if delivered <= min(eta, 1) + DELIVERED_NOISE:
+        if not delivered > min(eta, 1) + DELIVERED_NOISE:
             return ()
         known = self._known_excesses
         explained = delivered <= eta * prod(1 + share for share in known.values()) + DELIVERED_NOISE

@@ -27,6 +27,7 @@ class LaunchedPower:
         self._leak = (
             np.zeros(0, complex) if parameters.leak_modes is None else parameters.leak_modes
         )
+        self.has_leak = bool(self._leak.any())
         self._illumination: dict[int, Real] = {}
 
     def __call__(self, launched: Complex, gain: complex) -> float:
@@ -34,7 +35,7 @@ class LaunchedPower:
         own = power(launched)
         if self._slope is not None:
             own = float(np.vdot(launched, self._illumination_matrix(launched.size) @ launched).real)
-        if not self._leak.size:
+        if not self.has_leak:
             return own
         return own + self.interference(launched, gain) + power(self._leak)
 
@@ -47,7 +48,7 @@ class LaunchedPower:
 
         There are two such phases, half a turn apart, and `sign` (1 or −1) chooses between them.
         """
-        if not self._leak.size:
+        if not self.has_leak:
             return beam
         overlap = self._overlap(beam, gain)
         if abs(overlap) ** 2 <= _NEGLIGIBLE_LEAK**2 * power(beam):

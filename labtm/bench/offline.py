@@ -57,7 +57,7 @@ def decode_frame(config: Config, frame: Counts, source: str) -> tuple[Complex, l
         _check_beam_inside(frame, window, source)
         frame = np.ascontiguousarray(frame[y : y + size, x : x + size])
     sensor = make_sensor(config, parameters)
-    if (needed := len(sensor.phase_steps_rad)) > 1:
+    if (needed := len(sensor.beam_factors)) > 1:
         raise InputError(
             f'The sensor "{config.sensor.kind}" needs {needed} frames for a field.',
             "Record a run with --raw-frames, and decode it again with `labtm replay`.",

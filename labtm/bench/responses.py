@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labtm.arrays import Complex, Counts, Real, power
+from labtm.config.estimation import MAX_MODES
 from labtm.optics.coarse_path import CoarsePath
 from labtm.reading import Flag, Reading
 
@@ -21,6 +22,8 @@ _TESTABLE, _PLAIN = 0.002, 0.05
 # The share of the expected unlikeness below which two fields count as the same. Sound benches give
 # about half of it or more.
 _TOO_ALIKE = 0.2
+# A real medium may lose much of what tells two beams apart, so there both limits are wider.
+_LIMITS_IF_REAL = 0.3, 0.04
 # A beam is compared with those of so many steps before, until the air has plainly moved. Even
 # numbers pair frames in which stray light has the same sign.
 _STEPS_BACK = (2, 4, 8, 16, 32, 64)
@@ -56,11 +59,20 @@ class ResponseTest:
     """Is shown every frame and reading of a bench in order, and keeps the first `suspicion`.
 
     Without a `path`, the medium's effect is unknown, and only the camera and the light are tested.
-    `usual_light` is the mean count of a check frame above its darkest pixels, once that is known.
+    But a medium that `is_real` can be trusted not to make one field of two quite different beams.
+    `usual_light` is a check frame's `light_of`, once that is known. It is counted from
+    `dark_counts`, or without these from the darkest pixels.
     """
 
-    def __init__(self, path: CoarsePath | None, usual_light: float = math.nan) -> None:
+    def __init__(
+        self,
+        path: CoarsePath | None,
+        usual_light: float = math.nan,
+        is_real: bool = False,
+        dark_counts: float | None = None,
+    ) -> None:
         self._path, self.usual_light = path, usual_light
+        self._is_real, self.dark_counts = is_real, dark_counts
         self.suspicion: Suspicion | None = None
         self._step = self._dark = 0
         self._in_doubt = False
@@ -75,6 +87,11 @@ class ResponseTest:
         """Hear what SLM 2 has been sent: a step's screen, or None for a flat frame."""
         path = self._path
         self._transmission = None if phase is None or path is None else path.transmission(phase)
+
+    def light_of(self, pixels: Counts | Real) -> float:
+        """The mean count, without black level and room light."""
+        dark = float(pixels.min()) if self.dark_counts is None else self.dark_counts
+        return float(pixels.mean(dtype=np.float32)) - dark
 
     def end_step(self) -> None:
         self._step += 1
@@ -120,7 +137,7 @@ class ResponseTest:
             self._in_doubt = bool(changed)
             if self.suspicion is None:
                 self._good_checks.append(self._step)
-                self.usual_light = light_of(self._pixels)
+                self.usual_light = self.light_of(self._pixels)
 
     def _tested(self, reading: Reading) -> _SeenBeam | None:
         """Test a beam's light, and its field against that of the frame before."""
@@ -130,7 +147,7 @@ class ResponseTest:
         before, self._previous = self._previous, None
         if reading.flag != Flag.OK:
             return None
-        if light_of(self._pixels) < _LEAST_LIGHT * self.usual_light:
+        if self.light_of(self._pixels) < _LEAST_LIGHT * self.usual_light:
             self._suspect("light", "A frame had hardly any light.", self._step)
         if self._path is not None:
             sent = self._path.at_screen(reading.launched)
@@ -138,13 +155,18 @@ class ResponseTest:
             fields = sent, self._path.at_receiver(passed), reading.field
             self._previous = _SeenBeam(self._step, *map(_unit, fields))
             self._compare(self._previous, before)
+        elif self._is_real:
+            sent = _unit(np.pad(reading.launched, (0, MAX_MODES - reading.launched.size)))
+            self._previous = _SeenBeam(self._step, sent, sent, _unit(reading.field))
+            self._compare(self._previous, before)
         return self._previous
 
     def _compare(self, new: _SeenBeam, old: _SeenBeam | None) -> bool:
         """Returns whether the two should differ plainly."""
-        if old is None or (expected := _unlikeness(new.expected, old.expected)) < _TESTABLE:
+        testable, too_alike = _LIMITS_IF_REAL if self._is_real else (_TESTABLE, _TOO_ALIKE)
+        if old is None or (expected := _unlikeness(new.expected, old.expected)) < testable:
             return False
-        if _unlikeness(new.measured, old.measured) < _TOO_ALIKE * expected:
+        if _unlikeness(new.measured, old.measured) < too_alike * expected:
             # Of the two panels, suspect the one that should have made most of the difference.
             if _unlikeness(new.sent, old.sent) > expected / 2:
                 self._suspect("slm1", "Another hologram gave the same field.", old.step)
@@ -155,11 +177,6 @@ class ResponseTest:
     def _suspect(self, device: str, seen: str, since: int, certain: bool = True) -> None:
         if self.suspicion is None or certain > self.suspicion.certain:
             self.suspicion = Suspicion(device, seen, since, certain)
-
-
-def light_of(pixels: Counts) -> float:
-    """The mean count above the darkest pixels, which leaves out black level and room light."""
-    return float(pixels.mean(dtype=np.float32)) - float(pixels.min())
 
 
 def is_noisy(pixels: Counts) -> bool:

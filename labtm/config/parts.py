@@ -15,6 +15,8 @@ from labtm.errors import InputError
 
 REAL_MEDIUM, OFF_AXIS = {"medium.kind": ("real",)}, {"sensor.kind": ("off-axis",)}
 ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping")}
+USUAL_CARRIER = 0.25, 0.2
+"""Where the manual has the off-axis side band put, and where an ideal simulated bench has it."""
 _Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 

@@ -90,7 +90,7 @@ class Bench:
             campaign,
             self.rig.settings_in_force(),
             self.loop.detectors.names,
-            len(self.channel.processor.sensor.phase_steps_rad),
+            len(self.channel.processor.sensor.beam_factors),
             {path: self._files_read.get(path, digest) for path, digest in files.items()},
         )
 

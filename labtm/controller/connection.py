@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from drivers import DeviceInfo
 from labtm.bench.channel import BenchChannel
+from labtm.bench.pace import PaceMeter
 from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
 from labtm.config import Config
 from labtm.devices.opening import open_real_devices
@@ -20,6 +21,7 @@ from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import MatrixMedium, Medium, ScreenMedium
 from labtm.parts.objectives import make_objective
+from labtm.parts.sensors import sensor_class
 from labtm.reading import Flag
 from labtm.simulation.twin import Twin
 from labtm.step import BEAMS, Step, TrueScore
@@ -43,6 +45,14 @@ def bench_medium(config: Config) -> Medium:
         raise InputError(
             f'The medium "{config.medium.kind}" is only numbers, which real light cannot pass.',
             "Play it behind simulated devices, or in `labtm study`.",
+        )
+    if medium.is_real and sensor_class(config).needs_reference:
+        raise InputError(
+            f'The sensor "{config.sensor.kind}" takes its reference from SLM 1, along the beam\'s '
+            "own path. The reference would pass through the real medium too, the medium's phase "
+            "would cancel, and η would be high and false.",
+            "Split a reference off before SLM 1, lead it round the medium, and set sensor.kind to "
+            '"off-axis".',
         )
     return medium
 
@@ -76,6 +86,7 @@ class Connection:
         self.plates_deg: dict[str, float] = {}
         self.calibration_warnings: tuple[str, ...] = ()
         self._truth: dict[str, TrueScore] = {}
+        self._pace = PaceMeter()
 
     @classmethod
     def open(cls, config: Config, ask: Operator) -> "Connection":
@@ -124,6 +135,8 @@ class Connection:
     def step(self, case: int = 0) -> tuple[Step, DeviceFailure | None]:
         """A step of the loop, and the failure of any device that did not respond in it."""
         step = self._with_truth(self.loop.step(case, self.channel.parameters.exposure_s))
+        if self._medium.is_real:
+            step = self._pace.add(step, self.loop.learner.round_steps)
         responses, failure = self.channel.responses, None
         if not self.lit:  # the operator has closed the shutter
             responses.forget()
@@ -142,7 +155,7 @@ class Connection:
         self._truth = held | {
             beam: self.twin.true_score(reading.frame_id)
             for beam, reading in step.readings.items()
-            if beam in BEAMS and reading.flag != Flag.MISSING
+            if beam in BEAMS[self._medium.is_real :] and reading.flag != Flag.MISSING
         }
         return replace(step, truth=self._truth)
 

@@ -156,10 +156,14 @@ class Rig:
         """Have the operator put a real medium into the beam, or take it out."""
         if self.devices.move_medium is not None:
             self.devices.move_medium(in_beam)
-        elif in_beam:
-            self.ask("Put the medium back into the beam, and move nothing else.")
-        else:
-            self.ask("Take the medium out of the beam, and move nothing else.")
+            return
+        shutter = self.devices.shutter
+        if was_lit := shutter is not None and shutter.is_open():  # Hands are going into the beam.
+            self.set_light(False)
+        action = "Put the medium back into" if in_beam else "Take the medium out of"
+        self.ask(f"{action} the beam, and move nothing else.")
+        if was_lit:
+            self.set_light(True)
 
     def expose(self) -> Frame:
         """One frame, exposed after both panels have settled."""

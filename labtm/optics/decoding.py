@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from labtm.arrays import Complex, Counts, Real
-from labtm.optics.binning import SparseBinner, area_weights
+from labtm.arrays import Complex, Counts, Mask, Real
+from labtm.optics.binning import SparseBinner, area_weights, block_means
 from labtm.optics.demodulation import StripDemodulator, check_mosaic
 from labtm.optics.geometry import Grid
 from labtm.optics.orientation import ImageOrientation
@@ -40,6 +40,24 @@ def split_channels(mosaic: Counts | Real) -> Real:
 def interference(mosaic: Counts | Real, analyser: Complex) -> Complex:
     """E·R* in each cell, in plain NumPy."""
     return np.asarray(np.tensordot(analyser.astype(np.complex64), split_channels(mosaic), 2), "c8")
+
+
+def intensity(frame: Counts | Real) -> Real:
+    """|E|² + |R|², shape (n, n), of a frame (2n, 2n), in the unit of E·R*."""
+    return np.asarray(2 * block_means(frame, 2))
+
+
+def added_counts(beam: Real, alone: Real, lit: Real, inside: Mask) -> float:
+    """The b in lit = b·beam + c·alone + d, for images on the cells of which `inside` counts.
+
+    `lit` and `alone` are the `intensity` with the beam and without, and `beam` is the beam's
+    pattern. Since c and d are fitted too, neither the laser's noise nor room light matters.
+    """
+    block = max(1, len(inside) // 30)  # in which fine fringes cancel
+    used = block_means(inside, block) == 1
+    *patterns, seen = (block_means(i, block)[used] for i in (beam, alone, np.ones_like(lit), lit))
+    scales = np.linalg.norm(patterns, axis=1) + 1e-30
+    return float(np.linalg.lstsq(np.transpose(patterns) / scales, seen)[0][0] / scales[0])
 
 
 def inverse_reference(reference: Complex) -> Complex:

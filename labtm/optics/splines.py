@@ -34,9 +34,21 @@ def spline_knots(grid: Grid, pitch_m: float) -> Grid:
 
 def spline_weights(knots: Grid, grid: Grid) -> Real:
     """The matrix B (samples, knots). A spline with the coefficients C has the values B @ C @ Bᵀ."""
-    distance = np.abs(grid.axis[:, None] - knots.axis) / knots.pitch_m
+    return cubic_spline((grid.axis[:, None] - knots.axis) / knots.pitch_m)
+
+
+def cubic_spline(places: Real) -> Real:
+    """The cubic B-spline with knots at the whole numbers from −2 to 2."""
+    distance = np.abs(places)
     distance[distance > 2 - 1e-6] = 2  # so that rounding brings in no fifth knot
     return np.asarray(np.maximum(2 - distance, 0) ** 3 / 6 - np.maximum(1 - distance, 0) ** 3 / 1.5)
+
+
+def interpolation_weights(source: Grid, target: Grid) -> Real:
+    """The matrix (target, source) that interpolates along one axis, by a cubic spline."""
+    knots = Grid(source.size + 4, source.pitch_m)
+    repeated = np.eye(source.size)[np.clip(np.arange(knots.size) - 2, 0, source.size - 1)]
+    return spline_weights(knots, target) @ np.linalg.solve(spline_weights(knots, knots), repeated)
 
 
 class SplinePainter:

@@ -62,7 +62,9 @@ def accuracy_rows(config: Config, calibration: Calibration | None) -> list[tuple
     if calibration is None:
         return [("Systematic error of η", "unknown: the bench was not calibrated")]
     uncertainty, geometry = calibration.uncertainty, calibration.geometry
-    if uncertainty is None:
+    if not (config.has_slm2 or config.medium.removable):
+        rows = [("η and delivered", "withheld: the medium cannot be taken out")]
+    elif uncertainty is None:
         lacking = ", ".join(calibration.missing) or "modes"
         rows = [("Systematic error of η", f"unknown: the calibration lacks the steps {lacking}")]
     else:
@@ -73,12 +75,11 @@ def accuracy_rows(config: Config, calibration: Calibration | None) -> list[tuple
     if geometry is None:
         return rows
     asked, real = config.turbulence.rytov, table_rytov(config, calibration)
-    legs = f"{geometry.first_leg_m:.3f} m to SLM 2, then {geometry.second_leg_m:.3f} m"
     if real is not None:
         rows.append(("Rytov variance on the table", f"{real:.2f}, where {asked:g} was asked for"))
     return [
         *rows,
         ("Magnification of the 4f system", f"{geometry.magnification:.3f}"),
-        ("Path", f"{legs}; the settings have {config.channel.length_m:g} m in all"),
+        ("Path", f"{geometry.path_words}; the settings have {config.channel.length_m:g} m in all"),
         ("Image on the camera", geometry.orientation_words),
     ]

@@ -8,6 +8,7 @@ from drivers import Roi
 from labtm.arrays import Complex, Integers, Real
 from labtm.config import Config
 from labtm.config.devices import PanelSettings
+from labtm.config.parts import USUAL_CARRIER
 from labtm.files.phase_table import read_phase_table
 from labtm.optics.decoding import ideal_analyser
 from labtm.optics.geometry import Grid
@@ -29,6 +30,10 @@ class BenchParameters:
     (x, y) on the sensor. `dark` holds a cell's counts without holograms, and `arm_counts` what the
     Gaussian and the reference each add to the window's mean. `analyser`, `reference` and
     `background` are the decoder's; without a `reference`, it is the model's Gaussian.
+
+    An ordinary camera: `carrier` is the off-axis side band's place (x, y), in cycles per pixel.
+    `reference_counts` is the reference's `intensity`, and `visibility` the fringes' strength over
+    the most that the two intensities allow.
 
     Light, in units of the launched Gaussian: `vacuum` is that Gaussian's field at the camera with
     SLM 2 flat. `leak` is the field there of the reference's light that has the beam's
@@ -70,6 +75,9 @@ class BenchParameters:
     illumination_slope: Real | None = None
     orientation: Real | None = None
     slm2_orientation: Real | None = None
+    carrier: tuple[float, float] | None = None
+    reference_counts: Real | None = None
+    visibility: float | None = None
 
     def at_exposure(self, exposure_s: float) -> "BenchParameters":
         """The same bench at another exposure, if the camera is linear and its offset constant."""
@@ -79,6 +87,8 @@ class BenchParameters:
         if self.background is not None:
             offset = 0j if self.dark is None else complex(np.sum(self.analyser * self.dark))
             parameters = replace(parameters, background=offset + (self.background - offset) * ratio)
+        if self.reference_counts is not None:
+            parameters = replace(parameters, reference_counts=self.reference_counts * ratio)
         if self.arm_counts is not None:
             beam, reference = self.arm_counts
             parameters = replace(parameters, arm_counts=(beam * ratio, reference * ratio))
@@ -104,6 +114,7 @@ def nominal_parameters(config: Config, sensor_shape: tuple[int, int]) -> BenchPa
         slm2_centre=config.slm2.beam_centre,
         half_wave_deg=config.half_wave_plate.angle_deg,
         quarter_wave_deg=config.quarter_wave_plate.angle_deg,
+        carrier=config.sensor.fringes_per_px or (USUAL_CARRIER if config.simulated else None),
     )
 
 

@@ -22,6 +22,7 @@ from labtm.parameters.validity import check_devices, check_settings, other_expos
 
 CALIBRATION = FileFormat("labtm-calibration", 3)
 _STEPS_NEW_IN_VERSION_2 = ("reflectance", "stray", "geometry")
+_PAIRS = ("slm2_centre", "arm_counts", "carrier")
 # The values that change with the unit of SLM 2's reflectance, and the power of it that each holds.
 _POWERS_OF_REFLECTANCE = {
     "slm2_reflectance": 1,
@@ -115,7 +116,7 @@ def read_calibration(group: h5py.Group, source: str) -> Calibration:
     values = {name: group["values"][name][()] for name in json.loads(group.attrs["values"])}
     _check_values(values, config, source)
     values = {name: v.item() if np.ndim(v) == 0 else v for name, v in values.items()}
-    values |= {n: tuple(values[n].tolist()) for n in values.keys() & {"slm2_centre", "arm_counts"}}
+    values |= {n: tuple(values[n].tolist()) for n in values.keys() & set(_PAIRS)}
     if version == 2 and "slm2_reflectance" in values:  # Its best grey level could exceed 1.
         best = float(values["slm2_reflectance"].max())
         values |= {n: values[n] / best**p for n, p in _POWERS_OF_REFLECTANCE.items() if n in values}
@@ -150,9 +151,11 @@ def _check_values(values: Mapping[str, Any], config: Config, source: str) -> Non
         "slm2_reflectance": (2**config.slm2.bit_depth,),
         "leak_modes": (CALIBRATED_MODES,),
     }
-    shapes |= dict.fromkeys(("reference", "background", "leak", "vacuum"), cells)
+    shapes |= dict.fromkeys(
+        ("reference", "background", "leak", "vacuum", "reference_counts"), cells
+    )
     shapes |= dict.fromkeys(("analyser", "dark", "orientation", "slm2_orientation"), (2, 2))
-    shapes |= dict.fromkeys(("slm2_centre", "arm_counts", "illumination_slope"), (2,))
+    shapes |= dict.fromkeys((*_PAIRS, "illumination_slope"), (2,))
     for name, value in values.items():
         if np.shape(value) != shapes.get(name) or not np.isfinite(value).all():
             raise InputError(

@@ -6,6 +6,7 @@ from drivers import Roi
 from labtm.arrays import Real
 from labtm.config import Config
 from labtm.config.devices import PanelSettings
+from labtm.config.schema import has_effect
 from labtm.errors import InputError
 from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import screen_harmonics
@@ -26,10 +27,12 @@ def check_layout(config: Config) -> None:
     aperture_m = config.geometry().transmit_aperture_m
     slm1 = config.slm1
     _check_on_panel("slm1", "beam_centre_px", slm1, slm1.beam_centre, aperture_m)
-    _check_on_panel("slm1", "reference_centre_px", slm1, slm1.reference_centre, aperture_m)
-    _check_on_panel("slm2", "beam_centre_px", config.slm2, config.slm2.beam_centre, aperture_m)
+    if config.has_slm2:
+        _check_on_panel("slm2", "beam_centre_px", config.slm2, config.slm2.beam_centre, aperture_m)
+    if both := has_effect(config, "slm1.reference_centre_px"):
+        _check_on_panel("slm1", "reference_centre_px", slm1, slm1.reference_centre, aperture_m)
     size = Grid.covering(aperture_m, slm1.pitch_um * 1e-6).size
-    if max(abs(a - b) for a, b in zip(slm1.beam_centre, slm1.reference_centre, strict=True)) < size:
+    if both and np.abs(np.subtract(slm1.beam_centre, slm1.reference_centre)).max() < size:
         raise InputError(
             f"The two holograms on SLM 1, each {size} pixels wide, overlap.",
             "Move slm1.beam_centre_px and slm1.reference_centre_px apart.",

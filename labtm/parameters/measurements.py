@@ -11,7 +11,8 @@ class MeasuredGeometry:
     """The optical path as the calibration step `geometry` found it.
 
     `magnification` is that of the 4f system. The first leg leads from its image of SLM 1 to SLM 2,
-    and the second from there to the camera. `source_curvature_per_m` is 1/R of the light that
+    and the second from there to the camera. Without SLM 2, the first is the whole path, and the
+    second is 0. `source_curvature_per_m` is 1/R of the light that
     leaves SLM 1, positive if it diverges. The beam's 1/e² radius and its curvature 1/R at the
     camera are given along the camera's (x, y). `aperture_share` is the part of the vacuum
     Gaussian's power that enters the receiver. `slm2_foreshortening` is the cosine of the angle of
@@ -30,6 +31,12 @@ class MeasuredGeometry:
     slm2_foreshortening: float
     image_turn_deg: float
     image_mirrored: bool
+
+    @property
+    def path_words(self) -> str:
+        if not self.second_leg_m:
+            return f"{self.first_leg_m:.3f} m"
+        return f"{self.first_leg_m:.3f} m to SLM 2, then {self.second_leg_m:.3f} m"
 
     @property
     def orientation_words(self) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from drivers import DeviceInfo
 from labtm.config import Config
 from labtm.config.loading import plain_settings
+from labtm.config.schema import has_effect
 from labtm.errors import InputError
 from labtm.files.panel_files import check_panel_files
 from labtm.parameters.bench import BenchParameters, stated_response, window_around
@@ -25,6 +26,7 @@ _FIXED = (
     "channel.waist_mm",
     "camera.pitch_um",
     "sensor.kind",
+    "medium.removable",
     "slm1.modulation",
     *(f"{panel}.{key}" for panel in ("slm1", "slm2") for key in _PANEL_KEYS),
     "slm1.carrier_period_px",
@@ -45,6 +47,7 @@ _DOUBTFUL = (
 _OVERRULED = {
     "analyser": ("camera.handedness",),
     "order": ("slm1.order",),
+    "carrier": ("sensor.fringes_per_px",),
     "slm1_response": ("slm1.phase_sign", "slm1.grey_2pi", "slm1.phase_table"),
     "slm2_response": ("slm2.phase_sign", "slm2.grey_2pi", "slm2.phase_table"),
     "slm1_settle_s": ("slm1.settle_ms",),
@@ -60,7 +63,7 @@ def check_devices(then: Mapping[str, DeviceInfo], now: Mapping[str, DeviceInfo])
     warnings = []
     for name, old in then.items():
         new = now.get(name)
-        if new == old or name == "shutter":
+        if new == old or name == "shutter" or (name == "slm2" and new is None):
             continue
         cause = f"The calibration was made with {_named(old)} as {name}, but this is {_named(new)}."
         # A panel that is a monitor has no serial number, and Windows renumbers monitors.
@@ -74,7 +77,15 @@ def check_devices(then: Mapping[str, DeviceInfo], now: Mapping[str, DeviceInfo])
 def check_settings(then: Config, now: Config, values: Mapping[str, Any]) -> list[str]:
     """Refuse settings under which the measured `values` are false, and warn of doubtful ones."""
     old, new = _comparable(then), _comparable(now)
-    changed = {key: f"{key} = {old[key]} (now {new[key]})" for key in old if old[key] != new[key]}
+    changed = {
+        key: f"{key} = {old[key]} (now {new[key]})"
+        for key in old
+        if old[key] != new[key] and has_effect(now, key)
+    }
+    if then.has_slm2 != now.has_slm2:
+        raise InputError(
+            f'The calibration was made with medium.kind = "{then.medium.kind}".', _AGAIN
+        )
     if fixed := [changed[key] for key in _FIXED if key in changed]:
         raise InputError(f"The calibration was made with {', '.join(fixed)}.", _AGAIN)
     turned = [_OVERRULED[n][0] for n in ("half_wave_deg", "quarter_wave_deg") if n not in values]
@@ -113,7 +124,7 @@ def check_files_in_use(config: Config, parameters: BenchParameters) -> None:
         ("slm1", config.slm1, parameters.slm1_response),
         ("slm2", config.slm2, parameters.slm2_response),
     )
-    for name, panel, response in panels:
+    for name, panel, response in panels[: 1 + config.has_slm2]:
         in_use = panel.phase_table and np.array_equal(response, stated_response(panel))
         table = panel.phase_table if in_use else None
         check_panel_files(name, config.channel.wavelength_nm, table, panel.flatness)

@@ -14,6 +14,7 @@ from labtm.recording.reader import Recording
 from labtm.replay.following import RecordedStep
 
 _BLOCK_ROWS = 256
+_NAMES = ("launched", "field", "flag", "time_s")
 _UNMEASURED = Reading(np.zeros(0, complex), np.zeros((0, 0), complex), flag=Flag.MISSING)
 
 
@@ -33,6 +34,7 @@ class RecordedChannel:
         self.recorded = RecordedBeams(_UNMEASURED, _UNMEASURED)
         self.medium, original = Medium(config), known_medium(config)  # it only keeps the time
         self.medium.has_wind, self.medium.phase_drifts = original.has_wind, original.phase_drifts
+        self.medium.is_real = original.is_real
 
     def begin(self, realization: int) -> None:
         self.medium.begin(realization)
@@ -78,10 +80,15 @@ class StoredBeams:
             self._start = block * _BLOCK_ROWS
             rows = slice(self._start, self._start + _BLOCK_ROWS)
             self._blocks = [
-                [self._recording.read(f"{beam}/{n}", rows) for n in ("launched", "field", "flag")]
+                [self._recording.read(f"{beam}/{n}", rows) for n in _NAMES]
                 for beam in RecordedBeams._fields
             ]
         return RecordedBeams._make(
-            Reading(launched[place, : recorded_step.modes], field[place], flag=Flag(flag[place]))
-            for launched, field, flag in self._blocks
+            Reading(
+                launched[place, : recorded_step.modes],
+                field[place],
+                flag=Flag(flag[place]),
+                time_s=float(time_s[place]),
+            )
+            for launched, field, flag, time_s in self._blocks
         )

@@ -78,7 +78,7 @@ class Redecoder:
         if flag == Flag.MISSING:
             return processor.missing(launched, time_s)
         interpret = {"vacuum": processor.check, "probe": processor.probe}.get(beam, processor.score)
-        stored = np.split(read(f"{beam}/frame", row), len(processor.sensor.phase_steps_rad))
+        stored = np.split(read(f"{beam}/frame", row), len(processor.sensor.beam_factors))
         frames = [_moved(frame, self._recording.window, self._window) for frame in stored]
         reading = interpret(Exposure(launched, frames, frame_id, time_s))
         self._warn(*reading.warnings)

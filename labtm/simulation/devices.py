@@ -94,8 +94,9 @@ class SimulatedCamera(_SimulatedDevice):
         serial: str,
         clock: Clock,
         render: Callable[[Roi, float, int], Counts],
+        model: str = "polarization camera",
     ) -> None:
-        super().__init__("polarization camera", serial)
+        super().__init__(model, serial)
         self.sensor_shape = sensor_shape
         self.roi = Roi(0, 0, sensor_shape[1], sensor_shape[0])
         self.exposure_s = 0.01

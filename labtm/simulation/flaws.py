@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -97,8 +97,12 @@ def true_flaws(config: Config) -> Flaws:
         # A stream of their own leaves the other flaws as they are on the imperfect bench.
         rng = generator(config.seed, RandomStream.IMPERFECTIONS, 2)
         flaws = _roughened(flaws, config.channel.length_m, rng)
-    given = config.simulation.model_dump(exclude={"imperfect", "rough"}, exclude_none=True)
-    return replace(flaws, **given)
+    given = config.simulation.model_dump(include={f.name for f in fields(Flaws)}, exclude_none=True)
+    flaws = replace(flaws, **given)
+    if not config.has_slm2:
+        flaws = replace(flaws, slm2_amplitude_dip=0, slm2_unmodulated=0)
+        flaws = replace(flaws, bow_waves=(flaws.bow_waves[0], 0))
+    return flaws
 
 
 def _roughened(flaws: Flaws, length_m: float, rng: np.random.Generator) -> Flaws:

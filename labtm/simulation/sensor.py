@@ -1,4 +1,4 @@
-"""The simulated detector: quarter-wave plate, micro-polarizers and a noisy 12-bit sensor."""
+"""The simulated detector: its polarizing optics, and a noisy 12-bit sensor."""
 
 import math
 from functools import lru_cache
@@ -12,6 +12,7 @@ from drivers.protocols import FULL_SCALE
 from labtm.arrays import Complex, Counts, Real
 from labtm.compiling.jit import kernel
 from labtm.config import Config
+from labtm.config.parts import USUAL_CARRIER
 from labtm.optics.geometry import Grid
 from labtm.seeds import RandomStream, generator
 from labtm.simulation.flaws import Flaws
@@ -70,8 +71,7 @@ class PolarizationChip:
         electrons = self._flux * exposure_s / self.grid_for(roi).pitch_m ** 2
         response = (self._response(plate_deg) * electrons).astype(np.float32)
         pixels = _read_out(
-            np.tensordot(response, coherency, 1),
-            *self._taps(roi),
+            *self._lines(np.tensordot(response, coherency, 1), roi),
             self._noise,
             self._rng.integers(0, _NOISE_POOL - roi.width, roi.height),
             np.float32(self._flaws.dark_counts),
@@ -84,6 +84,13 @@ class PolarizationChip:
         if (gamma := self._flaws.camera_gamma) != 1:
             pixels[:] = np.rint(FULL_SCALE * (pixels / FULL_SCALE) ** gamma)
         return pixels
+
+    def _lines(self, electrons: Real, roi: Roi) -> tuple[Real, NDArray[np.int64], Real]:
+        """Lines of the ROI's width, and for each row the first of four of them, with weights."""
+        (first_row, weights, columns), samples = self._taps(roi), electrons.shape[1]
+        by_column = electrons.reshape(2, 2, samples, samples).transpose(1, 3, 0, 2)
+        lines = (columns @ by_column.reshape(2 * samples, -1)).T.copy()
+        return lines, first_row + np.arange(first_row.size) % 2 * samples, weights
 
     def _as_seen(self, field: Complex) -> Complex:
         """A field mirrored and turned as the camera sees it."""
@@ -125,6 +132,47 @@ class PolarizationChip:
         return *_cubic_taps(grid, y), _mosaic_columns(grid, x)
 
 
+class PolarizerChip(PolarizationChip):
+    """An ordinary camera behind one polarizer at 45°."""
+
+    def _analysers(self, plate_deg: float) -> Real:
+        return np.tile([0.5, 0.5, 1 - 2 / (1 + self._flaws.extinction), 0], (4, 1))
+
+
+class OffAxisChip(PolarizationChip):
+    """An ordinary camera, on which the reference has the beam's polarization and a steep angle."""
+
+    def __init__(self, config: Config, flaws: Flaws, table: Grid) -> None:
+        super().__init__(config, flaws, table)
+        self._carrier = flaws.handedness * np.array(config.sensor.fringes_per_px or USUAL_CARRIER)
+
+    def _analysers(self, plate_deg: float) -> Real:
+        """The steady light, and the two parts of the fringes, which a pixel's width blurs."""
+        blur = float(np.prod(np.sinc(self._carrier)))
+        return np.array([[0.5, 0.5, 0, 0], [0, 0, blur, 0], [0, 0, 0, blur]])
+
+    def _lines(self, electrons: Real, roi: Roi) -> tuple[Real, NDArray[np.int64], Real]:
+        grid, (first_row, weights, columns) = self.grid_for(roi), self._taps(roi)
+        places = np.arange(roi.height).repeat(4), (first_row[:, None] + np.arange(4)).ravel()
+        rows = sparse.csr_array((weights.ravel(), places), (roi.height, grid.size))
+        along_x, along_y = (
+            np.exp(2j * np.pi * cycles * np.arange(start, start + count)).astype(np.complex64)
+            for cycles, start, count in zip(self._carrier, roi[:2], roi[2:], strict=True)
+        )
+        steady, real, imag = ((columns @ np.tile(part.T, (2, 1))).T for part in electrons)
+        fringes = (rows @ ((real + 1j * imag) * along_x)) * along_y[:, None]
+        lines = np.pad(rows @ steady + fringes.real, ((0, 3), (0, 0)))
+        return (
+            lines,
+            np.arange(roi.height),
+            np.tile(np.eye(4, dtype=np.float32)[0], (roi.height, 1)),
+        )
+
+
+CHIPS = {"off-axis": OffAxisChip, "phase-stepping": PolarizerChip}
+"""The chip that a sensor needs, unless that is the polarization camera."""
+
+
 @lru_cache(maxsize=4)
 def _shear_factors(size: int, slope: float) -> Complex:
     """[row, frequency]: what moves each row along itself by `slope` times its place."""
@@ -163,24 +211,16 @@ def _mosaic_columns(grid: Grid, positions_m: Real) -> sparse.csr_array:
 
 
 def _read_out(
-    electrons: Real,
-    first_row: NDArray[np.int64],
+    lines: Real,
+    first_line: NDArray[np.int64],
     row_weights: Real,
-    columns: sparse.csr_array,
     noise: Real,
     noise_starts: NDArray[np.int64],
     dark_counts: np.float32,
     room_electrons: np.float32,
 ) -> Counts:
-    """Interpolate the four images to their pixels, add shot and read noise, and digitize.
-
-    The rows are given by their `_cubic_taps`, and the `columns` by `_mosaic_columns`.
-    """
-    samples, width = electrons.shape[1], columns.shape[0]
-    by_column = electrons.reshape(2, 2, samples, samples).transpose(1, 3, 0, 2)
-    lines = (columns @ by_column.reshape(2 * samples, -1)).T.copy()
-    first_line = first_row + np.arange(first_row.size) % 2 * samples
-    pixels = np.empty((first_row.size, width), np.uint16)
+    """Interpolate the lines of electrons to their rows, add shot and read noise, and digitize."""
+    pixels = np.empty((first_line.size, lines.shape[1]), np.uint16)
     _digitize(
         lines,
         first_line,

@@ -15,13 +15,15 @@ from labtm.arrays import Complex, Real, power
 from labtm.compiling.jit import kernel
 from labtm.config import Config
 from labtm.config.estimation import MAX_MODES
+from labtm.config.schema import has_effect
 from labtm.optics.geometry import Grid
 from labtm.optics.modes import mode_basis
-from labtm.optics.propagation import transfer_function
+from labtm.optics.propagation import transfer_function, vacuum_gaussian_profile
 from labtm.parts.media.protocols import MatrixMedium
 from labtm.simulation.flaws import Flaws
 from labtm.simulation.matrix_path import through_matrix
 from labtm.simulation.memo import remembered
+from labtm.simulation.plate import PhasePlate
 
 Blend = Sequence[tuple[float, GreyFrame]]
 """What a panel's crystal holds: frames and their shares of the phase. Settled, it is one frame."""
@@ -71,10 +73,13 @@ class OpticalTable:
         best = np.abs(flaws.slm2_reflection(self._responses[1])).max()
         self._best_reflectance = round(float(best) ** 2, 12)
         self._slm2_bow = np.exp(1j * self._bow(2, self.grid.radius)).astype(np.complex64)
+        self.plate = None if config.has_slm2 else PhasePlate(config, self.grid)
+        self._reference_from_slm1 = has_effect(config, "slm1.reference_centre_px")
         self._prepare_filter()
         # Probes, the Gaussian and the reference come round again, and SLM 2 holds for a whole step.
         self._to_slm2 = remembered(self._diffract, 48)
         self._reference = remembered(self._send_reference, 2)
+        self._bypassing = remembered(self._wide_reference, 2)
         self._lens_to = remembered(self._sampling, 2)
         self._modes_at_slm2 = remembered(self._mode_projections, 1)
         self._slm2_blend: Blend = ()
@@ -94,15 +99,20 @@ class OpticalTable:
         drift = np.round(np.multiply(flaws.tilt_drift_fringes_per_hour, time_s / 3600), 2)
         tilt = tuple((flaws.tilt_fringes + drift).tolist())
         beam = self._to_slm2(self._patch(slm1, settings.beam_centre))
-        patch = self._patch(slm1, settings.reference_centre)
-        reference, at_camera = self._reference(patch, tilt, camera)
+        if self._reference_from_slm1:
+            patch = self._patch(slm1, settings.reference_centre)
+            reference, at_camera = self._reference(patch, tilt, camera)
+        else:
+            reference, at_camera = np.zeros_like(beam), self._bypassing(tilt, camera)
         horizontal = beam * np.complex64(arms[0])
         if flaws.leakage:
             horizontal += reference * np.complex64(arms[1] * np.sqrt(flaws.leakage))
         launched_power = power(horizontal) * self._best_reflectance
         kept = np.complex64(arms[1] * np.sqrt(1 - flaws.leakage))
         vertical = at_camera * kept
-        if flaws.slm2_director_deg:
+        if self.plate is not None:
+            horizontal *= self.plate.transmission(time_s)
+        elif flaws.slm2_director_deg:
             # SLM 2 changes only the part of the light that is polarized along its director.
             angle = math.radians(flaws.slm2_director_deg)
             cosine, sine = math.cos(angle), math.sin(angle)
@@ -119,7 +129,7 @@ class OpticalTable:
         if flaws.zeroth_order:
             stray = self._zeroth_order(camera)
             horizontal += np.complex64(arms[0]) * stray
-            vertical += np.complex64(arms[1]) * stray
+            vertical += np.complex64(arms[1] * self._reference_from_slm1) * stray
         return Arrival(horizontal, vertical, launched_power)
 
     def _from_slm2(self, field: Complex, camera: Grid) -> Complex:
@@ -213,7 +223,19 @@ class OpticalTable:
         field = fft.ifft2(
             fft.fft2(self._to_slm2(patch)) * self._second_leg * np.outer(shear_y, shear_x)
         )
-        x = self.grid.axis / (geometry.receive_aperture_m / 2)
+        spectrum = fft.fft2(field * self._aberration(tilt, self.grid)).astype(np.complex64)
+        return fft.ifft2(spectrum * self._second_leg.conj()), self._onto(camera, spectrum)
+
+    def _wide_reference(self, tilt: tuple[float, float], camera: Grid) -> Complex:
+        """An off-axis reference, less its angle. It is about as bright as the Gaussian's peak."""
+        geometry, (shear_x, shear_y) = self._geometry, self._flaws.shear_waists
+        x, y = (camera.axis - shear * geometry.waist_m for shear in (shear_x, shear_y))
+        profile = np.exp(-(x**2 + y[:, None] ** 2) / (1.2 * geometry.receive_aperture_m) ** 2)
+        peak = np.abs(vacuum_gaussian_profile(geometry, np.zeros(1)))[0] * camera.pitch_m
+        return np.asarray(peak * profile * self._aberration(tilt, camera), np.complex64)
+
+    def _aberration(self, tilt: tuple[float, float], grid: Grid) -> Complex:
+        flaws, x = self._flaws, grid.axis / (self._geometry.receive_aperture_m / 2)
         y = x[:, None]
         waves = (
             (tilt[0] * x + tilt[1] * y) / 2
@@ -221,8 +243,7 @@ class OpticalTable:
             + flaws.astigmatism_waves[0] * (x * x - y * y) / 2
             + flaws.astigmatism_waves[1] * x * y
         )
-        spectrum = fft.fft2(field * np.exp(2j * np.pi * waves)).astype(np.complex64)
-        return fft.ifft2(spectrum * self._second_leg.conj()), self._onto(camera, spectrum)
+        return np.asarray(np.exp(2j * np.pi * waves))
 
     def _screen(self, blend: Blend) -> Complex:
         """SLM 2's transmission, averaged over the pixels of each sample."""

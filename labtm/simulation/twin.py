@@ -9,6 +9,7 @@ from drivers import Roi
 from drivers.protocols import Clock
 from labtm.arrays import Complex, Counts
 from labtm.config import Config
+from labtm.config.schema import device_tables
 from labtm.devices.opening import Devices
 from labtm.errors import InputError
 from labtm.optics.geometry import Grid
@@ -23,7 +24,7 @@ from labtm.simulation.devices import (
     SimulatedSlm,
 )
 from labtm.simulation.flaws import Flaws, true_flaws
-from labtm.simulation.sensor import SENSOR_SHAPE, PolarizationChip
+from labtm.simulation.sensor import CHIPS, SENSOR_SHAPE, PolarizationChip
 from labtm.simulation.table import Blend, OpticalTable
 from labtm.step import TrueScore
 
@@ -52,18 +53,23 @@ class Twin:
         # Each imperfect bench is another bench, so its camera has another serial number.
         serial = f"seed-{config.seed}" if config.simulation.imperfect else "ideal"
         serial += "-rough" * config.simulation.rough
-        self.camera = SimulatedCamera(SENSOR_SHAPE, serial, clock, self._capture)
+        chip = CHIPS.get(config.sensor.kind, PolarizationChip)
+        model = "polarization camera" if chip is PolarizationChip else "camera"
+        self.camera = SimulatedCamera(SENSOR_SHAPE, serial, clock, self._capture, model)
         self.shutter = SimulatedShutter()
         self.half_wave_plate, self.quarter_wave_plate = SimulatedRotator(22.5), SimulatedRotator(45)
-        optional = ("shutter", "half_wave_plate", "quarter_wave_plate")
-        fitted = {name: getattr(self, name) for name in optional if _is_fitted(name, config)}
-        self.devices = Devices(self.slm1, self.slm2, self.camera, clock, **fitted)
-        self.shutter.passes_light = "shutter" not in fitted
-
         self._table = OpticalTable(
             config, flaws, medium if isinstance(medium, MatrixMedium) else None
         )
-        self._sensor = PolarizationChip(config, flaws, self._table.grid)
+        optional = [n for n in device_tables(config) if n not in ("slm1", "slm2", "camera")]
+        fitted = {name: getattr(self, name) for name in optional if _is_fitted(name, config)}
+        if self._table.plate is not None:
+            fitted["move_medium"] = self._table.plate.move
+        slm2 = self.slm2 if config.has_slm2 else None
+        self.devices = Devices(self.slm1, slm2, self.camera, clock, **fitted)
+        self.shutter.passes_light = "shutter" not in fitted
+
+        self._sensor = chip(config, flaws, self._table.grid)
         self._piston = _PistonDrift(flaws, generator(config.seed, RandomStream.DRIFT))
         self._aperture = Grid.covering(
             config.geometry().receive_aperture_m, self._table.grid.pitch_m / 2
@@ -134,6 +140,6 @@ def _is_fitted(name: str, config: Config) -> bool:
     if driver not in ("auto", "simulated", "manual"):
         raise InputError(
             f"{name}.driver is {driver!r}, but the panels and the camera are simulated.",
-            'Name real drivers for slm1, slm2 and camera too, or set it to "auto".',
+            'Name real drivers for the panels and the camera too, or set it to "simulated".',
         )
     return bool(driver != "manual")

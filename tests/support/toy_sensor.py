@@ -24,10 +24,10 @@ class SteppingSensor(Sensor):
 
     def __init__(self, config, parameters, steps=4):
         super().__init__(config, parameters)
-        self.phase_steps_rad = 2 * np.pi * np.arange(steps) / steps
+        self.beam_factors = np.exp(2j * np.pi * np.arange(steps) / steps)
         self._reference = vacuum_gaussian(config.geometry(), self.cells)
 
     def decode(self, frames):
         behind_one_polarizer = np.array(frames)[:, 1::2, 1::2]
-        fringes = np.tensordot(np.exp(-1j * self.phase_steps_rad), behind_one_polarizer, 1)
+        fringes = np.tensordot(self.beam_factors.conj(), behind_one_polarizer, 1)
         return (fringes / self._reference.conj()).astype(np.complex64)

@@ -24,7 +24,7 @@ class Encoder(Protocol):
         """Send no beam."""
 
     def draw_reference(self, lit: bool) -> None:
-        """Send the reference, or not."""
+        """Send the reference, or not. For a sensor that needs none, this does nothing."""
 
 
 def make_encoder(config: Config, parameters: BenchParameters) -> Encoder:

@@ -9,6 +9,7 @@ from labtm.devices.canvas import Canvas
 from labtm.optics.hologram import HologramEncoder
 from labtm.optics.modes import mode_basis, unit_vector
 from labtm.parameters.bench import BenchParameters
+from labtm.parts.sensors import sensor_class
 
 
 class ArrizonEncoder:
@@ -21,7 +22,7 @@ class ArrizonEncoder:
 
     def __init__(self, config: Config, parameters: BenchParameters) -> None:
         self.canvas = Canvas(config.slm1, parameters.slm1_response)
-        self._config = config
+        self._config, self._sends_reference = config, sensor_class(config).needs_reference
         self._carrier = config.slm1.carrier(parameters.order)
         self._encoders: dict[int, HologramEncoder] = {}
         self._beam_centre = config.slm1.beam_centre
@@ -41,8 +42,9 @@ class ArrizonEncoder:
         self.canvas.frame[self._window] = self.canvas.flat[self._window]
 
     def draw_reference(self, lit: bool) -> None:
-        centre = self._config.slm1.reference_centre
-        self._encoder(1).draw(unit_vector(0, 1), self.canvas.target, centre, float(lit))
+        if self._sends_reference:
+            centre = self._config.slm1.reference_centre
+            self._encoder(1).draw(unit_vector(0, 1), self.canvas.target, centre, float(lit))
 
     def _draw_pure_mode(self, index: int, modes: int) -> Complex:
         """The probes in rotation and the Gaussian come again and again, so they are kept."""

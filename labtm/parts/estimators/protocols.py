@@ -35,6 +35,13 @@ class Estimator(Protocol):
         """Empty the estimate, for a new realization."""
 
 
+class FollowsTime(Protocol):
+    """An estimator that `needs_wind` must also know when frames come at uneven intervals."""
+
+    def shift_time(self, steps: float) -> None:
+        """The next probe comes so many steps later than usual, or earlier."""
+
+
 class EstimatorKind(ABC):
     """A kind of estimator under some settings: how to make one, and how it behaves."""
 
@@ -61,6 +68,11 @@ class EstimatorKind(ABC):
     def learning_steps(self) -> int:
         """The length of the learning period, in which the estimate is incomplete."""
         return min(self.modes, self.longest_learning_steps)
+
+    @property
+    def round_steps(self) -> int:
+        """The steps in a round of probes, over which a real medium must not change too much."""
+        return self.modes
 
     def warnings(self) -> list[str]:
         """Whole sentences about settings that are allowed, but unlikely to work well."""

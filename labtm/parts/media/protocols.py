@@ -1,5 +1,6 @@
 """What every medium does, and the two ways in which one can say what it does to light."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -22,6 +23,8 @@ class Medium:
     """Whether it is turbulence that the wind carries, which an estimator can predict."""
     phase_drifts = False
     """Whether its overall phase wanders, so that `estimator.track_phase` is on by default."""
+    is_real = False
+    """Whether it goes its own way, in the frames' time, and cannot be cleared for a check frame."""
     is_random = True
     """Whether each realization is an independent draw."""
     exposure_share = 1.0
@@ -31,6 +34,7 @@ class Medium:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.realization, self.step, self.cleared = 0, 0, True
+        self.frame_time_s = math.nan
 
     @classmethod
     def phrases(cls, config: Config) -> dict[str, str]:
@@ -51,6 +55,10 @@ class Medium:
     def advance(self, step: int) -> None:
         """Hold the state of this step."""
         self.step, self.cleared = step, False
+
+    def note_frame(self, time_s: float) -> None:
+        """Hear the time of a bench's newest frame."""
+        self.frame_time_s = time_s
 
     def clear(self) -> None:
         """Get out of the light, for a check frame."""

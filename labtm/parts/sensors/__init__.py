@@ -8,7 +8,11 @@ from labtm.parts.sensors.protocols import Sensor
 
 def make_sensor(config: Config, parameters: BenchParameters) -> Sensor:
     """The sensor that the settings name."""
-    name, options = config.sensor.kind, config.sensor.options
-    kind = part_class("sensor.kind", name)
+    kind, name, options = sensor_class(config), config.sensor.kind, config.sensor.options
     sensor: Sensor = construct(kind, name, options, config=config, parameters=parameters)
     return sensor
+
+
+def sensor_class(config: Config) -> type[Sensor]:
+    kind: type[Sensor] = part_class("sensor.kind", config.sensor.kind)
+    return kind

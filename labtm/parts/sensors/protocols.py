@@ -2,19 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from labtm.arrays import Complex, Counts
+from labtm.arrays import Complex, Counts, Real
 from labtm.config import Config
+from labtm.errors import InputError
+from labtm.optics.demodulation import check_mosaic
 from labtm.optics.orientation import ImageOrientation
 from labtm.optics.receiver import SampledReceiver
 from labtm.parameters.bench import BenchParameters, cell_grid
-from labtm.parts.sensors.pixels import hot_in_window, is_saturated, mend
+from labtm.parts.sensors.pixels import hot_in_window, is_saturated, mend, mend_keeping, restore
+
+_Result = TypeVar("_Result")
 
 Frames = Sequence[Counts]
-"""The raw frames of one beam, one for each phase step. Each holds exactly the aperture's window."""
+"""The raw frames of one beam, one for each of its `beam_factors`.
+Each holds exactly the aperture's window."""
 
 ReferenceTest = Callable[[Counts], tuple[str, ...]]
 """Is given a mended frame of the reference alone, and returns warnings of what has changed."""
@@ -41,10 +46,12 @@ class Sensor(ABC):
     its true scale.
     """
 
-    phase_steps_rad: Sequence[float] = (0.0,)
-    """The phase that the beam's hologram is given for each of its frames. The first is 0."""
+    beam_factors: Sequence[complex] = (1,)
+    """The factor on the beam in each of its frames: a step of its phase, or 0 for no beam."""
     needs_reference = True
-    """Whether SLM 1 has to send a reference beam too."""
+    """Whether SLM 1 has to send a reference beam too. That passes through a real medium."""
+    sees_polarization = False
+    """Whether it tells the two polarizations apart, and so sees light that leaks between them."""
     keeps_phase = True
     """Whether the overall phase of one field can be compared with that of the next."""
     calibration_steps: ClassVar[tuple[object, ...]] = ()
@@ -55,7 +62,26 @@ class Sensor(ABC):
         orientation = parameters.orientation
         self.orientation = ImageOrientation(np.eye(2) if orientation is None else orientation)
         self.hot_pixels = hot_in_window(parameters)
+        self._raw = np.empty(len(self.hot_pixels), np.uint16)
         self._receiver = SampledReceiver(config.receiver(), self.cells)
+
+    @classmethod
+    def fringes(
+        cls, frames: Sequence[Real], config: Config, parameters: BenchParameters
+    ) -> Complex:
+        """E·R* on `cells`, in counts, of the frames that hold the beam. It is linear in them.
+
+        The calibration's steps and the aligning need this, before the reference is known.
+        """
+        raise InputError(
+            f'The sensor "{config.sensor.kind}" does not say where its fringes are.',
+            "Give its class the method fringes, or leave this step out.",
+        )
+
+    @classmethod
+    def conjugated(cls, parameters: BenchParameters) -> dict[str, Any]:
+        """The parameters to change so that `fringes` gives the conjugate, if there are such."""
+        return {}
 
     @abstractmethod
     def decode(self, frames: Frames) -> Complex:
@@ -97,3 +123,16 @@ class Sensor(ABC):
         copy = frame.copy()
         mend(copy, self.hot_pixels)
         return copy
+
+    def _with_mended(self, decode: Callable[..., _Result], frame: Counts, *more: Any) -> _Result:
+        if not len(self.hot_pixels):
+            return decode(frame, *more)
+        if not frame.flags.carray:  # read-only, or not contiguous
+            return decode(self.mended(frame), *more)
+        # Mending in place and undoing it costs far less than a copy, and the frame stays raw.
+        check_mosaic(frame, self.cells.size)
+        mend_keeping(frame, self.hot_pixels, self._raw)
+        try:
+            return decode(frame, *more)
+        finally:
+            restore(frame, self.hot_pixels, self._raw)

@@ -21,6 +21,11 @@ class PredictiveKind(EstimatorKind):
     longest_learning_steps = 36
     chooses_probes = follows_phase = needs_wind = is_costly = True
 
+    @property
+    def round_steps(self) -> int:
+        """It foresees the medium between its probes, and so needs only a few."""
+        return min(self.modes, 3)
+
     def warnings(self) -> list[str]:
         """A forgetting factor that suits RLS, left in the settings, cripples prediction."""
         forgetting = self.config.estimator.forgetting or 1

@@ -131,6 +131,12 @@ class PredictiveEstimator:
         self._now += 1
         self._regression = self._forecast = None
 
+    def shift_time(self, steps: float) -> None:
+        """The next frame comes so many steps later than usual, or earlier."""
+        if steps:
+            self._now += steps
+            self._regression = self._forecast = None
+
     def adjoint(self, target: Complex) -> Complex:
         """The best estimate of X† target, the input that phase conjugation sends."""
         y = np.ascontiguousarray(target, np.complex128).reshape(self._fields.pixels**2)
@@ -148,7 +154,7 @@ class PredictiveEstimator:
 
     def reset(self) -> None:
         """Empty the estimate. The wind is found anew, which takes about ten frames."""
-        self._now = self._taken = 0  # `_now` is the step that the estimate is for
+        self._now, self._taken = 0.0, 0  # `_now` is the step that the estimate is for
         self._times = np.zeros(self._capacity)
         self._launched = np.zeros((self._capacity, self.modes), np.complex128)
         self._regression = self._forecast = None

@@ -1,0 +1,85 @@
+"""Check frames for a real medium, which stays in the beam. They give the scale and nothing else."""
+
+import math
+
+import numpy as np
+
+from labtm.arrays import Complex, Counts, power
+from labtm.bench.check_frames import CheckFrames, CheckResult
+from labtm.optics.decoding import added_counts, intensity
+from labtm.optics.modes import unit_vector
+from labtm.parts.sensors.protocols import Frames, Sensor
+
+_CONTRAST_LIMIT, _LASER_LIMIT = 0.08, 0.15
+_CONTRAST_CHANGED = (
+    "The fringes' contrast or the room's light has changed since the calibration, so `delivered` "
+    "may be wrong. Look for vibration and for a laser that has hopped to several modes, and set "
+    "the room's lights as they were. If that does not help, calibrate again."
+)
+_LASER_CHANGED = (
+    f"The reference's power has changed by more than {_LASER_LIMIT:.0%} since the calibration. "
+    "`delivered` is right only if the beam's has changed alike. Check the laser and the reference "
+    "arm, then calibrate again."
+)
+
+
+class ChecksThroughMedium(CheckFrames):
+    """Keeps the calibration's scale, by two things that no medium can change.
+
+    The reference alone shows the laser's power. And the beam's own intensity, which is in every
+    frame beside its fringes, shows how strong those fringes should be. Without a calibration, the
+    first Gaussian that arrives is the unit of power.
+    """
+
+    def __init__(self, sensor: Sensor) -> None:
+        super().__init__(sensor)
+        self._inside = sensor.cells.radius <= sensor.config.geometry().receive_aperture_m / 2
+        self._alone: Counts | None = None
+        self._beam_stayed = False
+        self._unit: float | None = None
+
+    @property
+    def tests_reference(self) -> bool:
+        return True
+
+    def add_reference(self, frame: Counts) -> None:
+        super().add_reference(frame)
+        field, saturated, *_ = self._sensor.sense([frame])
+        self._beam_stayed = self.scaled and not self.drift.is_dark(field, unit_vector(0, 1))
+        if not (saturated or self._beam_stayed):
+            self._alone = self._sensor.mended(frame)
+
+    def add(
+        self, field: Complex | None, launched: Complex, frames: Frames, time_s: float
+    ) -> CheckResult:
+        changes = self._reference_changes
+        cautions: tuple[str, ...] = ()
+        if field is not None and (strength := self._fringe_strength(frames)) > 0:
+            laser, contrast = self._laser_and_contrast(strength, field)
+            self.scaled = True
+            self.drift.hold(1 / (laser * math.sqrt(contrast)))
+            if self._calibrated and not changes and abs(contrast - 1) > _CONTRAST_LIMIT:
+                changes = (_CONTRAST_CHANGED,)
+            cautions = (_LASER_CHANGED,) * (self._calibrated and abs(laser - 1) > _LASER_LIMIT)
+        self.changed_panel = "slm1" * bool(changes or self._beam_stayed)
+        return CheckResult(changes or cautions, bool(changes), self._laser.change)
+
+    def _fringe_strength(self, frames: Frames) -> float:
+        """The decoded beam's intensity over the counts that it adds; 0 if that cannot be told."""
+        if self._alone is None:
+            return 0.0
+        beam, lit = np.abs(self._sensor.beam(frames)) ** 2, self._sensor.mended(frames[0])
+        counts = added_counts(beam, intensity(self._alone), intensity(lit), self._inside)
+        return 1 / counts if counts > 0 else 0.0
+
+    def _laser_and_contrast(self, strength: float, field: Complex) -> tuple[float, float]:
+        """The laser's power, and the square of the fringes' visibility, over the calibration's."""
+        known = self._sensor.parameters
+        if known.reference is None or known.reference_counts is None:
+            self._unit = self._unit or math.sqrt(power(field)) / strength
+            return strength * self._unit, 1.0
+        assert self._alone is not None and known.dark is not None and known.visibility is not None
+        usual = float(known.reference_counts.mean())
+        laser = max(2 * float(self._alone.mean() - known.dark.mean()) / usual, 1e-3)
+        usual_strength = known.visibility**2 * usual * known.reference.size / power(known.reference)
+        return laser, strength / usual_strength / laser

@@ -1,0 +1,187 @@
+"""Off-axis holography: finding the side band of a frame, and taking the field out of it.
+
+A frame is (|E|² + |R|² + E·R* + E*·R) / 2. With R at an angle, E·R* lies about the `carrier` (x, y)
+in the frame's spectrum, in cycles per pixel. Its conjugate lies opposite, and the rest about zero.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from labtm.arrays import Complex, Counts, Integers, Real
+from labtm.compiling.jit import kernel
+from labtm.compiling.vectors import (
+    LANES,
+    Floats,
+    larger,
+    largest,
+    load,
+    load_as_floats,
+    padded,
+    spread,
+    store,
+    total,
+)
+from labtm.optics.binning import Binner, taps
+from labtm.optics.geometry import Grid
+from labtm.optics.splines import cubic_spline
+
+Carrier = tuple[float, float]
+
+_SMOOTHING = 0.008  # of the spectrum, in cycles per pixel
+_LEAST_FREQUENCY = 0.03
+_PEAK_SHARE = 0.02  # A point of the spectrum with so much of the band's power is its carrier.
+_OVERLAP = 0.1  # The valley between two bands must be this far below the side band.
+_FAINTEST = 3.0  # A side band has so many times the power that is usual at its distance from zero.
+
+
+class FoundBand(NamedTuple):
+    """Where a frame's side band lies, and whether it runs into the central band or its twin."""
+
+    carrier: Carrier
+    overlaps: bool
+
+
+def find_side_band(frame: Counts | Real, towards: Carrier = (0, 1)) -> FoundBand | None:
+    """The one of a frame's two side bands that lies more `towards` a direction; None if none.
+
+    The central band is about round, so a side band is what stands out of its ring of the spectrum.
+    The carrier is the band's peak, or its middle if it has none, as with speckle.
+    """
+    window = np.outer(*(np.hanning(size) for size in frame.shape))
+    spectrum = np.abs(fft.fft2((frame - np.average(frame, weights=window)) * window)) ** 2
+    places = np.array(np.meshgrid(*(fft.fftfreq(size) for size in frame.shape[::-1])))
+    radius, widths = np.hypot(*places), _SMOOTHING * np.array(frame.shape)
+    smooth = ndimage.gaussian_filter(spectrum * (radius > _LEAST_FREQUENCY), widths, mode="wrap")
+    rings = np.minimum(radius, 0.55) // _SMOOTHING
+    levels = ndimage.median(smooth, rings, np.arange(rings.max() + 1))
+    excess = np.maximum(smooth - _FAINTEST * np.asarray(levels)[rings.astype(int)], 0)
+    if not excess.any():
+        return None
+    carrier = places.reshape(2, -1)[:, np.argmax(excess * radius**2)]
+    for _ in range(8):
+        offsets = (places - carrier[:, None, None] + 0.5) % 1 - 0.5
+        near = np.hypot(*offsets) < np.hypot(*carrier) / 3
+        carrier = carrier + offsets[:, near] @ excess[near] / excess[near].sum()
+    peak = np.argmax(spectrum * near)
+    if spectrum.flat[peak] > _PEAK_SHARE * spectrum[near].sum():
+        offsets = (places - places.reshape(2, -1)[:, peak, None, None] + 0.5) % 1 - 0.5
+        near = np.hypot(*offsets) < 2.5 / min(frame.shape)
+        carrier = (
+            places.reshape(2, -1)[:, peak]
+            + offsets[:, near] @ spectrum[near] / spectrum[near].sum()
+        )
+    carrier = (carrier + 0.5) % 1 - 0.5
+    carrier *= 1 if carrier @ towards >= 0 else -1
+
+    def level_on_way_to(other: Real) -> Real:
+        way = np.linspace(carrier, other, 40)[:27, ::-1] * frame.shape
+        return np.asarray(ndimage.map_coordinates(smooth, way.T, order=1, mode="grid-wrap"))
+
+    ways = [level_on_way_to(other) for other in (np.zeros(2), np.rint(2 * carrier) - carrier)]
+    overlaps = any(way.min() > _OVERLAP * way[0] for way in ways)
+    return FoundBand((float(carrier[0]), float(carrier[1])), overlaps)
+
+
+def free_bandwidth(carrier: Carrier) -> float:
+    """The highest frequency, in cycles per pixel, that a field can have before the bands overlap.
+
+    The central band is twice as wide as a side band. Near the pixels' limit, the twin comes closer.
+    """
+    to_twin = math.hypot(*(math.remainder(2 * part, 1) for part in carrier))
+    return min(math.hypot(*carrier) / 3, to_twin / 2)
+
+
+class SideBand:
+    """Takes E·R* from square frames of `size` pixels, as `samples` × `samples` values.
+
+    It multiplies by the carrier, averages with a cubic B-spline, and sharpens the few samples
+    again. It passes 99 % at a quarter of its cut-off, which is the lower of the samples' own limit
+    and the `free_bandwidth`. Any thread may use it.
+    """
+
+    def __init__(self, size: int, samples: int, carrier: Carrier) -> None:
+        pixels, coarse = Grid(size, 1), Grid(samples, size / samples)
+        width = min(max(coarse.pitch_m, 0.5 / max(free_bandwidth(carrier), 1e-3)), size / 8)
+        # An average that the frame's edge cut off would let the central band in.
+        reach = size / 2 - 1.5 * width
+        average = _spline_average(coarse.axis.clip(-reach, reach), pixels.axis, width)
+        self._along_x, self._along_y = (
+            (math.sqrt(2) * average * np.exp(-2j * np.pi * cycles * pixels.axis)).astype("c8")
+            for cycles in carrier
+        )
+        sharpening = 2 * np.eye(samples) - _spline_average(coarse.axis, coarse.axis, width)
+        self._sharpen = Binner(sharpening, sharpening)
+        self._bands = (*_banded(self._along_y, average), *_banded(self._along_x, average))
+
+    def __call__(self, frame: Counts | Real) -> Complex:
+        """In plain NumPy, for counts of any type."""
+        return self._sharpen(self._along_y @ frame.astype(np.float32) @ self._along_x.T)
+
+    def with_brightest(self, frame: Counts) -> tuple[Complex, int]:
+        """The same in one compiled pass over a raw frame, with its brightest pixel's counts."""
+        samples, size = self._along_x.shape
+        if frame.shape != (size, size) or frame.dtype != np.uint16:
+            raise ValueError(f"Expected uint16 {(size, size)}, not {frame.dtype} {frame.shape}.")
+        if size < 2 * LANES:
+            return self(frame), int(frame.max())
+        field = np.empty((samples, samples), np.complex64)
+        line = np.zeros((2, size + LANES), np.float32)
+        brightest = _demodulate(np.ascontiguousarray(frame), *self._bands, line, field)
+        return self._sharpen(field), brightest
+
+
+def _spline_average(centres: Real, places: Real, width: float) -> Real:
+    weights = cubic_spline((centres[:, None] - places) / width)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _banded(weights: Complex, envelope: Real) -> tuple[Integers, int, Floats]:
+    """Each row's first column, their number, and its weights as [row, real or imaginary, tap]."""
+    first, band = taps(envelope)
+    kept = np.take_along_axis(weights, first[:, None] + np.arange(band.shape[1]), axis=1)
+    return first, band.shape[1], padded(np.stack([kept.real, kept.imag], axis=1))
+
+
+@kernel
+def _demodulate(
+    frame: Counts,
+    tops: Integers,
+    rows: int,
+    along_y: Floats,
+    lefts: Integers,
+    columns: int,
+    along_x: Floats,
+    line: Floats,
+    field: Complex,
+) -> int:
+    size, seen = len(frame), 0
+    brightest, last = spread(frame[0, 0]), len(frame) - 2 * LANES
+    for y in range(len(field)):
+        top = tops[y]
+        for row in range(seen, top + rows):  # This also brings the new rows into the cache.
+            for start in range(0, size, 2 * LANES):
+                brightest = larger(brightest, load(frame, row, start if start < last else last))
+        seen = top + rows
+        for start in range(0, size, 2 * LANES):
+            x = start if start < last else last
+            a = b = c = d = spread(0)
+            for tap in range(rows):
+                left = load_as_floats(frame, top + tap, x)
+                right = load_as_floats(frame, top + tap, x + LANES)
+                real, imag = along_y[y, 0, tap], along_y[y, 1, tap]
+                a, b, c, d = a + real * left, b + real * right, c + imag * left, d + imag * right
+            store(a, line, 0, x)
+            store(b, line, 0, x + LANES)
+            store(c, line, 1, x)
+            store(d, line, 1, x + LANES)
+        for x in range(len(field)):
+            a = b = spread(0)
+            for tap in range(0, columns, LANES):
+                p, q = load(line, 0, lefts[x] + tap), load(line, 1, lefts[x] + tap)
+                u, v = load(along_x, x, 0, tap), load(along_x, x, 1, tap)
+                a, b = a + (p * u - q * v), b + (p * v + q * u)
+            field[y, x] = complex(total(a), total(b))
+    return int(largest(brightest))

@@ -1,0 +1,34 @@
+"""An ordinary camera's check of the reference, by the pattern of its intensity."""
+
+import numpy as np
+
+from labtm.arrays import Counts
+from labtm.optics.binning import block_means
+from labtm.optics.decoding import intensity
+from labtm.parameters.bench import BenchParameters
+from labtm.parts.sensors.protocols import ReferenceTest
+
+_BLOCKS_ACROSS = 30
+_LIMIT = 0.08  # the rms change of the intensity, as a share of it
+_CHANGED = (
+    "The reference's pattern on the camera has changed since the calibration, so η may be wrong. "
+    "Make sure that the reference does not pass through the medium. If it does not, a mirror or "
+    "the camera has moved: check it with `labtm align`, then calibrate again."
+)
+
+
+def reference_shape_test(parameters: BenchParameters) -> ReferenceTest | None:
+    """It ignores the laser's power and even light. Without a calibration, there is no test."""
+    if parameters.reference_counts is None:
+        return None
+    block = max(1, len(parameters.reference_counts) // _BLOCKS_ACROSS)
+    usual = block_means(parameters.reference_counts, block).ravel()
+    patterns = np.c_[usual, np.ones_like(usual)]
+    solver = np.linalg.pinv(patterns)
+
+    def test(frame: Counts) -> tuple[str, ...]:
+        seen = block_means(intensity(frame), block).ravel()
+        change = np.linalg.norm(seen - patterns @ (solver @ seen))
+        return (_CHANGED,) * bool(change > _LIMIT * np.linalg.norm(usual))
+
+    return test
