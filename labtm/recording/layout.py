@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from labtm.config import Config
 from labtm.reading import EXTRA, Flag
 from labtm.step import BEAMS, Step
 
@@ -71,7 +72,14 @@ def stand_in(name: str, count: int) -> NDArray[Any]:
     return np.full((count, *np.shape(row)), row)
 
 
-def columns(simulated: bool, raw_frames: bool, extras: Sequence[str] = ()) -> list[Column]:
+PACE = {
+    "coherence_time_s": "The real medium's coherence time, as measured so far",
+    "round_time_s": "The time that a round of probes takes",
+}
+"""The figures of each step that only a recording of a real medium has."""
+
+
+def columns(config: Config, extras: Sequence[str] = ()) -> list[Column]:
     """The per-step datasets of a recording. `extras` names the numbers of extra detectors."""
     found = [
         _of_step("realization", "i8", "1", "Number of the realization of the medium"),
@@ -96,6 +104,8 @@ def columns(simulated: bool, raw_frames: bool, extras: Sequence[str] = ()) -> li
             "steps/modes", "i2", "1", "Modes N in use", value=lambda step: step.probe.launched.size
         ),
     ]
+    if not config.has_slm2:
+        found += [_of_step(name, "f8", "s", meaning) for name, meaning in PACE.items()]
     for beam in ("probe", "shaped"):
         found.append(_of_beam(beam, "field", "c8", "sqrt(power)", "Field received", ("y", "x")))
     for beam in ("probe", *BEAMS):
@@ -105,14 +115,14 @@ def columns(simulated: bool, raw_frames: bool, extras: Sequence[str] = ()) -> li
             _of_beam(beam, "frame_id", "i8", "1", "The camera's number of the frame", absent=-1),
             _of_beam(beam, "time_s", "f8", "s", "Frame's arrival, since connecting", absent=nan),
         ]
-        if raw_frames:
+        if config.run.raw_frames:
             found.append(_raw_frames(beam))
     meanings = {"eta": "in the aperture", "delivered": "launched"}
     for beam in BEAMS:
         for figure, whole in meanings.items():
             meaning = f"Power in the fibre over power {whole}"
             found.append(_of_beam(beam, figure, "f8", "1", meaning, absent=nan))
-            if simulated:
+            if config.simulated:
                 found.append(_truth(beam, figure, f"{meaning}, as the simulator knows it"))
         found += [_extra(beam, name) for name in extras]
     return found
@@ -143,7 +153,7 @@ def _raw_frames(beam: str) -> Column:
     def value(step: Step) -> Any:
         return getattr(step.readings.get(beam), "frame", None)
 
-    description = "Raw mosaic, cell [[90, 45], [135, 0]] degrees; zero where none was taken"
+    description = "Raw frames, one below the other; zero where none was taken"
     return Column(
         f"{beam}/frame", "u2", "12-bit counts", description, ("row", "column"), value=value
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import h5py
 
+from labtm.config import Config
 from labtm.files.output import atomic_write
 from labtm.formats import RECORDING, open_hdf5
 from labtm.recording.layout import ADDED_LATER, CALIBRATIONS, COUNT, columns, stand_in
@@ -25,7 +26,7 @@ def migrate(path: Path) -> None:
         shutil.copyfile(path, copy)
         with h5py.File(copy, "r+", libver=LIBRARY_VERSIONS, locking=False) as file:
             count = int(file[COUNT][()])
-            for column in columns(simulated=False, raw_frames=False):
+            for column in columns(Config()):
                 if column.name in ADDED_LATER and column.name not in file:
                     values = stand_in(column.name, count)
                     dataset = create_dataset(file, column, {"mode": 1})

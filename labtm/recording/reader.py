@@ -24,7 +24,7 @@ from labtm.formats import RECORDING, damage_explained
 from labtm.optics.modes import mode_orders
 from labtm.parameters.calibration import Calibration, read_calibration
 from labtm.reading import EXTRA
-from labtm.recording.layout import ADDED_LATER, COUNT, stand_in
+from labtm.recording.layout import ADDED_LATER, COUNT, PACE, stand_in
 from labtm.recording.recovery import open_recording, whole_entries
 from labtm.recording.segments import (
     Segment,
@@ -178,6 +178,7 @@ class Recording:
             {
                 **{name: self._by_beam(name) for name in figures},
                 **{n: self._labelled(f"steps/{n}") for n in ("merit", "prediction_error", "modes")},
+                **{n: self._labelled(f"steps/{n}") for n in PACE if f"steps/{n}" in self},
                 "exposure_s": ("step", self.read("steps/exposure_s"), {"units": "s"}),
                 **{f"probe_{n}": self._labelled(f"probe/{n}") for n in figures[2:5]},
             },

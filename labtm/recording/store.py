@@ -72,7 +72,7 @@ class Header:
 
     @property
     def columns(self) -> list[Column]:
-        return columns(self.config.simulated, self.config.run.raw_frames, self.extras)
+        return columns(self.config, self.extras)
 
 
 class Event(NamedTuple):
