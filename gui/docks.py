@@ -63,6 +63,7 @@ TABS = (
     PageSpec(
         "recording", "Recordings", "Step through a recording, and export its figures or data."
     ),
+    PageSpec("matrix", "Matrix", "Measure, check and save the whole matrix of a still medium."),
 )
 CONTROLS = PageSpec("controls", "Controls", "Not recording.")
 MESSAGES = PageSpec("messages", "Messages", "Messages")

@@ -14,6 +14,7 @@ from labtm.version import VERSION as __version__
 if TYPE_CHECKING:
     from labtm.config import Config, load_config
     from labtm.experiment import Experiment, open_bench
+    from labtm.matrix import MatrixMeasurement
     from labtm.parts.estimators.rls import RlsEstimator
     from labtm.reading import Flag, Reading
     from labtm.recording.reader import load_recording
@@ -25,6 +26,7 @@ __all__ = [
     "Experiment",
     "Flag",
     "InputError",
+    "MatrixMeasurement",
     "Reading",
     "RlsEstimator",
     "Step",
@@ -39,6 +41,7 @@ _MODULES = {
     "Config": "config",
     "Experiment": "experiment",
     "Flag": "reading",
+    "MatrixMeasurement": "matrix",
     "Reading": "reading",
     "RlsEstimator": "parts.estimators.rls",
     "Step": "step",

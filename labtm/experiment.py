@@ -1,6 +1,8 @@
 """The bench for scripts and notebooks."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
 from os import PathLike
 from typing import Any, Self
 
@@ -13,6 +15,7 @@ from labtm.config.estimation import MAX_MODES
 from labtm.controller import Controller
 from labtm.errors import InputError
 from labtm.files.names import expand_home
+from labtm.matrix import MatrixMeasurement
 from labtm.parts.loading import HandedPart, PartObjects
 from labtm.reading import Reading
 from labtm.step import Step
@@ -56,6 +59,22 @@ class Experiment:
                 f"Give a list of up to {MAX_MODES} finite numbers, not all zero.",
             )
         return self._controller.send(vector)
+
+    def measure_matrix(self, modes: int | None = None) -> MatrixMeasurement:
+        """Measure and check the whole matrix of the medium as it is now, which must hold still.
+
+        By default it has as many modes as the estimate, which it leaves as it is.
+        """
+        if modes is not None and not (isinstance(modes, Integral) and 1 <= modes <= MAX_MODES):
+            raise InputError(
+                f"A matrix cannot have {modes!r} modes.",
+                f"Give a whole number from 1 to {MAX_MODES}.",
+            )
+        measured: list[MatrixMeasurement] = []
+        self._controller.measure_matrices(measured.append, modes and int(modes))
+        for warning in measured[0].warnings:
+            logging.getLogger("labtm").warning(warning)
+        return measured[0]
 
     def change(self, settings: Mapping[str, Any]) -> None:
         """Change turbulence, estimator, objective or exposure from the next step on."""

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from drivers import DeviceError
 from labtm.arrays import Complex
+from labtm.bench.matrix_scan import MatrixScan
 from labtm.campaign import Campaign
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import differences
@@ -23,7 +24,9 @@ from labtm.controller.single_device import SingleDevice
 from labtm.controller.status import Activity, BenchStatus, CampaignProgress, Problem
 from labtm.devices.rig import Operator, Plate, Rig, tell_operator
 from labtm.errors import InputError, PartError
+from labtm.files.matrices import MatrixWriter
 from labtm.files.output import check_output
+from labtm.matrix import MatrixMeasurement
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.reading import Reading
@@ -225,6 +228,41 @@ class Controller:
         self.bench.ensure_light()
         with self.guarding_parts():
             return self.bench.loop.send(coefficients)
+
+    def measure_matrices(
+        self,
+        on_matrix: Callable[[MatrixMeasurement], object],
+        modes: int | None = None,
+        count: int = 1,
+        writer: MatrixWriter | None = None,
+        on_progress: Callable[[int, int], object] = lambda done, total: None,
+        stopped: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """Pause, and measure whole matrices of the medium as it is, by default with the loop's N.
+
+        `on_progress` is told the beams done and the beams in all. If anything ends this early, the
+        laser is blocked, and the `writer` keeps the finished matrices.
+        """
+        self._require_ready()
+        self._require_no_recording("measure a matrix")
+        bench, loop, connection = self.bench, self.bench.loop, self.bench.connection
+        modes, step = modes or loop.estimator.modes, max(0, loop.index - 1)
+        of_bench = (*connection.calibration_warnings, *bench.rig.differences)
+        scan = MatrixScan(bench.channel, modes, step, self.config.seed, stopped)
+        self.pause()
+        loop.request_check()
+        with ExitStack() as afterwards, ExitStack() as early, bench.busy(Activity.MEASURING):
+            afterwards.callback(bench.channel.responses.forget)
+            if writer is not None:
+                afterwards.callback(writer.flush)
+            early.callback(connection.block_laser_if_possible)
+            bench.ensure_light()
+            for measured in scan.series(count, on_progress):
+                on_matrix(replace(measured, warnings=measured.warnings + of_bench))
+                if writer is not None:
+                    writer.add(measured.matrix)
+            if not stopped():
+                early.pop_all()
 
     @contextmanager
     def guarding_parts(self) -> Iterator[None]:

@@ -21,6 +21,7 @@ class Activity(Enum):
     RUNNING = "Running"
     PAUSED = "Paused"
     CALIBRATING = "Calibrating"
+    MEASURING = "Measuring"
     ALIGNING = "Aligning"
     RECOVERING = "Reconnecting"
     CHECKING = "Checking"

@@ -1,16 +1,21 @@
 """Series of transmission matrices saved as arrays."""
 
 import math
+import time
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from labtm.arrays import Complex
 from labtm.errors import InputError
+from labtm.files.array_output import save_array
 from labtm.files.arrays import listing, load, open_arrays
+from labtm.files.output import check_output
 from labtm.files.source import dimensions
 
 _MOST_COLUMNS = 4096
+_WRITING_SHARE = 0.1  # of the time that a series takes
 _FORM = (
     "Save a complex array of shape (T, M, N), or (M, N) for one matrix, under the name 'matrices'. "
     "M is a square number of pixels, and N the number of input modes."
@@ -56,3 +61,32 @@ def read_matrices(path: Path) -> NDArray[np.complex128]:
             "Leave out the matrices that were not measured.",
         )
     return series
+
+
+class MatrixWriter:
+    """Writes a matrix (M, N), or a `series` (T, M, N), for `read_matrices`.
+
+    It checks the path at once. The file is always whole, and holds the first `saved` matrices. It
+    is written anew for each further one, or less often once that takes long; `flush` adds the rest.
+    """
+
+    def __init__(self, path: Path, force: bool, series: bool = False) -> None:
+        check_output(path, force)
+        self._path, self._force, self._series = path, force, series
+        self._matrices: list[Complex] = []
+        self._due_s = -math.inf
+        self.saved = 0
+
+    def add(self, matrix: Complex) -> None:
+        self._matrices.append(matrix.astype(np.complex64))
+        if time.monotonic() >= self._due_s:
+            self.flush()
+
+    def flush(self) -> None:
+        if self.saved == len(self._matrices):
+            return
+        began_s = time.monotonic()
+        array = np.array(self._matrices) if self._series else self._matrices[0]
+        save_array(array, self._path, self._force or self.saved > 0, "matrices")
+        self.saved = len(self._matrices)
+        self._due_s = began_s + (time.monotonic() - began_s) / _WRITING_SHARE

@@ -30,6 +30,7 @@ def home(tmp_path, monkeypatch):
         ["run"],
         ["study"],
         ["calibrate"],
+        ["matrix"],
         ["benchmark"],
         ["replay", RECORDING],
         ["report", RECORDING],

@@ -22,7 +22,7 @@ def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(
     person.wait_for_state("Stopped")
     for spec in TABS:
         page = person.turn_to(spec.title)
-        if spec.module not in ("alignment", "sensor_view", "recording"):
+        if spec.module not in ("alignment", "sensor_view", "recording", "matrix"):
             person.wait(lambda page=page: all(g.pictures for g in page.findChildren(PictureGrid)))
         person.qtbot.wait(50)
         for widget in person.window.findChildren((QLabel, QPushButton, QToolButton)):
