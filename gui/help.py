@@ -36,6 +36,8 @@ _FIGURES = {
     "plus the latency. Statistics leave it out.",
     "riding probes": "Each probe is a small share of the shaped beam, so one frame is both scored "
     "and learned from.",
+    "singular mode": "One of the beams that stay orthogonal through the medium. The square of its "
+    "singular value is the share of its power that arrives.",
     "in doubt": "A check frame shows that the bench has changed since it was calibrated. "
     "Statistics leave such steps out.",
 }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtWidgets import QLineEdit, QProgressBar
+from PyQt6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy
 
 from gui import theme
 from gui.client import BenchClient
@@ -190,4 +190,5 @@ def _whole_number(most: int, tooltip: str) -> NumberBox:
     box = NumberBox(1, most, 1, "", whole=True)
     box.setToolTip(tooltip)
     box.setFixedWidth(96)
+    box.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
     return box

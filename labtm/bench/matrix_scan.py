@@ -202,8 +202,8 @@ def _doubts(motion: float, error: float, scale_ratio: float) -> tuple[str, ...]:
     if motion:
         return (
             "The medium moved during the scan, or something else on the table did: the anchor "
-            f"beam's field changed its shape by {motion:.0%}, so the matrix mixes different states. "
-            "Hold the medium still, or measure fewer modes, which is quicker.",
+            f"beam's field changed its shape by {motion:.0%}, so the matrix mixes different "
+            "states. Hold the medium still, or measure fewer modes, which is quicker.",
         )
     if error > _GOOD_ERROR:
         return (
