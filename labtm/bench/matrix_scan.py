@@ -157,7 +157,9 @@ class MatrixScan:
     ) -> MatrixMeasurement:
         """`blocks` are stacked. `closing` is the anchor's field, scaled by a second check frame."""
         anchors, anchor_times_s = blocks.fields[:, _ANCHOR_PLACE], blocks.times_s[:, _ANCHOR_PLACE]
-        launched, fields, times_s = (np.concatenate(np.delete(a, _ANCHOR_PLACE, 1)) for a in blocks)
+        launched, fields, times_s = _Block._make(
+            np.concatenate(np.delete(array, _ANCHOR_PLACE, 1)) for array in blocks
+        )
         logarithms = _gain_logarithms(anchors)
         fields = fields / np.exp(np.interp(times_s, anchor_times_s, logarithms))[:, None]
 

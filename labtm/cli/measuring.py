@@ -7,6 +7,7 @@ from typing import Any
 import typer
 
 from drivers import DeviceError
+from labtm.analysis.table import Cell
 from labtm.arrays import fidelity
 from labtm.cli.console import (
     DEVICE_FAULT,
@@ -122,7 +123,7 @@ def _in_words(first: MatrixMeasurement, summary: dict[str, Any]) -> str:
     if len(summary["matrices"]) > 1:
         keys = "fidelity", "prediction_error", "fidelity_with_first"
         header = "matrix", "time (s)", "fidelity", "error", "fidelity with the first", "warnings"
-        rows = [
+        rows: list[list[Cell]] = [
             [number, f"{one['time_s']:.1f}", *(f"{one[k]:.4f}" for k in keys), len(one["warnings"])]
             for number, one in enumerate(summary["matrices"], 1)
         ]

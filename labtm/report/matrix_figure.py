@@ -20,7 +20,7 @@ def matrix_figure(measured: MatrixMeasurement, geometry: Geometry, heading: str)
     """The title has the `heading`, the check and any warnings."""
     words = [heading, matrix_in_words(measured), *(f"Warning: {w}" for w in measured.warnings)]
     figure = titled_figure("\n".join(textwrap.fill(line, 105) for line in words), 5.6)
-    above, below = figure.subfigures(2, height_ratios=(4, 5))
+    above, below = figure.subfigures(2, height_ratios=(4, 5), squeeze=False)[:, 0]
     values, panel = measured.singular_values, above.subplots()
     panel.bar(np.arange(1, values.size + 1), values, color=COLOURS["shaped"])
     panel.set(xlabel="rank", ylabel="singular value", xlim=(0.3, values.size + 0.7))

@@ -134,6 +134,17 @@ def test_a_medium_that_moves_is_reported(moves):
     assert "The medium moved" in measured.warnings[0] and measured.anchor_change > 0.02
 
 
+@pytest.mark.parametrize("speed", [0, 0.04])
+def test_a_real_medium_is_measured_if_it_holds_still(speed):
+    real = {"medium.kind": "real", "sensor.kind": "off-axis", "simulation.plate_speed_mm_s": speed}
+    with bench(**real) as controller:
+        measured = measure(controller)
+        reading = controller.send(random_matrices(10))
+        true = controller.bench.twin.true_field(reading.frame_id)
+    assert (fidelity(measured.matrix @ reading.launched, true) > 0.98) == (speed == 0)
+    assert any("The medium moved" in warning for warning in measured.warnings) == (speed > 0)
+
+
 def test_a_flagged_frame_is_taken_again(sound):
     fates = {0: "dark", 5: "saturated", 22: "missing", 40: "dark"}
     with bench() as controller:
