@@ -53,7 +53,7 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
 
     parameters, sensor = bench.parameters, processor.sensor
     assert parameters.vacuum is not None and parameters.leak is not None
-    gaussian, leak = (sensor.on_superpixels(f) for f in (parameters.vacuum, parameters.leak))
+    gaussian, leak = sensor.on_superpixels(parameters.vacuum), sensor.leak()
 
     def without_leak(reading: Reading) -> Complex:
         assert reading.frame is not None

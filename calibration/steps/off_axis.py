@@ -46,7 +46,7 @@ def overlap_advice(bench: CalibrationBench, carrier: Carrier, overlaps: bool) ->
     return (
         f"The side band overlaps {'the central band' if to_centre else 'its mirror image'}, which "
         f"falsifies the field. Tilt the reference {'more' if to_centre else 'less'}, until the "
-        "fringes run diagonally, with about {:g} and {:g} of them per pixel.".format(*USUAL_CARRIER)
+        "fringes run diagonally, about three pixels apart."
     )
 
 

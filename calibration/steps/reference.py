@@ -70,13 +70,12 @@ def measure_reference(bench: CalibrationBench) -> StepMeasurement:
     )
     if bench.sensor.sees_polarization:
         bench.adopt(background=smooth(bench.still_fringes(alone), cells))
-        leak = smooth(leak, cells) * inverse_reference(field) * bench.inside
-    else:  # The leak does not follow the hologram's phase, so it is not in the decoded field.
-        counts, leak = smooth(reference, cells).real, np.zeros_like(field)
+    else:
+        counts = smooth(reference, cells).real
         possible = float(np.sum((smooth(beam, cells).real * counts)[bench.inside]))
         visibility = math.sqrt(power(arms.fringes[bench.inside]) / possible)
         bench.adopt(reference_counts=counts.astype(np.float32), visibility=visibility)
-    adopt_beam(bench, vacuum, field, leak)
+    adopt_beam(bench, vacuum, field, smooth(leak, cells) * inverse_reference(field) * bench.inside)
     cautions = [
         *arms.advice(*_GOOD),
         *_leak_advice(_splitter_leakage(bench, leakage), arms.balance),

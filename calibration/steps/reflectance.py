@@ -157,12 +157,16 @@ def _reference_modulation(bench: CalibrationBench, unlit: Real) -> float:
     """How strongly a gentle ripple on SLM 2 bends the reference, as a share of the beam's bend."""
     period_px = 3 * bench.geometry.waist_m / (bench.config.slm2.pitch_um * 1e-6)
     ripple = 0.5 * np.sin(2 * np.pi * np.arange(bench.config.slm2.width_px) / period_px)
-    bends = []
+    # Behind one polarizer the leak interferes with the reference, which half a turn undoes.
+    bends, offsets = [], (0.0,) if bench.sensor.sees_polarization else (0.0, math.pi)
     for beam, reference in ((GAUSSIAN, False), (None, True)):
         images = []
         for sign in (1, -1):
-            bench.show_phase(sign * ripple)
-            image = bench.measure(beam, reference) - unlit
+            seen = []
+            for offset in offsets:
+                bench.show_phase(sign * ripple + offset)
+                seen.append(bench.measure(beam, reference))
+            image = np.mean(seen, axis=0) - unlit
             image = block_means(image, 2 * max(1, bench.cells.size // 20))
             images.append(image / image.sum())
         bends.append((images[0] - images[1]).ravel())

@@ -21,6 +21,8 @@ def measure_stray_light(bench: CalibrationBench) -> StepMeasurement:
     # Its fringes with the reference show coherent light of the beam's polarization.
     fringes = bench.still_fringes(bench.measure(None, reference=True)) + 0j
     wave_power = stray_wave_power(fringes, parameters.reference, bench.geometry, bench.cells)
+    if not bench.sensor.sees_polarization:  # Both polarizations pass, and half is taken to be each.
+        wave_power /= 2
     unlit = bench.measure(None, reference=False, frames=2)
     unlit_counts = float(unlit.mean(dtype=float))
     laser_counts = 2 * wave_power / beam_power * beam_counts

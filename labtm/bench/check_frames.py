@@ -90,7 +90,7 @@ class CheckFrames:
             return None
         unlit = np.tile(np.rint(parameters.dark).astype(np.uint16), parameters.leak.shape)
         return CheckFrameBaseline(
-            sensor.on_superpixels(parameters.leak),
+            sensor.leak(),
             power(sensor.sense([unlit] * len(sensor.beam_factors)).field),
             float(parameters.dark.mean()),
             *parameters.arm_counts,

@@ -80,7 +80,9 @@ class FrameProcessor:
         self._eta_known = 1.0 if config.medium.removable or not self._real else nan
         self._delivered_known = nan if self._real and parameters.vacuum is None else 1.0
         self._drift, self._tilt = self.checks.drift, self.checks.tilt
-        self._launched_power = LaunchedPower(config.geometry(), parameters)
+        self._launched_power = LaunchedPower(
+            config.geometry(), parameters, self.sensor.sees_polarization
+        )
         # By what share each known flaw can raise `delivered` over η. Light that SLM 2 mixes in has
         # up to twice the amplitude `slm2_mixing`, and counts twice in power.
         self._known_excesses = {

@@ -19,10 +19,13 @@ class LaunchedPower:
     The leak is reference light that leaves the Sagnac with the beam's polarization. It interferes
     with the beam, so a leak of 0.3 % changes the beam's power by up to 11 %, depending on the
     piston. In all methods, `gain` is the factor that takes the piston out of decoded fields.
+    Unless the sensor has the `leak_seen`, it is in neither the field nor the launched power.
     """
 
-    def __init__(self, geometry: Geometry, parameters: BenchParameters) -> None:
-        self._geometry = geometry
+    def __init__(
+        self, geometry: Geometry, parameters: BenchParameters, leak_seen: bool = True
+    ) -> None:
+        self._geometry, self._leak_seen = geometry, leak_seen
         self._slope = parameters.illumination_slope
         self._leak = (
             np.zeros(0, complex) if parameters.leak_modes is None else parameters.leak_modes
@@ -35,7 +38,7 @@ class LaunchedPower:
         own = power(launched)
         if self._slope is not None:
             own = float(np.vdot(launched, self._illumination_matrix(launched.size) @ launched).real)
-        if not self.has_leak:
+        if not (self.has_leak and self._leak_seen):
             return own
         return own + self.interference(launched, gain) + power(self._leak)
 

@@ -40,14 +40,19 @@ class Workload:
 
 
 def simulated(config: Config) -> Config:
-    """The same optics on an ideal simulated bench, so that a benchmark touches no device."""
+    """The same optics on an ideal twin of the paper's table, so that a benchmark touches no device."""
     drivers = {f"{name}.driver": "simulated" for name in ("slm1", "slm2", "camera")}
     drivers |= {f"{n}.driver": "auto" for n in ("shutter", "half_wave_plate", "quarter_wave_plate")}
+    drivers |= {"power_meter.driver": "none", "sensor.kind": "polarization"}
+    if not config.has_slm2:
+        drivers["medium.kind"] = "turbulence"
     return with_settings(config, drivers | {"calibration": None, "simulation.imperfect": False})
 
 
 def make_workload(config: Config) -> Workload:
     """The configured calibration is applied, or else one that has every correction switched on."""
+    if config.sensor.kind != "polarization":  # whose calibration does not suit that table
+        config = simulated(config)
     separate = with_settings(
         simulated(config), {"run.probing": "separate", "run.until_stopped": True}
     )

@@ -15,8 +15,8 @@ from labtm.errors import InputError
 
 REAL_MEDIUM, OFF_AXIS = {"medium.kind": ("real",)}, {"sensor.kind": ("off-axis",)}
 ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping")}
-USUAL_CARRIER = 0.25, 0.2
-"""Where the manual has the off-axis side band put, and where an ideal simulated bench has it."""
+USUAL_CARRIER = -0.25, -0.2
+"""Where an ideal simulated bench has its off-axis side band. qpretrieve takes this sign too."""
 _Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from labtm.errors import InputError
 from labtm.files.pixels import read_pixels
 
-_RAW_FRAME = "Save the camera's raw mosaic, or that mosaic minus a dark frame."
+_RAW_FRAME = "Save the camera's raw frame, or that frame minus a dark frame."
 # A little below saturation, which begins at 4080.
 _HIGHEST_COUNT = 4000
 # Rounding to whole counts would spoil a frame of fractions whose peak is lower than this.
@@ -33,17 +33,18 @@ class SavedFrame(NamedTuple):
     clipped: bool = False
 
 
-def read_frame(path: Path, bits: int | None = None) -> SavedFrame:
-    """The mosaic in a file, which may be raw, dark-subtracted, averaged or scaled.
+def read_frame(path: Path, bits: int | None = None, in_cells: bool = True) -> SavedFrame:
+    """The frame in a file, which may be raw, dark-subtracted, averaged or scaled.
 
-    `bits` (8 to 16) is the camera's depth, for frames whose values do not show it.
+    `bits` (8 to 16) is the camera's depth, for frames whose values do not show it. A frame
+    `in_cells` is a polarization mosaic.
     """
     if bits is not None and not 8 <= bits <= 16:
         raise InputError(f"{path} cannot have {bits} bits per pixel.", "Give a depth of 8 to 16.")
     image = read_pixels(path, "frame", "image", "img", "mosaic", "raw")
     pixels = _unwrapped(image.values)
     height, width = pixels.shape
-    if height % 2 or width % 2:
+    if in_cells and (height % 2 or width % 2):
         raise InputError(
             f"{path} is {width} wide and {height} high, but a polarization mosaic has whole "
             "2×2 cells.",

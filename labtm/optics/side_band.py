@@ -24,7 +24,7 @@ from labtm.compiling.vectors import (
     store,
     total,
 )
-from labtm.optics.binning import Binner, taps
+from labtm.optics.binning import taps
 from labtm.optics.geometry import Grid
 from labtm.optics.splines import cubic_spline
 
@@ -112,25 +112,38 @@ class SideBand:
             (math.sqrt(2) * average * np.exp(-2j * np.pi * cycles * pixels.axis)).astype("c8")
             for cycles in carrier
         )
-        sharpening = 2 * np.eye(samples) - _spline_average(coarse.axis, coarse.axis, width)
-        self._sharpen = Binner(sharpening, sharpening)
-        self._bands = (*_banded(self._along_y, average), *_banded(self._along_x, average))
+        # The spline's blur is a sixth of the second difference over its width, which undoes it.
+        gap = max(1, round(width / coarse.pitch_m))
+        self._sharpening = gap, np.float32((width / coarse.pitch_m / gap) ** 2 / 6)
+        # The kernel leaves out the corners, which no aperture and no sharpening reaches.
+        needed = coarse.radius <= size / 2 + (gap + 1.5) * coarse.pitch_m
+        firsts = needed.argmax(axis=1)
+        self._bands = (firsts, *_banded(self._along_y, average), *_banded(self._along_x, average))
 
     def __call__(self, frame: Counts | Real) -> Complex:
         """In plain NumPy, for counts of any type."""
-        return self._sharpen(self._along_y @ frame.astype(np.float32) @ self._along_x.T)
+        field = self._along_y @ frame.astype(np.float32) @ self._along_x.T
+        (gap, share), places = self._sharpening, np.arange(len(field))
+        before, after = (places - gap).clip(0), (places + gap).clip(max=len(field) - 1)
+        for _ in range(2):
+            field = (field + share * (2 * field - field[before] - field[after])).T
+        return np.ascontiguousarray(field)
 
     def with_brightest(self, frame: Counts) -> tuple[Complex, int]:
-        """The same in one compiled pass over a raw frame, with its brightest pixel's counts."""
+        """The same in one compiled pass over a raw frame, with its brightest pixel's counts.
+
+        It is right only within the circle that the frame holds.
+        """
         samples, size = self._along_x.shape
         if frame.shape != (size, size) or frame.dtype != np.uint16:
             raise ValueError(f"Expected uint16 {(size, size)}, not {frame.dtype} {frame.shape}.")
         if size < 2 * LANES:
             return self(frame), int(frame.max())
-        field = np.empty((samples, samples), np.complex64)
+        field = np.zeros((samples, samples), np.complex64)
         line = np.zeros((2, size + LANES), np.float32)
         brightest = _demodulate(np.ascontiguousarray(frame), *self._bands, line, field)
-        return self._sharpen(field), brightest
+        _sharpen(field, *self._sharpening)
+        return field, brightest
 
 
 def _spline_average(centres: Real, places: Real, width: float) -> Real:
@@ -148,6 +161,7 @@ def _banded(weights: Complex, envelope: Real) -> tuple[Integers, int, Floats]:
 @kernel
 def _demodulate(
     frame: Counts,
+    firsts: Integers,
     tops: Integers,
     rows: int,
     along_y: Floats,
@@ -164,8 +178,8 @@ def _demodulate(
         for row in range(seen, top + rows):  # This also brings the new rows into the cache.
             for start in range(0, size, 2 * LANES):
                 brightest = larger(brightest, load(frame, row, start if start < last else last))
-        seen = top + rows
-        for start in range(0, size, 2 * LANES):
+        seen, first, end = top + rows, firsts[y], len(field) - firsts[y]
+        for start in range(lefts[first], lefts[end - 1] + columns, 2 * LANES):
             x = start if start < last else last
             a = b = c = d = spread(0)
             for tap in range(rows):
@@ -177,7 +191,7 @@ def _demodulate(
             store(b, line, 0, x + LANES)
             store(c, line, 1, x)
             store(d, line, 1, x + LANES)
-        for x in range(len(field)):
+        for x in range(first, end):
             a = b = spread(0)
             for tap in range(0, columns, LANES):
                 p, q = load(line, 0, lefts[x] + tap), load(line, 1, lefts[x] + tap)
@@ -185,3 +199,18 @@ def _demodulate(
                 a, b = a + (p * u - q * v), b + (p * v + q * u)
             field[y, x] = complex(total(a), total(b))
     return int(largest(brightest))
+
+
+@kernel
+def _sharpen(field: Complex, gap: int, share: np.float32) -> None:
+    size, centre = len(field), np.float32(1) + np.float32(2) * share
+    along_y = np.empty_like(field)
+    for y in range(size):
+        above, below = field[max(y - gap, 0)], field[min(y + gap, size - 1)]
+        for x in range(size):
+            along_y[y, x] = centre * field[y, x] - share * (above[x] + below[x])
+    for y in range(size):
+        row = along_y[y]
+        for x in range(size):
+            sides = row[max(x - gap, 0)] + row[min(x + gap, size - 1)]
+            field[y, x] = centre * row[x] - share * sides

@@ -26,9 +26,9 @@ def command(
 
     This runs recursive least squares over pairs of input and output vectors, in their order.
     """
-    from labtm.cli.arrays import save_array
     from labtm.config.input_files import check_not_input
     from labtm.config.loading import stated_keys
+    from labtm.files.array_output import save_array
     from labtm.files.output import check_output
     from labtm.files.pairs import read_pairs
     from labtm.replay.pairs import estimate_from_pairs

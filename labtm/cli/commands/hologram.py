@@ -28,8 +28,8 @@ def command(
     from PIL import Image
 
     from labtm.bench.offline import mode_hologram
-    from labtm.cli.arrays import save_array
     from labtm.config.input_files import check_not_input
+    from labtm.files.array_output import save_array
     from labtm.files.output import atomic_write
 
     orders = _MODE.fullmatch(mode.strip())

@@ -29,10 +29,10 @@ def command(
     The recorded probes are fed to the estimator again. This reports how well it predicts each next
     probe, and suggests a forgetting factor.
     """
-    from labtm.cli.arrays import save_array
     from labtm.cli.results import replay_words
     from labtm.config.input_files import check_not_input
     from labtm.config.loading import load_config, plain_settings, with_settings
+    from labtm.files.array_output import save_array
     from labtm.files.names import ARRAY_FILE, output_path
     from labtm.files.output import check_output
     from labtm.recording.reader import Recording

@@ -112,6 +112,11 @@ class Sensor(ABC):
             return self._receiver.field(self.orientation(beam))
         return self.orientation(self._receiver.field(beam))
 
+    def leak(self) -> Complex:
+        """The part of every field, on the super-pixels, that is leaked reference light."""
+        assert self.parameters.leak is not None
+        return self.on_superpixels(self.parameters.leak) * self.sees_polarization
+
     def saturated(self, frames: Frames) -> bool:
         """Whether enough pixels are clipped to falsify the field."""
         return any(is_saturated(frame, len(self.hot_pixels)) for frame in frames)
