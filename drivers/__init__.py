@@ -4,8 +4,14 @@ Importing it loads no vendor library; opening a device does.
 """
 
 from drivers.errors import DeviceError, DeviceOpenError, DeviceTimeoutError, ShutterNotClosedError
-from drivers.protocols import Camera, DeviceInfo, Frame, Roi, Rotator, Shutter, Slm
-from drivers.settings import CameraSettings, RotatorSettings, ShutterSettings, SlmSettings
+from drivers.protocols import Camera, DeviceInfo, Frame, PowerMeter, Roi, Rotator, Shutter, Slm
+from drivers.settings import (
+    CameraSettings,
+    PowerMeterSettings,
+    RotatorSettings,
+    ShutterSettings,
+    SlmSettings,
+)
 
 __all__ = [
     "Camera",
@@ -15,6 +21,8 @@ __all__ = [
     "DeviceOpenError",
     "DeviceTimeoutError",
     "Frame",
+    "PowerMeter",
+    "PowerMeterSettings",
     "Roi",
     "Rotator",
     "RotatorSettings",

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from drivers.errors import DeviceError
 from drivers.protocols import Roi
+from drivers.settings import CameraSettings
 
 
 def choose_serial(found: Mapping[str, str], wanted: str | None, faults: Sequence[str] = ()) -> str:
@@ -36,3 +37,29 @@ def check_region(roi: Roi, shape: tuple[int, int]) -> None:
             "sensor.",
             "Move the beam or its region towards the middle of the sensor.",
         )
+
+
+def even_region(roi: Roi, shape: tuple[int, int]) -> Roi:
+    """The smallest even region that holds `roi`, which must lie on a sensor of this even shape."""
+    check_region(roi, shape)
+    x, y, width, height = map(int, roi)
+    width, height = width + x % 2, height + y % 2
+    return Roi(x - x % 2, y - y % 2, width + width % 2, height + height % 2)
+
+
+def check_unused(settings: CameraSettings, *names: str) -> None:
+    """Raise DeviceError if one of these settings is given, since the driver would ignore it."""
+    for name in names:
+        if getattr(settings, name):
+            raise DeviceError(
+                f"The {settings.driver} driver does not use `{name}`.",
+                "Remove it; it belongs to another driver.",
+            )
+
+
+def colour_refusal(model: str, otherwise: str = "") -> DeviceError:
+    """The error for a colour camera. `otherwise` says what to do if it only seems to be one."""
+    return DeviceError(
+        f"The {model} is a colour camera, whose filters would spoil the fringes.",
+        f"Use a monochrome camera. {otherwise}".strip(),
+    )

@@ -44,6 +44,11 @@ def list_displays() -> list[Display]:
 
 def survey_cameras(settings: CameraSettings) -> CameraSurvey:
     """Look for cameras: Thorlabs' if the settings name that driver, and else GenICam ones."""
+    if settings.driver == "micromanager":
+        raise DeviceError(
+            "Micro-Manager's cameras cannot be listed.",
+            "Choose one with the option `config`, or with `adapter` and `device`.",
+        )
     if settings.driver != "thorcam":
         return survey(*usable_producers(settings.producers))
     crash = DeviceError("Thorlabs' SDK crashed while it looked for cameras.", "Reinstall ThorCam.")

@@ -122,17 +122,50 @@ _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
                 Path,
             ),
         ),
+        "micromanager": (
+            DriverOption(
+                "config",
+                "Configuration file",
+                "A .cfg file from Micro-Manager. Give either this, or the adapter and the device.",
+                Path,
+            ),
+            DriverOption("adapter", "Adapter", "The device adapter, such as DemoCamera.", str),
+            DriverOption("device", "Adapter's device", "The adapter's camera, such as DCam.", str),
+            DriverOption(
+                "mm_path",
+                "Micro-Manager's folder",
+                "The folder that holds the device adapters, if it is not the usual one.",
+                Path,
+            ),
+        ),
     },
     "shutter": {"sc10": (_BAUD_RATE,), "ell6": (_BAUD_RATE,)},
     "rotator": {"ell14": (_BAUD_RATE,)},
+    "power_meter": {
+        "pm100": (
+            DriverOption(
+                "resource",
+                "VISA resource",
+                "The meter's VISA name. It is needed unless it is the only Thorlabs meter on USB.",
+                str,
+            ),
+            DriverOption(
+                "averages",
+                "Samples in a reading",
+                "The number of samples that the meter averages for each reading.",
+                int,
+                default=10,
+            ),
+        )
+    },
 }
 
 
 def driver_options(kind: Kind, driver: str) -> tuple[DriverOption, ...]:
     """The usual options of a driver; none for a plug-in.
 
-    The panels' drivers also take the other arguments of slmsuite's class, and `genicam` takes any
-    feature of the camera.
+    The panels' drivers also take the other arguments of slmsuite's class, `genicam` takes any
+    feature of the camera, and `micromanager` any of its properties.
     """
     return _OPTIONS[kind].get(driver, ())
 

@@ -112,7 +112,7 @@ class WatchedSlm(Slm, Protocol):
 
 @runtime_checkable
 class Camera(Device, Protocol):
-    """A camera with a 2×2 mosaic of polarizers."""
+    """A monochrome camera, with or without a 2×2 mosaic of polarizers."""
 
     @property
     def sensor_shape(self) -> tuple[int, int]:
@@ -134,6 +134,15 @@ class Camera(Device, Protocol):
 
     def capture(self) -> Frame:
         """Return a whole frame whose exposure began after this call did."""
+
+
+@runtime_checkable
+class ReportsPolarizers(Protocol):
+    """A camera that can tell its kind, so that a wrong sensor is refused. No driver has to."""
+
+    @property
+    def has_polarizers(self) -> bool | None:
+        """Whether the pixels lie under a mosaic of polarizers; None if that is not known."""
 
 
 @runtime_checkable
@@ -166,6 +175,14 @@ class PowerMeter(Device, Protocol):
         """A reading that began after this call did."""
 
 
+@runtime_checkable
+class NeedsWavelength(Protocol):
+    """A meter whose readings depend on the wavelength. It is told the laser's once it is open."""
+
+    def set_wavelength(self, wavelength_nm: float) -> None:
+        """Correct all further readings for this wavelength."""
+
+
 class Clock(Protocol):
     """The clock by which panels settle. A simulated bench brings its own, which never sleeps."""
 
@@ -179,6 +196,19 @@ class Clock(Protocol):
 def grey_dtype(bit_depth: int) -> type[np.uint8] | type[np.uint16]:
     """The array type of a panel's frames."""
     return np.uint8 if bit_depth <= 8 else np.uint16
+
+
+def to_12_bits(values: NDArray[np.uint16], bits: int) -> NDArray[np.uint16]:
+    """Counts of 8 to 16 `bits` as a new array whose full scale is `FULL_SCALE`.
+
+    Raises ValueError if they do not fit into that many bits.
+    """
+    if bits < 16 and int(values.max()) >> bits:
+        raise ValueError(f"pixels hold more than their format's {bits} bits")
+    if bits >= 12:
+        return values >> np.uint16(bits - 12)
+    # Repeating the top bits below keeps a saturated pixel at full scale, where it is noticed.
+    return values << np.uint16(12 - bits) | values >> np.uint16(2 * bits - 12)
 
 
 def check_grey_frame(frame: GreyFrame, shape: tuple[int, int], bit_depth: int) -> None:

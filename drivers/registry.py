@@ -1,8 +1,8 @@
 """Opens a device from its settings, by the name of a built-in driver or of a plug-in.
 
 A driver is a callable that takes the settings and returns the open device. Another package offers
-one as an entry point in the group `labtm.slms`, `labtm.cameras`, `labtm.shutters` or
-`labtm.rotators`.
+one as an entry point in the group `labtm.slms`, `labtm.cameras`, `labtm.shutters`,
+`labtm.rotators` or `labtm.power_meters`.
 """
 
 from difflib import get_close_matches
@@ -34,13 +34,14 @@ BUILT_IN: dict[Kind, dict[str, str]] = {
     "camera": {
         "genicam": "drivers.genicam:open_genicam",
         "thorcam": "drivers.thorlabs.camera:ThorlabsCamera",
+        "micromanager": "drivers.micromanager:MicroManagerCamera",
     },
     "shutter": {
         "sc10": "drivers.thorlabs.sc10:Sc10Shutter",
         "ell6": "drivers.thorlabs.elliptec:Ell6Shutter",
     },
     "rotator": {"ell14": "drivers.thorlabs.elliptec:Ell14Rotator"},
-    "power_meter": {},
+    "power_meter": {"pm100": "drivers.thorlabs.pm100:Pm100Meter"},
 }
 
 # The bench supplies these itself; they are listed so that a misspelling finds them.
@@ -59,7 +60,7 @@ _PROTOCOLS: dict[Kind, type] = {
     "power_meter": PowerMeter,
 }
 # A lab may have written a plug-in of this name before labtm had such a driver; theirs is kept.
-_REPLACEABLE = {"thorcam"}
+_REPLACEABLE = {"thorcam", "micromanager"}
 
 
 def open_slm(settings: SlmSettings) -> Slm:

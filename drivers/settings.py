@@ -95,11 +95,13 @@ class SlmSettings(Settings):
 
 
 class CameraSettings(Settings):
-    """The settings with which a driver opens a polarization camera."""
+    """The settings with which a driver opens a camera."""
 
     driver: str = setting("simulated", "driver")
-    """The camera's driver: simulated, genicam, thorcam, or the name of a plug-in."""
-    serial: str | None = setting(None, "serial number", unset="the only camera", drivers=_REAL)
+    """The camera's driver: simulated, genicam, thorcam, micromanager, or the name of a plug-in."""
+    serial: str | None = setting(
+        None, "serial number", unset="the only camera", drivers=("genicam", "thorcam")
+    )
     """The camera's serial number. It is needed only if several cameras are connected."""
     producers: tuple[Path, ...] = setting(
         (), "GenTL producer", unset="those installed", drivers=_GENICAM

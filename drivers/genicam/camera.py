@@ -1,8 +1,10 @@
-"""A polarization camera behind any GenTL producer."""
+"""A monochrome or polarization camera behind any GenTL producer."""
 
 import itertools
+import time
 from contextlib import AbstractContextManager, ExitStack, suppress
 
+from drivers.clock import CameraClock
 from drivers.errors import DeviceError, reported_as
 from drivers.genicam.connection import connect
 from drivers.genicam.exposure import ExposureControl
@@ -13,6 +15,7 @@ from drivers.genicam.preparation import (
     arm_software_trigger,
     check_still_prepared,
     disarm_trigger,
+    has_polarizers,
     prepare,
 )
 from drivers.genicam.region import sensor_shape, set_region
@@ -40,6 +43,7 @@ class GenicamCamera:
         self._timeout_s = settings.timeout_s
         self._reported = dict.fromkeys([*_REPORTED, *settings.options])
         self._frame_ids = itertools.count(1)
+        self._clock = CameraClock()
         remedy = "Unplug it, plug it in again, and check that the maker's viewer can use it."
         with ExitStack() as cleanup, reported_as("The camera did not open", remedy):
             acquirer, found = connect(settings, cleanup)
@@ -51,7 +55,8 @@ class GenicamCamera:
                 Features(lambda: acquirer.data_streams[0]),
                 Features(lambda: acquirer.device),
             )
-            self.pixel_format = prepare(features, settings.pixel_format)
+            self.pixel_format = prepare(features, self.info.model, settings.pixel_format)
+            self.has_polarizers = has_polarizers(features)
             prepare_transport(self._modules, settings.options)
             apply_options(self._modules, settings.options)
             self._stream = ImageStream(acquirer, features, arm_software_trigger(features))
@@ -74,7 +79,7 @@ class GenicamCamera:
             if not self._exposure.exists:
                 raise DeviceError(
                     f"The camera {self.info.model} has no exposure time to set.",
-                    "Check that `serial` names the polarization camera.",
+                    "Check that `serial` names the right camera.",
                 )
             if exposure_s != self.exposure_s:
                 # A running camera may give the next frame the old exposure.
@@ -94,8 +99,10 @@ class GenicamCamera:
         return found
 
     def capture(self) -> Frame:
+        asked_s = time.perf_counter()
         with self._working():
             image = self._stream.fresh_image(self.exposure_s, self._timeout_s)
+        time_s = self._clock.time_s(image.stamp_s, asked_s, time.perf_counter())
         shape = (self.roi.height, self.roi.width)
         with reported_as(
             f"The camera's frame is not the {self.pixel_format} image that was set",
@@ -105,7 +112,7 @@ class GenicamCamera:
                 raise ValueError(f"it has {image.width}×{image.height} pixels")
             pixels = unpack(image.data, MOSAIC_FORMATS[self.pixel_format], shape, image.padding)
         # The camera's own counter wraps, and starts again with each acquisition.
-        return Frame(pixels, next(self._frame_ids))
+        return Frame(pixels, next(self._frame_ids), time_s)
 
     def close(self) -> None:
         cleanup, self._cleanup = self._cleanup, None

@@ -1,9 +1,11 @@
-"""The pixel formats that hold a raw mosaic, and how to unpack each into 12-bit counts."""
+"""The pixel formats that hold a raw grey image, and how to unpack each into 12-bit counts."""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from drivers.protocols import to_12_bits
 
 
 class PixelLayout(NamedTuple):
@@ -26,6 +28,7 @@ _LAYOUTS = {
     "12Packed": PixelLayout(12, "pairs"),
     "12": PixelLayout(12, "bytes"),
     "16": PixelLayout(16, "bytes"),
+    "14": PixelLayout(14, "bytes"),
     "10p": PixelLayout(10, "stream"),
     "10": PixelLayout(10, "bytes"),
     "8": PixelLayout(8, "bytes"),
@@ -55,9 +58,7 @@ def unpack(
         raise ValueError(f"{len(data)} bytes are too few for {width}×{height} pixels")
     raw = np.ndarray((rows, row_bytes), np.uint8, data, strides=(row_bytes + padding, 1))
     values = _values(raw, layout)[:, :columns].reshape(shape)
-    if layout.bits < layout.stored_bits and int(values.max()) >> layout.bits:
-        raise ValueError(f"pixels hold more than their format's {layout.bits} bits")
-    return np.ascontiguousarray(_to_12_bits(values, layout.bits))
+    return np.ascontiguousarray(to_12_bits(values, layout.bits))
 
 
 def _values(raw: NDArray[np.uint8], layout: PixelLayout) -> NDArray[np.uint16]:
@@ -73,10 +74,3 @@ def _values(raw: NDArray[np.uint8], layout: PixelLayout) -> NDArray[np.uint16]:
         mask = (1 << layout.bits) - 1
         pixels = [(b[byte] | b[byte + 1] << 8) >> shift & mask for byte, shift in starts]
     return np.stack(pixels, axis=-1).reshape(len(raw), -1)
-
-
-def _to_12_bits(values: NDArray[np.uint16], bits: int) -> NDArray[np.uint16]:
-    if bits >= 12:
-        return values >> np.uint16(bits - 12)
-    # Repeating the top bits below keeps a saturated pixel at full scale, where it is noticed.
-    return values << np.uint16(12 - bits) | values >> np.uint16(2 * bits - 12)

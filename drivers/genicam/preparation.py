@@ -1,5 +1,6 @@
-"""Brings a camera from whatever state it was left in to raw, linear, unmirrored mosaics."""
+"""Brings a camera from whatever state it was left in to raw, linear, unmirrored frames."""
 
+from drivers.choosing import colour_refusal
 from drivers.errors import DeviceError
 from drivers.genicam.features import Features
 from drivers.genicam.formats import MOSAIC_FORMATS
@@ -32,15 +33,16 @@ _RAW: dict[str, SettingValue] = {
 # Set where the camera lets them be. A fixed frame rate would cap the exposure time.
 _PREFERRED: dict[str, SettingValue] = {"IspEnable": False, "AcquisitionFrameRateEnable": False}
 _LINEAR_MOSAIC = (*_RAW, "Gamma", "PixelFormat")
+_COLOUR = ("Bayer", "RGB", "BGR", "YUV", "YCbCr")
 _REGION = ("Width", "Height", "OffsetX", "OffsetY")
 
 RESERVED = {*_LINEAR_MOSAIC, *_REGION, "AcquisitionStart", "AcquisitionStop"}
 """The features that the user's options may not name."""
 
 
-def prepare(features: Features, wanted_format: str | None) -> str:
+def prepare(features: Features, model: str, wanted_format: str | None) -> str:
     """Set everything but the region, the exposure and the trigger; return the pixel format."""
-    pixel_format = _choose_format(features.choices("PixelFormat"), wanted_format)
+    pixel_format = _choose_format(features.choices("PixelFormat"), model, wanted_format)
     features.set("PixelFormat", pixel_format)
     for name, value in _RAW.items():
         if features.has(name):
@@ -55,6 +57,11 @@ def prepare(features: Features, wanted_format: str | None) -> str:
     if features.can_set("Gain"):
         features.set_nearest("Gain", 0)
     return pixel_format
+
+
+def has_polarizers(features: Features) -> bool | None:
+    """True if the pixel formats show it. Some polarization cameras offer only Mono formats."""
+    return any(name.startswith("Polarize") for name in features.choices("PixelFormat")) or None
 
 
 def check_still_prepared(features: Features) -> None:
@@ -93,17 +100,24 @@ def disarm_trigger(features: Features) -> None:
         features.set("TriggerMode", "Off")
 
 
-def _choose_format(offered: list[str], wanted: str | None) -> str:
+def _choose_format(offered: list[str], model: str, wanted: str | None) -> str:
     mosaics = [name for name in MOSAIC_FORMATS if name in offered]
+    if not mosaics and any(mark in name for name in offered for mark in _COLOUR):
+        raise colour_refusal(model)
     if not mosaics:
         raise DeviceError(
-            "The camera offers no pixel format for the raw polarization mosaic, only "
-            f"{', '.join(offered)}.",
-            "Check that `serial` names the monochrome polarization camera.",
+            f"The {model} offers no raw monochrome pixel format, only {', '.join(offered)}.",
+            "Check that `serial` names the right camera.",
+        )
+    # A colour camera computes its Mono formats. Monochrome ones may offer RGB or YUV too, so only
+    # a Bayer format gives it away.
+    if wanted is None and mosaics[0].startswith("Mono") and any("Bayer" in n for n in offered):
+        raise colour_refusal(
+            model, f'If its sensor has no colour filters, set `pixel_format` to "{mosaics[0]}".'
         )
     if wanted is not None and wanted not in mosaics:
         raise DeviceError(
-            f"{wanted} is not one of this camera's raw mosaic formats.",
+            f"{wanted} is not one of this camera's raw formats.",
             f"Remove `pixel_format`, or choose from {', '.join(mosaics)}.",
         )
     return wanted or mosaics[0]

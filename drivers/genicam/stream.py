@@ -1,6 +1,7 @@
 """Takes frames from harvesters without its endless waits, lost buffers and stale frames."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,7 @@ class RawImage:
     padding: int
     width: int | None
     height: int | None
+    stamp_s: float | None
 
 
 class ImageStream:
@@ -43,6 +45,7 @@ class ImageStream:
         self._features = features
         self._triggered = TriggeredFrames[RawImage](self) if triggered else None
         self._tells_when_armed = features.has("TriggerArmed")
+        self._ticks_per_s = _ticks_per_s(acquirer, features)
         self._incomplete = False
         self._blind_fetch_at = 0.0
         callback = Callback()
@@ -98,6 +101,7 @@ class ImageStream:
                 _reported(buffer, "padding_x") or 0,
                 _reported(buffer, "width"),
                 _reported(buffer, "height"),
+                self._stamp_s(buffer),
             )
             return image, _reported(buffer, "frame_id")
         finally:
@@ -118,8 +122,24 @@ class ImageStream:
                 self.stop()
         raise NoFrameError(fault)
 
+    def _stamp_s(self, buffer: Any) -> float | None:
+        for name, per_s in (("timestamp_ns", 1e9), ("timestamp", self._ticks_per_s)):
+            with suppress(gentl.GenericException):
+                if stamp := int(getattr(buffer, name)):
+                    return stamp / per_s
+        return None
+
     def _awaiting(self) -> int | None:
         return _reported(self._acquirer.data_streams[0], "num_awaiting_delivery")
+
+
+def _ticks_per_s(acquirer: Any, features: Features) -> float:
+    """The rate of the camera's counter. USB3 Vision counts nanoseconds, and need not say so."""
+    with suppress(Exception):  # no camera is refused for the sake of its time stamps
+        if features.can_read("GevTimestampTickFrequency"):
+            return float(features.get("GevTimestampTickFrequency")) or 1e9
+        return float(acquirer.device.module.timestamp_frequency) or 1e9
+    return 1e9
 
 
 def _reported(module: Any, name: str) -> int | None:

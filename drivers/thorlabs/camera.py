@@ -1,4 +1,4 @@
-"""Thorlabs' polarization camera, the CS505MUP, through slmsuite's `ThorCam` and Thorlabs' SDK.
+"""Thorlabs' monochrome and polarization cameras, through slmsuite's `ThorCam` and their SDK.
 
 The camera always reads out the whole sensor, and the region is cut from it here. slmsuite mirrors
 a region's x and marks that as untested, and a wrong guess would silently show another place.
@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.choosing import check_region, choose_serial
+from drivers.choosing import check_unused, choose_serial, colour_refusal, even_region
+from drivers.clock import CameraClock
 from drivers.errors import DeviceError, DeviceTimeoutError, reported_as
 from drivers.options import check_option_names
-from drivers.protocols import DeviceInfo, Frame, ReadBack, Roi, SettingValue
+from drivers.protocols import DeviceInfo, Frame, ReadBack, Roi, SettingValue, to_12_bits
 from drivers.settings import CameraSettings
 from drivers.slmsuite_import import import_hardware_module
 from drivers.triggering import NoFrameError, TriggeredFrames
 
-_MONOCHROME_POLARIZED = 2
-_BITS = 12
+_BAYER, _MONOCHROME_POLARIZED = 1, 2  # the SDK's sensor types
 # The SDK's `polar_phase` (0°, 45°, 90°, 135°) is the first pixel's place in the repeating pattern
 # [[0°, 135°], [45°, 90°]]. For each, this is the (x, y) of the first cell that begins with 90°.
 _FIRST_CELL = {0: (1, 1), 1: (1, 0), 2: (0, 0), 3: (0, 1)}
@@ -44,12 +44,14 @@ def connected_serials(dll_folder: str) -> list[str]:
 
 
 class ThorlabsCamera:
-    """A `Camera` of Thorlabs'. Its sensor begins at the first whole cell of polarizers."""
+    """A `Camera` of Thorlabs'. A mosaic of polarizers begins at its first whole cell."""
 
     def __init__(self, settings: CameraSettings) -> None:
-        _check_settings(settings)
+        check_option_names(settings.driver, settings.options)
+        check_unused(settings, "producers", "pixel_format")
         self._timeout_s = settings.timeout_s
         self._frame_ids = itertools.count(1)
+        self._clock = CameraClock()
         self._asked: dict[str, SettingValue] = {}
         folder = str(settings.options.get("dll_path", ""))
         thorcam = _thorcam_class(folder)
@@ -73,10 +75,7 @@ class ThorlabsCamera:
 
     def set_roi(self, roi: Roi) -> Roi:
         with self._working():
-            check_region(roi, self.sensor_shape)
-            x, y, width, height = map(int, roi)
-            width, height = width + x % 2, height + y % 2
-            self.roi = Roi(x - x % 2, y - y % 2, width + width % 2, height + height % 2)
+            self.roi = even_region(roi, self.sensor_shape)
         return self.roi
 
     def set_exposure(self, exposure_s: float) -> float:
@@ -94,9 +93,10 @@ class ThorlabsCamera:
         return self.exposure_s
 
     def capture(self) -> Frame:
+        asked_s = time.perf_counter()
         with self._working():
             try:
-                whole = self._frames.next(self.exposure_s, self._timeout_s)
+                whole, ended_ns = self._frames.next(self.exposure_s, self._timeout_s)
             except NoFrameError as fault:
                 # If the camera is gone, reading from it raises the better error.
                 self._suite.get_exposure()
@@ -104,6 +104,8 @@ class ThorlabsCamera:
                     f"The camera sent {fault} within {self._timeout_s:g} s.",
                     "Check its cable and that it has a USB 3 port to itself, or raise `timeout_s`.",
                 ) from None
+        stamp_s = None if ended_ns is None else ended_ns / 1e9 - self.exposure_s / 2
+        time_s = self._clock.time_s(stamp_s, asked_s, time.perf_counter())
         if whole.shape != self._whole_shape:
             raise DeviceError(
                 f"The camera sent {whole.shape[1]}×{whole.shape[0]} pixels, not its whole sensor.",
@@ -111,14 +113,16 @@ class ThorlabsCamera:
             )
         left, top = self._first_cell[0] + self.roi.x, self._first_cell[1] + self.roi.y
         pixels = whole[top : top + self.roi.height, left : left + self.roi.width]
-        return Frame(np.array(pixels, np.uint16, order="C"), next(self._frame_ids))
+        with reported_as("The camera's frame is damaged", "Unplug it and plug it in again."):
+            counts = to_12_bits(np.ascontiguousarray(pixels, np.uint16), self._bits)
+        return Frame(counts, next(self._frame_ids), time_s)
 
     def settings_in_force(self) -> dict[str, ReadBack]:
         """See `drivers.protocols.ReportsSettings`."""
         with self._working():
             return {
                 name: ReadBack(getattr(self._suite.cam, name), self._asked.get(name))
-                for name in ("gain", "black_level", "bit_depth")
+                for name in (*self._adjustable, "bit_depth")
             }
 
     def close(self) -> None:
@@ -129,16 +133,15 @@ class ThorlabsCamera:
     def _prepare(self, settings: CameraSettings) -> None:
         """Bring the camera to raw frames of the whole sensor."""
         camera = self._suite.cam
-        if (camera.camera_sensor_type, camera.bit_depth) != (_MONOCHROME_POLARIZED, _BITS):
-            raise DeviceError(
-                f"The {self.info.model} is not a {_BITS}-bit polarization camera.",
-                "Check that `serial` names the polarization camera.",
-            )
+        if camera.camera_sensor_type == _BAYER:
+            raise colour_refusal(self.info.model)
+        self.has_polarizers = bool(camera.camera_sensor_type == _MONOCHROME_POLARIZED)
+        self._bits = int(camera.bit_depth)
         self._suite.setup(None)
         # A wait inside the SDK could not be ended by Ctrl+C.
         wanted: dict[str, Any] = {"image_poll_timeout_ms": 0, "binx": 1, "biny": 1}
         if camera.hot_pixel_correction_threshold_range.max > 0:
-            # It would fill in a pixel from its neighbours, which have other polarizers.
+            # It would fill in a pixel from its neighbours, which see another phase of the fringes.
             wanted["is_hot_pixel_correction_enabled"] = False
         height, width = self._whole_shape = camera.sensor_height_pixels, camera.sensor_width_pixels
         wanted["roi"] = type(camera.roi)(0, 0, width - 1, height - 1)
@@ -149,7 +152,10 @@ class ThorlabsCamera:
                     f"The camera refuses {name} = {value} and stays at {found}.",
                     "Unplug it and plug it in again, which restores its default settings.",
                 )
-        self._asked = {"gain": 0} | {n: v for n, v in settings.options.items() if n != "dll_path"}
+        # A model that lacks one of these gives its range as 0 to 0.
+        self._adjustable = [n for n in ("gain", "black_level") if getattr(camera, f"{n}_range").max]
+        self._asked = {"gain": 0} if "gain" in self._adjustable else {}
+        self._asked |= {n: v for n, v in settings.options.items() if n != "dll_path"}
         for name, value in self._asked.items():
             low, high = getattr(camera, f"{name}_range")
             if not isinstance(value, int) or not low <= value <= high:
@@ -158,7 +164,8 @@ class ThorlabsCamera:
                     f"Give a whole number from {low} to {high} in its `options`.",
                 )
             setattr(camera, name, value)
-        x, y = self._first_cell = _FIRST_CELL[int(camera.polar_phase)]
+        self._first_cell = _FIRST_CELL[int(camera.polar_phase)] if self.has_polarizers else (0, 0)
+        x, y = self._first_cell
         self.sensor_shape = ((height - y) // 2 * 2, (width - x) // 2 * 2)
 
     def _working(self) -> AbstractContextManager[None]:
@@ -192,20 +199,13 @@ class _ThorCamFrames:
         self.triggered_at = time.perf_counter()
         self._suite.cam.issue_software_trigger()
 
-    def fetch(self) -> tuple[NDArray[np.uint16], int] | None:
-        """The pixels are the SDK's own, and last only until the next call to the camera."""
-        frame = self._suite.cam.get_pending_frame_or_null()
-        return None if frame is None else (frame.image_buffer, frame.frame_count)
-
-
-def _check_settings(settings: CameraSettings) -> None:
-    check_option_names(settings.driver, settings.options)
-    for name in ("producers", "pixel_format"):
-        if getattr(settings, name):
-            raise DeviceError(
-                f"The {settings.driver} driver does not use `{name}`.",
-                "Remove it; it belongs to the genicam driver.",
-            )
+    def fetch(self) -> tuple[tuple[NDArray[np.uint16], int | None], int] | None:
+        """An image is the SDK's own pixels, which last only until the next call to the camera, and
+        the end of their exposure in nanoseconds, if the camera and the SDK tell it."""
+        if (frame := self._suite.cam.get_pending_frame_or_null()) is None:
+            return None
+        ended_ns = getattr(frame, "time_stamp_relative_ns_or_null", None)
+        return (frame.image_buffer, ended_ns), frame.frame_count
 
 
 def _thorcam_class(dll_folder: str) -> Any:

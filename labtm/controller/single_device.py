@@ -4,8 +4,9 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from drivers import DeviceInfo
+from drivers import DeviceInfo, PowerMeter
 from labtm.config import Config
+from labtm.config.schema import device_tables, ruled_out_by, setting_value, table_title
 from labtm.controller.connection import open_rig
 from labtm.devices.rig import PLATES, Plate
 from labtm.devices.single_device import open_device
@@ -60,8 +61,25 @@ class SingleDevice:
             self.plates_deg = {self.name: self.device.angle_deg()}
 
 
+class PowerMonitor:
+    """A monitor that reads a power meter, in watts."""
+
+    def __init__(self, meter: PowerMeter) -> None:
+        self._meter = meter
+
+    def read(self) -> float:
+        return float(self._meter.power_w())
+
+
 def _open(config: Config, name: str, closing: ExitStack) -> Any:
     """A simulated device exists only as a part of the twin, whose other devices stay at rest."""
+    if name not in device_tables(config):
+        key = ruled_out_by(config, f"{name}.driver") or f"{name}.driver"
+        raise InputError(
+            f"This bench has no {table_title(name)}, because {key} is "
+            f'"{setting_value(config, key)}".',
+            f"Change {key} if it has one.",
+        )
     if getattr(config, name).driver == "manual":
         raise InputError(
             f"There is nothing to open, because {name} is operated by hand.",

@@ -10,14 +10,17 @@ from drivers import (
     DeviceError,
     DeviceInfo,
     DeviceOpenError,
+    PowerMeter,
     Rotator,
     Shutter,
     Slm,
     registry,
 )
 from drivers.clock import SystemClock
-from drivers.protocols import Clock, Device, PowerMeter
+from drivers.protocols import Clock, Device, NeedsWavelength, ReportsPolarizers
+from drivers.settings import SerialSettings
 from labtm.config import Config
+from labtm.config.parts import ORDINARY_CAMERA
 from labtm.config.schema import device_tables
 from labtm.devices.locks import claim_devices
 from labtm.devices.shutdown import attempt, close_shutter
@@ -73,7 +76,7 @@ def open_real_devices(config: Config) -> Devices:
     wanted = {
         name: settings
         for name, settings in wanted.items()
-        if name in ("slm1", "slm2", "camera") or settings.driver not in BY_HAND
+        if not (isinstance(settings, SerialSettings) and settings.driver in BY_HAND)
     }
     if config.has_slm2:
         registry.check_distinct_panels(config.slm1, config.slm2)
@@ -85,6 +88,8 @@ def open_real_devices(config: Config) -> Devices:
             try:
                 opened[name] = open_named_device(name, config)
                 undo.callback(attempt, f"release {name}", opened[name].close)
+                if name == "camera":
+                    _check_camera_suits(opened[name], config.sensor.kind)
             except DeviceError as error:
                 failures[name] = error
         if failures and "shutter" in opened:
@@ -102,12 +107,34 @@ def open_real_devices(config: Config) -> Devices:
 def open_named_device(name: str, config: Config) -> Any:
     """Open the device of one table of the settings, such as "slm1". The caller claims it first."""
     device = open_watched(name, _OPENERS[name], getattr(config, name))
-    if name.startswith("slm"):
-        with ExitStack() as undo:
-            undo.callback(attempt, f"release {name}", device.close)
+    with ExitStack() as undo:
+        undo.callback(attempt, f"release {name}", device.close)
+        if name.startswith("slm"):
             _check_panel(name, cast(Slm, device), config)
-            undo.pop_all()
+        elif name == "power_meter" and isinstance(device, NeedsWavelength):
+            device.set_wavelength(config.channel.wavelength_nm)
+        undo.pop_all()
     return device
+
+
+def _check_camera_suits(camera: Camera, sensor: str) -> None:
+    """Refuse only what is known to be wrong. A sensor that is not built in may use any camera."""
+    has_polarizers = camera.has_polarizers if isinstance(camera, ReportsPolarizers) else None
+    ordinary = ORDINARY_CAMERA["sensor.kind"]
+    if has_polarizers and sensor in ordinary:
+        raise DeviceError(
+            f"The {camera.info.model} is a polarization camera, whose mosaic of polarizers would "
+            f'spoil the fringes of sensor.kind = "{sensor}".',
+            'Set sensor.kind to "polarization", or use an ordinary monochrome camera.',
+        )
+    if has_polarizers is False and sensor == "polarization":
+        choices = " or ".join(f'"{kind}"' for kind in ordinary)
+        raise DeviceError(
+            f"The {camera.info.model} is an ordinary camera, without the mosaic of polarizers that "
+            'sensor.kind = "polarization" needs.',
+            f"Set sensor.kind to {choices}, whichever your table is built for, or use a "
+            "polarization camera.",
+        )
 
 
 def _check_panel(name: str, slm: Slm, config: Config) -> None:

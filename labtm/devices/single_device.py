@@ -15,7 +15,7 @@ from labtm.parameters.bench import stated_response
 
 @contextmanager
 def open_device(config: Config, name: str) -> Iterator[Any]:
-    """The `Slm`, `Camera`, `Shutter` or `Rotator` of one table of the settings, such as "slm1".
+    """The open device of one table of the settings, such as "slm1".
 
     No other labtm can use it meanwhile. On leaving, a panel is flattened and a shutter is closed;
     a shutter that does not confirm this raises ShutterNotClosedError.

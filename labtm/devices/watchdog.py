@@ -15,7 +15,16 @@ from typing import Any
 
 from drivers import CameraSettings, DeviceError, SlmSettings
 from drivers.errors import detail_of
-from drivers.protocols import Camera, PowerMeter, ReportsSettings, Rotator, Shutter, WatchedSlm
+from drivers.protocols import (
+    Camera,
+    NeedsWavelength,
+    PowerMeter,
+    ReportsPolarizers,
+    ReportsSettings,
+    Rotator,
+    Shutter,
+    WatchedSlm,
+)
 from drivers.settings import DeviceSettings
 from labtm.config.schema import table_title
 
@@ -23,10 +32,11 @@ from labtm.config.schema import table_title
 _OPENING_S, _PANEL_S = 180.0, 12.0
 _GRACE_S = 5.0  # beyond the time-out within which a driver promises to give up by itself
 _POLL_S = 0.1  # Windows delivers no Ctrl+C during a wait.
+_CAPABILITIES = (ReportsSettings, ReportsPolarizers, NeedsWavelength)
 # What a driver may have besides `info` and `close`, each as its protocol declares it.
 _MEMBERS = {
     name: getattr(protocol, name)
-    for protocol in (WatchedSlm, Camera, Shutter, Rotator, PowerMeter, ReportsSettings)
+    for protocol in (WatchedSlm, Camera, Shutter, Rotator, PowerMeter, *_CAPABILITIES)
     for name in dir(protocol)
     if not name.startswith("_") and name not in ("info", "close")
 }

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from labtm.devices.rig import Plate
 
 _PANELS, _PLATES = ("slm1", "slm2"), ("half_wave_plate", "quarter_wave_plate")
-_DEVICES = (*_PANELS, "camera", "shutter", *_PLATES)
+_DEVICES = (*_PANELS, "camera", "shutter", *_PLATES, "power_meter")
 _SHORTEST_LINE_S = 0.5
 
 
@@ -37,8 +37,8 @@ def command(
 ) -> None:
     """Try out one device without the others.
 
-    An SLM shows a test pattern, the camera reports where the spot is, the shutter opens, or a wave
-    plate turns.
+    An SLM shows a test pattern, the camera reports where the spot is, the shutter opens, a wave
+    plate turns, or the power meter is read.
     """
     from labtm.controller import Controller
 
@@ -54,7 +54,7 @@ def command(
             controller.set_light(True)
         if angle is not None:
             controller.turn(cast("Plate", name), angle)
-        holds = lit or name in (*_PANELS, "camera")
+        holds = lit or name in (*_PANELS, "camera", "power_meter")
         newest = _hold(controller, inf if seconds is None else seconds) if holds else None
         status = controller.status()
     finally:
@@ -64,6 +64,8 @@ def command(
         view = cast("SensorView", newest)
         keys = "spot_px", "offset_px", "roi", "peak", "exposure_s", "counts_per_ms", "advice"
         result, text = {key: getattr(view, key) for key in keys}, _sensor_line(view)
+    elif name == "power_meter":
+        result, text = {"power_w": newest}, _power_line(cast(float, newest))
     elif name in _PLATES:
         angle_deg = status.plates_deg[name]
         result, text = {"angle_deg": angle_deg}, f"The mount is at {angle_deg:.2f}°."
@@ -109,13 +111,14 @@ def _request(
 
 def _open(controller: "Controller", name: str, request: "ViewRequest") -> None:
     from calibration.sensor_view import PatternMonitor, SensorMonitor
+    from labtm.controller.single_device import PowerMonitor
 
     if name == "camera":
         controller.open_alone(name, partial(SensorMonitor, request=lambda: request))
     elif name in _PANELS:
         controller.open_alone(name, partial(PatternMonitor, panel=name, request=lambda: request))
     else:
-        controller.open_alone(name)
+        controller.open_alone(name, PowerMonitor if name == "power_meter" else None)
 
 
 def _hold(controller: "Controller", seconds: float) -> object:
@@ -130,9 +133,13 @@ def _hold(controller: "Controller", seconds: float) -> object:
             reading = controller.advance()
             if stop.is_set() or monotonic() >= ends_s:
                 return reading
-            if isinstance(reading, SensorView):
-                say(_sensor_line(reading))
+            if isinstance(reading, SensorView | float):
+                say(_power_line(reading) if isinstance(reading, float) else _sensor_line(reading))
                 stop.wait(_SHORTEST_LINE_S)
+
+
+def _power_line(power_w: float) -> str:
+    return f"The meter reads {power_w * 1e6:.5g} µW."
 
 
 def _sensor_line(view: "SensorView") -> str:
