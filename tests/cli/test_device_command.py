@@ -5,6 +5,8 @@ import tempfile
 import pytest
 
 from tests.support.commands import labtm, labtm_json
+from tests.support.demo_camera import demo_settings
+from tests.support.scpi_meter import pm100  # noqa: F401
 from tests.support.vendor_sdks import HEIGHT, WIDTH, hamamatsu
 
 
@@ -41,6 +43,25 @@ def test_the_camera_alone_reports_its_sensor():
     assert seen["roi"] == [924, 724, 600, 600]
 
 
+def test_micro_manager_s_camera_opens_alone(monkeypatch):
+    options = demo_settings(monkeypatch).options
+    camera = sets("camera", driver="micromanager", exposure_ms=5) + sets(
+        "camera.options", **options
+    )
+    seen = labtm_json("device", "camera", "--seconds", 0, *camera)
+    assert seen["device"]["model"] == "DemoCamera-MultiMode"
+    assert seen["exposure_s"] == 0.005 and seen["peak"] > 0
+
+
+def test_the_power_meter_is_read_alone_at_the_laser_s_wavelength(pm100):  # noqa: F811
+    meter = sets("power_meter", driver="pm100") + sets(
+        "power_meter.options", resource=pm100.resource
+    )
+    laser = sets("channel", wavelength_nm=780)
+    assert labtm_json("device", "power_meter", *meter, *laser, "--seconds", 0)["power_w"] == 2e-4
+    assert float(pm100.state["SENS:CORR:WAV"]) == 780
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -50,6 +71,8 @@ def test_the_camera_alone_reports_its_sensor():
         (["slm1", "--pattern", "spiral"], "vortex"),
         (["half_wave_plate", "--angle", "nan"], "number of degrees"),
         (["shutter", "--set", "shutter.driver=manual"], "operated by hand"),
+        (["power_meter"], "has no power meter, because power_meter.driver"),
+        (["slm2", "--set", "medium.kind=real"], "has no SLM 2, because medium.kind"),
     ],
 )
 def test_a_mistake_names_its_remedy(arguments, words):

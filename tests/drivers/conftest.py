@@ -3,6 +3,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from drivers.registry import open_camera
+from tests.support.scpi_meter import pm100  # noqa: F401
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from drivers import (
     Camera,
     DeviceError,
+    PowerMeter,
     Roi,
     Rotator,
     RotatorSettings,
@@ -24,6 +25,7 @@ from drivers import (
 from drivers.protocols import FULL_SCALE, grey_dtype
 from labtm.config import load_config
 from labtm.simulation.twin import Twin
+from tests.support.demo_camera import demo_settings
 from tests.support.plug_ins import ServoEmulator, install_example
 from tests.support.requirements import not_available
 from tests.support.thorlabs_sdk import StandInTlSdk
@@ -31,15 +33,24 @@ from tests.support.vendor_sdks import VENDORS
 
 RIGS = {
     "slm": ["simulated", "screen", *VENDORS],
-    "camera": ["simulated", "genicam", "genicam-without-trigger", "thorcam"],
+    "camera": [
+        "simulated",
+        "genicam",
+        "genicam-without-trigger",
+        "thorcam",
+        "thorcam-mono",
+        "micromanager",
+    ],
     "shutter": ["simulated", "sc10", "ell6", "servo"],
     "rotator": ["simulated", "ell14"],
+    "power_meter": ["pm100"],
 }
 TABLES = {
     "slm": ["slm1", "slm2"],
     "camera": ["camera"],
     "shutter": ["shutter"],
     "rotator": ["half_wave_plate", "quarter_wave_plate"],
+    "power_meter": ["power_meter"],
 }
 
 
@@ -69,7 +80,7 @@ def simulated(table):
 
 def from_bench_file(request, kind):
     settings = getattr(load_config(request.config.getoption("--bench")), request.param)
-    if settings.driver in ("auto", "manual", "simulated"):
+    if settings.driver in ("auto", "manual", "none", "simulated"):
         not_available(f"a real driver for {request.param} in the bench file")
     return Subject(getattr(registry, f"open_{kind}")(settings))
 
@@ -88,8 +99,16 @@ def on_emulator(request, cleanup):
         if name != "genicam":
             virtual.remove_trigger()
         return Subject(registry.open_camera(virtual.settings()))
-    if name == "thorcam":
-        return Subject(registry.open_camera(StandInTlSdk(fixture("monkeypatch")).settings()))
+    if name.startswith("thorcam"):
+        sdk = StandInTlSdk(fixture("monkeypatch"))
+        if name != "thorcam":
+            sdk.camera.become_monochrome()
+        return Subject(registry.open_camera(sdk.settings()))
+    if name == "micromanager":
+        return Subject(registry.open_camera(demo_settings(fixture("monkeypatch"))))
+    if name == "pm100":
+        meter = fixture("pm100")
+        return Subject(registry.open_power_meter(meter.settings()), lambda: meter.power_w)
     if name == "ell14":
         bus = fixture("elliptec")
         mount = registry.open_rotator(RotatorSettings(driver=name, port=bus.port))
@@ -137,6 +156,11 @@ def rotator(request):
     yield from subject(request, "rotator")
 
 
+@pytest.fixture
+def power_meter(request):
+    yield from subject(request, "power_meter")
+
+
 def assert_closes_cleanly(device, protocol, use):
     assert isinstance(device, protocol)
     assert device.info.driver and device.info.model
@@ -176,7 +200,7 @@ class TestSlm:
 
 
 class TestCamera:
-    def test_frames_are_numbered_12_bit_mosaics_that_the_caller_keeps(self, camera):
+    def test_frames_are_numbered_12_bit_images_that_the_caller_keeps(self, camera):
         roi = camera.device.set_roi(Roi(16, 16, 64, 64))
         first = camera.device.capture()
         first.pixels[:] = 0xFFFF
@@ -235,3 +259,14 @@ class TestRotator:
 
     def test_it_closes_cleanly(self, rotator):
         assert_closes_cleanly(rotator.device, Rotator, rotator.device.angle_deg)
+
+
+class TestPowerMeter:
+    def test_each_reading_is_a_number_of_watts(self, power_meter):
+        for _ in range(3):
+            power_w = power_meter.device.power_w()
+            assert isinstance(power_w, float) and -1e-3 < power_w < 1e3
+            power_meter.assert_truly(power_w)
+
+    def test_it_closes_cleanly(self, power_meter):
+        assert_closes_cleanly(power_meter.device, PowerMeter, power_meter.device.power_w)

@@ -19,7 +19,7 @@ from tests.support.virtual_camera import VENDOR_FORMAT
 
 VIKY = Path(genicam.__file__).with_name("viky.cti")
 FORMATS = [
-    *(f"Mono{suffix}" for suffix in ("8", "10", "12", "16", "10p", "12p", "12Packed")),
+    *(f"Mono{suffix}" for suffix in ("8", "10", "12", "14", "16", "10p", "12p", "12Packed")),
     *(f"Polarized{suffix}" for suffix in ("8", "10p", "12p", "16")),
     *(f"PolarizeMono{suffix}" for suffix in ("8", "12", "12p", "12Packed", "16")),
     *(f"PolarizedMono{suffix}" for suffix in ("8", "12p", "12Packed", "16")),
@@ -60,7 +60,7 @@ def test_a_camera_left_mirrored_automatic_and_in_a_vendor_format_is_put_right(
 
 def test_a_camera_with_only_a_vendor_format_is_refused(virtual_camera, connect):
     virtual_camera.features["PixelFormat"].choices = (VENDOR_FORMAT,)
-    with pytest.raises(DeviceError, match="no pixel format for the raw polarization mosaic"):
+    with pytest.raises(DeviceError, match="no raw monochrome pixel format"):
         connect()
 
 

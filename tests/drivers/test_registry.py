@@ -70,6 +70,7 @@ def test_no_vendor_library_loads_before_a_device_is_opened():
     code = "import sys, drivers.discovery; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"slmsuite", "pyglet", "harvesters", "genicam", "serial"} & set(loaded)
+    assert not {"pymmcore_plus", "pymeasure", "pyvisa"} & set(loaded)
 
 
 @pytest.mark.parametrize("name", ["servo_shutter.py", "pyproject.toml"])

@@ -40,6 +40,24 @@ def test_every_region_has_labtm_s_cell_whichever_polarizer_comes_first(
         assert_array_equal(camera.capture().pixels, cells)
 
 
+@pytest.mark.parametrize("bits", [10, 12, 16])
+def test_an_ordinary_camera_gives_its_whole_sensor_in_12_bits(sdk, connect, bits):
+    sdk.camera.become_monochrome(bits)
+    sdk.camera.image[0, 0] = 2**bits - 1
+    camera = connect()
+    pixels = camera.capture().pixels
+    assert np.abs(pixels - sdk.camera.image * (4095 / (2**bits - 1))).max() <= 1
+    assert pixels[0, 0] == 4095 and "gain" not in camera.settings_in_force()
+
+
+def test_frames_get_the_time_of_their_exposure(connect):
+    camera, deadline = connect(), time.perf_counter() + 20
+    while (first_s := camera.capture().time_s) is None:
+        assert time.perf_counter() < deadline
+    time.sleep(0.1)
+    assert 0.1 < camera.capture().time_s - first_s < 5
+
+
 def test_a_camera_left_binned_and_cropped_is_put_right(sdk, connect):
     camera = connect(options={"black_level": 20})
     camera.set_roi(Roi(10, 20, 30, 40))
@@ -68,7 +86,7 @@ def test_ignored_settings_show_in_what_is_read_back(sdk, connect):
 @pytest.mark.parametrize(
     ("state", "changes", "message"),
     [
-        ({"camera_sensor_type": 0}, {}, "not a 12-bit polarization camera"),
+        ({"camera_sensor_type": 1, "model": "CS165CU"}, {}, "CS165CU is a colour camera"),
         ({"stuck": {"binx"}}, {}, "refuses binx = 1"),
         ({"roi_range": None}, {}, "did not open"),
         ({}, {"serial": "1"}, "No camera has the serial 1.*18658"),

@@ -48,7 +48,7 @@ typedef struct {
     char *base;
     void *user;
     size_t size, filled, width, height, padding;
-    uint64_t frame_id;
+    uint64_t frame_id, timestamp;
     int incomplete;
 } Buffer;
 typedef struct { Buffer *items[MAX_BUFFERS]; size_t count; } Queue;
@@ -66,12 +66,13 @@ static Buffer *pop(Queue *queue) {
 
 /* Returns 0 if there is no buffer to take the frame. */
 int rig_deliver(const char *data, size_t size, size_t width, size_t height, size_t padding,
-                uint64_t frame_id, int incomplete) {
+                uint64_t frame_id, uint64_t timestamp, int incomplete) {
     if (!grabbing || !input.count) return 0;
     Buffer *b = pop(&input);
     if (size > b->size) size = b->size;
     memcpy(b->base, data, size);
-    *b = (Buffer){b->base, b->user, b->size, size, width, height, padding, frame_id, incomplete};
+    *b = (Buffer){b->base, b->user, b->size, size, width, height, padding, frame_id, timestamp,
+                  incomplete};
     output.items[output.count++] = b;
     return 1;
 }
@@ -239,6 +240,7 @@ int DSGetBufferInfo(void *handle, Buffer *b, INFO) {
     case 0: return VALUE(POINTER, void *, b->base);
     case 1: return VALUE(SIZET, size_t, b->size);
     case 2: return VALUE(POINTER, void *, b->user);
+    case 3: return VALUE(UINT64, uint64_t, b->timestamp);
     case 7: return VALUE(BOOL8, uint8_t, b->incomplete);
     case 9: return VALUE(SIZET, size_t, b->filled);
     case 10: return VALUE(SIZET, size_t, b->width);

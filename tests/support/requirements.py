@@ -104,6 +104,10 @@ REQUIREMENTS = {
         "hcipy, which cannot be installed on Windows for ARM",
         lambda: not WINDOWS or platform.machine() != "ARM64" or _imports("hcipy"),
     ),
+    "micromanager": Requirement(
+        "Micro-Manager's demo camera, which cannot be installed on Linux or Windows for ARM",
+        lambda: platform.machine() not in ("aarch64", "ARM64"),
+    ),
     "pty": Requirement("pseudo-terminals", lambda: hasattr(os, "openpty")),
     "symlinks": Requirement("the right to make symbolic links", _has_symbolic_links),
     "posix": Requirement("POSIX signals, permissions and limits", lambda: os.name == "posix"),

@@ -63,6 +63,12 @@ class StandInTlCamera:
         if name not in self.stuck:
             self.__dict__[name] = value
 
+    def become_monochrome(self, bits=10):
+        """An ordinary camera, which has no polarizer to tell of, and no gain."""
+        vars(self).update(model="CS165MU", camera_sensor_type=0, bit_depth=bits)
+        vars(self).update(gain_range=Range(0, 0), image=self.image << 4 >> 16 - bits)
+        del self.polar_phase, self.gain
+
     def arm(self, frames_to_buffer):
         self._check_connected()
         self.is_armed, self.count = True, 0
@@ -87,8 +93,12 @@ class StandInTlCamera:
         self._check_connected()
         if not self.queue or self.queue[0][0] > time.perf_counter():
             return None
-        _, self.buffer[:], count = self.queue.popleft()
-        return SimpleNamespace(image_buffer=self.buffer, frame_count=count)
+        due, self.buffer[:], count = self.queue.popleft()
+        return SimpleNamespace(
+            image_buffer=self.buffer,
+            frame_count=count,
+            time_stamp_relative_ns_or_null=round(due * 1e9),
+        )
 
     def dispose(self):
         self._check_connected()

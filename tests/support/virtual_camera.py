@@ -105,6 +105,8 @@ class VirtualCamera:
         self.stuck = set()
         self.triggers = 0
         self.frame_id = 0
+        self.ticks_per_s = 1e9
+        self.exposed_at = 0.0
         self._running = False
         self._queue = deque()
         self._library = ctypes.CDLL(str(producer))
@@ -172,7 +174,9 @@ class VirtualCamera:
         if incomplete:
             data = bytes(len(data))
         sizes = map(ctypes.c_size_t, (len(data), width, height, self.padding, self.frame_id))
-        self._queue.append((due, (data, *sizes, int(incomplete))))
+        self.exposed_at = time.perf_counter()
+        stamp = ctypes.c_uint64(round(self.exposed_at * self.ticks_per_s))
+        self._queue.append((due, (data, *sizes, stamp, int(incomplete))))
 
     def _is_triggered(self):
         return "TriggerMode" in self.features and self["TriggerMode"] == "On"
