@@ -50,7 +50,7 @@ class Pm100Meter:
             cleanup.callback(_disconnect, adapter)
             adapter.write("*IDN?")
             self._identity: str = adapter.read().strip()
-            maker, model, serial, *_ = [*self._identity.split(","), "", ""]
+            maker, model, serial = f"{self._identity},,".split(",")[:3]
             if maker.lower() != "thorlabs" or not model.startswith("PM"):
                 raise DeviceError(
                     f"{resource} is no power meter of Thorlabs', but {self._identity!r}.",
