@@ -26,7 +26,7 @@ def benchmark_off_axis(count: int) -> dict[str, Any]:
     for _ in range(-(-count // _CALLS_A_ROUND)):
         decoding.append(call_durations(lambda i: sensor.sense([frames[i % _FRAMES]]), calls))
         copying.append(call_durations(lambda i: np.copyto(spare, frames[i % _FRAMES]), calls))
-        if retrieve is not None:
+        if retrieve is not None and len(retrieving) < 3:  # It is slow.
             retrieving.append(call_durations(lambda i: retrieve(frames[i % _FRAMES]), 1))
     decode, copy = (microseconds(np.concatenate(rounds)) for rounds in (decoding, copying))
     return {

@@ -40,7 +40,7 @@ class Workload:
 
 
 def simulated(config: Config) -> Config:
-    """The same optics on an ideal twin of the paper's table, so that a benchmark touches no device."""
+    """The same optics on an ideal twin of the paper's table, which touches no device."""
     drivers = {f"{name}.driver": "simulated" for name in ("slm1", "slm2", "camera")}
     drivers |= {f"{n}.driver": "auto" for n in ("shutter", "half_wave_plate", "quarter_wave_plate")}
     drivers |= {"power_meter.driver": "none", "sensor.kind": "polarization"}
