@@ -73,8 +73,8 @@ def find_carrier(bench: CalibrationBench) -> StepMeasurement:
     if step < 0:
         bench.adopt(**bench.sensor.conjugated(bench.parameters))
     text = (
-        f"The side bands lie at ±({x:.3f}, {y:.3f}) cycles per pixel, and have room for fields of "
-        f"up to {free_bandwidth(band.carrier):.3f}."
+        f"The side bands lie at ±({abs(x):.3f}, {y * np.sign(x):.3f}) cycles per pixel, and have "
+        f"room for fields of up to {free_bandwidth(band.carrier):.3f}."
     )
     figure = KeyFigure(1 / math.hypot(x, y), "px per fringe", text)
     return StepMeasurement(figure, pictures, spoils=("signs", "reference"))

@@ -14,8 +14,8 @@ _LAGS = 2 ** np.arange(9)
 _MEMORY = 500  # in fields
 _LEAST_PAIRS = 5
 _TOO_FAST = (
-    "The medium is too fast for the loop: it changes completely within one round of probes, so "
-    "the estimate is always out of date. Slow the medium, use fewer modes or riding probes, or "
+    "The medium is too fast for the loop: its coherence time is shorter than a round of probes, "
+    "so the estimate is always out of date. Slow the medium, use fewer modes or riding probes, or "
     "shorten the exposure and the settling time."
 )
 

@@ -21,8 +21,12 @@ RIDING_NEEDS_PREDICTION = (
 
 
 def with_implied_estimator(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted settings that ask for riding probes and name no estimator mean the predictive one."""
+    """Dotted settings, with the parts that they imply unless they name others.
+
+    Riding probes mean the predictive estimator, and a medium that stays in means a focus.
+    """
     implied = {"estimator.kind": "predictive"} if settings.get("run.probing") == "riding" else {}
+    implied |= {"objective.kind": "focus"} if settings.get("medium.removable") is False else {}
     return implied | dict(settings)
 
 
@@ -61,7 +65,7 @@ class ObjectiveSettings(Settings):
     kind: str = part_setting("objective.kind", "objective", phrase="objective: {}")
     """Where the shaped beam should put the most power: into the fibre, the whole aperture (power),
     one point (focus), a named mode, or a field from a file. Name your own as a plug-in or as
-    module:Class."""
+    module:Class. Behind a medium that cannot be taken out, the default is focus."""
     focus_x_mm: float = setting(0.0, "focus x", ge=-5000, le=5000, step=0.05, only_with=_FOCUS)
     """The x position of the focus, from the middle of the receiver's aperture."""
     focus_y_mm: float = setting(0.0, "focus y", ge=-5000, le=5000, step=0.05, only_with=_FOCUS)

@@ -58,6 +58,7 @@ def find_side_band(frame: Counts | Real, towards: Carrier = (0, 1)) -> FoundBand
     rings = np.minimum(radius, 0.55) // _SMOOTHING
     levels = ndimage.median(smooth, rings, np.arange(rings.max() + 1))
     excess = np.maximum(smooth - _FAINTEST * np.asarray(levels)[rings.astype(int)], 0)
+    excess *= radius > _LEAST_FREQUENCY + 2 * _SMOOTHING
     if not excess.any():
         return None
     carrier = places.reshape(2, -1)[:, np.argmax(excess * radius**2)]

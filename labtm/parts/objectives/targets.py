@@ -4,6 +4,7 @@ import numpy as np
 
 from labtm.arrays import Complex, power
 from labtm.config import Config
+from labtm.errors import InputError
 from labtm.parts.estimators.protocols import Estimator
 from labtm.parts.objectives import fields
 from labtm.reading import Reading
@@ -26,6 +27,7 @@ class FibreCoupling(TargetPower):
     """The objective of most power in the fibre. Its target is the fibre's mode in the aperture."""
 
     def __init__(self, config: Config) -> None:
+        _require_wavefront(config)
         super().__init__(config.receiver().fibre_mode().astype(np.complex128))
 
     def merit(self, reading: Reading) -> float:
@@ -44,6 +46,7 @@ class ModePower(TargetPower):
     """The objective of most power in a named mode."""
 
     def __init__(self, config: Config) -> None:
+        _require_wavefront(config)
         name, waist_mm = config.objective.mode, config.objective.mode_waist_mm
         waist_m = waist_mm and waist_mm * 1e-3
         super().__init__(fields.named_mode(config.receiver(), config.geometry(), name, waist_m))
@@ -55,3 +58,12 @@ class FieldPower(TargetPower):
     def __init__(self, config: Config) -> None:
         assert config.objective.field_file is not None  # the settings insist on it
         super().__init__(fields.saved_field(config.receiver(), config.objective.field_file))
+
+
+def _require_wavefront(config: Config) -> None:
+    if not (config.has_slm2 or config.medium.removable):
+        raise InputError(
+            f'The objective "{config.objective.kind}" needs the beam\'s wavefront, which cannot be '
+            "told from the reference's while the medium stays in.",
+            'Set objective.kind to "focus" or "power", or calibrate without the medium.',
+        )

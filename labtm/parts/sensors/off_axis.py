@@ -75,6 +75,10 @@ class OffAxisSensor(Sensor):
     def reference_test(self) -> ReferenceTest | None:
         return reference_shape_test(self.parameters)
 
+    def eta_errors(self) -> dict[str, float]:
+        """Turbulence with a Rytov variance of 1 scatters this share of the light past the filter."""
+        return {"Light that the side band's filter loses": 0.007}
+
     def _beam(self, frames: Frames) -> tuple[Complex, bool]:
         beam, brightest = self._with_mended(self._band.with_brightest, frames[0])
         beam *= self._weights

@@ -101,6 +101,10 @@ class Sensor(ABC):
         """Its check of the reference against the calibration, if it has one."""
         return None
 
+    def eta_errors(self) -> dict[str, float]:
+        """Its own parts of the systematic error of η, by their causes."""
+        return {}
+
     def beam(self, frames: Frames, ramps: Complex | None = None) -> Complex:
         """`decode` for raw frames. `ramps` holds factors along x and along y that level a tilt."""
         beam = self.decode([self.mended(frame) for frame in frames])

@@ -76,6 +76,12 @@ class PhaseSteppingSensor(Sensor):
     def reference_test(self) -> ReferenceTest | None:
         return reference_shape_test(self.parameters)
 
+    def eta_errors(self) -> dict[str, float]:
+        """The leak turns the reference's phase. A third of that is left in η, as of any error."""
+        leak, vacuum = self.parameters.leak, self.parameters.vacuum
+        share = 0 if leak is None or vacuum is None else power(leak) / power(vacuum)
+        return {"Reference light in the beam's polarization": share**0.5 / 3}
+
 
 def _design(steps: Real) -> Real:
     return np.column_stack([np.ones_like(steps), 2 * np.cos(steps), -2 * np.sin(steps)])

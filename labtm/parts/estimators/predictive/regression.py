@@ -38,7 +38,7 @@ class FramePrediction(NamedTuple):
 
 
 class Regression:
-    """The factorized K of frames with these `features` (frames, F) and `ages` in whole steps."""
+    """The factorized K of frames with these `features` (frames, F) and `ages` in steps."""
 
     def __init__(self, features: Complex, ages: Real, memory: float, nugget: float) -> None:
         self.frames = ages.size
@@ -178,11 +178,11 @@ def factorize(
         usual[i, 0], usual[i, 1] = _correlation(float(i), memory)
     for i in range(count):
         for j in range(count):
-            lag = np.uint64(abs(ages[i] - ages[j]))
-            if lag < len(usual):
-                kept, lost = usual[lag, 0], usual[lag, 1]
+            lag = abs(ages[i] - ages[j])
+            if lag == int(lag) and lag < len(usual):
+                kept, lost = usual[int(lag), 0], usual[int(lag), 1]
             else:
-                kept, lost = _correlation(float(lag), memory)
+                kept, lost = _correlation(lag, memory)
             real, imag = products[i, j].real * kept, products[i, j].imag * kept
             rows[i, j], rows[i, np.uint64(count + j)] = real, imag
             fading[i, j] = complex(real * lost, imag * lost)
