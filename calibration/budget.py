@@ -11,13 +11,17 @@ from labtm.arrays import Real, power
 from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.optics.receiver import SampledReceiver
-from labtm.parameters.measurements import SystematicUncertainty
+from labtm.parameters.measurements import SystematicUncertainty, measured_fibre
 from labtm.reading import Reading
 
 # The same stray field is in every column, where it costs between none and four times its share.
 _PROBE_GAIN = 1.5
 _SPLITTER = (
     "Set the Sagnac's beam splitter square to the beam, or use one with a better extinction ratio."
+)
+_ALIGN_FIBRE = (
+    "The shaped beam makes up for most of this, but the Gaussian does not. Adjust the coupler for "
+    "the most power, and run `labtm calibrate fibre`."
 )
 # An error of relative amplitude ε in a decoded field changes η by at most 2ε·√(η(1 − η)) ≤ ε, if
 # all of it lies in the worst mode. Spread over ten modes, about a third of that is left.
@@ -48,12 +52,15 @@ def loss_budget(
         received + leak_received + (parameters.stray_power or 0)
     )
     measured = float(np.mean([reading.eta for reading in gaussians]))
+    alignment = _fibre_alignment(bench)
+    misaligned = Loss("Misalignment of the real fibre", alignment, _ALIGN_FIBRE)
     losses = (
         Loss(
             "Size, curvature and centring of the beam",
-            float(alone / ideal),
+            float(alone / alignment / ideal),
             "Collimate the laser and centre it on SLM 1. The step “Optical path” gives details.",
         ),
+        *[misaligned] * ("fibre" in bench.measurements),
         Loss("Reference light in the beam's polarization", with_leak / alone, _SPLITTER),
         Loss(
             "Stray laser light",
@@ -87,6 +94,7 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         "SLM 2 modulates the reference": modulation * math.pi / math.sqrt(3),
     }
     gamma_error = abs(measured.get("camera_gamma", 1) - 1)
+    aligned_eta = budget.measured_eta / _fibre_alignment(bench)  # A shaped beam can reach that.
     parts = {
         "The beam's wavefront": math.hypot(
             measured["shearing_eta_spread"], measured.get("curvature_eta_error", 0)
@@ -95,13 +103,26 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         # which changes η by 2ε·η(1 − η) ≤ ε/2.
         "Stray reflections and other distortions of the image": measured["shearing_misfit"] / 2,
         **{cause: error * _ETA_ERROR_PER_FIELD_ERROR for cause, error in field_errors.items()},
-        "Stray laser light": _stray_error(bench) * budget.measured_eta,
+        "Stray laser light": _stray_error(bench) * aligned_eta,
         "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),
         "The camera's nonlinearity": gamma_error * _ETA_ERROR_PER_GAMMA,
         "Sampling and grey levels": _LEAST_ETA_ERROR,
     }
+    if (fibre := measured_fibre(measured)) is not None:
+        parts["The fit of the real fibre's mode"] = fibre.eta_misfit
     scale_error = math.hypot(gamma_error * _POWER_ERROR_PER_GAMMA, _LEAST_POWER_ERROR)
-    return SystematicUncertainty(parts, scale_error * budget.measured_eta)
+    return SystematicUncertainty(parts, scale_error * aligned_eta)
+
+
+def _fibre_alignment(bench: CalibrationBench) -> float:
+    """The Gaussian's power in the real fibre over that in an aligned one; 1 without a real one."""
+    if (fibre := measured_fibre(bench.measurements)) is None:
+        return 1.0
+    vacuum = bench.parameters.vacuum
+    assert vacuum is not None
+    receiver = SampledReceiver(bench.config.receiver(), bench.cells)
+    aligned = vacuum * fibre.wavefront(bench.geometry, bench.cells)
+    return receiver.powers(vacuum)[0] / receiver.powers(aligned)[0]
 
 
 def _stray_error(bench: CalibrationBench) -> float:

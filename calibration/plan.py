@@ -7,6 +7,7 @@ from calibration.bench import CalibrationBench, StepMeasurement, in_free_space
 from calibration.steps.analyser import measure_analyser
 from calibration.steps.beam import find_beam
 from calibration.steps.exposure import set_exposure
+from calibration.steps.fibre import find_fibre, without_fibre
 from calibration.steps.geometry import measure_geometry
 from calibration.steps.modes import check_modes
 from calibration.steps.off_axis import find_carrier, measure_wide_reference
@@ -167,8 +168,18 @@ STEPS = (
         "This step measures the beam's wavefront, the lengths of the path, and the orientation of "
         "the image on the camera.",
         97,
-        measure_geometry,
+        without_fibre(measure_geometry),
         suits=in_free_space,
+    ),
+    CalibrationStep(
+        "fibre",
+        "Real fibre",
+        "This step finds the real fibre's mode from the power meter's readings, so that labtm aims "
+        "at it and computes η for it.",
+        100,
+        find_fibre,
+        needs=("reflectance", "stray", "geometry"),
+        suits=lambda config: in_free_space(config) and config.power_meter.driver != "none",
     ),
     CalibrationStep(
         "modes",
@@ -177,7 +188,7 @@ STEPS = (
         "and estimates the systematic error of η.",
         38,
         check_modes,
-        needs=("reflectance", "stray", "geometry"),
+        needs=("reflectance", "stray", "geometry", "fibre"),
         suits=in_free_space,
     ),
 )
@@ -200,6 +211,8 @@ def bench_steps(config: Config) -> list[CalibrationStep]:
     brought = [*_EVERY_BENCH, *(step for part in parts for step in part.calibration_steps)]
     if "geometry" in brought and config.has_slm2:  # which is then its ruler, whatever the medium
         brought += ScreenMedium.calibration_steps
+    if "geometry" in brought:  # which gives the wavefront that the fibre's is compared with
+        brought.append("fibre")
     own = [step for step in brought if isinstance(step, CalibrationStep)]
     return [step for step in STEPS if step.name in brought and step.suits(config)] + own
 

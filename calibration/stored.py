@@ -59,7 +59,10 @@ def _pictures(calibration: Calibration, step: str) -> tuple[Picture, ...]:
     if step == "reflectance":
         return (reflectance_plot(values["slm2_reflectance"]),)
     if step == "geometry":
-        return (wavefront_picture(values["vacuum"], config),)
+        vacuum = values["vacuum"]
+        if (fibre := calibration.fibre) is not None:
+            vacuum = vacuum * fibre.wavefront(config.geometry(), cell_grid(config))
+        return (wavefront_picture(vacuum, config),)
     if step == "reference":
         cells = cell_grid(config)
         beam = values.get("vacuum", vacuum_gaussian(config.geometry(), cells))

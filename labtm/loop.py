@@ -1,6 +1,6 @@
 """The one loop: probe, update the estimate, send the shaped beam; or all that in one frame."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import nan
 from time import perf_counter, time
 from typing import TypeVar
@@ -12,7 +12,7 @@ from labtm.channel import Channel
 from labtm.config import Config
 from labtm.learning import Learner, same_learner
 from labtm.optics.modes import unit_vector
-from labtm.parts.detectors import Detectors
+from labtm.parts.detectors import BuiltInDetector, Detectors
 from labtm.parts.estimators.protocols import Estimator
 from labtm.parts.loading import NO_OBJECTS, PartObjects, is_built_in
 from labtm.parts.objectives import make_objective
@@ -32,14 +32,20 @@ class Loop:
     """Runs an estimator against a channel, of which it knows only the protocol.
 
     Its parts are those that the settings name; `objects` holds any that a script has handed in.
-    Making one raises `InputError` if they cannot work together.
+    `detectors` are the bench's own. Making one raises `InputError` if they cannot work together.
     """
 
-    def __init__(self, channel: Channel, config: Config, objects: PartObjects = NO_OBJECTS) -> None:
+    def __init__(
+        self,
+        channel: Channel,
+        config: Config,
+        objects: PartObjects = NO_OBJECTS,
+        detectors: Sequence[BuiltInDetector] = (),
+    ) -> None:
         self.channel, self.config, self._objects = channel, config, objects
         self.learner = self._make_learner(config)
         self.objective = make_objective(config, objects)
-        self.detectors = Detectors(config, objects)
+        self.detectors = Detectors(config, objects, detectors)
         self.realization = self.index = self._age = 0
         self._shaped: Complex | None = None
         self._vacuum: Reading | None = None

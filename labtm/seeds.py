@@ -16,6 +16,8 @@ class RandomStream(IntEnum):
     PROBES = 5
     BOILING = 6
     PISTON = 7
+    METER_NOISE = 8
+    FIBRE_SEARCH = 9
 
 
 def generator(seed: int, stream: RandomStream, *key: int) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """The final check: the ten modes, decoded as a run decodes them, against diffraction theory."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 
 import numpy as np
@@ -35,18 +36,25 @@ _PHASES = (
 )
 
 
+def take_exposure(
+    bench: CalibrationBench, beam: Complex, while_lit: Callable[[], None] = lambda: None
+) -> Exposure:
+    """A beam's frames, as a run takes them. `while_lit` is called after each that holds it."""
+    frames, factors = [], bench.sensor.beam_factors
+    for factor in factors:
+        bench.send(beam * factor if factor else None)
+        frames.append((frame := bench.expose()).pixels)
+        if factor:
+            while_lit()
+    return Exposure(bench.launched / factors[-1], frames, frame.frame_id, bench.rig.time_s)
+
+
 def check_modes(bench: CalibrationBench) -> StepMeasurement:
     processor = FrameProcessor(bench.config, bench.parameters, cleared=True)
     factors = processor.sensor.beam_factors
 
     def read(beam: Complex, check: bool = False) -> Reading:
-        frames = []
-        for factor in factors:
-            bench.send(beam * factor if factor else None)
-            frames.append((frame := bench.expose()).pixels)
-        interpret = processor.check if check else processor.score
-        launched = bench.launched / factors[-1]
-        reading = interpret(Exposure(launched, frames, frame.frame_id, bench.rig.time_s))
+        reading = (processor.check if check else processor.score)(take_exposure(bench, beam))
         if reading.flag != Flag.OK:
             raise StepFailedError("A mode could not be decoded.", reading.warnings[0])
         return reading

@@ -115,6 +115,12 @@ class SimulationSettings(Settings):
     """The counts that room light adds to each pixel in 1/60 s."""
     camera_gamma: float | None = setting(None, "camera's gamma", ge=0.25, le=4)
     """The camera's counts go as the light to this power. 1 is a linear camera."""
+    fibre_urad: tuple[_Offset, _Offset] | None = setting(None, "fibre's tilt")
+    """The angle [x, y] between the real fibre's axis and the beam's, before the coupling lens."""
+    fibre_defocus_waves: _Small | None = setting(None, "fibre's defocus")
+    """The defocus of the real fibre's mode, from the centre of the aperture to its rim."""
+    fibre_focal_length_mm: float | None = setting(None, "fibre's focal length", ge=0.5, le=1e6)
+    """The true value of fibre.focal_length_mm."""
     plate_r0_mm: float = setting(0.6, "phase plate's r₀", ge=0.05, le=1e6, only_with=REAL_MEDIUM)
     """The Fried parameter r₀ of the turning phase plate that stands for a real medium."""
     plate_speed_mm_s: float | None = setting(

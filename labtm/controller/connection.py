@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from drivers import DeviceInfo
 from labtm.bench.channel import BenchChannel
+from labtm.bench.meter import FibreMeter, MeteredChannel, fibre_warnings
 from labtm.bench.pace import PaceMeter
 from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
 from labtm.config import Config
@@ -87,6 +88,7 @@ class Connection:
         self.calibration_warnings: tuple[str, ...] = ()
         self._truth: dict[str, TrueScore] = {}
         self._pace = PaceMeter()
+        self._meter: FibreMeter | None = None
 
     @classmethod
     def open(cls, config: Config, ask: Operator) -> "Connection":
@@ -107,9 +109,12 @@ class Connection:
         self, config: Config, calibration: Calibration | None, objects: PartObjects
     ) -> None:
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
-        self.channel = BenchChannel(self.rig, config, parameters, self._medium)
+        kind = BenchChannel if self.rig.devices.power_meter is None else MeteredChannel
+        self.channel = kind(self.rig, config, parameters, self._medium)
+        if isinstance(self.channel, MeteredChannel):
+            self._meter = FibreMeter(self.channel, config, calibration)
         self.channel.warm_up()
-        self.loop = Loop(self.channel, config, objects)
+        self.loop = Loop(self.channel, config, objects, [self._meter] if self._meter else [])
         self.has_loop = True
 
     def parameters_for(
@@ -123,12 +128,14 @@ class Connection:
         parameters = parameters_for(config, calibration, self.rig.devices.camera.sensor_shape)
         if config.camera.exposure_ms is None and calibration is None:
             parameters = parameters.at_exposure(self._medium.exposure_share * DEFAULT_EXPOSURE_S)
-        return parameters, warnings
+        return parameters, (*warnings, *fibre_warnings(config, calibration))
 
     def use_calibration(self, config: Config, calibration: Calibration | None) -> None:
         """Bring the devices and the decoder to this calibration and the settings' exposure."""
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
         self.channel.use_parameters(parameters)
+        if self._meter is not None:
+            self._meter.use_calibration(calibration)
         self.loop.request_check()
         self.read_plates()
 
@@ -137,6 +144,8 @@ class Connection:
         step = self._with_truth(self.loop.step(case, self.channel.parameters.exposure_s))
         if self._medium.is_real:
             step = self._pace.add(step, self.loop.learner.round_steps)
+        if self._meter is not None:
+            step = self._meter.compare(step)
         responses, failure = self.channel.responses, None
         if not self.lit:  # the operator has closed the shutter
             responses.forget()

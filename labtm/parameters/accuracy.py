@@ -72,6 +72,8 @@ def accuracy_rows(config: Config, calibration: Calibration | None) -> list[tuple
             ("Systematic error of η", f"±{uncertainty.eta:.3f}"),
             ("Systematic error of delivered", f"±{uncertainty.delivered:.3f}"),
         ]
+    if (fibre := calibration.fibre) is not None:
+        rows.append(("Fibre", f"η is that of the real one, which has {fibre.place_words}"))
     if geometry is None:
         return rows
     asked, real = config.turbulence.rytov, table_rytov(config, calibration)

@@ -39,7 +39,8 @@ class BenchParameters:
     SLM 2 flat. `leak` is the field there of the reference's light that has the beam's
     polarization, and `leak_modes` its launched mode coefficients. `stray_power` is the laser light
     in the aperture that has the beam's polarization and comes from no hologram, and
-    `stray_wave_power` the part of it that is one plane wave.
+    `stray_wave_power` the part of it that is one plane wave. After the step `fibre`, the phases of
+    `vacuum`, `leak` and `reference` count from the wavefront of the real fibre's mode.
 
     Panels: a response is the phase in radians of each grey level, and `slm2_reflectance` its
     power, which is 1 at the best grey level. `slm2_mixing` is sin α·cos α for SLM 2's director at

@@ -17,7 +17,13 @@ from labtm.errors import InputError
 from labtm.files.names import expand_home
 from labtm.formats import FileFormat, open_hdf5
 from labtm.parameters.bench import CALIBRATED_MODES, BenchParameters, cell_grid, nominal_parameters
-from labtm.parameters.measurements import MeasuredGeometry, SystematicUncertainty, measured_geometry
+from labtm.parameters.measurements import (
+    MeasuredFibre,
+    MeasuredGeometry,
+    SystematicUncertainty,
+    measured_fibre,
+    measured_geometry,
+)
 from labtm.parameters.validity import check_devices, check_settings, other_exposure_s
 
 CALIBRATION = FileFormat("labtm-calibration", 3)
@@ -41,7 +47,7 @@ class Calibration:
     `values` maps names of `BenchParameters`'s fields to what was measured. `steps` holds each
     step's date, verdict and figure by its name, `missing` names the steps that have never been
     run, and `budget` is the final check's account of losses. `measurements` holds the further
-    figures from which `geometry` and `uncertainty` come, as plain numbers.
+    figures from which `geometry`, `fibre` and `uncertainty` come, as plain numbers.
     """
 
     created: datetime
@@ -57,6 +63,11 @@ class Calibration:
     def geometry(self) -> MeasuredGeometry | None:
         """The optical path as it was measured; None without the step `geometry`."""
         return measured_geometry(self.measurements)
+
+    @property
+    def fibre(self) -> MeasuredFibre | None:
+        """The real fibre, for which fields are then decoded; None without the step `fibre`."""
+        return measured_fibre(self.measurements)
 
     @property
     def uncertainty(self) -> SystematicUncertainty | None:

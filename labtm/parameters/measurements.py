@@ -5,6 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from labtm.arrays import Complex
+from labtm.optics.geometry import Geometry, Grid
+from labtm.optics.receiver import Receiver
+
+_GOOD_MODE_SIZE = 0.05
+
 
 @dataclass(frozen=True)
 class MeasuredGeometry:
@@ -51,6 +59,65 @@ def measured_geometry(measurements: Mapping[str, Any]) -> MeasuredGeometry | Non
         return None
     pairs = {name: tuple(value) for name, value in stored.items() if isinstance(value, list)}
     return MeasuredGeometry(**(stored | pairs))
+
+
+@dataclass(frozen=True)
+class MeasuredFibre:
+    """The real fibre and its power meter, as the calibration step `fibre` found them.
+
+    Before the lens, the fibre's mode has the tilt `tilt_urad` against the beam, along the camera's
+    (x, y), and `defocus_waves` at the aperture's rim. The meter reads `dark_w` without light. If a
+    beam went into the fibre whole, it would read `joules_per_count` more for each count a second
+    that this beam adds to the camera's mean; neither laser nor exposure changes that ratio.
+    `eta_misfit` is the rms difference that remained between the meter's η and the computed one.
+    """
+
+    tilt_urad: tuple[float, float]
+    defocus_waves: float
+    mode_radius_m: float
+    dark_w: float
+    joules_per_count: float
+    eta_misfit: float
+
+    @property
+    def place_words(self) -> str:
+        x, y = (round(angle) for angle in self.tilt_urad)
+        return f"a tilt of ({x:+}, {y:+}) µrad and {self.defocus_waves:+z.2f} waves of defocus"
+
+    def wavefront(self, geometry: Geometry, grid: Grid) -> Complex:
+        return fibre_wavefront(geometry, grid, *self.tilt_urad, self.defocus_waves)
+
+    def size_advice(self, receiver: Receiver) -> list[str]:
+        """What to set, if the mode of the settings' `receiver` has another size than this one."""
+        ratio = self.mode_radius_m / mode_radius_m(receiver)
+        advice = (
+            f"The real fibre's mode is {ratio:.2f} times as wide as the settings say, so η is "
+            f"computed for another fibre. Set fibre.focal_length_mm to "
+            f"{ratio * receiver.focal_length_m * 1e3:.3g}, and run `labtm calibrate fibre` again."
+        )
+        return [advice] * (abs(ratio - 1) > _GOOD_MODE_SIZE)
+
+
+def measured_fibre(measurements: Mapping[str, Any]) -> MeasuredFibre | None:
+    """The real fibre among a calibration's measurements."""
+    if (stored := measurements.get("fibre")) is None:
+        return None
+    return MeasuredFibre(**(stored | {"tilt_urad": tuple(stored["tilt_urad"])}))
+
+
+def fibre_wavefront(
+    geometry: Geometry, grid: Grid, x_urad: float, y_urad: float, defocus_waves: float
+) -> Complex:
+    """The phase factor [y, x] of the mode of a fibre that is misaligned by so much."""
+    tilt = (x_urad * grid.axis + y_urad * grid.axis[:, None]) * 1e-6 / geometry.wavelength_m
+    defocus = defocus_waves * (2 * grid.radius / geometry.receive_aperture_m) ** 2
+    return np.asarray(np.exp(2j * np.pi * (tilt + defocus)))
+
+
+def mode_radius_m(receiver: Receiver) -> float:
+    """The 1/e² radius of a Gaussian with the power and peak of the fibre's mode before the lens."""
+    (peak,) = receiver.fibre.mode_at_lens(np.zeros(1), receiver.focal_length_m)
+    return math.sqrt(2 / math.pi) / float(peak)
 
 
 @dataclass(frozen=True)

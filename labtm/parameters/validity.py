@@ -63,7 +63,7 @@ def check_devices(then: Mapping[str, DeviceInfo], now: Mapping[str, DeviceInfo])
     warnings = []
     for name, old in then.items():
         new = now.get(name)
-        if new == old or name == "shutter" or (name == "slm2" and new is None):
+        if new == old or name == "shutter" or (name in ("slm2", "power_meter") and new is None):
             continue
         cause = f"The calibration was made with {_named(old)} as {name}, but this is {_named(new)}."
         # A panel that is a monitor has no serial number, and Windows renumbers monitors.

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 from labtm.config import Config
 from labtm.errors import InputError
@@ -12,16 +13,31 @@ from labtm.reading import Flag, Reading, read_only
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 
 
+class BuiltInDetector(Protocol):
+    """A detector that a bench brings along, such as its power meter. The bench also closes it."""
+
+    names: tuple[str, ...]
+
+    def read(self, reading: Reading) -> Mapping[str, float]:
+        """A number for each name."""
+
+
 class Detectors:
-    """The detectors that `run.detectors` names. `names` are those of all their numbers.
+    """The `built_in` detectors and those that `run.detectors` names, with all their `names`.
 
     A detector has `names`, and `read(reading)`, which gives a number for each name. It is called
     while that beam is still being sent. `close()` is called at the end, if it has one.
     """
 
-    def __init__(self, config: Config, objects: PartObjects = NO_OBJECTS) -> None:
+    def __init__(
+        self,
+        config: Config,
+        objects: PartObjects = NO_OBJECTS,
+        built_in: Sequence[BuiltInDetector] = (),
+    ) -> None:
+        self._built_in = built_in
         self._parts: list[tuple[OwnPart, tuple[str, ...]]] = []
-        self.names: tuple[str, ...] = ()
+        self.names = tuple(name for detector in built_in for name in detector.names)
         try:
             for name in config.run.detectors:
                 self._add(OwnPart("run.detectors", name, config, objects, {}))
@@ -32,7 +48,11 @@ class Detectors:
     def read(self, reading: Reading) -> Mapping[str, float]:
         """Every detector's numbers. They are NaN for a flagged frame, as η is."""
         found = dict.fromkeys(self.names, math.nan)
-        for part, names in self._parts if reading.flag == Flag.OK else ():
+        if reading.flag != Flag.OK:
+            return found
+        for detector in self._built_in:
+            found |= detector.read(reading)
+        for part, names in self._parts:
             answer = part.call("read", read_only(reading))
             try:
                 found |= {name: _real(answer[name]) for name in names}

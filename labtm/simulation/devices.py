@@ -134,6 +134,27 @@ class SimulatedCamera(_SimulatedDevice):
         super().close()
 
 
+class SimulatedPowerMeter(_SimulatedDevice):
+    """A meter with a dark reading and noise. `coupled()` is in units of the launched Gaussian."""
+
+    _GAUSSIAN_W, _DARK_W, _NOISE_W, _RELATIVE_NOISE = 4e-6, 3e-8, 2e-9, 0.005
+
+    def __init__(self, coupled: Callable[[], float], rng: np.random.Generator) -> None:
+        super().__init__("power meter")
+        self._coupled, self._rng = coupled, rng
+
+    def power_w(self) -> float:
+        self._check_open()
+        light_w = self._GAUSSIAN_W * self._coupled()
+        noise_w = math.hypot(self._NOISE_W, self._RELATIVE_NOISE * light_w)
+        return self._rng.normal(light_w + self._DARK_W, noise_w)
+
+    def close(self) -> None:
+        if not self.closed:
+            del self._coupled  # it leads back to the twin, as the camera's does
+        super().close()
+
+
 class SimulatedShutter(_SimulatedDevice):
     """A simulated shutter. It starts closed."""
 

@@ -64,6 +64,9 @@ class Flaws:
     zeroth_order: float = 0
     room_counts: float = 0
     camera_gamma: float = 1
+    fibre_urad: Pair = (0, 0)
+    fibre_defocus_waves: float = 0
+    fibre_focal_length_mm: float | None = None
 
     def response(self, panel: int, levels: int) -> Real:
         """The true phase of each grey level of panel 1 or 2."""
@@ -97,6 +100,10 @@ def true_flaws(config: Config) -> Flaws:
         # A stream of their own leaves the other flaws as they are on the imperfect bench.
         rng = generator(config.seed, RandomStream.IMPERFECTIONS, 2)
         flaws = _roughened(flaws, config.channel.length_m, rng)
+    if config.simulation.imperfect and config.power_meter.driver != "none":
+        # Without a meter the fibre is only computed, and so cannot be misaligned.
+        x, y, defocus = generator(config.seed, RandomStream.IMPERFECTIONS, 3).uniform(-1, 1, 3)
+        flaws = replace(flaws, fibre_urad=(150 * x, 150 * y), fibre_defocus_waves=0.15 * defocus)
     given = config.simulation.model_dump(include={f.name for f in fields(Flaws)}, exclude_none=True)
     flaws = replace(flaws, **given)
     if not config.has_slm2:

@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from labtm.seeds import RandomStream, generator
 from labtm.simulation.devices import (
     SimulatedCamera,
     SimulatedClock,
+    SimulatedPowerMeter,
     SimulatedRotator,
     SimulatedShutter,
     SimulatedSlm,
@@ -35,7 +37,8 @@ class Twin:
     """A whole simulated bench.
 
     The loop gets only its `devices`. The `true_…` methods are for tests and "true" figures. A
-    `medium` that is known by its matrix stands behind SLM 2, in the beam's way alone.
+    `medium` that is known by its matrix stands behind SLM 2, in the beam's way alone. The truth
+    is that of the real fibre, which sees the camera's plane through a horizontal polarizer.
     """
 
     def __init__(
@@ -62,6 +65,9 @@ class Twin:
             config, flaws, medium if isinstance(medium, MatrixMedium) else None
         )
         optional = [n for n in device_tables(config) if n not in ("slm1", "slm2", "camera")]
+        if "power_meter" in optional:
+            noise = generator(config.seed, RandomStream.METER_NOISE)
+            self.power_meter = SimulatedPowerMeter(self._coupled_now, noise)
         fitted = {name: getattr(self, name) for name in optional if _is_fitted(name, config)}
         if self._table.plate is not None:
             fitted["move_medium"] = self._table.plate.move
@@ -74,7 +80,11 @@ class Twin:
         self._aperture = Grid.covering(
             config.geometry().receive_aperture_m, self._table.grid.pitch_m / 2
         )
-        self._receiver = SampledReceiver(config.receiver(), self._aperture)
+        receiver = config.receiver()
+        if flaws.fibre_focal_length_mm is not None:
+            receiver = replace(receiver, focal_length_m=flaws.fibre_focal_length_mm * 1e-3)
+        self._receiver = SampledReceiver(receiver, self._aperture)
+        self._onto_fibre = _onto_fibre(config, flaws, self._aperture)
         self._truths: OrderedDict[int, tuple[Complex, float]] = OrderedDict()
 
     def render(
@@ -83,10 +93,12 @@ class Twin:
         """The raw frame for what the two panels hold."""
         grid = self._sensor.grid_for(roi)
         time_s = self._clock.now() - self._opened_s
+        self._piston.advance()
         light = self._table.propagate(slm1, slm2, self._arms(), grid, time_s)
         margin = (grid.size - self._aperture.size) // 2
         inside = slice(margin, grid.size - margin)
-        self._truths[frame_id] = light.horizontal[inside, inside], light.launched_power
+        beam = light.horizontal[inside, inside] * self._onto_fibre
+        self._truths[frame_id] = beam, light.launched_power
         if len(self._truths) > _TRUTHS_KEPT:
             self._truths.popitem(last=False)
         return self._sensor.expose(light, roi, exposure_s, self.quarter_wave_plate.position_deg)
@@ -106,13 +118,20 @@ class Twin:
     def _capture(self, roi: Roi, exposure_s: float, frame_id: int) -> Counts:
         return self.render(self.slm1.crystal(), self.slm2.crystal(), roi, exposure_s, frame_id)
 
+    def _coupled_now(self) -> float:
+        panels, time_s = (self.slm1.crystal(), self.slm2.crystal()), self._clock.now()
+        light = self._table.propagate(
+            *panels, self._arms(), self._aperture, time_s - self._opened_s
+        )
+        return self._receiver.powers(light.horizontal * self._onto_fibre)[0]
+
     def _arms(self) -> tuple[complex, complex]:
         """The half-wave plate divides the light between the Sagnac's two directions."""
         flaws, angle = self.flaws, math.radians(2 * self.half_wave_plate.position_deg)
         laser = 2 * math.sqrt(flaws.brightness / (1 + flaws.arm_ratio)) * self.shutter.passes_light
         beam = laser * math.cos(angle) * math.sqrt(flaws.arm_ratio) * (flaws.blocked_arm != "beam")
         reference = laser * math.sin(angle) * (flaws.blocked_arm != "reference")
-        return beam, reference * np.exp(1j * self._piston.next())
+        return beam, reference * np.exp(1j * self._piston.phase)
 
 
 class _PistonDrift:
@@ -126,13 +145,22 @@ class _PistonDrift:
         spans = self._FRAMES_IN_100_STEPS / self._MEMORY_FRAMES
         self._rate_scale = 1 / (self._MEMORY_FRAMES * math.sqrt(2 * (spans + math.expm1(-spans))))
         self._rate, self._phase = rng.standard_normal(), 0.0
+        self.phase = 0.0
 
-    def next(self) -> float:
+    def advance(self) -> None:
         kick, jitter = self._rng.standard_normal(2)
         kept = math.exp(-1 / self._MEMORY_FRAMES)
         self._rate = kept * self._rate + math.sqrt(1 - kept**2) * kick
         self._phase += self._flaws.drift_rad * self._rate_scale * self._rate
-        return float(self._phase + self._flaws.jitter_rad * jitter)
+        self.phase = float(self._phase + self._flaws.jitter_rad * jitter)
+
+
+def _onto_fibre(config: Config, flaws: Flaws, grid: Grid) -> Complex:
+    """The factor that makes a beam along the real fibre's axis straight and collimated."""
+    geometry, (along_x, along_y) = config.geometry(), flaws.fibre_urad
+    waves = 1e-6 * (along_x * grid.axis + along_y * grid.axis[:, None]) / geometry.wavelength_m
+    waves = waves + flaws.fibre_defocus_waves * (2 * grid.radius / geometry.receive_aperture_m) ** 2
+    return np.asarray(np.exp(-2j * np.pi * waves), np.complex64)
 
 
 def _is_fitted(name: str, config: Config) -> bool:
