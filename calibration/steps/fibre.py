@@ -28,8 +28,10 @@ from labtm.parameters.measurements import (
 from labtm.reading import Flag
 from labtm.seeds import RandomStream, generator
 
-_BEAMS_A_ROUND, _BEAMS_A_CHECK, _DARK_READINGS = 20, 2, 8
-_SPREAD = 0.7  # the amplitude of the random part of a beam near the mode
+_RANDOM_BEAMS, _BEAMS_A_CHECK, _DARK_READINGS = 20, 2, 8
+# The best beam is sent with a little of each mode of the first two orders. Opposite signs follow
+# each other, so that a slow drift of the meter against the camera does not move the fit.
+_NUDGES = 0.5 * np.kron(np.eye(CALIBRATED_MODES)[1:6], np.array([[1], [-1], [1j], [-1j]]))
 _LEAST_SIGNAL_TO_NOISE = 20
 # The fit starts from the best of these: tilts in angles of the mode's divergence, defocus in waves.
 _TRIED_TILTS, _TRIED_DEFOCUS = np.linspace(-4, 4, 33), np.linspace(-1.5, 1.5, 13)
@@ -39,8 +41,8 @@ _GOOD_MISFIT, _MOST_MISFIT = 0.06, 0.2
 _GOOD_REACH, _LEAST_REACH = 0.75, 0.3
 
 _ALIGN = (
-    "Show `gaussian` on SLM 1, and adjust the coupler's direction and focus for the most power. "
-    "Then run `labtm calibrate fibre`."
+    "Show the pattern `beam` on SLM 1, and adjust the coupler's direction and focus for the most "
+    "power. Then run `labtm calibrate fibre`."
 )
 _OTHER_CAUSES = (
     "Centre the coupler's lens on the beam, as far from the beam splitter as the camera is. Check "
@@ -140,9 +142,8 @@ def _search(bench: CalibrationBench) -> tuple[float, list[_Beam], "_ModeFit"]:
     bench.measure(None, reference=False)  # Its frame waits until the panel has settled.
     darks_w = [_read_meter(bench) for _ in range(_DARK_READINGS)]
     dark_w, rng = float(np.mean(darks_w)), generator(bench.config.seed, RandomStream.FIBRE_SEARCH)
-    random = rng.standard_normal((2, _BEAMS_A_ROUND, CALIBRATED_MODES, 2)) @ np.array([1, 1j])
-    random /= np.linalg.norm(random, axis=-1, keepdims=True)
-    beams = _measure(bench, random[0], dark_w)
+    random = rng.standard_normal((_RANDOM_BEAMS, CALIBRATED_MODES, 2)) @ np.array([1, 1j])
+    beams = _measure(bench, random, dark_w)
     lights_w = [beam.light_w for beam in beams]
     if np.ptp([*darks_w, dark_w + max(lights_w)]) <= 1e-9 * abs(dark_w):
         raise StepFailedError(
@@ -157,7 +158,8 @@ def _search(bench: CalibrationBench) -> tuple[float, list[_Beam], "_ModeFit"]:
             f"Check that the fibre is plugged in at both ends, and its path is free. {_ALIGN}",
         )
     best = _ModeFit(bench, beams).best_beam()
-    beams += _measure(bench, best / math.sqrt(power(best)) + _SPREAD * random[1], dark_w)
+    best *= np.exp(-1j * np.angle(best[0])) / math.sqrt(power(best))
+    beams += _measure(bench, best + _NUDGES, dark_w)
     return dark_w, beams, _ModeFit(bench, beams)
 
 

@@ -17,10 +17,10 @@ from labtm.parameters.calibration import Calibration
 from labtm.reading import Reading
 from labtm.step import Step
 
-_COMPARED_BEAMS = 40
-# The difference in η that may last beyond the stated error. The laser's power is known only at
-# check frames, and the meter's scale comes from one moment of the calibration.
-_TOLERANCE = 0.03
+_COMPARED_BEAMS = 80
+# The share of η by which the two may differ beyond the stated error. The meter's scale comes from
+# one moment of the calibration, and the laser's power is judged by the strength of the fringes.
+_SCALE_TOLERANCE = 0.07
 # No single reading counts for more, so that a meter that changes its range raises no warning.
 _LARGEST_DIFFERENCE = 0.25
 
@@ -99,7 +99,7 @@ class FibreMeter:
         """Begin anew with this calibration, which the channel must be using already."""
         self._fibre = calibration.fibre if calibration else None
         uncertainty = calibration.uncertainty if calibration else None
-        self._tolerance = _TOLERANCE + (uncertainty.eta if uncertainty else 0)
+        self._stated_error = uncertainty.eta if uncertainty else 0.0
         self._launched_power = LaunchedPower(self._geometry, self._channel.parameters)
         self._compared: deque[tuple[float, float]] = deque(maxlen=_COMPARED_BEAMS)
 
@@ -123,7 +123,8 @@ class FibreMeter:
         # A beam counts as much as it couples. A meter that gives no number disagrees.
         etas, differences = np.nan_to_num(self._compared, nan=1.0).T
         differences = differences.clip(-_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
-        if abs(np.average(differences, weights=etas)) <= self._tolerance:
+        eta, difference = np.average([etas, differences], axis=1, weights=etas)
+        if abs(difference) <= self._stated_error + _SCALE_TOLERANCE * eta:
             return step
         warned = replace(step.vacuum, warnings=(*step.vacuum.warnings, DISAGREEMENT))
         return replace(step, vacuum=warned)
