@@ -6,7 +6,7 @@ from typing import Any
 
 from labtm.config import Config
 from labtm.config.loading import plain_settings
-from labtm.config.schema import all_settings, describe_setting, has_effect
+from labtm.config.schema import all_settings, describe_setting, has_effect, ruled_out_by
 from labtm.parts.estimators import mode_count
 from labtm.parts.media import known_medium
 from labtm.parts.objectives import objective_words
@@ -46,7 +46,11 @@ def condition_phrases(
         and value != all_settings()[key].default
         and has_effect(config, key)
     }
-    further |= {k: v for k, v in (settings or {}).items() if k.rpartition(".")[0] not in further}
+    further |= {
+        key: value
+        for key, value in (settings or {}).items()
+        if key.rpartition(".")[0] not in further and ruled_out_by(config, key) != "medium.kind"
+    }
     if medium.phase_drifts and config.estimator.track_phase is None:
         further["estimator.track_phase"] = True
     stated = {*phrases, "objective.mode"} if has_effect(config, "objective.mode") else set(phrases)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from labtm.analysis.beams import beam_name, by_beam
+from labtm.analysis.beams import beam_name, by_beam, extra_figures
+from labtm.analysis.knowable import is_real, withheld_figures
 from labtm.analysis.results import Results, describe
 from labtm.analysis.summary import step_counts, usable_steps
+from labtm.analysis.timing import pace
 from labtm.arrays import Integers
 from labtm.bench.frame_processor import DELIVERED_NOISE, IMPOSSIBLE_DELIVERED
 from labtm.config.loading import differences, plain_settings
@@ -68,6 +70,9 @@ def analyse_recording(
     data = recording.to_xarray(fields=False).assign_coords(
         row=("step", np.arange(len(recording))), age=("step", recording.read("steps/age"))
     )
+    if is_real(recording.config):  # What a detector read of a check frame is no vacuum's figure.
+        for figure in extra_figures(data):
+            data[figure] = data[figure].where(data["beam"] != "vacuum")
     calibrations, segments = recording.calibrations(), recording.segments()
     changed = len({segment.case for segment in segments}) < len(segments)
     analysed = []
@@ -152,15 +157,17 @@ def _analyse(
     used = _calibrations_of(
         data["row"].values if data.sizes["step"] else segment.rows, calibrations
     )
+    knows_launch = any(c is not None and "vacuum" in c.values for c in used)
     results = Results(
         config,
         data,
-        merit_name(config),
+        merit_name(config, knows_launch),
         _repetitions(data),
         gallery=None,
         modes=int(recorded["modes"].values.max(initial=0)) or None,
         settings=segment.settings,
         rytov_on_table=table_rytov(config, used[0]),
+        withheld=withheld_figures(config, knows_launch),
     )
     rows = segment.rows.tolist() or [None]
     asked = config.turbulence.rytov if has_effect(config, "turbulence.rytov") else None
@@ -176,6 +183,8 @@ def _analyse(
         "rytov": {"asked": asked, "on_table": results.rytov_on_table},
         "systematic_error": _systematic_error(used),
     }
+    if is_real(config):
+        summary |= {"withheld": results.withheld, **pace(recorded)}
     return AnalysedSegment(segment, results, summary)
 
 

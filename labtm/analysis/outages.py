@@ -17,7 +17,9 @@ def outage_starts(eta: Real, realization: Integers, threshold: float) -> Mask:
     return starts
 
 
-def outage_durations(eta: Real, realization: Integers, threshold: float) -> Integers:
-    """The length in steps of each outage."""
-    number = np.cumsum(outage_starts(eta, realization, threshold))
-    return np.bincount(number[eta < threshold])[1:]
+def outage_durations(
+    eta: Real, realization: Integers, threshold: float, lengths: Real | None = None
+) -> Real:
+    """The length in steps of each outage. Uneven steps have their own `lengths`."""
+    number, below = np.cumsum(outage_starts(eta, realization, threshold)), eta < threshold
+    return np.asarray(np.bincount(number[below], None if lengths is None else lengths[below])[1:])

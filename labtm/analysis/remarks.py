@@ -9,9 +9,48 @@ OTHER_OBJECTIVE = (
 )
 
 
+def objective_remarks(case: Mapping[str, Any]) -> list[str]:
+    """What must be kept in mind if the objective and the figures do not concern the same thing."""
+    if "eta" not in case.get("withheld", ()):
+        return [] if case["objective"] == "fibre" else [OTHER_OBJECTIVE]
+    if case["objective"] != "fibre":
+        return []
+    return ["The fibre's objective has no merit without eta. Choose the focus or the power."]
+
+
+def withheld_remarks(withheld: Mapping[str, str]) -> list[str]:
+    """Which figures are withheld, and why."""
+    remarks = []
+    for reason in dict.fromkeys(withheld.values()):
+        names = [f"`{figure}`" for figure in withheld if withheld[figure] == reason]
+        verb = "are" if len(names) > 1 else "is"
+        remarks.append(f"{' and '.join(names)} {verb} withheld, because {reason}.")
+    return remarks
+
+
+def real_medium_remarks(case: Mapping[str, Any]) -> list[str]:
+    """The withheld figures, and the coherence time beside the time of a round of probes."""
+    if "round_time_s" not in case:
+        return []
+    coherence_s, round_s = case["coherence_time_s"], case["round_time_s"]
+    if coherence_s is not None:
+        medium = f"The medium's coherence time is {seconds(coherence_s)}"
+    elif case["changed_too_little"]:
+        medium = "The medium changed too little to show its coherence time"
+    else:
+        medium = "There are too few steps to measure the medium's coherence time"
+    probes = "" if round_s is None else f", and a round of probes takes {seconds(round_s)}"
+    return [f"{medium}{probes}.", *withheld_remarks(case["withheld"])]
+
+
+def seconds(time_s: float) -> str:
+    """A measured time, to about two digits."""
+    return f"{time_s:.0f} s" if time_s >= 9.95 else f"{time_s:#.2g} s"
+
+
 def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:
     """The systematic error and the table's own Rytov variance, of a calibrated recording."""
-    if not case["calibrated"]:
+    if not case["calibrated"] or "eta" in case.get("withheld", ()):
         return []
     error, rytov = case["systematic_error"], case["rytov"]
     if error["eta"] is None:

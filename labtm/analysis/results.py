@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from labtm.analysis.fades import AVAILABILITIES, dark_frames, fade_depths_db, fa
 from labtm.analysis.gallery import Gallery
 from labtm.analysis.outages import outage_durations
 from labtm.analysis.summary import quartiles, summarize
-from labtm.arrays import Integers
+from labtm.analysis.timing import StepTimes
+from labtm.arrays import Integers, Real
 from labtm.config import Config
 
 PERIODS = {"all": "with the learning period", "after_learning": "after the learning period"}
@@ -28,6 +29,7 @@ class Results:
     `data` is laid out as `load_recording` gives it, but has no step that is left out, and may have
     further beams. `repetitions` holds the steps of a realization at which the probes' basis starts
     again. `modes` is the N in use, and `settings` are those that tell this case from others.
+    `withheld` says why, for each figure that cannot be known.
     """
 
     config: Config
@@ -38,6 +40,11 @@ class Results:
     modes: int | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     rytov_on_table: float | None = None
+    withheld: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def times(self) -> StepTimes:
+        return StepTimes(self.config, self.data)
 
     @property
     def conditions(self) -> list[str]:
@@ -45,13 +52,13 @@ class Results:
         return condition_phrases(self.config, self.modes, self.settings, self.rytov_on_table)
 
 
-def outages(
-    data: xr.Dataset, threshold: float, beam: str, period: str, rows: slice = slice(None)
-) -> Integers:
-    """The durations in steps of a beam's outages in one of `PERIODS`."""
+def outages(results: Results, beam: str, period: str, rows: slice = slice(None)) -> Real:
+    """The durations in mean steps of a beam's outages in one of `PERIODS`."""
+    data, threshold = results.data, results.config.run.outage_eta
     eta = data["eta"].values[rows, data.indexes["beam"].get_loc(beam)]
     counted = ~data["learning"].values[rows] | (period == "all")
-    return outage_durations(eta[counted], data["realization"].values[rows][counted], threshold)
+    realization, lengths = data["realization"].values[rows], results.times.lengths[rows]
+    return outage_durations(eta[counted], realization[counted], threshold, lengths[counted])
 
 
 def describe(results: Results) -> dict[str, Any]:
@@ -73,7 +80,7 @@ def describe(results: Results) -> dict[str, Any]:
         "merit_name": results.merit_name,
         "gain": None if shaped is None or gaussian is None else shaped - gaussian,
         "fade_margin_db": margins,
-        "confidence": _intervals(data, threshold, bootstrap) | {"fade_margin_db": margin_intervals},
+        "confidence": _intervals(results, bootstrap) | {"fade_margin_db": margin_intervals},
     }
 
 
@@ -91,7 +98,8 @@ def _fade_margins(data: xr.Dataset, bootstrap: Bootstrap) -> tuple[dict[str, Any
     return margins, intervals
 
 
-def _intervals(data: xr.Dataset, threshold: float, bootstrap: Bootstrap) -> dict[str, Any]:
+def _intervals(results: Results, bootstrap: Bootstrap) -> dict[str, Any]:
+    data = results.data
     learned = ~data["learning"].values
     medians = {
         figure: {beam: bootstrap.medians(v, learned) for beam, v in by_beam(data, figure).items()}
@@ -110,7 +118,7 @@ def _intervals(data: xr.Dataset, threshold: float, bootstrap: Bootstrap) -> dict
     found["gain"] = interval(eta.get("shaped", unknown) - eta.get("gaussian", unknown))
 
     def count(beam: str, period: str, rows: slice) -> int:
-        return outages(data, threshold, beam, period, rows).size
+        return outages(results, beam, period, rows).size
 
     found["outages"] = {
         beam: {

@@ -65,9 +65,12 @@ def summarize(data: xr.Dataset, outage_eta: float) -> dict[str, Any]:
     summary, data = step_counts(data), usable_steps(data)
     realization, learned = data["realization"].values, ~data["learning"].values
     beams = data["beam"].values.tolist()
+    seen = np.isfinite(data["eta"])  # A flagged frame has no η, but a good one's may be withheld.
+    if "flag" in data:
+        seen |= (data["flag"] == Flag.OK) & (data["beam"] != "vacuum")
     for figure in ("eta", "delivered", "eta_true", "delivered_true", *extra_figures(data)):
         if figure in data:
-            values = data[figure].where(np.isfinite(data["eta"]))  # flagged frames have no η
+            values = data[figure].where(seen)
             summary[figure] = {b: quartiles(values.sel(beam=b).values[learned]) for b in beams}
     summary["merit"] = quartiles(data["merit"].values[learned])
     summary["outages"] = {}

@@ -7,7 +7,12 @@ from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE, beam_name
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.fades import AVAILABILITIES
-from labtm.analysis.remarks import OTHER_OBJECTIVE, accuracy_remarks, left_out_remarks
+from labtm.analysis.remarks import (
+    accuracy_remarks,
+    left_out_remarks,
+    objective_remarks,
+    real_medium_remarks,
+)
 from labtm.cli.tables import render_table, summary_table, with_interval
 from labtm.study.paper import PAPER_TITLE
 
@@ -21,7 +26,7 @@ def recording_words(summary: Mapping[str, Any]) -> str:
             heading += f", {case['stretch']}"
         if len({other.get("file") for other in cases}) > 1:
             heading = f"{case['file']}: {heading}"
-        lines = [f"{heading}.", _case_words(case, len(cases) > 1)]
+        lines = [f"{heading}.", _case_words(case, len(cases) > 1), *real_medium_remarks(case)]
         parts.append("\n".join([*lines, *accuracy_remarks(case), *left_out_remarks(case)]))
     return "\n\n".join(parts)
 
@@ -73,16 +78,24 @@ def _replayed_case(case: Mapping[str, Any], simulated: bool) -> list[str]:
         row = ["mean error", *(f"{trial['mean_error']:.3g}" for trial in tried)]
         parts.append(render_table(title, header, [row]) if tried else title)
     if "redecoded" in case:
-        table = f"The recorded beams, decoded again. {summary_table(case['redecoded'])}"
+        table = f"The recorded beams, decoded again. {_beams_table(case['redecoded'])}"
         parts.append("\n".join([table, *left_out_remarks(case["redecoded"])]))
-    return parts
+    return [*parts, *real_medium_remarks(case)]
+
+
+def _beams_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
+    """A real medium's has no row for the vacuum, and no column for a withheld `delivered`."""
+    if "withheld" in summary:
+        shown = {key: value for key, value in summary.items() if key not in summary["withheld"]}
+        summary = shown | {"eta": {b: q for b, q in summary["eta"].items() if b != "vacuum"}}
+    return summary_table(summary, intervals)
 
 
 def _case_words(case: Mapping[str, Any], compared: bool) -> str:
     """Cases that are compared get confidence intervals, if their realizations are enough."""
-    lines = [summary_table(case, compared and case["realizations"] >= FEWEST_REALIZATIONS)]
-    if case["objective"] != "fibre":
-        return "\n".join([*lines, OTHER_OBJECTIVE])
+    lines = [_beams_table(case, compared and case["realizations"] >= FEWEST_REALIZATIONS)]
+    if remarks := objective_remarks(case):
+        return "\n".join([*lines, *remarks])
     if case["gain"] is not None:
         gain = with_interval(case["gain"], case["confidence"]["gain"], "+.3f")
         lines.append(f"The gain in eta (shaped - Gaussian) is {gain}.")

@@ -3,11 +3,14 @@
 import math
 from typing import NamedTuple
 
+from labtm.analysis.knowable import is_real
 from labtm.campaign import Campaign
 from labtm.config import Config
 from labtm.parameters.bench import DEFAULT_EXPOSURE_S, cell_grid
 from labtm.parameters.calibration import load_calibration
 from labtm.parts.estimators import mode_count
+from labtm.parts.loading import is_built_in
+from labtm.parts.sensors import sensor_class
 
 # A frame of the optical twin on an ordinary computer. A real frame costs, besides settling and
 # exposure, about one refresh of a panel and the camera's read-out.
@@ -54,14 +57,11 @@ def duration_in_words(seconds: float) -> str:
 
 def _frames_a_step(config: Config) -> float:
     run = config.run
-    frames_a_check = 1 if config.calibration is None else 2
-    probe = run.probing == "separate"
-    return (
-        1
-        + probe
-        + run.gaussian
-        + frames_a_check * math.ceil(run.steps / run.check_every) / run.steps
-    )
+    known = is_built_in("sensor.kind", config.sensor.kind)  # The settings may be a stored file's.
+    frames_a_beam = len(sensor_class(config).beam_factors) if known else 1
+    checks = math.ceil(run.steps / run.check_every) / run.steps
+    beams = 1 + (run.probing == "separate") + run.gaussian + checks
+    return frames_a_beam * beams + checks * (config.calibration is not None or is_real(config))
 
 
 def _frame_time_s(config: Config) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import check_medium_has, differences, plain_settings
-from labtm.config.schema import has_effect
+from labtm.config.schema import has_effect, ruled_out_by
 from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parameters.bench import BenchParameters
@@ -33,6 +33,8 @@ def changed_while_closed(config: Config, settings: Mapping[str, Any]) -> Config:
         return with_settings(config, settings)
     changed = differences(load_config(preset=config.preset), config)
     own = {key: value for key, value in changed.items() if has_effect(config, key)}
+    chosen = with_settings(load_config(preset=settings["preset"]), own)
+    own = {key: value for key, value in own.items() if ruled_out_by(chosen, key) != "medium.kind"}
     return load_config(settings=own | {"calibration": None} | dict(settings))
 
 

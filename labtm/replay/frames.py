@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from drivers import Roi
+from labtm.analysis.knowable import is_real
 from labtm.arrays import Counts
 from labtm.bench.frame_processor import Exposure, FrameProcessor
 from labtm.config import Config, with_settings
 from labtm.errors import InputError
+from labtm.optics.decoding import added_counts, intensity
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, load_calibration, parameters_for
+from labtm.parts.loading import is_built_in
 from labtm.parts.objectives import make_objective
+from labtm.parts.sensors.protocols import Sensor
 from labtm.reading import Flag, Reading
 from labtm.recording.reader import Recording
 from labtm.replay.channel import RecordedBeams
@@ -80,6 +84,8 @@ class Redecoder:
         interpret = {"vacuum": processor.check, "probe": processor.probe}.get(beam, processor.score)
         stored = np.split(read(f"{beam}/frame", row), len(processor.sensor.beam_factors))
         frames = [_moved(frame, self._recording.window, self._window) for frame in stored]
+        if beam == "vacuum" and is_real(self._recording.config):
+            processor.checks.add_reference(_reference_alone(processor.sensor, frames[0]))
         reading = interpret(Exposure(launched, frames, frame_id, time_s))
         self._warn(*reading.warnings)
         return reading
@@ -88,12 +94,25 @@ class Redecoder:
         """Start decoding anew. `exposure_s` is NaN where the recording does not state it."""
         self._exposure_ms = recorded.camera.exposure_ms
         config, old = self._trusted(recorded, "sensor.kind"), self._recording.window
+        kinds = {recorded.sensor.kind, config.sensor.kind}
+        if len(kinds) > 1 and all(is_built_in("sensor.kind", kind) for kind in kinds):
+            raise InputError(
+                f'The frames are those of the sensor "{recorded.sensor.kind}", which '
+                f'"{config.sensor.kind}" cannot decode.',
+                "Leave sensor.kind as it was recorded.",
+            )
         calibration = self._given_calibration or self._recorded_calibration
         if calibration is not None:
             self._warn(*calibration.check(config, self._recording.devices))
         then = self._parameters(recorded, self._recorded_calibration)
         exposure_s = exposure_s if exposure_s > 0 else then.exposure_s
         parameters = self._parameters(config, calibration).at_exposure(exposure_s)
+        if is_real(config) and parameters.reference_counts is None:
+            raise InputError(
+                "Frames through a real medium take their scale from the reference beam, which is "
+                "not recorded and which no calibration has measured.",
+                "Run `labtm calibrate`, and give its file with --calibration.",
+            )
         self._window = parameters.window
         shift = max(abs(parameters.window.x - old.x), abs(parameters.window.y - old.y))
         if shift > _LARGEST_SHIFT * old.width or parameters.window.width != old.width:
@@ -128,6 +147,20 @@ class Redecoder:
 
     def _warn(self, *warnings: str) -> None:
         self.warnings |= dict.fromkeys(warnings)
+
+
+def _reference_alone(sensor: Sensor, check: Counts) -> Counts:
+    """The frame of the reference alone that went with a check frame, and that is not recorded.
+
+    It has the calibration's shape, and the power that is left once the beam's is taken away.
+    """
+    usual, dark = sensor.parameters.reference_counts, sensor.parameters.dark
+    assert usual is not None and dark is not None
+    inside = sensor.cells.radius <= sensor.config.geometry().receive_aperture_m / 2
+    beam, lit = np.abs(sensor.beam([check])) ** 2, intensity(sensor.mended(check))
+    left = lit - added_counts(beam, usual, lit, inside) * beam - 2 * dark.mean()
+    counts = usual * left[inside].sum() / usual[inside].sum() / 2 + dark.mean()
+    return np.asarray(np.rint(counts.clip(0)).repeat(2, 0).repeat(2, 1), np.uint16)
 
 
 def _moved(frame: Counts, old: Roi, new: Roi) -> Counts:

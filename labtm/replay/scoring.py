@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from labtm.analysis.conditions import conditions_in_words
+from labtm.analysis.knowable import is_real, withheld_figures
 from labtm.analysis.summary import quartiles, summarize
+from labtm.analysis.timing import pace
 from labtm.arrays import Complex, Real
 from labtm.config import Config, with_settings
 from labtm.config.sweeps import case_label
 from labtm.errors import InputError
 from labtm.parts.estimators import estimator_kind
 from labtm.parts.estimators.protocols import EstimatorKind
+from labtm.parts.objectives import merit_name
 from labtm.recording.reader import Recording
 from labtm.replay.channel import RecordedChannel, StoredBeams
 from labtm.replay.following import ReplayLoop, recorded_steps
@@ -84,7 +87,8 @@ def replay(
             deviations.append(_deviation(main.loop.estimator.matrix, recorded))
         progress(recorded_step.row + 1)
 
-    errors[recording.to_xarray(fields=False)["left_out"].values] = nan
+    data = recording.to_xarray(fields=False)
+    errors[data["left_out"].values] = nan
     recorded_errors, cases = recording.read("steps/prediction_error"), []
     for segment in (segment for segment in segments if segment.rows.size):
         config, rows = configs[int(segment.rows[0])], segment.rows
@@ -105,6 +109,16 @@ def replay(
         }
         if redecoder is not None:
             case["redecoded"] = summarize(redecoder.data.isel(step=rows), config.run.outage_eta)
+        if is_real(config):
+            case |= {"withheld": withheld_figures(config) if redecoder else {}}
+            case |= pace(data.isel(step=rows))
+            if redecoder is not None:  # whose merit may be all that is known of the beam
+                asked = with_settings(segment.config, settings)
+                case["redecoded"] |= {
+                    "withheld": case["withheld"],
+                    "objective": asked.objective.kind,
+                    "merit_name": merit_name(asked, calibrated=True),
+                }
         cases.append(case)
 
     deviation = np.max(deviations or [nan])

@@ -52,7 +52,7 @@ def report_case(
     `prefix` begins the names of the figures; with None there are no figures. A recording comes
     with its `model`, which may be empty.
     """
-    data, step_ms = results.data, results.config.run.step_ms
+    data, step_ms = results.data, results.times.step_ms
     phrases = [*results.conditions, *source]
     course, durations, fades = time_course(results, model), all_outages(results), _fades(results)
     plots = []
@@ -99,13 +99,14 @@ def _plots(
     if course.lines or course.points:
         caption = _time_caption(results, summary, course, modelled_steps)
         plots.append(render("over-time", caption, over_time(course, title)))
-    if config.objective.aims_at_fibre and any(found.size for found in durations.values()):
+    timed = results.times.step_ms > 0  # Single frames of a real medium have no interval.
+    if config.objective.aims_at_fibre and timed and any(found.size for found in durations.values()):
         caption = (
             "The durations of outages. An outage is a series of consecutive steps with η below "
             f"{config.run.outage_eta:g}. The end of a realization cuts an outage short, so very "
             "long outages pile up at the longest duration."
         )
-        figure = outage_histograms(durations, config.run.step_ms, title)
+        figure = outage_histograms(durations, results.times.step_ms, title)
         plots.append(render("outages", caption, figure))
     if fades and summary["realizations"] >= FEWEST_REALIZATIONS:
         caption = (
@@ -125,7 +126,7 @@ def _plots(
             f"picture is {config.channel.receive_aperture_mm:g} mm wide. Hue is phase, and "
             "brightness is amplitude relative to the picture's peak."
         )
-        figure = gallery_figure(results.gallery, config.run.step_ms, title, riding)
+        figure = gallery_figure(results, title)
         plots.append(render("gallery", caption, figure))
     return plots
 

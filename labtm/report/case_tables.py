@@ -61,7 +61,23 @@ def accuracy_table(summary: _Summary) -> Table:
         "The accuracy of these figures, according to the calibration. A dash means that it did not "
         "measure this.",
         list(columns),
-        [list(columns.values())] if summary["calibrated"] else [],
+        [list(columns.values())]
+        if summary["calibrated"] and "eta" not in summary.get("withheld", ())
+        else [],
+    )
+
+
+def pace_table(summary: _Summary) -> Table:
+    """A real medium's coherence time beside the time of a round of probes; no row for another."""
+    times: list[Cell] = [summary.get(key) for key in ("coherence_time_s", "round_time_s")]
+    return Table(
+        "pace",
+        "The coherence time is the time in which the Gaussian's field falls to a fidelity of ½ "
+        "with itself. A round of probes must take much less. A dash means that the run was too "
+        "short to measure it.",
+        ["coherence time (s)", "round of probes (s)"],
+        [times] if "round_time_s" in summary else [],
+        decimals=2,
     )
 
 
@@ -132,7 +148,13 @@ def margin_table(summary: _Summary, beams: Sequence[str]) -> Table:
 def time_table(course: TimeCourse) -> Table:
     """The numbers behind the figures against time."""
     rows: list[list[Cell]] = [
-        [source, figure.removeprefix("beam_"), _beam(beam), step * course.step_ms, *values]
+        [
+            source,
+            figure.removeprefix("beam_"),
+            _beam(beam),
+            float(course.times.at_ms(step)),
+            *values,
+        ]
         for source, found in (("recorded", course.points), ("model", course.lines))
         for (figure, beam), binned_quartiles in found.items()
         for step, *values in zip(*(column.tolist() for column in binned_quartiles), strict=True)

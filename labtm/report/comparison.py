@@ -8,7 +8,7 @@ import numpy as np
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE
 from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.confidence import interval
-from labtm.analysis.remarks import OTHER_OBJECTIVE
+from labtm.analysis.remarks import objective_remarks, real_medium_remarks
 from labtm.analysis.table import Cell, Table, Term, stack
 from labtm.report.case import CaseReport
 from labtm.report.document import Block, ReportFigure, Section, render
@@ -44,7 +44,7 @@ def result_sections(
     tables = [table for table in tables if table.rows]
     if len(reports) == 1:
         plots = reports[0].plots
-        blocks = [*notes, *_objective_note(reports[0]), *plots[:1], *overview, *tables, *plots[1:]]
+        blocks = [*notes, *_remarks(reports[0]), *plots[:1], *overview, *tables, *plots[1:]]
         return [Section("Results", blocks)], data
 
     compared: list[Block] = [*notes, *_paper_figures(reports)]
@@ -57,7 +57,7 @@ def result_sections(
     sections = [Section("Cases", [*compared, *overview, _differences(reports, labels)])]
     sections.append(Section("Statistics", [*notes, *tables]))
     sections += [
-        Section(f"Case {number}: {label.words}", [*_objective_note(report), *report.plots])
+        Section(f"Case {number}: {label.words}", [*_remarks(report), *report.plots])
         for number, (label, report) in enumerate(zip(labels, reports, strict=True), 1)
         if report.plots
     ]
@@ -71,8 +71,8 @@ def with_case_words(table: Table, reports: Sequence[CaseReport]) -> Table:
     return replace(table, rows=[[terms[case], *rest] for case, *rest in table.rows], grouped=True)
 
 
-def _objective_note(report: CaseReport) -> list[str]:
-    return [] if report.summary["objective"] == "fibre" else [OTHER_OBJECTIVE]
+def _remarks(report: CaseReport) -> list[str]:
+    return [*real_medium_remarks(report.summary), *objective_remarks(report.summary)]
 
 
 def _paper_figures(reports: Sequence[CaseReport]) -> list[ReportFigure]:

@@ -5,8 +5,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from labtm.analysis.gallery import Gallery
 from labtm.analysis.phase_colours import phase_colours
+from labtm.analysis.results import Results
 from labtm.arrays import Complex, Real
 from labtm.optics.modes import mode_orders
 from labtm.report.style import titled_figure
@@ -15,11 +15,14 @@ _PHASES = ListedColormap(phase_colours())
 _SPACING = 1.06
 
 
-def gallery_figure(gallery: Gallery, step_ms: float, title: str, riding: bool) -> Figure:
+def gallery_figure(results: Results, title: str) -> Figure:
     """The probes as received, above the shaped beam of the same steps.
 
-    A `riding` probe is part of the shaped beam, and has no picture of its own.
+    A riding probe is part of the shaped beam, and has no picture of its own. Where η is withheld,
+    the gallery holds the objective's merit in its place.
     """
+    gallery, times, riding = results.gallery, results.times, results.config.run.riding
+    assert gallery is not None
     rows = {"shaped": gallery.shaped_field} | ({} if riding else {"probe": gallery.probe_field})
     figure = titled_figure(title, 1.9 if riding else 2.6, "compressed")
     panel, top = figure.subplots(), len(rows) * _SPACING
@@ -28,10 +31,12 @@ def gallery_figure(gallery: Gallery, step_ms: float, title: str, riding: bool) -
         for row, fields in enumerate(rows.values()):
             extent = (x, x + 1, row * _SPACING, row * _SPACING + 1)
             panel.imshow(_colours(fields[column]), extent=extent, interpolation="none")
-        above = f"{step * step_ms:.6g} ms"
+        above = f"{round(float(times.on_axis(step)), 3):.6g} {times.axis.unit}"
         if not riding:
             above += f"\n{_probe_name(gallery.probe_launched[column])}"
         below = f"η = {eta:.2f}" if np.isfinite(eta) else "flagged"
+        if "eta" in results.withheld:
+            below = f"merit {eta:.3f}" if np.isfinite(eta) else ""
         panel.text(x + 0.5, top, above, ha="center", va="bottom", fontsize=8)
         panel.text(x + 0.5, 1 - _SPACING, below, ha="center", va="top", fontsize=8)
     width = gallery.step.size * _SPACING

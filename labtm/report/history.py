@@ -48,6 +48,7 @@ def whole_run_figure(
 
 def segment_table(segments: Sequence[AnalysedSegment]) -> Table:
     """The medians of each segment, with the settings that tell it from the others."""
+    lacks_eta = any("eta" in segment.results.withheld for segment in segments)
     rows: list[list[Cell]] = [
         [
             summary["first_step"],
@@ -58,11 +59,12 @@ def segment_table(segments: Sequence[AnalysedSegment]) -> Table:
                 for beam in ("gaussian", "shaped")
             ),
             settings_in_words(summary["settings"]) or None,
+            *[summary["merit"]["median"]] * lacks_eta,
         ]
         for _, _, summary in segments
     ]
     header = ["first step", "steps", "eta, gaussian", "eta, shaped"]
-    header += ["delivered, gaussian", "delivered, shaped", "settings"]
+    header += ["delivered, gaussian", "delivered, shaped", "settings", *["merit"] * lacks_eta]
     return Table(
         "stretches",
         "The medians of each segment. A segment is the part of the recording between two changes "
@@ -97,6 +99,8 @@ def calibration_table(recording: Recording) -> Table:
         rows.append([first, f"{calibration.created:%Y-%m-%d %H:%M}", *errors, *measured])
     header = ["from step", "measured", "error of η", "error of delivered", "magnification"]
     header += ["to SLM 2 (m)", "from there to the camera (m)"]
+    if not recording.config.has_slm2:
+        header, rows = header[:-2], [row[:-2] for row in rows]
     return Table("calibrations", "The calibrations and their systematic errors.", header, rows)
 
 
@@ -120,7 +124,7 @@ def _whole_run(recording: Recording, segments: Sequence[AnalysedSegment], title:
         for name, label in found.items():
             for beam, values in by_beam(data, name).items():
                 line = binned_quartiles(rows[learned], values[learned], bins[learned])
-                draw_line(panel_of[label], line, 1, beam, beam_name(beam))
+                draw_line(panel_of[label], line, line.step, beam, beam_name(beam))
     rows = np.concatenate([segment.segment.rows for segment in segments])
     used = np.concatenate([segment.results.data["row"].values for segment in segments])
     changes = [int(segment.segment.rows[0]) for segment in segments[1:]]

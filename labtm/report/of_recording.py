@@ -10,6 +10,7 @@ import numpy as np
 from labtm.analysis.beams import beam_name, by_beam
 from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.gallery import Gallery, gallery_steps
+from labtm.analysis.knowable import is_real
 from labtm.analysis.of_recording import AnalysedSegment, analyse_recordings
 from labtm.analysis.remarks import left_out_remarks
 from labtm.analysis.summary import quartiles
@@ -17,7 +18,7 @@ from labtm.analysis.table import Cell, Table, stack
 from labtm.config.schema import table_title
 from labtm.recording.reader import Recording
 from labtm.report.case import CaseReport, report_case
-from labtm.report.case_tables import accuracy_table, model_table
+from labtm.report.case_tables import accuracy_table, model_table, pace_table
 from labtm.report.comparison import result_sections, with_case_words
 from labtm.report.document import Block, Document, Section, settings_table
 from labtm.report.history import calibration_table, event_table, segment_table, whole_run_figure
@@ -87,22 +88,25 @@ def _report_cases(
     """A report for each segment, whose summary gains the key `model`; and cautions about models."""
     cases = [(source, segment) for source in sources for segment in source.segments]
     drawn = [worth for source in sources for worth in _worth_drawing(source.segments)]
-    shares = steps_to_model([s for (_, s), worth in zip(cases, drawn, strict=True) if worth])
+    real = [is_real(segment.results.config) for _, segment in cases]  # which nothing can model
+    shares = steps_to_model([cases[n][1] for n, worth in enumerate(drawn) if worth and not real[n]])
     total, done, steps = sum(shares), count(1), iter(shares)
     modellers = {source.name: RecordingModel(source.recording) for source in sources}
     reports, cautions = [], []
     for number, ((source, segment), worth) in enumerate(zip(cases, drawn, strict=True), 1):
         results, summary, prefix = segment.results, segment.summary, None
         model = ModelledSteps(results.data.isel(step=slice(0)), [])
-        if worth:
+        if worth and not real[number - 1]:
             modeller = modellers[source.name]
             model = modeller.model(segment, next(steps), lambda: progress(next(done), total))
+        if worth:
             results = replace(results, gallery=_gallery(source.recording, segment))
             prefix = f"case-{number}-" * (len(cases) > 1)
         summary["model"] = _beside_model(segment, model)
         words = [*source.phrases, summary["stretch"], _error_words(summary)]
         report = report_case(results, summary, list(filter(None, words)), prefix, model.data)
         report.tables[1:1] = [accuracy_table(summary), model_table(summary)]
+        report.tables[1:1] = [pace_table(summary)] * any(real)
         reports.append(report)
         cautions += model.warnings
     if skipped := sum(
@@ -135,7 +139,8 @@ def _gallery(recording: Recording, segment: AnalysedSegment) -> Gallery | None:
     unbroken = learning[first:] & (age[first:] == offsets) & (rows[first:] == rows[first] + offsets)
     steps = int(np.logical_and.accumulate(unbroken).sum())
     wanted, shown = slice(rows[first], rows[first] + steps), gallery_steps(steps, steps)
-    names = ("steps/index", "probe/launched", "probe/field", "shaped/field", "shaped/eta")
+    score = "steps/merit" if "eta" in segment.results.withheld else "shaped/eta"
+    names = ("steps/index", "probe/launched", "probe/field", "shaped/field", score)
     return Gallery._make(recording.read(name, wanted)[shown] for name in names)
 
 
@@ -176,7 +181,7 @@ def _notices(summary: dict[str, Any], reports: Sequence[CaseReport]) -> list[str
     notices = left_out_remarks(summary)
     if not summary["steps_recorded"]:
         notices.append("The recording holds no steps.")
-    elif all(case["eta"]["shaped"]["median"] is None for case in summary["cases"]):
+    elif not any(map(_has_learned, summary["cases"])):
         notices.append("There is no usable step after a learning period, so there are no medians.")
     labels = shared_and_own([report.phrases for report in reports])[1]
     for case, label in zip(summary["cases"], labels, strict=True):
@@ -193,6 +198,12 @@ def _notices(summary: dict[str, Any], reports: Sequence[CaseReport]) -> list[str
             "statistics."
         )
     return notices
+
+
+def _has_learned(case: dict[str, Any]) -> bool:
+    if "eta" in case.get("withheld", ()):  # The fibre's objective then lacks a merit in any step.
+        return case["objective"] == "fibre" or case["merit"]["median"] is not None
+    return case["eta"]["shaped"]["median"] is not None
 
 
 def _about(source: _Source) -> Table:

@@ -6,19 +6,19 @@ from matplotlib.ticker import MaxNLocator
 
 from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam
 from labtm.analysis.results import PERIODS, Results, outages
-from labtm.arrays import Integers
+from labtm.arrays import Real
 from labtm.report.style import COLOURS, add_legend, line_style, panels
 
-Durations = dict[tuple[str, str], Integers]
-"""Each outage's length in steps, by beam and period."""
+Durations = dict[tuple[str, str], Real]
+"""Each outage's length in mean steps, by beam and period."""
 
 _MOST_BARS = 60
 
 
 def all_outages(results: Results) -> Durations:
-    """The outages of each beam that went through turbulence."""
+    """The outages of each beam that went through the medium."""
     return {
-        (beam, period): outages(results.data, results.config.run.outage_eta, beam, period)
+        (beam, period): outages(results, beam, period)
         for beam in by_beam(results.data, "eta")
         for period in PERIODS
         if beam != "vacuum"
@@ -29,12 +29,12 @@ def outage_histograms(durations: Durations, step_ms: float, title: str) -> Figur
     """The number of outages against their duration, with and without the learning period."""
     figure, axes = panels(2, title, 3.2)
     axes[1].sharey(axes[0])
-    longest = max(int(found.max(initial=1)) for found in durations.values())
+    longest = max(int(np.ceil(found.max(initial=1))) for found in durations.values())
     width = -(-longest // _MOST_BARS)
     edges = np.arange(0.5, longest + width, width)
     panel_of = dict(zip(PERIODS, axes, strict=True))
     for (beam, period), found in durations.items():
-        counts, colour = np.histogram(found, edges)[0], COLOURS[beam]
+        counts, colour = np.histogram(np.maximum(found, 1), edges)[0], COLOURS[beam]
         panel_of[period].stairs(
             counts, edges * step_ms, color=colour, linestyle=line_style(beam), label=beam_name(beam)
         )

@@ -11,7 +11,10 @@ from matplotlib.figure import Figure
 
 from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam, extra_figures
 from labtm.analysis.binning import BinnedQuartiles, bin_width, binned_quartiles
+from labtm.analysis.knowable import judged_by_eta
 from labtm.analysis.results import Results
+from labtm.analysis.timing import StepTimes
+from labtm.arrays import Real
 from labtm.parts.probes import probes_rotate
 from labtm.report.style import COLOURS, add_legend, line_style, panels, start_at_zero, wrap
 
@@ -34,7 +37,7 @@ class TimeCourse(NamedTuple):
     points: QuartilesByBeam
     axis_labels: dict[str, str]
     aim: str
-    step_ms: float
+    times: StepTimes
     bin_steps: int
     marks: list[int]
     mark_label: str
@@ -43,8 +46,9 @@ class TimeCourse(NamedTuple):
 def figure_names(results: Results) -> dict[str, str]:
     """The variables that are worth showing, with their axis labels. The objective's is first."""
     names = {"eta": "coupling efficiency η", "delivered": "power in the fibre / launched"}
+    names = {name: label for name, label in names.items() if name not in results.withheld}
     names |= extra_figures(results.data)
-    if results.config.objective.aims_at_fibre:
+    if judged_by_eta(results.config):
         return names
     return {"beam_merit" if "beam_merit" in results.data else "merit": results.merit_name} | names
 
@@ -73,8 +77,7 @@ def time_course(results: Results, model: xr.Dataset | None) -> TimeCourse:
         marks, label = results.repetitions.tolist(), "basis repeats"
     else:
         marks, label = _end_of_learning(results.data), "end of learning"
-    step_ms = results.config.run.step_ms
-    return TimeCourse(lines, points, names, next(iter(names)), step_ms, width, marks, label)
+    return TimeCourse(lines, points, names, next(iter(names)), results.times, width, marks, label)
 
 
 def over_time(course: TimeCourse, title: str) -> Figure:
@@ -102,9 +105,9 @@ def paper_figure(courses: Sequence[TimeCourse], labels: Sequence[str], title: st
     return figure
 
 
-def draw_line(panel: Axes, line: BinnedQuartiles, scale: float, beam: str, label: str) -> None:
-    """The median against the step times `scale`, and unless the beam is ideal, its quartiles."""
-    x, colour = line.step * scale, COLOURS[beam]
+def draw_line(panel: Axes, line: BinnedQuartiles, x: Real, beam: str, label: str) -> None:
+    """The median against `x`, and unless the beam is ideal, its quartiles."""
+    colour = COLOURS[beam]
     panel.plot(x, line.median, "_" if x.size == 1 else line_style(beam), color=colour, label=label)
     if beam not in IDEAL_BEAMS:
         panel.fill_between(x, line.q25, line.q75, color=colour, alpha=0.18, linewidth=0)
@@ -120,11 +123,11 @@ def _draw_course(panel: Axes, course: TimeCourse, name: str) -> None:
     for (figure, beam), line in course.lines.items():
         if figure == name:
             label = beam_name(beam) + ", model" * bool(course.points)
-            draw_line(panel, line, course.step_ms, beam, label)
+            draw_line(panel, line, course.times.on_axis(line.step), beam, label)
     for (figure, beam), dots in course.points.items():
         if figure == name:
             panel.errorbar(
-                dots.step * course.step_ms,
+                course.times.on_axis(dots.step),
                 dots.median,
                 np.abs([dots.median - dots.q25, dots.q75 - dots.median]),
                 fmt="o",
@@ -133,9 +136,9 @@ def _draw_course(panel: Axes, course: TimeCourse, name: str) -> None:
                 color=COLOURS[beam],
                 label=f"{beam_name(beam)}, recorded",
             )
-    marks_ms = [step * course.step_ms for step in course.marks]
-    draw_marks(panel, marks_ms, course.mark_label, _MARK_STYLES[course.mark_label])
-    panel.set_xlabel("channel time (ms)")
+    marks = course.times.on_axis(course.marks).tolist()
+    draw_marks(panel, marks, course.mark_label, _MARK_STYLES[course.mark_label])
+    panel.set_xlabel(course.times.axis.label)
     panel.set_ylabel(course.axis_labels[name], parse_math=False)
     start_at_zero(panel, 1 if name == "eta" else 0)
 

@@ -4,6 +4,7 @@ from labtm.config import Config
 from labtm.config.schema import describe_setting, has_effect
 from labtm.parts.estimators import mode_count
 from labtm.parts.loading import NO_OBJECTS, OwnPart, PartObjects, is_built_in, part_class
+from labtm.parts.media import known_medium
 from labtm.parts.objectives.own import OwnObjective
 from labtm.parts.objectives.protocols import Objective
 
@@ -27,11 +28,19 @@ def objective_words(config: Config) -> str:
     return describe_setting(_KEY).choices.get(config.objective.kind, config.objective.kind)
 
 
-def merit_name(config: Config) -> str:
-    """What the objective's figure of merit measures, for axes and tables."""
+def merit_name(config: Config, calibrated: bool | None = None) -> str:
+    """What the objective's figure of merit measures, for axes and tables.
+
+    The launched power is unknown unless a real medium was taken out for a calibration. By default,
+    the bench counts as `calibrated` if the settings name one.
+    """
+    real = known_medium(config).is_real
+    stays_in = real and not config.medium.removable
     if config.objective.aims_at_fibre:
-        return "coupling efficiency η"
+        return "coupling efficiency η" + " (withheld)" * stays_in
     words = objective_words(config)
-    return (
-        f"{words} / launched" if is_built_in(_KEY, config.objective.kind) else f"merit of {words}"
-    )
+    if not is_built_in(_KEY, config.objective.kind):
+        return f"merit of {words}"
+    calibrated = config.calibration is not None if calibrated is None else calibrated
+    unit = "Gaussian's in the aperture" if stays_in or (real and not calibrated) else "launched"
+    return f"{words} / {unit}"
