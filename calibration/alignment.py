@@ -1,19 +1,22 @@
-"""A live read-out of the Sagnac for the person at the mirrors."""
+"""A live read-out of how the reference meets the beam, for the person at the mirrors."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from calibration.bench import GAUSSIAN, CalibrationBench
-from calibration.pictures import cell_image
+from calibration.pictures import cell_image, spectrum_picture
 from calibration.results import Image
 from calibration.sagnac import compare_arms
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
 from calibration.steps.beam import NO_LIGHT, blocked_arm
+from calibration.steps.off_axis import overlap_advice
 from labtm.arrays import Complex, Real
 from labtm.config import Config
 from labtm.devices.rig import Rig
+from labtm.doctor.off_axis import measure_fringes, steady_light
 from labtm.optics.binning import block_means
 from labtm.optics.decoding import intensity
 from labtm.parameters.bench import window_around
@@ -22,11 +25,17 @@ from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 # Tilt in fringes, shear in waists, balance and visibility.
 ALIGNED_LIMITS = (1.0, 0.1, 1.25, 0.8)
+# Off axis: the least rim, the factor by which the balance may differ from 1, the least visibility.
+OFF_AXIS_LIMITS = (0.3, 5.0, 0.6)
 _DIM_COUNTS, _AIM_COUNTS, _BRIGHT_COUNTS = 100.0, 300.0, 700.0
 _LONGEST_S = 0.2
 _CLIPPED_SHARE = 0.002
 _OFF_CENTRE_WINDOWS = 0.1
 _UNKNOWN = math.nan, math.nan
+_NO_FRINGES = (
+    "There are no fringes, or only very coarse ones. Give the reference the beam's polarization "
+    "and path length, and tilt it until the fringes run diagonally, about three pixels apart."
+)
 
 
 @dataclass(frozen=True)
@@ -48,8 +57,28 @@ class Alignment:
     advice: str
 
 
+@dataclass(frozen=True)
+class OffAxisAlignment:
+    """One reading of an off-axis reference. What cannot be seen is NaN.
+
+    `fringes_per_px` is the place (x, y) of the side band whose x is positive. `room_used` is the
+    share of the free room about it that a beam needs; above 1, the bands overlap. `rim` is the
+    reference's least intensity in the aperture over its greatest, and `balance` the beam's peak
+    over the reference's. `visibility` is the fringes' contrast over the most that these two allow.
+    `picture` is the frame's spectrum, and `advice` is as for the Sagnac.
+    """
+
+    picture: Image
+    advice: str
+    fringes_per_px: tuple[float, float] = _UNKNOWN
+    room_used: float = math.nan
+    rim: float = math.nan
+    balance: float = math.nan
+    visibility: float = math.nan
+
+
 class AlignmentMonitor:
-    """A live measurement of the Sagnac. It takes over an open rig, and needs no calibration."""
+    """A live measurement of both arms. It takes over an open rig, and needs no calibration."""
 
     def __init__(self, rig: Rig, config: Config, calibration: Calibration | None = None) -> None:
         parameters = parameters_for(config, calibration, rig.devices.camera.sensor_shape)
@@ -62,22 +91,26 @@ class AlignmentMonitor:
         self._unlit: Real | None = None
         self._lost = calibration is None
         self._past_edge = False
+        self._peak = 0.0
 
-    def read(self) -> Alignment:
-        """Take three frames (each arm alone, then both) and return what they show.
+    def read(self) -> Alignment | OffAxisAlignment:
+        """Take a few frames, of each arm alone and of both, and return what they show.
 
         The ROI and the exposure follow the beam, which takes more frames whenever it has moved.
         """
-        bench = self._bench
         if self._lost:
             self._search()
+        return self._read_sagnac() if self._bench.sensor.needs_reference else self._read_off_axis()
+
+    def _read_sagnac(self) -> Alignment:
+        bench = self._bench
         if self._unlit is None:
             self._unlit = self._take(None, False)
-        beam, reference, both = (
-            self._take(*arms) - self._unlit
-            for arms in ((GAUSSIAN, False), (None, True), (GAUSSIAN, True))
+        beam, reference = (
+            self._take(*arms) - self._unlit for arms in ((GAUSSIAN, False), (None, True))
         )
-        picture = cell_image("Interferogram at 45°", both[::2, 1::2], "counts", bench.cells)
+        both = np.array([self._take(GAUSSIAN * f, True) for f in bench.phase_steps]) - self._unlit
+        picture = cell_image("Interferogram at 45°", both[0, ::2, 1::2], "counts", bench.cells)
         clipped = bool(np.mean(both + self._unlit >= SATURATED_COUNTS) > _CLIPPED_SHARE)
         coarse = [block_means(arm, BLOCK_PX) for arm in (beam, reference)]
         peaks = [float(arm.max()) for arm in coarse]
@@ -88,10 +121,34 @@ class AlignmentMonitor:
         arms = compare_arms(
             intensity(beam), intensity(reference), fringes, bench.cells, bench.geometry
         )
-        advice = [*arms.advice(*ALIGNED_LIMITS), ""][0]
+        advice = [*arms.advice(*ALIGNED_LIMITS, bench.sensor.sees_polarization), ""][0]
         return Alignment(
             arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility, picture, advice
         )
+
+    def _read_off_axis(self) -> OffAxisAlignment:
+        bench = self._bench
+        both, alone = self._take(GAUSSIAN, True), self._take(None, True)
+        added, reference = both - alone, steady_light(bench.rig, alone)
+        picture = spectrum_picture(added)
+        clipped = bool(np.mean(both >= SATURATED_COUNTS) > _CLIPPED_SHARE)
+        beam = block_means(added, BLOCK_PX)
+        wide = ndimage.median_filter(block_means(reference, BLOCK_PX), 3)  # against hot pixels
+        peaks = float(beam.max()), float(wide.max())
+        unseen = peaks[0] < VISIBLE_COUNTS
+        self._follow(beam * (not (clipped or unseen)), max(peaks), clipped)
+        self._lost |= unseen and not clipped
+        if trouble := self._trouble(*peaks, clipped):
+            return OffAxisAlignment(picture, trouble)
+        inside = wide[block_means(bench.inside, BLOCK_PX // 2) == 1]
+        rim, balance = max(float(inside.min()), 0) / peaks[1], peaks[0] / peaks[1]
+        if (fringes := measure_fringes(added, reference, bench.config)) is None:
+            return OffAxisAlignment(picture, _NO_FRINGES, rim=rim, balance=balance)
+        band, room_used, visibility = fringes
+        if advice := overlap_advice(bench, *band):  # The central band would pass for fringes.
+            room_used, visibility = room_used if room_used > 1 else math.inf, math.nan
+        advice = advice or _off_axis_advice(rim, balance, visibility)
+        return OffAxisAlignment(picture, advice, band.carrier, room_used, rim, balance, visibility)
 
     def _take(self, beam: Complex | None, reference: bool) -> Real:
         self._bench.send(beam, reference)
@@ -109,15 +166,19 @@ class AlignmentMonitor:
         if self._past_edge:
             return "The beam is at the sensor's edge. Steer it to the middle."
         blocked = blocked_arm(beam, reference)
+        if blocked and not self._bench.sensor.needs_reference:
+            return f"{blocked[0]} Follow it with a card, or send more of the laser's light into it."
         return blocked[1] if blocked else ""
 
     def _follow(self, light: Real, peak: float, clipped: bool) -> None:
         """Choose the next exposure, and search again if the light has left the ROI's middle."""
+        self._peak = peak
         if peak < VISIBLE_COUNTS and not clipped:
             self._lost = True
             return
         middle = len(light) / 2, len(light) / 2
-        moved = peak > 0 and math.dist(centroid(light), middle) > _OFF_CENTRE_WINDOWS * len(light)
+        reach = _OFF_CENTRE_WINDOWS * len(light)
+        moved = bool(light.max() > 0) and math.dist(centroid(light), middle) > reach
         self._lost = moved or self._past_edge
         if clipped or not _DIM_COUNTS < peak < _BRIGHT_COUNTS:
             factor = 0.25 if clipped else _AIM_COUNTS / peak
@@ -137,7 +198,9 @@ class AlignmentMonitor:
             )
             self._past_edge = window != wanted
             bench.parameters = replace(bench.parameters, window=window)
-            self._expose_for(spots.exposure_s * _AIM_COUNTS / max(peaks))
+            # The search does not see an off-axis reference, which may be the brighter arm.
+            if bench.sensor.needs_reference or self._peak < VISIBLE_COUNTS:
+                self._expose_for(spots.exposure_s * _AIM_COUNTS / max(peaks))
         bench.restore()
         self._unlit, self._lost = None, False
 
@@ -146,6 +209,26 @@ class AlignmentMonitor:
         exposure_s = bench.rig.devices.camera.set_exposure(min(exposure_s, _LONGEST_S))
         if exposure_s != bench.parameters.exposure_s:
             bench.parameters, self._unlit = replace(bench.parameters, exposure_s=exposure_s), None
+
+
+def _off_axis_advice(rim: float, balance: float, visibility: float) -> str:
+    least_rim, most_balance, least_visibility = OFF_AXIS_LIMITS
+    if rim < least_rim:
+        return (
+            f"The reference falls to {rim:.0%} of its peak within the aperture. Centre it on the "
+            "beam, or widen it."
+        )
+    if not 1 / most_balance <= balance <= most_balance:
+        return (
+            f"The beam's peak has {balance:.2g} times the reference's intensity. Turn the "
+            "half-wave plate before the splitter, or dim the brighter arm, until they are alike."
+        )
+    if visibility < least_visibility:
+        return (
+            f"The visibility is only {visibility:.2f}. Make the two paths equally long and their "
+            "polarizations equal. Look for vibration, and for a laser that runs on several modes."
+        )
+    return ""
 
 
 def _leading(beam: Real, reference: Real) -> Real:

@@ -16,6 +16,7 @@ from labtm.errors import InputError
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.layout import check_layout
 from labtm.parts.encoders import make_encoder
+from labtm.parts.sensors import sensor_class
 
 # A sinusoidal grating of this depth in radians sends the most light into its first orders.
 _BEST_DEPTH = 1.841
@@ -108,7 +109,7 @@ class Pattern:
 
     def checked_number(self, panel: str, config: Config) -> float:
         """The number in force, 0 if it takes none. InputError if the panel cannot show it."""
-        kinds = pattern_kinds(panel)
+        kinds = pattern_kinds(panel, sensor_class(config).needs_reference)
         if self.kind not in kinds:
             raise InputError(
                 f"There is no pattern {self.kind!r} for {panel}.", f"Choose {', '.join(kinds)}."
@@ -129,9 +130,12 @@ class Pattern:
         return number
 
 
-def pattern_kinds(panel: str) -> dict[str, PatternKind]:
-    """The patterns that "slm1" or "slm2" can show. The first is what it shows in a vacuum frame."""
-    return {name: kind for name, kind in PATTERN_KINDS.items() if panel in kind.panels}
+def pattern_kinds(panel: str, sends_reference: bool = True) -> dict[str, PatternKind]:
+    """The patterns that "slm1" or "slm2" can show. The first is what it shows in a check frame."""
+    lacking = () if sends_reference else ("holograms", "reference")
+    return {
+        n: kind for n, kind in PATTERN_KINDS.items() if panel in kind.panels and n not in lacking
+    }
 
 
 def pattern_frame(
@@ -179,7 +183,7 @@ def _phase(
         return np.asarray(np.pi * ((columns // number + rows // number) % 2))
     if kind == "cross":
         marked = _cross(x, y, radius_px)
-        if panel == "slm1":
+        if panel == "slm1" and sensor_class(config).needs_reference:
             other_x, other_y = config.slm1.reference_centre
             marked = marked | _cross(columns + 0.5 - other_x, rows + 0.5 - other_y, radius_px)
         return np.asarray(np.pi * (marked & ((columns // 2 + rows // 2) % 2 == 1)))

@@ -32,8 +32,13 @@ class ArmComparison:
     visibility: float
     fringes: Complex
 
-    def advice(self, tilt: float, shear: float, balance: float, visibility: float) -> list[str]:
-        """What to adjust for each figure that is past its limit, the most basic first."""
+    def advice(
+        self, tilt: float, shear: float, balance: float, visibility: float, mosaic: bool = True
+    ) -> list[str]:
+        """What to adjust for each figure that is past its limit, the most basic first.
+
+        Without a `mosaic` of polarizers on the camera, one polarizer stands for the wave plate.
+        """
         advice = []
         if np.hypot(*self.shear_waists) > shear:
             x, y = self.shear_waists
@@ -56,8 +61,8 @@ class ArmComparison:
         if not advice and self.visibility < visibility:
             advice.append(
                 f"The arms overlap, but the visibility is only {self.visibility:.2f}. Look for "
-                "vibration or draughts, a laser that runs on several modes, or a quarter-wave "
-                "plate that is not at 45°."
+                "vibration or draughts, a laser that runs on several modes, or a "
+                f"{'quarter-wave plate' if mosaic else 'polarizer'} that is not at 45°."
             )
         return advice
 

@@ -21,6 +21,7 @@ from labtm.optics.binning import block_means
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, load_calibration, parameters_for
 from labtm.parameters.layout import contains
+from labtm.parts.sensors import sensor_class
 from labtm.parts.sensors.pixels import SATURATED_COUNTS
 
 log = logging.getLogger("labtm")
@@ -33,13 +34,14 @@ CENTRED_ROI_WIDTHS = 0.05
 _DIM, _AIM, _BRIGHT = 0.2, 0.5, 0.9
 _LONGEST_S = 0.2
 _IDLE_S = 0.05
+_FRAMES_A_BACKGROUND = 10
 
 
 @dataclass(frozen=True)
 class ViewRequest:
     """The patterns and the exposure that are wanted now. A monitor asks before each frame.
 
-    `patterns` is by panel; one that is left out shows what it does in a vacuum frame. Without
+    `patterns` is by panel; one that is left out shows what it does in a check frame. Without
     `exposure_s`, the exposure follows the light.
     """
 
@@ -48,7 +50,8 @@ class ViewRequest:
     exposure_s: float | None = None
 
     def pattern(self, panel: str) -> Pattern:
-        return self.patterns.get(panel) or Pattern(next(iter(pattern_kinds(panel))))
+        kinds = pattern_kinds(panel, sensor_class(self.config).needs_reference)
+        return self.patterns.get(panel) or Pattern(next(iter(kinds)))
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,8 @@ class SensorView:
     `counts` [y, x] are means over squares of `PICTURE_BLOCK_PX`, and `saturated` marks the squares
     with saturated pixels. `roi` is the part that a run reads. `peak` is a share of full scale;
     lone hot pixels count neither there nor as saturated. `spot_px` is the light's centroid, or
-    None without light. `counts_per_ms` is the mean within the ROI above the dark level.
+    None without light. `counts_per_ms` is the mean within the ROI above the dark level. Both
+    leave out an off-axis reference, unless the camera is open alone.
     """
 
     counts: Real
@@ -129,6 +133,8 @@ class SensorMonitor:
         identities = {"camera": camera.info} if rig is None else rig.devices.identities()
         self._known = _KnownBench(identities, camera.sensor_shape, calibration)
         self._shown: dict[str, tuple[Pattern, Config]] = {}
+        self._background: tuple[float, Real] | None = None
+        self._background_age = 0
         self._automatic_s = self._known.parameters(request().config).exposure_s
         if rig is None:
             camera.set_roi(self._whole)
@@ -139,20 +145,25 @@ class SensorMonitor:
         """Take one frame, after the panels have settled."""
         request = self._request()
         parameters = self._known.parameters(request.config)
-        if self._rig is not None:
-            self._show_patterns(self._rig, request, parameters)
         exposure_s = self._camera.set_exposure(request.exposure_s or self._automatic_s)
+        off_axis, reference = not sensor_class(request.config).needs_reference, None
+        if self._rig is not None:
+            reference = self._reference_alone(self._rig, exposure_s) if off_axis else None
+            self._show_patterns(self._rig, request, parameters)
         pixels = self._expose().pixels
-        # A hot pixel has no neighbour of its own polarizer that is as bright.
-        paired = np.minimum(pixels[:, :-2], pixels[:, 2:])
+        paired = without_hot_pixels(pixels, off_axis)
         peak, counts = int(paired.max()), block_means(pixels, PICTURE_BLOCK_PX)
-        coarse = ndimage.median_filter(block_means(counts, BLOCK_PX // PICTURE_BLOCK_PX), 3)
+        coarse = _coarse(counts)
         dark = float(np.percentile(coarse, 5))
-        light = coarse - dark
         self._follow_light(exposure_s, peak, dark)
+        light = coarse - (dark if reference is None else _coarse(reference))
         x, y = centroid(light) if light.max() >= VISIBLE_COUNTS else (math.nan, math.nan)
         roi = parameters.window
         inside = pixels[max(roi.y, 0) : roi.y + roi.height, max(roi.x, 0) : roi.x + roi.width]
+        if reference is not None and inside.size:
+            left, top = (max(edge, 0) // PICTURE_BLOCK_PX for edge in roi[:2])
+            rows, columns = (-(-size // PICTURE_BLOCK_PX) for size in inside.shape)
+            dark = float(reference[top : top + rows, left : left + columns].mean())
         return SensorView(
             counts,
             _saturated_blocks(paired, peak, counts.shape),
@@ -164,6 +175,17 @@ class SensorMonitor:
             (float(inside.mean()) - dark) / (exposure_s * 1e3) if inside.size else math.nan,
             contains(self._whole, roi),
         )
+
+    def _reference_alone(self, rig: Rig, exposure_s: float) -> Real:
+        """Its counts with SLM 1 flat. The pattern must give way for that, so it is done seldom."""
+        self._background_age += 1
+        stale = self._background_age > _FRAMES_A_BACKGROUND
+        if self._background is None or self._background[0] != exposure_s or stale:
+            rig.slm1.show(rig.slm1.flat)
+            self._shown.pop("slm1", None)
+            self._background = exposure_s, block_means(self._expose().pixels, PICTURE_BLOCK_PX)
+            self._background_age = 0
+        return self._background[1]
 
     def _show_patterns(self, rig: Rig, request: ViewRequest, parameters: BenchParameters) -> None:
         for name, panel in (("slm1", rig.slm1), ("slm2", rig.slm2)):
@@ -244,6 +266,20 @@ class _KnownBench:
             )
             return None
         return calibration
+
+
+def without_hot_pixels(pixels: Counts, fine_fringes: bool) -> Counts:
+    """The frame with each pixel limited by its neighbours, so that a lone one sets no peak."""
+    if not fine_fringes:  # A hot pixel has no neighbour of its own polarizer that is as bright.
+        return np.minimum(pixels[:, :-2], pixels[:, 2:])
+    # Any four pixels in a row reach a fringe's crest, or come near it.
+    crests = np.maximum(pixels[:, :-1], pixels[:, 1:])
+    crests = np.maximum(crests[:, :-2], crests[:, 2:])
+    return np.minimum(pixels[:, :-4], crests[:, 1:])
+
+
+def _coarse(counts: Real) -> Real:
+    return np.asarray(ndimage.median_filter(block_means(counts, BLOCK_PX // PICTURE_BLOCK_PX), 3))
 
 
 def _saturated_blocks(paired: Counts, peak: int, shape: tuple[int, ...]) -> Mask:

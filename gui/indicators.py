@@ -10,6 +10,7 @@ from gui.client import BenchClient
 from gui.events import Message, RunBegan
 from gui.widgets.parts import OneLine, holder, label, row
 from gui.wording import in_window_words
+from labtm.analysis.knowable import is_real
 from labtm.controller import Activity, BenchStatus
 
 _TONES = {
@@ -137,10 +138,11 @@ class StatusLine(QStatusBar):
             text = "Calibration in doubt" if status.calibrated else "Bench has changed"
             tone, remark = "bad", doubt
         elif status.calibrated is None:
-            needed = not status.config.simulated or status.config.simulation.imperfect
+            config = status.config
+            needed = not config.simulated or config.simulation.imperfect or is_real(config)
             text, tone = "Not calibrated", "bad" if needed else "plain"
             remark = (
-                "Without a calibration, η may look plausible and still be wrong."
+                "Without a calibration, the figures may look plausible and still be wrong."
                 if needed
                 else "An ideal simulated bench needs no calibration."
             )

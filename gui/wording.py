@@ -8,6 +8,9 @@ import re
 
 from drivers.options import option_labels
 from gui.views.forms import capitalized, caption, device_title
+from labtm.analysis.knowable import withheld_figures
+from labtm.analysis.remarks import objective_remarks, withheld_remarks
+from labtm.config import Config
 from labtm.config.schema import all_settings, table_title
 
 _PLACES = {
@@ -31,6 +34,19 @@ _DEVICE_FIELDS = option_labels() | {
 def in_window_words(text: str) -> str:
     """A message of the library as the window shows it."""
     return _KEY.sub(_field, _COMMAND.sub(_place, _OPTION_ADVICE.sub("", text)))
+
+
+def withheld_words(config: Config, knows_launch: bool = True) -> str:
+    """Which figures are withheld and why; empty if none is."""
+    withheld = withheld_figures(config, knows_launch)
+    case = {"withheld": withheld, "objective": config.objective.kind}
+    remarks = withheld_remarks(withheld) + objective_remarks(case) * ("eta" in withheld)
+    return with_symbols(" ".join(remarks))
+
+
+def with_symbols(remark: str) -> str:
+    """A remark on a summary, which a terminal can print, with η for eta."""
+    return in_window_words(re.sub(r"`?\beta\b`?", "η", remark))
 
 
 def _place(command: re.Match[str]) -> str:

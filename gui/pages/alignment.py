@@ -1,54 +1,87 @@
-"""The Sagnac, live, for the person at the mirrors."""
+"""How the reference meets the beam, live, for the person at the mirrors."""
 
 from PyQt6.QtWidgets import QGridLayout
 
-from calibration.alignment import Alignment, AlignmentMonitor
+from calibration.alignment import (
+    ALIGNED_LIMITS,
+    OFF_AXIS_LIMITS,
+    Alignment,
+    AlignmentMonitor,
+    OffAxisAlignment,
+)
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.views.alignment_trends import AlignmentTrends
+from gui.views.alignment_trends import AlignmentTrends, OffAxisTrends
+from gui.views.forms import chosen_sensor
+from gui.views.picture import blank
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import button, column, label, row
 from gui.widgets.step_pictures import as_picture
 from gui.widgets.trend_readout import TrendReadout
 from gui.wording import in_window_words
+from labtm.config.parts import USUAL_CARRIER
 from labtm.controller import Activity, BenchStatus, Controller
 
 _WAITING = "Press Begin, and turn the mirrors until no fringe is left and both spots coincide."
+_WAITING_OFF_AXIS = "Press Begin, and tilt the reference until its side band lies free."
+_TILT = "The angle between the arms, in fringes across the aperture."
+_SHEAR = "The sideways offset between the arms, in beam waists."
+_SAGNAC = [
+    *((f"Tilt {a}", _TILT, "{:+z.2f}", "fringes; aim at 0") for a in "xy"),
+    *((f"Shear {a}", _SHEAR, "{:+z.2f}", "waists; aim at 0") for a in "xy"),
+    ("Balance", "The beam's power divided by the reference's.", "{:.2f}", "aim at 1 to 3"),
+    (
+        "Visibility",
+        "The contrast of the fringes, from 0 to 1.",
+        "{:.2f}",
+        f"aim above {ALIGNED_LIMITS[3]:g}",
+    ),
+]
+_SIDE_BAND = "The side band's place: the fringes per pixel, which the reference's tilt sets."
+_OFF_AXIS = [
+    *(
+        (f"Side band {axis}", _SIDE_BAND, "{:.3f}", f"per px; aim near {usual:g}")
+        for axis, usual in zip("xy", USUAL_CARRIER, strict=True)
+    ),
+    (
+        "Room used",
+        "The share of the free room about the side band that a beam needs.",
+        "{:.0%}",
+        "above 100%, bands overlap",
+    ),
+    (
+        "Rim",
+        "The reference's least intensity in the aperture, as a share of its greatest.",
+        "{:.0%}",
+        f"aim above {OFF_AXIS_LIMITS[0]:.0%}",
+    ),
+    ("Balance", "The beam's peak intensity divided by the reference's.", "{:.2f}", "aim near 1"),
+    (
+        "Visibility",
+        "The contrast of the fringes, as a share of the most that the two intensities allow.",
+        "{:.2f}",
+        f"aim above {OFF_AXIS_LIMITS[2]:g}",
+    ),
+]
+"""Each tile's caption, tooltip, format and aim."""
 
 
 class AlignmentPage(Page):
-    """The page that shows the Sagnac's interferogram, its six figures, and what to adjust first."""
+    """The page that shows the fringes or their spectrum, six figures, and what to adjust first."""
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
-        self._newest: Alignment | None = None
-        self._trends = AlignmentTrends()
-        self._live = False
+        self._newest: Alignment | OffAxisAlignment | None = None
+        self._live = self._off_axis = False
+        self._trends = self._new_trends()
         self.begin = button("Begin", "End the run, and watch the two arms.", self._begin, "primary")
         self.end = button("End", "Stop aligning, so that a run can start.", self._end)
         self.advice = label(_WAITING, "advice", wrap=True)
         self.gallery = PictureGrid()
-        tilt = "The angle between the arms, in fringes across the aperture."
-        shear = "The sideways offset between the arms, in beam waists."
-        self.tilt = [TrendReadout(f"Tilt {a}", tilt, "{:+z.2f}", "fringes; aim at 0") for a in "xy"]
-        self.shear = [
-            TrendReadout(f"Shear {a}", shear, "{:+z.2f}", "waists; aim at 0") for a in "xy"
-        ]
-        self.balance = TrendReadout(
-            "Balance", "The beam's power divided by the reference's.", "{:.2f}", "aim at 1 to 3"
-        )
-        least = self._trends.visibility.good[0]
-        self.visibility = TrendReadout(
-            "Visibility",
-            "The contrast of the fringes, from 0 to 1.",
-            "{:.2f}",
-            f"aim above {least:g}",
-        )
-        self.tiles = [*self.tilt, *self.shear, self.balance, self.visibility]
-        grid = QGridLayout()
-        for place, tile in enumerate(self.tiles):
-            grid.addWidget(tile, *divmod(place, 2))
+        self._grid = grid = QGridLayout()
+        self.tiles: list[TrendReadout] = []
+        self._lay_out_tiles()
         heading = row(self.begin, self.end, self.advice)
         heading.setStretch(2, 1)
         body = row(self.gallery, grid)
@@ -60,27 +93,37 @@ class AlignmentPage(Page):
 
     def show_status(self, status: BenchStatus) -> None:
         self._live = status.monitor is AlignmentMonitor
+        if self._off_axis == chosen_sensor(status.config).needs_reference:
+            self._off_axis = not self._off_axis
+            self._lay_out_tiles()
+            self.gallery.display(*(blank(p, "") for p in self.gallery.pictures))
         free = status.activity.workable or status.activity is Activity.DISCONNECTED
         self.begin.setEnabled(free and not self._live)
         self.end.setEnabled(self._live)
+
+    def caption(self) -> str:
+        return "Set the off-axis reference's tilt and power before calibrating." * self._off_axis
 
     def staleness(self) -> str:
         return "" if self._live or self._newest is None else "Not live: aligning has ended."
 
     def receive(self, event: object) -> None:
-        if isinstance(event, Alignment):
-            self._newest = event
-            self._trends.add(event)
+        match event, self._trends:
+            case (Alignment() as seen, AlignmentTrends() as trends):
+                self._newest = seen
+                trends.add(seen)
+            case (OffAxisAlignment() as fringes, OffAxisTrends() as off_axis):
+                self._newest = fringes
+                off_axis.add(fringes)
 
     def redraw(self) -> None:
-        trends, seen = self._trends, self._newest
-        figures = *trends.tilt, *trends.shear, trends.balance, trends.visibility
-        for tile, trend in zip(self.tiles, figures, strict=True):
+        seen = self._newest
+        for tile, trend in zip(self.tiles, self._trends.all, strict=True):
             tile.display(trend, self._live)
         if seen is not None:
             self.gallery.display(as_picture(seen.picture))
         if not self._live:
-            words, tone = _WAITING, ""
+            words, tone = _WAITING_OFF_AXIS if self._off_axis else _WAITING, ""
         elif seen is None:
             words, tone = "Looking for the beam…", "busy"
         elif seen.advice:
@@ -91,8 +134,20 @@ class AlignmentPage(Page):
         theme.set_tone(self.advice, tone)
 
     def _begin(self) -> None:
-        self._trends, self._newest = AlignmentTrends(), None
+        self._trends, self._newest = self._new_trends(), None
         self.client.submit(lambda controller: controller.align(AlignmentMonitor))
 
     def _end(self) -> None:
         self.client.submit(Controller.stop)
+
+    def _new_trends(self) -> AlignmentTrends | OffAxisTrends:
+        return OffAxisTrends() if self._off_axis else AlignmentTrends()
+
+    def _lay_out_tiles(self) -> None:
+        for tile in self.tiles:
+            tile.hide()
+            tile.deleteLater()
+        self._trends, self._newest = self._new_trends(), None
+        self.tiles = [TrendReadout(*t) for t in (_OFF_AXIS if self._off_axis else _SAGNAC)]
+        for place, tile in enumerate(self.tiles):
+            self._grid.addWidget(tile, *divmod(place, 2))

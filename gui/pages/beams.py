@@ -6,6 +6,7 @@ from gui.client import BenchClient
 from gui.pages.page import ScenePage
 from gui.views import beams
 from gui.widgets.gallery import PictureGrid
+from labtm.analysis.knowable import is_real, withheld_figures
 
 _VIEWS = (
     ("shaped", beams.at_launch),
@@ -30,11 +31,19 @@ class BeamsPage(ScenePage):
             grid.addWidget(gallery, *divmod(place, 3))
         self.fill(grid)
 
+    def caption(self) -> str:
+        config = self.client.status.config
+        if "eta" in withheld_figures(config):
+            return "The reference's wavefront is unknown, so the focus on a fibre is withheld."
+        return "On the fibre, 1 is the Gaussian's peak without the medium." * is_real(config)
+
     def redraw(self) -> None:
         if (scene := self.client.scene) is None:
             return
+        knows_focus = "eta" not in withheld_figures(scene.config)
         for gallery, (beam, view) in zip(self.galleries, _VIEWS, strict=True):
             sent = beam == "shaped" or beam in scene.readings
+            sent &= knows_focus or view is not beams.on_fibre
             gallery.setVisible(sent)
             if sent:
                 gallery.display(view(scene.config, *scene.choose(beam)))

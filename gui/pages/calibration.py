@@ -19,7 +19,7 @@ from gui.pages.page import Page
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, new_hdf5_file
 from gui.widgets.parts import button, column, holder, label, row
 from gui.widgets.step_pictures import StepPictures
-from gui.wording import in_window_words
+from gui.wording import in_window_words, withheld_words
 from labtm.config import Config
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
@@ -99,6 +99,11 @@ class CalibrationPage(Page):
         if not self._measuring and status.devices and status.calibrated != self._shown:
             self._shown = status.calibrated
             self._fetch_calibration()
+
+    def caption(self) -> str:
+        config = self.client.status.config
+        asks = "Measure the bench. You will be asked to take the medium out, and to put it back."
+        return withheld_words(config) or asks * (not config.has_slm2)
 
     def receive(self, event: object) -> None:
         news = isinstance(event, CalibrationProgress | StepResult | CalibrationEnded)

@@ -1,10 +1,11 @@
-"""The raw mosaic as its four interferograms."""
+"""A beam's raw frames, as the sensor's interferograms."""
 
 from PyQt6.QtWidgets import QCheckBox, QComboBox
 
 from gui.client import BenchClient
 from gui.pages.page import ScenePage, settings_can_change
 from gui.views import frames
+from gui.views.forms import chosen_sensor
 from gui.views.picture import blank
 from gui.widgets.editors import NumberEditor
 from gui.widgets.gallery import PictureGrid
@@ -23,7 +24,7 @@ class CameraPage(ScenePage):
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
-        self.gallery = PictureGrid(2, 2)
+        self.gallery, self._shape = PictureGrid(2, 2), (2, 2)
         self.beam = beam_choice()
         self.beam.activated.connect(self.redraw)
         self.full_scale = QCheckBox("Scale up to saturation")
@@ -42,13 +43,17 @@ class CameraPage(ScenePage):
         side = column(settings, self.peak, self.saturated)
         side.setStretch(1, 1)
         side.setStretch(2, 1)
-        layout = row(self.gallery, side)
+        self._body = layout = row(self.gallery, side)
         layout.setStretch(0, 7)
         layout.setStretch(1, 2)
         self.fill(layout)
 
     def show_status(self, status: BenchStatus) -> None:
         self.exposure.setEnabled(settings_can_change(status))
+
+    def caption(self) -> str:
+        mosaic = chosen_sensor(self.client.status.config).sees_polarization
+        return "" if mosaic else "What the camera took of one beam. The mouse wheel zooms."
 
     def redraw(self) -> None:
         if (scene := self.client.scene) is None:
@@ -60,7 +65,18 @@ class CameraPage(ScenePage):
             self.gallery.display(*(blank(picture, "no frame") for picture in self.gallery.pictures))
             return
         window, full_scale = scene.parameters.window, self.full_scale.isChecked()
-        self.gallery.display(*frames.interferograms(reading.frame, window, full_scale))
-        peak, saturated = frames.exposure_figures(reading.frame)
+        sensor = chosen_sensor(scene.config)
+        pictures = frames.interferograms(reading.frame, window, full_scale, sensor)
+        self._make_room(len(pictures))
+        self.gallery.display(*pictures)
+        peak, saturated = frames.exposure_figures(reading.frame, sensor)
         self.peak.display(f"{peak:.0%}", f"{name}, frame {reading.frame_id}")
         self.saturated.display(str(saturated), "marked in red")
+
+    def _make_room(self, pictures: int) -> None:
+        rows = min(pictures, 2)
+        if (shape := (rows, -(-pictures // rows))) != self._shape:
+            old, self.gallery, self._shape = self.gallery, PictureGrid(*shape), shape
+            self._body.replaceWidget(old, self.gallery)
+            old.hide()
+            old.deleteLater()

@@ -23,6 +23,7 @@ from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import button, card, choice, column, holder, label, row, small_button
 from gui.wording import in_window_words
+from labtm.analysis.knowable import is_real
 from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
 from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
@@ -36,8 +37,8 @@ from labtm.parts.media import known_medium
 _SWEEP_ROWS = 3
 _CASES_NAMED = 6
 _UNCALIBRATED = (
-    "This bench has no calibration, so η may look plausible and still be wrong, and drift goes "
-    "unnoticed. Calibrate before you start."
+    "This bench has no calibration, so the figures may look plausible and still be wrong, and "
+    "drift goes unnoticed. Calibrate before you start."
 )
 
 
@@ -80,9 +81,7 @@ class CampaignForm(QWidget):
         self.steps.setToolTip("The number of steps in each realization.")
         self.realizations.setToolTip("The number of realizations of each case.")
         self.seed, self.file, self.note = QLineEdit(), QLineEdit(), QPlainTextEdit()
-        self.seed.setToolTip(
-            "A whole number. The same seed gives the same medium and simulated noise."
-        )
+        self.seed.setToolTip("A whole number. The same seed gives the same random numbers.")
         self.file.setToolTip("Name a new file. A campaign never overwrites an existing one.")
         self.note.setPlaceholderText("A note to store with the data")
         self.note.setTabChangesFocus(True)
@@ -130,6 +129,7 @@ class CampaignForm(QWidget):
         for control in (self.paper, self.own):
             control.setEnabled(free)
         ideal = status.config.simulated and not status.config.simulation.imperfect
+        ideal &= not is_real(status.config)
         self.uncalibrated.setVisible(status.config.calibration is None and not ideal)
         if status.config != self._config and not status.in_campaign:
             if self._config is None or self._config.medium.kind != status.config.medium.kind:
@@ -243,9 +243,11 @@ class CampaignForm(QWidget):
             return
         self.forecasts[paper].setText(words[0])
         theme.set_tone(self.forecasts[paper], "")
+        real = is_real(self._client.status.config)
+        medium = "while the medium goes its own way" if real else "in the same medium"
         self.conditions.setText(
-            f"Unless varied: {words[1]}. The cases take turns, realization by realization, in the "
-            "same medium."
+            f"Unless varied: {words[1]}. The cases take turns, realization by realization, "
+            f"{medium}."
         )
 
     def _refuse(self, paper: bool, error: InputError) -> None:

@@ -97,6 +97,7 @@ class CampaignProgressView(QWidget):
     def show_plan(self, path: Path, config: Config, campaign: Campaign, position: int) -> None:
         """The cases, and how far they have come at the beginning of a turn."""
         self._steps, self._realizations = config.run.steps, config.run.realizations or 1
+        self.recalibrations.setVisible(config.has_slm2)  # A real medium would be in the way.
         shared, own = cases_in_words(config, campaign)
         devices = "Simulated" if config.simulated else "Real"
         self.conditions.setText(f"{devices} devices, {shared}; seed {config.seed}. {path}")

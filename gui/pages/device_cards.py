@@ -12,7 +12,7 @@ from drivers.options import driver_options
 from drivers.protocols import Kind
 from gui import theme
 from gui.pages.page import Page
-from gui.views.forms import device_title, driver_takes, form_keys
+from gui.views.forms import device_title, driver_takes, form_keys, has_device
 from gui.widgets.device_editors import OptionsEditor
 from gui.widgets.editors import ChoiceEditor
 from gui.widgets.number_box import NumberBox
@@ -54,13 +54,13 @@ class DeviceCard(SettingsCard):
     """
 
     kind: Kind
-    place: str
-    """The setting that tells this device from its like."""
+    place = ""
+    """The setting that tells this device from its like, if it has one."""
     own_drivers: tuple[str, ...] = ("simulated",)
 
     def __init__(self, page: Page, name: str) -> None:
         keys = grouped_keys(name)[""]
-        first, last = [f"{name}.driver", f"{name}.{self.place}"], f"{name}.options"
+        first, last = [f"{name}.{key}" for key in ("driver", self.place) if key], f"{name}.options"
         between = [key for key in keys if key not in (*first, last)]
         super().__init__(page, device_title(name), [*first, *between, last])
         self.name, self.tone = name, "plain"
@@ -75,7 +75,7 @@ class DeviceCard(SettingsCard):
         for control in (self.alone, self.release):
             self._heading.addWidget(control)
         self._rows.insertRow(0, self.identity)
-        self.driver, self._place = (cast(ChoiceEditor, self.form.editors[key]) for key in first)
+        self.driver = cast(ChoiceEditor, self.form.editors[first[0]])
         self.options = cast(OptionsEditor, self.form.editors[last])
         self.list_drivers([])
 
@@ -84,10 +84,11 @@ class DeviceCard(SettingsCard):
         self.driver.offer({name: name for name in names})
 
     def list_places(self, places: Mapping[str, Any]) -> None:
-        self._place.offer({self._place.setting.unset: None, **places})
+        editor = cast(ChoiceEditor, self.form.editors[f"{self.name}.{self.place}"])
+        editor.offer({editor.setting.unset: None, **places})
 
     def takes_place(self, driver: str) -> bool:
-        return driver_takes(driver, self._place.key)
+        return driver_takes(driver, f"{self.name}.{self.place}")
 
     def show_status(self, status: BenchStatus) -> None:
         driver = setting_value(status.config, self.driver.key)
@@ -95,11 +96,14 @@ class DeviceCard(SettingsCard):
         super().show_status(status)
         by_hand = driver == "manual" or (driver == "auto" and not status.config.simulated)
         free = status.activity.workable or status.activity is Activity.DISCONNECTED
-        self.alone.setEnabled(free and not by_hand and status.recording is None)
+        absent = driver == "none"
+        self.setVisible(has_device(status.config, self.name))
+        self.alone.setEnabled(free and not (by_hand or absent) and status.recording is None)
         self.alone.setVisible(status.alone != self.name)
         self.release.setVisible(status.alone == self.name)
         if (info := status.devices.get(self.name)) is None:
-            words, tone = "Operated by hand" if by_hand else "Not connected", "plain"
+            idle = "The bench has none" if absent else "Not connected"
+            words, tone = "Operated by hand" if by_hand else idle, "plain"
         elif info.driver == "simulated":
             words, tone = f"Simulated {info.model}", "simulated"
         else:
@@ -148,9 +152,15 @@ class PanelCard(DeviceCard):
 
 
 class CameraCard(DeviceCard):
-    """The card of the polarization camera."""
+    """The card of the camera."""
 
     kind, place = "camera", "serial"
+
+
+class MeterCard(DeviceCard):
+    """The card of the power meter behind a real fibre."""
+
+    kind, own_drivers = "power_meter", ("none", "simulated")
 
 
 class ShutterCard(DeviceCard):

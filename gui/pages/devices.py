@@ -16,6 +16,7 @@ from gui.pages.bench_check import BenchCheck
 from gui.pages.device_cards import (
     CameraCard,
     DeviceCard,
+    MeterCard,
     PanelCard,
     PlateCard,
     SettingsCard,
@@ -23,7 +24,7 @@ from gui.pages.device_cards import (
     grouped_keys,
 )
 from gui.pages.page import Page
-from gui.views.forms import driver_takes, form_keys
+from gui.views.forms import driver_takes, form_keys, has_device
 from gui.widgets.card_columns import CardColumns
 from gui.widgets.files import ask_to_open, ask_to_save
 from gui.widgets.parts import button, column, label, row
@@ -129,6 +130,7 @@ class DevicesPage(Page):
             "Wave plates": lambda: [
                 c for name in PLATES for c in self._device_cards(PlateCard, name)
             ],
+            "Power meter": lambda: self._device_cards(MeterCard, "power_meter"),
         }
         for title, make in sections.items():
             cards = make()
@@ -155,6 +157,11 @@ class DevicesPage(Page):
             card.show_status(status)
         for card in self._panels():
             card.identify.setEnabled(closed)
+        for section, parts in self._sections.items():
+            names = [part.name for part in parts if isinstance(part, DeviceCard)]
+            section.setVisible(not names or any(has_device(status.config, n) for n in names))
+            if section.isHidden() and section.isChecked():
+                next(iter(self._sections)).click()
         self.misfit.setText(_misfit(status.config))
         self.misfit.setVisible(bool(self.misfit.text()))
         self._show_dots()

@@ -12,6 +12,7 @@ from gui.views import beams
 from gui.widgets.chart import Chart
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import choice, column, label, row
+from labtm.analysis.knowable import time_axis
 
 _ROWS, _COLUMNS = 2, 5
 _SHOWN = _ROWS * _COLUMNS
@@ -63,6 +64,7 @@ class EstimatePage(ScenePage):
         self.bars.setOpts(x=np.arange(1, modes + 1), height=values)
         self._singular.plot.setYRange(0, max(1.25, math.ceil(4 * values[0]) / 4), padding=0)
         trace = self.client.history.trace()
+        self._error.set_time_axis(time_axis(scene.config))
         self._error.set_span(*trace.span_ms)
         errors = np.maximum(trace.curves["prediction_error"], 10.0 ** min(_ERROR_DECADES))
         self.errors.setData(trace.time_ms, np.log10(errors))

@@ -1,5 +1,6 @@
 """The first screen: the read-outs, the objective's figure over time, and two received beams."""
 
+import math
 from collections.abc import Mapping
 
 from gui import theme
@@ -10,8 +11,12 @@ from gui.views.history import gain
 from gui.views.step_figures import StepFigures
 from gui.widgets.eta import TraceChart
 from gui.widgets.gallery import PictureGrid
-from gui.widgets.parts import column, row
+from gui.widgets.parts import column, label, row
 from gui.widgets.readout import Readout, figure, number, row_of
+from gui.wording import withheld_words
+from labtm.analysis.knowable import is_real, judged_by_eta, withheld_figures
+from labtm.analysis.remarks import seconds
+from labtm.config import Config
 from labtm.controller import Activity
 from labtm.parts.objectives import merit_name
 from labtm.reading import Reading
@@ -60,6 +65,12 @@ class LivePage(ScenePage):
         self.rate = Readout(
             "Steps per second", "The real rate of the loop, averaged over the last 20 steps."
         )
+        self.coherence = Readout(
+            "Coherence time",
+            "The time in which the medium takes the Gaussian's field to a fidelity of ½ with "
+            "itself.\nA round of probes must take much less, or the estimate is out of date.",
+        )
+        self.withheld = label(look="muted", wrap=True)
         self.chart = TraceChart()
         self.fields = PictureGrid(2, 1)
         plots = row(self.chart, self.fields)
@@ -71,24 +82,27 @@ class LivePage(ScenePage):
             self.gain,
             self.outages,
             self.probe_share,
+            self.coherence,
             self.rate,
         )
         self.extras: dict[str, Readout] = {}
         self._extras_row = row_of()
-        layout = column(readouts, plots, self._extras_row)
+        layout = column(readouts, self.withheld, plots, self._extras_row)
         layout.setSpacing(10)
         layout.setStretch(0, 2)
-        layout.setStretch(1, 9)
+        layout.setStretch(2, 9)
         self.fill(layout)
-        self._choose_readouts(client.status.config.objective.aims_at_fibre)
+        self._choose_readouts(client.status.config, True)
 
     def redraw(self) -> None:
         history, scene = self.client.history, self.client.scene
         config = history.present.config
-        self._choose_readouts(config.objective.aims_at_fibre)
+        knows_launch = scene is None or scene.parameters.vacuum is not None
+        self._choose_readouts(config, knows_launch)
         self.chart.display(history.trace(), config, history.previous_trace())
         if history.newest is not None:
-            self._show_beams(history.newest)
+            self._show_beams(history.newest, knows_launch)
+            self._show_pace(history.newest)
             self._show_comparison(history.newest)
         if scene is not None:
             self.probe_share.setVisible(scene.config.run.riding)
@@ -98,7 +112,12 @@ class LivePage(ScenePage):
             shown = dict(scene.choose(beam) for beam in (first, "shaped"))
             self.fields.display(*(beams.at_receiver(scene.config, *one) for one in shown.items()))
 
-    def _choose_readouts(self, fibre: bool) -> None:
+    def _choose_readouts(self, config: Config, knows_launch: bool) -> None:
+        fibre = judged_by_eta(config)
+        self.eta["vacuum"].setVisible(not is_real(config))
+        self.coherence.setVisible(is_real(config))
+        self.withheld.setText(withheld_words(config, knows_launch))
+        self.withheld.setVisible(bool(self.withheld.text()))
         for readout in (self.eta["shaped"], self.eta["gaussian"], self.gain, self.outages):
             readout.setVisible(fibre)
         for readout in self.merit.values():
@@ -119,9 +138,20 @@ class LivePage(ScenePage):
         for name, readout in self.extras.items():
             readout.setVisible(name in shaped)
 
-    def _show_beams(self, point: StepFigures) -> None:
+    def _show_pace(self, point: StepFigures) -> None:
+        coherence_s, round_s = point.coherence_time_s, point.round_time_s
+        unknown = "too long to tell" if math.isinf(coherence_s) else "–"
+        self.coherence.display(
+            seconds(coherence_s) if math.isfinite(coherence_s) else unknown,
+            f"round of probes {seconds(round_s) if math.isfinite(round_s) else '–'}",
+        )
+        self.coherence.restyle(theme.YELLOW if round_s > coherence_s else theme.TEXT)
+
+    def _show_beams(self, point: StepFigures, knows_launch: bool) -> None:
+        withheld = "delivered" in withheld_figures(point.config, knows_launch)
         for beam, readout in self.eta.items():
-            detail = _IN_DOUBT if point.in_doubt else f"delivered {number(point.delivered[beam])}"
+            delivered = "withheld" if withheld else number(point.delivered[beam])
+            detail = _IN_DOUBT if point.in_doubt else f"delivered {delivered}"
             if beam in point.eta_true:
                 detail = f"true {number(point.eta_true[beam])} · {detail}"
             readout.display(number(point.eta[beam]), detail)

@@ -1,4 +1,4 @@
-"""The grey frames on the two SLMs."""
+"""The grey frames on the SLMs."""
 
 from functools import partial
 
@@ -14,7 +14,7 @@ from labtm.parameters.bench import BenchParameters
 
 
 class PanelsPage(ScenePage):
-    """The page with the grey frames that the two panels are sent."""
+    """The page with the grey frames that the panels are sent."""
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
@@ -32,13 +32,18 @@ class PanelsPage(ScenePage):
         layout.setStretch(1, 1)
         self.fill(layout)
 
+    def caption(self) -> str:
+        alone = not self.client.status.config.has_slm2
+        return "The grey levels that are sent to SLM 1. The mouse wheel zooms." * alone
+
     def redraw(self) -> None:
         if (scene := self.client.scene) is None:
             return
         if self._pictures is not None and self._pictures.parameters is scene.parameters:
             pictures = self._pictures(scene, self.beam.currentData())
-            for gallery, picture in zip(self.galleries, pictures, strict=True):
-                gallery.display(picture)
+            for place, gallery in enumerate(self.galleries):
+                gallery.setVisible(place < len(pictures))
+                gallery.display(*pictures[place : place + 1])
         elif self._asked_for is not scene.parameters:
             self._asked_for = scene.parameters
             self.client.in_background(partial(PanelPictures, scene), self._take)

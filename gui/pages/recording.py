@@ -22,11 +22,11 @@ from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, button, choice, column, holder, label, row
 from gui.widgets.readout import figure, number
-from gui.wording import in_window_words
+from gui.wording import in_window_words, with_symbols
 from labtm.analysis.conditions import settings_in_words
-from labtm.analysis.remarks import left_out_remarks
+from labtm.analysis.knowable import judged_by_eta, measured_beams
+from labtm.analysis.remarks import left_out_remarks, real_medium_remarks
 from labtm.config import Config
-from labtm.parts.objectives import merit_name
 
 
 class RecordingPage(Page):
@@ -62,6 +62,7 @@ class RecordingPage(Page):
         self.segment.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.segment.activated.connect(self._go_to_segment)
         self.conditions, self.extras = OneLine(), label(wrap=True)
+        self.medium = label(wrap=True)
         theme.set_tone(self.warnings, "warning")
         self.chart, self.received = TraceChart(14), PictureGrid(2, 1)
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -79,6 +80,7 @@ class RecordingPage(Page):
             self.segment,
             self.conditions,
             self.facts,
+            self.medium,
             self.warnings,
             plots,
             self.slider,
@@ -144,7 +146,9 @@ class RecordingPage(Page):
         summary = playback.summaries[playback.segment_at(at)]
         self.conditions.setText(summary["conditions"])
         self.facts.setText(_statistics_in_words(summary, config))
-        self.chart.display(playback.trace(at), config, now_ms=index * config.run.step_ms)
+        self.medium.setText(with_symbols(" ".join(real_medium_remarks(summary))))
+        self.medium.setVisible(bool(self.medium.text()))
+        self.chart.display(playback.trace(at), config, now_ms=playback.time_ms(at))
         pictures = []
         for beam in ("shaped",) if config.run.riding else ("probe", "shaped"):
             reading = playback.reading(at, beam)
@@ -154,7 +158,7 @@ class RecordingPage(Page):
         why = playback.why_left_out(at)
         self.place.setText(
             f"Row {at}: realization {realization}, step {index}  ·  "
-            + _figures_in_words(playback.merit(at), config)
+            + _figures_in_words(playback.merit(at), summary, config)
             + f"  ·  left out, because {why}" * bool(why)
         )
         theme.set_tone(self.place, "warning" if why else "")
@@ -204,25 +208,29 @@ class RecordingPage(Page):
 
 
 def _statistics_in_words(summary: Mapping[str, Any], config: Config) -> str:
-    if config.objective.aims_at_fibre:
-        medians = {beam: summary["eta"][beam]["median"] for beam in theme.BEAM_NAMES}
+    if judged_by_eta(config):
+        medians = {beam: summary["eta"][beam]["median"] for beam in measured_beams(config)}
     else:
         medians = {"shaped": summary["merit"]["median"]}
     parts = [
         f"{summary['steps_recorded']} steps",
         "calibrated" if summary["calibrated"] else "not calibrated",
-        f"median {_figures_in_words(medians, config)}",
+        f"median {_figures_in_words(medians, summary, config)}",
         *left_out_remarks(summary),
     ]
     return "  ·  ".join(parts)
 
 
 def _extra_in_words(name: str, by_beam: Mapping[str, float]) -> str:
-    values = (f"{n} {number(by_beam[b], '{:.4g}')}" for b, n in theme.BEAM_NAMES.items())
+    values = (
+        f"{n} {number(by_beam[b], '{:.4g}')}" for b, n in theme.BEAM_NAMES.items() if b in by_beam
+    )
     return f"{name}: {', '.join(values)}"
 
 
-def _figures_in_words(by_beam: Mapping[str, float | None], config: Config) -> str:
-    name = "η" if config.objective.aims_at_fibre else merit_name(config)
+def _figures_in_words(
+    by_beam: Mapping[str, float | None], summary: Mapping[str, Any], config: Config
+) -> str:
+    name = "η" if judged_by_eta(config) else summary["merit_name"]
     values = (f"{n} {figure(by_beam[b])}" for b, n in theme.BEAM_NAMES.items() if b in by_beam)
     return f"{name}: {', '.join(values)}"

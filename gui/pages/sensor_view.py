@@ -20,15 +20,26 @@ from drivers.protocols import FULL_SCALE
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.views.forms import automatic_centre, device_title
+from gui.views.forms import automatic_centre, chosen_sensor, device_title, has_device
 from gui.views.picture import Extent, Picture
 from gui.widgets.device_editors import PixelEditor, form_layout
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.number_box import NumberBox
-from gui.widgets.parts import button, card, choice, column, holder, label, row, scrolling
+from gui.widgets.parts import (
+    button,
+    card,
+    choice,
+    column,
+    holder,
+    label,
+    offer_choices,
+    row,
+    scrolling,
+)
 from gui.widgets.readout import Readout, number, row_of
 from gui.widgets.trend_readout import show_verdict
 from labtm.config import with_settings
+from labtm.config.schema import has_effect
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
 from labtm.parameters.layout import check_layout
@@ -79,6 +90,13 @@ class PatternChooser(QWidget):
         self.setLayout(layout)
         self.pattern = Pattern(self.kind.currentData())
         self._show(self.pattern)
+
+    def offer(self, sends_reference: bool) -> None:
+        """List only the patterns that this bench has."""
+        kinds = pattern_kinds(self._panel, sends_reference)
+        if offer_choices(self.kind, {kind.title: name for name, kind in kinds.items()}):
+            self.pattern = Pattern(self.kind.currentData())
+            self._show(self.pattern)
 
     def _take(self) -> None:
         kind = self.kind.currentData()
@@ -144,6 +162,12 @@ class SensorViewPage(Page):
 
     def show_status(self, status: BenchStatus) -> None:
         self._live = status.monitor in (SensorMonitor, PatternMonitor)
+        config = status.config
+        openings = {t: n for t, n in _OPENINGS.items() if n is None or has_device(config, n)}
+        offer_choices(self.opening, openings)
+        for panel, chooser in self.patterns.items():
+            chooser.offer(chosen_sensor(config).needs_reference)
+            self._patterns_form.setRowVisible(chooser, has_device(config, panel))
         self._update_request()
         free = status.activity.workable or status.activity is Activity.DISCONNECTED
         self.begin.setEnabled(free and not self._live)
@@ -157,9 +181,15 @@ class SensorViewPage(Page):
         self._movable = free and not status.connected
         for key, editor in self.centres.items():
             editor.setEnabled(self._movable)
+            self._centres_form.setRowVisible(editor, has_effect(config, key))
             if key != _CENTRES["ROI"]:
                 editor.show_automatic(automatic_centre(status.config, key))
         self.unlock.setEnabled(free and status.connected and status.recording is None)
+
+    def caption(self) -> str:
+        off_axis = not chosen_sensor(self.client.status.config).needs_reference
+        alone = self.opening.currentData() == "camera"
+        return "Block the reference, or its light counts as the beam's." * (off_axis and alone)
 
     def staleness(self) -> str:
         return "" if self._live or self.newest is None else "Not live: the view has ended."
@@ -209,6 +239,7 @@ class SensorViewPage(Page):
             for panel in ("slm1", "slm2")
         }
         form, exposure = form_layout(), row(self.exposure, self.automatic)
+        self._patterns_form = form
         exposure.setStretch(0, 1)
         for panel, chooser in self.patterns.items():
             form.addRow(device_title(panel), chooser)
@@ -231,7 +262,7 @@ class SensorViewPage(Page):
             self._centre_roi,
         )
         self.centre_roi.setEnabled(False)
-        form = form_layout()
+        self._centres_form = form = form_layout()
         for title, key in _CENTRES.items():
             form.addRow(title, self.centres[key])
         return card("Centres (x, y in px)", form, row(self.unlock, self.centre_roi))

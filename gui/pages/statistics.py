@@ -7,7 +7,9 @@ from gui.views.history import CaseStatistics
 from gui.widgets.eta import QuartileChart
 from gui.widgets.parts import choice, column, row
 from gui.widgets.readout import Readout, figure, number, row_of
+from gui.wording import withheld_words
 from labtm.analysis.conditions import settings_in_words
+from labtm.analysis.knowable import is_real, judged_by_eta, measured_beams
 from labtm.config.loading import differences, plain_settings
 
 _STAGES = {
@@ -52,17 +54,22 @@ class StatisticsPage(Page):
         layout.setStretch(1, 1)
         self.fill(layout)
 
+    def caption(self) -> str:
+        return withheld_words(self.client.history.present.config)
+
     def redraw(self) -> None:
         history = self.client.history
         self._list_cases([history.cases[number] for number in sorted(history.cases)])
         case = self._listed[self.case.currentIndex()] if self._listed else history.present
         self.chart.display(case)
-        name = "η" if case.config.objective.aims_at_fibre else "objective,"
+        name = "η" if judged_by_eta(case.config) else "objective,"
         for beam, readout in self.medians.items():
+            readout.setVisible(beam in measured_beams(case.config))
             low, median, high = map(figure, case.tally.quartiles(beam))
             readout.restyle(theme.BEAM_COLOURS[beam], f"Median {name} {theme.BEAM_NAMES[beam]}")
             readout.display(median, f"quartiles {low} to {high}")
         self.stages["probe"].setVisible(not history.present.config.run.riding)
+        self.stages["turbulence"].setVisible(not is_real(case.config))
         for stage, time_ms in history.stage_times_ms().items():
             self.stages[stage].display(
                 number(time_ms, "{:.2f}" if time_ms < 1 else "{:.1f}"), "ms per step"

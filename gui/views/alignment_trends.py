@@ -1,4 +1,4 @@
-"""The verdict on each figure of the Sagnac's alignment, and the way that it has lately moved."""
+"""The verdict on each figure of an alignment, and the way that it has lately moved."""
 
 import math
 from collections import deque
@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calibration.alignment import ALIGNED_LIMITS, Alignment
+from calibration.alignment import ALIGNED_LIMITS, OFF_AXIS_LIMITS, Alignment, OffAxisAlignment
 from calibration.results import Verdict
 from calibration.sagnac import MOST_BALANCE
+from labtm.config.parts import USUAL_CARRIER
 
 READINGS_KEPT = 60
 _COMPARED_READINGS = 3
@@ -31,7 +32,7 @@ class Trend:
 
     def add(self, value: float, at_fault: bool = False) -> None:
         """`at_fault` says that it must not pass, because it is too large together with another."""
-        self.values.append(value)
+        self.values.append(value if math.isfinite(value) else math.nan)
         if math.isnan(value):
             self.verdict = None
         elif self.good[0] <= value <= self.good[1] and not at_fault:
@@ -59,7 +60,8 @@ class AlignmentTrends:
         self.shear = [_about_zero(shear) for _ in "xy"]
         least, most = 1 / balance, balance * MOST_BALANCE
         self.balance = Trend((1 + MOST_BALANCE) / 2, (least, most), (least / 2, 2 * most), 0.03)
-        self.visibility = Trend(1, (visibility, math.inf), (visibility / 2, math.inf), 0.01)
+        self.visibility = _at_least(visibility)
+        self.all = [*self.tilt, *self.shear, self.balance, self.visibility]
 
     def add(self, seen: Alignment) -> None:
         for trends, values in ((self.tilt, seen.tilt_fringes), (self.shear, seen.shear_waists)):
@@ -69,6 +71,29 @@ class AlignmentTrends:
                 trend.add(value, too_long and abs(value) > limit / math.sqrt(2))
         self.balance.add(seen.balance)
         self.visibility.add(seen.visibility)
+
+
+class OffAxisTrends:
+    """The same for an off-axis reference. The side band may lie anywhere where it has room."""
+
+    def __init__(self) -> None:
+        rim, balance, visibility = OFF_AXIS_LIMITS
+        self.fringes = [Trend(usual, (0, 0.5), (0, 0.5), 0.002) for usual in USUAL_CARRIER]
+        self.room, self.rim = Trend(0, (0, 1), (0, 1), 0.01), _at_least(rim)
+        self.balance = Trend(1, (1 / balance, balance), (0.5 / balance, 2 * balance), 0.03)
+        self.visibility = _at_least(visibility)
+        self.all = [*self.fringes, self.room, self.rim, self.balance, self.visibility]
+
+    def add(self, seen: OffAxisAlignment) -> None:
+        for trend, value in zip(self.fringes, seen.fringes_per_px, strict=True):
+            trend.add(abs(value), seen.room_used > 1)
+        values = seen.room_used, seen.rim, seen.balance, seen.visibility
+        for trend, value in zip(self.all[2:], values, strict=True):
+            trend.add(value)
+
+
+def _at_least(limit: float) -> Trend:
+    return Trend(1, (limit, math.inf), (limit / 2, math.inf), 0.01)
 
 
 def _about_zero(limit: float) -> Trend:

@@ -14,8 +14,11 @@ from labtm.config.schema import (
     setting_value,
     table_title,
 )
+from labtm.errors import InputError
+from labtm.parts.sensors import sensor_class
+from labtm.parts.sensors.protocols import Sensor
 
-WITHOUT_HARDWARE = ("simulated", "auto", "manual")
+WITHOUT_HARDWARE = ("simulated", "auto", "manual", "none")
 _NEVER_OFFERED = ".allow_main_display"  # a hologram there would cover the window
 
 
@@ -31,6 +34,19 @@ def caption(key: str) -> str:
 def device_title(table: str) -> str:
     """Such as "Half-wave plate"; empty for anything but a device's table."""
     return capitalized(table_title(table)) if f"{table}.driver" in all_settings() else ""
+
+
+def chosen_sensor(config: Config) -> type[Sensor]:
+    """The sensor's class. For one that cannot be loaded, which connecting reports, the base."""
+    try:
+        return sensor_class(config)
+    except InputError:
+        return Sensor
+
+
+def has_device(config: Config, table: str) -> bool:
+    """Whether a bench with these parts has a place for a device."""
+    return has_effect(config, f"{table}.driver")
 
 
 def automatic_centre(config: Config, key: str) -> tuple[int, int] | None:
@@ -74,7 +90,7 @@ def is_shown(config: Config, key: str) -> bool:
     """Whether a setting has an effect, or has a value that must be in reach to be unset."""
     table, _, name = key.rpartition(".")
     is_set = setting_value(config, key) != all_settings()[key].default
-    if device_title(table):
+    if device_title(table) and has_effect(config, key):
         driver = setting_value(config, f"{table}.driver")
         return driver_takes(driver, key) or (is_set and driver not in WITHOUT_HARDWARE)
     if name == "options" and (kind := f"{table}.kind") in BUILT_IN_PARTS:

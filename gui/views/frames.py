@@ -1,7 +1,8 @@
-"""What the devices themselves hold: the camera's mosaic and the panels' grey frames."""
+"""What the devices themselves hold: the camera's raw frames and the panels' grey frames."""
 
 import numpy as np
 
+from calibration.sensor_view import without_hot_pixels
 from drivers import Roi
 from drivers.protocols import FULL_SCALE, GreyFrame
 from gui.views.picture import Extent, Picture
@@ -12,24 +13,37 @@ from labtm.optics.geometry import Grid
 from labtm.parts.encoders import make_encoder
 from labtm.parts.media import known_medium
 from labtm.parts.media.protocols import MatrixMedium
+from labtm.parts.sensors import sensor_class
 from labtm.parts.sensors.pixels import SATURATED_COUNTS
+from labtm.parts.sensors.protocols import Sensor
 
 _PLACE_IN_CELL = {0: (1, 1), 45: (0, 1), 90: (0, 0), 135: (1, 0)}
 _OVERVIEW_STRIDE = 3
 _SCALE_STEP_COUNTS = 512
 
 
-def interferograms(frame: Counts, window: Roi, full_scale: bool) -> list[Picture]:
-    """Four pictures of a raw frame [y, x], one for each polarizer, in counts.
+def interferograms(
+    frame: Counts, window: Roi, full_scale: bool, sensor: type[Sensor]
+) -> list[Picture]:
+    """A beam's raw frames [y, x] in counts: a picture for each polarizer, or for each exposure.
 
     They share one scale, which ends at saturation or just above the peak.
     """
-    top = (_peak(frame) // _SCALE_STEP_COUNTS + 1) * _SCALE_STEP_COUNTS
+    top = (_peak(frame, sensor) // _SCALE_STEP_COUNTS + 1) * _SCALE_STEP_COUNTS
     limits = 0, FULL_SCALE if full_scale else min(top, FULL_SCALE)
-    channels = {angle: frame[y::2, x::2] for angle, (y, x) in _PLACE_IN_CELL.items()}
+    if sensor.sees_polarization:
+        channels = {f"Polarizer {a}°": frame[y::2, x::2] for a, (y, x) in _PLACE_IN_CELL.items()}
+    else:
+        factors = sensor.beam_factors
+        titles = (
+            f"Beam at {np.angle(f, deg=True).round() % 360:.0f}°" if f else "Reference alone"
+            for f in factors
+        )
+        names = list(titles) if len(factors) > 1 else ["Beam and reference"]
+        channels = dict(zip(names, np.split(frame, len(factors)), strict=True))
     return [
         Picture(
-            f"Polarizer {angle}°",
+            title,
             channel,
             Extent(*window),
             "px",
@@ -38,17 +52,17 @@ def interferograms(frame: Counts, window: Roi, full_scale: bool) -> list[Picture
             limits,
             marked=channel >= SATURATED_COUNTS,
         )
-        for angle, channel in channels.items()
+        for title, channel in channels.items()
     ]
 
 
-def exposure_figures(frame: Counts) -> tuple[float, int]:
+def exposure_figures(frame: Counts, sensor: type[Sensor]) -> tuple[float, int]:
     """The peak as a share of full scale, and the number of saturated pixels."""
-    return _peak(frame) / FULL_SCALE, int(np.count_nonzero(frame >= SATURATED_COUNTS))
+    return _peak(frame, sensor) / FULL_SCALE, int(np.count_nonzero(frame >= SATURATED_COUNTS))
 
 
 class PanelPictures:
-    """A maker of pictures of both panels. It draws SLM 1's frame again, as a step has several."""
+    """A maker of pictures of the panels. It draws SLM 1's frame again, as a step has several."""
 
     def __init__(self, scene: Scene) -> None:
         """For the scenes with this one's `parameters`."""
@@ -63,17 +77,22 @@ class PanelPictures:
         hologram, aperture_m = encoder.canvas.frame, config.geometry().transmit_aperture_m
         screen, medium = scene.screen, known_medium(config)
         shown = "flat" if issubclass(medium, MatrixMedium) else "phase screen"
-        return [
-            _whole(f"SLM 1: {name} and reference", hologram, config.slm1),
+        name += " and reference" * sensor_class(config).needs_reference
+        first = [
+            _whole(f"SLM 1: {name}", hologram, config.slm1),
             _about("SLM 1 at the beam", hologram, config.slm1, config.slm1.beam_centre, aperture_m),
+        ]
+        if not config.has_slm2:
+            return first
+        return [
+            *first,
             _whole(f"SLM 2: {'turbulence' if medium.has_wind else shown}", screen, config.slm2),
             _about("SLM 2 at the beam", screen, config.slm2, parameters.slm2_centre, aperture_m),
         ]
 
 
-def _peak(frame: Counts) -> int:
-    """The most counts that two neighbours of one angle both reach, so no hot pixel sets it."""
-    return int(np.minimum(frame[:, :-2], frame[:, 2:]).max())
+def _peak(frame: Counts, sensor: type[Sensor]) -> int:
+    return int(without_hot_pixels(frame, fine_fringes=not sensor.needs_reference).max())
 
 
 def _whole(title: str, frame: GreyFrame, panel: PanelSettings) -> Picture:

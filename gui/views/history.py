@@ -9,7 +9,8 @@ import numpy as np
 
 from gui.views.step_figures import StepFigures
 from gui.views.tally import MOST_STEPS_TAKEN_BACK, RunningStatistics
-from labtm.arrays import Real
+from labtm.analysis.knowable import is_real
+from labtm.arrays import Integers, Real
 from labtm.config import Config
 from labtm.config.run import RunSettings
 from labtm.recording.segments import doubtful_rows
@@ -25,7 +26,7 @@ class Trace:
 
     `curves` holds the objective's figure by beam, and "prediction_error". The other arrays are the
     times at which the probes began the basis anew, at which a setting changed, and of the steps
-    that statistics leave out.
+    that statistics leave out. `step_ms` is the usual time between two steps.
     """
 
     time_ms: Real
@@ -34,13 +35,34 @@ class Trace:
     changes_ms: Real
     left_out_ms: Real
     span_ms: tuple[float, float]
+    step_ms: float
 
 
-def span_ms(index: int, run: RunSettings) -> tuple[float, float]:
+def shown_steps(index: int, run: RunSettings) -> tuple[int, int]:
     """The whole realization; for a long one, a stretch that holds this step and moves in jumps."""
     jump = SHOWN_STEPS // 4
     first = max(0, (index // jump + 1) * jump - SHOWN_STEPS)
-    return first * run.step_ms, min(first + SHOWN_STEPS, run.steps) * run.step_ms
+    return first, min(first + SHOWN_STEPS, run.steps)
+
+
+def step_times_ms(
+    config: Config, index: Integers, channel_time_s: Real, shown: tuple[int, int]
+) -> tuple[Real, tuple[float, float], float]:
+    """The times of consecutive steps, the span that holds the `shown` ones, and a step's length.
+
+    With a real medium the times are the frames' own, so the end of a span has to be foreseen.
+    """
+    first, end = shown
+    if not is_real(config):
+        step_ms = config.run.step_ms
+        return index * step_ms, (first * step_ms, end * step_ms), step_ms
+    time_ms = 1e3 * channel_time_s
+    if index.size < 2 or not (step_ms := float(np.median(np.diff(time_ms)))) > 0:
+        return time_ms, (0, max(2 * time_ms.max(initial=0), 1e3)), 1
+    begin_ms = float(np.interp(first, index, time_ms)) if first else 0.0
+    length_ms = time_ms[-1] + (end - index[-1]) * step_ms - begin_ms
+    unit_ms = 10 ** math.floor(math.log10(length_ms / 3))  # so that the axis seldom moves
+    return time_ms, (begin_ms, begin_ms + unit_ms * math.ceil(length_ms / unit_ms)), step_ms
 
 
 def gain(eta: Mapping[str, float]) -> float:
@@ -57,7 +79,7 @@ class CaseStatistics:
     tally: RunningStatistics = field(init=False)
 
     def __post_init__(self) -> None:
-        self.tally = RunningStatistics(self.config.run)
+        self.tally = RunningStatistics(self.config.run, is_real(self.config))
 
 
 class History:
@@ -130,7 +152,12 @@ class History:
         """Figures of an earlier objective mean something else, and are not drawn."""
         objective = self.present.config.objective
         same = [p.config.objective is objective or p.config.objective == objective for p in points]
-        time_ms = np.array([p.index for p in points], float) * self.run.step_ms
+        time_ms, span_ms, step_ms = step_times_ms(
+            self.present.config,
+            np.array([p.index for p in points], int),
+            np.array([p.channel_time_s for p in points]),
+            shown_steps(points[-1].index if points else 0, self.run),
+        )
         curves = {beam: np.where(same, [p.merit[beam] for p in points], np.nan) for beam in BEAMS}
         curves["prediction_error"] = np.array([p.prediction_error for p in points])
         return Trace(
@@ -139,5 +166,6 @@ class History:
             time_ms[[p.begins_basis for p in points]],
             time_ms[[p.changed and p.index > 0 for p in points]],
             time_ms[[p.in_doubt for p in points]],
-            span_ms(points[-1].index if points else 0, self.run),
+            span_ms,
+            step_ms,
         )

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gui.views.history import Trace, span_ms
+from gui.views.history import Trace, shown_steps, step_times_ms
 from gui.views.step_figures import begins_basis
 from labtm.analysis.beams import extra_figures
+from labtm.analysis.knowable import judged_by_eta, measured_beams
 from labtm.analysis.of_recording import summarize_recording
 from labtm.config import Config
 from labtm.errors import InputError
@@ -40,7 +41,7 @@ class Playback:
             recording.close()
             raise
         self._realization, self._index = (self._data[n].values for n in ("realization", "index"))
-        self._eta = {beam: self._data["eta"].sel(beam=beam).values for beam in BEAMS}
+        self._eta = {b: self._data["eta"].sel(beam=b).values for b in measured_beams(self.config)}
         self._segment_of_row = np.zeros(len(recording), int)
         for number, segment in enumerate(self.segments):
             self._segment_of_row[segment.rows] = number
@@ -51,6 +52,9 @@ class Playback:
     def place(self, row: int) -> tuple[int, int]:
         """A row's realization, and its step within that."""
         return int(self._realization[row]), int(self._index[row])
+
+    def time_ms(self, row: int) -> float:
+        return 1e3 * float(self._data["channel_time_s"].values[row])
 
     def segment_at(self, row: int) -> int:
         """The place in `segments` of the one that holds a row."""
@@ -76,23 +80,25 @@ class Playback:
 
     def merit(self, row: int) -> dict[str, float]:
         """The objective's figure by beam. Other objectives than the fibre record only one."""
-        if self.config_at(row).objective.aims_at_fibre:
+        if judged_by_eta(self.config_at(row)):
             return {beam: float(values[row]) for beam, values in self._eta.items()}
         return {"shaped": float(self._data["merit"].values[row])}
 
     def extras(self, row: int) -> dict[str, dict[str, float]]:
         """The numbers of the extra detectors, by name and by beam."""
         return {
-            name: dict(zip(BEAMS, self._data[key].values[row].tolist(), strict=True))
+            name: {
+                beam: float(self._data[key].values[row, BEAMS.index(beam)]) for beam in self._eta
+            }
             for key, name in extra_figures(self._data).items()
         }
 
     def trace(self, row: int) -> Trace:
         """The part of its realization that holds a row, with the figure of the row's objective."""
         config = self.config_at(row)
-        step_ms, (realization, index) = config.run.step_ms, self.place(row)
-        span = span_ms(index, config.run)
-        first, last = (row - index + round(time / step_ms) for time in span)
+        realization, index = self.place(row)
+        shown = shown_steps(index, config.run)
+        first, last = (row - index + step for step in shown)
         rows = np.arange(max(0, first), min(last, len(self)))
         case = self._data["case"].values
         rows = rows[
@@ -100,7 +106,8 @@ class Playback:
             & (case[rows] == case[row])
             & (self._index[rows] - index == rows - row)
         ]
-        time_ms = self._index[rows] * step_ms
+        channel_time_s = self._data["channel_time_s"].values[rows]
+        time_ms, span, step_ms = step_times_ms(config, self._index[rows], channel_time_s, shown)
         merits = [
             self.merit(r) if self.config_at(r).objective == config.objective else {} for r in rows
         ]
@@ -115,6 +122,7 @@ class Playback:
             time_ms[np.diff(segments, prepend=segments[0]) != 0],
             time_ms[self._data["left_out"].values[rows]],
             span,
+            step_ms,
         )
 
     def export_table(self, path: Path, force: bool) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labtm.analysis.knowable import measured_beams
 from labtm.arrays import Integers, Mask
 from labtm.config import Config
 from labtm.parts.estimators import mode_count
@@ -44,12 +45,15 @@ class StepFigures:
     calibration: int
     unproven: int = 0
     """The number of steps, up to this one, in which a device may have failed."""
+    channel_time_s: float = math.nan
+    coherence_time_s: float = math.nan
+    round_time_s: float = math.nan
 
     @classmethod
     def of(
         cls, step: Step, config: Config, objective: Objective, calibration: int
     ) -> "StepFigures":
-        readings = {beam: getattr(step, beam) for beam in BEAMS}
+        readings = {beam: getattr(step, beam) for beam in measured_beams(config)}
         usable = {beam: r for beam, r in readings.items() if r is not None and r.flag == Flag.OK}
         unknown = dict.fromkeys(BEAMS, math.nan)
         return cls(
@@ -71,6 +75,9 @@ class StepFigures:
             step.probe.time_s,
             calibration,
             step.unproven,
+            step.channel_time_s,
+            step.coherence_time_s,
+            step.round_time_s,
         )
 
 

@@ -14,7 +14,8 @@ from labtm.config.run import RunSettings
 from labtm.step import BEAMS
 
 # The bins are even in the figure's square root, since the power in a focus is only about 0.02.
-_LEVELS = 2000
+# Above 1, which only a power of unknown scale can be, they are even in its logarithm, up to 55.
+_LEVELS, _TOP_LEVEL, _LOG_RANGE = 2000, 3000, 8
 _MOST_COLUMNS = 100
 _ONE_REALIZATION = np.zeros(2, int)
 MOST_STEPS_TAKEN_BACK = 10_000
@@ -33,9 +34,10 @@ class _Histograms:
     """Counts of each beam's figure: for each column of time, and after the learning period."""
 
     def __init__(self, columns: int) -> None:
-        self.by_time = {beam: np.zeros((columns, _LEVELS + 1), np.int32) for beam in BEAMS}
-        self.learned = {beam: np.zeros(_LEVELS + 1, np.int64) for beam in BEAMS}
+        self.by_time = {beam: np.zeros((columns, _TOP_LEVEL + 1), np.int32) for beam in BEAMS}
+        self.learned = {beam: np.zeros(_TOP_LEVEL + 1, np.int64) for beam in BEAMS}
         self.outages = dict.fromkeys(BEAMS, 0)
+        self.times = np.zeros((columns, 2))  # the number of steps, and the sum of their times
 
     def count(self, step: _CountedStep, times: int) -> None:
         for beam, level in step.levels.items():
@@ -45,6 +47,7 @@ class _Histograms:
             self.outages[beam] += times
 
     def add(self, other: "_Histograms") -> None:
+        self.times += other.times
         for beam in BEAMS:
             self.by_time[beam] += other.by_time[beam]
             self.learned[beam] += other.learned[beam]
@@ -54,11 +57,12 @@ class _Histograms:
 class RunningStatistics:
     """The statistics of the objective's figure over the finished realizations of one case.
 
-    The figure is resolved to 0.001 or better. Steps in doubt are left out.
+    A figure up to 1 is resolved to 0.001 or better. Steps in doubt are left out. With `own_time`,
+    `time_ms` is the mean of the frames' own times.
     """
 
-    def __init__(self, run: RunSettings) -> None:
-        self._run = run
+    def __init__(self, run: RunSettings, own_time: bool = False) -> None:
+        self._run, self._own_time = run, own_time
         self._steps_a_column = math.ceil(run.steps / _MOST_COLUMNS)
         columns = math.ceil(run.steps / self._steps_a_column)
         self.time_ms: Real = ((np.arange(columns) + 0.5) * self._steps_a_column - 0.5) * run.step_ms
@@ -76,6 +80,7 @@ class RunningStatistics:
             self._under_way = _Histograms(self.time_ms.size)
             self._whole, self._last_known = step.index == 0, {}
             self._counted.clear()
+        self._under_way.times[step.index // self._steps_a_column] += 1, step.channel_time_s
         if step.in_doubt:
             self.steps_in_doubt += 1
         else:
@@ -85,6 +90,16 @@ class RunningStatistics:
             self._finished.add(self._under_way)
             self.realizations += any(counts.any() for counts in self._under_way.by_time.values())
             self._under_way, self._over_time = None, {}
+            if self._own_time:
+                steps, total_s = self._finished.times.T
+                self.time_ms = 1e3 * total_s / np.maximum(steps, 1)
+
+    @property
+    def span_ms(self) -> float:
+        """The length of a realization."""
+        if self._own_time:
+            return float(self.time_ms[-1] * 1.02 if self._finished.times.any() else 1e3)
+        return self._run.steps * self._run.step_ms
 
     def take_back(self, steps: int) -> None:
         """Take out again so many of the newest steps, which have turned out to be in doubt."""
@@ -118,8 +133,18 @@ class RunningStatistics:
             if outage_starts(pair, _ONE_REALIZATION, self._run.outage_eta)[1]:
                 outages.append(beam)
             self._last_known[beam] = value
-        levels = {b: min(round(math.sqrt(value) * _LEVELS), _LEVELS) for b, value in known.items()}
+        levels = {beam: _level(value) for beam, value in known.items()}
         return _CountedStep(step.index // self._steps_a_column, step.learning, levels, outages)
+
+
+def _level(value: float) -> int:
+    place = math.sqrt(value) if value <= 1 else 1 + math.log(value) / _LOG_RANGE
+    return min(round(place * _LEVELS), _TOP_LEVEL)
+
+
+def _value(levels: Integers) -> Real:
+    place = levels / _LEVELS
+    return np.where(place <= 1, place**2, np.exp((place - 1) * _LOG_RANGE))
 
 
 def _quartiles(histograms: Integers) -> Real:
@@ -127,7 +152,7 @@ def _quartiles(histograms: Integers) -> Real:
     below = histograms.cumsum(axis=-1)
     ranks = np.multiply.outer([0.25, 0.5, 0.75], below[..., -1] - 1)
     low, high = (
-        ((below > rank[..., None]).argmax(axis=-1) / _LEVELS) ** 2
+        _value((below > rank[..., None]).argmax(axis=-1))
         for rank in (np.floor(ranks), np.ceil(ranks))
     )
     return np.where(ranks >= 0, low + (high - low) * (ranks % 1), np.nan)

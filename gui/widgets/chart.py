@@ -11,6 +11,7 @@ from PyQt6.QtGui import QFontMetricsF, QResizeEvent
 from PyQt6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from gui import theme
+from labtm.analysis.knowable import TimeAxis
 from labtm.arrays import Real
 
 _LONGEST_PATH = 60
@@ -32,6 +33,7 @@ class Chart(QWidget):
     def __init__(self, x_label: str, y_label: str, font_px: int = theme.FONT_PX) -> None:
         super().__init__()
         self._font_px, self._y_label = font_px, y_label
+        self._time_axis: TimeAxis | None = None
         self.key = QLabel()
         self.key.setWordWrap(True)
         self.key.setIndent(font_px)
@@ -58,15 +60,22 @@ class Chart(QWidget):
             axis.label.setFont(theme.font(font_px))
         self.plot.getAxis("left").setWidth(4.8 * font_px)
         self.plot.getAxis("bottom").setHeight(3.1 * font_px)
-        self.set_labels(x_label, y_label)
+        self.plot.setLabel("bottom", escape(x_label), color=theme.MUTED)
+        self.set_y_label(y_label)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(self.key)
         layout.addWidget(view, 1)
 
-    def set_labels(self, x_label: str, y_label: str) -> None:
-        self.plot.setLabel("bottom", escape(x_label), color=theme.MUTED)
+    def set_time_axis(self, axis: TimeAxis) -> None:
+        """Label x, whose values are always in milliseconds, in this axis's unit."""
+        if axis != self._time_axis:
+            self._time_axis = axis
+            self.plot.getAxis("bottom").setScale(1 / axis.unit_ms)
+            self.plot.setLabel("bottom", axis.label, color=theme.MUTED)
+
+    def set_y_label(self, y_label: str) -> None:
         self.plot.setLabel("left", escape(y_label), color=theme.MUTED)
         self._y_label = y_label
         self._fit_text()
@@ -115,6 +124,6 @@ class Chart(QWidget):
         axis.resizeEvent()  # which centres the label
 
 
-def set_rules(rules: Any, places: Real) -> None:
-    """Upright lines from 0 to 1 at these values of x."""
-    rules.setData(np.repeat(places, 2), np.tile([0.0, 1.0], len(places)))
+def set_rules(rules: Any, places: Real, top: float) -> None:
+    """Upright lines from 0 to `top` at these values of x."""
+    rules.setData(np.repeat(places, 2), np.tile([0.0, top], len(places)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any
 
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWidget
@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWidge
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import choice, row, small_button
-from labtm.config.schema import all_settings, allowed, describe_setting, holds, limits
+from labtm.config.schema import all_settings, allowed, describe_setting, holds, holds_list, limits
 from labtm.controller import Problem
 
 _WITHOUT_LIMIT = 2.0**53
@@ -155,13 +155,13 @@ class TextEditor(Editor):
     def __init__(self, key: str) -> None:
         super().__init__(key)
         self.box = QLineEdit()
-        self.box.setPlaceholderText(self.setting.unset)
+        self.box.setPlaceholderText(self.setting.unset or "auto, or x; y" * key.endswith("_px"))
         self.box.editingFinished.connect(self._report_text)
         browse = small_button("…", "Choose a file.", self._browse)
         self._lay_out(self.box, *[browse] * holds(self.field, Path))
 
     def display(self, value: Any, in_force: float | None = None) -> None:
-        self.box.setText(";".join(value) if isinstance(value, list) else value or "")
+        self.box.setText(";".join(map(str, value)) if isinstance(value, list) else value or "")
 
     def _browse(self) -> None:
         ask_to_open(self, "Choose a file", "All files (*)", self._take)
@@ -174,6 +174,6 @@ class TextEditor(Editor):
     def _report_text(self) -> None:
         if self.box.isModified():
             self.box.setModified(False)
-            text, several = self.box.text().strip(), get_origin(self.field.annotation) is tuple
+            text, several = self.box.text().strip(), holds_list(self.field)
             value = [part.strip() for part in text.split(";")] if several else text
             self._report(value if text else self.field.default)

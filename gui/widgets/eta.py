@@ -11,12 +11,13 @@ from PyQt6.QtGui import QColor
 from gui import theme
 from gui.views.history import CaseStatistics, Trace
 from gui.widgets.chart import Chart, set_rules
+from labtm.analysis.knowable import judged_by_eta, measured_beams, time_axis
 from labtm.arrays import Real
 from labtm.config import Config
 from labtm.parts.objectives import merit_name
 
 _BACK_TO_FRONT = dict(reversed(theme.BEAM_COLOURS.items()))
-_AXIS_TOPS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0)
+_AXIS_TOPS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 1.5, 2.5, 5.0, 10.0, 25.0, 50.0)
 _FIFTHS = np.linspace(0, 1, 6)
 
 
@@ -33,15 +34,16 @@ class _MeritChart(Chart):
 
     def _fit_axis(self, config: Config, curves: Mapping[str, Real]) -> dict[str, str]:
         """Label and scale the y axis, and return the key. The scale grows but never shrinks."""
-        fibre, quantity = config.objective.aims_at_fibre, merit_name(config)
-        peaks = {beam: np.fmax.reduce(curves[beam], initial=-1) for beam in theme.BEAM_COLOURS}
+        fibre, quantity = judged_by_eta(config), merit_name(config)
+        self.set_time_axis(time_axis(config))
+        peaks = {beam: np.fmax.reduce(curves[beam], initial=-1) for beam in measured_beams(config)}
         least = 1 if fibre else max(*peaks.values(), self.top * (quantity == self.quantity))
-        top = next((top for top in _AXIS_TOPS if top >= least), 1.0)
+        top = next((top for top in _AXIS_TOPS if top >= least), _AXIS_TOPS[-1])
         if (quantity, top) != (self.quantity, self.top):
             self.quantity, self.top = quantity, top
-            self.set_labels("channel time (ms)", quantity)
+            self.set_y_label(quantity)
             self.plot.setYRange(0, top, padding=0)
-            decimals = math.ceil(-math.log10(top / 5) - 1e-9)
+            decimals = max(0, math.ceil(-math.log10(top / 5) - 1e-9))
             ticks = [(level, f"{level:.{decimals}f}") for level in top * _FIFTHS]
             self.plot.getAxis("left").setTicks([ticks])
             for line, level in zip(self._levels, top * _FIFTHS[1:], strict=True):
@@ -51,7 +53,7 @@ class _MeritChart(Chart):
         key = {
             f"━ {theme.BEAM_NAMES[beam]}": colour
             for beam, colour in theme.BEAM_COLOURS.items()
-            if fibre or peaks[beam] >= 0
+            if beam in peaks and (fibre or peaks[beam] >= 0)
         }
         return key | ({f"╌ outage, {config.run.outage_eta:g}": theme.RED} if fibre else {})
 
@@ -86,7 +88,7 @@ class TraceChart(_MeritChart):
         key = self._fit_axis(config, trace.curves)
         self._left_out.setVisible(bool(trace.left_out_ms.size))
         if trace.left_out_ms.size:
-            self._left_out.setOpts(x=trace.left_out_ms, width=config.run.step_ms)
+            self._left_out.setOpts(x=trace.left_out_ms, width=trace.step_ms, height=self.top)
             key["▮ left out"] = theme.RED
         if trace.repetitions_ms.size:
             key["┊ basis repeats"] = theme.MUTED
@@ -98,8 +100,8 @@ class TraceChart(_MeritChart):
             if np.isfinite(before.curves["shaped"]).any():
                 key["━ previous realization"] = _blended(theme.BLUE, 0.6).name()
         self.set_key(key)
-        set_rules(self._repetitions, trace.repetitions_ms)
-        set_rules(self._changes, trace.changes_ms)
+        set_rules(self._repetitions, trace.repetitions_ms, self.top)
+        set_rules(self._changes, trace.changes_ms, self.top)
         self._mark(trace, now_ms)
 
     def _mark(self, trace: Trace, now_ms: float | None) -> None:
@@ -132,8 +134,8 @@ class QuartileChart(_MeritChart):
         self.medians = {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
 
     def display(self, case: CaseStatistics) -> None:
-        tally, run = case.tally, case.config.run
-        self.set_span(0, run.steps * run.step_ms)
+        tally = case.tally
+        self.set_span(0, tally.span_ms)
         for beam, curve in self.medians.items():
             low, median, high = tally.quartiles_over_time(beam)
             known = np.isfinite(median)

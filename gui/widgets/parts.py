@@ -74,6 +74,16 @@ def column(*parts: QWidget | QLayout | None) -> QVBoxLayout:
     return made
 
 
+def offer_choices(box: QComboBox, options: Mapping[str, object]) -> bool:
+    """Give a `choice` these options, unless it has them already; say whether that changed it."""
+    if [box.itemText(place) for place in range(box.count())] == list(options):
+        return False
+    box.clear()
+    for text, value in options.items():
+        box.addItem(text, value)
+    return True
+
+
 def card(title: str, *parts: QWidget | QLayout | None) -> QFrame:
     made = QFrame()
     made.setObjectName("card")

@@ -15,7 +15,7 @@ def number(value: float | None, pattern: str = "{:.2f}") -> str:
 
 
 def figure(value: float | None) -> str:
-    """A figure of merit from 0 to 1, with a third decimal if it is small."""
+    """A figure of merit, with a third decimal if it is small."""
     return number(value, "{:.3f}" if value is not None and value < 0.0995 else "{:.2f}")
 
 

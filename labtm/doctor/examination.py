@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from drivers import DeviceError, DeviceOpenError, Roi, ShutterNotClosedError
 from labtm.config import Config
+from labtm.config.schema import device_tables
 from labtm.controller.connection import UNCALIBRATED, open_rig
 from labtm.devices.in_force import shown
 from labtm.devices.opening import BY_HAND
@@ -15,8 +16,6 @@ from labtm.doctor.light import check_light
 from labtm.errors import InputError
 from labtm.parameters.calibration import load_calibration, parameters_for
 from labtm.parameters.validity import check_files_in_use
-
-_DEVICES = ("slm1", "slm2", "camera", "shutter", "half_wave_plate", "quarter_wave_plate")
 
 
 def examine(config: Config, ask: Operator = tell_operator) -> Generator[Finding, None, None]:
@@ -33,7 +32,7 @@ def check_bench(config: Config, ask: Operator = tell_operator) -> Iterator[Findi
         rig, _ = open_rig(config, ask)
         with rig:
             try:
-                yield from _describe_devices(rig)
+                yield from _describe_devices(rig, config)
                 yield from _check_open_bench(rig, config)
             except (DeviceError, InputError) as error:
                 yield _failure(error)
@@ -42,7 +41,7 @@ def check_bench(config: Config, ask: Operator = tell_operator) -> Iterator[Findi
                 is_abandoned = True
                 raise
     except DeviceOpenError as error:
-        for name in _DEVICES:
+        for name in device_tables(config):
             if fault := error.failures.get(name):
                 yield Finding(name, Severity.FAILED, fault.cause, fault.remedy)
             elif getattr(config, name).driver not in BY_HAND:
@@ -59,9 +58,9 @@ def _failure(error: DeviceError | InputError) -> Finding:
     return Finding(topic, Severity.FAILED, error.cause, error.remedy)
 
 
-def _describe_devices(rig: Rig) -> Iterator[Finding]:
+def _describe_devices(rig: Rig, config: Config) -> Iterator[Finding]:
     identities = rig.devices.identities()
-    for name in _DEVICES:
+    for name in device_tables(config):
         if info := identities.get(name):
             serial = f", serial {info.serial}" if info.serial else ""
             yield Finding(name, Severity.OK, f"{info.model}{serial} (driver {info.driver}).")

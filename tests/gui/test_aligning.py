@@ -85,10 +85,10 @@ def test_alignment_tiles_are_coloured_by_verdict_and_turn_grey_at_the_end(launch
     person = launch({"simulation.tilt_fringes": [4, 0], "simulation.shear_waists": [0, 0.2]})
     page = person.turn_to("Alignment")
     person.press("Begin")
-    person.wait(lambda: page.balance.plot.direction == "steady")
+    person.wait(lambda: page.tiles[4].plot.direction == "steady")
     red, yellow, green = theme.RED, theme.YELLOW, theme.GREEN
     assert [t.readout.colour for t in page.tiles] == [red, green, green, yellow, green, green]
-    assert page.tilt[0].readout.caption == "Tilt x ✗"
+    assert page.tiles[0].readout.caption == "Tilt x ✗"
     person.press("End")
     person.wait(lambda: {tile.readout.colour for tile in page.tiles} == {theme.MUTED})
     assert page.staleness().startswith("Not live")

@@ -1,7 +1,8 @@
 """`labtm align`."""
 
+from dataclasses import fields
 from itertools import count
-from math import isnan
+from math import isfinite
 from time import monotonic
 from typing import TYPE_CHECKING, cast
 
@@ -9,7 +10,7 @@ from labtm.cli import options as o
 from labtm.cli.console import ask_operator, emit, say
 
 if TYPE_CHECKING:
-    from calibration.alignment import Alignment
+    from calibration.alignment import Alignment, OffAxisAlignment
 
 _SHORTEST_READING_S = 0.2
 
@@ -22,11 +23,12 @@ def command(
     ),
     as_json: o.Json = False,
 ) -> None:
-    """Show live figures for aligning the Sagnac interferometer.
+    """Show live figures for aligning the reference with the beam.
 
-    While you turn its mirrors, this shows the tilt and the shear (sideways offset) between the two
-    arms, their balance (the beam's power over the reference's) and the visibility of the fringes.
-    It opens the shutter.
+    While you turn the mirrors, this shows the two arms' balance (the beam's power over the
+    reference's) and the visibility of the fringes. For a Sagnac interferometer it adds the tilt and
+    the shear (sideways offset) between the arms; off axis, where the side band lies and whether the
+    bands overlap. It opens the shutter.
     """
     from rich.console import Console
     from rich.live import Live
@@ -36,6 +38,7 @@ def command(
     from labtm.cli.stopping import stop_requests
     from labtm.controller import Controller
     from labtm.parameters.calibration import load_calibration
+    from labtm.parts.sensors import sensor_class
 
     settings = given.config()
     known = load_calibration(settings.calibration) if settings.calibration else None
@@ -43,12 +46,15 @@ def command(
     controller = Controller(settings, known, ask_operator)
     try:
         controller.align(AlignmentMonitor)
-        say("Bring tilt and shear to 0, and the balance to between 1 and 3. Press Ctrl+C to end.")
+        aim = "Bring tilt and shear to 0, and the balance to between 1 and 3."
+        if not sensor_class(settings).needs_reference:
+            aim = "Tilt the reference until the bands have room, and bring the balance near 1."
+        say(f"{aim} Press Ctrl+C to end.")
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
         with stop_requests() as stop, live:
             for taken in count(1):
                 due_s = monotonic() + _SHORTEST_READING_S
-                reading = cast("Alignment", controller.advance())
+                reading = cast("Alignment | OffAxisAlignment", controller.advance())
                 if console.is_terminal:
                     live.update(Text("\n".join(_lines(reading))), refresh=True)
                 else:
@@ -57,17 +63,27 @@ def command(
                     break
     finally:
         controller.disconnect()
-    names = "tilt_fringes", "shear_waists", "balance", "visibility", "advice"
+    names = [field.name for field in fields(reading) if field.name != "picture"]
     emit({name: getattr(reading, name) for name in names}, as_json, "\n".join(_lines(reading)))
 
 
-def _lines(reading: "Alignment") -> list[str]:
-    if isnan(reading.balance):
-        return [reading.advice]
-    return [
-        "tilt        x {:+6.2f}   y {:+6.2f}   fringes".format(*reading.tilt_fringes),
-        "shear       x {:+6.3f}   y {:+6.3f}   waists".format(*reading.shear_waists),
-        f"balance     {reading.balance:8.2f}",
-        f"visibility  {reading.visibility:8.2f}",
-        reading.advice or "The Sagnac is aligned.",
-    ]
+def _lines(reading: "Alignment | OffAxisAlignment") -> list[str]:
+    from calibration.alignment import Alignment
+
+    if isinstance(reading, Alignment):
+        aligned = "The Sagnac is aligned."
+        figures: dict[str, tuple[float, ...]] = {
+            "tilt        x {:+6.2f}   y {:+6.2f}   fringes": reading.tilt_fringes,
+            "shear       x {:+6.3f}   y {:+6.3f}   waists": reading.shear_waists,
+        }
+    else:
+        aligned = "The reference is aligned."
+        figures = {
+            "side band   x {:+6.3f}   y {:+6.3f}   fringes per pixel": reading.fringes_per_px,
+            "room used   {:8.0%}": (reading.room_used,),
+            "rim         {:8.0%}": (reading.rim,),
+        }
+    figures["balance     {:8.2f}"] = (reading.balance,)
+    figures["visibility  {:8.2f}"] = (reading.visibility,)
+    seen = [line.format(*values) for line, values in figures.items() if isfinite(sum(values))]
+    return [*seen, reading.advice or aligned]

@@ -10,6 +10,7 @@ from labtm import load_config
 from labtm.arrays import fidelity
 from labtm.controller import Controller
 from labtm.optics.modes import unit_vector
+from labtm.parts.sensors.polarization import PolarizationSensor
 
 
 @pytest.fixture(scope="module")
@@ -51,10 +52,10 @@ def test_the_vacuum_spot_peaks_at_one_in_the_middle_of_the_core(controller):
 def test_each_interferogram_is_its_own_polarizers_with_saturation_marked():
     frame = np.tile(np.array([[90, 45], [135, 0]], np.uint16), (3, 3))
     frame[2, 5] = 4095
-    pictures = frames.interferograms(frame, Roi(10, 20, 6, 6), full_scale=False)
+    pictures = frames.interferograms(frame, Roi(10, 20, 6, 6), False, PolarizationSensor)
     assert all(p.title == f"Polarizer {p.values[0, 0]}°" for p in pictures)
     assert [np.argwhere(p.marked).tolist() for p in pictures] == [[], [[1, 2]], [], []]
-    assert frames.exposure_figures(frame) == (135 / 4095, 1)
+    assert frames.exposure_figures(frame, PolarizationSensor) == (135 / 4095, 1)
     assert pictures[0].limits == (0, 512)
 
 
