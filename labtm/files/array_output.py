@@ -1,4 +1,4 @@
-"""Writes a command's array in the format that the file's suffix names."""
+"""Writes an array in the format that the file's suffix names."""
 
 from pathlib import Path
 from typing import Any
