@@ -1,13 +1,21 @@
 import json
+import re
+from dataclasses import replace
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from labtm.cli.app import build_app
 from labtm.config import load_config
+from labtm.devices.rig import Rig
 from labtm.doctor import computer
 from labtm.doctor.examination import check_bench
 from labtm.doctor.findings import Severity
+from labtm.doctor.light import check_light
+from labtm.parameters.bench import nominal_parameters
+from labtm.simulation.twin import Twin
 
 
 def complaints(settings, preset="bench"):
@@ -90,3 +98,59 @@ def test_a_missing_package_and_a_qt_that_aborts_are_reported(monkeypatch):
     packages, window = computer.check_installation()
     assert (packages.status, packages.remedy) == (Severity.FAILED, "Run: pip install absent-one")
     assert window.status == Severity.WARNING and "Unset QT_QPA_PLATFORM" in window.remedy
+
+
+@pytest.mark.parametrize(
+    ("preset", "devices", "contrast"),
+    [
+        ("real-medium", ["slm1", "camera", "shutter", "half_wave_plate"], 84),
+        ("phase-stepping", ["slm1", "slm2", "camera", "shutter", "half_wave_plate"], 100),
+    ],
+)
+def test_only_the_devices_of_the_table_are_checked_and_its_fringes(preset, devices, contrast):
+    config = load_config(preset=preset, settings={"simulation.imperfect": False})
+    findings = {finding.topic: finding for finding in check_bench(config)}
+    assert list(findings)[: len(devices) + 1] == [*devices, "in force"]
+    assert ("slm2 light" in findings) == ("slm2" in devices)
+    assert {finding.status for finding in findings.values()} == {Severity.OK, Severity.NOTE}
+    seen = int(re.search(r"(\d+)%", findings["fringes"].message)[1])
+    assert seen == pytest.approx(contrast, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "topic", "words"),
+    [
+        ("real-medium", {"sensor.fringes_per_px": [0.05, 0.04]}, "fringes", "overlaps"),
+        ("real-medium", {"simulation.blocked_arm": "reference"}, "fringes", "no fine fringes"),
+        ("real-medium", {"simulation.brightness": 10}, "exposure", "saturated"),
+        ("phase-stepping", {"simulation.extinction": 1}, "fringes", "polarizer is at 45°"),
+    ],
+)
+def test_the_flaws_of_an_ordinary_cameras_fringes_are_found(preset, settings, topic, words):
+    found = complaints(settings | {"simulation.imperfect": False}, preset)
+    assert list(found) == [topic]
+    assert words in found[topic].message + found[topic].remedy
+
+
+@pytest.mark.parametrize(
+    ("sees", "status", "words"),
+    [
+        ("beam", Severity.OK, "1e-06 W with the beam"),
+        ("laser", Severity.WARNING, "does follow the shutter"),
+        ("room", Severity.WARNING, "does not see the beam. Couple"),
+        ("nothing", Severity.FAILED, "no number"),
+    ],
+)
+def test_a_power_meter_must_follow_the_hologram(monkeypatch, sees, status, words):
+    config = load_config(preset="real-medium", settings={"camera.pitch_um": 6.9})
+    twin, shown = Twin(config), []
+    monkeypatch.setattr(twin.slm1, "show", lambda frame: shown.append(bool(np.ptp(frame))))
+
+    def power_w():
+        lit = {"beam": shown[-1], "laser": twin.shutter.is_open(), "room": 1, "nothing": np.nan}
+        return 1e-6 * lit[sees]
+
+    meter = SimpleNamespace(power_w=power_w, close=lambda: None)
+    with Rig(replace(twin.devices, power_meter=meter), config) as rig:
+        *_, finding = check_light(rig, config, nominal_parameters(config, twin.camera.sensor_shape))
+    assert finding.status == status and words in f"{finding.message} {finding.remedy}"

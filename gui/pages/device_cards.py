@@ -20,6 +20,7 @@ from gui.widgets.parts import OneLine, button, column, label, row, small_button
 from gui.widgets.settings_form import SettingsForm
 from labtm.config.schema import describe_setting, setting_value
 from labtm.controller import Activity, BenchStatus, Controller
+from labtm.controller.single_device import PowerMonitor
 from labtm.devices.rig import Plate
 
 
@@ -57,6 +58,8 @@ class DeviceCard(SettingsCard):
     place = ""
     """The setting that tells this device from its like, if it has one."""
     own_drivers: tuple[str, ...] = ("simulated",)
+    monitor: type | None = None
+    """What watches the device while it is open alone."""
 
     def __init__(self, page: Page, name: str) -> None:
         keys = grouped_keys(name)[""]
@@ -117,7 +120,8 @@ class DeviceCard(SettingsCard):
 
     def _open_alone(self) -> None:
         self._page.client.submit(
-            lambda controller: controller.open_alone(self.name), showing=Activity.CONNECTING
+            lambda controller: controller.open_alone(self.name, self.monitor),
+            showing=Activity.CONNECTING,
         )
 
 
@@ -158,9 +162,24 @@ class CameraCard(DeviceCard):
 
 
 class MeterCard(DeviceCard):
-    """The card of the power meter behind a real fibre."""
+    """The card of the power meter behind a real fibre. Opened alone, it shows its readings."""
 
     kind, own_drivers = "power_meter", ("none", "simulated")
+    monitor = PowerMonitor
+
+    def __init__(self, page: Page, name: str) -> None:
+        super().__init__(page, name)
+        self.reading = label()
+        self._rows.insertRow(1, "Reading", self.reading)
+        page.client.received.connect(self._receive)
+
+    def show_status(self, status: BenchStatus) -> None:
+        super().show_status(status)
+        self._rows.setRowVisible(self.reading, status.alone == self.name)
+
+    def _receive(self, event: object) -> None:
+        if isinstance(event, float):
+            self.reading.setText(f"{event:.4g} W")
 
 
 class ShutterCard(DeviceCard):

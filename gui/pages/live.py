@@ -27,6 +27,7 @@ _ETA = (
     "the η of the light that really arrived."
 )
 _IN_DOUBT = "in doubt"
+_METER = {"meter_w": "Power meter (W)", "meter_eta": "η by the power meter"}
 
 
 class LivePage(ScenePage):
@@ -131,7 +132,9 @@ class LivePage(ScenePage):
         for name, value in shaped.items():
             if name not in self.extras:
                 tooltip = "What an extra detector has read of the shaped beam."
-                self.extras[name] = Readout(name, tooltip, theme.BEAM_COLOURS["shaped"])
+                self.extras[name] = Readout(
+                    _METER.get(name, name), tooltip, theme.BEAM_COLOURS["shaped"]
+                )
                 self._extras_row.addWidget(self.extras[name], 1)
             plain = f"Gaussian {number(gaussian.get(name), '{:.4g}')}"
             self.extras[name].display(number(value, "{:.4g}"), plain)

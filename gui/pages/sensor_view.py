@@ -38,6 +38,7 @@ from gui.widgets.parts import (
 )
 from gui.widgets.readout import Readout, number, row_of
 from gui.widgets.trend_readout import show_verdict
+from labtm.analysis.knowable import is_real
 from labtm.config import with_settings
 from labtm.config.schema import has_effect
 from labtm.controller import Activity, BenchStatus, Controller, Problem
@@ -187,9 +188,11 @@ class SensorViewPage(Page):
         self.unlock.setEnabled(free and status.connected and status.recording is None)
 
     def caption(self) -> str:
-        off_axis = not chosen_sensor(self.client.status.config).needs_reference
-        alone = self.opening.currentData() == "camera"
-        return "Block the reference, or its light counts as the beam's." * (off_axis and alone)
+        config = self.client.status.config
+        if self.opening.currentData() == "camera" and not chosen_sensor(config).needs_reference:
+            return "Block the reference, or its light counts as the beam's."
+        movable = is_real(config) and config.medium.removable
+        return "The medium moves the spot, so take it out while you centre the beam." * movable
 
     def staleness(self) -> str:
         return "" if self._live or self.newest is None else "Not live: the view has ended."

@@ -30,7 +30,7 @@ def make_editor(key: str) -> Editor:
     if key.endswith(_FOUND_BY_LOOKING):
         unset = describe_setting(key).unset
         return ChoiceEditor(key, {unset: None} if unset else {})
-    if listed := listed_values(key):
+    if key != "medium.removable" and (listed := listed_values(key)):  # Its caption says it all.
         return (PartEditor if key in BUILT_IN_PARTS else ChoiceEditor)(key, listed)
     if get_origin(field.annotation) is dict:
         return OptionsEditor(key)

@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers import Roi
 from drivers.protocols import PowerMeter
+from labtm.analysis.knowable import is_real
 from labtm.arrays import Counts, Real
 from labtm.bench.challenge import ChallengePatterns
 from labtm.config import Config
@@ -28,7 +29,7 @@ _SIGNIFICANCE = 4
 _SATURATED_BLOCKS, _CLIPPED_CRESTS = 2, 0.05
 _LEAST_GRATING_EFFECT = 0.1
 _LEAST_VISIBILITY = 0.5
-_OFF_CENTRE_APERTURES = 0.05
+_OFF_CENTRE_APERTURES, _WANDER_APERTURES = 0.05, 0.25
 _METER_READINGS = 4
 _LEAST_METER_EFFECT = 0.1
 
@@ -74,7 +75,7 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
         if config.has_slm2:
             effect = _change(tester.view(beam=1, grating=True), beam) - 2 * noise
             yield _slm2_finding(effect > _LEAST_GRATING_EFFECT * _change(beam, dark))
-        yield _position_finding(beam.intensity - dark.intensity, parameters.window)
+        yield _position_finding(beam.intensity - dark.intensity, parameters.window, config)
     if all(lit.values()) and not both.saturated:
         if sensor.needs_reference:
             steps = tester.view(beam=1, reference=True), tester.view(beam=1j, reference=True)
@@ -157,11 +158,16 @@ def _centre(beam: Real) -> tuple[int, int]:
     return x, y
 
 
-def _position_finding(beam: Real, window: Roi) -> Finding:
+def _position_finding(beam: Real, window: Roi, config: Config) -> Finding:
     x, y = _centre(beam)
     offset = np.hypot(x - window.x - window.width / 2, y - window.y - window.height / 2)
     if offset <= _OFF_CENTRE_APERTURES * window.width:
         return Finding("position", Severity.OK, f"The beam is at [{x}, {y}] on the sensor.")
+    if is_real(config) and config.medium.removable and offset <= _WANDER_APERTURES * window.width:
+        message = (
+            f"The beam is at [{x}, {y}] on the sensor, but the medium may have moved it there."
+        )
+        return Finding("position", Severity.NOTE, message)
     return Finding(
         "position",
         Severity.WARNING,

@@ -14,6 +14,7 @@ from labtm.optics.side_band import FoundBand, SideBand, find_side_band, free_ban
 
 _BLOCK_PX = 8
 _WIDENING = 1.5  # of the beam's band, by a medium
+_COARSEST = 0.04  # in cycles per pixel; coarser fringes cannot be told from the beam's shape
 _BRIGHT_SHARE = 0.3  # of the beam's peak
 
 
@@ -50,7 +51,8 @@ def steady_light(rig: Rig, frame: Real) -> Real:
 
 def measure_fringes(added: Real, reference: Real, config: Config) -> OffAxisFringes | None:
     """From square images of the counts that the beam adds, and of the reference's; None if none."""
-    if (band := find_side_band(added, (1, 0))) is None:
+    band = find_side_band(added, (1, 0))
+    if band is None or math.hypot(*band.carrier) < _COARSEST:
         return None
     needed = highest_beam_frequency(config.geometry()) * config.camera.pitch_um * 1e-6
     size = len(added) // _BLOCK_PX * _BLOCK_PX
