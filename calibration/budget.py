@@ -105,6 +105,7 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         **{cause: error * _ETA_ERROR_PER_FIELD_ERROR for cause, error in field_errors.items()},
         "Stray laser light": _stray_error(bench) * aligned_eta,
         "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),
+        **bench.sensor(bench.config, bench.parameters).eta_errors(),
         "The camera's nonlinearity": gamma_error * _ETA_ERROR_PER_GAMMA,
         "Sampling and grey levels": _LEAST_ETA_ERROR,
     }

@@ -106,14 +106,14 @@ class DriftTracker:
 
     def _strength_warnings(self, strength: float, light: float) -> list[str]:
         if not light > 0:
-            changes = [("The fringes' strength", strength, "Check the laser and the Sagnac")]
+            changes = [("The fringes' strength", strength, "Check the laser and both arms")]
         else:
             changes = [
                 ("The power on the camera", light, "Check the laser and what lies in its path"),
                 (
                     "The fringes' visibility",
                     strength / light,
-                    "Check the Sagnac with `labtm align`",
+                    "Check the reference with `labtm align`",
                 ),
             ]
         return [

@@ -19,13 +19,13 @@ _RELEASE = 0.75
 _ADVICE = {
     "wavefront": (
         "The reference's wavefront has changed since {since}, so η may be wrong. Most likely a "
-        "mirror has moved in the Sagnac. Check it with `labtm align`, then run `labtm calibrate "
-        "reference`."
+        "mirror has moved in the interferometer. Check it with `labtm align`, then run `labtm "
+        "calibrate reference`."
     ),
     "position": (
         "The light has moved on the camera since {since}, so η may be wrong. If `labtm align` "
-        "shows shear, a mirror has moved in the Sagnac. Otherwise the laser, a steering mirror "
-        "or the camera has moved. Correct that, then calibrate again."
+        "shows shear, a mirror has moved in the interferometer. Otherwise the laser, a steering "
+        "mirror or the camera has moved. Correct that, then calibrate again."
     ),
     "size": (
         "The beam's size on the camera has changed since {since}, so η may be wrong. Check the "

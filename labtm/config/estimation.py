@@ -20,7 +20,7 @@ RIDING_NEEDS_PREDICTION = (
 )
 
 
-def with_implied_estimator(settings: Mapping[str, Any]) -> dict[str, Any]:
+def with_implied_parts(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted settings, with the parts that they imply unless they name others.
 
     Riding probes mean the predictive estimator, and a medium that stays in means a focus.

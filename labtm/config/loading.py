@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from labtm.config.estimation import with_implied_estimator
+from labtm.config.estimation import with_implied_parts
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import FORMAT_VERSION, PRESETS, Config
 from labtm.config.parts import BUILT_IN_PARTS, find_part
@@ -55,7 +55,7 @@ def layered_config(
         raise InputError(f"There is no preset {name!r}.", f"Choose {' or '.join(PRESETS)}.")
     values = dict(flatten(PRESETS[name]))
     if path is not None:
-        values |= with_implied_estimator(_anchored(dict(flatten(written)), path.absolute().parent))
+        values |= with_implied_parts(_anchored(dict(flatten(written)), path.absolute().parent))
     base = _validate(values | {"preset": name}, source)
     config = with_settings(base, settings)
     check_medium_has(config, differences(base, config))
@@ -83,7 +83,7 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     """A copy with some dotted keys changed, checked like a file. None restores "not given"."""
     if not settings:
         return config
-    changed = with_implied_estimator(_anchored(dict(flatten(settings)), Path.cwd()))
+    changed = with_implied_parts(_anchored(dict(flatten(settings)), Path.cwd()))
     return _validate(dict(flatten(config.model_dump())) | changed, "")
 
 

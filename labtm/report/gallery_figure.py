@@ -11,7 +11,7 @@ from labtm.arrays import Complex, Real
 from labtm.optics.modes import mode_orders
 from labtm.report.style import titled_figure
 
-_PHASES = ListedColormap(phase_colours())
+PHASE_COLOURS = ListedColormap(phase_colours())
 _SPACING = 1.06
 
 
@@ -30,7 +30,7 @@ def gallery_figure(results: Results, title: str) -> Figure:
         x = column * _SPACING
         for row, fields in enumerate(rows.values()):
             extent = (x, x + 1, row * _SPACING, row * _SPACING + 1)
-            panel.imshow(_colours(fields[column]), extent=extent, interpolation="none")
+            panel.imshow(field_colours(fields[column]), extent=extent, interpolation="none")
         above = f"{round(float(times.on_axis(step)), 3):.6g} {times.axis.unit}"
         if not riding:
             above += f"\n{_probe_name(gallery.probe_launched[column])}"
@@ -43,17 +43,19 @@ def gallery_figure(results: Results, title: str) -> Figure:
     panel.set(xlim=(0, width), ylim=(-0.3, top + 0.43), xticks=[], frame_on=False)
     panel.set_yticks(0.5 + _SPACING * np.arange(len(rows)), list(rows), rotation=90, va="center")
     panel.tick_params(length=0)
-    scale = ScalarMappable(Normalize(-np.pi, np.pi), _PHASES)
+    scale = ScalarMappable(Normalize(-np.pi, np.pi), PHASE_COLOURS)
     bar = figure.colorbar(scale, ax=panel, label="phase (rad)", shrink=0.75, pad=0.01, aspect=14)
     bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
     return figure
 
 
-def _colours(field: Complex) -> Real:
+def field_colours(field: Complex) -> Real:
     """Hue for the phase, and brightness for the amplitude over the picture's peak."""
     field = np.nan_to_num(field)
     amplitude = np.abs(field) / (np.abs(field).max() or 1)
-    return np.asarray(_PHASES(np.angle(field) / (2 * np.pi) + 0.5)[..., :3] * amplitude[..., None])
+    return np.asarray(
+        PHASE_COLOURS(np.angle(field) / (2 * np.pi) + 0.5)[..., :3] * amplitude[..., None]
+    )
 
 
 def _probe_name(launched: Complex) -> str:

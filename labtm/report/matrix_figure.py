@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from labtm.matrix import MatrixMeasurement, input_fields, matrix_in_words
 from labtm.optics.geometry import Geometry
-from labtm.report.gallery_figure import _PHASES, _colours
+from labtm.report.gallery_figure import PHASE_COLOURS, field_colours
 from labtm.report.style import COLOURS, titled_figure
 
 _MODES_SHOWN = 6
@@ -32,12 +32,12 @@ def matrix_figure(measured: MatrixMeasurement, geometry: Geometry, heading: str)
     rows = {"at launch": launched, "received": measured.output_modes}
     for row, (name, fields) in zip(tiles, rows.items(), strict=True):
         for tile, field in zip(row, fields, strict=False):
-            tile.imshow(_colours(field), interpolation="none")
+            tile.imshow(field_colours(field), interpolation="none")
             tile.set(xticks=[], yticks=[])
         row[0].set_ylabel(name)
     for rank, tile in enumerate(tiles[0]):
         tile.set_title(f"rank {rank + 1}: {values[rank]:.3f}", fontsize=9)
-    scale = ScalarMappable(Normalize(-np.pi, np.pi), _PHASES)
+    scale = ScalarMappable(Normalize(-np.pi, np.pi), PHASE_COLOURS)
     bar = below.colorbar(scale, ax=tiles, label="phase (rad)", shrink=0.75, pad=0.01)
     bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
     return figure

@@ -76,7 +76,7 @@ class OffAxisSensor(Sensor):
         return reference_shape_test(self.parameters)
 
     def eta_errors(self) -> dict[str, float]:
-        """Turbulence with a Rytov variance of 1 scatters this share of the light past the filter."""
+        """A Rytov variance of 1 scatters this share of the light past the filter."""
         return {"Light that the side band's filter loses": 0.007}
 
     def _beam(self, frames: Frames) -> tuple[Complex, bool]:
