@@ -95,8 +95,9 @@ class RunControls(QToolBar):
         self._pause.setEnabled(activity is Activity.RUNNING)
         self._step.setEnabled(activity.ready)
         self._reset.setEnabled(activity.ready)
+        busy = (Activity.ALIGNING, Activity.CALIBRATING, Activity.MEASURING, Activity.RECOVERING)
         self._stop.setEnabled(
-            activity in (Activity.ALIGNING, Activity.CALIBRATING, Activity.RECOVERING)
+            activity in busy
             or (activity.ready and (activity is not Activity.STOPPED or status.lit or recording))
         )
         self._record.setEnabled(activity.ready or (recording and activity is Activity.FAULT))

@@ -22,7 +22,7 @@ def checks(controller, count=3):
     [
         ({"plate_angle_error_deg": 6}, "quarter-wave plate has turned"),
         ({"plate_retardance_error_deg": 5}, "quarter-wave plate"),
-        ({"tilt_fringes": [2.55, -1.7]}, "a mirror has moved in the Sagnac. Check"),
+        ({"tilt_fringes": [2.55, -1.7]}, "a mirror has moved in the interferometer"),
         ({"defocus_waves": 0.49}, "reference's wavefront has changed"),
         ({"shear_waists": [0.3, -0.08]}, "light has moved on the camera"),
         ({"camera_offset_px": [-55, 68]}, "light has moved on the camera"),

@@ -43,7 +43,7 @@ RIGS = {
     ],
     "shutter": ["simulated", "sc10", "ell6", "servo"],
     "rotator": ["simulated", "ell14"],
-    "power_meter": ["pm100"],
+    "power_meter": ["simulated", "pm100"],
 }
 TABLES = {
     "slm": ["slm1", "slm2"],
@@ -73,7 +73,7 @@ def pytest_generate_tests(metafunc):
 
 
 def simulated(table):
-    device = getattr(Twin(load_config()), table)
+    device = getattr(Twin(load_config(settings={"power_meter.driver": "simulated"})), table)
     truths = {"slm1": "frame", "shutter": "passes_light", "half_wave_plate": "position_deg"}
     return Subject(device, (lambda: getattr(device, truths[table])) if table in truths else None)
 
