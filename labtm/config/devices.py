@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from drivers import settings as hardware
 from drivers.settings import setting
-from labtm.config.parts import OFF_AXIS, ORDINARY_CAMERA, part_setting
+from labtm.config.parts import NO_SAGNAC, ORDINARY_CAMERA, part_setting
 
 Pixel = tuple[Annotated[int, Field(ge=0, le=16_384)], Annotated[int, Field(ge=0, le=16_384)]]
 Sign = Literal[1, -1]
@@ -61,7 +61,7 @@ class Slm1Settings(PanelSettings):
     """The centre [x, y] of the beam's hologram. By default, it is the middle of the panel's left
     half."""
     reference_centre_px: Pixel | None = setting(
-        None, "reference centre", not_with=OFF_AXIS, group=_BEAMS
+        None, "reference centre", not_with=NO_SAGNAC, group=_BEAMS
     )
     """The centre [x, y] of the reference's hologram. By default, it is the middle of the panel's
     right half."""

@@ -33,6 +33,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "medium": {"kind": "real"},
         "simulation": {"imperfect": True},
     },
+    "shack-hartmann": {
+        "sensor": {"kind": "shack-hartmann"},
+        "medium": {"kind": "real"},
+        "estimator": {"kind": "predictive"},
+        "run": {"probing": "riding"},
+        "simulation": {"imperfect": True},
+    },
     "real-fibre": {"power_meter": {"driver": "simulated"}, "simulation": {"imperfect": True}},
     "link": {
         "channel": {
@@ -50,6 +57,7 @@ _PRESET_NAMES = {
     "bench-rough": "rough bench",
     "phase-stepping": "bench with an ordinary camera",
     "real-medium": "bench with a real medium",
+    "shack-hartmann": "bench with a Shack-Hartmann sensor",
     "real-fibre": "bench with a real fibre",
     "link": "1 km link",
 }
@@ -66,12 +74,13 @@ class Config(Settings):
         "bench-rough",
         "phase-stepping",
         "real-medium",
+        "shack-hartmann",
         "real-fibre",
         "link",
     ] = setting("bench", "preset", choices=_PRESET_NAMES)
     """The set of defaults to start from. bench is the paper's bench, bench-imperfect and
     bench-rough simulate it with flaws, and link is a 1 km path for studies. phase-stepping,
-    real-medium and real-fibre are other tables, and are simulated with flaws."""
+    real-medium, shack-hartmann and real-fibre are other tables, and are simulated with flaws."""
     seed: int = setting(0, "seed", ge=0, lt=2**63)
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")

@@ -14,7 +14,9 @@ from drivers.settings import Options, Settings, setting
 from labtm.errors import InputError
 
 REAL_MEDIUM, OFF_AXIS = {"medium.kind": ("real",)}, {"sensor.kind": ("off-axis",)}
-ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping")}
+LENSLETS = {"sensor.kind": ("shack-hartmann",)}
+ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping", "shack-hartmann")}
+NO_SAGNAC = {"sensor.kind": ("off-axis", "shack-hartmann")}
 USUAL_CARRIER = -0.25, -0.2
 """Where an ideal simulated bench has its off-axis side band. qpretrieve takes this sign too."""
 _Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
@@ -42,6 +44,9 @@ BUILT_IN_PARTS: dict[str, dict[str, BuiltInPart]] = {
         ),
         "off-axis": BuiltInPart("off-axis holography", "sensors.off_axis:OffAxisSensor"),
         "phase-stepping": BuiltInPart("phase stepping", "sensors.stepping:PhaseSteppingSensor"),
+        "shack-hartmann": BuiltInPart(
+            "Shack-Hartmann sensor", "sensors.shack_hartmann:ShackHartmannSensor"
+        ),
     },
     "run.detectors": {},
     "estimator.kind": {
@@ -140,11 +145,20 @@ class SensorSettings(Settings):
     kind: str = part_setting("sensor.kind", "sensor")
     """The sensor. polarization takes four interferograms in one frame of a polarization camera.
     The others use an ordinary camera. off-axis takes one frame, with a reference that bypasses
-    SLM 1 and comes in at an angle. phase-stepping takes five, behind a polarizer at 45°."""
+    SLM 1 and comes in at an angle. phase-stepping takes five, behind a polarizer at 45°.
+    shack-hartmann takes one behind an array of lenslets, and needs no reference."""
     fringes_per_px: tuple[_Cycles, _Cycles] | None = setting(
         None, "fringes per pixel", step=0.01, only_with=OFF_AXIS
     )
     """The place [x, y] of the off-axis side band, in cycles per pixel. The opposite signs conjugate
     the field. By default, it is found by the calibration, or by `labtm decode` in its frame."""
+    lenslet_pitch_um: float = setting(
+        150.0, "lenslet pitch", ge=10, le=5000, step=10, only_with=LENSLETS
+    )
+    """The distance between neighbouring lenslets, which lie on a square grid."""
+    lenslet_focal_mm: float = setting(
+        5.2, "lenslets' focal length", ge=0.05, le=500, step=0.1, only_with=LENSLETS
+    )
+    """The lenslets' focal length. The calibration measures their true distance from the pixels."""
     options: Options = setting({}, "options of the sensor")
     """Keyword arguments for a sensor that is not built in."""

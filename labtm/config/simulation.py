@@ -6,7 +6,7 @@ from pydantic import Field
 
 from drivers.settings import Settings, setting
 from labtm.config.devices import Sign
-from labtm.config.parts import REAL_MEDIUM
+from labtm.config.parts import LENSLETS, REAL_MEDIUM
 
 _Small = Annotated[float, Field(ge=-20, le=20)]
 _Offset = Annotated[float, Field(ge=-5000, le=5000)]
@@ -121,6 +121,14 @@ class SimulationSettings(Settings):
     """The defocus of the real fibre's mode, from the centre of the aperture to its rim."""
     fibre_focal_length_mm: float | None = setting(None, "fibre's focal length", ge=0.5, le=1e6)
     """The true value of fibre.focal_length_mm."""
+    lenslets_deg: float | None = setting(None, "lenslets' turn", ge=-45, le=45, only_with=LENSLETS)
+    """The angle from the camera's rows to those of the lenslets, from +x towards +y."""
+    lenslets_offset: tuple[_Small, _Small] | None = setting(
+        None, "lenslets' offset", only_with=LENSLETS
+    )
+    """The place [x, y] at which four lenslets meet, in pitches from the beam's axis."""
+    lenslets_gap: _Gain | None = setting(None, "lenslets' gap", only_with=LENSLETS)
+    """The distance from the lenslets to the pixels, in focal lengths."""
     plate_r0_mm: float = setting(0.6, "phase plate's r₀", ge=0.05, le=1e6, only_with=REAL_MEDIUM)
     """The Fried parameter r₀ of the turning phase plate that stands for a real medium."""
     plate_speed_mm_s: float | None = setting(

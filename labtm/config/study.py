@@ -1,6 +1,11 @@
 """The table [study]."""
 
+from typing import Literal
+
 from drivers.settings import Settings, setting
+
+_SENSORS = {"ideal": "ideal sensor", "shack-hartmann": "Shack-Hartmann sensor"}
+_LENSLETS = {"study.sensor": ("shack-hartmann",)}
 
 
 class StudySettings(Settings):
@@ -14,6 +19,21 @@ class StudySettings(Settings):
         4.0, "grid width", ge=1.5, le=64, phrase="{} apertures across the grid"
     )
     """The width of the grid, in diameters of the aperture."""
+    sensor: Literal["ideal", "shack-hartmann"] = setting(
+        "ideal", "study's sensor", choices=_SENSORS, notable=True
+    )
+    """What gives the estimator its fields. shack-hartmann simulates the spots behind lenslets, with
+    8×8 pixels for each, and decodes them as a bench does. η and delivered stay the true ones."""
+    lenslets: int | None = setting(
+        None, "lenslets", ge=6, le=128, phrase="{} lenslets across", notable=True, only_with=_LENSLETS
+    )
+    """The number of lenslets across the receiver's aperture. By default, it is that of the
+    super-pixels."""
+    photons: float | None = setting(
+        None, "photons a frame", ge=1, le=1e15, unset="no photon noise", notable=True
+    )
+    """The number of photons that the sensor would count in a frame if all the launched power
+    arrived. By default, there is no photon noise."""
     snr_db: float | None = setting(
         None, "signal-to-noise ratio", ge=-20, le=200, unset="no sensor noise", notable=True
     )

@@ -67,6 +67,9 @@ class Flaws:
     fibre_urad: Pair = (0, 0)
     fibre_defocus_waves: float = 0
     fibre_focal_length_mm: float | None = None
+    lenslets_deg: float = 0
+    lenslets_offset: Pair = (0, 0)
+    lenslets_gap: float = 1
 
     def response(self, panel: int, levels: int) -> Real:
         """The true phase of each grey level of panel 1 or 2."""
@@ -104,6 +107,10 @@ def true_flaws(config: Config) -> Flaws:
         # Without a meter the fibre is only computed, and so cannot be misaligned.
         x, y, defocus = generator(config.seed, RandomStream.IMPERFECTIONS, 3).uniform(-1, 1, 3)
         flaws = replace(flaws, fibre_urad=(150 * x, 150 * y), fibre_defocus_waves=0.15 * defocus)
+    if config.simulation.imperfect:
+        x, y, turn, gap = generator(config.seed, RandomStream.IMPERFECTIONS, 4).uniform(-1, 1, 4)
+        flaws = replace(flaws, lenslets_offset=(x / 2, y / 2), lenslets_deg=turn)
+        flaws = replace(flaws, lenslets_gap=1 + 0.05 * gap)
     given = config.simulation.model_dump(include={f.name for f in fields(Flaws)}, exclude_none=True)
     flaws = replace(flaws, **given)
     if not config.has_slm2:

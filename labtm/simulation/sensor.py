@@ -16,6 +16,7 @@ from labtm.config.parts import USUAL_CARRIER
 from labtm.optics.geometry import Grid
 from labtm.seeds import RandomStream, generator
 from labtm.simulation.flaws import Flaws
+from labtm.simulation.lenslet_array import LensletArray, SpotPattern
 from labtm.simulation.memo import remembered
 from labtm.simulation.table import Arrival
 
@@ -32,6 +33,7 @@ _COUNTS_AN_ELECTRON, _READ_VARIANCE = (
 )
 
 _Taps = tuple[NDArray[np.int64], NDArray[np.float32]]
+_Lines = tuple[Real, NDArray[np.int64], Real]
 
 
 class PolarizationChip:
@@ -70,8 +72,11 @@ class PolarizationChip:
         coherency = np.array([h.real**2 + h.imag**2, v.real**2 + v.imag**2, cross.real, cross.imag])
         electrons = self._flux * exposure_s / self.grid_for(roi).pitch_m ** 2
         response = (self._response(plate_deg) * electrons).astype(np.float32)
+        return self._read(self._lines(np.tensordot(response, coherency, 1), roi), roi, exposure_s)
+
+    def _read(self, lines: _Lines, roi: Roi, exposure_s: float) -> Counts:
         pixels = _read_out(
-            *self._lines(np.tensordot(response, coherency, 1), roi),
+            *lines,
             self._noise,
             self._rng.integers(0, _NOISE_POOL - roi.width, roi.height),
             np.float32(self._flaws.dark_counts),
@@ -85,7 +90,7 @@ class PolarizationChip:
             pixels[:] = np.rint(FULL_SCALE * (pixels / FULL_SCALE) ** gamma)
         return pixels
 
-    def _lines(self, electrons: Real, roi: Roi) -> tuple[Real, NDArray[np.int64], Real]:
+    def _lines(self, electrons: Real, roi: Roi) -> _Lines:
         """Lines of the ROI's width, and for each row the first of four of them, with weights."""
         (first_row, weights, columns), samples = self._taps(roi), electrons.shape[1]
         by_column = electrons.reshape(2, 2, samples, samples).transpose(1, 3, 0, 2)
@@ -151,7 +156,7 @@ class OffAxisChip(PolarizationChip):
         blur = float(np.prod(np.sinc(self._carrier)))
         return np.array([[0.5, 0.5, 0, 0], [0, 0, blur, 0], [0, 0, 0, blur]])
 
-    def _lines(self, electrons: Real, roi: Roi) -> tuple[Real, NDArray[np.int64], Real]:
+    def _lines(self, electrons: Real, roi: Roi) -> _Lines:
         grid, (first_row, weights, columns) = self.grid_for(roi), self._taps(roi)
         places = np.arange(roi.height).repeat(4), (first_row[:, None] + np.arange(4)).ravel()
         rows = sparse.csr_array((weights.ravel(), places), (roi.height, grid.size))
@@ -161,15 +166,58 @@ class OffAxisChip(PolarizationChip):
         )
         steady, real, imag = ((columns @ np.tile(part.T, (2, 1))).T for part in electrons)
         fringes = (rows @ ((real + 1j * imag) * along_x)) * along_y[:, None]
-        lines = np.pad(rows @ steady + fringes.real, ((0, 3), (0, 0)))
-        return (
-            lines,
-            np.arange(roi.height),
-            np.tile(np.eye(4, dtype=np.float32)[0], (roi.height, 1)),
+        return _own_lines(rows @ steady + fringes.real)
+
+
+class LensletChip(PolarizationChip):
+    """An ordinary camera behind an array of lenslets. No reference reaches it."""
+
+    def __init__(self, config: Config, flaws: Flaws, table: Grid) -> None:
+        super().__init__(config, flaws, table)
+        pitch_m, focal_m = config.sensor.lenslet_pitch_um / 1e6, config.sensor.lenslet_focal_mm / 1e3
+        x, y = flaws.lenslets_offset
+        self._array = LensletArray(
+            wavelength_m := config.geometry().wavelength_m,
+            pitch_m,
+            focal_m,
+            focal_m * flaws.lenslets_gap,
+            flaws.lenslets_deg,
+            (x * pitch_m, y * pitch_m),
         )
+        # A grey filter makes up for most of what the lenslets gain in brightness.
+        self._flux *= 2 * (wavelength_m * focal_m / pitch_m**2) ** 2
+        self._pattern = remembered(self._lit_part, 2)
+
+    def expose(self, light: Arrival, roi: Roi, exposure_s: float, plate_deg: float) -> Counts:
+        electrons = np.zeros((roi.height, roi.width), np.float32)
+        if (part := self._pattern(roi)) is not None:
+            power = part[1](self._as_seen(light.horizontal))
+            electrons[part[0]] = power * np.float32(self._flux * exposure_s / self._pitch_m**2)
+        return self._read(_own_lines(electrons), roi, exposure_s)
+
+    def _lit_part(self, roi: Roi) -> tuple[tuple[slice, slice], SpotPattern] | None:
+        """The pixels of the ROI that lie within an aperture's width of the axis, if any do."""
+        grid = self.grid_for(roi)
+        x, y = (
+            (start + np.arange(count) + 0.5 - axis) * self._pitch_m
+            for start, count, axis in zip(roi[:2], roi[2:], self._axis_px, strict=True)
+        )
+        rows, columns = (
+            slice(*np.searchsorted(places, (-self._aperture_m, self._aperture_m)))
+            for places in (y, x)
+        )
+        if not (x[columns].size and y[rows].size):
+            return None
+        return (rows, columns), SpotPattern(self._array, grid, x[columns], y[rows], self._pitch_m)
 
 
-CHIPS = {"off-axis": OffAxisChip, "phase-stepping": PolarizerChip}
+def _own_lines(electrons: Real) -> _Lines:
+    """What `_lines` gives for an image that needs no interpolation."""
+    first = np.tile(np.eye(4, dtype=np.float32)[0], (len(electrons), 1))
+    return np.pad(electrons, ((0, 3), (0, 0))), np.arange(len(electrons)), first
+
+
+CHIPS = {"off-axis": OffAxisChip, "phase-stepping": PolarizerChip, "shack-hartmann": LensletChip}
 """The chip that a sensor needs, unless that is the polarization camera."""
 
 
