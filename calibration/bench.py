@@ -145,8 +145,7 @@ class CalibrationBench:
 
     def show_phase(self, phase: Real) -> None:
         """Fill SLM 2 with a phase in radians, which is broadcast to the panel's shape."""
-        height, width = shape = self.screen.frame.shape
-        self.screen.draw(np.broadcast_to(phase, shape), (width // 2, height // 2))
+        self.screen.fill(phase)
         self.rig.slm2.show(self.screen.frame)
 
     def expose(self) -> Frame:

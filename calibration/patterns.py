@@ -15,11 +15,9 @@ from labtm.devices.canvas import Canvas
 from labtm.errors import InputError
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.layout import check_layout
-from labtm.parts.encoders import make_encoder
+from labtm.parts.encoders import encoder_class, make_encoder
 from labtm.parts.sensors import sensor_class
 
-# A sinusoidal grating of this depth in radians sends the most light into its first orders.
-_BEST_DEPTH = 1.841
 _LINE_HALF_WIDTH_PX = 4
 
 
@@ -66,15 +64,19 @@ PATTERN_KINDS = {
         None,
         _SLM1,
     ),
-    "flat": PatternKind("Flat", "Zero phase everywhere, with the flatness correction."),
+    "flat": PatternKind(
+        "Flat", "Zero phase everywhere, with the flatness correction. A DMD's mirrors are off."
+    ),
     "grey": PatternKind(
         "Uniform grey",
-        "One grey level fills the panel, without any correction. Use it to set the polarization.",
+        "One grey level fills the panel, without any correction. Use it to set the polarization. "
+        "On a DMD, 1 turns all mirrors on.",
         PatternNumber("grey level", "", 128, 0, 4095, whole=True),
     ),
     "checkerboard": PatternKind(
         "Checkerboard",
-        "Squares of phase 0 and π fill the panel. Use them to see that it modulates the light.",
+        "Squares of phase 0 and π, or of mirrors that are off and on, fill the panel. Use them to "
+        "see that it modulates the light.",
         PatternNumber("side of a square", "px", 8, 1, 4096, whole=True),
     ),
     "cross": PatternKind(
@@ -153,9 +155,7 @@ def pattern_frame(
     if pattern.kind == "grey":
         canvas.frame.fill(round(number))
     elif pattern.kind != "flat":
-        phase = _phase(pattern.kind, number, panel, config, parameters)
-        middle = settings.width_px // 2, settings.height_px // 2
-        canvas.draw(np.broadcast_to(phase, canvas.frame.shape), middle)
+        _draw(canvas, pattern.kind, number, panel, config, parameters)
     return canvas.frame
 
 
@@ -168,10 +168,14 @@ def _arm_holograms(kind: str, config: Config, parameters: BenchParameters) -> Gr
     return encoder.canvas.frame
 
 
-def _phase(
-    kind: str, number: float, panel: str, config: Config, parameters: BenchParameters
-) -> Real:
-    """The phase in radians, in a shape that broadcasts to the panel's."""
+def _draw(
+    canvas: Canvas,
+    kind: str,
+    number: float,
+    panel: str,
+    config: Config,
+    parameters: BenchParameters,
+) -> None:
     settings, geometry = getattr(config, panel), config.geometry()
     pitch_m = settings.pitch_um * 1e-6
     centre = config.slm1.beam_centre if panel == "slm1" else parameters.slm2_centre
@@ -180,13 +184,13 @@ def _phase(
     x, y = columns + 0.5 - centre[0], rows + 0.5 - centre[1]
     radius_px = geometry.transmit_aperture_m / 2 / pitch_m
     if kind == "checkerboard":
-        return np.asarray(np.pi * ((columns // number + rows // number) % 2))
+        return canvas.fill(np.pi * ((columns // number + rows // number) % 2))
     if kind == "cross":
         marked = _cross(x, y, radius_px)
         if panel == "slm1" and sensor_class(config).needs_reference:
             other_x, other_y = config.slm1.reference_centre
             marked = marked | _cross(columns + 0.5 - other_x, rows + 0.5 - other_y, radius_px)
-        return np.asarray(np.pi * (marked & ((columns // 2 + rows // 2) % 2 == 1)))
+        return canvas.fill(np.pi * (marked & ((columns // 2 + rows // 2) % 2 == 1)))
     lens_per_px2 = math.pi * pitch_m**2 / geometry.wavelength_m
     shapes: dict[str, Callable[[], Real]] = {
         "carrier": lambda: np.zeros(1),
@@ -199,14 +203,13 @@ def _phase(
     }
     phase = shapes[kind]()
     if panel == "slm2":
-        return phase
+        return canvas.fill(phase)
     along_x, along_y = config.slm1.carrier(parameters.order)
-    grating = _BEST_DEPTH * np.sin(phase + 2 * np.pi * (along_x * x + along_y * y))
-    if kind == "carrier":
-        return np.asarray(grating)
     squared = x * x + y * y
-    amplitude = np.exp(-squared * (pitch_m / geometry.waist_m) ** 2) * (squared <= radius_px**2)
-    return np.asarray(amplitude * grating)
+    beam = np.exp(-squared * (pitch_m / geometry.waist_m) ** 2) * (squared <= radius_px**2)
+    amplitude = np.ones(1) if kind == "carrier" else beam
+    carrier = 2 * np.pi * (along_x * x + along_y * y)
+    return encoder_class(config).fill(canvas, amplitude, phase + carrier)
 
 
 def _cross(x: Real, y: Real, radius_px: float) -> Mask:

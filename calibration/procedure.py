@@ -22,6 +22,7 @@ from labtm.files.output import atomic_write, check_output
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, parameters_for, write_calibration
 from labtm.parameters.validity import check_files_in_use, other_exposure_s
+from labtm.parts.encoders import encoder_class
 
 Progress = Callable[[CalibrationStep, int, int], None]
 """Is told the step under way, and the frames done and expected in the whole run."""
@@ -53,7 +54,7 @@ def calibrate(
     """
     previous = None if is_whole(config, steps) else previous
     plan = plan_steps(config, steps, previous)
-    warnings = _warnings_about(rig, config, previous)
+    warnings = encoder_class(config).warnings(config) + _warnings_about(rig, config, previous)
     if previous and other_exposure_s(previous.config, config, previous.values):
         plan = with_spoiled(config, plan, ("exposure", "reference"), previous)
     parameters = _starting_parameters(rig, config, previous, plan)

@@ -40,9 +40,9 @@ def setting(
     out, and `phrase` for stating a number, as in "{} steps of latency". A form counts in steps of
     `step`, and starts from `typical` where the setting was left out. A `notable` setting is stated
     with the results unless it has its default. It has an effect `only_with` these values of other
-    settings, by dotted key, and `not_with` those. If only some built-in `drivers` read it, they are
-    named; a plug-in may read any. A form shows it under the heading `group`. The `limits` are
-    pydantic's.
+    settings, by dotted key or by name within its table, and `not_with` those. If only some built-in
+    `drivers` read it, they are named; a plug-in may read any. A form shows it under the heading
+    `group`. The `limits` are pydantic's.
     """
     described: dict[str, Any] = {
         "choices": [list(choice) for choice in (choices or {}).items()],
@@ -71,16 +71,17 @@ class SlmSettings(Settings):
     """The settings with which a driver opens a spatial light modulator."""
 
     driver: str = setting("simulated", "driver")
-    """The SLM's driver: simulated, screen (any panel that is connected like a monitor), holoeye,
-    meadowlark, santec, hamamatsu, plm, or the name of a plug-in."""
+    """The SLM's driver: simulated, screen (any panel or DMD that is connected like a monitor),
+    holoeye, meadowlark, santec, hamamatsu, plm, vialux, or the name of a plug-in."""
     width_px: int = setting(1920, "width", ge=64, le=8192)
     """The panel's width."""
     height_px: int = setting(1080, "height", ge=64, le=8192)
     """The panel's height."""
     pitch_um: float = setting(8.0, "pixel pitch", ge=1, le=100, step=0.1)
     """The distance between the centres of neighbouring pixels."""
-    bit_depth: int = setting(8, "bit depth", ge=4, le=12)
-    """The number of bits per pixel. 8 bits give 256 grey levels."""
+    bit_depth: int = setting(8, "bit depth", ge=1, le=12)
+    """The number of bits per pixel. 8 bits give 256 grey levels. A DMD, whose mirrors are on or
+    off, has 1."""
     display: int | None = setting(
         None, "display", ge=0, le=31, unset="none", drivers=MONITOR_DRIVERS
     )
@@ -92,6 +93,11 @@ class SlmSettings(Settings):
     monitor."""
     options: Options = setting({}, "driver options", drivers=_REAL)
     """Further options for the driver, which are passed on to it unchanged."""
+
+    @property
+    def has_mirrors(self) -> bool:
+        """Whether it is a DMD, whose mirrors are on (1) or off (0)."""
+        return self.bit_depth == 1
 
 
 class CameraSettings(Settings):

@@ -52,6 +52,7 @@ class BenchChannel:
         self.processor = FrameProcessor(config, parameters)
         self.keeps_phase = self.processor.sensor.keeps_phase
         self.encoder = make_encoder(config, parameters)
+        self.warnings = self.encoder.warnings(config)
         self.screen = Canvas(config.slm2, parameters.slm2_response)
         self._display: ScreenDisplay | None = None
         self._standing_warnings: tuple[str, ...] = ()

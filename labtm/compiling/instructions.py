@@ -66,6 +66,9 @@ _RESULTS: dict[str, Callable[..., Any]] = {
         if (_element(places, (start,)), _element(array, index)) == (types.uint32, table.dtype)
         else None
     ),
+    "store_if_positive": lambda first, second, array, *index: (
+        types.none if first == second == _FLOATS and _element(array, index) == types.uint8 else None
+    ),
     "prefetch": lambda array, *index: _element(array, index) and types.none,
     "spread": lambda number: (
         _COMPLEXES if number == types.complex128 else _KINDS.get(number, _FLOATS)
@@ -123,6 +126,12 @@ class _Instructions:
             found = builder.load(self._address(table, (place,), entry))
             entries = builder.insert_element(entries, found, lane)
         return self.store(_Argument(entries, None), *target)
+
+    def store_if_positive(self, first: _Argument, second: _Argument, *target: _Argument) -> Any:
+        builder, zeros = self._builder, first.value.type(None)
+        both = builder.and_(*(builder.fcmp_ordered(">", v.value, zeros) for v in (first, second)))
+        as_bytes = builder.zext(both, ir.VectorType(ir.IntType(8), LANES))
+        return self.store(_Argument(as_bytes, None), *target)
 
     def prefetch(self, array: _Argument, *index: _Argument) -> Any:
         # The first-level cache can await only a few lines at once, so the second is asked.

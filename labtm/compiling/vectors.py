@@ -107,6 +107,12 @@ def store_from_table(
 
 
 @in_kernels
+def store_if_positive(first: Vector, second: Vector, array: NDArray[Any], *index: int) -> None:
+    """`store` bytes: 1 in the lanes where both vectors of floats are positive, and 0 elsewhere."""
+    store((first > 0) & (second > 0), array, *index)
+
+
+@in_kernels
 def prefetch(array: NDArray[Any], *index: int) -> None:
     """Start fetching the cache line at an index, which may lie outside the array."""
 

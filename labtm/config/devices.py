@@ -3,14 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from drivers import settings as hardware
 from drivers.settings import setting
-from labtm.config.parts import OFF_AXIS, ORDINARY_CAMERA, part_setting
+from labtm.config.parts import OFF_AXIS, ORDINARY_CAMERA, Cycles, part_setting
 
 Pixel = tuple[Annotated[int, Field(ge=0, le=16_384)], Annotated[int, Field(ge=0, le=16_384)]]
 Sign = Literal[1, -1]
+MIRROR_CARRIER = 0.236, 0.146
+"""A DMD's default carrier. These powers of the golden ratio are far from all simple fractions."""
+_MIRRORS = {"bit_depth": (1,)}
 _PHASE, _BEAMS, _FRAMES = "Phase", "Beams (x, y in px)", "Frames (x, y in px)"
 _DIRECTIONS = {
     (x, y): ", ".join(
@@ -26,26 +29,28 @@ class PanelSettings(hardware.SlmSettings):
     """The settings that both panels have."""
 
     phase_sign: Sign = setting(
-        1, "phase with grey", choices={1: "rises", -1: "falls"}, group=_PHASE
+        1, "phase with grey", choices={1: "rises", -1: "falls"}, not_with=_MIRRORS, group=_PHASE
     )
     """Use 1 if the phase rises with the grey level, and -1 if it falls."""
     grey_2pi: float | None = setting(
-        None, "grey level of 2π", ge=8, le=8192, typical=256, group=_PHASE
+        None, "grey level of 2π", ge=8, le=8192, typical=256, not_with=_MIRRORS, group=_PHASE
     )
     """The grey level that gives a phase of 2π. By default, it is 2**bit_depth."""
-    phase_table: Path | None = setting(None, "phase table", unset="none", group=_PHASE)
+    phase_table: Path | None = setting(
+        None, "phase table", unset="none", not_with=_MIRRORS, group=_PHASE
+    )
     """A file that gives the phase of each grey level. It is used in place of grey_2pi."""
     flatness: Path | None = setting(None, "flatness correction", unset="none", group=_PHASE)
     """The file with the maker's flatness correction. Its full range of values stands for 2π."""
     settle_ms: float = setting(200.0, "settling time", ge=0, le=10_000, step=10, group=_PHASE)
-    """The time from sending a frame until the liquid crystal has settled."""
+    """The time from sending a frame until the liquid crystal or the mirrors have settled."""
 
     @field_validator("settle_ms")
     @classmethod
-    def _not_seconds(cls, value: float) -> float:
-        if 0 < value < 1:
+    def _not_seconds(cls, value: float, info: ValidationInfo) -> float:
+        if 0 < value < 1 and info.data.get("bit_depth") != 1:
             raise ValueError(
-                f"A settle_ms of {value:g} is under the limit of 1 ms, and no supported panel "
+                f"A settle_ms of {value:g} is under the limit of 1 ms, and only a DMD "
                 "settles so fast. It is in milliseconds: if you meant seconds, write "
                 f"{value * 1e3:g}. For no wait at all, write 0."
             )
@@ -56,7 +61,8 @@ class Slm1Settings(PanelSettings):
     """The settings of SLM 1, which shows the holograms of the beam and of the reference."""
 
     modulation: str = part_setting("slm1.modulation", "modulation", group=_BEAMS)
-    """How the holograms are encoded. phase is Arrizón's method, for a phase-only panel."""
+    """How the holograms are encoded. phase is Arrizón's method, for a phase-only panel. binary is
+    Lee's, for a DMD, and needs a bit_depth of 1."""
     beam_centre_px: Pixel | None = setting(None, "beam centre", group=_BEAMS)
     """The centre [x, y] of the beam's hologram. By default, it is the middle of the panel's left
     half."""
@@ -65,13 +71,20 @@ class Slm1Settings(PanelSettings):
     )
     """The centre [x, y] of the reference's hologram. By default, it is the middle of the panel's
     right half."""
-    carrier_period_px: float = setting(8.0, "carrier period", ge=3, le=64, group=_BEAMS)
+    carrier_period_px: float = setting(
+        8.0, "carrier period", ge=3, le=64, not_with=_MIRRORS, group=_BEAMS
+    )
     """The period, along x and along y, of the carrier grating that deflects the light through the
     spatial filter."""
     carrier_direction: tuple[Literal[1, 0, -1], Literal[1, 0, -1]] = setting(
-        (1, 1), "carrier direction", choices=_DIRECTIONS, group=_BEAMS
+        (1, 1), "carrier direction", choices=_DIRECTIONS, not_with=_MIRRORS, group=_BEAMS
     )
     """The direction of the carrier grating, as its signs along [x, y]."""
+    carrier_per_px: tuple[Cycles, Cycles] | None = setting(
+        None, "carrier", step=0.01, typical=0.2, group=_BEAMS
+    )
+    """The carrier grating [x, y] in cycles per pixel, in place of its period and direction. A DMD's
+    must not repeat within a few mirrors, and is [0.236, 0.146] by default."""
     order: Sign = setting(1, "filtered order", choices={1: "+1", -1: "−1"}, group=_BEAMS)
     """The diffraction order that the spatial filter passes."""
 
@@ -85,6 +98,8 @@ class Slm1Settings(PanelSettings):
 
     def carrier(self, order: int) -> tuple[float, float]:
         """The frequency (x, y) of a diffraction order, in cycles per pixel."""
+        if stated := self.carrier_per_px or (MIRROR_CARRIER if self.has_mirrors else None):
+            return order * stated[0], order * stated[1]
         x, y = self.carrier_direction
         return order * x / self.carrier_period_px, order * y / self.carrier_period_px
 
@@ -92,6 +107,8 @@ class Slm1Settings(PanelSettings):
 class Slm2Settings(PanelSettings):
     """The settings of SLM 2, which shows the turbulence."""
 
+    bit_depth: int = setting(8, "bit depth", ge=4, le=12)
+    """The number of bits per pixel. 8 bits give 256 grey levels. A DMD cannot show a screen."""
     beam_centre_px: Pixel | None = setting(None, "beam centre", group=_BEAMS)
     """The centre [x, y] of the beam on the panel. By default, it is the panel's middle."""
 

@@ -33,6 +33,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         "medium": {"kind": "real"},
         "simulation": {"imperfect": True},
     },
+    "dmd": {
+        "slm1": {"modulation": "binary", "bit_depth": 1, "pitch_um": 7.56},
+        "sensor": {"kind": "off-axis"},
+        "medium": {"kind": "real"},
+        "simulation": {"imperfect": True},
+    },
     "real-fibre": {"power_meter": {"driver": "simulated"}, "simulation": {"imperfect": True}},
     "link": {
         "channel": {
@@ -50,6 +56,7 @@ _PRESET_NAMES = {
     "bench-rough": "rough bench",
     "phase-stepping": "bench with an ordinary camera",
     "real-medium": "bench with a real medium",
+    "dmd": "bench with a DMD",
     "real-fibre": "bench with a real fibre",
     "link": "1 km link",
 }
@@ -66,12 +73,13 @@ class Config(Settings):
         "bench-rough",
         "phase-stepping",
         "real-medium",
+        "dmd",
         "real-fibre",
         "link",
     ] = setting("bench", "preset", choices=_PRESET_NAMES)
     """The set of defaults to start from. bench is the paper's bench, bench-imperfect and
     bench-rough simulate it with flaws, and link is a 1 km path for studies. phase-stepping,
-    real-medium and real-fibre are other tables, and are simulated with flaws."""
+    real-medium, dmd and real-fibre are other tables, and are simulated with flaws."""
     seed: int = setting(0, "seed", ge=0, lt=2**63)
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")

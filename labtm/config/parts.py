@@ -17,7 +17,7 @@ REAL_MEDIUM, OFF_AXIS = {"medium.kind": ("real",)}, {"sensor.kind": ("off-axis",
 ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping")}
 USUAL_CARRIER = -0.25, -0.2
 """Where an ideal simulated bench has its off-axis side band. qpretrieve takes this sign too."""
-_Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
+Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class BuiltInPart(NamedTuple):
@@ -30,6 +30,7 @@ class BuiltInPart(NamedTuple):
 BUILT_IN_PARTS: dict[str, dict[str, BuiltInPart]] = {
     "slm1.modulation": {
         "phase": BuiltInPart("phase holograms", "encoders.arrizon:ArrizonEncoder"),
+        "binary": BuiltInPart("binary holograms", "encoders.lee:LeeEncoder"),
     },
     "medium.kind": {
         "turbulence": BuiltInPart("turbulence", "media.turbulence:Turbulence"),
@@ -141,7 +142,7 @@ class SensorSettings(Settings):
     """The sensor. polarization takes four interferograms in one frame of a polarization camera.
     The others use an ordinary camera. off-axis takes one frame, with a reference that bypasses
     SLM 1 and comes in at an angle. phase-stepping takes five, behind a polarizer at 45°."""
-    fringes_per_px: tuple[_Cycles, _Cycles] | None = setting(
+    fringes_per_px: tuple[Cycles, Cycles] | None = setting(
         None, "fringes per pixel", step=0.01, only_with=OFF_AXIS
     )
     """The place [x, y] of the off-axis side band, in cycles per pixel. The opposite signs conjugate

@@ -60,7 +60,11 @@ def describe_setting(key: str) -> Setting:
         return describe_setting(table)._replace(title=name.replace("_", " "), notable=False)
     field = all_settings()[key]
     own, of_table = (_described(f) for f in (field, Config.model_fields.get(table)))
-    rules = {rule: of_table.get(rule, {}) | own[rule] for rule in ("only_with", "not_with")}
+    rules = {
+        rule: of_table.get(rule, {})
+        | {other if "." in other else f"{table}.{other}": own[rule][other] for other in own[rule]}
+        for rule in ("only_with", "not_with")
+    }
     typical = own["typical"] or of_table.get("typical", 0)  # the wave plates share one model
     own = own | {"choices": dict(own["choices"]), "typical": typical} | rules
     return Setting(

@@ -100,7 +100,12 @@ class Connection:
     def warnings(self) -> tuple[str, ...]:
         """What is amiss with the set-up as a whole; each step brings its own warnings."""
         of_parts = self.loop.warnings(on_bench=True)
-        return (*self.calibration_warnings, *self.rig.differences, *of_parts)
+        return (
+            *self.calibration_warnings,
+            *self.rig.differences,
+            *self.channel.warnings,
+            *of_parts,
+        )
 
     def identities(self) -> dict[str, DeviceInfo]:
         return self.rig.devices.identities()

@@ -106,10 +106,15 @@ class HologramEncoder:
         norm = _make_profiles(coefficients, *self._along_x, self._profiles)
         if not 0 < norm < math.inf:
             raise ValueError("A beam's coefficients must be finite and not all zero.")
-        peak = _superpose(self._profiles, *self._along_y, self._margins, self._sums)
+        peak = self._render(target, top, left, depth)
+        return coefficients * (self._gaussian_peak / peak / norm)
+
+    def _render(self, target: GreyTarget, top: int, left: int, depth: float) -> float:
+        """Draw the hologram of the profiles, and return the peak of their field."""
+        peak = superpose(self._profiles, *self._along_y, self._margins, False, self._sums)
         scale = depth * UNITS_PER_RADIAN
         _modulate(self._sums, peak, scale, self._margins, self._places, *target, top, left)
-        return coefficients * (self._gaussian_peak / peak / norm)
+        return peak
 
 
 @kernel
@@ -143,14 +148,15 @@ def _make_profiles(
 
 
 @kernel
-def _superpose(
-    profiles: Floats, factors: Floats, waves: Complex, margins: Integers, sums: Floats
+def superpose(
+    profiles: Floats, factors: Floats, waves: Complex, margins: Integers, parts: bool, sums: Floats
 ) -> float:
     """Compute |E|² and Im(E·e^{i carrier}) in the aperture, and return the peak of |E|.
 
     The factors are even and odd in turn, so the same products give a row and its mirror image.
     `sums` receives [vector, upper or lower row, either quantity, lane]. `margins` holds how many
-    pixels lie outside the aperture at each end of a row.
+    pixels lie outside the aperture at each end of a row. With `parts`, Re(E·e^{i carrier}) takes
+    the place of |E|².
     """
     size, highest, k = margins.size, spread(0), 0
     for y in range(size // 2):
@@ -170,7 +176,8 @@ def _superpose(
                 imag = between(even_imag + sign * odd_imag, first - x, end - x)
                 square = real * real + imag * imag
                 highest = larger(highest, square)
-                store(square, sums, k, lower, 0, 0)
+                kept = real * cosine - imag * (sign * sine) if parts else square
+                store(kept, sums, k, lower, 0, 0)
                 store(imag * cosine + real * (sign * sine), sums, k, lower, 1, 0)
             k += 1
     return math.sqrt(largest(highest))
@@ -189,7 +196,7 @@ def _modulate(
     top: int,
     left: int,
 ) -> None:
-    """Draw scale·(f(A)/A)·Im(E·e^{i carrier})/peak from what `_superpose` gave."""
+    """Draw scale·(f(A)/A)·Im(E·e^{i carrier})/peak from what `superpose` gave."""
     size, to_square, to_units, begins = margins.size, 1 / (peak * peak), scale / peak, 0
     g0, g1, g2 = _G0 * to_units, _G1 * to_units, _G2 * to_units
     g3, g4 = _G3 * to_units, _G4 * to_units

@@ -133,6 +133,8 @@ def window_around(config: Config, centre_px: tuple[float, float]) -> Roi:
 
 def stated_response(panel: PanelSettings) -> Real:
     """The phase of each grey level according to the settings."""
+    if panel.has_mirrors:  # see `Canvas`
+        return np.array([0, np.pi])
     levels = 2**panel.bit_depth
     if panel.phase_table is not None:
         return panel.phase_sign * read_phase_table(panel.phase_table, levels)

@@ -5,7 +5,7 @@ import numpy as np
 from drivers import Roi
 from labtm.arrays import Real
 from labtm.config import Config
-from labtm.config.devices import PanelSettings
+from labtm.config.devices import PanelSettings, Slm1Settings
 from labtm.config.schema import has_effect
 from labtm.errors import InputError
 from labtm.optics.geometry import Grid
@@ -26,6 +26,7 @@ def check_layout(config: Config) -> None:
     """Raise `InputError` unless a bench can realize these settings."""
     aperture_m = config.geometry().transmit_aperture_m
     slm1 = config.slm1
+    _check_modulation(slm1)
     _check_on_panel("slm1", "beam_centre_px", slm1, slm1.beam_centre, aperture_m)
     if config.has_slm2:
         _check_on_panel("slm2", "beam_centre_px", config.slm2, config.slm2.beam_centre, aperture_m)
@@ -37,11 +38,19 @@ def check_layout(config: Config) -> None:
             f"The two holograms on SLM 1, each {size} pixels wide, overlap.",
             "Move slm1.beam_centre_px and slm1.reference_centre_px apart.",
         )
-    if size < 8 * slm1.carrier_period_px:
+    carrier = np.abs(slm1.carrier(1))
+    if size * carrier.max() < 8:
         raise InputError(
             f"The aperture spans only {size} pixels of SLM 1, which is less than the eight periods "
             "of the carrier grating that a hologram needs.",
-            "Check channel.transmit_aperture_mm, slm1.pitch_um and slm1.carrier_period_px.",
+            "Check channel.transmit_aperture_mm, slm1.pitch_um and "
+            f"slm1.carrier_{'per' if slm1.carrier_per_px or slm1.has_mirrors else 'period'}_px.",
+        )
+    if size * np.minimum(2 * carrier, 1 - 2 * carrier).max() < 8:
+        raise InputError(
+            f"With the carrier {list(slm1.carrier(1))}, the orders +1 and −1 coincide, so that no "
+            "iris can part the beam from its complex conjugate.",
+            "Keep slm1.carrier_per_px well below 0.5 cycles per pixel.",
         )
     if config.geometry().receive_aperture_m > 8192e-6 * config.camera.pitch_um:
         raise InputError(
@@ -55,7 +64,8 @@ def check_phase_range(slm1: Real, slm2: Real) -> None:
     """Raise `InputError` if a panel's response, in radians, is too short to work with."""
     for number, response in ((1, slm1), (2, slm2)):
         name, needed = f"slm{number}", LEAST_PHASE_RANGE_RAD[number]
-        if (reached := float(np.ptp(response))) < needed:
+        is_binary = response.size == 2  # Its holograms need no phase.
+        if (reached := float(np.ptp(response))) < needed and not is_binary:
             raise InputError(
                 f"{name} reaches only {reached / np.pi:.2f}π of phase, and needs "
                 f"{needed / np.pi:.3g}π.",
@@ -99,6 +109,19 @@ def contains(outer: Roi, inner: Roi) -> bool:
         and inner.x + inner.width <= outer.x + outer.width
         and inner.y + inner.height <= outer.y + outer.height
     )
+
+
+def _check_modulation(slm1: Slm1Settings) -> None:
+    if slm1.modulation == "binary" and not slm1.has_mirrors:
+        raise InputError(
+            f"Binary holograms are for a DMD, but slm1.bit_depth is {slm1.bit_depth}.",
+            'For a DMD, set slm1.bit_depth to 1. Otherwise, set slm1.modulation to "phase".',
+        )
+    if slm1.modulation == "phase" and slm1.bit_depth < 4:
+        raise InputError(
+            f"Phase holograms need at least 4 bits, but slm1.bit_depth is {slm1.bit_depth}.",
+            'For a DMD, set slm1.modulation to "binary" and slm1.bit_depth to 1.',
+        )
 
 
 def _check_on_panel(

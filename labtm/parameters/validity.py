@@ -31,6 +31,7 @@ _FIXED = (
     *(f"{panel}.{key}" for panel in ("slm1", "slm2") for key in _PANEL_KEYS),
     "slm1.carrier_period_px",
     "slm1.carrier_direction",
+    "slm1.carrier_per_px",
     "slm1.beam_centre_px",
     "slm1.reference_centre_px",
 )
@@ -146,6 +147,7 @@ def _comparable(config: Config) -> dict[str, Any]:
     for key in ("slm1.flatness", "slm2.flatness", "slm1.phase_table", "slm2.phase_table"):
         settings[key] = settings[key] and PureWindowsPath(settings[key]).name
     return settings | {
+        "slm1.carrier_per_px": list(config.slm1.carrier(1)),
         "slm1.beam_centre_px": list(config.slm1.beam_centre),
         "slm1.reference_centre_px": list(config.slm1.reference_centre),
     }

@@ -13,6 +13,8 @@ from labtm.seeds import RandomStream, generator
 Pair = tuple[float, float]
 
 _DIP_PHASE_RAD = 2.2
+# A DMD's controller answers sooner than a video input, and its mirrors flip almost at once.
+_MIRRORS_FASTER, _MIRRORS_SETTLING_MS = 100, 0.02
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,13 @@ def true_flaws(config: Config) -> Flaws:
         # Without a meter the fibre is only computed, and so cannot be misaligned.
         x, y, defocus = generator(config.seed, RandomStream.IMPERFECTIONS, 3).uniform(-1, 1, 3)
         flaws = replace(flaws, fibre_urad=(150 * x, 150 * y), fibre_defocus_waves=0.15 * defocus)
+    if config.slm1.has_mirrors:
+        (latency_ms, other_latency_ms), other_settling_ms = flaws.latency_ms, flaws.settling_ms[1]
+        flaws = replace(
+            flaws,
+            latency_ms=(latency_ms / _MIRRORS_FASTER, other_latency_ms),
+            settling_ms=(_MIRRORS_SETTLING_MS, other_settling_ms),
+        )
     given = config.simulation.model_dump(include={f.name for f in fields(Flaws)}, exclude_none=True)
     flaws = replace(flaws, **given)
     if not config.has_slm2:

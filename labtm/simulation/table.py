@@ -31,7 +31,8 @@ Blend = Sequence[tuple[float, GreyFrame]]
 _SAMPLES_AN_APERTURE = 64
 _GRID_APERTURES = 3
 _FILTER_CYCLES_AN_APERTURE = 12
-_FIRST_ORDER_PEAK = 0.5819
+# The most amplitude that a sinusoidal phase grating, and stripes of mirrors, send into one order.
+_FIRST_ORDER_PEAK, _MIRRORS_FIRST_ORDER_PEAK = 0.5819, 1 / math.pi
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,8 @@ class OpticalTable:
             ).astype(np.complex64)
             for centre, slope in zip(order, self._flaws.illumination_slope, strict=True)
         )
-        gaussian = _FIRST_ORDER_PEAK * geometry.waist_m * np.sqrt(np.pi / 2)
+        peak = _MIRRORS_FIRST_ORDER_PEAK if slm1.has_mirrors else _FIRST_ORDER_PEAK
+        gaussian = peak * geometry.waist_m * np.sqrt(np.pi / 2)
         iris = np.hypot(band[:, None], band) <= radius
         self._passed = np.ix_(passed, passed)
         scale = magnification * pitch_m**2 / self.grid.pitch_m / gaussian
@@ -206,7 +208,11 @@ class OpticalTable:
         blend = [
             (w, np.frombuffer(data, kind).reshape(size, size).copy()) for w, kind, data in patch
         ]
-        phasors = _phasors(blend, self._responses[0], lambda phase: np.exp(1j * phase), 1)
+        if self._config.slm1.has_mirrors:  # One that is off sends its light past the 4f system.
+            lit = np.sum([np.float32(w) * mirrors for w, mirrors in blend], axis=0)
+            phasors = np.asarray(lit * (self._flaws.blank_panel != 1), np.complex64)
+        else:
+            phasors = _phasors(blend, self._responses[0], lambda phase: np.exp(1j * phase), 1)
         spectrum = np.zeros((self.grid.size, self.grid.size), np.complex64)
         spectrum[self._passed] = self._along_y @ phasors @ self._along_x.T * self._iris
         return np.asarray(fft.ifft2(spectrum, overwrite_x=True) * self._slm2_bow)

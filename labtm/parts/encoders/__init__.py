@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from labtm.arrays import Complex
+from labtm.arrays import Complex, Real
 from labtm.config import Config
 from labtm.devices.canvas import Canvas
 from labtm.parameters.bench import BenchParameters
@@ -13,6 +13,8 @@ class Encoder(Protocol):
     """Holds SLM 1's frame in `canvas`. It starts with the reference drawn, and with no beam."""
 
     canvas: Canvas
+
+    def __init__(self, config: Config, parameters: BenchParameters) -> None: ...
 
     def draw(self, coefficients: Complex, depth: float = 1.0) -> Complex:
         """Draw a superposition of the first len(coefficients) modes; return what it launches.
@@ -26,8 +28,23 @@ class Encoder(Protocol):
     def draw_reference(self, lit: bool) -> None:
         """Send the reference, or not. For a sensor that needs none, this does nothing."""
 
+    @staticmethod
+    def fill(canvas: Canvas, amplitude: Real, phase: Real) -> None:
+        """Fill a canvas with a rough hologram of any field, for a test pattern.
+
+        `amplitude` is at most 1, and `phase` includes the carrier. Both broadcast to the frame.
+        """
+
+    @staticmethod
+    def warnings(config: Config) -> tuple[str, ...]:
+        """What in these settings spoils its holograms."""
+
 
 def make_encoder(config: Config, parameters: BenchParameters) -> Encoder:
     """The encoder that `slm1.modulation` names."""
-    encoder: Encoder = part_class("slm1.modulation", config.slm1.modulation)(config, parameters)
-    return encoder
+    return encoder_class(config)(config, parameters)
+
+
+def encoder_class(config: Config) -> type[Encoder]:
+    kind: type[Encoder] = part_class("slm1.modulation", config.slm1.modulation)
+    return kind
