@@ -111,7 +111,9 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
     }
     if (fibre := measured_fibre(measured)) is not None:
         parts["The fit of the real fibre's mode"] = fibre.eta_misfit
-    scale_error = math.hypot(gamma_error * _POWER_ERROR_PER_GAMMA, _LEAST_POWER_ERROR)
+    scale_error = math.hypot(
+        gamma_error * _POWER_ERROR_PER_GAMMA, _LEAST_POWER_ERROR, bench.encoder.power_error()
+    )
     return SystematicUncertainty(parts, scale_error * aligned_eta)
 
 

@@ -95,6 +95,26 @@ _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
             ),
             _READ_BACK,
         ),
+        "vialux": (
+            DriverOption(
+                "version",
+                "ALP version",
+                "The version of the ALP software that came with the DMD.",
+                str,
+                default="4.3",
+                choices=("4.1", "4.2", "4.3", "4.4", "5.0", "5.1"),
+            ),
+            DriverOption(
+                "serial", "Serial number", "The DMD's serial number, if there are several.", int
+            ),
+            DriverOption(
+                "sdk_path",
+                "SDK folder",
+                "The folder of the ALP library, if it is not the usual one. On Windows, this is "
+                "the folder that holds x64.",
+                Path,
+            ),
+        ),
     },
     "camera": {
         "genicam": (
@@ -164,7 +184,7 @@ _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
 def driver_options(kind: Kind, driver: str) -> tuple[DriverOption, ...]:
     """The usual options of a driver; none for a plug-in.
 
-    The panels' drivers also take the other arguments of slmsuite's class, `genicam` takes any
+    The drivers that use slmsuite also take the other arguments of its class, `genicam` takes any
     feature of the camera, and `micromanager` any of its properties.
     """
     return _OPTIONS[kind].get(driver, ())

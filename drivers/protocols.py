@@ -4,7 +4,7 @@ A device is opened, used and closed from one thread. Every method returns or rai
 within a bounded time, and `close` may be called twice, also after a fault.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
@@ -108,6 +108,17 @@ class WatchedSlm(Slm, Protocol):
 
         Ask after each exposure. On True, discard it, wait for the panel to settle and expose again.
         """
+
+
+@runtime_checkable
+class StoresFrames(Slm, Protocol):
+    """A panel with memory of its own, from which a frame appears sooner. No driver has to."""
+
+    def load_sequence(self, frames: Sequence[GreyFrame]) -> None:
+        """Store these frames in place of any earlier ones. The panel may go blank meanwhile."""
+
+    def show_stored(self, index: int) -> None:
+        """`show` the stored frame with this index, from 0; raise IndexError if there is none."""
 
 
 @runtime_checkable

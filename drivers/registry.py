@@ -30,6 +30,7 @@ BUILT_IN: dict[Kind, dict[str, str]] = {
         "santec": "drivers.slm.vendors:open_santec",
         "hamamatsu": "drivers.slm.vendors:open_hamamatsu",
         "plm": "drivers.slm.screen:PlmSlm",
+        "vialux": "drivers.slm.vialux:VialuxDmd",
     },
     "camera": {
         "genicam": "drivers.genicam:open_genicam",
@@ -60,7 +61,7 @@ _PROTOCOLS: dict[Kind, type] = {
     "power_meter": PowerMeter,
 }
 # A lab may have written a plug-in of this name before labtm had such a driver; theirs is kept.
-_REPLACEABLE = {"thorcam", "micromanager"}
+_REPLACEABLE = {"thorcam", "micromanager", "vialux"}
 
 
 def open_slm(settings: SlmSettings) -> Slm:

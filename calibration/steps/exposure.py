@@ -10,6 +10,7 @@ from calibration.results import KeyFigure
 from calibration.spots import LONGEST_EXPOSURE_S
 from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
+from drivers.settings import MONITOR_DRIVERS
 from labtm.arrays import Integers, Real
 from labtm.optics.binning import block_means
 from labtm.optics.propagation import vacuum_gaussian
@@ -85,7 +86,7 @@ def fill_range(bench: CalibrationBench) -> tuple[float, Real]:
     """Set the camera's exposure, unless the settings state one; return `_fringe_peak` there."""
     camera = bench.rig.devices.camera
     # Without SLM 1's table the light may be off by half, so round to the nearest period.
-    slack = 0.3 if "slm1_response" in bench.measured else 0.5
+    slack = 0.3 if "slm1_response" in bench.measured or bench.config.slm1.has_mirrors else 0.5
     target = _TARGET_SHARE * medium_class(bench.config).exposure_share
     share, arms = _fringe_peak(bench)
     for _ in range(8 if bench.config.camera.exposure_ms is None else 0):
@@ -191,7 +192,9 @@ def exposure_advice(bench: CalibrationBench, share: float) -> str:
         cautions.append(f"Turbulence will saturate some frames. {_too_bright(stated_ms)}")
     if share < _DIM_SHARE * usual:
         cautions.append(f"The fields will be noisy. {_too_dim(stated_ms)}")
-    if stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S * usual:
+    slm1 = bench.config.slm1  # A DMD that is no monitor holds its mirrors still.
+    flickers = bench.config.has_slm2 or not slm1.has_mirrors or slm1.driver in MONITOR_DRIVERS
+    if flickers and stated_ms is None and exposure_s < 0.9 * DEFAULT_EXPOSURE_S * usual:
         cautions.append(
             "The exposure is shorter than one refresh of a panel, so the panel's flicker is not "
             "averaged out. A filter of optical density "

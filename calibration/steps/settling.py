@@ -61,7 +61,7 @@ def time_panels(bench: CalibrationBench) -> StepMeasurement:
     first_s, first = _time(bench, _PatternPair(1, rig.slm1, (holograms[0], holograms[1]), shape))
     rig.slm1.settle_s = first_s
     times_s, curves = {"slm1_settle_s": first_s}, [first]
-    text = f"SLM 1 is given {first_s * 1e3:.0f} ms to settle"
+    text = f"SLM 1 is given {first_s * 1e3:.{2 if first_s < 1e-3 else 0}f} ms to settle"
     if bench.config.has_slm2:
         bench.send(GAUSSIAN, reference=False)
         second_s, second = _time(bench, _PatternPair(2, rig.slm2, _ripples(bench), shape))
@@ -96,15 +96,23 @@ def _time(bench: CalibrationBench, switch: _PatternPair) -> tuple[float, Curve]:
     finals, longest_s = (first, second), max(there_s, back_s)
     change = _distance(first, second)
 
-    delays_s = np.linspace(0, longest_s, _DELAYS + 1)[1:]
-    left = np.zeros(_DELAYS)
-    for i, delay_s in enumerate(delays_s):
-        for index in (1, 0):
-            left[i] = max(left[i], _distance(switch.after(index, delay_s), finals[index]) / change)
-            clock.sleep_until(switch.panel.settled_at - delay_s + longest_s)
-    unsettled = np.flatnonzero(left > max(_SETTLED_SHARE, 2.5 * noise / change))
-    settled_s = (unsettled.max(initial=-1) + 2) * longest_s / _DELAYS
-    return float(_MARGIN * settled_s), Curve(f"SLM {switch.number}", delays_s * 1e3, left)
+    def scan(span_s: float) -> tuple[float, Curve]:
+        delays_s = np.linspace(0, span_s, _DELAYS + 1)[1:]
+        left = np.zeros(_DELAYS)
+        for i, delay_s in enumerate(delays_s):
+            for index in (1, 0):
+                image = switch.after(index, delay_s)
+                left[i] = max(left[i], _distance(image, finals[index]) / change)
+                clock.sleep_until(switch.panel.settled_at - delay_s + longest_s)
+        unsettled = np.flatnonzero(left > max(_SETTLED_SHARE, 2.5 * noise / change))
+        settled_s = (unsettled.max(initial=-1) + 2) * span_s / _DELAYS
+        return float(settled_s), Curve(f"SLM {switch.number}", delays_s * 1e3, left)
+
+    settled_s, curve = scan(longest_s)
+    # Mirrors may be far quicker than the first delay, and the loop should not wait for nothing.
+    if getattr(bench.config, f"slm{switch.number}").has_mirrors and settled_s < longest_s / 4:
+        settled_s, curve = scan(settled_s)
+    return _MARGIN * settled_s, curve
 
 
 def _watch(

@@ -17,7 +17,10 @@ _TIMEOUT_S = 5.0
 
 
 class ScreenSlm(SlmsuitePanel):
-    """Any 8-bit panel on HDMI, DVI or DisplayPort: a full-screen window of grey pixels."""
+    """Any 8-bit panel on HDMI, DVI or DisplayPort: a full-screen window of grey pixels.
+
+    A DMD's mirrors are sent as black and white, so that they stay put through all bit planes.
+    """
 
     _MODULE = "screenmirrored"
 
@@ -86,7 +89,7 @@ class ScreenSlm(SlmsuitePanel):
     def _write(self, frame: Any) -> None:
         if self._watch:
             self._watch.clear_view()
-        self._slm._set_phase_hw(frame, block=False)
+        self._slm._set_phase_hw(frame * 255 if self.bit_depth == 1 else frame, block=False)
         self._slm._wait(_TIMEOUT_S)
 
     def _release(self) -> None:

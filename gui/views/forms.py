@@ -11,6 +11,7 @@ from labtm.config.schema import (
     describe_setting,
     has_effect,
     holds,
+    ruled_out_by,
     setting_value,
     table_title,
 )
@@ -93,6 +94,8 @@ def is_shown(config: Config, key: str) -> bool:
     if device_title(table) and has_effect(config, key):
         driver = setting_value(config, f"{table}.driver")
         return driver_takes(driver, key) or (is_set and driver not in WITHOUT_HARDWARE)
+    if is_set and ruled_out_by(config, key) == f"{table}.bit_depth":
+        return True
     if name == "options" and (kind := f"{table}.kind") in BUILT_IN_PARTS:
         return is_set or setting_value(config, kind) not in BUILT_IN_PARTS[kind]
     return config.simulated if key == "preset" else has_effect(config, key)

@@ -1,5 +1,6 @@
 """One hologram, or one decoded frame, exactly as the bench would make it but without devices."""
 
+import logging
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -42,6 +43,8 @@ def mode_hologram(config: Config, m: int, n: int) -> GreyFrame:
     parameters, _ = _parameters(config, (0, 0))
     check_files_in_use(config, parameters)
     encoder = make_encoder(config, parameters)
+    for warning in encoder.warnings(config):
+        logging.getLogger("labtm").warning(warning)
     encoder.draw(unit_vector(index, index + 1))
     return encoder.canvas.frame
 

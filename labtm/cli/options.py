@@ -49,8 +49,8 @@ SHARED = {
         str,
         "preset",
         "Start from these default settings: bench (the paper's bench), bench-imperfect or "
-        "bench-rough (the same, simulated with flaws), phase-stepping, real-medium or real-fibre "
-        "(other tables), or link (a 1 km path, for studies).",
+        "bench-rough (the same, simulated with flaws), phase-stepping, real-medium, dmd or "
+        "real-fibre (other tables), or link (a 1 km path, for studies).",
         "NAME",
     ),
     "set": SharedOption(

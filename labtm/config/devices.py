@@ -60,7 +60,7 @@ class PanelSettings(hardware.SlmSettings):
 class Slm1Settings(PanelSettings):
     """The settings of SLM 1, which shows the holograms of the beam and of the reference."""
 
-    modulation: str = part_setting("slm1.modulation", "modulation", group=_BEAMS)
+    modulation: str = part_setting("slm1.modulation", "modulation", notable=True, group=_BEAMS)
     """How the holograms are encoded. phase is Arrizón's method, for a phase-only panel. binary is
     Lee's, for a DMD, and needs a bit_depth of 1."""
     beam_centre_px: Pixel | None = setting(None, "beam centre", group=_BEAMS)

@@ -23,6 +23,7 @@ from drivers.protocols import (
     ReportsSettings,
     Rotator,
     Shutter,
+    StoresFrames,
     WatchedSlm,
 )
 from drivers.settings import DeviceSettings
@@ -32,7 +33,7 @@ from labtm.config.schema import table_title
 _OPENING_S, _PANEL_S = 180.0, 12.0
 _GRACE_S = 5.0  # beyond the time-out within which a driver promises to give up by itself
 _POLL_S = 0.1  # Windows delivers no Ctrl+C during a wait.
-_CAPABILITIES = (ReportsSettings, ReportsPolarizers, NeedsWavelength)
+_CAPABILITIES = (ReportsSettings, ReportsPolarizers, NeedsWavelength, StoresFrames)
 # What a driver may have besides `info` and `close`, each as its protocol declares it.
 _MEMBERS = {
     name: getattr(protocol, name)

@@ -16,6 +16,7 @@ from labtm.doctor.light import check_light
 from labtm.errors import InputError
 from labtm.parameters.calibration import load_calibration, parameters_for
 from labtm.parameters.validity import check_files_in_use
+from labtm.parts.encoders import encoder_class
 
 
 def examine(config: Config, ask: Operator = tell_operator) -> Generator[Finding, None, None]:
@@ -88,6 +89,9 @@ def _check_open_bench(rig: Rig, config: Config) -> Iterator[Finding]:
         yield Finding("calibration", Severity.WARNING, f"{cause}.", remedy)
     parameters = parameters_for(config, calibration, rig.devices.camera.sensor_shape)
     check_files_in_use(config, parameters)
+    for warning in encoder_class(config).warnings(config):
+        cause, _, remedy = warning.rpartition(". ")
+        yield Finding("holograms", Severity.WARNING, f"{cause}.", remedy)
     height, width = rig.devices.camera.sensor_shape
     rig.apply(replace(parameters, window=Roi(0, 0, width, height)))
     yield from _describe_settings(rig)

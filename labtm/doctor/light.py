@@ -128,12 +128,17 @@ def _slm1_finding(lit: dict[str, bool], config: Config) -> Finding:
         )
     also = "that the two panels are not swapped in the settings; " * config.has_slm2
     also += "that the reference does not outshine the beam by far; " * ("reference" not in lit)
+    also += (
+        "that the mirrors that are on send their light into the 4f system"
+        if config.slm1.has_mirrors
+        else "that the light is polarized along SLM 1's axis"
+    )
     return Finding(
         "slm1 light",
         Severity.FAILED,
         "SLM 1 does not change what the camera sees.",
-        f"Check the laser, the shutter and the exposure; {also}that the light is polarized "
-        "along SLM 1's axis; and that the filter passes the first order.",
+        f"Check the laser, the shutter and the exposure; {also}; and that the filter passes the "
+        "first order.",
     )
 
 

@@ -5,9 +5,10 @@ each stripe gives the phase, and its width the amplitude.
 """
 
 import numpy as np
+from scipy import fft
 
 from drivers.protocols import GreyFrame
-from labtm.arrays import Integers, Mask, Real
+from labtm.arrays import Complex, Integers, Mask, Real, power
 from labtm.compiling.jit import kernel
 from labtm.compiling.vectors import LANES, Floats, load, store_if_positive
 from labtm.optics.greyscale import UNITS_PER_RADIAN, GreyTarget
@@ -18,6 +19,12 @@ from labtm.optics.modes import ModeBasis
 def lee_mirrors(amplitude: Real, phase: Real) -> Mask:
     """Which mirrors are on, in plain NumPy. `amplitude` is up to 1; `phase` holds the carrier."""
     return np.asarray(np.cos(phase) > np.sqrt(np.maximum(1 - amplitude**2, 0)))
+
+
+def power_within(field: Complex, iris: float) -> float:
+    """The power of a square field that passes an iris whose radius is in cycles a pixel."""
+    frequencies, spectrum = fft.fftfreq(len(field)), fft.fft2(field, norm="ortho")
+    return power(spectrum[np.hypot(frequencies, frequencies[:, None]) <= iris])
 
 
 def first_repeat(carrier: tuple[float, float], band: float, most: int) -> int | None:

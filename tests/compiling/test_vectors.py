@@ -18,6 +18,7 @@ def every_operation(floats, counts, table, places, out, entries):
     v.store(v.load_as_floats(counts, 2), out, 4, 0)
     v.store_rounded(100 * b, 64, places, 1)
     v.store_from_table(table, places, 1, entries, 2)
+    v.store_if_positive(a, b, entries, 20)
     return v.total(b), v.largest(v.root(a)), v.largest(c)
 
 
@@ -26,7 +27,7 @@ def test_compiled_operations_match_numpy():
     for function in (every_operation, numba.njit(every_operation)):
         rng = np.random.default_rng(0)
         floats, counts = rng.standard_normal((2, 20), "f4"), rng.integers(0, 2**16, 40, "u2")
-        written = np.zeros(18, np.uint32), np.zeros((5, 17), np.float32), np.zeros(20, np.uint8)
+        written = np.zeros(18, np.uint32), np.zeros((5, 17), np.float32), np.zeros(40, np.uint8)
         results.append(
             [function(floats, counts, rng.integers(0, 256, 64, "u1"), *written), *written]
         )

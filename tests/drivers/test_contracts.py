@@ -25,6 +25,7 @@ from drivers import (
 from drivers.protocols import FULL_SCALE, grey_dtype
 from labtm.config import load_config
 from labtm.simulation.twin import Twin
+from tests.support.alp_library import AlpLibrary
 from tests.support.demo_camera import demo_settings
 from tests.support.plug_ins import ServoEmulator, install_example
 from tests.support.requirements import not_available
@@ -32,7 +33,7 @@ from tests.support.thorlabs_sdk import StandInTlSdk
 from tests.support.vendor_sdks import VENDORS
 
 RIGS = {
-    "slm": ["simulated", "screen", *VENDORS],
+    "slm": ["simulated", "simulated-dmd", "screen", "screen-dmd", "vialux", *VENDORS],
     "camera": [
         "simulated",
         "genicam",
@@ -94,6 +95,16 @@ def on_emulator(request, cleanup):
         desktop = fixture("desktop")
         slm = registry.open_slm(SlmSettings(driver=name, display=1))
         return Subject(slm, lambda: desktop.grey(1))
+    if name == "screen-dmd":
+        desktop = fixture("desktop")
+        slm = registry.open_slm(SlmSettings(driver="screen", display=1, bit_depth=1))
+        return Subject(slm, lambda: desktop.grey(1) / 255)
+    if name == "simulated-dmd":
+        slm = Twin(load_config(preset="dmd")).slm1
+        return Subject(slm, lambda: slm.frame)
+    if name == "vialux":
+        library = AlpLibrary(fixture("monkeypatch"))
+        return Subject(registry.open_slm(library.settings()), lambda: library.mirrors)
     if name.startswith("genicam"):
         virtual = fixture("virtual_camera")
         if name != "genicam":

@@ -49,7 +49,8 @@ def command(
     frame = mode_hologram(settings, m, n)
     if path.suffix.lower() in pictures:
         with atomic_write(path, force) as temporary:
-            Image.fromarray(frame).save(temporary)
+            # A DMD's own software takes black and white.
+            Image.fromarray(frame > 0 if settings.slm1.has_mirrors else frame).save(temporary)
     else:
         save_array(frame, path, force, "frame")
     height, width = frame.shape

@@ -28,6 +28,9 @@ class Encoder(Protocol):
     def draw_reference(self, lit: bool) -> None:
         """Send the reference, or not. For a sensor that needs none, this does nothing."""
 
+    def power_error(self) -> float:
+        """The rms relative error of the power that `draw` states. The beam may be erased."""
+
     @staticmethod
     def fill(canvas: Canvas, amplitude: Real, phase: Real) -> None:
         """Fill a canvas with a rough hologram of any field, for a test pattern.

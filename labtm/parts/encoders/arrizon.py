@@ -18,6 +18,9 @@ class ArrizonEncoder(CarrierEncoder):
     method = HologramEncoder
     calibration_steps = ("slm1",)
 
+    def power_error(self) -> float:
+        return 0.0  # The little that grey levels cause is in every bench's error.
+
     @staticmethod
     def fill(canvas: Canvas, amplitude: Real, phase: Real) -> None:
         canvas.fill(amplitude * (_BEST_DEPTH * np.sin(phase)))
