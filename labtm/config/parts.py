@@ -19,7 +19,7 @@ ORDINARY_CAMERA = {"sensor.kind": ("off-axis", "phase-stepping", "shack-hartmann
 NO_SAGNAC = {"sensor.kind": ("off-axis", "shack-hartmann")}
 USUAL_CARRIER = -0.25, -0.2
 """Where an ideal simulated bench has its off-axis side band. qpretrieve takes this sign too."""
-_Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
+Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class BuiltInPart(NamedTuple):
@@ -32,6 +32,7 @@ class BuiltInPart(NamedTuple):
 BUILT_IN_PARTS: dict[str, dict[str, BuiltInPart]] = {
     "slm1.modulation": {
         "phase": BuiltInPart("phase holograms", "encoders.arrizon:ArrizonEncoder"),
+        "binary": BuiltInPart("binary holograms", "encoders.lee:LeeEncoder"),
     },
     "medium.kind": {
         "turbulence": BuiltInPart("turbulence", "media.turbulence:Turbulence"),
@@ -147,7 +148,7 @@ class SensorSettings(Settings):
     The others use an ordinary camera. off-axis takes one frame, with a reference that bypasses
     SLM 1 and comes in at an angle. phase-stepping takes five, behind a polarizer at 45°.
     shack-hartmann takes one behind an array of lenslets, and needs no reference."""
-    fringes_per_px: tuple[_Cycles, _Cycles] | None = setting(
+    fringes_per_px: tuple[Cycles, Cycles] | None = setting(
         None, "fringes per pixel", step=0.01, only_with=OFF_AXIS
     )
     """The place [x, y] of the off-axis side band, in cycles per pixel. The opposite signs conjugate
