@@ -74,9 +74,10 @@ def loss_budget(
         ),
     )
     leak_share = leak_received / power(parameters.vacuum)
-    return LossBudget(
-        float(ideal), measured, losses, _shaping_losses(mode_fidelity, mode_phases, leak_share)
-    )
+    shaping = _shaping_losses(mode_fidelity, mode_phases, leak_share)
+    if not bench.sensor.has_reference:
+        losses, shaping = tuple(loss for loss in losses if loss.remedy != _SPLITTER), shaping[:1]
+    return LossBudget(float(ideal), measured, losses, shaping)
 
 
 def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> SystematicUncertainty:
@@ -85,7 +86,7 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
     assert arm_counts is not None
     # SLM 2 puts the share `slm2_mixing` of each arm into the other, times |exp(iφ) − 1|, or √2 on
     # average. It is the weaker arm that suffers.
-    balance = arm_counts[0] / arm_counts[1]
+    balance = arm_counts[0] / arm_counts[1] if bench.sensor.has_reference else 1.0
     mixed = (bench.parameters.slm2_mixing or 0) * math.sqrt(2 * max(balance, 1 / balance))
     # A wrapped screen has an rms phase of π/√3. Leaked light follows it too, but is allowed for.
     modulation = max(measured.get("reference_modulation", 0) - measured.get("leakage", 0), 0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.results import Curve, Image, LinePlot
+from drivers import Roi
 from labtm.arrays import Complex, Real
 from labtm.config import Config
 from labtm.optics.binning import block_means
@@ -40,6 +41,19 @@ def spectrum_picture(frame: Real) -> Image:
     spectrum = block_means(np.abs(np.fft.fftshift(np.fft.fft2(frame * window))) ** 2, 4) + 1
     decibels = 10 * np.log10(spectrum / spectrum.max())
     return Image("Spectrum of the fringes", decibels, "dB", (-0.5, 0.5, -0.5, 0.5), "cycles/px")
+
+
+def spots_picture(added: Real, window: Roi) -> Image:
+    """The counts that the beam adds behind the lenslets, on the sensor's pixels."""
+    x, y, width, height = window
+    return Image("The lenslets' spots", added, "counts", (x, x + width, y, y + height), "px")
+
+
+def zero_picture(reference: Complex, cells: Grid) -> Image:
+    """The wavefront that would put each spot exactly on its place in the grid."""
+    return phase_image(
+        "Wavefront at the spots' zero", reference * (cells.disc(cells.width_m) > 0), cells
+    )
 
 
 def wavefront_picture(vacuum: Complex, config: Config) -> Image:

@@ -9,6 +9,7 @@ from calibration.steps.beam import find_beam
 from calibration.steps.exposure import set_exposure
 from calibration.steps.fibre import find_fibre, without_fibre
 from calibration.steps.geometry import measure_geometry
+from calibration.steps.lenslets import find_lenslets, measure_zero
 from calibration.steps.modes import check_modes
 from calibration.steps.off_axis import find_carrier, measure_wide_reference
 from calibration.steps.piston import watch_piston
@@ -48,6 +49,10 @@ class CalibrationStep:
 
 def _has_sagnac(config: Config) -> bool:
     return sensor_class(config).needs_reference
+
+
+def _has_reference(config: Config) -> bool:
+    return sensor_class(config).has_reference
 
 
 STEPS = (
@@ -91,6 +96,13 @@ STEPS = (
         find_carrier,
     ),
     CalibrationStep(
+        "lenslets",
+        "Lenslets' grid",
+        "This step finds the place, pitch and turn of the grid on which the lenslets' spots lie.",
+        4,
+        find_lenslets,
+    ),
+    CalibrationStep(
         "piston",
         "Piston stability",
         "This step measures how much the phase between beam and reference (the piston) jitters and "
@@ -120,6 +132,7 @@ STEPS = (
         "This step measures the phase that each grey level gives on this panel.",
         124,
         measure_slm2,
+        suits=_has_reference,
     ),
     CalibrationStep(
         "registration",
@@ -151,7 +164,17 @@ STEPS = (
         14,
         measure_wide_reference,
         needs=("exposure", "side-band"),
-        suits=lambda config: not _has_sagnac(config),
+        suits=lambda config: _has_reference(config) and not _has_sagnac(config),
+    ),
+    CalibrationStep(
+        "reference",
+        "Spots' zero",
+        "This step measures where the undisturbed beam puts each spot, how far a tilt moves it, "
+        "and stray light.",
+        22,
+        measure_zero,
+        needs=("exposure", "lenslets"),
+        suits=lambda config: not _has_reference(config),
     ),
     CalibrationStep(
         "stray",

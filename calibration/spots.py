@@ -1,7 +1,7 @@
 """Finding the two arms' spots on the whole sensor, at whatever exposure shows them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def find_spots(bench: CalibrationBench, longest_s: float = LONGEST_EXPOSURE_S) -
         if math.isclose(camera.set_exposure(wanted_s), exposure_s, rel_tol=0.2):
             break
         exposure_s = camera.exposure_s
-    return spots
+    return replace(spots, beam=bench.sensor.envelope(spots.beam, BLOCK_PX, bench.config))
 
 
 def centroid(image: Real) -> tuple[float, float]:

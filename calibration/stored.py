@@ -7,6 +7,7 @@ from calibration.pictures import (
     reflectance_plot,
     response_plot,
     wavefront_picture,
+    zero_picture,
 )
 from calibration.results import (
     CalibrationOutcome,
@@ -63,6 +64,8 @@ def _pictures(calibration: Calibration, step: str) -> tuple[Picture, ...]:
         if (fibre := calibration.fibre) is not None:
             vacuum = vacuum * fibre.wavefront(config.geometry(), cell_grid(config))
         return (wavefront_picture(vacuum, config),)
+    if step == "reference" and "lenslets" in values:
+        return (zero_picture(values["reference"], cell_grid(config)),)
     if step == "reference":
         cells = cell_grid(config)
         beam = values.get("vacuum", vacuum_gaussian(config.geometry(), cells))

@@ -59,9 +59,10 @@ class Learner:
             self._probes = make_probes(config, kind.modes, objects)
         if not (keeps_phase or kind.follows_phase or config.run.riding):
             raise InputError(
-                f'The sensor "{config.sensor.kind}" loses the overall phase of each field, which '
-                "this estimator needs.",
-                "Use riding probes (run.probing).",
+                "This sensor loses the overall phase of each field. Without that, RLS and most "
+                "other estimators cannot join their probes to a matrix, and deliver less than the "
+                "plain Gaussian.",
+                "Use the predictive estimator (estimator.kind) with riding probes (run.probing).",
             )
         wanted = medium.phase_drifts if settings.track_phase is None else settings.track_phase
         self.tracks_phase = wanted and not kind.follows_phase

@@ -23,6 +23,7 @@ _LEAST_SHARE, _DIM_SHARE, _BRIGHT_SHARE, _MOST_SHARE = 0.02, 0.08, 0.5, 0.8
 _HOT_COUNTS = 30
 _MOST_HOT_SHARE = 0.01
 _DARK_FRAMES = 4
+_SPOT_PIXELS = 4  # Fewer bright pixels may be hot ones that flicker.
 # How far the camera's gamma may lie from 1.
 _GOOD_GAMMA_ERROR, _MOST_GAMMA_ERROR = 0.03, 0.08
 _MAKE_LINEAR = (
@@ -37,7 +38,12 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
         bench.rig.slm1.settle_s = max(bench.rig.slm1.settle_s, PATIENT_S)
     share, arms = fill_range(bench)
     exposure_s = camera.exposure_s
-    picture = cell_image("Light of both arms", block_means(arms, 2), "counts", bench.cells)
+    picture = cell_image(
+        "Light of both arms" if bench.sensor.has_reference else "The beam's light",
+        block_means(arms, 2),
+        "counts",
+        bench.cells,
+    )
     if share > _MOST_SHARE:
         raise StepFailedError(
             KeyFigure(
@@ -46,7 +52,8 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
             _too_bright(stated_ms),
             (picture,),
         )
-    text = f"The Gaussian's fringes peak at {share:.0%} of the camera's range."
+    pattern = "fringes" if bench.sensor.has_reference else "spots"
+    text = f"The Gaussian's {pattern} peak at {share:.0%} of the camera's range."
     if share < _LEAST_SHARE:
         advice = NO_LIGHT if share < 0.1 * _LEAST_SHARE and not stated_ms else _too_dim(stated_ms)
         raise StepFailedError(KeyFigure(exposure_s * 1e3, "ms", text), advice, (picture,))
@@ -71,7 +78,7 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
 
 def _dark_frame(bench: CalibrationBench) -> Real:
     """A reference that does not come from SLM 1 goes out only with the laser."""
-    if blocks_laser := not bench.sensor.needs_reference:
+    if blocks_laser := bench.sensor.has_reference and not bench.sensor.needs_reference:
         bench.rig.set_light(False)
     dark: Real = np.mean([bench.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
     if blocks_laser:
@@ -109,6 +116,11 @@ def _fringe_peak(bench: CalibrationBench) -> tuple[float, Real]:
         mosaics.append(bench.expose().pixels.astype(np.float32))
     unlit, beam_alone, reference_alone = mosaics
     arms = beam_alone + reference_alone - 2 * unlit
+    if not bench.sensor.has_reference:  # Spots are too small for the blocks below.
+        clipped = np.count_nonzero((beam_alone > 0.9 * FULL_SCALE) & (arms > 0.1 * FULL_SCALE))
+        peak = float(np.partition(arms, -_SPOT_PIXELS, None)[-_SPOT_PIXELS])
+        full = clipped >= _SPOT_PIXELS or np.median(unlit) > 0.9 * FULL_SCALE
+        return math.inf if full else peak / (FULL_SCALE - float(np.median(unlit))), arms
     block = 2 * max(1, bench.cells.size // 40)
     if max(block_means(mosaic, block).max() for mosaic in mosaics) > 0.9 * FULL_SCALE:
         return math.inf, arms
@@ -128,7 +140,8 @@ def _measure_gamma(bench: CalibrationBench) -> float:
     of the exposure matters. The frames go there and back, so the laser's drift cancels.
     """
     camera = bench.rig.devices.camera
-    bench.send(GAUSSIAN if bench.sensor.needs_reference else None, reference=False)  # no fringes
+    lit_anyway = bench.sensor.has_reference and not bench.sensor.needs_reference
+    bench.send(None if lit_anyway else GAUSSIAN, reference=False)  # no fringes
 
     def take(exposure_s: float) -> tuple[float, Real]:
         return camera.set_exposure(exposure_s), bench.expose().pixels.astype(np.float32)

@@ -11,7 +11,7 @@ from calibration.results import Curve, Image, KeyFigure, LinePlot, Picture
 from calibration.steps.reference import expected_modes
 from labtm.arrays import Complex, Real, fidelity
 from labtm.bench.frame_processor import Exposure, FrameProcessor
-from labtm.optics.modes import mode_orders, unit_vector
+from labtm.optics.modes import mode_orders
 from labtm.parameters.bench import CALIBRATED_MODES
 from labtm.reading import Flag, Reading
 
@@ -67,28 +67,38 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
         assert reading.frame is not None
         return sensor.sense(np.split(reading.frame, len(factors))).field - leak
 
+    expected = expected_modes(bench, parameters.vacuum, bench.cells)
+    models = np.array([sensor.on_superpixels(mode) for mode in expected])
+    beams = (
+        np.eye(CALIBRATED_MODES, dtype=complex) if sensor.keeps_phase else _without_nodes(models)
+    )
+    models = np.tensordot(beams, models, 1)
     fields: list[Complex] = []
     drifted: tuple[str, ...] = ()
-    for mode in range(CALIBRATED_MODES):
+    for beam in beams:
         check = read(GAUSSIAN, check=True)
         drifted = check.warnings[-1:] if check.calibration_in_doubt else ()
         # An imaginary coefficient shows a wrong order. The two signs share the check's piston.
-        beam = 1j * unit_vector(mode, CALIBRATED_MODES)
-        first, second = (without_leak(read(sign * beam)) / (sign * 1j) for sign in (1, -1))
+        first, second = (without_leak(read(factor * beam)) / factor for factor in (1j, -1j))
         half_step = np.exp(0.5j * np.angle(np.vdot(first, second)))
         piston = np.exp(1j * np.angle(np.vdot(gaussian, without_leak(check))))
         fields.append((first * half_step + second / half_step) / (2 * piston))
-    expected = expected_modes(bench, parameters.vacuum, bench.cells)
-    models = [sensor.on_superpixels(mode) for mode in expected]
     fidelities = np.array([fidelity(*pair) for pair in zip(models, fields, strict=True)])
     phases = np.angle([np.vdot(*pair) for pair in zip(models, fields, strict=True)])
 
-    worst, phase_error = int(fidelities.argmin()), float(np.abs(phases).max())
+    worst = int(fidelities.argmin())
     text = (
         f"Mode {mode_orders(CALIBRATED_MODES)[worst]} agrees least with theory. The mean fidelity "
-        f"(1 for perfect agreement) is {fidelities.mean():.3f}, and the phases are right to within "
-        f"{phase_error:.2f} rad."
+        f"(1 for perfect agreement) is {fidelities.mean():.3f}"
     )
+    if sensor.keeps_phase:
+        text += f", and the phases are right to within {np.abs(phases).max():.2f} rad."
+    else:
+        fields, phases = (
+            [f * np.exp(-1j * p) for f, p in zip(fields, phases, strict=True)],
+            0 * phases,
+        )
+        text += ". Each mode was sent together with the Gaussian."
     figure = KeyFigure(float(fidelities[worst]), "fidelity", text)
     pictures = _pictures(fields, fidelities)
     if fidelities[worst] < _LEAST_FIDELITY:
@@ -101,6 +111,17 @@ def check_modes(bench: CalibrationBench) -> StepMeasurement:
     bench.measurements["uncertainty"] = asdict(uncertainty)
     cautions = [*drifted, *[_shape_advice(bench)] * int(fidelities[worst] < _GOOD_FIDELITY)]
     return StepMeasurement(figure, pictures, " ".join(cautions), budget=budget)
+
+
+def _without_nodes(models: Complex) -> Complex:
+    """Each mode with as much of the Gaussian, such that the two arrive a quarter of a wave apart.
+
+    The phase jumps by π along a pure mode's dark lines, and no slope shows that.
+    """
+    lags = np.angle(np.sum((models * models[0].conj()) ** 2, axis=(1, 2))) / 2
+    beams = np.diag(1j * np.exp(-1j * lags))
+    beams[:, 0] += 1
+    return np.asarray(beams / np.linalg.norm(beams, axis=1, keepdims=True))
 
 
 def _shape_advice(bench: CalibrationBench) -> str:

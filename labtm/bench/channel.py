@@ -62,9 +62,10 @@ class BenchChannel:
         usual_light = sum(parameters.arm_counts or [math.nan])
         path = self._display.path if self._display else None
         dark = None if parameters.dark is None else float(parameters.dark.mean())
-        own_reference = not self.processor.sensor.needs_reference
+        sensor = self.processor.sensor
+        own_reference = sensor.has_reference and not sensor.needs_reference
         self.responses = ResponseTest(
-            path, usual_light, medium.is_real, dark if own_reference else None
+            path, usual_light, medium.is_real, dark if own_reference else None, sensor.has_reference
         )
         rig.slm1.flat, rig.slm2.flat = self.encoder.canvas.flat, self.screen.flat
 

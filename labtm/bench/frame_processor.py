@@ -9,6 +9,7 @@ import numpy as np
 from labtm.arrays import Complex, Counts
 from labtm.bench.check_frames import CheckFrames, CheckResult
 from labtm.bench.checks_through_medium import ChecksThroughMedium
+from labtm.bench.checks_without_reference import ChecksWithoutReference
 from labtm.bench.launch import LaunchedPower
 from labtm.config import Config
 from labtm.parameters.bench import BenchParameters
@@ -20,8 +21,8 @@ from labtm.reading import Flag, LazyReading, Reading
 ADVICE = {
     Flag.SATURATED: "The camera is saturated. Shorten camera.exposure_ms or dim the laser.",
     Flag.DARK: (
-        "The camera sees no fringes. Check the laser, the shutter, SLM 1, and the paths of beam "
-        "and reference."
+        "The camera sees no fringes or spots. Check the laser, the shutter, SLM 1, and the paths "
+        "of the beam and of any reference."
     ),
     Flag.MISSING: "The camera gave no frame in time. Check its cable and its bandwidth.",
     Flag.UNSCALED: (
@@ -75,7 +76,8 @@ class FrameProcessor:
     def __init__(self, config: Config, parameters: BenchParameters, cleared: bool = False) -> None:
         self.sensor = make_sensor(config, parameters)
         self._real = known_medium(config).is_real and not cleared
-        self.checks = (ChecksThroughMedium if self._real else CheckFrames)(self.sensor)
+        in_medium = ChecksThroughMedium if self.sensor.has_reference else ChecksWithoutReference
+        self.checks = (in_medium if self._real else CheckFrames)(self.sensor)
         # A figure that cannot be known is withheld: NaN multiplies it.
         self._eta_known = 1.0 if config.medium.removable or not self._real else nan
         self._delivered_known = nan if self._real and parameters.vacuum is None else 1.0
@@ -136,7 +138,7 @@ class FrameProcessor:
             delivered = self._delivered_known * coupled / self._launched_power(launched, gain)
             if self._real and check is not _NO_CHECK:  # It is no vacuum that it went through.
                 eta = delivered = nan
-            warnings = self._impossible(eta, delivered) + check.warnings
+            warnings = self._impossible(eta, delivered) + sensed.warnings + check.warnings
         field, beam = sensed.field * gain, partial(_whole_beam, self.sensor, frames, ramps, gain)
         measured = launched, field, eta, delivered, flag, frame_id, time_s, warnings, beam
         return LazyReading(

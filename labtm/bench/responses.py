@@ -61,7 +61,8 @@ class ResponseTest:
     Without a `path`, the medium's effect is unknown, and only the camera and the light are tested.
     But a medium that `is_real` can be trusted not to make one field of two quite different beams.
     `usual_light` is a check frame's `light_of`, once that is known. It is counted from
-    `dark_counts`, or without these from the darkest pixels.
+    `dark_counts`, or without these from the darkest pixels. Only a bench that `has_reference`
+    has light in every frame.
     """
 
     def __init__(
@@ -70,7 +71,9 @@ class ResponseTest:
         usual_light: float = math.nan,
         is_real: bool = False,
         dark_counts: float | None = None,
+        has_reference: bool = True,
     ) -> None:
+        self._least_light = _LEAST_LIGHT if has_reference else math.nan
         self._path, self.usual_light = path, usual_light
         self._is_real, self.dark_counts = is_real, dark_counts
         self.suspicion: Suspicion | None = None
@@ -147,7 +150,7 @@ class ResponseTest:
         before, self._previous = self._previous, None
         if reading.flag != Flag.OK:
             return None
-        if self.light_of(self._pixels) < _LEAST_LIGHT * self.usual_light:
+        if self.light_of(self._pixels) < self._least_light * self.usual_light:
             self._suspect("light", "A frame had hardly any light.", self._step)
         if self._path is not None:
             sent = self._path.at_screen(reading.launched)

@@ -25,7 +25,13 @@ class StudySettings(Settings):
     """What gives the estimator its fields. shack-hartmann simulates the spots behind lenslets, with
     8×8 pixels for each, and decodes them as a bench does. η and delivered stay the true ones."""
     lenslets: int | None = setting(
-        None, "lenslets", ge=6, le=128, phrase="{} lenslets across", notable=True, only_with=_LENSLETS
+        None,
+        "lenslets",
+        ge=6,
+        le=128,
+        phrase="{} lenslets across",
+        notable=True,
+        only_with=_LENSLETS,
     )
     """The number of lenslets across the receiver's aperture. By default, it is that of the
     super-pixels."""

@@ -36,6 +36,7 @@ UNCALIBRATED = (
 def bench_medium(config: Config) -> Medium:
     """The medium of a bench; `InputError` unless a bench can realize these settings."""
     check_layout(config)
+    sensor_class(config).check_settings(config)
     medium = make_medium(config)
     if isinstance(medium, ScreenMedium) and (screens := len(medium.distances_m)) != 1:
         raise InputError(
@@ -53,14 +54,14 @@ def bench_medium(config: Config) -> Medium:
             "own path. The reference would pass through the real medium too, the medium's phase "
             "would cancel, and η would be high and false.",
             "Split a reference off before SLM 1, lead it round the medium, and set sensor.kind to "
-            '"off-axis".',
+            '"off-axis". Or use "shack-hartmann", which needs none.',
         )
     return medium
 
 
 def check_bench(config: Config, objects: PartObjects = NO_OBJECTS) -> None:
     """Raise `InputError`, without opening a device, if these settings cannot run on a bench."""
-    Learner(config, bench_medium(config), objects)
+    Learner(config, bench_medium(config), objects, keeps_phase=sensor_class(config).keeps_phase)
     make_objective(config, objects)
 
 

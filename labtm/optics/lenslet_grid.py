@@ -13,7 +13,7 @@ from labtm.optics.phase_links import lattice_layout
 # In pitches: how far inside the frame a spot must lie, and how far outside the aperture it may.
 _INSIDE_FRAME, _BEYOND_APERTURE = 0.3, 1.2
 _LEAST_CONTRAST = 0.2  # of the spots' pattern in a spectrum, over the light's mean
-_FEWEST_ACROSS = 4
+_FEWEST_ACROSS, _BORDER = 4, 2
 # Mitchell and Netravali's cubic with this B interpolates values from their means over squares.
 _B, _C = -1 / 4, 5 / 8
 
@@ -23,6 +23,8 @@ class LensletGrid(NamedTuple):
 
     The rows are turned from +x towards +y. A spot is `spot_px` = λ·focal length / pitch wide from
     its middle to its first dark line, and moves as far for a tilt of one wave across its lenslet.
+    Out of focus, light that rises across a lenslet moves its spot too: a slope of the amplitude's
+    logarithm reads as `lean` times as much slope of the phase.
     """
 
     x_px: float
@@ -30,6 +32,7 @@ class LensletGrid(NamedTuple):
     pitch_px: float
     turn_rad: float
     spot_px: float
+    lean: float = 0.0
 
     @property
     def axes(self) -> Real:
@@ -66,28 +69,29 @@ class Lattice:
         self.size, self.spots_px = int(max(columns.max(), rows.max())) + 1, spots[:, used]
         self.stride, self.first, self.length = lattice_layout(self.size)
         self.sites = self.first + rows * self.stride + columns
-        unused = np.ones((self.size, self.size), bool)
-        unused[rows, columns] = False
-        row, column = ndimage.distance_transform_edt(unused, None, False, True)
-        self._nearest_site = self.first + row * self.stride + column
+        # Each place on the lattice, and on a border round it, has a nearest lenslet that is used.
+        self._site_at = np.full((self.size + 2 * _BORDER,) * 2, -1)
+        self._site_at[rows + _BORDER, columns + _BORDER] = self.sites
+        self._nearest = ndimage.distance_transform_edt(self._site_at < 0, None, False, True)
 
     def interpolation(self, samples: int) -> sparse.csr_array:
         """The matrix that takes the lenslets' means to a flattened square of samples on the frame.
 
-        A lenslet that the frame cuts off counts as its nearest neighbour.
+        The squares of both sum to powers.
         """
         x, y = self._places(samples)[:, :, None, None]
         steps = np.arange(-1, 3)
         columns, rows = np.floor(x) + steps, np.floor(y) + steps[:, None]
-        weights = (_cubic(columns - x) * _cubic(rows - y)).astype(np.float32)
-        entries = weights.ravel(), self._site_near(columns, rows).ravel()
+        weights = _cubic(columns - x) * _cubic(rows - y) * self.frame_px / samples
+        entries = weights.ravel() / self.grid.pitch_px, self._index(columns, rows).ravel()
         starts = np.arange(0, weights.size + 1, 16)
-        return sparse.csr_array((*entries, starts), (samples**2, self.length))
+        cubic = sparse.csr_array((*entries, starts), (samples**2, self._site_at.size))
+        return sparse.csr_array(cubic @ self._extrapolation(), dtype=np.float32)
 
     def shares_inside(self) -> Real:
         """How many lenslets' areas of the aperture each site stands for."""
         samples = 8 * self.size
-        sites = self._site_near(*np.rint(self._places(samples)))
+        sites = self._site_at[*self._nearest].ravel()[self._index(*np.rint(self._places(samples)))]
         inside = np.bincount(sites, Grid(samples, 1).disc(samples).ravel(), self.length)
         areas = inside * (self.frame_px / samples / self.grid.pitch_px) ** 2
         # Counting samples is too coarse to give those that lie wholly inside exactly 1.
@@ -95,14 +99,23 @@ class Lattice:
         areas[self.sites[radii < self.frame_px / 2 - 1.5 * self.grid.pitch_px]] = 1
         return areas
 
+    def _extrapolation(self) -> sparse.csr_array:
+        """A lenslet that the frame cuts off continues the line through its nearest neighbours."""
+        places = np.indices(self._site_at.shape)
+        inwards = np.clip(self._nearest - places, -1, 1)
+        nearest, behind = self._site_at[*self._nearest], self._site_at[*self._nearest + inwards]
+        sites = np.ravel([nearest, np.where(behind < 0, nearest, behind)])
+        entries = np.repeat([2.0, -1.0], nearest.size), (np.tile(np.arange(nearest.size), 2), sites)
+        return sparse.csr_array(entries, (nearest.size, self.length))
+
     def _places(self, samples: int) -> Real:
         axis = (np.arange(samples) + 0.5) * self.frame_px / samples
         points = np.reshape(np.meshgrid(axis, axis), (2, -1))
-        return np.asarray(self.grid.counted(points) - self._origin)
+        return np.asarray(self.grid.counted(points) - self._origin + _BORDER)
 
-    def _site_near(self, columns: Real, rows: Real) -> Integers:
-        row, column = (np.clip(i, 0, self.size - 1).astype(int) for i in (rows, columns))
-        return np.asarray(self._nearest_site[row, column])
+    def _index(self, columns: Real, rows: Real) -> Integers:
+        places = rows.astype(int), columns.astype(int)
+        return np.asarray(np.ravel_multi_index(places, self._site_at.shape, mode="clip"))
 
 
 def _cubic(places: Real) -> Real:

@@ -54,7 +54,11 @@ class Spots(NamedTuple):
 
 
 class LensletReader:
-    """Reads square frames of `frame_px`. `unlit` is such a frame without the beam, if known."""
+    """Reads square frames of `frame_px`. `unlit` is such a frame without the beam, if known.
+
+    `shares` says how much of the aperture each site stands for. `lean` is the grid's, plus that
+    which the light of neighbouring lenslets gives even in focus.
+    """
 
     def __init__(self, grid: LensletGrid, frame_px: int, unlit: Real | None = None) -> None:
         self.lattice = lattice = Lattice(grid, frame_px)
@@ -76,23 +80,24 @@ class LensletReader:
             counts, lowest, scale = as_counts(unlit)
             self._unlit = self._sums(counts)[0] / np.float32(scale)
             self._unlit[:2] += np.float32(lowest) * self._even
-        slope_rad, focus, corner = _plane_wave_response(grid)
+        slope_rad, lean, focus, corner = _plane_wave_response(grid)
+        self.lean = grid.lean + lean
         self._constants = np.array([*grid.axes[0] / slope_rad, 1 / focus, corner], np.float32)
-        self._shares = lattice.shares_inside().astype(np.float32)
+        self.shares = lattice.shares_inside().astype(np.float32)
 
     def spots(self, frame: Counts) -> Spots:
         if frame.shape != (self.lattice.frame_px,) * 2:
             raise ValueError(f"A frame of {frame.shape} pixels is not the aperture's window.")
         sums, brightest = self._sums(frame)
         found = np.empty((3, self.lattice.length), np.float32)
-        received = _slopes(sums, self._even, self._shares, self._constants, found)
+        received = _slopes(sums, self._even, self.shares, self._constants, found)
         return Spots(found[:2], found[2], received, brightest)
 
     def field(self, spots: Spots, factors: Complex) -> Complex:
         """Each site's mean field times its factor, at any overall phase. Squares are counts."""
         lattice = self.lattice
         links = np.empty((2, lattice.length), np.complex64)
-        _links(spots.slopes, spots.focused, lattice.stride, links)
+        _links(spots.slopes, spots.focused, lattice.stride, np.float32(self.lean), links)
         field = link_phases(links, lattice.size)
         _give_amplitudes(spots.slopes, spots.focused, factors, field)
         return field
@@ -121,27 +126,28 @@ def _weights(offsets_px: Real, grid: LensletGrid) -> Real:
     return np.stack([cell, corners, window, wave.real, wave.imag], axis=-2)
 
 
-def _plane_wave_response(grid: LensletGrid) -> tuple[float, float, float]:
-    """By theory: the wave's angle at a slope of 1, and at none its size and the corners' sum.
+def _plane_wave_response(grid: LensletGrid) -> tuple[float, float, float, float]:
+    """By theory: the wave's angle for a unit slope, the lean, the wave's size, the corners' sum.
 
-    The pattern behind the whole array is periodic, and a tilt only moves it. Each order of the
-    array's Fourier series travels as a plane wave.
+    Each order of the array's Fourier series travels as a plane wave. A tilt shifts the orders'
+    frequencies, and an amplitude that grows is an imaginary tilt.
     """
     fresnel, places = grid.pitch_px / grid.spot_px, (np.arange(512) + 0.5) / 512 - 0.5
     orders = np.arange(-(most := 4 * math.ceil(fresnel)), most + 1)
     series = np.exp(-1j * np.pi * (fresnel * places**2 + 2 * np.outer(orders, places))).mean(1)
-    series *= np.exp(-1j * np.pi * orders**2 / fresnel)
     # The pixels lie at any place under a spot, so both are sampled finely.
     pixels = np.arange(-(reach := math.ceil(grid.pitch_px / 2) + 1), reach)
     offsets_px = pixels + (np.arange(8)[:, None] + 0.5) / 8
+    within = (offsets_px[..., None] + (np.arange(4) - 1.5) / 4) / grid.pitch_px
     sums = []
-    for slope in (0, 1):
-        within = offsets_px[..., None] + (np.arange(8) - 3.5) / 8 - slope * grid.spot_px / math.tau
-        field = np.exp(2j * np.pi * within[..., None] / grid.pitch_px * orders) @ series
+    for slope in (0, 1, -0.1j):
+        cycles = orders + slope / math.tau
+        field = np.exp(1j * np.pi * cycles * (2 * within[..., None] - cycles / fresnel)) @ series
         light = np.mean(np.abs(field) ** 2, axis=-1) / grid.pitch_px
         sums.append(np.einsum("pwx,px->w", _weights(offsets_px, grid), light) / 8)
-    (_, corners, window, cosine, _), tilted = sums
-    return math.atan2(tilted[4], tilted[3]), float(window * cosine), float(corners**2)
+    _, tilted, rising = (math.atan2(sine, cosine) for *_, cosine, sine in sums)
+    _, corners, window, cosine, _ = sums[0]
+    return tilted, 10 * rising / tilted, float(window * cosine), float(corners**2)
 
 
 @kernel
@@ -216,25 +222,28 @@ def _slopes(sums: Floats, even: Floats, shares: Floats, constants: Floats, found
 
 
 @kernel
-def _links(slopes: Floats, focused: Floats, stride: int, links: Complex) -> None:
+def _links(slopes: Floats, focused: Floats, stride: int, lean: np.float32, links: Complex) -> None:
     """Each link has the mean of two neighbours' slopes, and the product of their amplitudes."""
     f, length, whole = np.float32, focused.size, np.float32(1e-20)
+    amplitudes = np.empty(length, np.float32)
     for i in range(length):
         whole += focused[i]
-    halves = np.empty((2, length), np.float32)
+    for i in range(length):
+        amplitudes[i] = math.sqrt(focused[i] / whole)
     for axis in range(2):
-        for i in range(length):
-            t = slopes[axis, i] * f(1 / 16)  # an eighth of half a step, which is squared thrice
-            u = t * t
-            real, imag = f(1) + u * (u * f(1 / 24) - f(0.5)), t + t * u * (u * f(1 / 120) - f(1 / 6))
-            for _ in range(3):
-                real, imag = real * real - imag * imag, f(2) * real * imag
-            amplitude = f(math.sqrt(focused[i] / whole))
-            halves[0, i], halves[1, i] = amplitude * real, amplitude * imag
         step = stride if axis else 1
         for i in range(length - step):
             j = np.uint64(i + step)
-            links[axis, i] = complex(halves[0, i], halves[1, i]) * complex(halves[0, j], halves[1, j])
+            here, there = amplitudes[i], amplitudes[j]
+            rise = (there - here) / (there + here + f(1e-20))
+            # The phasor of an eighth of the angle is a short series, and is squared three times.
+            t = (slopes[axis, i] + slopes[axis, j]) * f(1 / 16) - lean * rise * f(1 / 4)
+            u = t * t
+            real = f(1) + u * (u * f(1 / 24) - f(1 / 2))
+            imag = t + t * u * (u * f(1 / 120) - f(1 / 6))
+            for _ in range(3):
+                real, imag = real * real - imag * imag, f(2) * real * imag
+            links[axis, i] = complex(here * there * real, here * there * imag)
         for i in range(length - step, length):
             links[axis, i] = 0
 

@@ -13,6 +13,7 @@ from labtm.files.phase_table import read_phase_table
 from labtm.optics.decoding import ideal_analyser
 from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import linear_response
+from labtm.optics.lenslet_grid import LensletGrid
 
 DEFAULT_EXPOSURE_S = 1 / 60
 CALIBRATED_MODES = 10
@@ -34,6 +35,9 @@ class BenchParameters:
     An ordinary camera: `carrier` is the off-axis side band's place (x, y), in cycles per pixel.
     `reference_counts` is the reference's `intensity`, and `visibility` the fringes' strength over
     the most that the two intensities allow.
+
+    Behind lenslets: `lenslets` is the grid of their spots on the sensor, and `unlit` holds the mean
+    counts without a hologram.
 
     Light, in units of the launched Gaussian: `vacuum` is that Gaussian's field at the camera with
     SLM 2 flat. `leak` is the field there of the reference's light that has the beam's
@@ -79,6 +83,8 @@ class BenchParameters:
     carrier: tuple[float, float] | None = None
     reference_counts: Real | None = None
     visibility: float | None = None
+    lenslets: LensletGrid | None = None
+    unlit: Real | None = None
 
     def at_exposure(self, exposure_s: float) -> "BenchParameters":
         """The same bench at another exposure, if the camera is linear and its offset constant."""
@@ -100,9 +106,10 @@ def nominal_parameters(config: Config, sensor_shape: tuple[int, int]) -> BenchPa
     """The bench as the settings describe it."""
     height, width = sensor_shape
     exposure_ms = config.camera.exposure_ms
+    centre_px = config.camera.beam_centre_px or (width / 2, height / 2)
     return BenchParameters(
         exposure_s=DEFAULT_EXPOSURE_S if exposure_ms is None else exposure_ms * 1e-3,
-        window=window_around(config, config.camera.beam_centre_px or (width / 2, height / 2)),
+        window=window_around(config, centre_px),
         hot_pixels=np.empty((0, 2), np.int64),
         analyser=ideal_analyser(config.camera.handedness),
         reference=None,
@@ -116,7 +123,16 @@ def nominal_parameters(config: Config, sensor_shape: tuple[int, int]) -> BenchPa
         half_wave_deg=config.half_wave_plate.angle_deg,
         quarter_wave_deg=config.quarter_wave_plate.angle_deg,
         carrier=config.sensor.fringes_per_px or (USUAL_CARRIER if config.simulated else None),
+        lenslets=stated_lenslets(config).moved(*centre_px) if config.simulated else None,
     )
+
+
+def stated_lenslets(config: Config) -> LensletGrid:
+    """The spots of the settings' lenslets, if four of these meet at (0, 0)."""
+    sensor, pixel_um = config.sensor, config.camera.pitch_um
+    spot_um = config.channel.wavelength_nm * sensor.lenslet_focal_mm / sensor.lenslet_pitch_um
+    pitch_px = sensor.lenslet_pitch_um / pixel_um
+    return LensletGrid(pitch_px / 2, pitch_px / 2, pitch_px, 0.0, spot_um / pixel_um)
 
 
 def cell_grid(config: Config) -> Grid:

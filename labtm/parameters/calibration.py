@@ -16,6 +16,7 @@ from labtm.config.loading import stored_config
 from labtm.errors import InputError
 from labtm.files.names import expand_home
 from labtm.formats import FileFormat, open_hdf5
+from labtm.optics.lenslet_grid import LensletGrid
 from labtm.parameters.bench import CALIBRATED_MODES, BenchParameters, cell_grid, nominal_parameters
 from labtm.parameters.measurements import (
     MeasuredFibre,
@@ -133,6 +134,8 @@ def read_calibration(group: h5py.Group, source: str) -> Calibration:
         values |= {n: values[n] / best**p for n, p in _POWERS_OF_REFLECTANCE.items() if n in values}
     if "window" in values:
         values["window"] = Roi(*values["window"].tolist())
+    if "lenslets" in values:
+        values["lenslets"] = LensletGrid(*values["lenslets"].tolist())
     return Calibration(
         datetime.fromisoformat(group.attrs["created"]),
         config,
@@ -156,6 +159,7 @@ def _check_values(values: Mapping[str, Any], config: Config, source: str) -> Non
     shapes: dict[str, tuple[int, ...]] = {entry.name: () for entry in fields(BenchParameters)}
     shapes |= {
         "window": (4,),
+        "lenslets": (6,),
         "hot_pixels": (*np.shape(values.get("hot_pixels", []))[:1], 2),
         "slm1_response": (2**config.slm1.bit_depth,),
         "slm2_response": (2**config.slm2.bit_depth,),
@@ -163,7 +167,7 @@ def _check_values(values: Mapping[str, Any], config: Config, source: str) -> Non
         "leak_modes": (CALIBRATED_MODES,),
     }
     shapes |= dict.fromkeys(
-        ("reference", "background", "leak", "vacuum", "reference_counts"), cells
+        ("reference", "background", "leak", "vacuum", "reference_counts", "unlit"), cells
     )
     shapes |= dict.fromkeys(("analyser", "dark", "orientation", "slm2_orientation"), (2, 2))
     shapes |= dict.fromkeys((*_PAIRS, "illumination_slope"), (2,))

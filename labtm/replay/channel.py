@@ -7,8 +7,10 @@ import numpy as np
 
 from labtm.arrays import Complex, power
 from labtm.config import Config
+from labtm.parts.loading import is_built_in
 from labtm.parts.media import known_medium
 from labtm.parts.media.protocols import Medium
+from labtm.parts.sensors import sensor_class
 from labtm.reading import Flag, Reading
 from labtm.recording.reader import Recording
 from labtm.replay.following import RecordedStep
@@ -28,13 +30,15 @@ class RecordedBeams(NamedTuple):
 class RecordedChannel:
     """The channel of a replay, which answers any beam with the `recorded` one."""
 
-    has_camera_errors = keeps_phase = True
+    has_camera_errors = True
 
     def __init__(self, config: Config) -> None:
         self.recorded = RecordedBeams(_UNMEASURED, _UNMEASURED)
         self.medium, original = Medium(config), known_medium(config)  # it only keeps the time
         self.medium.has_wind, self.medium.phase_drifts = original.has_wind, original.phase_drifts
         self.medium.is_real = original.is_real
+        known = is_built_in("sensor.kind", config.sensor.kind)  # A stored file imports nothing.
+        self.keeps_phase = not known or sensor_class(config).keeps_phase
 
     def begin(self, realization: int) -> None:
         self.medium.begin(realization)

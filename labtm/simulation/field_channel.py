@@ -62,14 +62,17 @@ class FieldChannel:
         self.receiver = SampledReceiver(receiver, self.path.receiver_grid)
         lit = receiver.superpixels.disc(receiver.aperture_m)
         snr_db = config.study.snr_db
-        self._noise = None if snr_db is None else np.sqrt(lit / lit.sum() / 2 / 10 ** (snr_db / 10))
+        self._noise_rms = (
+            None if snr_db is None else np.sqrt(lit / lit.sum() / 2 / 10 ** (snr_db / 10))
+        )
+        self.photons, self._lit = config.study.photons, lit
         self._piston_rad = config.study.piston_rad
         self._vacuum = self._scored(unit_vector(0, 1), self.path.vacuum_gaussian())
         self.begin(0)
 
     def begin(self, realization: int) -> None:
         self.medium.begin(realization)
-        self._rng = generator(self._seed, RandomStream.SENSOR_NOISE, realization)
+        self.noise = generator(self._seed, RandomStream.SENSOR_NOISE, realization)
         self._piston_rng = generator(self._seed, RandomStream.PISTON, realization)
 
     def advance(self, step: int) -> None:
@@ -78,14 +81,24 @@ class FieldChannel:
 
     def probe(self, coefficients: Complex) -> Reading:
         launched = coefficients / math.sqrt(power(coefficients))
-        return Reading(launched, self._measured(self.receiver.field(self.path.arriving(launched))))
+        return Reading(launched, self._measured(self.path.arriving(launched)))
 
     def score(self, coefficients: Complex, learned_from: bool = False) -> Reading:
         reading = self.true_reading(coefficients)
-        return replace(reading, field=self._measured(reading.field)) if learned_from else reading
+        if not learned_from or reading.beam is None:
+            return reading
+        return replace(reading, field=self._measured(reading.beam))
 
     def vacuum(self) -> Reading:
         return replace(self._vacuum, extras={})
+
+    def sensed(self, beam: Complex) -> Complex:
+        """The field on the super-pixels, with the photon noise of an ideal interferometer."""
+        field = self.receiver.field(beam)
+        if self.photons is not None:
+            real, imag = self.noise.standard_normal((2, *field.shape))
+            field += (real + 1j * imag) * np.sqrt(self._lit / 2 / self.photons)
+        return field
 
     # The truth, for tests and for figures that are labelled so. Beams have full resolution.
 
@@ -96,7 +109,7 @@ class FieldChannel:
 
     def without_noise(self, reading: Reading) -> Reading:
         """A scored beam's reading with its true field."""
-        if reading.beam is None or (self._noise is None and not self._piston_rad):
+        if reading.beam is None:
             return reading
         return replace(reading, field=self.receiver.field(reading.beam))
 
@@ -110,11 +123,12 @@ class FieldChannel:
         eta = coupled / received if received else 0.0
         return Reading(launched, self.receiver.field(beam), eta, coupled, beam=beam)
 
-    def _measured(self, field: Complex) -> Complex:
-        """A field (y, x) as the sensor gives it. The argument is overwritten."""
+    def _measured(self, beam: Complex) -> Complex:
+        """A beam's field (y, x) as the estimator gets it."""
+        field = self.sensed(beam)
         if self._piston_rad:
             field *= np.exp(1j * self._piston_rad * self._piston_rng.standard_normal())
-        if self._noise is not None:
-            real, imag = self._noise * self._rng.standard_normal((2, *field.shape))
+        if self._noise_rms is not None:
+            real, imag = self._noise_rms * self.noise.standard_normal((2, *field.shape))
             field += real + 1j * imag
         return field

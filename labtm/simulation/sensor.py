@@ -174,7 +174,10 @@ class LensletChip(PolarizationChip):
 
     def __init__(self, config: Config, flaws: Flaws, table: Grid) -> None:
         super().__init__(config, flaws, table)
-        pitch_m, focal_m = config.sensor.lenslet_pitch_um / 1e6, config.sensor.lenslet_focal_mm / 1e3
+        pitch_m, focal_m = (
+            config.sensor.lenslet_pitch_um / 1e6,
+            config.sensor.lenslet_focal_mm / 1e3,
+        )
         x, y = flaws.lenslets_offset
         self._array = LensletArray(
             wavelength_m := config.geometry().wavelength_m,

@@ -16,8 +16,8 @@ from labtm.parts.estimators import mode_count
 from labtm.parts.media import make_medium
 from labtm.parts.objectives import merit_name
 from labtm.simulation.baselines import BASELINES, Baselines
-from labtm.simulation.field_channel import FieldChannel
 from labtm.step import BEAMS
+from labtm.study.channel import study_channel
 from labtm.study.sampling import check_grid
 
 DEFAULT_REALIZATIONS = 200
@@ -96,7 +96,7 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
         )
     config = with_settings(config, {"run.realizations": realizations})
     warnings = check_grid(medium, modes := mode_count(config))
-    loop = Loop(channel := FieldChannel(config), config)
+    loop = Loop(channel := study_channel(config), config)
     loop.detectors.close()
     if config.study.baselines:
         Baselines(channel)

@@ -16,8 +16,8 @@ from labtm.optics.modes import unit_vector
 from labtm.parts.estimators.rls import RlsEstimator
 from labtm.reading import EXTRA, Reading
 from labtm.simulation.baselines import Baselines
-from labtm.simulation.field_channel import FieldChannel
 from labtm.step import Step
+from labtm.study.channel import study_channel
 from labtm.study.plan import study_beams
 from labtm.version import VERSION
 
@@ -76,7 +76,7 @@ class Simulator:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._channel = FieldChannel(config)
+        self._channel = study_channel(config)
         self._loop = Loop(self._channel, config)
         self._baselines = Baselines(self._channel) if config.study.baselines else None
 

@@ -14,9 +14,9 @@ def command(
     given: o.GivenSettings,
     steps: list[str] | None = o.argument(
         "STEP",
-        "The steps to run, out of beam, exposure, settling, analyser, side-band, piston, signs, "
-        "slm1, slm2, registration, reflectance, reference, stray, geometry, fibre and modes. By "
-        "default, all that the bench needs are run.",
+        "The steps to run, out of beam, exposure, settling, analyser, side-band, lenslets, "
+        "piston, signs, slm1, slm2, registration, reflectance, reference, stray, geometry, fibre "
+        "and modes. By default, all that the bench needs are run.",
         required=False,
     ),
     out: str | None = o.option(

@@ -36,6 +36,7 @@ class SensedBeam(NamedTuple):
     saturated: bool
     coupled: float = np.nan
     received: float = np.nan
+    warnings: tuple[str, ...] = ()
 
 
 class Sensor(ABC):
@@ -48,6 +49,8 @@ class Sensor(ABC):
 
     beam_factors: Sequence[complex] = (1,)
     """The factor on the beam in each of its frames: a step of its phase, or 0 for no beam."""
+    has_reference = True
+    """Whether a reference beam lights the camera, from SLM 1 or from elsewhere."""
     needs_reference = True
     """Whether SLM 1 has to send a reference beam too. That passes through a real medium."""
     sees_polarization = False
@@ -64,6 +67,15 @@ class Sensor(ABC):
         self.hot_pixels = hot_in_window(parameters)
         self._raw = np.empty(len(self.hot_pixels), np.uint16)
         self._receiver = SampledReceiver(config.receiver(), self.cells)
+
+    @classmethod
+    def check_settings(cls, config: Config) -> None:
+        """Raise `InputError` if it cannot work on this bench."""
+
+    @classmethod
+    def envelope(cls, blocks: Real, block_px: int, config: Config) -> Real:
+        """The beam's own shape in an image of means over blocks, without the sensor's pattern."""
+        return blocks
 
     @classmethod
     def fringes(
