@@ -34,7 +34,7 @@ class PanelsPage(ScenePage):
 
     def caption(self) -> str:
         alone = not self.client.status.config.has_slm2
-        return "The grey levels that are sent to SLM 1. The mouse wheel zooms." * alone
+        return "The frames that are sent to SLM 1. The mouse wheel zooms." * alone
 
     def redraw(self) -> None:
         if (scene := self.client.scene) is None:

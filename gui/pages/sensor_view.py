@@ -21,6 +21,7 @@ from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.views.forms import automatic_centre, chosen_sensor, device_title, has_device
+from gui.views.frames import panel_picture
 from gui.views.picture import Extent, Picture
 from gui.widgets.device_editors import PixelEditor, form_layout
 from gui.widgets.gallery import PictureGrid
@@ -350,6 +351,4 @@ def _sensor(view: SensorView) -> Picture:
 def _panel(shown: ShownPattern) -> Picture:
     height, width = shown.frame.shape
     title = f"{device_title(shown.panel)}: {pattern_kinds(shown.panel)[shown.pattern.kind].title}"
-    limits = 0, 2**shown.bit_depth - 1
-    extent = Extent(0, 0, width, height)
-    return Picture(title, shown.frame, extent, "px", "grey", "grey level", limits)
+    return panel_picture(title, shown.frame, Extent(0, 0, width, height), shown.bit_depth)

@@ -110,5 +110,9 @@ def _about(
 
 
 def _grey(title: str, frame: GreyFrame, extent: Extent, panel: PanelSettings) -> Picture:
-    limits = 0, 2**panel.bit_depth - 1
-    return Picture(title, frame.copy(), extent, "px", "grey", "grey level", limits)
+    return panel_picture(title, frame.copy(), extent, panel.bit_depth)
+
+
+def panel_picture(title: str, frame: GreyFrame, extent: Extent, bit_depth: int) -> Picture:
+    meaning = "mirror: 0 is off, 1 is on" if bit_depth == 1 else "grey level"
+    return Picture(title, frame, extent, "px", "grey", meaning, (0, 2**bit_depth - 1))

@@ -81,7 +81,7 @@ class Slm1Settings(PanelSettings):
     )
     """The direction of the carrier grating, as its signs along [x, y]."""
     carrier_per_px: tuple[Cycles, Cycles] | None = setting(
-        None, "carrier", step=0.01, typical=0.2, group=_BEAMS
+        None, "carrier per pixel", step=0.01, group=_BEAMS
     )
     """The carrier grating [x, y] in cycles per pixel, in place of its period and direction. A DMD's
     must not repeat within a few mirrors, and is [0.236, 0.146] by default."""

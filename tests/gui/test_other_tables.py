@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QWidget
 
 from gui import theme
 from gui.views.history import History
@@ -107,3 +108,20 @@ def test_the_camera_page_shows_each_of_phase_steppings_frames(launch):
     person.wait(lambda: titles(page.gallery) == ["Reference alone", *steps])
     alone, lit, *_ = (picture.values for picture in page.gallery.pictures)
     assert alone.shape == lit.shape == (300, 300) and not np.array_equal(alone, lit)
+
+
+def test_a_dmd_is_chosen_on_the_devices_page_which_then_has_no_phase_table(launch):
+    person = launch(REAL)
+    page = person.turn_to("Devices")
+    person.press("Disconnect")
+    person.press("SLM 1")
+    person.choose("slm1.modulation", "Binary holograms")
+    person.wait(lambda: "bit depth" in page.misfit.text().lower())
+    person.enter("slm1.bit_depth", "1")
+    person.wait(lambda: not page.misfit.text())
+    person.choose("slm1.driver", "vialux")
+    person.wait(lambda: "version" in page.cards["slm1"].options.fields)
+    carrier, table = (
+        page.findChild(QWidget, f"slm1.{k}") for k in ("carrier_per_px", "phase_table")
+    )
+    assert carrier.isVisible() and not table.isVisible()
