@@ -54,11 +54,6 @@ class StepFailedError(Exception):
         self.pictures = pictures
 
 
-def in_free_space(config: Config) -> bool:
-    """Whether the calibration's light passes no medium."""
-    return config.has_slm2 or config.medium.removable
-
-
 class CalibrationBench:
     """The bench as the calibration's steps use it: they send beams, take frames and note results.
 
@@ -82,7 +77,7 @@ class CalibrationBench:
         self.inside = self.cells.radius <= self.geometry.receive_aperture_m / 2
         self.sensor = sensor_class(config)
         self.phase_steps = [factor for factor in self.sensor.beam_factors if factor]
-        self.in_free_space = in_free_space(config)
+        self.in_free_space = not config.medium_stays_in
         self.measured: set[str] = set()
         self.measurements: dict[str, Any] = {}
         self.coarsen = BeamFilter(self.geometry, self.cells)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from calibration.bench import CalibrationBench, StepMeasurement, in_free_space
+from calibration.bench import CalibrationBench, StepMeasurement
 from calibration.steps.analyser import measure_analyser
 from calibration.steps.beam import find_beam
 from calibration.steps.exposure import set_exposure
@@ -44,6 +44,10 @@ class CalibrationStep:
     measure: Callable[[CalibrationBench], StepMeasurement]
     needs: tuple[str, ...] = ()
     suits: Callable[[Config], bool] = lambda config: True
+
+
+def _in_free_space(config: Config) -> bool:
+    return not config.medium_stays_in
 
 
 def _has_sagnac(config: Config) -> bool:
@@ -105,7 +109,7 @@ STEPS = (
         "filter passes. If either is wrong, measured phases have the wrong sign.",
         14,
         find_signs,
-        suits=in_free_space,
+        suits=_in_free_space,
     ),
     CalibrationStep(
         "slm1",
@@ -169,7 +173,7 @@ STEPS = (
         "the image on the camera.",
         97,
         without_fibre(measure_geometry),
-        suits=in_free_space,
+        suits=_in_free_space,
     ),
     CalibrationStep(
         "fibre",
@@ -179,7 +183,7 @@ STEPS = (
         100,
         find_fibre,
         needs=("reflectance", "stray", "geometry"),
-        suits=lambda config: in_free_space(config) and config.power_meter.driver != "none",
+        suits=lambda config: _in_free_space(config) and config.power_meter.driver != "none",
     ),
     CalibrationStep(
         "modes",
@@ -189,7 +193,7 @@ STEPS = (
         38,
         check_modes,
         needs=("reflectance", "stray", "geometry", "fibre"),
-        suits=in_free_space,
+        suits=_in_free_space,
     ),
 )
 
@@ -248,6 +252,7 @@ def with_spoiled(
     spoiled: Sequence[str],
     previous: Calibration | None,
 ) -> list[CalibrationStep]:
-    """The plan, and those of the `spoiled` steps whose results `previous` holds."""
-    stale = [name for name in spoiled if previous and name in previous.steps]
+    """The plan, and those of this bench's `spoiled` steps whose results `previous` holds."""
+    held = [step.name for step in bench_steps(config) if previous and step.name in previous.steps]
+    stale = [name for name in spoiled if name in held]
     return plan_steps(config, [*stale, *(step.name for step in plan)], previous)

@@ -9,7 +9,7 @@ import re
 from drivers.options import option_labels
 from gui.views.forms import capitalized, caption, device_title
 from labtm.analysis.knowable import withheld_figures
-from labtm.analysis.remarks import objective_remarks, withheld_remarks
+from labtm.analysis.remarks import withheld_remarks
 from labtm.config import Config
 from labtm.config.schema import all_settings, table_title
 
@@ -38,10 +38,7 @@ def in_window_words(text: str) -> str:
 
 def withheld_words(config: Config, knows_launch: bool = True) -> str:
     """Which figures are withheld and why; empty if none is."""
-    withheld = withheld_figures(config, knows_launch)
-    case = {"withheld": withheld, "objective": config.objective.kind}
-    remarks = withheld_remarks(withheld) + objective_remarks(case) * ("eta" in withheld)
-    return with_symbols(" ".join(remarks))
+    return with_symbols(" ".join(withheld_remarks(withheld_figures(config, knows_launch))))
 
 
 def with_symbols(remark: str) -> str:

@@ -18,6 +18,7 @@ from calibration.steps.modes import take_exposure
 from calibration.steps.reference import adopt_beam, expected_modes
 from labtm.arrays import Complex, Real, power
 from labtm.bench.frame_processor import FrameProcessor
+from labtm.devices.rig import with_retries
 from labtm.parameters.bench import CALIBRATED_MODES
 from labtm.parameters.measurements import (
     MeasuredFibre,
@@ -165,7 +166,7 @@ def _search(bench: CalibrationBench) -> tuple[float, list[_Beam], "_ModeFit"]:
 
 def _read_meter(bench: CalibrationBench) -> float:
     meter = bench.rig.devices.power_meter
-    reading_w = math.nan if meter is None else meter.power_w()
+    reading_w = math.nan if meter is None else with_retries(meter.power_w)
     if not math.isfinite(reading_w):
         raise StepFailedError(
             "The power meter gives no number.", "Check power_meter.driver, and the meter's range."
@@ -193,7 +194,8 @@ def _measure(bench: CalibrationBench, sent: Complex, dark_w: float) -> list[_Bea
             continue
         gain, ramps = abs(processor.checks.drift.gain), processor.checks.tilt.camera_ramps
         fields = [bench.coarsen(processor.sensor.beam(e.frames, ramps)) for e in exposures]
-        beams.append(_Beam(np.array(fields) * gain, float(np.mean(readings_w) - dark_w) * gain))
+        light_w = float(np.mean(readings_w) - dark_w) / processor.laser_power
+        beams.append(_Beam(np.array(fields) * gain, light_w))
     if len(complaints) > len(beams):
         raise StepFailedError("Most beams could not be decoded.", complaints[0])
     return beams

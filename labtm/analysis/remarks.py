@@ -11,11 +11,9 @@ OTHER_OBJECTIVE = (
 
 def objective_remarks(case: Mapping[str, Any]) -> list[str]:
     """What must be kept in mind if the objective and the figures do not concern the same thing."""
-    if "eta" not in case.get("withheld", ()):
-        return [] if case["objective"] == "fibre" else [OTHER_OBJECTIVE]
-    if case["objective"] != "fibre":
-        return []
-    return ["The fibre's objective has no merit without eta. Choose the focus or the power."]
+    return [OTHER_OBJECTIVE] * (
+        case["objective"] != "fibre" and "eta" not in case.get("withheld", ())
+    )
 
 
 def withheld_remarks(withheld: Mapping[str, str]) -> list[str]:

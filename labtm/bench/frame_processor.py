@@ -77,10 +77,10 @@ class FrameProcessor:
         self._real = known_medium(config).is_real and not cleared
         self.checks = (ChecksThroughMedium if self._real else CheckFrames)(self.sensor)
         # A figure that cannot be known is withheld: NaN multiplies it.
-        self._eta_known = 1.0 if config.medium.removable or not self._real else nan
+        self._eta_known = nan if config.medium_stays_in else 1.0
         self._delivered_known = nan if self._real and parameters.vacuum is None else 1.0
         self._drift, self._tilt = self.checks.drift, self.checks.tilt
-        self._launched_power = LaunchedPower(
+        self.launched_power = LaunchedPower(
             config.geometry(), parameters, self.sensor.sees_polarization
         )
         # By what share each known flaw can raise `delivered` over η. Light that SLM 2 mixes in has
@@ -90,23 +90,28 @@ class FrameProcessor:
             "stray": 2 * (parameters.stray_power or 0),
         }
 
+    @property
+    def laser_power(self) -> float:
+        """The laser's power at the newest check frame, over that at the calibration."""
+        return float(abs(self._drift.gain) ** (-1 / self.sensor.laser_exponent))
+
     def in_quadrature(self, beam: Complex, time_s: float, sign: int) -> Complex:
         """The beam to send for a score; see `LaunchedPower.in_quadrature`."""
-        return self._launched_power.in_quadrature(beam, self._drift.gain_at(time_s), sign)
+        return self.launched_power.in_quadrature(beam, self._drift.gain_at(time_s), sign)
 
     def better_check_beam(self, exposure: Exposure, sign: int) -> Complex | None:
         """The Gaussian to send instead, if the piston has taken this check frame out of quadrature.
 
         The frame is not taken in, so it need not be recorded.
         """
-        if not self._launched_power.has_leak:
+        if not self.launched_power.has_leak:
             return None
         launched = exposure.launched
         beam = self._drift.without_leak(self.sensor.sense(exposure.frames).field)
         gain = complex(np.vdot(beam, launched[0] * self.checks.model))
-        if abs(self._launched_power.interference(launched, gain)) < _HARMLESS_INTERFERENCE:
+        if abs(self.launched_power.interference(launched, gain)) < _HARMLESS_INTERFERENCE:
             return None
-        return self._launched_power.in_quadrature(launched, gain, sign)
+        return self.launched_power.in_quadrature(launched, gain, sign)
 
     def probe(self, exposure: Exposure) -> Reading:
         """The field alone."""
@@ -133,7 +138,7 @@ class FrameProcessor:
                 * coupled
                 / (sensed.received * abs(gain) ** 2 + self.sensor.stray_power)
             )
-            delivered = self._delivered_known * coupled / self._launched_power(launched, gain)
+            delivered = self._delivered_known * coupled / self.launched_power(launched, gain)
             if self._real and check is not _NO_CHECK:  # It is no vacuum that it went through.
                 eta = delivered = nan
             warnings = self._impossible(eta, delivered) + check.warnings

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers import Frame
+from drivers import DeviceError, DeviceTimeoutError, Frame
 from labtm.arrays import Complex
 from labtm.bench.channel import BenchChannel
 from labtm.bench.frame_processor import Exposure
-from labtm.bench.launch import LaunchedPower
 from labtm.config import Config
+from labtm.devices.rig import with_retries
 from labtm.parameters.calibration import Calibration
 from labtm.reading import Reading
 from labtm.step import Step
 
-_COMPARED_BEAMS = 80
+_COMPARED_STEPS = 40
 # The share of η by which the two may differ beyond the stated error. The meter's scale comes from
 # one moment of the calibration, and the laser's power is judged by the strength of the fringes.
 _SCALE_TOLERANCE = 0.07
@@ -44,7 +44,7 @@ def fibre_warnings(config: Config, calibration: Calibration | None) -> list[str]
     """Where settings and calibration do not agree about a real fibre."""
     has_meter = config.power_meter.driver != "none"
     if calibration is None or (fibre := calibration.fibre) is None:
-        return [WATTS_ONLY] * (has_meter and _knows_eta(config))
+        return [WATTS_ONLY] * (has_meter and not config.medium_stays_in)
     return [UNWATCHED] * (not has_meter) + fibre.size_advice(config.receiver())
 
 
@@ -76,7 +76,10 @@ class MeteredChannel(BenchChannel):
     def _expose(self) -> Frame:
         frame, meter = super()._expose(), self.rig.devices.power_meter
         if meter is not None and self._readings_w is not None:
-            reading_w = meter.power_w()
+            try:
+                reading_w = with_retries(meter.power_w)
+            except DeviceTimeoutError as error:  # which would pass for a frame that the camera lost
+                raise DeviceError(error.cause, error.remedy) from error
             self._readings_w.append(reading_w if math.isfinite(reading_w) else math.nan)
         return frame
 
@@ -91,8 +94,8 @@ class FibreMeter:
     def __init__(
         self, channel: MeteredChannel, config: Config, calibration: Calibration | None
     ) -> None:
-        self._channel, self._geometry = channel, config.geometry()
-        self.names = ("meter_w", "meter_eta") if _knows_eta(config) else ("meter_w",)
+        self._channel = channel
+        self.names = ("meter_w",) if config.medium_stays_in else ("meter_w", "meter_eta")
         self.use_calibration(calibration)
 
     def use_calibration(self, calibration: Calibration | None) -> None:
@@ -100,35 +103,37 @@ class FibreMeter:
         self._fibre = calibration.fibre if calibration else None
         uncertainty = calibration.uncertainty if calibration else None
         self._stated_error = uncertainty.eta if uncertainty else 0.0
-        self._launched_power = LaunchedPower(self._geometry, self._channel.parameters)
-        self._compared: deque[tuple[float, float]] = deque(maxlen=_COMPARED_BEAMS)
+        # Each beam has its own, since a moved fibre may take from one what it gives to the other.
+        self._compared: dict[str, deque[tuple[float, float]]] = {
+            beam: deque(maxlen=_COMPARED_STEPS) for beam in ("shaped", "gaussian")
+        }
 
     def read(self, reading: Reading) -> dict[str, float]:
         power_w, eta = self._channel.power_w, math.nan
-        parameters = self._channel.parameters
+        parameters, processor = self._channel.parameters, self._channel.processor
         if self._fibre and parameters.arm_counts and reading.eta > 0 and reading.delivered > 0:
-            # The gain undoes the change of the laser's power since the calibration.
-            gain = self._channel.processor.checks.drift.gain_at(reading.time_s)
-            counts_per_s = parameters.arm_counts[0] / parameters.exposure_s / abs(gain)
+            counts_per_s = parameters.arm_counts[0] / parameters.exposure_s * processor.laser_power
             coupled = (power_w - self._fibre.dark_w) / (self._fibre.joules_per_count * counts_per_s)
-            launched = self._launched_power(reading.launched, gain)
+            gain = processor.checks.drift.gain_at(reading.time_s)
+            launched = processor.launched_power(reading.launched, gain)
             eta = coupled / (launched * reading.delivered / reading.eta)
-            self._compared.append((reading.eta, eta - reading.eta))
         return dict(zip(self.names, (power_w, eta), strict=False))
 
     def compare(self, step: Step) -> Step:
         """The step, with a warning on its check frame if the two couplings keep disagreeing."""
-        if not step.checked or len(self._compared) < _COMPARED_BEAMS:
-            return step
-        # A beam counts as much as it couples. A meter that gives no number disagrees.
-        etas, differences = np.nan_to_num(self._compared, nan=1.0).T
-        differences = differences.clip(-_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
-        eta, difference = np.average([etas, differences], axis=1, weights=etas)
-        if abs(difference) <= self._stated_error + _SCALE_TOLERANCE * eta:
+        for beam, compared in self._compared.items():
+            if self._fibre and (reading := getattr(step, beam)) is not None and reading.eta > 0:
+                compared.append((reading.eta, reading.extras["meter_eta"] - reading.eta))
+        if not (step.checked and any(map(self._disagrees, self._compared.values()))):
             return step
         warned = replace(step.vacuum, warnings=(*step.vacuum.warnings, DISAGREEMENT))
         return replace(step, vacuum=warned)
 
-
-def _knows_eta(config: Config) -> bool:
-    return config.has_slm2 or config.medium.removable
+    def _disagrees(self, compared: deque[tuple[float, float]]) -> bool:
+        """A step counts as much as its beam couples. A meter that gives no number disagrees."""
+        if len(compared) < _COMPARED_STEPS:
+            return False
+        etas, differences = np.nan_to_num(compared, nan=1.0).T
+        differences = differences.clip(-_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
+        eta, difference = np.average([etas, differences], axis=1, weights=etas)
+        return bool(abs(difference) > self._stated_error + _SCALE_TOLERANCE * eta)

@@ -137,6 +137,11 @@ class Config(Settings):
         """Whether the bench has a second panel. A real medium takes its place."""
         return self.medium.kind not in REAL_MEDIUM["medium.kind"]
 
+    @property
+    def medium_stays_in(self) -> bool:
+        """Whether a real medium is in the beam even for the calibration, so that η is unknown."""
+        return not (self.has_slm2 or self.medium.removable)
+
     def geometry(self) -> Geometry:
         return self.channel.geometry()
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from drivers import DeviceInfo
+from labtm.analysis.knowable import measured_beams
 from labtm.bench.channel import BenchChannel
 from labtm.bench.meter import FibreMeter, MeteredChannel, fibre_warnings
 from labtm.bench.pace import PaceMeter
@@ -25,7 +26,7 @@ from labtm.parts.objectives import make_objective
 from labtm.parts.sensors import sensor_class
 from labtm.reading import Flag
 from labtm.simulation.twin import Twin
-from labtm.step import BEAMS, Step, TrueScore
+from labtm.step import Step, TrueScore
 
 UNCALIBRATED = (
     "These real devices run without a calibration, so η may look plausible and still be wrong. Run "
@@ -164,7 +165,7 @@ class Connection:
         self._truth = held | {
             beam: self.twin.true_score(reading.frame_id)
             for beam, reading in step.readings.items()
-            if beam in BEAMS[self._medium.is_real :] and reading.flag != Flag.MISSING
+            if beam in measured_beams(self.loop.config) and reading.flag != Flag.MISSING
         }
         return replace(step, truth=self._truth)
 

@@ -71,7 +71,7 @@ def open_real_devices(config: Config) -> Devices:
         raise InputError(
             f"Real and simulated devices cannot be mixed, but {' and '.join(simulated)} "
             f"{'is' if len(simulated) == 1 else 'are'} simulated and the rest are real.",
-            "Name a real driver for each panel and for the camera, or simulate them all.",
+            "Name a real driver for each, or simulate them all.",
         )
     wanted = {
         name: settings

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 
@@ -28,14 +28,15 @@ PLATES: tuple[Plate, ...] = ("half_wave_plate", "quarter_wave_plate")
 
 _COVERED_IN_A_ROW = 5
 _ATTEMPTS = 3
+_Read = TypeVar("_Read")
 
 
-def with_retries(expose: Callable[[], Frame]) -> Frame:
-    """Take a frame, and try again a few times if the camera does not deliver it in time."""
+def with_retries(read: Callable[[], _Read]) -> _Read:
+    """Take a frame or a reading, and try again a few times if it does not come in time."""
     for _ in range(_ATTEMPTS - 1):
         with suppress(DeviceTimeoutError):
-            return expose()
-    return expose()
+            return read()
+    return read()
 
 
 def tell_operator(instruction: str) -> None:
@@ -158,7 +159,8 @@ class Rig:
             self.devices.move_medium(in_beam)
             return
         shutter = self.devices.shutter
-        if was_lit := shutter is not None and shutter.is_open():  # Hands are going into the beam.
+        was_lit = self._lit_by_hand if shutter is None else shutter.is_open()
+        if was_lit:  # Hands are going into the beam.
             self.set_light(False)
         action = "Put the medium back into" if in_beam else "Take the medium out of"
         self.ask(f"{action} the beam, and move nothing else.")

@@ -62,7 +62,7 @@ def accuracy_rows(config: Config, calibration: Calibration | None) -> list[tuple
     if calibration is None:
         return [("Systematic error of η", "unknown: the bench was not calibrated")]
     uncertainty, geometry = calibration.uncertainty, calibration.geometry
-    if not (config.has_slm2 or config.medium.removable):
+    if config.medium_stays_in:
         rows = [("η and delivered", "withheld: the medium cannot be taken out")]
     elif uncertainty is None:
         lacking = ", ".join(calibration.missing) or "modes"

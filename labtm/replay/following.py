@@ -92,7 +92,8 @@ class ReplayLoop:
         check_named_by_user(recorded, "estimator.kind", settings)
         if not is_built_in("estimator.probes", recorded.estimator.probes):
             settings.setdefault("estimator.probes", _UNSENT.name)
-        return with_settings(recorded, settings | {"objective.kind": "fibre", "run.detectors": ()})
+        aim = "power" if recorded.medium_stays_in else "fibre"
+        return with_settings(recorded, settings | {"objective.kind": aim, "run.detectors": ()})
 
 
 def check_named_by_user(recorded: Config, key: str, settings: Mapping[str, Any]) -> None:

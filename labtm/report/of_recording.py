@@ -201,9 +201,8 @@ def _notices(summary: dict[str, Any], reports: Sequence[CaseReport]) -> list[str
 
 
 def _has_learned(case: dict[str, Any]) -> bool:
-    if "eta" in case.get("withheld", ()):  # The fibre's objective then lacks a merit in any step.
-        return case["objective"] == "fibre" or case["merit"]["median"] is not None
-    return case["eta"]["shaped"]["median"] is not None
+    figure = case["merit"] if "eta" in case.get("withheld", ()) else case["eta"]["shaped"]
+    return figure["median"] is not None
 
 
 def _about(source: _Source) -> Table:

@@ -1,5 +1,6 @@
 """A power meter behind a real fibre: finding the fibre, aiming at it, and checking η against it."""
 
+import itertools
 import math
 from contextlib import closing
 from dataclasses import replace
@@ -11,7 +12,8 @@ import pytest
 from calibration.plan import bench_steps
 from calibration.procedure import calibrate, save
 from calibration.stored import stored_outcome
-from labtm import load_recording
+from drivers import DeviceError, DeviceTimeoutError
+from labtm import Flag, InputError, load_recording
 from labtm.bench.meter import DISAGREEMENT, UNWATCHED, WATTS_ONLY, fibre_warnings
 from labtm.config import load_config
 from labtm.controller.connection import Connection, open_rig
@@ -111,6 +113,31 @@ def test_a_lasting_disagreement_is_a_warning(fault):
     assert warnings == {DISAGREEMENT} and not any(step.warnings for step in steps[:30])
 
 
+def test_a_silent_meter_is_not_taken_for_a_lost_frame():
+    def silent(times):
+        def tamper(twin):
+            read, calls = twin.power_meter.power_w, itertools.count()
+
+            def power_w():
+                if 2 <= next(calls) < 2 + times:
+                    raise DeviceTimeoutError("The meter did not answer.", "Check its cable.")
+                return read()
+
+            twin.power_meter.power_w = power_w
+
+        return tamper
+
+    (step,), warnings = take_steps(table(), outcome().calibration, 1, silent(1))
+    assert not warnings and all(reading.flag == Flag.OK for reading in step.readings.values())
+    with pytest.raises(DeviceError, match="The meter did not answer"):
+        take_steps(table(), outcome().calibration, 1, silent(3))
+
+
+def test_a_real_meter_is_refused_on_a_simulated_bench():
+    with pytest.raises(InputError, match=r"power_meter\.driver is 'pm100'"):
+        open_rig(table({"power_meter.driver": "pm100"}))
+
+
 def test_a_new_reference_keeps_the_fibre_and_the_meters_scale():
     config = table(brightness=0.6, tilt_fringes=(1, 2), arm_ratio=1.5)
     result = again(config, "reference")
@@ -163,7 +190,8 @@ def test_a_fibre_that_cannot_be_found_fails_the_step_with_advice(tilt_urad, read
 def test_the_other_sensors_find_the_fibre(settings):
     config = table(settings)
     assert_found(calibration := run(config).calibration)
-    steps, _ = take_steps(config, calibration, 16)
+    dimmer = table(settings, brightness=0.8 * true_flaws(config).brightness)
+    steps, _ = take_steps(dimmer, calibration, 16)
     differences = [step.shaped.extras["meter_eta"] - step.shaped.eta for step in steps]
     # One phase step alone would be off by up to a tenth, through the leak.
     assert np.abs(differences).max() < 0.04 and shaped_etas(steps)[2] > 0.4

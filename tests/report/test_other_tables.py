@@ -54,21 +54,20 @@ def test_a_real_medium_is_reported_in_its_own_time_without_vacuum_or_model(tmp_p
     assert not re.search("vacuum|SLM 2|Rytov|step_ms|quarter-wave", page + words)
 
 
-@pytest.mark.parametrize("objective", ["focus", "fibre"])
-def test_withheld_figures_are_neither_outages_nor_flagged_frames(tmp_path, objective):
+def test_withheld_figures_are_neither_outages_nor_flagged_frames(tmp_path):
     file, folder = tmp_path / "run.h5", tmp_path / "report"
-    words = labtm(
-        "run", *REAL, *SHORT, *STAYS_IN, f"--set=objective.kind={objective}", "--out", file
-    )
+    run = "run", *REAL, *SHORT, *STAYS_IN, "--out", file
+    assert "wavefront" in labtm(*run, "--set=objective.kind=fibre", "--json", code=2)
+    words = labtm(*run)
+    assert json.loads(labtm("replay", file, "--json"))["estimate_deviation"] < 1e-3
     summary = json.loads(labtm("report", file, "--out", folder, "--json"))
     assert "`eta` and `delivered` are withheld, because the medium cannot be taken out" in words
-    assert ("Choose the focus" in words) == (objective == "fibre")
     assert summary["outages"]["shaped"]["all"] is None
     assert not any(summary["flagged_frames"].values())
     assert summary["changed_too_little"] and summary["coherence_time_s"] is None
     assert "no usable step" not in "".join(summary["warnings"])
     drawn = {row["figure"] for row in rows(folder / "over-time.csv")}
-    assert drawn == ({"merit"} if objective == "focus" else set())
+    assert drawn == {"merit"}
 
 
 def test_a_detectors_numbers_count_where_eta_is_withheld_but_not_in_flagged_frames():

@@ -34,13 +34,12 @@ def merit_name(config: Config, calibrated: bool | None = None) -> str:
     The launched power is unknown unless a real medium was taken out for a calibration. By default,
     the bench counts as `calibrated` if the settings name one.
     """
-    real = known_medium(config).is_real
-    stays_in = real and not config.medium.removable
     if config.objective.aims_at_fibre:
-        return "coupling efficiency η" + " (withheld)" * stays_in
+        return "coupling efficiency η"
     words = objective_words(config)
     if not is_built_in(_KEY, config.objective.kind):
         return f"merit of {words}"
     calibrated = config.calibration is not None if calibrated is None else calibrated
-    unit = "Gaussian's in the aperture" if stays_in or (real and not calibrated) else "launched"
+    relative = config.medium_stays_in or (known_medium(config).is_real and not calibrated)
+    unit = "Gaussian's in the aperture" if relative else "launched"
     return f"{words} / {unit}"

@@ -61,7 +61,7 @@ class FieldPower(TargetPower):
 
 
 def _require_wavefront(config: Config) -> None:
-    if not (config.has_slm2 or config.medium.removable):
+    if config.medium_stays_in:
         raise InputError(
             f'The objective "{config.objective.kind}" needs the beam\'s wavefront, which cannot be '
             "told from the reference's while the medium stays in.",

@@ -52,6 +52,8 @@ class Sensor(ABC):
     """Whether SLM 1 has to send a reference beam too. That passes through a real medium."""
     sees_polarization = False
     """Whether it tells the two polarizations apart, and so sees light that leaks between them."""
+    laser_exponent = 1.0
+    """A decoded field grows as the laser's power to this exponent, since both arms brighten."""
     keeps_phase = True
     """Whether the overall phase of one field can be compared with that of the next."""
     calibration_steps: ClassVar[tuple[object, ...]] = ()

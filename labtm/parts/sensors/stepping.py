@@ -19,8 +19,10 @@ from labtm.parts.sensors.reference_shape import reference_shape_test
 # In this order, a steady drift of the piston does not mix the field with its conjugate.
 _STEPS: Real = np.pi / 2 * np.array([0, 1, 3, 2])
 _BLOCKS_ACROSS = 50
-# A reference of less intensity is too noisy to say that it has changed.
+# Light of less intensity counts less in the fit of the steps.
 _FAINT_COUNTS = 16.0
+# The noise of the reference's intensity in a block. More would leave a part of its change in.
+_NOISE_COUNTS = 2.0
 # The fit of the steps expects this much jitter, and frames that are right to this share.
 _JITTER_RAD, _FRAME_ERROR = 0.2, 0.01
 
@@ -47,6 +49,8 @@ class PhaseSteppingSensor(Sensor):
         blocks = Grid(size := min(_BLOCKS_ACROSS, cells.size), cells.width_m / size)
         self._to_blocks = area_weights(cells, blocks).astype(np.float32)
         self._to_cells = interpolation_weights(blocks, cells).astype(np.float32)
+        if parameters.reference_counts is not None:  # The reference's own change is divided out.
+            self.laser_exponent = 0.5
         self._corners = blocks.radius > 0.6 * blocks.width_m
 
     @classmethod
@@ -65,7 +69,7 @@ class PhaseSteppingSensor(Sensor):
         now -= np.median((now - usual)[self._corners])  # the black level and the room's light
         now, usual = np.maximum(now, 0), np.maximum(usual, 0)
         _, fringes = _fitted(np.array(lit), _true_steps(added, now, visibility))
-        weakening = np.sqrt((usual + _FAINT_COUNTS) / (now + _FAINT_COUNTS))
+        weakening = np.sqrt((usual + _NOISE_COUNTS) / (now + _NOISE_COUNTS))
         return np.asarray(fringes * self._weights * (self._to_cells @ weakening @ self._to_cells.T))
 
     def score(self, frames: Frames, ramps: Complex | None) -> SensedBeam:
