@@ -41,7 +41,7 @@ _SAGNAC = [
 _SIDE_BAND = "The side band's place: the fringes per pixel, which the reference's tilt sets."
 _OFF_AXIS = [
     *(
-        (f"Side band {axis}", _SIDE_BAND, "{:.3f}", f"per px; aim near {usual:g}")
+        (f"Side band {axis}", _SIDE_BAND, "{:.3f}", f"per px; aim near {abs(usual):g}")
         for axis, usual in zip("xy", USUAL_CARRIER, strict=True)
     ),
     (

@@ -78,7 +78,7 @@ class OffAxisTrends:
 
     def __init__(self) -> None:
         rim, balance, visibility = OFF_AXIS_LIMITS
-        self.fringes = [Trend(usual, (0, 0.5), (0, 0.5), 0.002) for usual in USUAL_CARRIER]
+        self.fringes = [Trend(abs(usual), (0, 0.5), (0, 0.5), 0.002) for usual in USUAL_CARRIER]
         self.room, self.rim = Trend(0, (0, 1), (0, 1), 0.01), _at_least(rim)
         self.balance = Trend(1, (1 / balance, balance), (0.5 / balance, 2 * balance), 0.03)
         self.visibility = _at_least(visibility)

@@ -24,6 +24,10 @@ MODELLED_STEPS = 20_000
 
 # Where the model joins a realization midway, it first learns for about this many steps.
 _LEAD_IN_STEPS = 200
+_ALIGNED_FIBRE = (
+    "The model (the simulation shown for comparison) has an ideally aligned fibre, whereas the "
+    "recorded figures are those of the real one. They may differ for that reason alone."
+)
 
 
 class ModelledSteps(NamedTuple):
@@ -75,6 +79,8 @@ class RecordingModel:
                 f"The model (the simulation shown for comparison) may be inexact. {caution}"
                 for caution in cautions
             ]
+            if any(known and known.fibre for _, known in self._recording.calibrations()):
+                warnings.append(_ALIGNED_FIBRE)
             with threadpool_limits(1):  # the matrices are small, and threads only slow them
                 for place, step in enumerate(self._steps(segment, recorded)):
                     merit[place] = step.merit

@@ -11,7 +11,7 @@ from drivers.protocols import Clock
 from labtm.arrays import Complex, Counts
 from labtm.config import Config
 from labtm.config.schema import device_tables
-from labtm.devices.opening import Devices
+from labtm.devices.opening import BY_HAND, Devices
 from labtm.errors import InputError
 from labtm.optics.geometry import Grid
 from labtm.optics.receiver import SampledReceiver
@@ -165,7 +165,7 @@ def _onto_fibre(config: Config, flaws: Flaws, grid: Grid) -> Complex:
 
 def _is_fitted(name: str, config: Config) -> bool:
     driver = getattr(config, name).driver
-    if driver not in ("auto", "simulated", "manual"):
+    if driver not in ("simulated", *(() if name == "power_meter" else BY_HAND)):
         raise InputError(
             f"{name}.driver is {driver!r}, but the panels and the camera are simulated.",
             'Name real drivers for the panels and the camera too, or set it to "simulated".',

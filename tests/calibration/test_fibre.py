@@ -133,9 +133,10 @@ def test_a_silent_meter_is_not_taken_for_a_lost_frame():
         take_steps(table(), outcome().calibration, 1, silent(3))
 
 
-def test_a_real_meter_is_refused_on_a_simulated_bench():
-    with pytest.raises(InputError, match=r"power_meter\.driver is 'pm100'"):
-        open_rig(table({"power_meter.driver": "pm100"}))
+@pytest.mark.parametrize("driver", ["pm100", "manual"])
+def test_a_simulated_bench_takes_only_a_simulated_meter(driver):
+    with pytest.raises(InputError, match=f"power_meter.driver is '{driver}'"):
+        open_rig(table({"power_meter.driver": driver}))
 
 
 def test_a_new_reference_keeps_the_fibre_and_the_meters_scale():
@@ -225,3 +226,5 @@ def test_the_fibre_survives_its_file_and_its_readings_are_recorded(tmp_path):
     data = load_recording(tmp_path / "run.h5", fields=False)
     np.testing.assert_allclose(data.extra_meter_eta, data.eta_true, atol=0.03)
     assert (data.extra_meter_w > 0).all()
+    report = labtm_json("report", tmp_path / "run.h5", "--out", tmp_path / "report")
+    assert "ideally aligned fibre" in "".join(report["warnings"])

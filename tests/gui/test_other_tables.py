@@ -7,6 +7,7 @@ import pytest
 from PyQt6.QtCore import Qt
 
 from gui import theme
+from gui.views.alignment_trends import OffAxisTrends
 from gui.views.history import History
 from labtm import load_config
 from labtm.controller import Controller
@@ -39,6 +40,7 @@ def test_a_real_medium_has_its_own_time_and_no_vacuum_or_second_panel(launch):
     person.press("Begin")
     person.wait(lambda: {tile.readout.colour for tile in alignment.tiles} == {theme.GREEN})
     assert float(alignment.tiles[0].value) == pytest.approx(0.25, abs=0.01)
+    assert [trend.ideal for trend in OffAxisTrends().fringes] == [0.25, 0.2]
 
 
 def test_the_merit_takes_the_place_of_withheld_figures(launch):

@@ -204,3 +204,13 @@ def test_the_operator_moves_the_medium_in_the_dark_and_one_that_is_left_in_fails
 def test_bands_that_overlap_fail_the_calibration():
     outcome = run(table({"sensor.fringes_per_px": [0.05, 0.03]}), steps=["beam", "side-band"])
     assert "overlaps the central band" in outcome.results[-1].advice
+
+
+def test_without_a_shutter_the_laser_is_blocked_by_hand_before_the_medium_is_moved():
+    asked = []
+    config = load_config(preset="real-medium", settings={"shutter.driver": "manual"})
+    with open_rig(config, asked.append)[0] as rig:
+        rig.devices = replace(rig.devices, move_medium=None)
+        rig.set_light(True)
+        rig.set_medium(False)
+        assert [words.split()[0] for words in asked] == ["Let", "Block", "Take", "Let"]

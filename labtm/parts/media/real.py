@@ -43,5 +43,5 @@ class RealMedium(Medium):
         return [
             "The medium cannot be taken out, so the reference's wavefront and the launched power "
             "are unknown, and labtm gives neither η nor delivered. Powers are in units of the "
-            "Gaussian's in the aperture, as it was at the calibration."
+            "Gaussian's in the aperture, as it was at the calibration, or else at the start."
         ]
