@@ -11,9 +11,8 @@ OTHER_OBJECTIVE = (
 
 def objective_remarks(case: Mapping[str, Any]) -> list[str]:
     """What must be kept in mind if the objective and the figures do not concern the same thing."""
-    return [OTHER_OBJECTIVE] * (
-        case["objective"] != "fibre" and "eta" not in case.get("withheld", ())
-    )
+    has_eta = "eta" not in case.get("withheld", ())
+    return [OTHER_OBJECTIVE] * (has_eta and case["objective"] != "fibre")
 
 
 def withheld_remarks(withheld: Mapping[str, str]) -> list[str]:

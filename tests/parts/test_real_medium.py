@@ -174,7 +174,8 @@ def test_a_medium_that_stays_in_is_focused_through_and_gets_no_figure_that_is_un
     settings = FIBRE | {"estimator.modes": 21, "estimator.forgetting": 1}
     *_, step = taken = steps(settings, removable=False)
     assert np.isnan([step.shaped.eta, step.shaped.delivered, step.gaussian.eta]).all()
-    focus = [abs(s.probe.field[15:17, 15:17].sum() / 2) ** 2 for s in taken[:21]]
+    columns = (s.probe.field / np.linalg.norm(s.probe.launched) for s in taken[:21])
+    focus = [abs(column[15:17, 15:17].sum() / 2) ** 2 for column in columns]
     assert step.merit == pytest.approx(sum(focus), rel=0.05)  # the most that these modes can give
     assert np.linalg.norm(step.gaussian.field) == pytest.approx(1, abs=0.05)
     assert calibration(False).uncertainty is None
