@@ -179,7 +179,8 @@ def _measure(bench: CalibrationBench, sent: Complex, dark_w: float) -> list[_Bea
     processor = FrameProcessor(bench.config, bench.parameters, cleared=True)
     # Over opposite phases, the beam's interference with leaked reference light cancels.
     signs = (1, -1) if len(bench.phase_steps) == 1 else (1,)
-    beams, readings_w, complaints = [], [], []
+    beams, complaints = [], []
+    readings_w: list[float] = []
     for index, coefficients in enumerate(sent):
         if index % _BEAMS_A_CHECK == 0:
             gaussian = processor.in_quadrature(GAUSSIAN, bench.rig.time_s, 1)

@@ -40,8 +40,8 @@ class StepTimes:
         """The time of these steps of a realization; of several realizations, their median."""
         places = np.asarray(steps, float)
         if self._medians is None:
-            return places * self.step_ms
-        return np.interp(places, self._medians.step, self._medians.median)
+            return np.asarray(places * self.step_ms)
+        return np.asarray(np.interp(places, self._medians.step, self._medians.median))
 
     def on_axis(self, steps: ArrayLike) -> Real:
         return self.at_ms(steps) / self.axis.unit_ms

@@ -95,7 +95,7 @@ class FibreMeter:
         self, channel: MeteredChannel, config: Config, calibration: Calibration | None
     ) -> None:
         self._channel = channel
-        self.names = ("meter_w",) if config.medium_stays_in else ("meter_w", "meter_eta")
+        self.names: tuple[str, ...] = ("meter_w", *["meter_eta"] * (not config.medium_stays_in))
         self.use_calibration(calibration)
 
     def use_calibration(self, calibration: Calibration | None) -> None:

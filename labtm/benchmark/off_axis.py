@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from labtm.arrays import Counts
+from labtm.arrays import Counts, Real
 from labtm.benchmark.timing import call_durations, microseconds
 from labtm.config import load_config
 from labtm.controller import Controller
@@ -22,7 +22,8 @@ def benchmark_off_axis(count: int) -> dict[str, Any]:
         frames = [step.probe.frame for step in steps if step.probe.frame is not None]
         sensor = controller.bench.channel.processor.sensor
     spare, retrieve, calls = np.empty_like(frames[0]), _qpretrieve(), min(count, _CALLS_A_ROUND)
-    decoding, copying, retrieving = [], [], []
+    decoding, copying = [], []
+    retrieving: list[Real] = []
     for _ in range(-(-count // _CALLS_A_ROUND)):
         decoding.append(call_durations(lambda i: sensor.sense([frames[i % _FRAMES]]), calls))
         copying.append(call_durations(lambda i: np.copyto(spare, frames[i % _FRAMES]), calls))

@@ -107,9 +107,8 @@ def outage_table(durations: Durations, summary: _Summary, step_ms: float) -> Tab
     for (beam, period), found in durations.items():
         ends = [None if end is None else round(end) for end in intervals[beam][period]]
         lengths = [np.median(found), found.max(), found.sum()] if found.size else [np.nan] * 3
-        rows.append(
-            [_beam(beam), PERIODS[period], found.size, *ends, *(step_ms * n for n in lengths)]
-        )
+        lengths_ms = (step_ms * np.array(lengths)).tolist()
+        rows.append([_beam(beam), PERIODS[period], found.size, *ends, *lengths_ms])
     return Table(
         "outages",
         "The number of outages, with its 95 % confidence interval (low to high), and their "

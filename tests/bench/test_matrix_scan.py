@@ -43,9 +43,9 @@ def sound():
 
 
 def test_105_modes_predict_the_true_fields_while_the_piston_drifts_by_3_rad(monkeypatch):
-    pistons, draw = [], _PistonDrift.next
+    pistons, advance = [], _PistonDrift.advance
     monkeypatch.setattr(
-        _PistonDrift, "next", lambda drift: pistons.append(draw(drift)) or pistons[-1]
+        _PistonDrift, "advance", lambda drift: advance(drift) or pistons.append(drift.phase)
     )
     with bench(simulation__drift_rad=4) as controller:
         measured = measure(controller, 105)
