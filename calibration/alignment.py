@@ -1,4 +1,4 @@
-"""A live read-out of how the reference meets the beam, for the person at the mirrors."""
+"""A live read-out of how the beam meets the reference or the lenslets, for the person at the mirrors."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.bench import GAUSSIAN, CalibrationBench
-from calibration.pictures import cell_image, spectrum_picture
+from calibration.pictures import cell_image, spectrum_picture, spots_picture
 from calibration.results import Image
 from calibration.sagnac import compare_arms
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
@@ -16,12 +16,14 @@ from calibration.steps.off_axis import overlap_advice
 from labtm.arrays import Complex, Real
 from labtm.config import Config
 from labtm.devices.rig import Rig
+from labtm.doctor.lenslets import NO_SPOTS, measure_spots
 from labtm.doctor.off_axis import measure_fringes, steady_light
 from labtm.optics.binning import block_means
 from labtm.optics.decoding import intensity
 from labtm.parameters.bench import window_around
 from labtm.parameters.calibration import Calibration, parameters_for
 from labtm.parts.sensors.pixels import SATURATED_COUNTS
+from labtm.parts.sensors.protocols import Sensor
 
 # Tilt in fringes, shear in waists, balance and visibility.
 ALIGNED_LIMITS = (1.0, 0.1, 1.25, 0.8)
@@ -29,7 +31,7 @@ ALIGNED_LIMITS = (1.0, 0.1, 1.25, 0.8)
 OFF_AXIS_LIMITS = (0.3, 5.0, 0.6)
 _DIM_COUNTS, _AIM_COUNTS, _BRIGHT_COUNTS = 100.0, 300.0, 700.0
 _LONGEST_S = 0.2
-_CLIPPED_SHARE = 0.002
+_CLIPPED_SHARE, _CLIPPED_SPOT_PIXELS = 0.002, 20
 _OFF_CENTRE_WINDOWS = 0.1
 _UNKNOWN = math.nan, math.nan
 _NO_FRINGES = (
@@ -77,6 +79,32 @@ class OffAxisAlignment:
     visibility: float = math.nan
 
 
+@dataclass(frozen=True)
+class LensletAlignment:
+    """One reading of the spots behind lenslets. What cannot be seen is NaN.
+
+    `pitch_error` is the share by which their distance exceeds the lenslets' stated pitch, and
+    `turn_deg` their grid's angle to the camera's rows. `sharpness` is the share of the light that
+    is in spots as small as diffraction allows. `advice` is as for the Sagnac.
+    """
+
+    picture: Image
+    advice: str
+    pitch_error: float = math.nan
+    turn_deg: float = math.nan
+    sharpness: float = math.nan
+
+
+AnyAlignment = Alignment | OffAxisAlignment | LensletAlignment
+
+
+def alignment_kind(sensor: type[Sensor]) -> type[AnyAlignment]:
+    """What the monitor reads of a bench with this sensor."""
+    if not sensor.has_reference:
+        return LensletAlignment
+    return Alignment if sensor.needs_reference else OffAxisAlignment
+
+
 class AlignmentMonitor:
     """A live measurement of both arms. It takes over an open rig, and needs no calibration."""
 
@@ -93,13 +121,15 @@ class AlignmentMonitor:
         self._past_edge = False
         self._peak = 0.0
 
-    def read(self) -> Alignment | OffAxisAlignment:
+    def read(self) -> AnyAlignment:
         """Take a few frames, of each arm alone and of both, and return what they show.
 
         The ROI and the exposure follow the beam, which takes more frames whenever it has moved.
         """
         if self._lost:
             self._search()
+        if not self._bench.sensor.has_reference:
+            return self._read_lenslets()
         return self._read_sagnac() if self._bench.sensor.needs_reference else self._read_off_axis()
 
     def _read_sagnac(self) -> Alignment:
@@ -150,6 +180,23 @@ class AlignmentMonitor:
         advice = advice or _off_axis_advice(rim, balance, visibility)
         return OffAxisAlignment(picture, advice, band.carrier, room_used, rim, balance, visibility)
 
+    def _read_lenslets(self) -> LensletAlignment:
+        bench, config = self._bench, self._bench.config
+        lit, unlit = self._take(GAUSSIAN, False), self._take(None, False)
+        picture = spots_picture(added := lit - unlit, bench.parameters.window)
+        hot = min(np.count_nonzero(unlit >= SATURATED_COUNTS), lit.size // 100)
+        clipped = np.count_nonzero(lit >= SATURATED_COUNTS) > hot + _CLIPPED_SPOT_PIXELS
+        blocks = block_means(added, BLOCK_PX)
+        # The exposure suits the spots, whose peaks get as many counts as fringes would.
+        peak = float(added.max()) / 3 * (blocks.max() >= VISIBLE_COUNTS)
+        self._follow(bench.sensor.envelope(blocks, BLOCK_PX, config), peak, clipped)
+        if trouble := self._trouble(peak, peak, clipped):
+            return LensletAlignment(picture, trouble)
+        if (seen := measure_spots(added, config)) is None:
+            return LensletAlignment(picture, f"The light forms no grid of spots. {NO_SPOTS}")
+        error = seen.pitch_um / config.sensor.lenslet_pitch_um - 1
+        return LensletAlignment(picture, seen.advice(config), error, seen.turn_deg, seen.sharpness)
+
     def _take(self, beam: Complex | None, reference: bool) -> Real:
         self._bench.send(beam, reference)
         return self._bench.expose().pixels.astype(np.float32)
@@ -199,7 +246,9 @@ class AlignmentMonitor:
             self._past_edge = window != wanted
             bench.parameters = replace(bench.parameters, window=window)
             # The search does not see an off-axis reference, which may be the brighter arm.
-            if bench.sensor.needs_reference or self._peak < VISIBLE_COUNTS:
+            if not bench.sensor.has_reference:  # Nor does it see how bright the spots are.
+                self._expose_for(spots.exposure_s)
+            elif bench.sensor.needs_reference or self._peak < VISIBLE_COUNTS:
                 self._expose_for(spots.exposure_s * _AIM_COUNTS / max(peaks))
         bench.restore()
         self._unlit, self._lost = None, False

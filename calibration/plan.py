@@ -168,7 +168,7 @@ STEPS = (
         14,
         measure_wide_reference,
         needs=("exposure", "side-band"),
-        suits=lambda config: _has_reference(config) and not _has_sagnac(config),
+        suits=lambda config: sensor_class(config).has_own_reference(),
     ),
     CalibrationStep(
         "reference",

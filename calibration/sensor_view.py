@@ -146,14 +146,15 @@ class SensorMonitor:
         request = self._request()
         parameters = self._known.parameters(request.config)
         exposure_s = self._camera.set_exposure(request.exposure_s or self._automatic_s)
-        off_axis, reference = not sensor_class(request.config).needs_reference, None
+        sensor, reference = sensor_class(request.config), None
+        off_axis = sensor.has_own_reference()
         if self._rig is not None:
             reference = self._reference_alone(self._rig, exposure_s) if off_axis else None
             self._show_patterns(self._rig, request, parameters)
         pixels = self._expose().pixels
-        paired = without_hot_pixels(pixels, off_axis)
+        paired = without_hot_pixels(pixels, not sensor.needs_reference)
         peak, counts = int(paired.max()), block_means(pixels, PICTURE_BLOCK_PX)
-        coarse = _coarse(counts)
+        coarse = _coarse(sensor.envelope(counts, PICTURE_BLOCK_PX, request.config))
         dark = float(np.percentile(coarse, 5))
         self._follow_light(exposure_s, peak, dark)
         light = coarse - (dark if reference is None else _coarse(reference))

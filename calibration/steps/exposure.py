@@ -78,7 +78,7 @@ def set_exposure(bench: CalibrationBench) -> StepMeasurement:
 
 def _dark_frame(bench: CalibrationBench) -> Real:
     """A reference that does not come from SLM 1 goes out only with the laser."""
-    if blocks_laser := bench.sensor.has_reference and not bench.sensor.needs_reference:
+    if blocks_laser := bench.sensor.has_own_reference():
         bench.rig.set_light(False)
     dark: Real = np.mean([bench.expose().pixels for _ in range(_DARK_FRAMES)], axis=0)
     if blocks_laser:
@@ -140,8 +140,9 @@ def _measure_gamma(bench: CalibrationBench) -> float:
     of the exposure matters. The frames go there and back, so the laser's drift cancels.
     """
     camera = bench.rig.devices.camera
-    lit_anyway = bench.sensor.has_reference and not bench.sensor.needs_reference
-    bench.send(None if lit_anyway else GAUSSIAN, reference=False)  # no fringes
+    bench.send(
+        None if bench.sensor.has_own_reference() else GAUSSIAN, reference=False
+    )  # no fringes
 
     def take(exposure_s: float) -> tuple[float, Real]:
         return camera.set_exposure(exposure_s), bench.expose().pixels.astype(np.float32)

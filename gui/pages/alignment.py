@@ -1,4 +1,7 @@
-"""How the reference meets the beam, live, for the person at the mirrors."""
+"""How the beam meets the reference or the lenslets, live, for the person at the mirrors."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from PyQt6.QtWidgets import QGridLayout
 
@@ -7,12 +10,15 @@ from calibration.alignment import (
     OFF_AXIS_LIMITS,
     Alignment,
     AlignmentMonitor,
+    AnyAlignment,
+    LensletAlignment,
     OffAxisAlignment,
+    alignment_kind,
 )
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
-from gui.views.alignment_trends import AlignmentTrends, OffAxisTrends
+from gui.views.alignment_trends import AlignmentTrends, LensletTrends, OffAxisTrends
 from gui.views.forms import chosen_sensor
 from gui.views.picture import blank
 from gui.widgets.gallery import PictureGrid
@@ -22,9 +28,8 @@ from gui.widgets.trend_readout import TrendReadout
 from gui.wording import in_window_words
 from labtm.config.parts import USUAL_CARRIER
 from labtm.controller import Activity, BenchStatus, Controller
+from labtm.doctor.lenslets import SPOT_LIMITS
 
-_WAITING = "Press Begin, and turn the mirrors until no fringe is left and both spots coincide."
-_WAITING_OFF_AXIS = "Press Begin, and tilt the reference until its side band lies free."
 _TILT = "The angle between the arms, in fringes across the aperture."
 _SHEAR = "The sideways offset between the arms, in beam waists."
 _SAGNAC = [
@@ -64,20 +69,67 @@ _OFF_AXIS = [
         f"aim above {OFF_AXIS_LIMITS[2]:g}",
     ),
 ]
-"""Each tile's caption, tooltip, format and aim."""
+_LENSLETS = [
+    (
+        "Sharpness",
+        "The share of the light that is in spots as small as diffraction allows.",
+        "{:.2f}",
+        f"aim above {SPOT_LIMITS[2]:g}",
+    ),
+    ("Turn", "The angle between the rows of spots and of pixels.", "{:+z.1f}°", "aim at 0"),
+    (
+        "Pitch error",
+        "By how much the spots lie further apart than the settings say.",
+        "{:+z.1%}",
+        f"aim within {SPOT_LIMITS[0]:.0%}",
+    ),
+]
+
+
+class _Layout(NamedTuple):
+    """The page for one kind of table. Each tile has a caption, a tooltip, a format and an aim."""
+
+    tiles: list[tuple[str, str, str, str]]
+    trends: Callable[[], Any]
+    task: str
+    aligned: str = "The arms are aligned."
+    caption: str = ""
+
+
+_LAYOUTS: dict[type[AnyAlignment], _Layout] = {
+    Alignment: _Layout(
+        _SAGNAC,
+        AlignmentTrends,
+        "turn the mirrors until no fringe is left and both spots coincide",
+    ),
+    OffAxisAlignment: _Layout(
+        _OFF_AXIS,
+        OffAxisTrends,
+        "tilt the reference until its side band lies free",
+        caption="Set the off-axis reference's tilt and power before calibrating.",
+    ),
+    LensletAlignment: _Layout(
+        _LENSLETS,
+        LensletTrends,
+        "move and turn the lenslets until their spots are sharp and run along the rows",
+        "The lenslets are aligned.",
+        "Focus the lenslets before calibrating. Take a real medium out for that.",
+    ),
+}
 
 
 class AlignmentPage(Page):
-    """The page that shows the fringes or their spectrum, six figures, and what to adjust first."""
+    """The page that shows the fringes or the spots, their figures, and what to adjust first."""
 
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
-        self._newest: Alignment | OffAxisAlignment | None = None
-        self._live = self._off_axis = False
-        self._trends = self._new_trends()
-        self.begin = button("Begin", "End the run, and watch the two arms.", self._begin, "primary")
+        self._newest: AnyAlignment | None = None
+        self._live = False
+        self._kind: type[AnyAlignment] = Alignment
+        self._trends = _LAYOUTS[self._kind].trends()
+        self.begin = button("Begin", "End the run, and watch the light.", self._begin, "primary")
         self.end = button("End", "Stop aligning, so that a run can start.", self._end)
-        self.advice = label(_WAITING, "advice", wrap=True)
+        self.advice = label(self._waiting(), "advice", wrap=True)
         self.gallery = PictureGrid()
         self._grid = grid = QGridLayout()
         self.tiles: list[TrendReadout] = []
@@ -93,8 +145,8 @@ class AlignmentPage(Page):
 
     def show_status(self, status: BenchStatus) -> None:
         self._live = status.monitor is AlignmentMonitor
-        if self._off_axis == chosen_sensor(status.config).needs_reference:
-            self._off_axis = not self._off_axis
+        if (kind := alignment_kind(chosen_sensor(status.config))) is not self._kind:
+            self._kind = kind
             self._lay_out_tiles()
             self.gallery.display(*(blank(p, "") for p in self.gallery.pictures))
         free = status.activity.workable or status.activity is Activity.DISCONNECTED
@@ -102,19 +154,15 @@ class AlignmentPage(Page):
         self.end.setEnabled(self._live)
 
     def caption(self) -> str:
-        return "Set the off-axis reference's tilt and power before calibrating." * self._off_axis
+        return _LAYOUTS[self._kind].caption
 
     def staleness(self) -> str:
         return "" if self._live or self._newest is None else "Not live: aligning has ended."
 
     def receive(self, event: object) -> None:
-        match event, self._trends:
-            case (Alignment() as seen, AlignmentTrends() as trends):
-                self._newest = seen
-                trends.add(seen)
-            case (OffAxisAlignment() as fringes, OffAxisTrends() as off_axis):
-                self._newest = fringes
-                off_axis.add(fringes)
+        if isinstance(event, self._kind):
+            self._newest = event
+            self._trends.add(event)
 
     def redraw(self) -> None:
         seen = self._newest
@@ -123,31 +171,31 @@ class AlignmentPage(Page):
         if seen is not None:
             self.gallery.display(as_picture(seen.picture))
         if not self._live:
-            words, tone = _WAITING_OFF_AXIS if self._off_axis else _WAITING, ""
+            words, tone = self._waiting(), ""
         elif seen is None:
             words, tone = "Looking for the beam…", "busy"
         elif seen.advice:
             words, tone = in_window_words(seen.advice), "warning"
         else:
-            words, tone = "The arms are aligned. Go on to Calibration.", "good"
+            words, tone = f"{_LAYOUTS[self._kind].aligned} Go on to Calibration.", "good"
         self.advice.setText(words)
         theme.set_tone(self.advice, tone)
 
     def _begin(self) -> None:
-        self._trends, self._newest = self._new_trends(), None
+        self._trends, self._newest = _LAYOUTS[self._kind].trends(), None
         self.client.submit(lambda controller: controller.align(AlignmentMonitor))
 
     def _end(self) -> None:
         self.client.submit(Controller.stop)
 
-    def _new_trends(self) -> AlignmentTrends | OffAxisTrends:
-        return OffAxisTrends() if self._off_axis else AlignmentTrends()
+    def _waiting(self) -> str:
+        return f"Press Begin, and {_LAYOUTS[self._kind].task}."
 
     def _lay_out_tiles(self) -> None:
         for tile in self.tiles:
             tile.hide()
             tile.deleteLater()
-        self._trends, self._newest = self._new_trends(), None
-        self.tiles = [TrendReadout(*t) for t in (_OFF_AXIS if self._off_axis else _SAGNAC)]
+        self._trends, self._newest = _LAYOUTS[self._kind].trends(), None
+        self.tiles = [TrendReadout(*t) for t in _LAYOUTS[self._kind].tiles]
         for place, tile in enumerate(self.tiles):
-            self._grid.addWidget(tile, *divmod(place, 2))
+            self._grid.addWidget(tile, *divmod(place, len(self.tiles) // 3))

@@ -190,7 +190,7 @@ class SensorViewPage(Page):
 
     def caption(self) -> str:
         config = self.client.status.config
-        if self.opening.currentData() == "camera" and not chosen_sensor(config).needs_reference:
+        if self.opening.currentData() == "camera" and chosen_sensor(config).has_own_reference():
             return "Block the reference, or its light counts as the beam's."
         movable = is_real(config) and config.medium.removable
         return "The medium moves the spot, so take it out while you centre the beam." * movable

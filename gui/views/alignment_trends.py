@@ -6,10 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calibration.alignment import ALIGNED_LIMITS, OFF_AXIS_LIMITS, Alignment, OffAxisAlignment
+from calibration.alignment import (
+    ALIGNED_LIMITS,
+    OFF_AXIS_LIMITS,
+    Alignment,
+    LensletAlignment,
+    OffAxisAlignment,
+)
 from calibration.results import Verdict
 from calibration.sagnac import MOST_BALANCE
 from labtm.config.parts import USUAL_CARRIER
+from labtm.doctor.lenslets import SPOT_LIMITS
 
 READINGS_KEPT = 60
 _COMPARED_READINGS = 3
@@ -89,6 +96,19 @@ class OffAxisTrends:
             trend.add(abs(value), seen.room_used > 1)
         values = seen.room_used, seen.rim, seen.balance, seen.visibility
         for trend, value in zip(self.all[2:], values, strict=True):
+            trend.add(value)
+
+
+class LensletTrends:
+    """The same for the spots behind lenslets."""
+
+    def __init__(self) -> None:
+        pitch, turn, sharpness = SPOT_LIMITS
+        self.all = [_at_least(sharpness), _about_zero(turn), _about_zero(pitch)]
+
+    def add(self, seen: LensletAlignment) -> None:
+        values = seen.sharpness, seen.turn_deg, seen.pitch_error
+        for trend, value in zip(self.all, values, strict=True):
             trend.add(value)
 
 

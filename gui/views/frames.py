@@ -39,7 +39,8 @@ def interferograms(
             f"Beam at {np.angle(f, deg=True).round() % 360:.0f}°" if f else "Reference alone"
             for f in factors
         )
-        names = list(titles) if len(factors) > 1 else ["Beam and reference"]
+        only = "Beam and reference" if sensor.has_reference else "The lenslets' spots"
+        names = list(titles) if len(factors) > 1 else [only]
         channels = dict(zip(names, np.split(frame, len(factors)), strict=True))
     return [
         Picture(

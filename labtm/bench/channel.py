@@ -63,7 +63,7 @@ class BenchChannel:
         path = self._display.path if self._display else None
         dark = None if parameters.dark is None else float(parameters.dark.mean())
         sensor = self.processor.sensor
-        own_reference = sensor.has_reference and not sensor.needs_reference
+        own_reference = sensor.has_own_reference()
         self.responses = ResponseTest(
             path, usual_light, medium.is_real, dark if own_reference else None, sensor.has_reference
         )

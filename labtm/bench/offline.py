@@ -89,6 +89,8 @@ def decode_frame(
     if searches:
         carrier, cautions = _side_band(config, first, frames[-1][1])
         parameters, notes = replace(parameters, carrier=carrier), notes + cautions
+    elif config.calibration is None:  # What a simulated bench's lenslets do is no guess at these.
+        parameters = replace(parameters, lenslets=None)
     sensor = make_sensor(config, parameters)
     if (needed := len(sensor.beam_factors)) > 1:
         raise InputError(
@@ -98,6 +100,8 @@ def decode_frame(
     for window, (_, name) in zip(windows[::-1], frames[::-1], strict=True):
         field, saturated, *_ = sensor.sense([window])
         if np.ptp(window) == 0 or (not searches and is_noise(field)):
+            if not sensor.has_reference:
+                raise InputError(f"{name} shows no spots.", "Give a raw frame with the beam lit.")
             raise InputError(f"{name} shows no fringes.", "Give a raw frame with both arms lit.")
         notes += [ADVICE[Flag.SATURATED]] * saturated
     if background:

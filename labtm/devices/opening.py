@@ -124,7 +124,7 @@ def _check_camera_suits(camera: Camera, sensor: str) -> None:
     if has_polarizers and sensor in ordinary:
         raise DeviceError(
             f"The {camera.info.model} is a polarization camera, whose mosaic of polarizers would "
-            f'spoil the fringes of sensor.kind = "{sensor}".',
+            f'spoil the frames of sensor.kind = "{sensor}".',
             'Set sensor.kind to "polarization", or use an ordinary monochrome camera.',
         )
     if has_polarizers is False and sensor == "polarization":

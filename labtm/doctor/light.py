@@ -17,6 +17,7 @@ from labtm.bench.challenge import ChallengePatterns
 from labtm.config import Config
 from labtm.devices.rig import Rig
 from labtm.doctor.findings import Finding, Severity
+from labtm.doctor.lenslets import NO_SPOTS, measure_spots
 from labtm.doctor.off_axis import measure_fringes, steady_light
 from labtm.optics.binning import block_means
 from labtm.parameters.bench import BenchParameters
@@ -75,9 +76,15 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
         if config.has_slm2:
             effect = _change(tester.view(beam=1, grating=True), beam) - 2 * noise
             yield _slm2_finding(effect > _LEAST_GRATING_EFFECT * _change(beam, dark))
-        yield _position_finding(beam.intensity - dark.intensity, parameters.window, config)
+        light = sensor.envelope(beam.intensity - dark.intensity, _BLOCK_PX, config)
+        yield _position_finding(light, parameters.window, config)
     if all(lit.values()) and not both.saturated:
-        if sensor.needs_reference:
+        if not sensor.has_reference:
+            square = _square_about(light, beam.pixels, parameters.window.width)
+            yield _spot_finding(
+                beam.pixels[square] - dark.pixels[square].astype(np.float32), config
+            )
+        elif sensor.needs_reference:
             steps = tester.view(beam=1, reference=True), tester.view(beam=1j, reference=True)
             yield _fringe_finding(dark, beam, reference, steps, sensor.sees_polarization)
         else:
@@ -126,8 +133,9 @@ def _slm1_finding(lit: dict[str, bool], config: Config) -> Finding:
             f"The camera does not see the {missing[0]}.",
             f"Check that arm of the Sagnac, the half-wave plate and slm1.{missing[0]}_centre_px.",
         )
+    own_reference = sensor_class(config).has_own_reference()
     also = "that the two panels are not swapped in the settings; " * config.has_slm2
-    also += "that the reference does not outshine the beam by far; " * ("reference" not in lit)
+    also += "that the reference does not outshine the beam by far; " * own_reference
     also += (
         "that the mirrors that are on send their light into the 4f system"
         if config.slm1.has_mirrors
@@ -213,16 +221,29 @@ def _contrast_finding(visibility: float, remedy: str) -> Finding:
     return Finding("fringes", Severity.WARNING, message, remedy)
 
 
+def _square_about(beam: Real, frame: Counts, size: int) -> tuple[slice, slice]:
+    top, left = (
+        min(max(middle - size // 2, 0), extent - size)
+        for middle, extent in zip(_centre(beam)[::-1], frame.shape, strict=True)
+    )
+    return np.s_[top : top + size, left : left + size]
+
+
+def _spot_finding(added: Real, config: Config) -> Finding:
+    if (seen := measure_spots(added, config)) is None:
+        return Finding("spots", Severity.FAILED, "The light forms no grid of spots.", NO_SPOTS)
+    if not (advice := seen.advice(config)):
+        return Finding("spots", Severity.OK, seen.words)
+    severity = Severity.FAILED if seen.pitch_advice(config) else Severity.WARNING
+    return Finding("spots", severity, seen.words, advice)
+
+
 def _side_band_finding(
     rig: Rig, config: Config, alone: _CoarseFrame, both: _CoarseFrame, size: int
 ) -> Finding:
     """`alone` is the newest frame, of the reference. Only a square about the beam counts."""
-    centre = _centre(both.intensity - alone.intensity)
-    top, left = (
-        min(max(middle - size // 2, 0), extent - size)
-        for middle, extent in zip(centre[::-1], alone.pixels.shape, strict=True)
-    )
-    square, unlit = np.s_[top : top + size, left : left + size], alone.pixels.astype(np.float32)
+    square = _square_about(both.intensity - alone.intensity, alone.pixels, size)
+    unlit = alone.pixels.astype(np.float32)
     reference = steady_light(rig, unlit)[square]
     fringes = measure_fringes(both.pixels[square] - unlit[square], reference, config)
     if fringes is None or not reference.mean() > 1:

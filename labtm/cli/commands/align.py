@@ -10,7 +10,7 @@ from labtm.cli import options as o
 from labtm.cli.console import ask_operator, emit, say
 
 if TYPE_CHECKING:
-    from calibration.alignment import Alignment, OffAxisAlignment
+    from calibration.alignment import AnyAlignment
 
 _SHORTEST_READING_S = 0.2
 
@@ -23,12 +23,12 @@ def command(
     ),
     as_json: o.Json = False,
 ) -> None:
-    """Show live figures for aligning the reference with the beam.
+    """Show live figures for aligning the reference with the beam, or the lenslets.
 
     While you turn the mirrors, this shows the two arms' balance (the beam's power over the
     reference's) and the visibility of the fringes. For a Sagnac interferometer it adds the tilt and
     the shear (sideways offset) between the arms; off axis, where the side band lies and whether the
-    bands overlap. It opens the shutter.
+    bands overlap. Behind lenslets, it shows the spots' grid and sharpness. It opens the shutter.
     """
     from rich.console import Console
     from rich.live import Live
@@ -47,14 +47,16 @@ def command(
     try:
         controller.align(AlignmentMonitor)
         aim = "Bring tilt and shear to 0, and the balance to between 1 and 3."
-        if not sensor_class(settings).needs_reference:
+        if not sensor_class(settings).has_reference:
+            aim = "Move and turn the lenslets until the spots are sharp and run along the rows."
+        elif not sensor_class(settings).needs_reference:
             aim = "Tilt the reference until the bands have room, and bring the balance near 1."
         say(f"{aim} Press Ctrl+C to end.")
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
         with stop_requests() as stop, live:
             for taken in count(1):
                 due_s = monotonic() + _SHORTEST_READING_S
-                reading = cast("Alignment | OffAxisAlignment", controller.advance())
+                reading = cast("AnyAlignment", controller.advance())
                 if console.is_terminal:
                     live.update(Text("\n".join(_lines(reading))), refresh=True)
                 else:
@@ -67,23 +69,32 @@ def command(
     emit({name: getattr(reading, name) for name in names}, as_json, "\n".join(_lines(reading)))
 
 
-def _lines(reading: "Alignment | OffAxisAlignment") -> list[str]:
-    from calibration.alignment import Alignment
+def _lines(reading: "AnyAlignment") -> list[str]:
+    from calibration.alignment import Alignment, LensletAlignment
 
-    if isinstance(reading, Alignment):
-        aligned = "The Sagnac is aligned."
-        figures: dict[str, tuple[float, ...]] = {
-            "tilt        x {:+6.2f}   y {:+6.2f}   fringes": reading.tilt_fringes,
-            "shear       x {:+6.3f}   y {:+6.3f}   waists": reading.shear_waists,
+    figures: dict[str, tuple[float, ...]]
+    if isinstance(reading, LensletAlignment):
+        aligned = "The lenslets are aligned."
+        figures = {
+            "pitch error {:+8.1%}": (reading.pitch_error,),
+            "turn        {:+8.1f}   degrees": (reading.turn_deg,),
+            "sharpness   {:8.2f}": (reading.sharpness,),
         }
     else:
-        aligned = "The reference is aligned."
-        figures = {
-            "side band   x {:+6.3f}   y {:+6.3f}   fringes per pixel": reading.fringes_per_px,
-            "room used   {:8.0%}": (reading.room_used,),
-            "rim         {:8.0%}": (reading.rim,),
-        }
-    figures["balance     {:8.2f}"] = (reading.balance,)
-    figures["visibility  {:8.2f}"] = (reading.visibility,)
+        if isinstance(reading, Alignment):
+            aligned = "The Sagnac is aligned."
+            figures = {
+                "tilt        x {:+6.2f}   y {:+6.2f}   fringes": reading.tilt_fringes,
+                "shear       x {:+6.3f}   y {:+6.3f}   waists": reading.shear_waists,
+            }
+        else:
+            aligned = "The reference is aligned."
+            figures = {
+                "side band   x {:+6.3f}   y {:+6.3f}   fringes per pixel": reading.fringes_per_px,
+                "room used   {:8.0%}": (reading.room_used,),
+                "rim         {:8.0%}": (reading.rim,),
+            }
+        figures["balance     {:8.2f}"] = (reading.balance,)
+        figures["visibility  {:8.2f}"] = (reading.visibility,)
     seen = [line.format(*values) for line, values in figures.items() if isfinite(sum(values))]
     return [*seen, reading.advice or aligned]

@@ -33,6 +33,7 @@ def command(
     from labtm.config.schema import has_effect
     from labtm.files.array_output import save_array
     from labtm.files.frames import read_frame
+    from labtm.parts.sensors import sensor_class
 
     settings = given.config()
     path = output_path(out, ARRAY_FILE, f"{frame.stem}-field", dated=False)
@@ -42,10 +43,11 @@ def command(
     saved, *others = (read_frame(each, bits, in_cells) for each in paths)
     background = (others[0].counts, str(relative_to)) if others else None
     field, warnings, fringes = decode_frame(settings, saved.counts, str(frame), background)
+    order = 1 if sensor_class(settings).has_reference else 0.5  # of the field in the counts
     if others:
-        field = field * (others[0].gain / saved.gain)
+        field = field * (others[0].gain / saved.gain) ** order
     elif settings.calibration is None or abs(saved.gain - 1) < 0.25:
-        field = field / saved.gain
+        field = field / saved.gain**order
     else:
         warnings.append(
             f"{frame} does not hold camera counts, so the field's scale is arbitrary and the "

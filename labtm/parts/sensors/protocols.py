@@ -71,8 +71,14 @@ class Sensor(ABC):
         self._receiver = SampledReceiver(config.receiver(), self.cells)
 
     @classmethod
+    def has_own_reference(cls) -> bool:
+        """Whether a reference lights every frame, whatever SLM 1 shows."""
+        return cls.has_reference and not cls.needs_reference
+
+    @classmethod
     def check_settings(cls, config: Config) -> None:
         """Raise `InputError` if it cannot work on this bench."""
+        return
 
     @classmethod
     def envelope(cls, blocks: Real, block_px: int, config: Config) -> Real:
