@@ -1,4 +1,4 @@
-"""A live read-out of how the beam meets the reference or the lenslets, for the person at the mirrors."""
+"""A live read-out of how the beam meets the reference or the lenslets, for aligning them."""
 
 import math
 from dataclasses import dataclass, replace

@@ -83,7 +83,7 @@ def measure_zero(bench: CalibrationBench) -> StepMeasurement:
 
 
 def _measure_scale(bench: CalibrationBench, gaussian: Real, unlit: Real) -> tuple[str, str]:
-    """Find how far a slope moves a spot, and the spots' lean. Returns a sentence, and any advice."""
+    """Find how far a slope moves a spot, and the spots' lean. Returns a sentence and advice."""
     vortices = [bench.measure(np.array([0, 1, sign]), False, 3) - unlit for sign in (1j, -1j)]
     grid, window = grid_in_window(bench.parameters), bench.parameters.window
     focal_mm = bench.config.sensor.lenslet_focal_mm

@@ -11,7 +11,7 @@ import numpy as np
 
 from labtm.arrays import Complex
 from labtm.compiling.jit import kernel, kernel_helper
-from labtm.compiling.vectors import COMPLEX_LANES, load, store
+from labtm.compiling.vectors import COMPLEX_LANES, load, store, whole_vectors
 
 SWEEPS, OVERSHOOT = 16, 1.7
 TINY = np.float32(1e-30)
@@ -20,7 +20,7 @@ TINY = np.float32(1e-30)
 def lattice_layout(size: int) -> tuple[int, int, int]:
     """The stride of a lattice of `size` × `size` sites, its first site's place, and its length."""
     stride = size + 1 + size % 2
-    return stride, 2 * stride, 2 * ((size + 4) * stride // 2 + COMPLEX_LANES)
+    return stride, 2 * stride, whole_vectors((size + 4) * stride + 2 * COMPLEX_LANES)
 
 
 def link_phases(links: Complex, size: int) -> Complex:
@@ -42,29 +42,60 @@ def modulus(value: complex) -> np.float32:
     return np.float32(math.sqrt(value.real * value.real + value.imag * value.imag + TINY))
 
 
+@kernel_helper
+def _scaled(value: complex, real: np.float32, imag: np.float32) -> complex:
+    return complex(value.real * real, value.imag * imag)
+
+
 @kernel
 def _join_blocks(links: Complex, phasors: Complex, size: int, stride: int, first: int) -> None:
-    """A first guess: blocks are joined in pairs, each turned as the links across its seam ask."""
-    wide = 1
-    while wide < size:
-        for axis in range(2):
-            across, along = (1, stride) if axis == 0 else (stride, 1)
-            long = wide << axis
-            for start in range(0, size, long):
-                count = min(long, size - start)
-                for seam in range(wide, size, 2 * wide):
-                    corner, turn = first + start * along + seam * across, np.complex64(1e-12)
-                    for k in range(count):
-                        here, before = np.uint64(corner + k * along), corner + k * along - across
-                        link = phasors[np.uint64(before)] * links[axis, np.uint64(before)]
-                        turn += link * phasors[here].conjugate()
-                    scale, depth = np.float32(1) / modulus(turn), min(wide, size - seam)
-                    turn = np.complex64(complex(turn.real * scale, turn.imag * scale))
-                    rows, columns = (count, depth) if axis == 0 else (depth, count)
-                    for row in range(rows):
-                        for column in range(columns):
-                            phasors[np.uint64(corner + row * stride + column)] *= turn
-        wide *= 2
+    """A first guess: blocks are joined in pairs, each turned as the links across its seam ask.
+
+    Each round joins pairs of rows, sums their links, and swaps the axes. The lattices of all rounds
+    lie one after the other. The turns are then handed back from the last lattice to the first.
+    """
+    u, room = np.uint64, 3 * (size + 2) ** 2
+    along, across = np.empty(room, np.complex64), np.empty(room, np.complex64)
+    turns, shapes = np.empty(room, np.complex64), np.empty((64, 3), np.int64)
+    for row in range(size):
+        for column in range(size):
+            site, i = u(first + row * stride + column), u(row * size + column)
+            along[i], across[i] = links[0, site], links[1, site]
+    rows, columns, start, rounds = size, size, 0, 0
+    while rows * columns > 1:
+        shapes[rounds, 0], shapes[rounds, 1], shapes[rounds, 2] = rows, columns, start
+        pairs = (rows + 1) // 2
+        end = start + 2 * pairs * columns
+        for i in range(start + rows * columns, end):  # an odd row's missing partner
+            along[i] = across[i] = 0
+        for pair in range(pairs):
+            upper = start + 2 * pair * columns
+            for column in range(columns):
+                link = across[u(upper + column)] + np.complex64(1e-12)
+                scale = np.float32(1) / modulus(link)
+                turns[u(upper + column)] = _scaled(link, scale, scale)
+            turns[upper + columns] = 0
+            for column in range(columns):
+                i, lower = u(upper + column), u(upper + columns + column)
+                joined, beside = u(end + column * pairs + pair), turns[i + u(1)].conjugate()
+                across[joined] = along[i] + turns[i] * along[lower] * beside
+                along[joined] = turns[i] * across[lower]
+        rows, columns, start, rounds = columns, pairs, end, rounds + 1
+    found = along  # which is no longer needed
+    found[start] = 1
+    for level in range(rounds - 1, -1, -1):
+        end, rows, columns, start = start, shapes[level, 0], shapes[level, 1], shapes[level, 2]
+        pairs = (rows + 1) // 2
+        for pair in range(pairs):
+            for column in range(columns):
+                i, block = (
+                    u(start + 2 * pair * columns + column),
+                    found[u(end + column * pairs + pair)],
+                )
+                found[i], found[i + u(columns)] = block, block * turns[i]
+    for row in range(size):
+        for column in range(size):
+            phasors[u(first + row * stride + column)] = found[u(row * size + column)]
 
 
 @kernel
@@ -83,13 +114,16 @@ def _relax(links: Complex, phasors: Complex, size: int, stride: int, first: int)
             sizes[axis, i] = modulus(links[axis, i])
     for k in range(length):
         board[0, k], board[1, k] = phasors[2 * k], phasors[2 * k + 1]
-    for site in range(2 * begin, 2 * (end + COMPLEX_LANES)):
-        i, left, up = np.uint64(site), np.uint64(site - 1), np.uint64(site - stride)
-        weight = sizes[0, left] + sizes[0, i] + sizes[1, up] + sizes[1, i]
-        scale, colour, k = np.float32(OVERSHOOT) / weight, i & np.uint64(1), i >> np.uint64(1)
-        pulls[colour, 0, k], pulls[colour, 1, k] = links[0, left] * scale, links[1, up] * scale
-        pulls[colour, 2, k] = links[0, i].conjugate() * scale
-        pulls[colour, 3, k] = links[1, i].conjugate() * scale
+    for colour in range(2):
+        for place in range(begin, end + COMPLEX_LANES):
+            k, i = np.uint64(place), np.uint64(2 * place + colour)
+            left, up = i - np.uint64(1), i - np.uint64(stride)
+            weight = sizes[0, left] + sizes[0, i] + sizes[1, up] + sizes[1, i]
+            scale = np.float32(OVERSHOOT) / weight
+            pulls[colour, 0, k] = _scaled(links[0, left], scale, scale)
+            pulls[colour, 1, k] = _scaled(links[1, up], scale, scale)
+            pulls[colour, 2, k] = _scaled(links[0, i], scale, -scale)
+            pulls[colour, 3, k] = _scaled(links[1, i], scale, -scale)
     for sweep in range(2 * SWEEPS):
         own, other = sweep & 1, 1 - (sweep & 1)
         for k in range(begin, end, COMPLEX_LANES):

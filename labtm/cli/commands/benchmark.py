@@ -23,13 +23,14 @@ def command(
     """Measure how fast labtm runs on this computer.
 
     This times each part of a step, and compares it with plain NumPy and, if they are installed,
-    with polanalyser, qpretrieve and hcipy. No real device is used.
+    with polanalyser, qpretrieve, hcipy and pyRTC. No real device is used.
     """
     import json
 
     from threadpoolctl import threadpool_limits
 
     from labtm.benchmark.control import benchmark_parts, benchmark_steps
+    from labtm.benchmark.lenslets import benchmark_lenslets
     from labtm.benchmark.off_axis import benchmark_off_axis
     from labtm.benchmark.overhead import benchmark_overhead
     from labtm.benchmark.scaling import benchmark_scaling
@@ -53,6 +54,7 @@ def command(
         lambda: benchmark_steps(work, steps),
         lambda: benchmark_parts(work, min(200, max(10, steps // 20))),
         lambda: benchmark_off_axis(min(2000, steps // 2)),
+        lambda: benchmark_lenslets(work, min(2000, steps // 2)),
         lambda: {"scaling": benchmark_scaling(min(500, steps // 20))},
         lambda: benchmark_twin(settings, min(200, steps // 20)),
         lambda: benchmark_overhead(work, min(20, 1 + steps // 200)),
@@ -96,6 +98,12 @@ def describe(result: Mapping[str, Any]) -> str:
             f"{result['off_axis_copy_ratio']:.3g} x copy",
         ],
         row("qpretrieve, that frame to a field", result["qpretrieve_us"], "off_axis"),
+        [
+            *row("32x32 lenslets to a field and eta", result["lenslets_us"])[:3],
+            f"{result['lenslets_copy_ratio']:.3g} x copy",
+        ],
+        row("hcipy, those to slopes", result["hcipy_lenslets_us"], "lenslets"),
+        row("pyRTC (pyrtcao), those to slopes", result["pyrtc_lenslets_us"], "lenslets"),
         row("scoring a beam", result["scoring_us"]),
         row("recording a step, in the loop", result["recording_us"]),
         row("study step", result["study_step_us"]),
