@@ -174,7 +174,8 @@ def test_a_medium_that_stays_in_is_focused_through_and_gets_no_figure_that_is_un
     settings = FIBRE | {"estimator.modes": 21, "estimator.forgetting": 1}
     *_, step = taken = steps(settings, removable=False)
     assert np.isnan([step.shaped.eta, step.shaped.delivered, step.gaussian.eta]).all()
-    focus = [abs(s.probe.field[15:17, 15:17].sum() / 2) ** 2 for s in taken[:21]]
+    columns = (s.probe.field / np.linalg.norm(s.probe.launched) for s in taken[:21])
+    focus = [abs(column[15:17, 15:17].sum() / 2) ** 2 for column in columns]
     assert step.merit == pytest.approx(sum(focus), rel=0.05)  # the most that these modes can give
     assert np.linalg.norm(step.gaussian.field) == pytest.approx(1, abs=0.05)
     assert calibration(False).uncertainty is None
@@ -204,3 +205,13 @@ def test_the_operator_moves_the_medium_in_the_dark_and_one_that_is_left_in_fails
 def test_bands_that_overlap_fail_the_calibration():
     outcome = run(table({"sensor.fringes_per_px": [0.05, 0.03]}), steps=["beam", "side-band"])
     assert "overlaps the central band" in outcome.results[-1].advice
+
+
+def test_without_a_shutter_the_laser_is_blocked_by_hand_before_the_medium_is_moved():
+    asked = []
+    config = load_config(preset="real-medium", settings={"shutter.driver": "manual"})
+    with open_rig(config, asked.append)[0] as rig:
+        rig.devices = replace(rig.devices, move_medium=None)
+        rig.set_light(True)
+        rig.set_medium(False)
+        assert [words.split()[0] for words in asked] == ["Let", "Block", "Take", "Let"]
