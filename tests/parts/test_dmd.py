@@ -5,8 +5,10 @@ import pytest
 from PIL import Image
 
 from calibration.patterns import Pattern, pattern_frame, pattern_kinds
+from drivers import DeviceError
 from labtm import InputError, load_config
 from labtm.arrays import fidelity, power
+from labtm.controller import Controller
 from labtm.doctor.examination import check_bench
 from labtm.doctor.findings import Severity
 from labtm.optics.hologram import carrier_ramp
@@ -157,3 +159,19 @@ def test_a_flawed_table_is_calibrated_run_replayed_and_reported(tmp_path):
     assert labtm_json("replay", recording)["estimate_deviation"] < 1e-5
     labtm_json("report", recording, "--out", tmp_path / "run.html")
     assert "binary holograms" in (tmp_path / "run.html").read_text(encoding="utf-8").lower()
+
+
+@pytest.mark.parametrize(("fault", "named"), [("freezes", "does not respond"), ("lags", "lags")])
+def test_mirrors_that_fail_during_a_run_are_named(fault, named):
+    settings = {"simulation.imperfect": False, "camera.pitch_um": 6.9, "slm1.settle_ms": 0.5}
+    config = load_config(preset="dmd", settings=settings)
+    with Controller(config) as controller, pytest.raises(DeviceError, match=f"SLM 1 {named}"):
+        dmd = controller.bench.twin.slm1
+        show, waiting = dmd.show, [dmd.frame]
+        for step in controller.run.steps():
+            if step.index == 12:
+                dmd.show = lambda frame: (
+                    waiting.append(frame.copy()) or (fault == "lags" and show(waiting.pop(0)))
+                )
+            assert step.index < 15
+    assert step.index >= 12
