@@ -122,6 +122,17 @@ class StoresFrames(Slm, Protocol):
 
 
 @runtime_checkable
+class PlaysSequences(StoresFrames, Protocol):
+    """A panel that can trigger a camera. It sends no pulse from `load_sequence` until it plays."""
+
+    def play_sequence(self, hold_s: float) -> None:
+        """Show each stored frame for at least so long, with one pulse as it appears.
+
+        Returns after the last one. The panel may then go blank.
+        """
+
+
+@runtime_checkable
 class Camera(Device, Protocol):
     """A monochrome camera, with or without a 2×2 mosaic of polarizers."""
 
@@ -145,6 +156,23 @@ class Camera(Device, Protocol):
 
     def capture(self) -> Frame:
         """Return a whole frame whose exposure began after this call did."""
+
+
+@runtime_checkable
+class TakesTriggers(Protocol):
+    """A camera with an input for a panel's pulses. No driver has to."""
+
+    def arm_trigger(self, count: int) -> float | None:
+        """Drop all earlier frames, and expose one at each pulse, with room for more than `count`.
+
+        Returns the least time that it needs between two pulses, or None if no cable is connected.
+        """
+
+    def triggered_frames(self) -> Sequence[Frame]:
+        """Stop taking pulses, and return every frame since arming, in order.
+
+        If any of them was damaged, it returns none. `capture` then works as before.
+        """
 
 
 @runtime_checkable

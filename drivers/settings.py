@@ -119,6 +119,9 @@ class CameraSettings(Settings):
     )
     """The camera's pixel format, such as Polarized12p. By default, labtm chooses the best raw
     format that the camera offers."""
+    trigger_input: str | None = setting(None, "trigger input", unset="none", drivers=_GENICAM)
+    """The camera's input, such as Line0, to which a cable leads from a DMD's trigger output.
+    `labtm matrix` then lets the DMD trigger the frames."""
     timeout_s: float = setting(2.0, "time-out", gt=0, le=600, drivers=_REAL)
     """How long to wait for a frame, in addition to its exposure time."""
     options: Options = setting({}, "driver options", drivers=_REAL)

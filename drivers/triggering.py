@@ -58,6 +58,8 @@ class TriggeredFrames(Generic[Image]):
         self._lost_triggers = 0
         self._slowest_s = 0.0
         self._ready_at = 0.0
+        self.quickest_s = _QUICK_WAIT_S
+        """The least time that a frame has needed beyond its exposure, which covers its read-out."""
 
     def note_stopped(self) -> None:
         """The driver has stopped the acquisition, so the next frame needs a restart."""
@@ -106,6 +108,7 @@ class TriggeredFrames(Generic[Image]):
             raise DamagedFrameError("only frames that it was not asked for")
         self._in_step, self._last_number = True, number
         self._slowest_s = max(self._slowest_s, now - triggered_at - exposure_s)
+        self.quickest_s = min(self.quickest_s, now - triggered_at - exposure_s)
         self._ready_at = now + min(pause_s, _LONGEST_PAUSE_BETWEEN_FRAMES_S)
         return image
 

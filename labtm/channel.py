@@ -39,3 +39,24 @@ class Channel(Protocol):
 
         A real medium stays in, and then the reading has no figures of merit.
         """
+
+
+class OverlappingChannel(Channel, Protocol):
+    """A channel that can expose beams while the loop is still busy with earlier ones.
+
+    The loop then asks for those very arrays, in the same order, with the usual methods.
+    `beams_a_check` is how many beams a check frame takes.
+    """
+
+    @property
+    def beams_a_check(self) -> int: ...
+
+    @property
+    def keeps_announced(self) -> bool:
+        """False once it has dropped the announced beams, as when the shutter has moved."""
+
+    def announce(self, coefficients: Complex | None) -> None:
+        """Send this beam as soon as the earlier ones are done. None is a check frame."""
+
+    def discard_announced(self) -> None:
+        """Drop the beams that have been announced and not yet asked for."""

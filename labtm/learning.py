@@ -3,7 +3,6 @@
 import cmath
 from collections import deque
 from math import nan
-from statistics import fmean, median
 from typing import cast
 
 import numpy as np
@@ -18,12 +17,16 @@ from labtm.parts.media.protocols import Medium
 from labtm.parts.probes import Probes, make_probes
 from labtm.reading import Flag, Reading
 
+# Moving an estimator's time costs it as much as a step, so less than this share of one is saved up.
+_LEAST_SHIFT = 0.2
+
 
 class Learner:
     """An `estimator` with its probes. It delays them by the latency, and follows their phase.
 
     Raises `InputError` for parts that cannot work together. `warnings` are about those that can.
     The learning period of `learning_steps` lasts until the estimator's own probes have arrived.
+    `arrived_s` is that of the newest probe that the estimator has taken in.
     The last two arguments are what the `Channel` says of its fields.
     """
 
@@ -67,15 +70,15 @@ class Learner:
         wanted = medium.phase_drifts if settings.track_phase is None else settings.track_phase
         self.tracks_phase = wanted and not kind.follows_phase
         # A separate probe has to wait for the shaped beam of its step, which tells its phase.
-        self.delay_steps = max(
-            config.run.latency_steps, self.tracks_phase and not config.run.riding
-        )
-        self.learning_steps = kind.learning_steps + self.delay_steps
+        waits = self.tracks_phase and not (config.run.riding or config.overlaps)
+        self.delay_steps = max(config.run.latency_steps, waits)
+        self.learning_steps = kind.learning_steps + self.delay_steps + config.overlaps
         self.round_steps = kind.round_steps
         self._clock = _StepClock() if medium.is_real and kind.needs_wind else None
         self._looks_ahead = config.run.riding and not self.delay_steps
         self._under_way: deque[tuple[Reading, complex]] = deque()
         self._turn: complex = 1
+        self.arrived_s = nan
 
     def reset(self) -> None:
         """Empty the estimate, and start the probes anew."""
@@ -83,13 +86,18 @@ class Learner:
         if not self._own_probes:
             self._probes.reset()
         self._under_way.clear()
-        self._turn = 1
+        self._turn, self.arrived_s = 1, nan
         self._clock = self._clock and _StepClock()
 
     def begin_step(self, now_s: float) -> None:
         """Hear the newest frame's time. After a check frame, the next beam goes out late."""
         if self._clock is not None and self._looks_ahead:
             cast(FollowsTime, self.estimator).shift_time(self._clock.expect(now_s))
+
+    def expect_delay(self, steps: float) -> None:
+        """Hear by how many steps the check frames that are under way hold up the next beam."""
+        if self._clock is not None and self._looks_ahead:
+            cast(FollowsTime, self.estimator).shift_time(self._clock.expect_delay(steps))
 
     def change_forgetting(self, config: Config) -> None:
         """Go on with the forgetting factor of these settings, and keep the estimate."""
@@ -110,6 +118,7 @@ class Learner:
         if arrived.flag != Flag.OK:
             self.estimator.skip()
             return nan
+        self.arrived_s = arrived.arrived_s
         field = arrived.field if turn == 1 else arrived.field * turn
         return self.estimator.update(arrived.launched, field)
 
@@ -129,39 +138,42 @@ class Learner:
 
 
 class _StepClock:
-    """Counts the uneven times of a real medium's probes in steps of their mean interval.
+    """Counts the uneven times of a real medium's probes in steps of their usual interval.
 
-    Both methods return by how many steps the estimator's time must move, beyond its one a probe.
+    Its methods return by how many steps the estimator's time must move, beyond its one a probe.
     """
 
     def __init__(self) -> None:
         self._intervals_s: deque[float] = deque(maxlen=50)
-        self._newest_s = self._began_s = nan
-        self._lead_s = self._ahead = 0.0
+        self._newest_s = self._began_s = self._usual_s = nan
+        self._lead_s = self._ahead = self._saved_up = 0.0
 
     def expect(self, now_s: float) -> float:
         """For a probe that is about to be sent."""
-        self._began_s, before = now_s, self._ahead
-        self._ahead = self._excess(now_s + self._lead_s - self._newest_s)
+        self._began_s = now_s
+        return self.expect_delay(self._excess(now_s + self._lead_s - self._newest_s))
+
+    def expect_delay(self, steps: float) -> float:
+        """For a probe that will go out so many steps later than usual."""
+        before, self._ahead = self._ahead, steps * (abs(steps) > _LEAST_SHIFT)
         return self._ahead - before
 
     def arrive(self, time_s: float) -> float:
         """For a probe that was exposed at this time."""
         interval_s, self._newest_s = time_s - self._newest_s, time_s
-        if interval_s > 0:  # A pause counts in full, but must not stretch the unit.
-            longest_s = 5 * median(self._intervals_s or [interval_s])
-            self._intervals_s.append(min(interval_s, longest_s))
-            if 0 < (lead_s := time_s - self._began_s) < longest_s:
+        if interval_s > 0:
+            self._intervals_s.append(interval_s)
+            # Below the median, since check frames may lengthen every second interval.
+            self._usual_s = sorted(self._intervals_s)[2 * len(self._intervals_s) // 5]
+            if 0 < (lead_s := time_s - self._began_s) < 5 * self._usual_s:
                 self._lead_s += (lead_s - self._lead_s) / len(self._intervals_s)
-        shift, self._ahead = self._excess(interval_s) - self._ahead, 0.0
-        return shift
+        late = self._saved_up + self._excess(interval_s)
+        shift = late * (abs(late) > _LEAST_SHIFT)
+        self._saved_up, ahead, self._ahead = late - shift, self._ahead, 0.0
+        return shift - ahead
 
     def _excess(self, interval_s: float) -> float:
-        return (
-            interval_s / fmean(self._intervals_s) - 1
-            if interval_s > 0 < len(self._intervals_s)
-            else 0.0
-        )
+        return interval_s / self._usual_s - 1 if interval_s > 0 < self._usual_s else 0.0
 
 
 def same_learner(first: Config, second: Config) -> bool:

@@ -1,14 +1,15 @@
 """The one loop: probe, update the estimate, send the shaped beam; or all that in one frame."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from math import nan
 from time import perf_counter, time
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from labtm.arrays import Complex
-from labtm.channel import Channel
+from labtm.channel import Channel, OverlappingChannel
 from labtm.config import Config
 from labtm.learning import Learner, same_learner
 from labtm.optics.modes import unit_vector
@@ -18,6 +19,7 @@ from labtm.parts.loading import NO_OBJECTS, PartObjects, is_built_in
 from labtm.parts.objectives import make_objective
 from labtm.parts.objectives.own import OwnObjective
 from labtm.reading import Flag, Reading
+from labtm.speed import StepSpeed
 from labtm.step import Durations, Step
 
 # The laser's power may change by this share between check frames. `delivered` goes with its square.
@@ -26,6 +28,19 @@ _TOLERATED_LASER_CHANGE = 0.01
 _LASER_MEMORY = 0.97
 
 _Result = TypeVar("_Result")
+# A step's probe, shaped beam and Gaussian, its prediction error, and its latency.
+_Taken = tuple[Reading, Reading, Reading | None, float, float]
+
+
+@dataclass(slots=True)
+class _AnnouncedStep:
+    """The beams of an overlapped step. `shaped` was computed from the frame of `arrived_s`."""
+
+    check: bool
+    probe: Complex
+    shaped: Complex
+    arrived_s: float
+    gaussian: Complex | None = None
 
 
 class Loop:
@@ -51,6 +66,9 @@ class Loop:
         self._vacuum: Reading | None = None
         self._extra_checks = _ExtraChecks()
         self._spent_s: dict[str, float] = {}
+        self._announced: list[_AnnouncedStep] = []
+        self.detecting_s = 0.0
+        """The time that the detectors took in the newest step."""
 
     @property
     def estimator(self) -> Estimator:
@@ -88,22 +106,9 @@ class Loop:
         The arguments are only noted in the `Step`.
         """
         channel, learner, run = self.channel, self.learner, self.config.run
-        began_s, self._spent_s = perf_counter(), {}
-        vacuum = self._check()
-        self._timed("turbulence", channel.advance, self.index)
-        learner.begin_step(channel.medium.frame_time_s)
-        if run.riding:  # one beam, chosen before its frame is seen
-            probe = shaped = self._score(learner.next_probe(self._shape()), learned_from=True)
-            gaussian = self._score_gaussian()
-            learner.follow_phase(shaped)
-            error = learner.learn(probe)
-        else:  # the paper's method
-            probe = self._timed("probe", channel.probe, learner.next_probe(self._shaped))
-            error = learner.learn(probe)
-            shaped = self._score(self._shape(), learned_from=learner.tracks_phase)
-            learner.follow_phase(shaped)
-            learner.turn_newest_probe()
-            gaussian = self._score_gaussian()
+        began_s, self._spent_s, self.detecting_s = perf_counter(), {}, 0.0
+        take = self._take_overlapped if self.config.overlaps else self._take_in_turn
+        probe, shaped, gaussian, error, latency_s = take()
         step = Step(
             realization=self.realization,
             index=self.index,
@@ -114,7 +119,7 @@ class Loop:
             probe=probe,
             shaped=shaped,
             gaussian=gaussian,
-            vacuum=vacuum,
+            vacuum=cast(Reading, self._vacuum),
             checked="check" in self._spent_s,
             merit=self.objective.merit(shaped) if shaped.flag == Flag.OK else nan,
             prediction_error=error,
@@ -123,6 +128,7 @@ class Loop:
             case=case,
             exposure_s=exposure_s,
             riding=run.riding,
+            speed=StepSpeed(latency_s=latency_s),
         )
         self.index, self._age = self.index + 1, self._age + 1
         return step
@@ -136,6 +142,7 @@ class Loop:
     def request_check(self) -> None:
         """Begin the next step with a check frame."""
         self._vacuum = None
+        self._discard_announced()
 
     def reconfigure(self, config: Config) -> None:
         """Go on with other settings. Another estimator starts empty; another memory does not."""
@@ -148,20 +155,94 @@ class Loop:
             self.reset_estimate()
         elif forgetting != old.estimator.forgetting:
             learner.change_forgetting(config)
+        self._discard_announced()
         self.channel.medium.reconfigure(config)
         self.config, self.objective = config, objective
 
     def send(self, coefficients: Complex) -> Reading:
         """Score one beam in the medium of the last step, and learn nothing from it."""
-        self.channel.vacuum()
         self.request_check()
+        self.channel.vacuum()
         self.channel.advance(max(0, self.index - 1))
         return self._score(coefficients)
+
+    def _take_in_turn(self) -> _Taken:
+        channel, learner = self.channel, self.learner
+        self._check_and_advance(self._check_is_due(self.index))
+        learner.begin_step(channel.medium.frame_time_s)
+        if self.config.run.riding:  # one beam, chosen before its frame is seen
+            probe = shaped = self._score(learner.next_probe(self._shape()), learned_from=True)
+            latency_s, gaussian = shaped.shown_s - learner.arrived_s, self._score_gaussian()
+            learner.follow_phase(shaped)
+            error = learner.learn(probe)
+        else:  # the paper's method
+            probe = self._timed("probe", channel.probe, learner.next_probe(self._shaped))
+            error = learner.learn(probe)
+            shaped = self._score(self._shape(), learned_from=learner.tracks_phase)
+            learner.follow_phase(shaped)
+            learner.turn_newest_probe()
+            latency_s, gaussian = shaped.shown_s - learner.arrived_s, self._score_gaussian()
+        return probe, shaped, gaussian, error, latency_s
+
+    def _take_overlapped(self) -> _Taken:
+        """The next step's probe is exposed while this step's frames are learned from."""
+        channel, learner = cast(OverlappingChannel, self.channel), self.learner
+        steps, self._announced = self._announced, []  # After an error, it starts anew.
+        if not (steps and channel.keeps_announced):
+            channel.discard_announced()
+            steps = [self._announce_probe(self.index, [])]
+            self._announce_more(steps, self.index)
+        due = steps.pop(0)
+        self._check_and_advance(due.check)
+        if self.config.run.riding:
+            probe = shaped = self._score(due.probe, learned_from=True)
+        else:
+            probe = self._timed("probe", channel.probe, due.probe)
+            shaped = self._score(due.shaped, learned_from=learner.tracks_phase)
+        learner.follow_phase(shaped)
+        error = learner.learn(probe)
+        if steps:
+            self._announce_more(steps, self.index + 1)
+        gaussian = None if due.gaussian is None else self._score(due.gaussian)
+        self._announced = steps
+        return probe, shaped, gaussian, error, shaped.shown_s - due.arrived_s
+
+    def _announce_more(self, steps: list[_AnnouncedStep], index: int) -> None:
+        """Announce the rest of the last step, whose `index` this is, and the next one's probe."""
+        channel, last, run = cast(OverlappingChannel, self.channel), steps[-1], self.config.run
+        if not run.riding:
+            last.shaped, last.arrived_s = self._shape(), self.learner.arrived_s
+            channel.announce(last.shaped)
+        if run.gaussian:
+            last.gaussian = unit_vector(0, self.estimator.modes)
+            channel.announce(last.gaussian)
+        if index + 1 < run.steps:
+            steps.append(self._announce_probe(index + 1, steps))
+
+    def _announce_probe(self, index: int, before: list[_AnnouncedStep]) -> _AnnouncedStep:
+        channel, learner, run = (
+            cast(OverlappingChannel, self.channel),
+            self.learner,
+            self.config.run,
+        )
+        coming = bool(before) and before[-1].check
+        if check := self._check_is_due(index, coming):
+            channel.announce(None)
+        learner.expect_delay((check + coming) * channel.beams_a_check / (1 + run.gaussian))
+        channel.announce(probe := learner.next_probe(self._shape() if run.riding else self._shaped))
+        return _AnnouncedStep(check, probe, probe, learner.arrived_s)
+
+    def _discard_announced(self) -> None:
+        if self.config.overlaps:
+            self._announced = []
+            cast(OverlappingChannel, self.channel).discard_announced()
 
     def _detect(self, reading: Reading) -> Reading:
         """Add the extra detectors' numbers to the reading of the beam that is being sent."""
         if self.detectors.names:
+            began_s = perf_counter()
             reading.extras.update(self.detectors.read(reading))
+            self.detecting_s += perf_counter() - began_s
         return reading
 
     def _make_learner(self, config: Config) -> Learner:
@@ -170,13 +251,15 @@ class Loop:
             config, channel.medium, self._objects, channel.has_camera_errors, channel.keeps_phase
         )
 
-    def _check(self) -> Reading:
-        """The newest check frame, which is taken now if one is due."""
-        due = self._extra_checks.count_step() or self.index % self.config.run.check_every == 0
-        if due or self._vacuum is None or self._vacuum.flag != Flag.OK:
+    def _check_is_due(self, index: int, one_is_coming: bool = False) -> bool:
+        due = self._extra_checks.count_step() or index % self.config.run.check_every == 0
+        return due or not (one_is_coming or (self._vacuum and self._vacuum.flag == Flag.OK))
+
+    def _check_and_advance(self, check: bool) -> None:
+        if check:
             self._vacuum = self._detect(self._timed("check", self.channel.vacuum))
             self._extra_checks.checked(self._vacuum.laser_change)
-        return self._vacuum
+        self._timed("turbulence", self.channel.advance, self.index)
 
     def _shape(self) -> Complex:
         """The objective's best beam, or the Gaussian while nothing is known."""
@@ -220,5 +303,5 @@ class _ExtraChecks:
 
     def checked(self, laser_change: float) -> None:
         # Limiting the rate keeps check frames at least two steps apart.
-        rate = min(abs(laser_change) / self._steps, _TOLERATED_LASER_CHANGE)
+        rate = min(abs(laser_change) / max(self._steps, 1), _TOLERATED_LASER_CHANGE)
         self._steps, self._change_a_step = 0, max(rate, self._change_a_step)

@@ -36,6 +36,8 @@ class Reading:
     a check frame which shows that the bench has changed since it was calibrated. On a calibrated
     bench, a check frame's `laser_change` is the share by which the laser's power differs from that
     at the check frame before it. `extras` holds the numbers of the extra detectors, by name.
+    On a bench, `shown_s` is when SLM 1 had taken the hologram and `arrived_s` when the frame was
+    there, both by `time.perf_counter`.
     """
 
     launched: Complex
@@ -51,6 +53,8 @@ class Reading:
     calibration_in_doubt: bool = False
     laser_change: float = 0.0
     extras: dict[str, float] = dataclass_field(default_factory=dict)
+    shown_s: float = dataclass_field(default=nan, repr=False)
+    arrived_s: float = dataclass_field(default=nan, repr=False)
 
 
 class LazyReading(Reading):

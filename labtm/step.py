@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from labtm.arrays import Complex
 from labtm.reading import Reading
+from labtm.speed import StepSpeed
 
 BEAMS = ("vacuum", "gaussian", "shaped")
 
@@ -41,7 +42,7 @@ class Step:
     shaped beam, `probe` and `shaped` are the same reading, of one frame. If a device has failed
     to respond, `unproven` counts the newest steps, with this one, that must be left out for that.
     With a real medium, `coherence_time_s` is as measured so far, and `round_time_s` is the time
-    that a round of probes takes.
+    that a round of probes takes. `speed` has its times by the computer's clock.
     """
 
     realization: int
@@ -67,6 +68,7 @@ class Step:
     unproven: int = 0
     coherence_time_s: float = nan
     round_time_s: float = nan
+    speed: StepSpeed = field(default=StepSpeed(), repr=False)
 
     @property
     def readings(self) -> dict[str, Reading]:
@@ -83,3 +85,9 @@ class Step:
     def warnings(self) -> tuple[str, ...]:
         """What the bench has to say of this step's frames."""
         return tuple(dict.fromkeys(w for r in self.readings.values() for w in r.warnings))
+
+
+def complete(step: Step, **figures: Any) -> None:
+    """Fill in figures of a step that nobody else has seen yet. `replace` takes far longer."""
+    for name, value in figures.items():
+        object.__setattr__(step, name, value)

@@ -17,9 +17,10 @@ from drivers.genicam.preparation import (
     disarm_trigger,
     has_polarizers,
     prepare,
+    prepare_trigger_input,
 )
 from drivers.genicam.region import sensor_shape, set_region
-from drivers.genicam.stream import ImageStream
+from drivers.genicam.stream import ImageStream, RawImage
 from drivers.protocols import DeviceInfo, Frame, ReadBack, Roi
 from drivers.settings import CameraSettings
 
@@ -44,6 +45,7 @@ class GenicamCamera:
         self._reported = dict.fromkeys([*_REPORTED, *settings.options])
         self._frame_ids = itertools.count(1)
         self._clock = CameraClock()
+        self._trigger_input, self._armed_for = settings.trigger_input, (0, 0.0)
         remedy = "Unplug it, plug it in again, and check that the maker's viewer can use it."
         with ExitStack() as cleanup, reported_as("The camera did not open", remedy):
             acquirer, found = connect(settings, cleanup)
@@ -59,7 +61,10 @@ class GenicamCamera:
             self.has_polarizers = has_polarizers(features)
             prepare_transport(self._modules, settings.options)
             apply_options(self._modules, settings.options)
-            self._stream = ImageStream(acquirer, features, arm_software_trigger(features))
+            has_trigger = arm_software_trigger(features)
+            if settings.trigger_input is not None:
+                prepare_trigger_input(features, settings.trigger_input, has_trigger)
+            self._stream = ImageStream(acquirer, features, has_trigger)
             check_still_prepared(features)
             self.sensor_shape = height, width = sensor_shape(features)
             self.roi = set_region(features, Roi(0, 0, width, height), self.sensor_shape)
@@ -102,7 +107,26 @@ class GenicamCamera:
         asked_s = time.perf_counter()
         with self._working():
             image = self._stream.fresh_image(self.exposure_s, self._timeout_s)
-        time_s = self._clock.time_s(image.stamp_s, asked_s, time.perf_counter())
+        return self._frame(image, self._clock.time_s(image.stamp_s, asked_s, time.perf_counter()))
+
+    def arm_trigger(self, count: int) -> float | None:
+        """See `drivers.protocols.TakesTriggers`."""
+        if self._trigger_input is None:
+            return None
+        with self._working():
+            features = self._features
+            delay_us = features.get("TriggerDelay") if features.can_read("TriggerDelay") else 0
+            period_s = self._stream.arm(self._trigger_input, count) + self.exposure_s
+        self._armed_for = count, period_s + 1e-6 * float(delay_us)
+        return self._armed_for[1]
+
+    def triggered_frames(self) -> list[Frame]:
+        """See `drivers.protocols.TakesTriggers`."""
+        with self._working():
+            images = self._stream.disarm(*self._armed_for)
+        return [self._frame(image, None) for image in images]
+
+    def _frame(self, image: RawImage, time_s: float | None) -> Frame:
         shape = (self.roi.height, self.roi.width)
         with reported_as(
             f"The camera's frame is not the {self.pixel_format} image that was set",

@@ -95,6 +95,21 @@ def arm_software_trigger(features: Features) -> bool:
     return True
 
 
+def prepare_trigger_input(features: Features, name: str, has_trigger: bool) -> None:
+    """Have a pulse's rising edge start a frame; raise DeviceError if there is no such input."""
+    inputs = [source for source in features.choices("TriggerSource") if source != "Software"]
+    if name not in inputs or not has_trigger:
+        choice = f", or choose from {', '.join(inputs)}" * bool(inputs and has_trigger)
+        raise DeviceError(
+            f"The camera cannot be triggered by an input {name}.",
+            f"Remove `trigger_input`{choice}.",
+        )
+    features.set("TriggerSource", name)
+    if features.can_set("TriggerActivation"):
+        features.set("TriggerActivation", "RisingEdge")
+    features.set("TriggerSource", "Software")
+
+
 def disarm_trigger(features: Features) -> None:
     if features.has("TriggerMode"):
         features.set("TriggerMode", "Off")

@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from genicam import gentl
@@ -14,7 +15,7 @@ from drivers.triggering import DamagedFrameError, NoFrameError, TriggeredFrames,
 
 # A wait inside harvesters stops every other thread, so it is kept short.
 _FETCH_S = 0.001
-_BLIND_FETCH_PERIOD_S = 0.05
+_BLIND_FETCH_PERIOD_S, _LATE_FRAME_S = 0.05, 0.25
 _TIMEOUT_REMEDY = (
     "On GigE, switch on jumbo frames for the network adapter and let this Python through the "
     "firewall; the maker's viewer has a firewall rule of its own. Check the cable and that the "
@@ -62,6 +63,33 @@ class ImageStream:
             self._features.get("Width")
             cause = f"The camera sent {fault} within {timeout_s:g} s."
             raise DeviceTimeoutError(cause, _TIMEOUT_REMEDY) from None
+
+    def arm(self, source: str, count: int) -> float:
+        """Expose a frame at each pulse on this input. Returns the time to read one out."""
+        assert self._triggered is not None
+        self.stop()
+        self._features.set("TriggerSource", source)
+        self._acquirer.num_buffers = max(self._acquirer.num_buffers, count + 2)
+        self._acquirer.start()
+        poll(lambda: self.is_armed() or None, _LATE_FRAME_S)
+        return self._triggered.quickest_s
+
+    def disarm(self, count: int, wait_s: float) -> list[RawImage]:
+        """The images since `arm`. One more than `count` is waited for, but only for `wait_s`."""
+        fetched: list[tuple[RawImage, int | None]] = []
+        try:
+            while len(fetched) <= count and (
+                one := poll(self.fetch, wait_s + _LATE_FRAME_S * (len(fetched) < count))
+            ):
+                fetched.append(one)
+        except DamagedFrameError:
+            return []
+        finally:
+            self.stop()
+            self._features.set("TriggerSource", "Software")
+        numbers = [number for _, number in fetched if number is not None]
+        has_gap = any(later != earlier + 1 for earlier, later in pairwise(numbers))
+        return [] if has_gap else [image for image, _ in fetched]
 
     def stop(self) -> None:
         """End acquisition, which empties the queues in the camera and in the computer."""

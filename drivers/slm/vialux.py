@@ -4,6 +4,7 @@ Each frame is a sequence of one picture, which is repeated without dark gaps unt
 """
 
 import logging
+import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from importlib import import_module
@@ -16,9 +17,11 @@ from drivers.options import check_option_names
 from drivers.protocols import DeviceInfo, GreyFrame, check_grey_frame
 from drivers.settings import SlmSettings
 
+_SHORTEST_PICTURE_US = 200  # A board refuses pictures that are too short for it.
+
 
 class VialuxDmd:
-    """An `Slm` of one bit that also `StoresFrames`."""
+    """An `Slm` of one bit that also `PlaysSequences`, with pulses on its frame synch output."""
 
     bit_depth = 1
 
@@ -63,8 +66,7 @@ class VialuxDmd:
         for frame in frames:
             check_grey_frame(frame, self.shape, self.bit_depth)
         with self._working():
-            if self._stored:
-                self._dmd.Halt()  # One of them may be running.
+            self._dmd.Halt()  # One of them may be running, and whatever runs sends pulses.
             while self._stored:
                 self._dmd.FreeSeq(self._stored.pop())
             if len(frames) > (room := self._dmd.DevInquire(self._alp.ALP_AVAIL_MEMORY)):
@@ -82,6 +84,18 @@ class VialuxDmd:
             raise IndexError(f"There is no frame {index} among the {len(self._stored)} stored.")
         with self._working():
             self._run(self._stored[index])
+
+    def play_sequence(self, hold_s: float) -> None:
+        """See `drivers.protocols.PlaysSequences`."""
+        hold_us = max(math.ceil(hold_s * 1e6), _SHORTEST_PICTURE_US)
+        with self._working():
+            self._dmd.Halt()
+            for sequence in self._stored:
+                # By default the pulse lasts as long as the picture, and would have no edge.
+                self._dmd.SetTiming(sequence, pictureTime=hold_us, synchPulseWidth=hold_us // 2)
+            for sequence in self._stored:
+                self._dmd.Run(sequence, loop=False)
+                self._dmd.Wait()
 
     def close(self) -> None:
         if not self._closed:

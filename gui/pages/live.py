@@ -20,6 +20,7 @@ from labtm.config import Config
 from labtm.controller import Activity
 from labtm.parts.objectives import merit_name
 from labtm.reading import Reading
+from labtm.speed import STAGES
 
 _ETA = (
     "η is the power in the fibre divided by the power in the receiver's aperture.\n“delivered” "
@@ -64,7 +65,14 @@ class LivePage(ScenePage):
         )
         self.probe_share.hide()
         self.rate = Readout(
-            "Steps per second", "The real rate of the loop, averaged over the last 20 steps."
+            "Steps per second",
+            "The real rate of the loop, averaged over the last 20 steps.\nBelow it is the device "
+            "or stage that takes the most time.",
+        )
+        self.latency = Readout(
+            "Latency",
+            "The median time from a frame's arrival until SLM 1 has the hologram that was computed "
+            "from it.\nBelow it is the 99th percentile.",
         )
         self.coherence = Readout(
             "Coherence time",
@@ -85,6 +93,7 @@ class LivePage(ScenePage):
             self.probe_share,
             self.coherence,
             self.rate,
+            self.latency,
         )
         self.extras: dict[str, Readout] = {}
         self._extras_row = row_of()
@@ -105,6 +114,7 @@ class LivePage(ScenePage):
             self._show_beams(history.newest, knows_launch)
             self._show_pace(history.newest)
             self._show_comparison(history.newest)
+            self._show_speed()
         if scene is not None:
             self.probe_share.setVisible(scene.config.run.riding)
             self.probe_share.display(number(scene.probe_share, "{:.1%}"), "of the beam's power")
@@ -165,14 +175,20 @@ class LivePage(ScenePage):
             readout.restyle(theme.FAINT if point.in_doubt else theme.BEAM_COLOURS[beam])
 
     def _show_comparison(self, point: StepFigures) -> None:
-        client, tally = self.client, self.client.history.present.tally
+        tally = self.client.history.present.tally
         medians = number(gain(tally.medians()), "{:+z.2f}")
         self.gain.display(number(gain(point.eta), "{:+z.2f}"), f"medians {medians}")
         self.gain.restyle(theme.FAINT if point.in_doubt else theme.TEXT)
         plain = tally.outages("gaussian") if point.config.run.gaussian else "–"
         self.outages.display(str(tally.outages("shaped")), f"Gaussian {plain}")
+
+    def _show_speed(self) -> None:
+        client, speed = self.client, self.client.history.speed()
         stepping = client.status.activity is Activity.RUNNING and not client.held_up
+        limit = STAGES[speed["limited_by"]].removeprefix("the ") if speed else "–"
         self.rate.display(
-            number(client.pace.steps_per_s if stepping else None, "{:.1f}"),
-            f"{number(sum(point.durations) * 1e3, '{:.0f}')} ms per step",
+            number(client.pace.steps_per_s if stepping else None, "{:.1f}"), f"limit: {limit}"
         )
+        times_s = speed["latency_s"].values() if speed else (None, None)
+        median, p99 = ("–" if time_s is None else seconds(time_s) for time_s in times_s)
+        self.latency.display(median, f"99 %: {p99}")

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from labtm.arrays import Integers, Real
 from labtm.config import Config
 from labtm.config.run import RunSettings
 from labtm.recording.segments import doubtful_rows
+from labtm.speed import summarize_speed
 from labtm.step import BEAMS, Durations
 
 SHOWN_STEPS = 400
@@ -135,6 +137,13 @@ class History:
         if not self._durations:
             return dict.fromkeys(Durations._fields, math.nan)
         return dict(zip(Durations._fields, np.mean(self._durations, axis=0) * 1e3, strict=True))
+
+    def speed(self) -> dict[str, Any] | None:
+        """`summarize_speed` of the steps that the chart shows."""
+        if not self._current:
+            return None
+        periods_s, latencies_s, stages_s = zip(*(p.speed for p in self._current), strict=True)
+        return summarize_speed(periods_s, latencies_s, stages_s, self.present.config.overlaps)
 
     def _follow_check_frames(self, point: StepFigures) -> None:
         """A check frame can put earlier steps in doubt, by the rule that holds for recordings."""

@@ -13,6 +13,7 @@ from labtm.parts.estimators import mode_count
 from labtm.parts.objectives.protocols import Objective
 from labtm.parts.probes import probes_rotate
 from labtm.reading import Flag
+from labtm.speed import StepSpeed
 from labtm.step import BEAMS, Durations, Step
 
 
@@ -48,6 +49,7 @@ class StepFigures:
     channel_time_s: float = math.nan
     coherence_time_s: float = math.nan
     round_time_s: float = math.nan
+    speed: StepSpeed = StepSpeed()  # noqa: RUF009
 
     @classmethod
     def of(
@@ -78,6 +80,7 @@ class StepFigures:
             step.channel_time_s,
             step.coherence_time_s,
             step.round_time_s,
+            step.speed,
         )
 
 

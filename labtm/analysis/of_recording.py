@@ -21,6 +21,7 @@ from labtm.parameters.calibration import Calibration
 from labtm.parts.objectives import merit_name
 from labtm.recording.reader import Recording
 from labtm.recording.segments import Segment
+from labtm.speed import StepSpeed, summarize_speed
 
 # The beginnings of the keys that make one experiment differ from another, whatever its devices.
 _EXPERIMENT = (
@@ -33,6 +34,7 @@ _EXPERIMENT = (
     "objective.",
     "run.step",
     "run.latency_steps",
+    "run.overlap",
     "run.probing",
     "run.outage_eta",
 )
@@ -75,11 +77,14 @@ def analyse_recording(
             data[figure] = data[figure].where(data["beam"] != "vacuum")
     calibrations, segments = recording.calibrations(), recording.segments()
     changed = len({segment.case for segment in segments}) < len(segments)
-    analysed = []
+    analysed, times = [], [recording.read(f"steps/{name}") for name in StepSpeed._fields]
     for segment in segments:
         plain = plain_settings(segment.config)
         stated = segment._replace(settings={key: plain[key] for key in (*keys, *segment.settings)})
         analysed.append(_analyse(stated, data, calibrations, changed))
+        period_s, latency_s, stages_s = (column[segment.rows] for column in times)
+        speed = summarize_speed(period_s, latency_s, stages_s, segment.config.overlaps)
+        analysed[-1].summary["speed"] = speed
     cases = [entry.summary for entry in analysed]
     warnings = [event.text for event in recording.events() if event.kind == "warning"]
     explained = any(warning.startswith(IMPOSSIBLE_DELIVERED) for warning in warnings)

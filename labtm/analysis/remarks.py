@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from labtm.speed import STAGES
+
 OTHER_OBJECTIVE = (
     "This objective does not aim at the fibre, but eta, `delivered` and outages still describe the "
     "fibre."
@@ -40,9 +42,28 @@ def real_medium_remarks(case: Mapping[str, Any]) -> list[str]:
     return [f"{medium}{probes}.", *withheld_remarks(case["withheld"])]
 
 
+def speed_remarks(case: Mapping[str, Any]) -> list[str]:
+    """A recording's real rate and latency, and what limited it."""
+    if not (speed := case.get("speed")):
+        return []
+    rate, limit, latency = speed["steps_per_s"], speed["limited_by"], speed["latency_s"]
+    remark = (
+        f"The {'simulated ' * case['simulated']}bench took {float(f'{rate:.3g}'):g} "
+        f"{'overlapped ' * speed['overlapped']}steps a second, limited by {STAGES[limit]} "
+        f"({seconds(speed['stages_s'][limit])} a step)."
+    )
+    if latency["median"] is not None:
+        remark += (
+            f" The latency from frame to hologram was {seconds(latency['median'])} (median), and "
+            f"{seconds(latency['p99'])} (99th percentile)."
+        )
+    return [remark]
+
+
 def seconds(time_s: float) -> str:
     """A measured time, to about two digits."""
-    return f"{time_s:.0f} s" if time_s >= 9.95 else f"{time_s:#.2g} s"
+    value, unit = (time_s, "s") if time_s >= 0.0995 else (1e3 * time_s, "ms")
+    return f"{value:.0f} {unit}" if value >= 9.95 else f"{value:#.2g} {unit}"
 
 
 def accuracy_remarks(case: Mapping[str, Any]) -> list[str]:

@@ -53,12 +53,14 @@ _CAUSES_OF_EXCESS = {
 
 
 class Exposure(NamedTuple):
-    """One beam's raw frames with what was launched. The number and time are the last frame's."""
+    """One beam's raw frames with what was launched. The rest is as in a `Reading`."""
 
     launched: Complex
     frames: Frames
     frame_id: int
     time_s: float
+    shown_s: float = nan
+    arrived_s: float = nan
 
     @property
     def pixels(self) -> Counts:
@@ -117,17 +119,18 @@ class FrameProcessor:
 
     def probe(self, exposure: Exposure) -> Reading:
         """The field alone."""
-        launched, frames, frame_id, time_s = exposure
+        launched, frames, frame_id, time_s, *clocked = exposure
         sensed = self.sensor.sense(frames)
         flag = self._flag(exposure, sensed) or self._flag_of_scale()
         field = self._tilt.level(sensed.field)
         field *= self._drift.gain_at(time_s)
         warnings, pixels = (ADVICE[flag],) if flag else (), exposure.pixels
-        return Reading(launched, field, nan, nan, flag, frame_id, time_s, warnings, None, pixels)
+        measured = launched, field, nan, nan, flag, frame_id, time_s, warnings, None, pixels
+        return Reading(*measured, shown_s=clocked[0], arrived_s=clocked[1])
 
     def score(self, exposure: Exposure, check: CheckResult = _NO_CHECK) -> Reading:
         """The field, and the figures of merit from its full resolution."""
-        launched, frames, frame_id, time_s = exposure
+        launched, frames, frame_id, time_s, *clocked = exposure
         gain, ramps = self._drift.gain_at(time_s), self._tilt.camera_ramps
         sensed = self.sensor.score(frames, ramps)
         if flag := self._flag(exposure, sensed) or self._flag_of_scale():
@@ -147,7 +150,7 @@ class FrameProcessor:
         field, beam = sensed.field * gain, partial(_whole_beam, self.sensor, frames, ramps, gain)
         measured = launched, field, eta, delivered, flag, frame_id, time_s, warnings, beam
         return LazyReading(
-            *measured, exposure.pixels, check.calibration_in_doubt, check.laser_change
+            *measured, exposure.pixels, check.calibration_in_doubt, check.laser_change, {}, *clocked
         )
 
     def check(self, exposure: Exposure) -> Reading:

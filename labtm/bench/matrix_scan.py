@@ -88,7 +88,7 @@ class MatrixScan:
                 blocks.append(self._sound_block(beams))
                 done = number * self._beams + len(blocks) * _BEAMS_A_BLOCK
                 on_progress(done, count * self._beams)
-            warnings += self._take_scale()
+            warnings += self._take_scale() + self._channel.sequences.warnings
             (closing,) = self._sound_block(beams[[_ANCHOR_PLACE]]).fields
             yield self._solve(_Block(*map(np.array, zip(*blocks, strict=True))), closing, warnings)
 
@@ -121,7 +121,7 @@ class MatrixScan:
         """Send a block until none of its frames is flagged, or out of line with its opposite."""
         channel, complaint = self._channel, _UNREPEATABLE
         for _ in range(_ATTEMPTS):
-            readings = [channel.probe(sign * beam) for sign in (1, -1) for beam in beams]
+            readings = channel.probe_all([sign * beam for sign in (1, -1) for beam in beams])
             if (suspicion := channel.responses.suspicion) is not None and suspicion.certain:
                 self._settle_suspicion()
             if flag := next((reading.flag for reading in readings if reading.flag), None):

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class MeteredChannel(BenchChannel):
             self.power_w = float(np.take(readings_w, lit).mean())
             return process(exposure)
 
-        if process == self.processor.probe:
+        if process == self._probed:
             return super()._measure(beam, process)
         readings_w: list[float] = []
         self._readings_w = readings_w
@@ -76,10 +77,12 @@ class MeteredChannel(BenchChannel):
     def _expose(self) -> Frame:
         frame, meter = super()._expose(), self.rig.devices.power_meter
         if meter is not None and self._readings_w is not None:
+            began_s = perf_counter()
             try:
                 reading_w = with_retries(meter.power_w)
             except DeviceTimeoutError as error:  # which would pass for a frame that the camera lost
                 raise DeviceError(error.cause, error.remedy) from error
+            self._count("detectors", began_s)
             self._readings_w.append(reading_w if math.isfinite(reading_w) else math.nan)
         return frame
 

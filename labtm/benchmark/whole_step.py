@@ -81,7 +81,7 @@ class InstantBench:
     def round(self, steps: int) -> Round:
         """Take and record whole realizations, of at least so many steps in all."""
         realizations = math.ceil(steps / self.config.run.steps)
-        with tempfile.TemporaryDirectory() as folder, _without_messages():
+        with tempfile.TemporaryDirectory() as folder, without_messages():
             log = RunLog()
             log.start_recording(Recorder.start(Path(folder) / "run.h5", self._header, False), ())
             began_s = perf_counter()
@@ -161,7 +161,7 @@ class _InstantSlm:
 
 
 @contextmanager
-def _without_messages() -> Iterator[None]:
+def without_messages() -> Iterator[None]:
     """Warnings about stored frames would mislead, since they say nothing of the user's bench."""
     log = logging.getLogger("labtm")
     before, log.disabled = log.disabled, True

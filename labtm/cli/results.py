@@ -12,6 +12,7 @@ from labtm.analysis.remarks import (
     left_out_remarks,
     objective_remarks,
     real_medium_remarks,
+    speed_remarks,
 )
 from labtm.cli.tables import render_table, summary_table, with_interval
 from labtm.study.paper import PAPER_TITLE
@@ -27,7 +28,8 @@ def recording_words(summary: Mapping[str, Any]) -> str:
         if len({other.get("file") for other in cases}) > 1:
             heading = f"{case['file']}: {heading}"
         lines = [f"{heading}.", _case_words(case, len(cases) > 1), *real_medium_remarks(case)]
-        parts.append("\n".join([*lines, *accuracy_remarks(case), *left_out_remarks(case)]))
+        lines += [*speed_remarks(case), *accuracy_remarks(case)]
+        parts.append("\n".join([*lines, *left_out_remarks(case)]))
     return "\n\n".join(parts)
 
 

@@ -143,7 +143,18 @@ class Config(Settings):
             )
         if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
+        if self.overlaps and (self.run.detectors or self.power_meter.driver != "none"):
+            raise ValueError(
+                "A power meter or an extra detector must read each beam while it is being sent, "
+                "and overlapped steps have by then gone on to the next. Switch run.overlap off, or "
+                "leave out power_meter.driver and run.detectors."
+            )
         return self
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether steps overlap. Only a real medium, which needs no telling to move, lets them."""
+        return self.run.overlap and not self.has_slm2
 
     @property
     def simulated(self) -> bool:

@@ -33,6 +33,9 @@ class RunSettings(Settings):
         0, "latency", ge=0, le=100, phrase="{} steps of latency", notable=True
     )
     """The delay, in steps, before a probe's measured field reaches the estimator."""
+    overlap: bool = setting(False, "overlapped steps", notable=True, only_with=REAL_MEDIUM)
+    """Expose the next frame while this one is decoded and learned from. Steps follow each other
+    sooner, and the estimator allows for one more step of latency."""
     gaussian: bool = setting(True, "Gaussian beam")
     """Also send the plain Gaussian in each step, for comparison."""
     check_every: int = setting(

@@ -1,7 +1,6 @@
 """One opening of all the devices of a bench, which are real or the twin's."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from drivers import DeviceInfo
 from labtm.analysis.knowable import measured_beams
@@ -9,6 +8,7 @@ from labtm.bench.channel import BenchChannel
 from labtm.bench.meter import FibreMeter, MeteredChannel, fibre_warnings
 from labtm.bench.pace import PaceMeter
 from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
+from labtm.bench.stopwatch import Stopwatch
 from labtm.config import Config
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
@@ -26,7 +26,7 @@ from labtm.parts.objectives import make_objective
 from labtm.parts.sensors import sensor_class
 from labtm.reading import Flag
 from labtm.simulation.twin import Twin
-from labtm.step import Step, TrueScore
+from labtm.step import Step, TrueScore, complete
 
 UNCALIBRATED = (
     "These real devices run without a calibration, so η may look plausible and still be wrong. Run "
@@ -89,7 +89,7 @@ class Connection:
         self.plates_deg: dict[str, float] = {}
         self.calibration_warnings: tuple[str, ...] = ()
         self._truth: dict[str, TrueScore] = {}
-        self._pace = PaceMeter()
+        self._pace, self.stopwatch = PaceMeter(), Stopwatch(rig.busy_s)
         self._meter: FibreMeter | None = None
 
     @classmethod
@@ -140,6 +140,7 @@ class Connection:
     def use_calibration(self, config: Config, calibration: Calibration | None) -> None:
         """Bring the devices and the decoder to this calibration and the settings' exposure."""
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
+        self.stopwatch.pause()
         self.channel.use_parameters(parameters)
         if self._meter is not None:
             self._meter.use_calibration(calibration)
@@ -148,6 +149,7 @@ class Connection:
 
     def step(self, case: int = 0) -> tuple[Step, DeviceFailure | None]:
         """A step of the loop, and the failure of any device that did not respond in it."""
+        self.stopwatch.begin_step()
         step = self._with_truth(self.loop.step(case, self.channel.parameters.exposure_s))
         if self._medium.is_real:
             step = self._pace.add(step, self.loop.learner.round_steps)
@@ -162,6 +164,7 @@ class Connection:
             if failure := settle_suspicion(self.channel):
                 step = marked(step, earlier + 1)
         responses.end_step()
+        complete(step, speed=self.stopwatch.end_step(step, self.loop.detecting_s))
         return step, failure
 
     def _with_truth(self, step: Step) -> Step:
@@ -173,9 +176,11 @@ class Connection:
             for beam, reading in step.readings.items()
             if beam in measured_beams(self.loop.config) and reading.flag != Flag.MISSING
         }
-        return replace(step, truth=self._truth)
+        complete(step, truth=self._truth)
+        return step
 
     def set_light(self, lit: bool) -> None:
+        self.stopwatch.pause()
         self.rig.set_light(lit)
         self.lit = lit
 

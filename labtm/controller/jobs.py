@@ -96,6 +96,7 @@ class Run:
         self.bench.connection.block_laser_if_possible()
 
     def pause(self) -> None:
+        self.bench.connection.stopwatch.pause()
         if self.state is Activity.RUNNING:
             self.state = Activity.PAUSED
 

@@ -4,19 +4,22 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Literal, Self, TypeVar
+from time import perf_counter
+from typing import Literal, Self, TypeVar, cast
 
 import numpy as np
 
 from drivers import DeviceError, DeviceTimeoutError, Frame, Roi, ShutterNotClosedError, Slm
-from drivers.protocols import Clock, GreyFrame, SettingValue, WatchedSlm
+from drivers.protocols import Clock, GreyFrame, SettingValue, StoresFrames, WatchedSlm
 from labtm.config import Config
+from labtm.devices.calls import WorkAhead
 from labtm.devices.canvas import Canvas
 from labtm.devices.in_force import describe_differences, read_settings
 from labtm.devices.opening import Devices
 from labtm.devices.shutdown import attempt, close_shutter
 from labtm.parameters.bench import BenchParameters, stated_response
 from labtm.parameters.layout import check_on_sensor, contains
+from labtm.speed import STAGES
 
 log = logging.getLogger("labtm")
 
@@ -63,6 +66,11 @@ class Panel:
             self._slm.show(frame)
             self.settled_at = self._clock.now() + self.settle_s
 
+    def show_stored(self, index: int) -> None:
+        """Only for a panel that `StoresFrames`."""
+        cast(StoresFrames, self._slm).show_stored(index)
+        self.settled_at = self._clock.now() + self.settle_s
+
     def restore(self) -> bool:
         """Put the frame back if a window may have covered it; return whether that was needed."""
         if self._restore is None or not self._restore():
@@ -76,12 +84,16 @@ class Rig:
 
     Closing it closes the shutter, flattens the panels and releases every device. `differences`
     holds a warning for each setting that the last `apply` could not get as it was asked for.
+    `ahead` holds the exposures that were begun before they were asked for; whoever wants panels or
+    camera must let it `finish`. `busy_s` sums the time spent in each of a step's `STAGES`.
     """
 
     def __init__(self, devices: Devices, config: Config, ask: Operator = tell_operator) -> None:
         self.devices = devices
         self.ask = ask
         self.differences: tuple[str, ...] = ()
+        self.ahead = WorkAhead()
+        self.busy_s = dict.fromkeys(STAGES, 0.0)
         self._opened_at = devices.clock.now()
         self._camera_times_s: tuple[float, float] | None = None  # at the opening, and the newest
         self.frame_time_s = 0.0
@@ -98,6 +110,7 @@ class Rig:
         except BaseException:
             self.close()
             raise
+        self._closing.callback(self.ahead.close)
 
     @property
     def time_s(self) -> float:
@@ -110,6 +123,7 @@ class Rig:
         A camera may round, cap or ignore an exposure, and the reference's strength follows the
         exposure that it really has. `differences` then tells the operator of it.
         """
+        self.ahead.finish()
         camera, asked_s = self.devices.camera, parameters.exposure_s
         self.set_window(parameters.window)
         camera.set_exposure(asked_s)
@@ -140,6 +154,7 @@ class Rig:
 
     def set_light(self, lit: bool) -> None:
         """Open or close the shutter; without one, ask the operator."""
+        self.ahead.discard()
         if self.devices.shutter is not None:
             self.devices.shutter.set_open(lit)
         elif not (lit and self._lit_by_hand):
@@ -169,10 +184,15 @@ class Rig:
 
     def expose(self) -> Frame:
         """One frame, exposed after both panels have settled."""
-        frame, roi, window = self._undisturbed_frame(), self.devices.camera.roi, self._window
+        frame = self._undisturbed_frame()
         self._note_time(frame.time_s)
-        if window is None or window == roi:
+        return self.in_window(frame)
+
+    def in_window(self, frame: Frame) -> Frame:
+        """The part of a camera's frame that `set_window` asked for."""
+        if (window := self._window) is None or frame.pixels.shape == (window.height, window.width):
             return frame
+        roi = self.devices.camera.roi
         top, left = window.y - roi.y, window.x - roi.x
         pixels = frame.pixels[top : top + window.height, left : left + window.width]
         return Frame(np.ascontiguousarray(pixels), frame.frame_id, frame.time_s)
@@ -185,6 +205,7 @@ class Rig:
         if self._is_closed:
             return
         self._is_closed = True
+        self.ahead.discard()
         try:
             self._block_laser()
         except ShutterNotClosedError:
@@ -212,8 +233,14 @@ class Rig:
 
     def _undisturbed_frame(self) -> Frame:
         for _ in range(_COVERED_IN_A_ROW):
-            self.devices.clock.sleep_until(max(self.slm1.settled_at, self.slm2.settled_at))
-            frame = self.devices.camera.capture()
+            began_s, first, second = perf_counter(), self.slm1.settled_at, self.slm2.settled_at
+            self.devices.clock.sleep_until(max(first, second))
+            settled_s = perf_counter()
+            self.busy_s["slm1" if first >= second else "slm2"] += settled_s - began_s
+            try:
+                frame = self.devices.camera.capture()
+            finally:
+                self.busy_s["camera"] += perf_counter() - settled_s
             if not self.slm1.restore() | self.slm2.restore():
                 return frame
         raise DeviceError(

@@ -5,12 +5,9 @@ closes the shutter in the usual way, on the shutter's thread, while the driver m
 """
 
 import logging
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from functools import partial
-from queue import SimpleQueue
 from typing import Any
 
 from drivers import CameraSettings, DeviceError, SlmSettings
@@ -18,22 +15,23 @@ from drivers.errors import detail_of
 from drivers.protocols import (
     Camera,
     NeedsWavelength,
+    PlaysSequences,
     PowerMeter,
     ReportsPolarizers,
     ReportsSettings,
     Rotator,
     Shutter,
-    StoresFrames,
+    TakesTriggers,
     WatchedSlm,
 )
 from drivers.settings import DeviceSettings
 from labtm.config.schema import table_title
+from labtm.devices.calls import Call, CallThread
 
 # A maker's library can take a minute to start. A panel has no time-out among its settings.
 _OPENING_S, _PANEL_S = 180.0, 12.0
 _GRACE_S = 5.0  # beyond the time-out within which a driver promises to give up by itself
-_POLL_S = 0.1  # Windows delivers no Ctrl+C during a wait.
-_CAPABILITIES = (ReportsSettings, ReportsPolarizers, NeedsWavelength, StoresFrames)
+_CAPABILITIES = (ReportsSettings, ReportsPolarizers, NeedsWavelength, PlaysSequences, TakesTriggers)
 # What a driver may have besides `info` and `close`, each as its protocol declares it.
 _MEMBERS = {
     name: getattr(protocol, name)
@@ -49,25 +47,24 @@ class DeviceThread:
     def __init__(self, name: str) -> None:
         title = table_title(name)
         self._name, self._title = name, title if title[0].isupper() else f"the {title}"
-        self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
-        self._newest: Future[Any] | None = None
+        self._thread = CallThread(name)
+        self._newest: Call | None = None
         self._hang: DeviceError | None = None
         self.after_hang: Callable[[], Any] = lambda: None
         """What to do first, if a call that was given up returns after all."""
-        threading.Thread(target=self._serve, name=f"labtm {name}", daemon=True).start()
 
     def call(self, action: Callable[[], Any], limit_s: float) -> Any:
         """Wait for the action's result. While an earlier one still hangs, fail at once."""
-        if self._hang is not None and self._newest is not None and not self._newest.done():
+        if self._hang is not None and self._newest is not None and not self._newest.done:
             raise self._hang
-        self._hang, self._newest = None, (future := Future[Any]())
-        self._calls.put((action, future))
+        self._hang, self._newest = None, (call := self._thread.put(action))
         ends_s = time.monotonic() + limit_s
-        while not wait([future], _POLL_S).done:
-            if time.monotonic() > ends_s and future.cancel() | (not future.done()):
+        while not call.wait_briefly():
+            if time.monotonic() > ends_s:
+                call.cancelled = True
                 raise self._give_up(limit_s)
-        if (error := future.exception()) is None:
-            return future.result()
+        if (error := call.error) is None:
+            return call.result
         if isinstance(error, DeviceError | KeyboardInterrupt):
             raise error
         raise DeviceError(
@@ -78,11 +75,11 @@ class DeviceThread:
 
     def end(self, last: Callable[[], Any] = lambda: None) -> None:
         """Let the thread finish with this action, whenever the calls before it have returned."""
-        self._calls.put((last, Future()))
-        self._calls.put(None)
+        self._thread.put(last)
+        self._thread.end()
 
     def _give_up(self, limit_s: float) -> DeviceError:
-        self._calls.put((self.after_hang, Future()))
+        self._thread.put(self.after_hang)
         self._hang = DeviceError(
             f"The driver of {self._title} has not answered for {limit_s:.0f} s.",
             "Switch the device off and on again. If it then does not open, restart labtm.",
@@ -90,15 +87,6 @@ class DeviceThread:
         laser = " The laser may be on the bench: block it by hand." * (self._name == "shutter")
         logging.getLogger("labtm").warning("%s%s", self._hang.cause, laser)
         return self._hang
-
-    def _serve(self) -> None:
-        while (call := self._calls.get()) is not None:
-            action, future = call
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(action())
-                except BaseException as error:  # a library may even call sys.exit
-                    future.set_exception(error)
 
 
 class _WatchedDevice:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import nan
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from labtm.config import Config
 from labtm.reading import EXTRA, Flag
+from labtm.speed import STAGES
 from labtm.step import BEAMS, Step
 
 COUNT = "steps_recorded"
@@ -60,6 +62,9 @@ ADDED_LATER: dict[str, Any] = {
     "steps/case": np.int16(0),
     "steps/calibration_in_doubt": np.False_,
     "steps/exposure_s": np.float64(nan),
+    "steps/period_s": np.float32(nan),
+    "steps/latency_s": np.float32(nan),
+    "steps/stages_s": np.full(len(STAGES), nan, np.float32),
     "vacuum/launched": np.ones(1, np.complex128),
     "gaussian/launched": np.ones(1, np.complex128),
 }
@@ -103,6 +108,9 @@ def columns(config: Config, extras: Sequence[str] = ()) -> list[Column]:
         Column(
             "steps/modes", "i2", "1", "Modes N in use", value=lambda step: step.probe.launched.size
         ),
+        _of_speed("period_s", "Wall time since the end of the step before; NaN after a pause"),
+        _of_speed("latency_s", "Wall time from a frame's arrival to the shaped beam's hologram"),
+        _of_speed("stages_s", f"Wall time in each stage: {', '.join(STAGES)}", "stage"),
     ]
     if not config.has_slm2:
         found += [_of_step(name, "f8", "s", meaning) for name, meaning in PACE.items()]
@@ -129,9 +137,11 @@ def columns(config: Config, extras: Sequence[str] = ()) -> list[Column]:
 
 
 def _of_step(name: str, dtype: str, units: str, description: str) -> Column:
-    return Column(
-        f"steps/{name}", dtype, units, description, value=lambda step: getattr(step, name)
-    )
+    return Column(f"steps/{name}", dtype, units, description, value=attrgetter(name))
+
+
+def _of_speed(name: str, description: str, *axes: str) -> Column:
+    return Column(f"steps/{name}", "f4", "s", description, axes, value=attrgetter(f"speed.{name}"))
 
 
 def _of_beam(
@@ -143,9 +153,10 @@ def _of_beam(
     axes: tuple[str, ...] = (),
     absent: float = 0,
 ) -> Column:
-    def value(step: Step) -> Any:
+    def if_sent(step: Step) -> Any:
         return getattr(getattr(step, beam), name, None)
 
+    value = if_sent if beam == "gaussian" else attrgetter(f"{beam}.{name}")  # which is quicker
     return Column(f"{beam}/{name}", dtype, units, description, axes, value=value, absent=absent)
 
 

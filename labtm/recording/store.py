@@ -42,6 +42,7 @@ from labtm.recording.layout import (
     Dataset,
     columns,
 )
+from labtm.speed import STAGES
 from labtm.step import Step
 
 # The oldest file format that has that mode, so that other programs with HDF5 1.10 can read it.
@@ -181,7 +182,7 @@ class Store:
             for row, value in zip(rows, values, strict=True):
                 row[: value.size] = value
             self._extend(column.name, rows)
-        elif column.axes == ("y", "x"):
+        elif column.axes in (("y", "x"), ("stage",)):
             self._extend(column.name, np.array(values, column.dtype))
         else:  # raw frames: a row that is never written takes no space
             dataset = self._datasets[column.name]
@@ -250,13 +251,16 @@ def _describe(file: h5py.File, header: Header) -> None:
 
 def create_dataset(file: h5py.File, column: Dataset, sizes: Mapping[str, int]) -> h5py.Dataset:
     """An empty dataset that can grow. `sizes` gives the length of each of its further axes."""
-    shape = [sizes[axis] for axis in column.axes]
+    shape = [len(STAGES) if axis == "stage" else sizes[axis] for axis in column.axes]
     row_bytes = np.dtype(column.dtype).itemsize * int(np.prod(shape))
     dataset = file.create_dataset(
         column.name,
         (0, *shape),
         column.dtype,
-        maxshape=(None, *(MAX_MODES if axis == "mode" else sizes[axis] for axis in column.axes)),
+        maxshape=(
+            None,
+            *(MAX_MODES if a == "mode" else n for a, n in zip(column.axes, shape, strict=True)),
+        ),
         chunks=(min(max(1, _CHUNK_BYTES // row_bytes), column.most_chunk_rows), *shape),
     )
     dataset.attrs.update(

@@ -30,7 +30,8 @@ class RecordedBeams(NamedTuple):
 class RecordedChannel:
     """The channel of a replay, which answers any beam with the `recorded` one."""
 
-    has_camera_errors = True
+    has_camera_errors = keeps_announced = True
+    beams_a_check = 0
 
     def __init__(self, config: Config) -> None:
         self.recorded = RecordedBeams(_UNMEASURED, _UNMEASURED)
@@ -60,6 +61,12 @@ class RecordedChannel:
 
     def vacuum(self) -> Reading:
         return _UNMEASURED
+
+    def announce(self, coefficients: Complex | None) -> None:
+        """Nothing is sent."""
+
+    def discard_announced(self) -> None:
+        """Nothing was sent."""
 
 
 def _in_modes(reading: Reading, modes: int) -> Reading:

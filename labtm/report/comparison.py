@@ -8,7 +8,7 @@ import numpy as np
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE
 from labtm.analysis.conditions import shared_and_own
 from labtm.analysis.confidence import interval
-from labtm.analysis.remarks import objective_remarks, real_medium_remarks
+from labtm.analysis.remarks import objective_remarks, real_medium_remarks, speed_remarks
 from labtm.analysis.table import Cell, Table, Term, stack
 from labtm.report.case import CaseReport
 from labtm.report.document import Block, ReportFigure, Section, render
@@ -72,7 +72,8 @@ def with_case_words(table: Table, reports: Sequence[CaseReport]) -> Table:
 
 
 def _remarks(report: CaseReport) -> list[str]:
-    return [*real_medium_remarks(report.summary), *objective_remarks(report.summary)]
+    case = report.summary
+    return [*real_medium_remarks(case), *objective_remarks(case), *speed_remarks(case)]
 
 
 def _paper_figures(reports: Sequence[CaseReport]) -> list[ReportFigure]:

@@ -27,6 +27,8 @@ _SIGNATURES = {
     "SeqPut": (_ID, _LONG, _LONG, _LONG, _POINTER),
     "SeqFree": (_ID, _LONG),
     "ProjStartCont": (_ID, _LONG),
+    "ProjStart": (_ID, _LONG),
+    "ProjWait": (_ID,),
 }
 
 
@@ -36,6 +38,8 @@ class _Sequence:
     bit: int = 7  # The data is aligned at the most significant bit, unless told otherwise.
     wants_gaps: bool = True
     has_gaps: bool = True
+    picture_us: int = 0
+    pulse_us: int = 0
 
 
 class AlpLibrary:
@@ -44,6 +48,7 @@ class AlpLibrary:
     def __init__(self, monkeypatch):
         self.plugged_in, self.allocated, self.loaded = True, False, None
         self.sequences, self.uploads, self._running, self._next_id = {}, 0, None, 0
+        self.on_pulse, self._once = lambda sequence: None, False
         for name, arguments in _SIGNATURES.items():
             setattr(self, f"Alp{name}", ct.CFUNCTYPE(_LONG, *arguments)(self._checked(name)))
         monkeypatch.setattr(ALP4, "ct", SimpleNamespace(**vars(ct) | {"CDLL": self._load}))
@@ -71,7 +76,7 @@ class AlpLibrary:
                 return NOT_AVAILABLE
             if not self.plugged_in and name != "DevFree":
                 return REMOVED
-            if name.startswith(("Seq", "Proj")) and name != "SeqAlloc":
+            if name.startswith(("Seq", "Proj")) and name not in ("SeqAlloc", "ProjWait"):
                 if others[0] not in self.sequences:
                     return INVALID
                 if others[0] == self._running:
@@ -118,7 +123,8 @@ class AlpLibrary:
         }[what]
         setattr(self.sequences[number], name, values[value])
 
-    def _SeqTiming(self, number, *times_us):
+    def _SeqTiming(self, number, lit_us, picture_us, delay_us, pulse_us, trigger_us):
+        self.sequences[number].picture_us, self.sequences[number].pulse_us = picture_us, pulse_us
         self.sequences[number].has_gaps = self.sequences[number].wants_gaps
 
     def _SeqPut(self, number, first, count, data):
@@ -132,3 +138,15 @@ class AlpLibrary:
     def _ProjStartCont(self, number):
         if self._running is None:  # Otherwise it waits in line, and the old picture stays for now.
             self._running = number
+            self._once = False
+
+    def _ProjStart(self, number):
+        if self._running is None:
+            self._running, self._once = number, True
+            self.on_pulse(self.sequences[number])
+
+    def _ProjWait(self):
+        if not self._once:  # A sequence that repeats would never end.
+            return INVALID
+        self._running = None
+        return 0

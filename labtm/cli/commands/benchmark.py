@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from labtm.cli import options as o
@@ -29,8 +29,10 @@ def command(
 
     from threadpoolctl import threadpool_limits
 
+    from calibration.procedure import calibrate
     from labtm.benchmark.control import benchmark_parts, benchmark_steps
     from labtm.benchmark.lenslets import benchmark_lenslets
+    from labtm.benchmark.link_loop import benchmark_link_loop
     from labtm.benchmark.off_axis import benchmark_off_axis
     from labtm.benchmark.overhead import benchmark_overhead
     from labtm.benchmark.scaling import benchmark_scaling
@@ -52,6 +54,9 @@ def command(
     work = make_workload(settings)
     parts = (
         lambda: benchmark_steps(work, steps),
+        lambda: benchmark_link_loop(
+            work, max(20, steps // 2), lambda rig, config: calibrate(rig, config).calibration
+        ),
         lambda: benchmark_parts(work, min(200, max(10, steps // 20))),
         lambda: benchmark_off_axis(min(2000, steps // 2)),
         lambda: benchmark_lenslets(work, min(2000, steps // 2)),
@@ -80,7 +85,15 @@ def describe(result: Mapping[str, Any]) -> str:
         )
         return [name, f"{timing['median']:.0f}", f"{timing['p99']:.0f}", ratio]
 
+    def link_rows(prefix: str, words: str) -> Iterator[list[str]]:
+        for name, link in result[f"{prefix}_us"].items():
+            ratio = f"{result[f'{prefix}_copy_ratio'][name]:.3g} x copy"
+            yield [*row(f"link's period, {name}{words}", link["period"])[:3], ratio]
+            yield row("  latency", link["latency"])
+
     rows = [
+        *link_rows("link_loop", ""),
+        *link_rows("overlapped_link_loop", ", overlapped"),
         *(
             row(f"whole step, {probing} probes{bench}", timing, "copy")
             for key, bench in (("whole_step_us", ""), ("calibrated_whole_step_us", ", calibrated"))

@@ -43,6 +43,14 @@ class Encoder(Protocol):
         """What in these settings spoils its holograms."""
 
 
+def draw_times(encoder: Encoder, beam: Complex, factor: complex, otherwise: Complex) -> Complex:
+    """Draw factor·beam, and return what that launches over the factor; for 0, `otherwise`."""
+    if not factor:
+        encoder.erase()
+        return otherwise
+    return encoder.draw(beam) if factor == 1 else encoder.draw(beam * factor) / factor
+
+
 def make_encoder(config: Config, parameters: BenchParameters) -> Encoder:
     """The encoder that `slm1.modulation` names."""
     return encoder_class(config)(config, parameters)

@@ -46,7 +46,7 @@ class PredictiveKind(EstimatorKind):
             self.modes,
             config.geometry(),
             config.receiver(),
-            latency=config.run.latency_steps,
+            latency=config.run.latency_steps + config.overlaps,
             riding=config.run.riding,
             forgetting=settings.forgetting,
             regularization=max(
