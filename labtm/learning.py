@@ -62,7 +62,9 @@ class Learner:
                 "This sensor loses the overall phase of each field. Without that, RLS and most "
                 "other estimators cannot join their probes to a matrix, and deliver less than the "
                 "plain Gaussian.",
-                "Use the predictive estimator (estimator.kind) with riding probes (run.probing).",
+                "Use the predictive estimator (estimator.kind) with riding probes (run.probing)."
+                if medium.has_wind
+                else "For this medium, choose a sensor that has a reference beam.",
             )
         wanted = medium.phase_drifts if settings.track_phase is None else settings.track_phase
         self.tracks_phase = wanted and not kind.follows_phase

@@ -132,7 +132,7 @@ class FrameProcessor:
         sensed = self.sensor.score(frames, ramps)
         if flag := self._flag(exposure, sensed) or self._flag_of_scale():
             eta = delivered = nan
-            warnings = (ADVICE[flag], *check.warnings)
+            warnings = (ADVICE[flag], *sensed.warnings, *check.warnings)
         else:
             coupled = sensed.coupled * abs(gain) ** 2
             eta = (

@@ -214,7 +214,9 @@ def _slopes(sums: Floats, even: Floats, shares: Floats, constants: Floats, found
     dim = np.float32(DIM_SHARE) * focused / count
     corners = area = light = lit_area = zero
     for i in range(shares.size):
-        weight = (dim / (dim + found[2, i])) ** 2
+        # A spot that has left its window shows in how unevenly its cell is lit.
+        uneven = abs(sums[0, i] - sums[1, i] * even[0, i] / (even[1, i] + np.float32(1e-20)))
+        weight = (dim / (dim + max(found[2, i], uneven))) ** 2
         corners += weight * (sums[1, i] - corner_share * found[2, i])
         area += weight * even[1, i]
         light, lit_area = light + shares[i] * sums[0, i], lit_area + shares[i] * even[0, i]

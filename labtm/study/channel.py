@@ -27,7 +27,7 @@ class LensletChannel(FieldChannel):
     keeps_phase = False
 
     def __init__(self, config: Config) -> None:
-        super().__init__(config)
+        super().__init__(config, stands_for_bench=True)
         geometry, grid = config.geometry(), self.path.receiver_grid
         across, aperture_m = (
             config.study.lenslets or config.channel.output_pixels,

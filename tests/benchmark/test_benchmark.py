@@ -52,9 +52,10 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
 @pytest.mark.requires("hcipy", "opencv")
 def test_the_command_reports_every_timing_and_its_baseline():
     result = labtm_json("benchmark", "--steps", 20)
-    groups = [value for key, value in result.items() if key.endswith("_us")]
+    result["pyrtc_lenslets_us"] = None  # The tests do not depend on pyRTC.
+    groups = [value for key, value in result.items() if key.endswith("_us") and value]
     timings = [t for group in groups for t in ([group] if "median" in group else group.values())]
-    assert len(timings) == 21
+    assert len(timings) == 23
     assert list(result["whole_step_us"]) == ["separate", "riding"]
     assert all(0 < timing["median"] <= timing["p99"] for timing in timings)
     assert result["numpy_ratio"] == result["numpy_step_us"]["median"] / result["step_us"]["median"]

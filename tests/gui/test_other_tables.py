@@ -44,6 +44,22 @@ def test_a_real_medium_has_its_own_time_and_no_vacuum_or_second_panel(launch):
     assert [trend.ideal for trend in OffAxisTrends().fringes] == [0.25, 0.2]
 
 
+def test_lenslets_have_their_own_settings_frames_and_alignment(launch):
+    riding = {"sensor.kind": "shack-hartmann", "run.probing": "riding"}
+    person = launch(REAL | riding | {"simulation.lenslets_deg": 2})
+    camera = person.turn_to("Camera")
+    person.wait(lambda: titles(camera.gallery) == ["The lenslets' spots"])
+    alignment = person.turn_to("Alignment")
+    person.press("Begin")
+    person.wait(lambda: {tile.readout.colour for tile in alignment.tiles} == {theme.GREEN})
+    assert float(alignment.tiles[1].value.rstrip("°")) == pytest.approx(2, abs=0.3)
+    person.turn_to("Devices")
+    person.press("Disconnect")
+    person.press("Parts")
+    person.enter("sensor.lenslet_focal_mm", "4.5")
+    person.wait(lambda: person.client.status.config.sensor.lenslet_focal_mm == 4.5)
+
+
 def test_the_merit_takes_the_place_of_withheld_figures(launch):
     person = launch(REAL | {"medium.removable": False, "objective.kind": "power"})
     live = person.turn_to("Live")

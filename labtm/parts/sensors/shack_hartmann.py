@@ -20,7 +20,7 @@ from labtm.parts.sensors.protocols import Frames, SensedBeam, Sensor
 
 _FEWEST_LENSLETS, _LEAST_SPOT_PX, _LEAST_SPOTS_A_CELL = 8, 1.5, 3.5
 # If the lenslets' mean fields hold less of the light than this, η may be off by more than stated.
-_LEAST_RESOLVED = 0.7
+_LEAST_RESOLVED = 0.5
 UNRESOLVED = (
     "Much of the light has left the lenslets' spots, so η may be wrong by more than its stated "
     "error. Either the field is too fine for these lenslets, or the beam arrives at an angle, or "
@@ -122,11 +122,11 @@ class ShackHartmannSensor(Sensor):
         coupled = self._lenslets.coupled(means)
         # In a faint frame, the noise of that sum must not give the fibre more than the aperture.
         received = max(spots.received * self._power_a_count, coupled, 1e-30)
-        warnings = (UNRESOLVED,) * (resolved < _LEAST_RESOLVED * received)
+        warnings = (UNRESOLVED,) * (0 < resolved < _LEAST_RESOLVED * received)
         return SensedBeam(self._lenslets.field(means), saturated, coupled, received, warnings)
 
     def eta_errors(self) -> dict[str, float]:
-        """As measured in simulated turbulence of Rytov variance 1; see the manual."""
+        """A bound on what was seen with 8 to 32 lenslets, at a simulated Rytov variance of 1."""
         geometry, pitch_m = self.config.geometry(), self.config.sensor.lenslet_pitch_um * 1e-6
         coarseness = pitch_m / math.sqrt(geometry.wavelength_m * geometry.length_m)
         return {"Detail that is finer than the lenslets": math.hypot(0.01, 0.3 * coarseness**2)}
