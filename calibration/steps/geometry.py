@@ -117,6 +117,8 @@ def _deflected_beams(bench: CalibrationBench, flat: Complex) -> list[DeflectedBe
     lever_m, deflect = (
         (geometry.length_m / 2, _behind_ramp) if has_slm2 else (geometry.length_m, _tilted)
     )
+    if not bench.sensor.has_reference:  # Lenslets cannot follow the steeper ramps of a short lever.
+        radius_m *= lever_m / geometry.length_m
     beams = []
     for shift in (*_ALONG_AXES, *_DIAGONAL):
         frequency = shift * radius_m / (geometry.wavelength_m * lever_m)

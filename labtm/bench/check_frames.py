@@ -48,6 +48,7 @@ class CheckFrames:
             vacuum is not None,
             config.receiver().fibre_mode(),
             self._stray_pattern(),
+            sensor.has_reference,
         )
         self._reference_test = sensor.reference_test()
         self._reference_changes: tuple[str, ...] = ()

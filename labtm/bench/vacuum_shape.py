@@ -32,6 +32,10 @@ _ADVICE = {
         "laser's collimation and the 4f lenses, then calibrate again."
     ),
 }
+_WITHOUT_REFERENCE = (
+    "The Gaussian's field has changed since {since}, so η may be wrong. The laser's collimation, "
+    "a mirror or the sensor has moved. Check them with `labtm align`, then calibrate again."
+)
 
 
 class VacuumShapeTest:
@@ -40,14 +44,22 @@ class VacuumShapeTest:
     `usual` is the field at the calibration, or None to take the first one that is tested.
     `measured` says that `usual` comes from a measurement and not from theory. `ignored` is the
     shape of a field that may come and go with the piston, and is fitted out before the comparison.
+    A field that is found without a reference is noisier, and gets twice the limits.
     """
 
     def __init__(
-        self, usual: Complex | None, measured: bool, fibre_mode: Complex, ignored: Complex | None
+        self,
+        usual: Complex | None,
+        measured: bool,
+        fibre_mode: Complex,
+        ignored: Complex | None,
+        has_reference: bool = True,
     ) -> None:
         self._usual, self._fibre_mode, self._ignored = usual, fibre_mode, ignored
         self._since = "the start" if usual is None else "the calibration"
         self._limits = np.array(_SHAPE_LIMITS if measured else _LOOSE_SHAPE_LIMITS)
+        self._limits *= 1 if has_reference else 2
+        self._has_reference = has_reference
         self._cause: str | None = None
 
     def __call__(self, beam: Complex) -> tuple[str, ...]:
@@ -69,7 +81,8 @@ class VacuumShapeTest:
             self._cause = "wavefront"
         else:  # Growing by a share g costs a Gaussian g² of its fidelity.
             self._cause = "size" if growth**2 > of_amplitude / 2 else "position"
-        return (_ADVICE[self._cause].format(since=self._since),)
+        advice = _ADVICE[self._cause] if self._has_reference else _WITHOUT_REFERENCE
+        return (advice.format(since=self._since),)
 
 
 def _radius(field: Complex) -> float:

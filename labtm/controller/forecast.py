@@ -61,6 +61,8 @@ def _frames_a_step(config: Config) -> float:
     frames_a_beam = len(sensor_class(config).beam_factors) if known else 1
     checks = math.ceil(run.steps / run.check_every) / run.steps
     beams = 1 + (run.probing == "separate") + run.gaussian + checks
+    if known and not sensor_class(config).has_reference:
+        return frames_a_beam * beams
     return frames_a_beam * beams + checks * (config.calibration is not None or is_real(config))
 
 

@@ -16,6 +16,7 @@ from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, load_calibration, parameters_for
 from labtm.parts.loading import is_built_in
 from labtm.parts.objectives import make_objective
+from labtm.parts.sensors import sensor_class
 from labtm.parts.sensors.protocols import Sensor
 from labtm.reading import Flag, Reading
 from labtm.recording.reader import Recording
@@ -84,7 +85,7 @@ class Redecoder:
         interpret = {"vacuum": processor.check, "probe": processor.probe}.get(beam, processor.score)
         stored = np.split(read(f"{beam}/frame", row), len(processor.sensor.beam_factors))
         frames = [_moved(frame, self._recording.window, self._window) for frame in stored]
-        if beam == "vacuum" and is_real(self._recording.config):
+        if beam == "vacuum" and is_real(self._recording.config) and processor.sensor.has_reference:
             processor.checks.add_reference(_reference_alone(processor.sensor, frames[0]))
         reading = interpret(Exposure(launched, frames, frame_id, time_s))
         self._warn(*reading.warnings)
@@ -107,7 +108,8 @@ class Redecoder:
         then = self._parameters(recorded, self._recorded_calibration)
         exposure_s = exposure_s if exposure_s > 0 else then.exposure_s
         parameters = self._parameters(config, calibration).at_exposure(exposure_s)
-        if is_real(config) and parameters.reference_counts is None:
+        from_reference = is_real(config) and sensor_class(config).has_reference
+        if from_reference and parameters.reference_counts is None:
             raise InputError(
                 "Frames through a real medium take their scale from the reference beam, which is "
                 "not recorded and which no calibration has measured.",

@@ -20,7 +20,7 @@ from labtm.simulation.twin import Twin
 from labtm.study.channel import study_channel
 from labtm.study.plan import make_case
 from tests.calibration.benches import run
-from tests.support.commands import labtm, labtm_json
+from tests.support.commands import labtm_json
 from tests.test_doctor import complaints
 
 # Larger pixels make the twin quicker.
@@ -124,7 +124,8 @@ def test_what_cannot_work_is_refused_before_a_device_is_opened(settings, words):
 def test_other_lenslets_than_the_settings_name_fail_the_calibration():
     rig, _ = open_rig(table())
     with rig:
-        reading = AlignmentMonitor(rig, table({"sensor.lenslet_pitch_um": 140})).read()
+        monitor = AlignmentMonitor(rig, table({"sensor.lenslet_pitch_um": 140}))
+        _, reading = monitor.read(), monitor.read()  # The first finds the exposure.
     assert reading.pitch_error == pytest.approx(150 / 140 - 1, abs=0.01)
     assert "sensor.lenslet_pitch_um is 140" in reading.advice
     far = replace(outcome().calibration, config=table({"simulation.lenslets_gap": 1.5}))
@@ -141,9 +142,10 @@ def test_doctor_judges_the_spots():
 def test_a_recording_is_decoded_again_and_so_is_one_frame(tmp_path):
     save(outcome(), known := tmp_path / "bench.h5")
     file, given = tmp_path / "run.h5", (*OPTIONS, "--calibration", known)
-    summary = labtm_json("run", *given, "--steps", 24, "--raw-frames", "--out", file)
+    summary = labtm_json("run", *given, "--steps", 23, "--raw-frames", "--out", file)
     assert summary["systematic_error"]["eta"] == outcome().calibration.uncertainty.eta
-    assert labtm("replay", file, "--set=channel.output_pixels=24").exit_code == 0
+    again = labtm_json("replay", file, "--set=sensor.kind=shack-hartmann")
+    assert again["redecoded"]["eta"]["shaped"] == pytest.approx(summary["eta"]["shaped"])
     reading = steps(1)[0].shaped
     np.save(frame := tmp_path / "frame.npy", reading.frame)
     labtm_json("decode", frame, *given, "--bits", 12, "--out", field := tmp_path / "field.npy")
