@@ -1,4 +1,4 @@
-"""Spots behind lenslets, and the fields that are read from them. hcipy is the independent optics."""
+"""Spots behind lenslets, and the fields that are read from them, also from hcipy's optics."""
 
 from functools import cache
 
