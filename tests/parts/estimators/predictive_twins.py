@@ -9,6 +9,7 @@ from labtm.parts.estimators.predictive.evidence import _cells
 from labtm.parts.estimators.predictive.forecast import _LEAST_NOISE, _MOST_LIKENESS
 from labtm.parts.estimators.predictive.probes import _POWER_ITERATIONS
 from labtm.parts.estimators.predictive.regression import _FORGOTTEN, EXPONENT
+from labtm.parts.estimators.predictive.weather import _LARGEST_STEP, _LOGARITHM_GUST
 
 
 def drifts_since(
@@ -19,17 +20,13 @@ def drifts_since(
     return ages, at_transmitter, at_receiver
 
 
-def weigh(
-    field: Complex, sums: Complex, axis: Real, factors: Complex, window: Real
-) -> tuple[Real, float, float]:
+def weigh(sums: Complex, axis: Real, factors: Complex, window: Real) -> Real:
     error, aged = sums[:2]
     along_y, along_x = np.gradient(aged, axis[1] - axis[0])
     slopes = np.tensordot(factors, [along_x, along_y, axis * aged, axis[:, None] * aged, aged], 1)
-    slopes[:-1] -= sums[2:]
-    cells = _cells(np.array([*slopes, error, field])).sum(axis=(2, 4)).reshape(-1, window.size)
-    products = ((cells.conj() * window.ravel()) @ cells.T).real
-    chequered = np.einsum("yixj,ij->yx", _cells(error), [[1, -1], [-1, 1]])
-    return products[:-1, :-1], float(np.sum(window * abs(chequered) ** 2)), products[-1, -1]
+    slopes[:-1] -= sums[2:6]
+    cells = _cells(np.array([*slopes, *-sums[6:], error])).sum(axis=(2, 4)).reshape(-1, window.size)
+    return ((cells.conj() * window.ravel()) @ cells.T).real
 
 
 def overlaps(
@@ -113,25 +110,23 @@ def predict(
     memory: float,
     nugget: float,
     beam: Complex,
-) -> tuple[Complex, Complex, float, float, float]:
+) -> tuple[Complex, Complex, Complex, float]:
     kept, lost = _correlations(lags, memory)
     covariances = features.conj() @ beam[0] * kept
     weights = factor.T @ factor.conj() @ covariances
-    prior = power(beam) + nugget
-    variance = max(prior - np.vdot(weights, covariances).real, nugget)
-    faded = np.vdot(weights, 2 * covariances * lost - weights @ fading).real
+    variance = max(power(beam) + nugget - np.vdot(weights, covariances).real, nugget)
+    slopes = [EXPONENT * (covariances * lost - weights @ fading), -nugget * weights]
     aged = -weights * lags
-    sensitivity = EXPONENT * faded / variance
-    return np.array([weights, aged]), aged @ features, variance, variance / prior, sensitivity
+    return np.array([weights, aged]), aged @ features, np.array(slopes), variance
 
 
-def kalman_step(
-    mean: Real, covariance: Real, products: Real, trust: float, gust: float, spread: Real
-) -> tuple[Real, Real]:
-    posterior = np.linalg.inv(np.linalg.inv(covariance) + trust * products[:-1, :-1])
-    moved = mean - trust * posterior @ products[-1, :-1]
-    kept = 1 - gust**2
-    return math.sqrt(kept) * moved, kept * posterior + np.diag((gust * spread) ** 2)
+def kalman_step(mean, covariance, products, trust, effects, gust, spread) -> tuple[Real, Real]:
+    scales, gusts = np.r_[[1] * 5, effects], np.r_[[gust] * 5, [_LOGARITHM_GUST] * 2]
+    news = trust * products[:-1, :-1] * np.outer(scales, scales)
+    posterior = np.linalg.inv(np.linalg.inv(covariance) + news)
+    step = (trust * posterior @ (scales * products[-1, :-1])).clip(-_LARGEST_STEP, _LARGEST_STEP)
+    kept = np.sqrt(1 - gusts**2)
+    return kept * (mean - step), np.outer(kept, kept) * posterior + np.diag((gusts * spread) ** 2)
 
 
 def _correlations(lags: Real, memory: float) -> tuple[Real, Real]:

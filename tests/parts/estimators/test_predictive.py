@@ -71,6 +71,22 @@ def test_it_delivers_more_than_rls(settings, realizations, gain):
     assert delivered(settings, realizations) > gain * delivered(settings | RLS, realizations)
 
 
+def test_riding_keeps_up_with_rls_where_few_modes_get_through():
+    small = {"channel.wavelength_nm": 1064, "channel.waist_mm": 14, "fibre.core_diameter_um": 5.8}
+    small |= {f"channel.{end}_aperture_mm": 40 for end in ("transmit", "receive")}
+    small |= {"turbulence.rytov": 1, "study.grid_apertures": 7, "run.steps": 70}
+    riding = delivered(small | {"run.probing": "riding"}, 3)
+    assert riding > delivered(small | {"estimator.kind": "rls"}, 3) - 0.015
+
+
+def test_it_learns_how_noisy_its_frames_are():
+    errors = []
+    for snr_db in (None, 15, 5):
+        loop = make_loop({"run.probing": "riding", "study.snr_db": snr_db})
+        errors.append(np.median([loop.estimator.frame_error for _ in loop.run(0)][36:]))
+    assert 9 * errors[0] < 3 * errors[1] < errors[2]
+
+
 def test_it_finds_the_wind_and_follows_it_round():
     loop = make_loop(STEADY)
     loop.begin(0)
@@ -83,15 +99,15 @@ def test_it_finds_the_wind_and_follows_it_round():
 
 
 def test_it_predicts_across_the_latency():
-    loop = make_loop(STEADY | {"run.latency_steps": 8, "estimator.modes": 36})
+    loop = make_loop(STEADY | {"run.latency_steps": 10, "estimator.modes": 36})
     *_, last = loop.run(0)
     target, likeness = loop.config.receiver().fibre_mode().ravel(), {}
-    for step in (last.index - 8, last.index):
+    for step in (last.index - 10, last.index):
         loop.channel.advance(step)
         truth = loop.channel.true_matrix(36)
         likeness[step] = fidelity(target @ last.estimate, target @ truth)
     assert likeness[last.index] > 0.85
-    assert likeness[last.index - 8] < likeness[last.index] - 0.1
+    assert likeness[last.index - 10] < likeness[last.index] - 0.1
 
 
 def test_its_memory_is_as_long_as_the_air_is_predictable():
@@ -198,7 +214,7 @@ def test_it_recovers_from_a_long_darkness_and_from_pure_noise():
         estimator.skip()
     noise = [(a, 0.02 * rng.standard_normal(2048).view(complex)) for a, _ in recorded()]
     assert np.isfinite(outputs(estimator, [None, *noise])).all()
-    assert estimator.memory < 20
+    assert estimator.frame_error > 0.03
     loop.index = 0
     assert [loop.step() for _ in range(60)][-1].shaped.delivered > 0.95 * expected
 

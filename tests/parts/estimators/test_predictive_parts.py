@@ -1,5 +1,7 @@
 """The frozen-flow identity against propagation, and each kernel against plain NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -20,7 +22,7 @@ from labtm.parts.estimators.predictive import (
     regression,
     weather,
 )
-from labtm.parts.estimators.predictive.beams import BeamHistory
+from labtm.parts.estimators.predictive.beams import BeamHistory, gaussian_schell
 from labtm.parts.estimators.predictive.phase import PhaseTracker
 from tests.parts.estimators import predictive_twins as twins
 
@@ -61,7 +63,16 @@ def test_air_in_a_sheared_wind_is_the_old_air_along_a_moved_axis():
 
 @pytest.mark.parametrize("modes", [1, 10, 36, 66])
 def test_the_prior_leaves_no_mode_out(modes):
-    assert np.linalg.eigvalsh(BeamHistory(modes, LINK.geometry(), 1).prior[:, :modes])[0] > 2e-3
+    assert np.linalg.eigvalsh(BeamHistory(modes, LINK.geometry(), 1).prior[:, :modes])[0] > 1e-4
+
+
+@pytest.mark.parametrize("length_m", [300, 1000, 10_000])
+def test_the_prior_has_as_many_modes_as_the_link_lets_through(length_m):
+    """(πD²/4λL)² modes cross a vacuum. The air adds a few, and the fibre's taper takes some."""
+    geometry = replace(LINK.geometry(), length_m=length_m)
+    through = (np.pi * geometry.aperture_m**2 / (4 * geometry.wavelength_m * length_m)) ** 2
+    _, ratio = gaussian_schell(geometry, 9)
+    assert 0.3 < (1 - ratio) ** -2 / (through + 3) < 1
 
 
 def test_the_derivatives_of_features_are_those_of_carrying_a_beam():
@@ -177,23 +188,22 @@ def test_the_regression_matches_dense_linear_algebra(noise, n):
     known, asked, new, age, nugget = noise(n, 24), noise(3, 24), noise(1, 24), 2.0, 0.1
     both, ages = np.vstack([known, new]), np.r_[np.r_[AGES, 5, 11][:n], age]
 
-    def joint(memory):
+    def joint(memory=9.0, nugget=nugget):
         return covariance(both, ages, both, ages, memory) + nugget * np.eye(n + 1)
 
-    def share(memory):
-        return 1 / (np.linalg.inv(joint(memory))[n, n] * joint(memory)[n, n]).real
+    def weights_for(matrix):
+        return complex_padded(np.linalg.solve(matrix[:n, :n], matrix[:n, n]))
 
-    fitted, matrix = regression.Regression(known, ages[:n], 9.0, nugget), joint(9.0)
+    fitted, matrix = regression.Regression(known, ages[:n], 9.0, nugget), joint()
     prediction = fitted.predict(new, age)
-    expected = np.linalg.solve(matrix[:n, :n], matrix[:n, n])
-    assert_allclose(prediction.weights[0], complex_padded(expected), atol=1e-5)
-    assert prediction.share == pytest.approx(share(9.0), rel=1e-5)
-    slope = np.log(share(9.009) / share(9.0)) / np.log(1.001)
-    assert prediction.sensitivity == pytest.approx(-slope, rel=0.01)
+    assert_allclose(prediction.weights[0], weights_for(matrix), atol=1e-5)
+    nudged = weights_for(joint(memory=9.009)), weights_for(joint(nugget=1.001 * nugget))
+    slopes = (nudged - weights_for(matrix)) / np.log(1.001)
+    assert_allclose(fitted.solve(prediction.slopes)[0], slopes, atol=1e-4, rtol=0.01)
 
     fitted.append(new, age, prediction)
     across = covariance(both, ages, asked, np.zeros(3), 9.0)
-    weights, whitened = fitted.solve(asked)
+    weights, whitened = fitted.solve(fitted.covariances(asked))
     assert_allclose(weights, complex_padded(np.linalg.solve(matrix, across).T), atol=1e-5)
     explained = whitened.conj() @ whitened.T
     assert_allclose(explained, across.conj().T @ np.linalg.solve(matrix, across), atol=1e-4)
@@ -233,16 +243,16 @@ def test_the_kernel_that_adds_displaced_copies_matches_numpy(noise, frames):
 @pytest.mark.parametrize("size", [8, 9])
 def test_the_evidence_kernel_matches_numpy(noise, size):
     window, factors = np.arange(9.0).reshape(3, 3), noise(5, 5).astype(complex)
-    field, sums, axis = noise(size, size), noise(6, size, size), np.linspace(-2, 2, size)
-    flat = complex_padded(sums.reshape(6, -1))
-    found = evidence.weigh(field, flat, axis, evidence.mixing(factors), window)
-    plain = twins.weigh(field, sums, axis, factors, window)
-    assert_padded_alike(found, plain, rtol=1e-4, atol=1e-2)
+    sums, axis = noise(8, size, size), np.linspace(-2, 2, size)
+    flat = complex_padded(sums.reshape(8, -1))
+    found = evidence.weigh(flat, axis, evidence.mixing(factors), window)
+    assert_allclose(found, twins.weigh(sums, axis, factors, window), rtol=1e-4, atol=1e-2)
 
 
 def test_the_kalman_kernel_matches_numpy(noise):
-    root, slopes = noise(5, 9).real.astype(float), noise(6, 9).real.astype(float)
-    arguments = DRIFT, root @ root.T, slopes @ slopes.T, 0.7, 0.1, np.arange(1.0, 6)
+    root, slopes = noise(7, 9).real.astype(float), noise(8, 9).real.astype(float)
+    mean, spread = np.r_[DRIFT, 1, -2], np.arange(1.0, 8)
+    arguments = mean, root @ root.T, slopes @ slopes.T, 0.7, (1.0, 0.4), 0.2, spread
     found, plain = weather.kalman_step(*arguments), twins.kalman_step(*arguments)
     assert_allclose(found[0], plain[0])
     assert_allclose(found[1], plain[1])
@@ -267,10 +277,9 @@ def test_the_probe_takes_its_share_and_goes_where_least_is_known():
         complex_padded(np.diag([9, 0.1, 1, 4.1])),
         complex_padded(np.diag([0, 0, 0, 2])),
     )
-    for uncertainty, share in ((1, 0.5), (0, 0.01)):
-        powers = (
-            abs(np.array([mixer.mix(shaped, prior, whitened, uncertainty) for _ in range(20)])) ** 2
-        )
+    assert mixer.share(1, 1e-4) > mixer.share(0.3, 1e-2) > 5 * mixer.share(0.3, 1e-4)
+    for share in (0.5, 0.01):
+        powers = abs(np.array([mixer.mix(shaped, prior, whitened, share) for _ in range(20)])) ** 2
         assert_allclose(powers, np.tile([1 - share, 0, share, 0], (20, 1)), atol=1e-4)
 
 
@@ -292,9 +301,9 @@ def test_the_phase_is_corrected_as_far_as_it_jitters(noise, jitter):
 
 
 def test_a_wind_known_to_be_calm_is_not_thrown_by_one_unpredictable_probe():
-    products = np.outer([1.0, 0, 0, 0, 0, 1], [1.0, 0, 0, 0, 0, 1])
-    fresh, calm = weather.WindTracker(2.5), weather.WindTracker(2.5)
-    calm.reset_to_no_wind(1000)
+    evidence = np.eye(8)[0] + np.eye(8)[-1]
+    fresh, calm = (weather.WeatherTracker(2.5, 1e-4, 1000.0) for _ in range(2))
+    calm.restart(10, 1e-4)
     for tracker in (fresh, calm):
-        tracker.update(evidence.ErrorSums(products, 0, 1), 1000)
+        tracker.update(np.outer(evidence, evidence), 1)
     assert abs(calm.wind[0]) < 1e-3 * abs(fresh.wind[0])

@@ -7,9 +7,6 @@ import math
 
 from labtm.parts.estimators.protocols import Estimator, EstimatorKind
 
-# With this, the estimator expects 0.5 % of each field's power to be false, from leaked light and
-# imperfect holograms. If it trusted a bench more, it would take those errors for air.
-_LEAST_BENCH_REGULARIZATION = 0.05
 _SHORTEST_USEFUL_MEMORY = 10.0  # steps
 
 
@@ -49,7 +46,5 @@ class PredictiveKind(EstimatorKind):
             latency=config.run.latency_steps,
             riding=config.run.riding,
             forgetting=settings.forgetting,
-            regularization=max(
-                settings.regularization, camera_errors * _LEAST_BENCH_REGULARIZATION
-            ),
+            regularization=settings.regularization,
         )

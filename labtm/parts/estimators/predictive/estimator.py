@@ -16,11 +16,11 @@ from labtm.parts.estimators.predictive.forecast import OTHER_WINDS, Forecast
 from labtm.parts.estimators.predictive.phase import PhaseTracker
 from labtm.parts.estimators.predictive.probes import ProbeMixer
 from labtm.parts.estimators.predictive.regression import Regression
-from labtm.parts.estimators.predictive.weather import MemoryTracker, WindTracker
+from labtm.parts.estimators.predictive.weather import WeatherTracker
 
-# The newest 40 frames are always used. Older ones, up to a few more than there are modes, are used
+# The newest 32 frames are always used. Older ones, up to a few more than there are modes, are used
 # until the wind has carried them this many waists, after which they do more harm than good.
-_LEAST_FRAMES, _SPARE_FRAMES, _FURTHEST_CARRY = 40, 4, 1.0
+_LEAST_FRAMES, _SPARE_FRAMES, _FURTHEST_CARRY = 32, 4, 0.4
 _NUGGET_PER_REGULARIZATION = 0.1
 _LEAST_NUGGET = 1e-4  # features are single-precision, and K must stay positive definite
 # The wind is checked at every fifth frame that is poorly predicted, against an earlier like beam.
@@ -32,6 +32,7 @@ class PredictiveEstimator:
 
     That is `latency` steps after the newest frame, or one more if the probes are `riding` on the
     shaped beam. `forgetting` λ fixes the memory at −1/ln λ steps; without it the memory is learned.
+    So is the frames' error, of which `regularization` gives the least.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class PredictiveEstimator:
             raise ValueError("The sizes and the regularization must be positive.")
         self.modes = modes
         self._latency, self._riding = latency, riding
-        self._nugget = max(_NUGGET_PER_REGULARIZATION * regularization, _LEAST_NUGGET)
+        self._least_nugget = max(_NUGGET_PER_REGULARIZATION * regularization, _LEAST_NUGGET)
         self._capacity = max(_LEAST_FRAMES, modes + _SPARE_FRAMES)
         self._slots_twice = np.tile(np.arange(self._capacity), 2)
         self._slots_repeated = np.arange(self._capacity)[:, None].repeat(len(OTHER_WINDS), axis=1)
@@ -61,6 +62,7 @@ class PredictiveEstimator:
         self._analyse_error = PredictionErrorAnalysis(receiver, *units)
         self._regression: Regression | None = None
         self._forecast: Forecast | None = None
+        self._weather = WeatherTracker(self._beams.fresnel, self._least_nugget, None)
         self.set_forgetting(forgetting)
         self.reset()
 
@@ -74,12 +76,17 @@ class PredictiveEstimator:
     @property
     def memory(self) -> float:
         """The steps after which a frame, carried by the wind, keeps 1/e of its worth."""
-        return self._given_memory or self._memory.memory
+        return self._weather.memory
+
+    @property
+    def frame_error(self) -> float:
+        """The power that a frame is thought to have wrong, as a share of the strongest beam's."""
+        return self._weather.nugget
 
     @property
     def wind_m(self) -> Real:
         """How far (x, y) the air at mid-path is thought to move in a step."""
-        return self._wind.wind[:2] * self._beams.unit_m
+        return self._weather.wind[:2] * self._beams.unit_m
 
     @property
     def phase_jitter_rad(self) -> float:
@@ -89,17 +96,16 @@ class PredictiveEstimator:
     @property
     def probe_share(self) -> float:
         """ε: the share of the power that the next probe takes from the shaped beam."""
-        return self._mixer.share(self._current_forecast().uncertainty if self._taken else 1.0)
+        uncertainty = self._current_forecast().uncertainty if self._taken else 1.0
+        return self._mixer.share(uncertainty, self.frame_error)
 
     def next_probe(self, shaped: Complex | None = None) -> Complex:
         """The shaped beam (modes,) mixed with a probe of what is least known, of unit power."""
         if shaped is None or not np.count_nonzero(shaped):
             shaped = unit_vector(0, self.modes)
-        prior = self._beams.prior
-        if not self._taken:
-            return self._mixer.mix(shaped, prior, np.empty((self.modes, 0), np.complex64), 1.0)
-        forecast = self._current_forecast()
-        return self._mixer.mix(shaped, prior, forecast.whitened, forecast.uncertainty)
+        nothing = np.empty((self.modes, 0), np.complex64)
+        whitened = self._current_forecast().whitened if self._taken else nothing
+        return self._mixer.mix(shaped, self._beams.prior, whitened, self.probe_share)
 
     def update(self, launched: Complex, field: Complex) -> float:
         """Take in one pair, and return ‖y − X̂a‖² / ‖y‖² of what the earlier ones predicted.
@@ -148,7 +154,7 @@ class PredictiveEstimator:
         """Change λ from the next step on, keeping the estimate; None lets it be learned."""
         if forgetting is not None and not 0 < forgetting <= 1:
             raise ValueError(f"The forgetting factor must be above 0 and at most 1: {forgetting}.")
-        self._given_memory = forgetting and -1 / min(math.log(forgetting), -1e-12)
+        self._weather.given_memory = forgetting and -1 / min(math.log(forgetting), -1e-12)
         if self._riding:  # whether or not somebody has looked at the next step's matrix already
             self._regression = self._forecast = None
 
@@ -158,15 +164,16 @@ class PredictiveEstimator:
         self._times = np.zeros(self._capacity)
         self._launched = np.zeros((self._capacity, self.modes), np.complex128)
         self._regression = self._forecast = None
-        self._wind, self._memory = WindTracker(self._beams.fresnel), MemoryTracker()
-        self._carrying_wind = self._wind.wind  # the wind that `_regression` was made with
+        given_memory = self._weather.given_memory
+        self._weather = WeatherTracker(self._beams.fresnel, self._least_nugget, given_memory)
+        self._carrying_wind = self._weather.wind  # the wind that `_regression` was made with
         self._phase = PhaseTracker()
         self._mixer = ProbeMixer(self._riding)
 
     def _current_regression(self) -> Regression:
         """Move all beams and fields to where the wind has them when the shaped beam goes out."""
         if self._regression is None:
-            self._carrying_wind = self._wind.wind
+            self._carrying_wind = self._weather.wind
             speed = math.hypot(*self._carrying_wind.tolist()[:2])
             useful = max(_LEAST_FRAMES, int(_FURTHEST_CARRY / (speed + 1e-9)))
             count = min(self._taken, self._capacity, useful)
@@ -174,7 +181,7 @@ class PredictiveEstimator:
             ages, features = self._carry(
                 self._slots_twice[first : first + count], 0, self._no_further
             )
-            self._regression = Regression(features, ages, self.memory, self._nugget)
+            self._regression = Regression(features, ages, self.memory, self.frame_error)
         return self._regression
 
     def _current_forecast(self) -> Forecast:
@@ -207,17 +214,14 @@ class PredictiveEstimator:
         _, features = self._carry(self._slots_twice[slot : slot + 1], row, self._no_further)
         prediction = regression.predict(features, age)
         # Another wind would have moved each beam and its field in proportion to its age.
-        moved_beams = self._beams.derivatives(prediction.aged_features)
-        # One pass over the fields gives the six sums that the analysis needs.
-        weights = np.concatenate((prediction.weights, regression.solve(moved_beams, age)[0]))
-        sums = self._fields.sums(weights, row)
+        moved = regression.covariances(self._beams.derivatives(prediction.aged_features), age)
+        changes, _ = regression.solve(np.concatenate((moved, prediction.slopes)))
+        # One pass over the fields gives all the sums that the analysis needs.
+        sums = self._fields.sums(np.concatenate((prediction.weights, changes)), row)
 
         turn = self._phase.correction(*self._fields.compare(row, sums[0]))
         missed = self._fields.turn(slot, row, turn, sums[0])  # the prediction becomes its error
-        errors = self._analyse_error(field, sums)
-        self._wind.update(errors, self.memory)
-        if errors.error > 0 and not self._given_memory:
-            self._memory.update(errors.share, prediction.share, prediction.sensitivity)
+        self._weather.update(self._analyse_error(sums), power(field))
         if not self._riding:  # the shaped beam is still to go out at this same moment
             regression.append(features, age, prediction)
         return missed
@@ -235,5 +239,4 @@ class PredictiveEstimator:
             new, old = self._fields.stored(slot), self._fields.stored(last)
             change = power(new - overlaps[last] * old) / power(new)
             if _CLEARLY_BETTER * change < error:
-                self._memory.restart(self._times[slot] - self._times[last], change)
-                self._wind.reset_to_no_wind(self.memory)
+                self._weather.restart(self._times[slot] - self._times[last], change)

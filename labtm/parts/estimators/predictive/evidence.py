@@ -1,7 +1,6 @@
-"""Reduces a probe's error of prediction, and its derivatives by the wind, to a few sums."""
+"""Reduces a probe's error of prediction, and its derivatives by the weather, to a few sums."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,33 +12,12 @@ from labtm.parts.estimators.predictive.drift import WIND_SIZE, drift_maps, gener
 from labtm.parts.estimators.predictive.products import ones, padded_length, product
 
 _WINDOW_APERTURES = 0.45
-_CELL_ROWS = 2 * WIND_SIZE
-
-
-class ErrorSums(NamedTuple):
-    """An error e and J = ∂e/∂wind, as weighted sums over the aperture.
-
-    `products` (6, 6) holds Re⟨u, v⟩ for u and v among J's five fields and e. `noise` is the part
-    of ⟨e, e⟩ that is white, and `power` the like sum for the probe's own field.
-    """
-
-    products: Real
-    noise: float
-    power: float
-
-    @property
-    def error(self) -> float:
-        return float(self.products[-1, -1])
-
-    @property
-    def share(self) -> float:
-        """The share of the field that was not predicted, sensor noise aside."""
-        error = self.error
-        return max(error - self.noise, error / 10) / max(self.power - self.noise, error / 10)
+WEATHER_SIZE = WIND_SIZE + 2  # the wind, ln memory and ln nugget
+_CELL_ROWS = WIND_SIZE + WEATHER_SIZE
 
 
 class PredictionErrorAnalysis:
-    """Makes `ErrorSums` of fields on the receiver's super-pixels."""
+    """Weighs an error e and its derivatives J = ∂e/∂weather over the receiver's aperture."""
 
     def __init__(self, receiver: Receiver, unit_m: float, fresnel: float) -> None:
         grid = receiver.superpixels
@@ -50,12 +28,14 @@ class PredictionErrorAnalysis:
         inside = grid.disc(receiver.aperture_m) > 0.99
         self._window = _cells(window * inside).real.min(axis=(1, 3))
 
-    def __call__(self, field: Complex, sums: Complex) -> ErrorSums:
-        """`sums` (6, pixels²) holds e, its terms times their ages, and the transmitter's part of J.
+    def __call__(self, sums: Complex) -> Real:
+        """Re⟨u, v⟩, shape (8, 8), for u and v among J's seven fields and e.
 
-        J is the receiver's ∂D/∂wind on the second, less the last four.
+        `sums` (8, pixels²) holds e, its terms times their ages, and the prediction's derivatives
+        through its weights: by the four parts of the wind that move beams, and by both logarithms.
+        J is the receiver's ∂D/∂wind on the second, less the last six.
         """
-        return ErrorSums(*weigh(field, sums, self._axis, self._mixing, self._window))
+        return weigh(sums, self._axis, self._mixing, self._window)
 
 
 def _cells(field: Complex) -> Complex:
@@ -67,22 +47,15 @@ def _cells(field: Complex) -> Complex:
 
 def mixing(factors: Complex) -> Complex:
     """The matrix that makes J and e of the rows of `_sum_cells`, for these factors on the first."""
-    matrix = np.zeros((WIND_SIZE + 1, _CELL_ROWS), np.complex64)
-    matrix[:WIND_SIZE, :WIND_SIZE], matrix[WIND_SIZE, WIND_SIZE] = factors, 1
-    matrix[: WIND_SIZE - 1, WIND_SIZE + 1 :] = -np.eye(WIND_SIZE - 1)
+    matrix = np.zeros((WEATHER_SIZE + 1, _CELL_ROWS), np.complex64)
+    matrix[:WIND_SIZE, :WIND_SIZE], matrix[-1, WIND_SIZE] = factors, 1
+    matrix[:-1, WIND_SIZE + 1 :] = -np.delete(np.eye(WEATHER_SIZE), WIND_SIZE - 1, axis=1)
     return matrix
 
 
-def weigh(
-    field: Complex, sums: Complex, axis: Real, matrix: Complex, window: Real
-) -> tuple[Real, float, float]:
-    """The members of `ErrorSums`. Summing 2×2 cells first keeps most sensor noise out.
-
-    A cell's chequered part holds as much white noise as its sum, and next to no light.
-    `sums` are flattened, and `matrix` is the `mixing` of the factors.
-    """
-    cells, noise, power = _sum_cells(field.ravel(), sums, axis, window)
-    return _real_products(product(matrix, cells, ones(window.size))), noise, power
+def weigh(sums: Complex, axis: Real, matrix: Complex, window: Real) -> Real:
+    """The analysis, with the `mixing` matrix. Summing 2×2 cells first keeps most noise out."""
+    return _real_products(product(matrix, _sum_cells(sums, axis, window), ones(window.size)))
 
 
 @kernel
@@ -100,10 +73,8 @@ def _real_products(fields: Complex) -> Real:
 
 
 @kernel
-def _sum_cells(
-    field: Complex, sums: Complex, axis: Real, window: Real
-) -> tuple[Complex, float, float]:
-    """The cells' sums times √window, then the noise and the power.
+def _sum_cells(sums: Complex, axis: Real, window: Real) -> Complex:
+    """The cells' sums times √window.
 
     The rows are ∂z/∂x, ∂z/∂y, x·z, y·z and z for the second of `sums`, and then its others.
     """
@@ -111,8 +82,7 @@ def _sum_cells(
     for row in range(_CELL_ROWS):
         for i in range(0, cells.shape[1], COMPLEX_LANES):
             store(spread(0j), cells, row, i)
-    error, aged, noise, power = sums[0], sums[1], 0.0, 0.0
-    down, per_pitch = axis.size, 0.5 / (axis[1] - axis[0])
+    aged, down, per_pitch = sums[1], axis.size, 0.5 / (axis[1] - axis[0])
     for j in range(len(window)):
         for k in range(len(window)):
             weight, cell, y, x = window[j, k], np.uint64(j * len(window) + k), 2 * j + 1, 2 * k + 1
@@ -131,11 +101,7 @@ def _sum_cells(
                 for row in range(len(sums)):
                     summed = _pair(sums[row], i, 1) + _pair(sums[row], i + down, 1)
                     cells[np.uint64(4 + (row if row > 1 else 1 - row)), cell] = summed * root
-                odd = _pair(error, i, down + 1) - _pair(error, i + 1, down - 1)
-                whole = _pair(field, i, 1) + _pair(field, i + down, 1)
-                noise += weight * (odd.conjugate() * odd).real
-                power += weight * (whole.conjugate() * whole).real
-    return cells, noise, power
+    return cells
 
 
 @kernel_helper

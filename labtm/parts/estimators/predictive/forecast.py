@@ -13,14 +13,14 @@ from labtm.parts.estimators.predictive.regression import Regression
 
 # Displacements of the air, as in `drift`: three of the whole path, and three of its two ends
 # against each other. Lengths are in waists.
-_SHIFT, _SHEAR = 0.4, 1.0
+_SHIFT, _SHEAR = 0.35, 0.7
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(6) / 6).view(float).reshape(6, 2)
 OTHER_WINDS = np.zeros((6, WIND_SIZE))
 OTHER_WINDS[::2, :2], OTHER_WINDS[1::2, 2:4] = _SHIFT * _DIRECTIONS[::2], _SHEAR * _DIRECTIONS[1::2]
 _MOST_LIKENESS, _LEAST_NOISE = 0.9, 1e-6
 
 # How far the conservation of power is trusted at most, and the uncertainty at which half as far.
-_CONSERVATION, _HALF_CONSERVATION = 0.9, 0.1
+_CONSERVATION, _HALF_CONSERVATION = 1.0, 0.07
 
 
 class Forecast:
@@ -43,7 +43,7 @@ class Forecast:
         modes, frames, count = len(beams.prior), regression.frames, len(copies)
         self._fields, self._rows = fields, frames + count
         asked = np.concatenate((beams.mode_features, copies))
-        weights, whitened = regression.solve(asked)
+        weights, whitened = regression.solve(regression.covariances(asked))
         likeness = fields.likeness(weights[modes:], frames)
         self._weights = add_copies(weights, frames, asked, whitened, likeness)
         self.whitened = whitened[:modes]

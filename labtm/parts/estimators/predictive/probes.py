@@ -9,12 +9,12 @@ from labtm.compiling.jit import kernel
 from labtm.compiling.vectors import COMPLEX_LANES, conjugate, load, spread, store, total
 from labtm.seeds import RandomStream, generator
 
-# The probe's share of the power is _LARGEST_SHARE · uncertainty^_SHARE_EXPONENT, within limits.
-_LARGEST_SHARE, _SHARE_EXPONENT = 0.5, 3.5
-_LEAST_RIDING_SHARE = 0.01
+# The probe's share of the power is _LARGEST_SHARE · uncertainty^_SHARE_EXPONENT, and on top of that
+# _ABOVE_NOISE · √nugget, which balances its cost against its signal-to-noise ratio.
+_LARGEST_SHARE, _SHARE_EXPONENT, _ABOVE_NOISE = 0.15, 3.5, 0.6
 # A probe with a frame of its own keeps most of the shaped beam too. That refreshes the direction
 # that matters most, and gives the frame a phase reference.
-_LEAST_SEPARATE_SHARE = 0.15
+_MORE_IF_SEPARATE, _MOST_SHARE = 0.15, 0.5
 _POWER_ITERATIONS = 4
 
 
@@ -22,17 +22,16 @@ class ProbeMixer:
     """Mixes the shaped beam with a probe, for a frame that is also scored (`riding`) or is not."""
 
     def __init__(self, riding: bool) -> None:
-        self._least_share = _LEAST_RIDING_SHARE if riding else _LEAST_SEPARATE_SHARE
+        self._least_share = 0 if riding else _MORE_IF_SEPARATE
         # The same draws in every run: a seed is to change the air, not the method.
         self._rng = generator(0, RandomStream.PROBES)
 
-    def share(self, uncertainty: float) -> float:
-        """ε, for an uncertainty from 0 (all is known) to 1 (nothing is)."""
-        return max(_LARGEST_SHARE * float(uncertainty**_SHARE_EXPONENT), self._least_share)
+    def share(self, uncertainty: float, nugget: float) -> float:
+        """ε, for an uncertainty from 0 (all is known) to 1 (nothing is), and the frames' error."""
+        needed = _LARGEST_SHARE * uncertainty**_SHARE_EXPONENT + _ABOVE_NOISE * math.sqrt(nugget)
+        return min(self._least_share + float(needed), _MOST_SHARE)
 
-    def mix(
-        self, shaped: Complex, prior: Complex, whitened: Complex, uncertainty: float
-    ) -> Complex:
+    def mix(self, shaped: Complex, prior: Complex, whitened: Complex, share: float) -> Complex:
         """√(1−ε) b + √ε p of unit power, for b along `shaped` (modes,), which is not zero.
 
         The probe p is orthogonal to b. It is a random beam of random phase, drawn towards the
@@ -41,7 +40,7 @@ class ProbeMixer:
         """
         start = self._rng.standard_normal(2 * shaped.size).view(np.complex128)
         beam = np.ascontiguousarray(shaped, np.complex128)
-        return mix(beam, start, prior, whitened, self.share(uncertainty))
+        return mix(beam, start, prior, whitened, share)
 
 
 @kernel
@@ -78,8 +77,7 @@ def mix(
             probe[i] = total(sums)
     if modes == 1 or strength == 0:
         share, strength = 0.0, 1.0
+    factor = math.sqrt(share / strength)
     for i in range(modes):
-        probe[i] = (
-            math.sqrt((1 - share) / sent) * shaped[i] + math.sqrt(share / strength) * probe[i]
-        )
+        probe[i] = math.sqrt((1 - share) / sent) * shaped[i] + factor * probe[i]
     return probe

@@ -2,8 +2,9 @@
 
 Frames i and j have the covariance K_ij = ⟨f_i, f_j⟩ ρ(t_i − t_j) + δ_ij·nugget. Here f are the
 features of the beams that were sent, and ρ(τ) = exp(−|τ/memory|^EXPONENT) stands for all change
-that the wind does not explain. A *weight* says how much of a frame's field goes into a prediction.
-Arrays of features and of weights are padded, in the sense of `products`.
+that the wind does not explain, and the nugget for each frame's own error. A *weight* says how much
+of a frame's field goes into a prediction. Arrays of features and of weights are padded, in the sense
+of `products`.
 """
 
 import math
@@ -26,15 +27,14 @@ class FramePrediction(NamedTuple):
 
     `weights` (2, frames) make two fields. The first is the predicted one. For the second, each
     weight is multiplied by its frame's age at the new one's time, negated; `aged_features` (F,) is
-    what those weights make of the beams. `variance` is the expected power of the error, `share` is
-    that over the expected power of the field, and `sensitivity` is −∂ ln share / ∂ ln memory.
+    what those weights make of the beams. `slopes` (2, frames) are K times the derivatives of the
+    first weights by ln memory and by ln nugget. `variance` is the expected power of the error.
     """
 
     weights: Complex
     aged_features: Complex
+    slopes: Complex
     variance: float
-    share: float
-    sensitivity: float
 
 
 class Regression:
@@ -51,11 +51,13 @@ class Regression:
         self._factor, self._fading = factorize(products, ages, memory, nugget)
         self._transposed = adjoint(self._factor, 0)
 
-    def solve(self, beams: Complex, age: float = 0.0) -> tuple[Complex, Complex]:
-        """For beams with these features (beams, F), sent `age` steps ago: the weights
-        (beams, frames) that predict their fields, and their whitened covariances Z with the frames.
-        The frames explain the part conj(Z)·Zᵀ of the beams' own covariance."""
-        covariances = product(beams, self._adjoint, correlations(self._ages, age, self._memory))
+    def covariances(self, beams: Complex, age: float = 0.0) -> Complex:
+        """Those (beams, frames) of the frames with beams (beams, F) sent `age` steps ago."""
+        return product(beams, self._adjoint, correlations(self._ages, age, self._memory))
+
+    def solve(self, covariances: Complex) -> tuple[Complex, Complex]:
+        """The weights (beams, frames) that predict some beams' fields, and their whitened
+        `covariances` Z. The frames explain the part conj(Z)·Zᵀ of the beams' own covariance."""
         whitened = product(covariances, self._transposed[: self.frames], self._ones)
         return product(whitened, self._factor[: self.frames], self._ones), whitened
 
@@ -67,7 +69,7 @@ class Regression:
         )
 
     def append(self, beam: Complex, age: float, prediction: FramePrediction) -> None:
-        """Take in the frame that `prediction` was made for. Afterwards only `solve` may be used."""
+        """Take in the frame that `prediction` was made for. Afterwards `predict` must not be used."""
         matrices = self._factor, self._transposed, self._adjoint
         self._ages = append(
             *matrices, self._ages, beam, age, prediction.weights, prediction.variance
@@ -100,39 +102,40 @@ def predict(
     memory: float,
     nugget: float,
     beam: Complex,
-) -> tuple[Complex, Complex, float, float, float]:
+) -> tuple[Complex, Complex, Complex, float]:
     """The members of `FramePrediction`, for frames that are `lags` steps older than the beam.
 
     The first two arguments are those that `factorize` gives.
     """
     count = lags.size
     weights = np.empty((2, padded_length(count)), np.complex64)
-    covariances = np.empty((1, weights.shape[1]), np.complex64)
-    losses, aged_features = np.empty(count), np.empty(beam.size, np.complex64)
+    covariances, slopes = np.empty_like(weights[:1]), np.empty_like(weights)
+    aged_features = np.empty(beam.size, np.complex64)
     for i in range(0, count, COMPLEX_LANES):
         store(spread(0j), weights, 0, i)
         store(spread(0j), weights, 1, i)
         store(spread(0j), covariances, 0, i)
-    prior = variance = nugget + inner(beam, 0, beam, 0).real
+        store(spread(0j), slopes, 0, i)
+        store(spread(0j), slopes, 1, i)
+    variance = nugget + inner(beam, 0, beam, 0).real
     for i in range(count):
-        kept, losses[i] = _correlation(lags[i], memory)
+        kept, lost = _correlation(lags[i], memory)
         covariances[0, i] = inner(features, i, beam, 0) * kept
+        slopes[0, i] = lost * covariances[0, i]
     for i in range(count):
         whitened = inner(covariances, 0, factor, i).conjugate()
         variance -= whitened.real * whitened.real + whitened.imag * whitened.imag
         for j in range(0, i + 1, COMPLEX_LANES):
             store(load(weights, 0, j) + whitened * load(factor, i, j), weights, 0, j)
-    variance, faded = max(variance, nugget), 0.0
     for i in range(count):
-        lost = 2 * losses[i] * covariances[0, i] - inner(weights, 0, fading, i).conjugate()
-        faded += (weights[0, i].conjugate() * lost).real
-        weights[1, i] = -lags[i] * weights[0, i]
+        slopes[0, i] = EXPONENT * (slopes[0, i] - inner(weights, 0, fading, i).conjugate())
+        slopes[1, i], weights[1, i] = -nugget * weights[0, i], -lags[i] * weights[0, i]
     for f in range(0, beam.size, COMPLEX_LANES):
         sums = spread(0j)
         for i in range(count):
             sums += weights[1, i] * load(features, i, f)
         store(sums, aged_features, f)
-    return weights, aged_features, variance, variance / prior, EXPONENT * faded / variance
+    return weights, aged_features, slopes, max(variance, nugget)
 
 
 @kernel
