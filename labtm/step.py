@@ -84,7 +84,8 @@ class Step:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the bench has to say of this step's frames."""
-        return tuple(dict.fromkeys(w for r in self.readings.values() for w in r.warnings))
+        found = [w for reading in self.readings.values() for w in reading.warnings]
+        return tuple(dict.fromkeys(found)) if found else ()
 
 
 def complete(step: Step, **figures: Any) -> None:

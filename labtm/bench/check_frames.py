@@ -8,6 +8,7 @@ import numpy as np
 from labtm.arrays import Complex, Counts, power
 from labtm.bench.drift import CheckFrameBaseline, DriftTracker, LaserMonitor, TiltTracker
 from labtm.bench.vacuum_shape import VacuumShapeTest
+from labtm.optics.binning import mean_counts
 from labtm.optics.decoding import inverse_reference
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.parts.sensors.protocols import Frames, Sensor
@@ -62,7 +63,7 @@ class CheckFrames:
     def add_reference(self, frame: Counts) -> None:
         """Take in a frame of the reference alone. The next check frame reports what it shows."""
         if self._reference_test and not self._sensor.saturated([frame]):
-            self._laser.add(float(frame.mean(dtype=np.float32)))
+            self._laser.add(mean_counts(frame))
             self._reference_changes = self._reference_test(self._sensor.mended(frame))
 
     def add(

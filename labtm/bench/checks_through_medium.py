@@ -2,12 +2,12 @@
 
 import math
 
-import numpy as np
-
 from labtm.arrays import Complex, Counts, power
 from labtm.bench.check_frames import CheckFrames, CheckResult
-from labtm.optics.decoding import added_counts, intensity
+from labtm.optics.binning import block_means, mean_counts
+from labtm.optics.decoding import added_counts, fringe_free_block
 from labtm.optics.modes import unit_vector
+from labtm.parameters.bench import BenchParameters
 from labtm.parts.sensors.protocols import Frames, Sensor
 
 _CONTRAST_LIMIT, _LASER_LIMIT = 0.08, 0.15
@@ -33,8 +33,11 @@ class ChecksThroughMedium(CheckFrames):
 
     def __init__(self, sensor: Sensor) -> None:
         super().__init__(sensor)
-        self._inside = sensor.cells.radius <= sensor.config.geometry().receive_aperture_m / 2
+        inside = sensor.cells.radius <= sensor.config.geometry().receive_aperture_m / 2
+        self._block = fringe_free_block(len(inside))
+        self._inside = block_means(inside, self._block) == 1
         self._alone: Counts | None = None
+        self._usual = _usual_light(sensor.parameters)
         self._beam_stayed = False
         self._unit: float | None = None
 
@@ -68,18 +71,31 @@ class ChecksThroughMedium(CheckFrames):
         """The decoded beam's intensity over the counts that it adds; 0 if that cannot be told."""
         if self._alone is None:
             return 0.0
-        beam, lit = np.abs(self._sensor.beam(frames)) ** 2, self._sensor.mended(frames[0])
-        counts = added_counts(beam, intensity(self._alone), intensity(lit), self._inside)
+        alone, lit = (
+            2 * block_means(frame, 2 * self._block)
+            for frame in (self._alone, self._sensor.mended(frames[0]))
+        )
+        counts = added_counts(
+            self._sensor.beam_blocks(frames, self._block), alone, lit, self._inside
+        )
         return 1 / counts if counts > 0 else 0.0
 
     def _laser_and_contrast(self, strength: float, field: Complex) -> tuple[float, float]:
         """The laser's power, and the square of the fringes' visibility, over the calibration's."""
-        known = self._sensor.parameters
-        if known.reference is None or known.reference_counts is None:
+        if self._usual is None:
             self._unit = self._unit or math.sqrt(power(field)) / strength
             return strength * self._unit, 1.0
-        assert self._alone is not None and known.dark is not None and known.visibility is not None
-        usual = float(known.reference_counts.mean())
-        laser = max(2 * float(self._alone.mean() - known.dark.mean()) / usual, 1e-3)
-        usual_strength = known.visibility**2 * usual * known.reference.size / power(known.reference)
+        assert self._alone is not None
+        dark, counts, usual_strength = self._usual
+        laser = max(2 * (mean_counts(self._alone) - dark) / counts, 1e-3)
         return laser, strength / usual_strength / laser
+
+
+def _usual_light(known: BenchParameters) -> tuple[float, float, float] | None:
+    """The calibration's dark counts, the reference's counts, and the fringes' strength."""
+    if known.reference is None or known.reference_counts is None:
+        return None
+    assert known.dark is not None and known.visibility is not None
+    counts = float(known.reference_counts.mean())
+    strength = known.visibility**2 * counts * known.reference.size / power(known.reference)
+    return float(known.dark.mean()), counts, strength

@@ -128,11 +128,15 @@ class FrameProcessor:
         measured = launched, field, nan, nan, flag, frame_id, time_s, warnings, None, pixels
         return Reading(*measured, shown_s=clocked[0], arrived_s=clocked[1])
 
-    def score(self, exposure: Exposure, check: CheckResult = _NO_CHECK) -> Reading:
+    def score(self, exposure: Exposure) -> Reading:
         """The field, and the figures of merit from its full resolution."""
+        return self._scored(exposure, self.sensor.score(exposure.frames, self._tilt.camera_ramps))
+
+    def _scored(
+        self, exposure: Exposure, sensed: SensedBeam, check: CheckResult = _NO_CHECK
+    ) -> Reading:
         launched, frames, frame_id, time_s, *clocked = exposure
         gain, ramps = self._drift.gain_at(time_s), self._tilt.camera_ramps
-        sensed = self.sensor.score(frames, ramps)
         if flag := self._flag(exposure, sensed) or self._flag_of_scale():
             eta = delivered = nan
             warnings = (ADVICE[flag], *sensed.warnings, *check.warnings)
@@ -155,11 +159,14 @@ class FrameProcessor:
 
     def check(self, exposure: Exposure) -> Reading:
         """Score a check frame, which also sets the gain and piston of the frames after it."""
-        sensed = self.sensor.sense(exposure.frames)
+        launched, frames, _, time_s, *_ = exposure
+        # Behind a real medium no tilt is followed, so one decoding serves both purposes.
+        sensed = self.sensor.score(frames, None) if self._real else self.sensor.sense(frames)
         field = sensed.field if self._flag(exposure, sensed) == Flag.OK else None
-        return self.score(
-            exposure, self.checks.add(field, exposure.launched, exposure.frames, exposure.time_s)
-        )
+        result = self.checks.add(field, launched, frames, time_s)
+        if not self._real:
+            sensed = self.sensor.score(frames, self._tilt.camera_ramps)
+        return self._scored(exposure, sensed, result)
 
     def missing(self, launched: Complex, time_s: float) -> Reading:
         """What stands for a frame that never came."""

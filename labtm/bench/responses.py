@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labtm.arrays import Complex, Counts, Real, power
-from labtm.config.estimation import MAX_MODES
+from labtm.compiling.jit import kernel
 from labtm.optics.coarse_path import CoarsePath
 from labtm.reading import Flag, Reading
 
@@ -46,13 +46,20 @@ class Suspicion(NamedTuple):
     certain: bool
 
 
+class _Field(NamedTuple):
+    """A field, or a beam's coefficients, with its power."""
+
+    values: Complex
+    power: float
+
+
 class _SeenBeam(NamedTuple):
-    """A beam's unit-power fields: at the screen, as expected at the receiver, and as measured."""
+    """A beam's fields: at the screen, as expected at the receiver, and as measured."""
 
     step: int
-    sent: Complex
-    expected: Complex
-    measured: Complex
+    sent: _Field
+    expected: _Field
+    measured: _Field
 
 
 class ResponseTest:
@@ -81,6 +88,7 @@ class ResponseTest:
         self._in_doubt = False
         self._good_checks: deque[int] = deque([0], maxlen=_STEPS_BACK[-1] + 2)
         self._pixels: Counts = np.empty((0, 0), np.uint16)
+        self._light = math.nan
         self._transmission: Complex | None = None
         self._previous: _SeenBeam | None = None
         self._check: _SeenBeam | None = None
@@ -113,8 +121,12 @@ class ResponseTest:
 
     def add_frame(self, frame: Counts) -> None:
         """Every frame has noise of its own, so one that equals the last is not new."""
-        before, self._pixels = self._pixels, frame[::_PIXEL_STRIDE, ::_PIXEL_STRIDE].copy()
-        if np.array_equal(before, self._pixels) and is_noisy(self._pixels):
+        shape = -(-frame.shape[0] // _PIXEL_STRIDE), -(-frame.shape[1] // _PIXEL_STRIDE)
+        if shape != self._pixels.shape:
+            self._pixels = np.zeros(shape, np.uint16)
+        is_same, mean, least = _sample(frame, self._pixels)
+        self._light = mean - (least if self.dark_counts is None else self.dark_counts)
+        if is_same and is_noisy(self._pixels):
             self._suspect("camera", "The camera sent the same frame twice.", self._step)
 
     def add_beam(self, reading: Reading) -> None:
@@ -140,7 +152,7 @@ class ResponseTest:
             self._in_doubt = bool(changed)
             if self.suspicion is None:
                 self._good_checks.append(self._step)
-                self.usual_light = self.light_of(self._pixels)
+                self.usual_light = self._light
 
     def _tested(self, reading: Reading) -> _SeenBeam | None:
         """Test a beam's light, and its field against that of the frame before."""
@@ -150,17 +162,17 @@ class ResponseTest:
         before, self._previous = self._previous, None
         if reading.flag != Flag.OK:
             return None
-        if self.light_of(self._pixels) < self._least_light * self.usual_light:
+        if self._light < self._least_light * self.usual_light:
             self._suspect("light", "A frame had hardly any light.", self._step)
         if self._path is not None:
             sent = self._path.at_screen(reading.launched)
             passed = sent if self._transmission is None else sent * self._transmission
             fields = sent, self._path.at_receiver(passed), reading.field
-            self._previous = _SeenBeam(self._step, *map(_unit, fields))
+            self._previous = _SeenBeam(self._step, *map(_with_power, fields))
             self._compare(self._previous, before)
         elif self._is_real:
-            sent = _unit(np.pad(reading.launched, (0, MAX_MODES - reading.launched.size)))
-            self._previous = _SeenBeam(self._step, sent, sent, _unit(reading.field))
+            sent = _with_power(reading.launched)
+            self._previous = _SeenBeam(self._step, sent, sent, _with_power(reading.field))
             self._compare(self._previous, before)
         return self._previous
 
@@ -187,9 +199,24 @@ def is_noisy(pixels: Counts) -> bool:
     return bool(np.count_nonzero((pixels > pixels.min()) & (pixels < pixels.max())) > 100)
 
 
-def _unit(field: Complex) -> Complex:
-    return np.asarray(field * (power(field) or 1) ** -0.5)
+@kernel
+def _sample(frame: Counts, pixels: Counts) -> tuple[bool, float, float]:
+    """Overwrite `pixels` with some of the frame's: were they the same, and their mean and least."""
+    is_same, total, least = True, 0.0, math.inf
+    for y in range(pixels.shape[0]):
+        for x in range(pixels.shape[1]):
+            count = frame[y * _PIXEL_STRIDE, x * _PIXEL_STRIDE]
+            is_same, total = is_same and count == pixels[y, x], total + count
+            pixels[y, x], least = count, least if least < count else float(count)
+    return is_same, total / pixels.size, least
 
 
-def _unlikeness(first: Complex, second: Complex) -> float:
-    return 1 - abs(complex(np.vdot(first, second))) ** 2
+def _with_power(field: Complex) -> _Field:
+    return _Field(field, power(field) or 1)
+
+
+def _unlikeness(first: _Field, second: _Field) -> float:
+    """Of two lists of coefficients, the shorter one goes on with zeros."""
+    (u, u_power), (v, v_power) = first, second
+    overlap = np.vdot(u, v) if len(u) == len(v) else np.vdot(u[: len(v)], v[: len(u)])
+    return 1 - abs(complex(overlap)) ** 2 / (u_power * v_power)

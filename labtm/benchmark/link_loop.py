@@ -58,7 +58,7 @@ class InstantLink:
         controller.bench.connection.twin = None  # which has no truth for these frames
 
     def round(self, steps: int) -> Real:
-        """Record whole realizations of at least so many steps. Returns [step, period or latency]."""
+        """Record whole realizations of so many steps or more, as [step, period or latency]."""
         controller, length = self.controller, self.controller.config.run.steps
         filling = min(_FILLING_STEPS, length // 2)
         with tempfile.TemporaryDirectory() as folder:

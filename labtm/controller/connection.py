@@ -152,7 +152,7 @@ class Connection:
         self.stopwatch.begin_step()
         step = self._with_truth(self.loop.step(case, self.channel.parameters.exposure_s))
         if self._medium.is_real:
-            step = self._pace.add(step, self.loop.learner.round_steps)
+            self._pace.add(step, self.loop.learner.round_steps)
         if self._meter is not None:
             step = self._meter.compare(step)
         responses, failure = self.channel.responses, None

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Protocol
 
 from drivers import DeviceError
@@ -119,8 +119,11 @@ class Run:
         return step
 
     def _take_step(self, case: int) -> Step:
-        with self._disowning_on_faults():
+        try:
             step, failure = self.bench.connection.step(case)
+        except DeviceError:
+            self._disown_after_fault()
+            raise
         self.steps_taken, self._proven = self.steps_taken + 1, False
         step = self.bench.log.add(step)
         if failure is not None:
@@ -136,22 +139,20 @@ class Run:
         if self._proven or bench.held or not bench.connection.lit:
             return
         bench.loop.request_check()
-        with self._disowning_on_faults():
+        try:
             bench.channel.vacuum()
+        except DeviceError:
+            self._disown_after_fault()
+            raise
         unproven, self._proven = bench.channel.responses.unproven_steps(), True
         if failure := settle_suspicion(bench.channel):
             self._disown(unproven)
             self._answer_failure(failure)
 
-    @contextmanager
-    def _disowning_on_faults(self) -> Iterator[None]:
+    def _disown_after_fault(self) -> None:
         """A device that reports a fault may have failed quietly for some steps before."""
-        try:
-            yield
-        except DeviceError:
-            if not self._proven:
-                self._disown(self.bench.channel.responses.unproven_steps())
-            raise
+        if not self._proven:
+            self._disown(self.bench.channel.responses.unproven_steps())
 
     def _disown(self, steps: int) -> None:
         self.bench.log.disown(steps)

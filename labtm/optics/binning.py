@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from labtm.arrays import Complex, Integers, Real
+from labtm.arrays import Complex, Counts, Integers, Real
 from labtm.compiling.jit import kernel
 from labtm.compiling.vectors import LANES, Floats, aligned_zeros, load, spread, total
 from labtm.optics.geometry import Grid
@@ -25,9 +25,34 @@ def area_weights(source: Grid, target: Grid, shift_m: float = 0.0) -> Real:
 def block_means(image: NDArray[Any], size: int) -> NDArray[Any]:
     """The means of squares of `size` samples; what is left over at the far edges is dropped."""
     rows, columns = image.shape[0] // size, image.shape[1] // size
+    if image.dtype == np.uint16:  # A frame's are needed during a run.
+        means = np.empty((rows, columns), np.float32)
+        _block_means(image, size, means)
+        return means
     strips = image[: rows * size, : columns * size].reshape(rows, size, -1)
     sums = strips.sum(axis=1, dtype=np.result_type(image, np.float32))
     return np.asarray(sums.reshape(rows, columns, size).sum(axis=2) / size**2)
+
+
+@kernel
+def _block_means(frame: Counts, size: int, means: Floats) -> None:
+    strip = np.empty(means.shape[1] * size, np.uint32)
+    for y in range(len(means)):
+        for x in range(strip.size):
+            strip[x] = 0
+        for row in range(y * size, (y + 1) * size):
+            for x in range(strip.size):
+                strip[x] += frame[np.uint64(row), x]
+        for x in range(means.shape[1]):
+            counts = 0
+            for column in range(x * size, (x + 1) * size):
+                counts += strip[np.uint64(column)]
+            means[y, x] = counts / size**2
+
+
+def mean_counts(frame: Counts) -> float:
+    """The mean of a square frame, several times as fast as NumPy's."""
+    return float(block_means(frame, len(frame))[0, 0])
 
 
 def taps(weights: Real, least: int = 1) -> tuple[Integers, Floats]:

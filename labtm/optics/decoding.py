@@ -47,15 +47,23 @@ def intensity(frame: Counts | Real) -> Real:
     return np.asarray(2 * block_means(frame, 2))
 
 
+def fringe_free_block(cells: int) -> int:
+    """The side, in cells, of blocks in which fine fringes cancel; 1 for an image of those."""
+    return max(1, cells // 30)
+
+
 def added_counts(beam: Real, alone: Real, lit: Real, inside: Mask) -> float:
     """The b in lit = b·beam + c·alone + d, for images on the cells of which `inside` counts.
 
     `lit` and `alone` are the `intensity` with the beam and without, and `beam` is the beam's
     pattern. Since c and d are fitted too, neither the laser's noise nor room light matters.
     """
-    block = max(1, len(inside) // 30)  # in which fine fringes cancel
-    used = block_means(inside, block) == 1
-    *patterns, seen = (block_means(i, block)[used] for i in (beam, alone, np.ones_like(lit), lit))
+    images = beam, alone, lit
+    if (block := fringe_free_block(len(inside))) > 1:
+        inside = block_means(inside, block) == 1
+        images = block_means(beam, block), block_means(alone, block), block_means(lit, block)
+    *patterns, seen = (image[inside] for image in images)
+    patterns.append(np.ones_like(seen))
     scales = np.linalg.norm(patterns, axis=1) + 1e-30
     return float(np.linalg.lstsq(np.transpose(patterns) / scales, seen)[0][0] / scales[0])
 

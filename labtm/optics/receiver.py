@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labtm.arrays import Complex
-from labtm.optics.binning import Binner, area_weights
+from labtm.arrays import Complex, Integers, Real
+from labtm.compiling.jit import kernel
+from labtm.optics.binning import Binner, area_weights, taps
 from labtm.optics.fibre import Fibre
 from labtm.optics.geometry import Grid
 
@@ -49,6 +50,8 @@ class SampledReceiver:
         self._mode = mode.astype(np.complex64)
         weights = area_weights(grid, superpixels)
         self._bin = Binner(weights * (superpixels.pitch_m / grid.pitch_m), weights)
+        self._taps = taps(weights * math.sqrt(superpixels.pitch_m / grid.pitch_m))
+        self._real_disc = np.ascontiguousarray(self._disc.real)
         # A study's samples are by default the super-pixels themselves.
         self._binned = grid.size == superpixels.size and math.isclose(
             grid.pitch_m, superpixels.pitch_m
@@ -63,3 +66,49 @@ class SampledReceiver:
         """The power in the fibre and in the aperture, at the beam's full resolution."""
         passed = beam * self._disc
         return float(abs(np.vdot(self._mode, passed)) ** 2), float(np.vdot(beam, passed).real)
+
+    def receive(self, beam: Complex, factors: Complex) -> tuple[Complex, float, float]:
+        """The `field` and the `powers` of beam·factors, both complex64, in one compiled pass."""
+        if not beam.shape == factors.shape == self._disc.shape:
+            raise ValueError(f"Expected fields of shape {self._disc.shape}: {beam.shape}.")
+        field = np.empty((len(self._taps[0]),) * 2, np.complex64)
+        coupled, received = _receive(beam, factors, self._real_disc, self._mode, *self._taps, field)
+        return field, coupled, received
+
+
+@kernel
+def _receive(
+    beam: Complex,
+    factors: Complex,
+    disc: Real,
+    mode: Complex,
+    firsts: Integers,
+    weights: Real,
+    field: Complex,
+) -> tuple[float, float]:
+    size, pixels = len(beam), len(field)
+    passed, row = np.empty((2, size, size), np.float32), np.empty((2, size), np.float32)
+    real = imag = received = np.float32(0)
+    for y in range(size):
+        for x in range(size):
+            value, fibre = beam[y, x] * factors[y, x], mode[y, x]
+            a, b = value.real * disc[y, x], value.imag * disc[y, x]
+            passed[0, y, x], passed[1, y, x] = a, b
+            real += fibre.real * a + fibre.imag * b
+            imag += fibre.real * b - fibre.imag * a
+            received += value.real * a + value.imag * b
+    for y in range(pixels):
+        for part in range(2):
+            for x in range(size):
+                row[part, x] = 0
+            for tap in range(weights.shape[1]):
+                weight, source = weights[y, tap], np.uint64(firsts[y] + tap)
+                for x in range(size):
+                    row[part, x] += weight * passed[part, source, x]
+        for x in range(pixels):
+            a = b = np.float32(0)
+            for tap in range(weights.shape[1]):
+                source = np.uint64(firsts[x] + tap)
+                a, b = a + weights[x, tap] * row[0, source], b + weights[x, tap] * row[1, source]
+            field[y, x] = complex(a, b)
+    return float(real * real + imag * imag), float(received)

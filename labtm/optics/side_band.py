@@ -143,7 +143,7 @@ class SideBand:
         field = np.zeros((samples, samples), np.complex64)
         line = np.zeros((2, size + LANES), np.float32)
         brightest = _demodulate(np.ascontiguousarray(frame), *self._bands, line, field)
-        _sharpen(field, *self._sharpening)
+        _sharpen(field.view(np.float32), *self._sharpening)
         return field, brightest
 
 
@@ -203,15 +203,20 @@ def _demodulate(
 
 
 @kernel
-def _sharpen(field: Complex, gap: int, share: np.float32) -> None:
-    size, centre = len(field), np.float32(1) + np.float32(2) * share
-    along_y = np.empty_like(field)
+def _sharpen(pairs: Floats, gap: int, share: np.float32) -> None:
+    """`pairs` is the field with its real and imaginary parts side by side."""
+    (size, width), centre = pairs.shape, np.float32(1) + np.float32(2) * share
+    along_y = np.empty((size, width + 4 * gap), np.float32)  # with its ends repeated
+    own, after = np.uint64(2 * gap), np.uint64(4 * gap)
     for y in range(size):
-        above, below = field[max(y - gap, 0)], field[min(y + gap, size - 1)]
-        for x in range(size):
-            along_y[y, x] = centre * field[y, x] - share * (above[x] + below[x])
+        above, below = np.uint64(max(y - gap, 0)), np.uint64(min(y + gap, size - 1))
+        for x in range(width):
+            sides = pairs[above, x] + pairs[below, x]
+            along_y[y, np.uint64(x) + own] = centre * pairs[y, x] - share * sides
+        for x in range(2 * gap):
+            along_y[y, x] = along_y[y, 2 * gap + x % 2]
+            along_y[y, 2 * gap + width + x] = along_y[y, 2 * gap + width - 2 + x % 2]
     for y in range(size):
-        row = along_y[y]
-        for x in range(size):
-            sides = row[max(x - gap, 0)] + row[min(x + gap, size - 1)]
-            field[y, x] = centre * row[x] - share * sides
+        for x in range(width):
+            sides = along_y[y, x] + along_y[y, np.uint64(x) + after]
+            pairs[y, x] = centre * along_y[y, np.uint64(x) + own] - share * sides

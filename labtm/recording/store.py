@@ -172,16 +172,12 @@ class Store:
         self._extend("calibrations/step", np.array([event.step]))
 
     def _append_column(self, column: Column, steps: Sequence[Step]) -> None:
-        values = [column.value(step) for step in steps]
+        values = list(map(column.value, steps))
         if not column.axes:
-            rows = np.array([column.absent if v is None else v for v in values], column.dtype)
-            self._extend(column.name, rows)
+            values = [column.absent if v is None else v for v in values]
+            self._extend(column.name, np.fromiter(values, column.dtype, len(values)))
         elif column.axes == ("mode",):
-            values = [np.zeros(1) if value is None else value for value in values]
-            rows = np.zeros((len(values), max(v.size for v in values)), column.dtype)
-            for row, value in zip(rows, values, strict=True):
-                row[: value.size] = value
-            self._extend(column.name, rows)
+            self._extend(column.name, _side_by_side(values, column.dtype))
         elif column.axes in (("y", "x"), ("stage",)):
             self._extend(column.name, np.array(values, column.dtype))
         else:  # raw frames: a row that is never written takes no space
@@ -192,10 +188,25 @@ class Store:
                     dataset[row] = value
 
     def _extend(self, name: str, rows: np.ndarray) -> None:
+        """By h5py's lower level, since the loop's thread waits while this one runs Python."""
         dataset = self._datasets[name]
-        start, *shape = dataset.shape
-        dataset.resize((start + len(rows), *map(max, shape, rows.shape[1:])))
-        dataset[(slice(start, None), *map(slice, rows.shape[1:]))] = rows
+        start, *shape = dataset.id.shape
+        dataset.id.set_extent((start + len(rows), *map(max, shape, rows.shape[1:])))
+        place = dataset.id.get_space()
+        place.select_hyperslab((start, *[0] * len(shape)), rows.shape)
+        dataset.id.write(h5py.h5s.create_simple(rows.shape), place, np.ascontiguousarray(rows))
+
+
+def _side_by_side(vectors: Sequence[Any], dtype: str) -> np.ndarray:
+    """Vectors as rows, with zeros after the shorter ones and in place of None."""
+    sizes = {0 if vector is None else vector.size for vector in vectors}
+    if len(sizes) == 1 and 0 not in sizes:
+        return np.array(vectors, dtype)
+    rows = np.zeros((len(vectors), max(1, *sizes)), dtype)
+    for number, vector in enumerate(vectors):
+        if vector is not None:
+            rows[number, : vector.size] = vector
+    return rows
 
 
 def writer_identity(path: Path) -> np.bytes_:

@@ -62,15 +62,25 @@ class OffAxisSensor(Sensor):
         return self._to_cells(self._band(frames[0]) * self._weights / self._to_samples)
 
     def sense(self, frames: Frames) -> SensedBeam:
-        beam, saturated = self._beam(frames)
-        return SensedBeam(self._oriented(beam), saturated)
+        return self.score(frames, None)  # The powers cost nothing more.
 
     def score(self, frames: Frames, ramps: Complex | None) -> SensedBeam:
-        beam, saturated = self._beam(frames)
+        band, brightest = self._with_mended(self._band.with_brightest, frames[0])
+        saturated, weights = brightest >= SATURATED_COUNTS and self.saturated(frames), self._weights
         if ramps is not None:
             along_x, along_y = ramps @ area_weights(self.cells, self._samples).T
-            beam *= along_x * along_y[:, None]
-        return SensedBeam(self._oriented(beam), saturated, *self._sampled.powers(beam))
+            weights = np.asarray(weights * along_x * along_y[:, None], np.complex64)
+        field, coupled, received = self._sampled.receive(band, weights)
+        if self.orientation.needs_interpolation:
+            field = self._sampled.field(self.orientation(band * weights))
+        else:
+            field = self.orientation(field)
+        return SensedBeam(field, saturated, coupled, received)
+
+    def beam_blocks(self, frames: Frames, block: int) -> Real:
+        beam = self._with_mended(self._band.with_brightest, frames[0])[0] * self._weights
+        averages = _to_blocks(self._samples, self.cells, block)
+        return np.asarray(averages @ np.abs(beam) ** 2 @ averages.T / self._to_samples**2)
 
     def reference_test(self) -> ReferenceTest | None:
         return reference_shape_test(self.parameters)
@@ -78,16 +88,6 @@ class OffAxisSensor(Sensor):
     def eta_errors(self) -> dict[str, float]:
         """A Rytov variance of 1 scatters this share of the light past the filter."""
         return {"Light that the side band's filter loses": 0.007}
-
-    def _beam(self, frames: Frames) -> tuple[Complex, bool]:
-        beam, brightest = self._with_mended(self._band.with_brightest, frames[0])
-        beam *= self._weights
-        return beam, brightest >= SATURATED_COUNTS and self.saturated(frames)
-
-    def _oriented(self, beam: Complex) -> Complex:
-        if self.orientation.needs_interpolation:
-            return self._sampled.field(self.orientation(beam))
-        return self.orientation(self._sampled.field(beam))
 
 
 def _side_band(config: Config, parameters: BenchParameters) -> tuple[SideBand, Binner, Grid]:
@@ -100,6 +100,13 @@ def _side_band(config: Config, parameters: BenchParameters) -> tuple[SideBand, B
     finest = 3 * highest_beam_frequency(config.geometry()) * cells.width_m
     samples = max(_LEAST_SAMPLES, 2 * config.channel.output_pixels, 2 * math.ceil(finest / 2))
     return _prepared(cells, min(samples, cells.size), parameters.carrier)
+
+
+@lru_cache(maxsize=2)
+def _to_blocks(samples: Grid, cells: Grid, block: int) -> Real:
+    """The matrix that averages samples along an axis over blocks of cells, from the first on."""
+    weights = interpolation_weights(samples, cells)[: cells.size // block * block]
+    return np.asarray(weights.reshape(-1, block, samples.size).mean(axis=1), np.float32)
 
 
 @lru_cache(maxsize=2)

@@ -9,6 +9,7 @@ import numpy as np
 from labtm.arrays import Complex, Counts, Real
 from labtm.config import Config
 from labtm.errors import InputError
+from labtm.optics.binning import block_means
 from labtm.optics.demodulation import check_mosaic
 from labtm.optics.orientation import ImageOrientation
 from labtm.optics.receiver import SampledReceiver
@@ -129,6 +130,10 @@ class Sensor(ABC):
         """`decode` for raw frames. `ramps` holds factors along x and along y that level a tilt."""
         beam = self.decode([self.mended(frame) for frame in frames])
         return beam if ramps is None else beam * ramps[0] * ramps[1, :, None]
+
+    def beam_blocks(self, frames: Frames, block: int) -> Real:
+        """The `block_means` of the `beam`'s intensity. Only those inside the aperture are used."""
+        return block_means(np.abs(self.beam(frames)) ** 2, block)
 
     def on_superpixels(self, beam: Complex) -> Complex:
         """A field on `cells` in the camera's axes, as `sense` would give it."""

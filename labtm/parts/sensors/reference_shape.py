@@ -4,7 +4,6 @@ import numpy as np
 
 from labtm.arrays import Counts
 from labtm.optics.binning import block_means
-from labtm.optics.decoding import intensity
 from labtm.parameters.bench import BenchParameters
 from labtm.parts.sensors.protocols import ReferenceTest
 
@@ -27,7 +26,7 @@ def reference_shape_test(parameters: BenchParameters) -> ReferenceTest | None:
     solver = np.linalg.pinv(patterns)
 
     def test(frame: Counts) -> tuple[str, ...]:
-        seen = block_means(intensity(frame), block).ravel()
+        seen = 2 * block_means(frame, 2 * block).ravel()
         change = np.linalg.norm(seen - patterns @ (solver @ seen))
         return (_CHANGED,) * bool(change > _LIMIT * np.linalg.norm(usual))
 
