@@ -5,24 +5,28 @@ in the frame's spectrum, in cycles per pixel. Its conjugate lies opposite, and t
 """
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from labtm.arrays import Complex, Counts, Integers, Real
+from labtm.arrays import Complex, Counts, Integers, Mask, Real
 from labtm.compiling.jit import kernel
 from labtm.compiling.vectors import (
+    COMPLEX_LANES,
     LANES,
     Floats,
+    aligned_zeros,
     larger,
     largest,
     load,
     load_as_floats,
-    padded,
+    partwise,
     spread,
     store,
-    total,
+    transpose,
+    whole_vectors,
 )
 from labtm.optics.binning import taps
 from labtm.optics.geometry import Grid
@@ -96,7 +100,7 @@ def free_bandwidth(carrier: Carrier) -> float:
 
 
 class SideBand:
-    """Takes E·R* from square frames of `size` pixels, as `samples` × `samples` values.
+    """Takes E·R* from square frames of an even `size`, as `samples` × `samples` values.
 
     It multiplies by the carrier, averages with a cubic B-spline, and sharpens the few samples
     again. It passes 99 % at a quarter of its cut-off, which is the lower of the samples' own limit
@@ -118,8 +122,13 @@ class SideBand:
         self._sharpening = gap, np.float32((width / coarse.pitch_m / gap) ** 2 / 6)
         # The kernel leaves out the corners, which no aperture and no sharpening reaches.
         needed = coarse.radius <= size / 2 + (gap + 1.5) * coarse.pitch_m
-        firsts = needed.argmax(axis=1)
-        self._bands = (firsts, *_banded(self._along_y, average), *_banded(self._along_x, average))
+        firsts = np.minimum.reduceat(needed.argmax(axis=1), range(0, samples, COMPLEX_LANES))
+        tops, along_y = _banded(self._along_y, average)
+        # Along x the kernel takes the pixels in pairs, and holds each pair as one complex number.
+        paired = average.reshape(samples, -1, 2).any(axis=2).repeat(2, axis=1)
+        lefts, along_x = _banded(self._along_x, paired)
+        self._bands = firsts, tops, along_y, lefts // 2, along_x.view(np.complex64)
+        self._scratch = threading.local()
 
     def __call__(self, frame: Counts | Real) -> Complex:
         """In plain NumPy, for counts of any type."""
@@ -140,9 +149,15 @@ class SideBand:
             raise ValueError(f"Expected uint16 {(size, size)}, not {frame.dtype} {frame.shape}.")
         if size < 2 * LANES:
             return self(frame), int(frame.max())
-        field = np.zeros((samples, samples), np.complex64)
-        line = np.zeros((2, size + LANES), np.float32)
-        brightest = _demodulate(np.ascontiguousarray(frame), *self._bands, line, field)
+        if not hasattr(self._scratch, "arrays"):
+            lines = aligned_zeros((2 * COMPLEX_LANES, whole_vectors(size) + LANES))
+            columns = aligned_zeros((lines.shape[1] // 2, len(lines)), np.complex64)
+            block = aligned_zeros((whole_vectors(samples), COMPLEX_LANES), np.complex64)
+            self._scratch.arrays = lines, lines.view(np.complex64), columns, block
+        field = np.empty((len(self._bands[0]) * COMPLEX_LANES,) * 2, np.complex64)
+        frame = np.ascontiguousarray(frame)
+        brightest = _demodulate(frame, *self._bands, *self._scratch.arrays, field)
+        field = np.ascontiguousarray(field[:samples, :samples])
         _sharpen(field.view(np.float32), *self._sharpening)
         return field, brightest
 
@@ -152,11 +167,11 @@ def _spline_average(centres: Real, places: Real, width: float) -> Real:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _banded(weights: Complex, envelope: Real) -> tuple[Integers, int, Floats]:
-    """Each row's first column, their number, and its weights as [row, real or imaginary, tap]."""
-    first, band = taps(envelope)
+def _banded(weights: Complex, envelope: Real | Mask) -> tuple[Integers, Floats]:
+    """Each row's first column, and its weights from there as [row, real or imaginary, tap]."""
+    first, band = taps(envelope.astype(float))
     kept = np.take_along_axis(weights, first[:, None] + np.arange(band.shape[1]), axis=1)
-    return first, band.shape[1], padded(np.stack([kept.real, kept.imag], axis=1))
+    return first, np.stack([kept.real, kept.imag], axis=1)
 
 
 @kernel
@@ -164,41 +179,62 @@ def _demodulate(
     frame: Counts,
     firsts: Integers,
     tops: Integers,
-    rows: int,
     along_y: Floats,
     lefts: Integers,
-    columns: int,
-    along_x: Floats,
-    line: Floats,
+    along_x: Complex,
+    lines: Floats,
+    pairs: Complex,
+    columns: Complex,
+    block: Complex,
     field: Complex,
 ) -> int:
-    size, seen = len(frame), 0
+    """Make eight rows of the field at a time, so that no vector has to be summed across.
+
+    Their sums along y go into `lines`, real parts first. `pairs` is the same memory, and `columns`
+    its transpose. The sums of those along x go into `block`, which is the rows' transpose.
+    """
+    size, samples, seen, rows = len(frame), len(tops), 0, along_y.shape[2]
     brightest, last = spread(frame[0, 0]), len(frame) - 2 * LANES
-    for y in range(len(field)):
-        top = tops[y]
-        for row in range(seen, top + rows):  # This also brings the new rows into the cache.
-            for start in range(0, size, 2 * LANES):
-                brightest = larger(brightest, load(frame, row, start if start < last else last))
-        seen, first, end = top + rows, firsts[y], len(field) - firsts[y]
-        for start in range(lefts[first], lefts[end - 1] + columns, 2 * LANES):
-            x = start if start < last else last
-            a = b = c = d = spread(0)
-            for tap in range(rows):
-                left = load_as_floats(frame, top + tap, x)
-                right = load_as_floats(frame, top + tap, x + LANES)
-                real, imag = along_y[y, 0, tap], along_y[y, 1, tap]
-                a, b, c, d = a + real * left, b + real * right, c + imag * left, d + imag * right
-            store(a, line, 0, x)
-            store(b, line, 0, x + LANES)
-            store(c, line, 1, x)
-            store(d, line, 1, x + LANES)
-        for x in range(first, end):
-            a = b = spread(0)
-            for tap in range(0, columns, LANES):
-                p, q = load(line, 0, lefts[x] + tap), load(line, 1, lefts[x] + tap)
-                u, v = load(along_x, x, 0, tap), load(along_x, x, 1, tap)
-                a, b = a + (p * u - q * v), b + (p * v + q * u)
-            field[y, x] = complex(total(a), total(b))
+    for number in range(len(firsts)):
+        first, end, top_y = firsts[number], samples - firsts[number], number * COMPLEX_LANES
+        left, right = lefts[first], lefts[end - 1] + along_x.shape[2]
+        for line in range(COMPLEX_LANES):
+            y = top_y + line if top_y + line < samples else samples - 1
+            top = tops[y]
+            for row in range(seen, top + rows):  # This also brings the new rows into the cache.
+                for start in range(0, size, 2 * LANES):
+                    brightest = larger(brightest, load(frame, row, start if start < last else last))
+            seen = top + rows
+            for start in range(2 * left & -LANES, 2 * right, 2 * LANES):
+                x = start if start < last else last
+                a = b = c = d = spread(0)
+                for tap in range(rows):
+                    p = load_as_floats(frame, top + tap, x)
+                    q = load_as_floats(frame, top + tap, x + LANES)
+                    real, imag = along_y[y, 0, tap], along_y[y, 1, tap]
+                    a, b, c, d = a + real * p, b + real * q, c + imag * p, d + imag * q
+                store(a, lines, line, x)
+                store(b, lines, line, x + LANES)
+                store(c, lines, COMPLEX_LANES + line, x)
+                store(d, lines, COMPLEX_LANES + line, x + LANES)
+        for x in range(left & -COMPLEX_LANES, right, COMPLEX_LANES):
+            for part in range(0, 2 * COMPLEX_LANES, COMPLEX_LANES):
+                transpose(pairs, part, x, columns, x, part)
+        for x in range(samples):
+            e = f = g = h = spread(0j)
+            for tap in range(along_x.shape[2] if first <= x < end else 0):
+                r, s = (
+                    load(columns, lefts[x] + tap, 0),
+                    load(columns, lefts[x] + tap, COMPLEX_LANES),
+                )
+                u, v = spread(along_x[x, 0, tap]), spread(along_x[x, 1, tap])
+                e, f = e + partwise(r, u), f + partwise(s, v)
+                g, h = g + partwise(r, v), h + partwise(s, u)
+            # Each pair's two halves are added, for the real part and for the imaginary one.
+            e = partwise((e - f) * spread(1 - 1j), spread(1 + 0j))
+            store(e + partwise((g + h) * spread(1 + 1j), spread(1j)), block, x, 0)
+        for x in range(0, samples, COMPLEX_LANES):
+            transpose(block, x, 0, field, top_y, x)
     return int(largest(brightest))
 
 

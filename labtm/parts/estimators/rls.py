@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from labtm.arrays import Complex, power
+from labtm.arrays import Complex, Real, power
 from labtm.compiling.jit import kernel
 from labtm.optics.modes import unit_vector
 from labtm.parts.estimators.protocols import EstimatorKind
@@ -75,7 +75,7 @@ class RlsEstimator:
         """X̂† target: the input that phase conjugation sends."""
         y = np.ascontiguousarray(target, np.complex128).reshape(self._outputs)
         beam = np.empty(self.modes, np.complex128)
-        _adjoint(self._columns, y, beam)
+        _adjoint(self._columns.view(np.float64), y, beam)
         return beam
 
     def set_forgetting(self, forgetting: float | None) -> None:
@@ -145,9 +145,14 @@ def _add_multiples(factors: Complex, sources: Complex, targets: Complex) -> None
 
 
 @kernel
-def _adjoint(columns: Complex, target: Complex, beam: Complex) -> None:
+def _adjoint(columns: Real, target: Complex, beam: Complex) -> None:
+    """`columns` holds real and imaginary parts side by side, which lets the sums vectorize."""
+    parts = np.empty((2, 2 * target.size))
+    for m in range(target.size):
+        parts[0, 2 * m], parts[0, 2 * m + 1] = target[m].real, target[m].imag
+        parts[1, 2 * m], parts[1, 2 * m + 1] = target[m].imag, -target[m].real
     for n in range(beam.size):
-        overlap = 0j
-        for m in range(target.size):
-            overlap += columns[n, m].conjugate() * target[m]
-        beam[n] = overlap
+        real = imag = 0.0
+        for m in range(parts.shape[1]):
+            real, imag = real + columns[n, m] * parts[0, m], imag + columns[n, m] * parts[1, m]
+        beam[n] = complex(real, imag)
