@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 
-from labtm.arrays import Complex, Real, power
+from labtm.arrays import Complex, power
 from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.modes import mode_basis
 from labtm.parameters.bench import BenchParameters
@@ -31,12 +31,13 @@ class LaunchedPower:
             np.zeros(0, complex) if parameters.leak_modes is None else parameters.leak_modes
         )
         self.has_leak = bool(self._leak.any())
-        self._illumination: dict[int, Real] = {}
+        self._illumination: dict[int, Complex] = {}
 
     def __call__(self, launched: Complex, gain: complex) -> float:
         """The power for these mode coefficients, in units of the plain Gaussian's."""
-        own = power(launched)
-        if self._slope is not None:
+        if self._slope is None:
+            own = power(launched)
+        else:
             own = float(np.vdot(launched, self._illumination_matrix(launched.size) @ launched).real)
         if not (self.has_leak and self._leak_seen):
             return own
@@ -62,12 +63,12 @@ class LaunchedPower:
         modes = min(beam.size, self._leak.size)
         return complex(np.vdot(beam[:modes], self._leak[:modes])) * cmath.rect(1, cmath.phase(gain))
 
-    def _illumination_matrix(self, modes: int) -> Real:
+    def _illumination_matrix(self, modes: int) -> Complex:
         """⟨mode i| intensity on SLM 1 |mode j⟩, for an intensity of 1 at the beam's centre."""
         if modes not in self._illumination and self._slope is not None:
             grid = Grid(64, self._geometry.transmit_aperture_m / 64)
             fields = mode_basis(modes, self._geometry).sample(grid)
             excess = self._slope[0] * grid.axis + self._slope[1] * grid.axis[:, None]
             moments = np.tensordot(fields * excess, fields, ((1, 2), (1, 2)))
-            self._illumination[modes] = np.eye(modes) + moments
+            self._illumination[modes] = np.eye(modes, dtype=complex) + moments
         return self._illumination[modes]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labtm.arrays import Complex, Counts, Real, power
+from labtm.arrays import Complex, Counts, Real
 from labtm.compiling.jit import kernel
 from labtm.optics.coarse_path import CoarsePath
 from labtm.reading import Flag, Reading
@@ -46,20 +46,13 @@ class Suspicion(NamedTuple):
     certain: bool
 
 
-class _Field(NamedTuple):
-    """A field, or a beam's coefficients, with its power."""
-
-    values: Complex
-    power: float
-
-
 class _SeenBeam(NamedTuple):
-    """A beam's fields: at the screen, as expected at the receiver, and as measured."""
+    """A beam's flat fields: at the screen, as expected at the receiver, and as measured."""
 
     step: int
-    sent: _Field
-    expected: _Field
-    measured: _Field
+    sent: Complex
+    expected: Complex
+    measured: Complex
 
 
 class ResponseTest:
@@ -168,11 +161,11 @@ class ResponseTest:
             sent = self._path.at_screen(reading.launched)
             passed = sent if self._transmission is None else sent * self._transmission
             fields = sent, self._path.at_receiver(passed), reading.field
-            self._previous = _SeenBeam(self._step, *map(_with_power, fields))
+            self._previous = _SeenBeam(self._step, *(field.ravel() for field in fields))
             self._compare(self._previous, before)
         elif self._is_real:
-            sent = _with_power(reading.launched)
-            self._previous = _SeenBeam(self._step, sent, sent, _with_power(reading.field))
+            sent = reading.launched
+            self._previous = _SeenBeam(self._step, sent, sent, reading.field.ravel())
             self._compare(self._previous, before)
         return self._previous
 
@@ -211,12 +204,16 @@ def _sample(frame: Counts, pixels: Counts) -> tuple[bool, float, float]:
     return is_same, total / pixels.size, least
 
 
-def _with_power(field: Complex) -> _Field:
-    return _Field(field, power(field) or 1)
-
-
-def _unlikeness(first: _Field, second: _Field) -> float:
+@kernel
+def _unlikeness(first: Complex, second: Complex) -> float:
     """Of two lists of coefficients, the shorter one goes on with zeros."""
-    (u, u_power), (v, v_power) = first, second
-    overlap = np.vdot(u, v) if len(u) == len(v) else np.vdot(u[: len(v)], v[: len(u)])
-    return 1 - abs(complex(overlap)) ** 2 / (u_power * v_power)
+    real = imag = first_power = second_power = 0.0
+    for i in range(first.size if first.size < second.size else second.size):
+        u, v = first[i], second[i]
+        real += u.real * v.real + u.imag * v.imag
+        imag += u.real * v.imag - u.imag * v.real
+    for i in range(first.size):
+        first_power += first[i].real * first[i].real + first[i].imag * first[i].imag
+    for i in range(second.size):
+        second_power += second[i].real * second[i].real + second[i].imag * second[i].imag
+    return 1 - (real * real + imag * imag) / (first_power * second_power + 1e-300)

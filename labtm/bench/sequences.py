@@ -30,7 +30,10 @@ class StoredSequences:
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._miscounts = rig, 0
-        self.available = isinstance(rig.devices.slm1, StoresFrames)
+
+    @property
+    def available(self) -> bool:
+        return isinstance(self._rig.devices.slm1, StoresFrames)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Times a bench's steps from end to end, and stage by stage."""
 
 from math import nan
+from operator import sub
 from time import perf_counter
 
 from labtm.speed import STAGES, StepSpeed
@@ -31,6 +32,6 @@ class Stopwatch:
         if not ended_s < now_s:
             return StepSpeed()
         # "output" is the last stage: whatever the caller did between the two steps.
-        stages_s = [new - old for new, old in zip(self._before_s, before_s, strict=True)]
+        stages_s = list(map(sub, self._before_s, before_s))
         stages_s[-1] = self._began_s - ended_s
         return StepSpeed(now_s - ended_s, step.speed.latency_s, stages_s)

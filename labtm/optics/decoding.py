@@ -62,10 +62,11 @@ def added_counts(beam: Real, alone: Real, lit: Real, inside: Mask) -> float:
     if (block := fringe_free_block(len(inside))) > 1:
         inside = block_means(inside, block) == 1
         images = block_means(beam, block), block_means(alone, block), block_means(lit, block)
-    *patterns, seen = (image[inside] for image in images)
-    patterns.append(np.ones_like(seen))
-    scales = np.linalg.norm(patterns, axis=1) + 1e-30
-    return float(np.linalg.lstsq(np.transpose(patterns) / scales, seen)[0][0] / scales[0])
+    found = np.array([image[inside] for image in images], float)
+    found -= found.sum(axis=1, keepdims=True) / found.shape[1]  # which takes out d
+    (bb, ba, bl), (_, aa, al) = (found[:2] @ found.T).tolist()
+    aa += 1e-30  # The reference may be quite even.
+    return float((bl - ba * al / aa) / (bb - ba * ba / aa + 1e-300))
 
 
 def inverse_reference(reference: Complex) -> Complex:

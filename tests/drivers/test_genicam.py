@@ -270,3 +270,25 @@ def test_viky_times_out_if_given_no_time(keep):
     settings = CameraSettings(driver="genicam", producers=(VIKY,), serial="0", timeout_s=1e-4)
     with pytest.raises(DeviceTimeoutError):
         keep(open_camera(settings)).capture()
+
+
+@pytest.mark.parametrize(("pulses", "damaged"), [(8, 0), (7, 0), (9, 0), (8, 1)])
+def test_each_pulse_on_the_trigger_input_gives_a_frame(virtual_camera, connect, pulses, damaged):
+    camera, scenes = connect(trigger_input="Line0"), []
+    camera.capture()
+    virtual_camera.expose()  # a stale frame
+    assert camera.arm_trigger(8) > camera.exposure_s and virtual_camera["TriggerSource"] == "Line0"
+    virtual_camera.incomplete_frames = damaged
+    for _ in range(pulses):
+        scenes.append(change_scene(virtual_camera))
+        virtual_camera.expose()
+    frames = camera.triggered_frames()
+    assert_array_equal([frame.pixels for frame in frames], [] if damaged else scenes)
+    scene = change_scene(virtual_camera)
+    assert_array_equal(camera.capture().pixels, scene)
+
+
+def test_a_trigger_input_must_be_named_and_must_exist(connect):
+    with pytest.raises(DeviceError, match="choose from Line0"):
+        connect(trigger_input="Line7")
+    assert connect().arm_trigger(8) is None

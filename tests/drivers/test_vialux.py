@@ -107,3 +107,14 @@ def test_a_dmd_of_another_size_is_released_and_its_size_is_stated(library):
     command = "device", "slm1", "--preset", "dmd", "--set", "slm1.driver=vialux"
     assert "1024×768" in str(labtm_json(*command, code=3))
     assert not library.allocated
+
+
+def test_a_played_sequence_gives_one_pulse_for_each_frame(library, keep):
+    dmd, pulses = keep(open_watched("slm1", open_slm, library.settings())), []
+    library.on_pulse = pulses.append
+    dmd.show(FRAMES[3])
+    dmd.load_sequence(list(FRAMES[:3]))
+    assert library.mirrors is None  # Nothing runs, so nothing triggers the camera too early.
+    dmd.play_sequence(0.004)
+    assert_array_equal([sequence.picture for sequence in pulses], FRAMES[:3])
+    assert all(0 < sequence.pulse_us < sequence.picture_us == 4000 for sequence in pulses)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from labtm.arrays import Complex, Real
+from labtm.arrays import Complex, Counts, Real
 from labtm.config import Config
 from labtm.errors import InputError
 from labtm.optics.bandlimit import highest_beam_frequency
@@ -44,6 +44,7 @@ class OffAxisSensor(Sensor):
         self._to_samples = grid.pitch_m / self.cells.pitch_m  # so that squares sum to powers
         self._weights *= self._to_samples
         self._sampled, self._samples = SampledReceiver(config.receiver(), grid), grid
+        self._newest: tuple[Counts, Complex] | None = None
         self.stray_power = parameters.stray_power or 0.0
 
     @classmethod
@@ -66,6 +67,7 @@ class OffAxisSensor(Sensor):
 
     def score(self, frames: Frames, ramps: Complex | None) -> SensedBeam:
         band, brightest = self._with_mended(self._band.with_brightest, frames[0])
+        self._newest = frames[0], band
         saturated, weights = brightest >= SATURATED_COUNTS and self.saturated(frames), self._weights
         if ramps is not None:
             along_x, along_y = ramps @ area_weights(self.cells, self._samples).T
@@ -78,7 +80,9 @@ class OffAxisSensor(Sensor):
         return SensedBeam(field, saturated, coupled, received)
 
     def beam_blocks(self, frames: Frames, block: int) -> Real:
-        beam = self._with_mended(self._band.with_brightest, frames[0])[0] * self._weights
+        if self._newest is None or self._newest[0] is not frames[0]:
+            return super().beam_blocks(frames, block)
+        beam = self._newest[1] * self._weights  # A check frame has just been decoded.
         averages = _to_blocks(self._samples, self.cells, block)
         return np.asarray(averages @ np.abs(beam) ** 2 @ averages.T / self._to_samples**2)
 

@@ -23,7 +23,9 @@ def hot_in_window(parameters: BenchParameters) -> Integers:
 def is_saturated(frame: Counts, hot_pixels: int) -> bool:
     """Whether more pixels are clipped than the hot ones and a harmless few."""
     most = hot_pixels + _SATURATED_SHARE * frame.size
-    return bool(np.count_nonzero(frame >= SATURATED_COUNTS) > most)
+    return bool(
+        frame.max() >= SATURATED_COUNTS and np.count_nonzero(frame >= SATURATED_COUNTS) > most
+    )
 
 
 def mend(frame: Counts, hot: Integers) -> None:

@@ -1,0 +1,154 @@
+"""Overlapped steps: the right frame for each hologram, the stated latency, and the same safety."""
+
+import threading
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from drivers import DeviceError
+from labtm import InputError, load_config
+from labtm.arrays import fidelity
+from labtm.controller import Controller
+from labtm.reading import Flag
+from tests.support.commands import labtm_json
+from tests.support.faults import spoil_frames
+
+RIDING = {"run.probing": "riding", "run.gaussian": False}
+STILL = {"simulation.plate_speed_mm_s": 0}
+BOTH = pytest.mark.parametrize("probing", [{}, RIDING], ids=["rls", "riding"])
+
+
+def table(settings=None):
+    quick = {"camera.pitch_um": 2070 / 256, "simulation.imperfect": False, "run.steps": 24}
+    return load_config(preset="dmd", settings=quick | {"run.overlap": True} | (settings or {}))
+
+
+def assert_paired(steps):
+    """In a still medium, all fields are one linear function of their beams."""
+    readings = [r for s in steps for r in s.readings.values() if r.flag == Flag.OK]
+    beams = np.array([np.pad(r.launched, (0, 10 - r.launched.size)) for r in readings])
+    fields = np.array([r.field.ravel() for r in readings])
+    fitted = beams @ np.linalg.lstsq(beams, fields)[0]
+    assert len(readings) > 30 and min(map(fidelity, fitted, fields)) > 0.97
+
+
+def test_the_next_frame_is_exposed_while_this_one_is_learned_from():
+    with Controller(table(RIDING | {"run.check_every": 100})) as controller:
+        camera, estimator = controller.bench.twin.camera, controller.bench.loop.estimator
+        capture, update, exposed, meeting = (
+            camera.capture,
+            estimator.update,
+            [],
+            threading.Barrier(2),
+        )
+
+        def expose():
+            exposed.append(None)
+            if len(exposed) > 3:  # after the two frames of the check, and the first beam's
+                meeting.wait(60)
+            return capture()
+
+        def learn(*pair):
+            if controller.bench.loop.index < 23:
+                meeting.wait(60)
+            return update(*pair)
+
+        camera.capture, estimator.update = expose, learn
+        steps = list(controller.run.steps())
+    assert [step.shaped.frame_id for step in steps] == list(range(3, 27))
+
+
+def test_overlapped_rls_sends_what_it_would_have_sent_in_turn():
+    taken = []
+    for overlap in (False, True):
+        with Controller(table({"run.overlap": overlap})) as controller:
+            taken.append(list(controller.run.steps()))
+    for in_turn, overlapped in zip(*taken, strict=True):
+        assert in_turn.learning == overlapped.learning
+        for beam, reading in in_turn.readings.items():
+            assert overlapped.readings[beam].frame_id == reading.frame_id
+            assert fidelity(overlapped.readings[beam].launched, reading.launched) > 0.9999
+
+
+def test_riding_probes_gain_from_being_told_the_latency():
+    def delivered(told):
+        settings = RIDING | {"run.steps": 100, "simulation.plate_speed_mm_s": 0.3}
+        with Controller(table(settings)) as controller:
+            estimator = controller.bench.loop.estimator
+            estimator._latency *= told
+            steps = controller.run.steps()
+            return np.mean([s.truth["shaped"].delivered for s in steps if not s.learning])
+
+    assert delivered(True) > delivered(False) + 0.02
+
+
+def test_no_frame_gets_another_hologram_when_frames_are_lost_or_the_user_steps_in():
+    with Controller(table(STILL | {"run.steps": 40})) as controller:
+        spoil_frames(controller, lambda n: "missing" if n % 11 == 5 else None)
+        steps = []
+        for command in (
+            lambda: controller.send(np.ones(10, complex)),
+            lambda: controller.bench.channel.challenge() or controller.bench.loop.request_check(),
+            lambda: controller.change({"run.gaussian": False}),
+            lambda: controller.set_light(False) or controller.set_light(True),
+            lambda: None,
+        ):
+            steps += islice(controller.run.steps(), 7)
+            command()
+    assert [step.index for step in steps] == list(range(35))
+    flags = [reading.flag for step in steps for reading in step.readings.values()]
+    assert set(flags) == {Flag.OK, Flag.MISSING}
+    assert_paired(steps)
+
+
+@pytest.mark.parametrize("fault", ["stuck panel", "repeated frame", "unplugged"])
+def test_a_failing_device_is_named_and_its_steps_are_left_out(fault, tmp_path):
+    with Controller(table()) as controller:
+        twin = controller.bench.twin
+        controller.record(tmp_path / "run.h5")
+        list(islice(controller.run.steps(), 13))
+        controller.bench.rig.ahead.finish()
+        if fault == "stuck panel":
+            twin.slm1.show = lambda frame: None
+        elif fault == "repeated frame":
+            twin.camera.capture = lambda frame=twin.camera.capture(): frame
+        else:
+            spoil_frames(controller, lambda n: "unplugged" if n > 4 else None)
+        with pytest.raises(DeviceError, match="SLM 1" if fault == "stuck panel" else "camera"):
+            list(controller.run.steps())
+        assert 3 <= controller.run.steps_disowned <= 6
+    assert not twin.shutter.passes_light
+
+
+def test_the_shutter_does_not_wait_for_a_frame_that_is_under_way():
+    with Controller(table()) as controller:
+        twin, closed, waiting = controller.bench.twin, threading.Event(), threading.Event()
+        capture, set_open, seen = twin.camera.capture, twin.shutter.set_open, []
+
+        def expose():
+            if twin.camera._frames == 5:  # the first after those of step 0
+                waiting.set()
+                seen.append(closed.wait(30))
+            return capture()
+
+        twin.camera.capture = expose
+        twin.shutter.set_open = lambda lit: set_open(lit) or lit or closed.set()
+        controller.run.advance()
+        assert waiting.wait(30)
+    assert seen == [True] and twin.camera._frames == 6
+
+
+@BOTH
+def test_a_replay_arrives_at_the_recorded_estimate(probing, tmp_path):
+    with Controller(table(probing)) as controller:
+        controller.record(tmp_path / "run.h5")
+        list(islice(controller.run.steps(), 7))
+        controller.start()
+        list(controller.run.steps())
+    assert labtm_json("replay", tmp_path / "run.h5")["estimate_deviation"] < 1e-3
+
+
+def test_a_meter_is_refused():
+    with pytest.raises(InputError, match=r"run\.overlap"):
+        table({"power_meter.driver": "simulated"})
