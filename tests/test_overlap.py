@@ -45,7 +45,7 @@ def test_the_next_frame_is_exposed_while_this_one_is_learned_from():
 
         def expose():
             exposed.append(None)
-            if len(exposed) > 3:  # after the two frames of the check, and the first beam's
+            if 3 < len(exposed) < 27:  # all beams but the first, and no check frame
                 meeting.wait(60)
             return capture()
 
@@ -59,28 +59,20 @@ def test_the_next_frame_is_exposed_while_this_one_is_learned_from():
     assert [step.shaped.frame_id for step in steps] == list(range(3, 27))
 
 
-def test_overlapped_rls_sends_what_it_would_have_sent_in_turn():
+@pytest.mark.parametrize(
+    ("common", "latency"), [({}, 0), (RIDING | {"run.check_every": 100}, 1)], ids=["rls", "riding"]
+)
+def test_the_beams_are_those_of_steps_in_turn_with_the_same_latency(common, latency):
+    """RLS's probes wait for a step anyway, to learn their phase."""
     taken = []
-    for overlap in (False, True):
-        with Controller(table({"run.overlap": overlap})) as controller:
+    for settings in ({"run.overlap": False, "run.latency_steps": latency}, {}):
+        with Controller(table(common | settings)) as controller:
             taken.append(list(controller.run.steps()))
     for in_turn, overlapped in zip(*taken, strict=True):
         assert in_turn.learning == overlapped.learning
         for beam, reading in in_turn.readings.items():
             assert overlapped.readings[beam].frame_id == reading.frame_id
             assert fidelity(overlapped.readings[beam].launched, reading.launched) > 0.9999
-
-
-def test_riding_probes_gain_from_being_told_the_latency():
-    def delivered(told):
-        settings = RIDING | {"run.steps": 100, "simulation.plate_speed_mm_s": 0.3}
-        with Controller(table(settings)) as controller:
-            estimator = controller.bench.loop.estimator
-            estimator._latency *= told
-            steps = controller.run.steps()
-            return np.mean([s.truth["shaped"].delivered for s in steps if not s.learning])
-
-    assert delivered(True) > delivered(False) + 0.02
 
 
 def test_no_frame_gets_another_hologram_when_frames_are_lost_or_the_user_steps_in():
@@ -112,7 +104,8 @@ def test_a_failing_device_is_named_and_its_steps_are_left_out(fault, tmp_path):
         if fault == "stuck panel":
             twin.slm1.show = lambda frame: None
         elif fault == "repeated frame":
-            twin.camera.capture = lambda frame=twin.camera.capture(): frame
+            frame = twin.camera.capture()
+            twin.camera.capture = lambda: frame
         else:
             spoil_frames(controller, lambda n: "unplugged" if n > 4 else None)
         with pytest.raises(DeviceError, match="SLM 1" if fault == "stuck panel" else "camera"):

@@ -25,7 +25,9 @@ def slow(monkeypatch):
         monkeypatch.setattr(f"labtm.{module}.perf_counter", lambda: time.perf_counter() + added[0])
 
     def slow_down(owner, name, seconds):
-        def slowed(*arguments, method=getattr(owner, name)):
+        method = getattr(owner, name)
+
+        def slowed(*arguments):
             added[0] += seconds
             return method(*arguments)
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from drivers import DeviceError
 from labtm.controller import Controller
 from tests.bench.test_matrix_scan import difference, measure
 from tests.test_overlap import STILL, table
@@ -47,10 +48,9 @@ def plain():
         (lambda n: 1, 42, 0),
         (lambda n: int(n != 10), 42, 8),
         (lambda n: 1 + (n == 10), 42, 8),
-        (lambda n: {9: 0, 13: 2}.get(n, 1), 50, 0),
         (lambda n: 0, 24, 42),
     ],
-    ids=["stored", "triggered", "one lost", "one extra", "both in one sequence", "no cable"],
+    ids=["stored", "triggered", "one lost", "one extra", "no cable"],
 )
 def test_the_matrix_is_the_same_whatever_befalls_the_triggers(plain, triggers, pulses, one_by_one):
     with Controller(table(STILL)) as controller:
@@ -59,3 +59,10 @@ def test_the_matrix_is_the_same_whatever_befalls_the_triggers(plain, triggers, p
     assert difference(measured.matrix, plain) < 2e-3
     assert (calls.count("pulse"), calls.count("stored")) == (pulses, one_by_one)
     assert ("trigger" in " ".join(measured.warnings)) == (pulses == 24)
+
+
+def test_a_lost_and_an_extra_trigger_that_cancel_in_the_count_give_no_matrix():
+    with Controller(table(STILL)) as controller:
+        wire(controller.bench.twin, lambda n: {9: 0, 13: 2}.get(n, 1))
+        with pytest.raises(DeviceError, match="Another hologram gave the same field"):
+            measure(controller, 3)
