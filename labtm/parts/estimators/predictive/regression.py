@@ -3,8 +3,8 @@
 Frames i and j have the covariance K_ij = ⟨f_i, f_j⟩ ρ(t_i − t_j) + δ_ij·nugget. Here f are the
 features of the beams that were sent, and ρ(τ) = exp(−|τ/memory|^EXPONENT) stands for all change
 that the wind does not explain, and the nugget for each frame's own error. A *weight* says how much
-of a frame's field goes into a prediction. Arrays of features and of weights are padded, in the sense
-of `products`.
+of a frame's field goes into a prediction. Arrays of features and of weights are padded, in the
+sense of `products`.
 """
 
 import math
@@ -69,7 +69,7 @@ class Regression:
         )
 
     def append(self, beam: Complex, age: float, prediction: FramePrediction) -> None:
-        """Take in the frame that `prediction` was made for. Afterwards `predict` must not be used."""
+        """Take in the frame that `prediction` was made for. Do not `predict` afterwards."""
         matrices = self._factor, self._transposed, self._adjoint
         self._ages = append(
             *matrices, self._ages, beam, age, prediction.weights, prediction.variance
