@@ -8,13 +8,14 @@ from typing import Any, Self
 from labtm.config import Config, with_settings
 from labtm.config.loading import check_medium_has, plain_settings
 from labtm.config.sweeps import case_label, combinations
+from labtm.config.turbulence import STRENGTHS
 from labtm.errors import InputError
 
 PAPER_SWEEP = {"turbulence.rytov": (0.5, 1.0)}
 PAPER_REALIZATIONS = 200
 
 SWEEPABLE = (
-    "turbulence.rytov",
+    *STRENGTHS,
     "turbulence.wind_",
     "turbulence.independent_directions",
     "turbulence.inner_scale",
@@ -70,7 +71,7 @@ def plan_campaign(
 
     Raises `InputError` for a setting that cannot be swept, or a value that it cannot have.
     """
-    if paper and (twice := sweeps.keys() & PAPER_SWEEP.keys()):
+    if paper and (twice := sweeps.keys() & STRENGTHS):
         raise InputError(
             f"The paper's experiment sweeps {' and '.join(twice)} itself.",
             "Leave that sweep out, or leave out --paper.",

@@ -23,7 +23,6 @@ from labtm.parameters.measurements import (
     MeasuredFibre,
     fibre_wavefront,
     measured_fibre,
-    mode_radius_m,
 )
 from labtm.reading import Flag
 from labtm.seeds import RandomStream, generator
@@ -74,7 +73,7 @@ def find_fibre(bench: CalibrationBench) -> StepMeasurement:
     fibre = MeasuredFibre(
         (float(fit.place[0]), float(fit.place[1])),
         float(fit.place[2]),
-        mode_radius_m(receiver) * math.exp(fit.place[3]),
+        receiver.mode_radius_m * math.exp(fit.place[3]),
         dark_w,
         fit.unit_w * parameters.exposure_s / parameters.arm_counts[0],
         math.sqrt(np.average((by_meter - computed) ** 2, weights=computed)),
@@ -210,7 +209,7 @@ class _ModeFit:
         self._bench, self._receiver = bench, bench.config.receiver()
         self._fields = np.array([beam.fields for beam in beams])
         self.lights_w = np.array([beam.light_w for beam in beams])
-        urad = 1e6 * bench.geometry.wavelength_m / (math.pi * mode_radius_m(self._receiver))
+        urad = 1e6 * bench.geometry.wavelength_m / (math.pi * self._receiver.mode_radius_m)
         units = np.array([urad, urad, 1, 1])
         solution = optimize.least_squares(
             lambda place: self._residuals(self.coupled(place * units)),
@@ -237,7 +236,7 @@ class _ModeFit:
     def _mode(self, place: Real) -> Complex:
         receiver, grid = self._receiver, self._bench.coarse
         focal_m = receiver.focal_length_m * math.exp(place[3])
-        profile = receiver.fibre.mode_at_lens(grid.radius, focal_m) * grid.pitch_m
+        profile = replace(receiver, focal_length_m=focal_m).mode_density(grid.radius) * grid.pitch_m
         # A coarse field holds the other root of the aperture's rim.
         profile *= np.sqrt(grid.disc(receiver.aperture_m))
         return profile * fibre_wavefront(self._bench.geometry, grid, *place[:3])

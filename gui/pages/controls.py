@@ -18,7 +18,7 @@ from gui.widgets.parts import button, choice, column, holder, label, row
 from gui.widgets.settings_form import SettingsForm
 from labtm.analysis.conditions import settings_in_words
 from labtm.config import Config, with_settings
-from labtm.config.estimation import with_implied_parts
+from labtm.config.implied import with_implied
 from labtm.controller import Activity, BenchStatus
 from labtm.controller.settings import LIVE_SETTINGS
 from labtm.errors import InputError
@@ -82,7 +82,7 @@ class ControlsPage(Page):
         self.setEnabled(settings_can_change(status))
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        status, settings = self.client.status, with_implied_parts(settings)
+        status, settings = self.client.status, with_implied(settings)
         objective, running = status.config.objective, status.activity is Activity.RUNNING
         if settings.get("objective.kind") == "field" and objective.field_file is None:
             self._editors_by_key["objective.kind"].display(objective.kind)

@@ -19,7 +19,8 @@ from labtm.parts.sensors import sensor_class
 from labtm.parts.sensors.protocols import Sensor
 
 WITHOUT_HARDWARE = ("simulated", "auto", "manual", "none")
-_NEVER_OFFERED = ".allow_main_display"  # a hologram there would cover the window
+# A hologram on the main display would cover the window. The Rytov variance stands for the others.
+_NEVER_OFFERED = (".allow_main_display", "turbulence.cn2", "turbulence.r0_mm")
 
 
 def capitalized(words: str) -> str:

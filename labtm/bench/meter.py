@@ -38,6 +38,10 @@ UNWATCHED = (
     "The calibration aims at a real fibre, but there is no power meter to show that it has not "
     "moved. Set power_meter.driver, or calibrate again without the fibre."
 )
+_REFOCUSED = (
+    "fibre.focus_m has changed since the real fibre was calibrated, so η is computed for another "
+    "fibre. Restore the setting, or run `labtm calibrate fibre` again."
+)
 
 
 def fibre_warnings(config: Config, calibration: Calibration | None) -> list[str]:
@@ -45,7 +49,8 @@ def fibre_warnings(config: Config, calibration: Calibration | None) -> list[str]
     has_meter = config.power_meter.driver != "none"
     if calibration is None or (fibre := calibration.fibre) is None:
         return [WATTS_ONLY] * (has_meter and _knows_eta(config))
-    return [UNWATCHED] * (not has_meter) + fibre.size_advice(config.receiver())
+    refocused = [_REFOCUSED] * (config.fibre.focus_m != calibration.config.fibre.focus_m)
+    return [UNWATCHED] * (not has_meter) + refocused + fibre.size_advice(config.receiver())
 
 
 class MeteredChannel(BenchChannel):

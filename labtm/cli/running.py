@@ -12,7 +12,7 @@ from calibration.job import recalibrate_reference
 from drivers import DeviceError
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.of_recording import summarize_recording
-from labtm.campaign import PAPER_REALIZATIONS, PAPER_SWEEP, Campaign, plan_campaign
+from labtm.campaign import PAPER_REALIZATIONS, Campaign, plan_campaign
 from labtm.cli.console import (
     DEVICE_FAULT,
     INTERRUPTED,
@@ -28,6 +28,7 @@ from labtm.cli.stopping import stop_requests
 from labtm.config import Config
 from labtm.config.estimation import RIDING_NEEDS_PREDICTION
 from labtm.config.input_files import check_not_input
+from labtm.config.turbulence import STRENGTHS
 from labtm.controller import CampaignProgress, Controller
 from labtm.controller.forecast import duration_in_words, forecast
 from labtm.controller.resuming import plan_resumption
@@ -54,7 +55,7 @@ def start_campaign(
     given: GivenSettings, sweeps: Sweeps, paper: bool, out: Path, force: bool, as_json: bool
 ) -> None:
     """Run and record the cases of a campaign."""
-    if paper and (own := given.values.keys() & PAPER_SWEEP.keys()):
+    if paper and (own := given.values.keys() & STRENGTHS):
         raise InputError(
             f"--paper sets {' and '.join(own)} itself.", "Leave that out, or leave out --paper."
         )

@@ -1,7 +1,22 @@
 """The tables [channel] and [fibre]."""
 
+from typing import Literal
+
 from drivers.settings import Settings, setting
+from labtm.optics.fibre import Fibre
 from labtm.optics.geometry import Geometry
+
+FIBRES = {
+    "460HP": (2.5, 0.13),
+    "630HP": (3.5, 0.13),
+    "780HP": (4.4, 0.13),
+    "HI1060": (5.3, 0.14),
+    "SMF-28": (8.2, 0.12),
+    "SM2000": (11.0, 0.12),
+}
+"""The core diameter in µm and the numerical aperture of a step-index fibre like each of these."""
+FIBRE_KEYS = ("fibre.core_diameter_um", "fibre.numerical_aperture")
+_GOOD_V_NUMBER = 2.1
 
 
 class ChannelSettings(Settings):
@@ -34,6 +49,11 @@ class ChannelSettings(Settings):
 class FibreSettings(Settings):
     """The single-mode fibre whose coupling is computed from the measured field."""
 
+    name: Literal["460HP", "630HP", "780HP", "HI1060", "SMF-28", "SM2000"] | None = setting(
+        None, "type", notable=True, phrase="fibre {}"
+    )
+    """A common fibre, which sets the core diameter and the numerical aperture. SMF-28 is the usual
+    one at 1310 and 1550 nm, and the others have their wavelength in their names."""
     core_diameter_um: float = setting(3.5, "core diameter", ge=0.5, le=100, step=0.1)
     """The diameter of the fibre's core."""
     numerical_aperture: float = setting(0.12, "numerical aperture", ge=0.01, le=0.6, step=0.01)
@@ -43,3 +63,26 @@ class FibreSettings(Settings):
     )
     """The focal length of the coupling lens. By default, it is the one that best couples a Gaussian
     beam in free space."""
+    focus_m: float | None = setting(
+        None,
+        "focus",
+        ge=0.01,
+        le=1e12,
+        unset="receiver focused at infinity",
+        notable=True,
+        phrase="receiver focused at {} m",
+    )
+    """The distance in front of the receiver at which it is focused. A beam couples best if its
+    wavefront has this radius. By default, the focus is at infinity, as in the paper."""
+
+    def at(self, wavelength_m: float) -> Fibre:
+        return Fibre(self.core_diameter_um * 1e-6, self.numerical_aperture, wavelength_m)
+
+
+def suitable_fibre(wavelength_m: float) -> dict[str, str | float]:
+    """The dotted settings of a fibre for a wavelength: a common one, if any guides it well."""
+    for name, (core_um, aperture) in reversed(FIBRES.items()):
+        if Fibre(core_um * 1e-6, aperture, wavelength_m).guides_one_mode_well:
+            return {"fibre.name": name}
+    core_um = _GOOD_V_NUMBER / Fibre(1e-6, 0.12, wavelength_m).v_number
+    return dict(zip(FIBRE_KEYS, (round(core_um, 1), 0.12), strict=True))

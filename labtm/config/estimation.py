@@ -1,8 +1,7 @@
 """The tables [estimator] and [objective]."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import model_validator
 
@@ -18,16 +17,6 @@ RIDING_NEEDS_PREDICTION = (
     "alike, and would deliver little more than the plain Gaussian.",
     "Choose the predictive estimator (estimator.kind), or separate probes (run.probing).",
 )
-
-
-def with_implied_parts(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted settings, with the parts that they imply unless they name others.
-
-    Riding probes mean the predictive estimator, and a medium that stays in means a focus.
-    """
-    implied = {"estimator.kind": "predictive"} if settings.get("run.probing") == "riding" else {}
-    implied |= {"objective.kind": "focus"} if settings.get("medium.removable") is False else {}
-    return implied | dict(settings)
 
 
 class EstimatorSettings(Settings):

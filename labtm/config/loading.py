@@ -11,9 +11,9 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from labtm.config.estimation import with_implied_parts
+from labtm.config.implied import check_agreement, with_implied
 from labtm.config.messages import explain, unknown_key
-from labtm.config.model import FORMAT_VERSION, PRESETS, Config
+from labtm.config.model import DRAFT, FORMAT_VERSION, PRESETS, Config
 from labtm.config.parts import BUILT_IN_PARTS, find_part
 from labtm.config.schema import (
     all_settings,
@@ -43,9 +43,16 @@ def load_config(
 
 
 def layered_config(
-    path: str | PathLike[str] | None, preset: str | None, settings: Mapping[str, Any], fallback: str
+    path: str | PathLike[str] | None,
+    preset: str | None,
+    settings: Mapping[str, Any],
+    fallback: str,
+    draft: bool = False,
 ) -> Config:
-    """`load_config`, with the preset to use where nothing names one."""
+    """`load_config`, with the preset to use where nothing names one.
+
+    In a `draft`, the waist and the fibre need not suit the link.
+    """
     path = None if path is None else expand_home(path)
     written = {} if path is None else read_toml(path)
     source = "" if path is None else f"In {path}: "
@@ -55,9 +62,10 @@ def layered_config(
         raise InputError(f"There is no preset {name!r}.", f"Choose {' or '.join(PRESETS)}.")
     values = dict(flatten(PRESETS[name]))
     if path is not None:
-        values |= with_implied_parts(_anchored(dict(flatten(written)), path.absolute().parent))
-    base = _validate(values | {"preset": name}, source)
-    config = with_settings(base, settings)
+        values |= with_implied(_anchored(dict(flatten(written)), path.absolute().parent))
+    base = _validate(values | {"preset": name}, source, draft)
+    check_agreement(base, values, source)
+    config = _changed(base, settings, draft)
     check_medium_has(config, differences(base, config))
     if "medium.kind" not in values:  # a file that describes a medium has forgotten to choose it
         check_medium_has(config, [key for key in values if key.startswith("medium.")])
@@ -81,10 +89,16 @@ def check_medium_has(config: Config, keys: Iterable[str]) -> None:
 
 def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     """A copy with some dotted keys changed, checked like a file. None restores "not given"."""
+    return _changed(config, settings, draft=False)
+
+
+def _changed(config: Config, settings: Mapping[str, Any], draft: bool) -> Config:
     if not settings:
         return config
-    changed = with_implied_parts(_anchored(dict(flatten(settings)), Path.cwd()))
-    return _validate(dict(flatten(config.model_dump())) | changed, "")
+    changed = with_implied(_anchored(dict(flatten(settings)), Path.cwd()))
+    config = _validate(dict(flatten(config.model_dump())) | changed, "", draft)
+    check_agreement(config, changed, "")
+    return config
 
 
 def stated_keys(path: Path | None, settings: Mapping[str, Any]) -> set[str]:
@@ -199,7 +213,7 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     return {key: anchor(value) if key in paths else value for key, value in values.items()}
 
 
-def _validate(values: Mapping[str, Any], source: str) -> Config:
+def _validate(values: Mapping[str, Any], source: str, draft: bool = False) -> Config:
     nested: dict[str, Any] = {}
     for key, value in values.items():
         field = all_settings().get(key)
@@ -214,6 +228,6 @@ def _validate(values: Mapping[str, Any], source: str) -> Config:
                 raise InputError(source + cause, remedy)
         table[name] = dict(value) if isinstance(value, dict) else value
     try:
-        return Config.model_validate(nested)
+        return Config.model_validate(nested, context=DRAFT if draft else None)
     except ValidationError as error:
         raise explain(error, source) from None

@@ -1,9 +1,10 @@
 """The whole configuration, and the optical objects that it describes."""
 
+import math
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from drivers.settings import PowerMeterSettings, Settings, ShutterSettings, setting
 from labtm.config.campaign import CampaignSettings
@@ -16,11 +17,13 @@ from labtm.config.simulation import SimulationSettings
 from labtm.config.study import StudySettings
 from labtm.config.turbulence import TurbulenceSettings
 from labtm.optics.atmosphere import Weather
-from labtm.optics.fibre import Fibre, best_focal_length
+from labtm.optics.fibre import best_focal_length
 from labtm.optics.geometry import Geometry
 from labtm.optics.receiver import Receiver
 
 FORMAT_VERSION = 1
+DRAFT = "draft"
+"""As the context of a validation, this lets a waist and a fibre pass that are yet to be chosen."""
 
 # The models' own defaults are the paper's bench; a preset lists what differs from them.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -101,8 +104,16 @@ class Config(Settings):
     study: StudySettings = StudySettings()
     simulation: SimulationSettings = setting(SimulationSettings(), "simulated")
 
+    @field_validator("turbulence")
+    @classmethod
+    def _on_path(cls, turbulence: TurbulenceSettings, info: ValidationInfo) -> TurbulenceSettings:
+        channel = info.data.get("channel")  # It is missing if it was refused.
+        return turbulence if channel is None else turbulence.on_path(channel.geometry())
+
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
+    def _check_optics(self, info: ValidationInfo) -> Self:
+        if info.context == DRAFT:
+            return self
         channel = self.channel
         if not 0.01 <= channel.waist_mm / channel.transmit_aperture_mm <= 2:
             raise ValueError(
@@ -111,12 +122,16 @@ class Config(Settings):
                 "Check the units of channel.waist_mm and channel.transmit_aperture_mm; the "
                 "paper's waist is a quarter of its aperture."
             )
-        if not 0.6 <= (v := self._fibre().v_number) <= 30:
+        if not 0.6 <= (v := self.fibre.at(self.geometry().wavelength_m).v_number) <= 30:
             raise ValueError(
                 f"The fibre's V number is {v:.2g} at {channel.wavelength_nm:g} nm, where a "
                 "single-mode fibre has about 2 and labtm accepts 0.6 to 30. Check "
-                "fibre.core_diameter_um and fibre.numerical_aperture."
+                "fibre.core_diameter_um and fibre.numerical_aperture, or set fibre.name."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
         if self.slm1.carrier_direction == (0, 0):
             raise ValueError(
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
@@ -144,13 +159,8 @@ class Config(Settings):
         return self.turbulence.weather(self.geometry())
 
     def receiver(self) -> Receiver:
-        geometry, fibre, focal_mm = self.geometry(), self._fibre(), self.fibre.focal_length_mm
-        focal_m = best_focal_length(fibre, geometry) if focal_mm is None else focal_mm * 1e-3
-        return Receiver(geometry.receive_aperture_m, self.channel.output_pixels, fibre, focal_m)
-
-    def _fibre(self) -> Fibre:
-        return Fibre(
-            self.fibre.core_diameter_um * 1e-6,
-            self.fibre.numerical_aperture,
-            self.geometry().wavelength_m,
-        )
+        geometry, focal_mm = self.geometry(), self.fibre.focal_length_mm
+        fibre, focus_m = self.fibre.at(geometry.wavelength_m), self.fibre.focus_m or math.inf
+        focal_m = focal_mm * 1e-3 if focal_mm else best_focal_length(fibre, geometry, focus_m)
+        pixels = self.channel.output_pixels
+        return Receiver(geometry.receive_aperture_m, pixels, fibre, focal_m, focus_m)

@@ -6,6 +6,7 @@ from typing import Any
 
 import tomlkit
 
+from labtm.config.implied import derived_settings
 from labtm.config.loading import load_config, plain_settings
 from labtm.config.model import Config
 from labtm.config.schema import all_settings, allowed, describe_setting, tables
@@ -27,6 +28,7 @@ def save_config(config: Config, path: Path, force: bool) -> None:
 def to_toml(config: Config) -> str:
     """A bench.toml that gives `config`, with every other setting listed as a comment."""
     values, defaults = plain_settings(config), plain_settings(load_config(preset=config.preset))
+    values |= {key: defaults[key] for key in derived_settings(config)}
     lines = [_INTRODUCTION]
     if any(values[key] != defaults[key] for key in values if key.startswith("medium.")):
         defaults["medium.kind"] = None  # a file that describes a medium must choose one

@@ -12,10 +12,22 @@ from labtm.optics.atmosphere import Weather
 from labtm.optics.geometry import Geometry
 from labtm.optics.profiles import HufnagelValley, Profile, SlantPath, Tabulated, slant_layers
 from labtm.optics.screens import Spectrum
-from labtm.optics.turbulence import Layer, rytov_variance, uniform_layers
+from labtm.optics.turbulence import (
+    Layer,
+    rytov_variance,
+    uniform_cn2,
+    uniform_layers,
+    uniform_rytov,
+)
+
+STRENGTHS = ("turbulence.rytov", "turbulence.cn2", "turbulence.r0_mm")
+"""The ways to state the strength of uniform turbulence."""
+_STRONGEST = 50
 
 # The profiles that read each setting. Under another, a changed value would be silently ignored.
 _READ_BY = {
+    "cn2": ("uniform",),
+    "r0_mm": ("uniform",),
     "rytov": ("uniform",),
     "profile_file": ("table",),
     "ground_cn2": ("hufnagel-valley",),
@@ -30,8 +42,14 @@ _DIRECTIONS = {False: "one wind direction", True: "independent wind directions"}
 class TurbulenceSettings(Settings):
     """The turbulence along the path. On the bench, SLM 2 shows it as a phase screen."""
 
-    rytov: float = setting(1.0, "Rytov variance", ge=0, le=50, step=0.1)
-    """The strength of the turbulence, as the plane-wave Rytov variance of the whole path."""
+    rytov: float = setting(1.0, "Rytov variance", ge=0, le=_STRONGEST, step=0.1)
+    """The strength of the turbulence, as the plane-wave Rytov variance of the whole path. If cn2
+    or r0_mm is given in its place, it follows from that."""
+    cn2: float | None = setting(None, "Cn²", ge=0, le=1, notable=True, phrase="Cn2 {} m^(-2/3)")
+    """The strength of the turbulence, as its structure constant Cn² in m^(-2/3)."""
+    r0_mm: float | None = setting(None, "Fried parameter", ge=1e-3, le=1e9, notable=True)
+    """The strength of the turbulence, as the plane-wave Fried parameter of the whole path at the
+    laser's wavelength."""
     screens: int = setting(1, "phase screens", ge=1, le=100, phrase="{} phase screens")
     """The number of phase screens along the path. A bench has one, and a study may have more."""
     wind_mean_m_s: float = setting(0.095, "mean wind speed", ge=0, le=300, step=0.01)
@@ -86,6 +104,10 @@ class TurbulenceSettings(Settings):
                     f'turbulence.{name} has no effect with the profile "{self.profile}". '
                     f"Leave it out, or set turbulence.profile to {choices}."
                 )
+        if self.cn2 is not None and self.r0_mm is not None:
+            raise ValueError(
+                "turbulence.cn2 and turbulence.r0_mm both state the strength. Give one of them."
+            )
         if self.profile == "table" and self.profile_file is None:
             raise ValueError('The profile "table" has no file. Set turbulence.profile_file.')
         if self.profile != "uniform" and self.screens < 2:
@@ -94,6 +116,19 @@ class TurbulenceSettings(Settings):
                 "a study, with the preset link or turbulence.screens = 4 or more."
             )
         return self
+
+    def on_path(self, geometry: Geometry) -> Self:
+        """These settings, with the Rytov variance that `cn2` or `r0_mm` means on this path."""
+        cn2 = self.cn2 if self.r0_mm is None else uniform_cn2(self.r0_mm * 1e-3, geometry)
+        if cn2 is None:
+            return self
+        if (rytov := uniform_rytov(cn2, geometry)) > _STRONGEST:
+            key = "turbulence.cn2" if self.r0_mm is None else "turbulence.r0_mm"
+            raise ValueError(
+                f"{key} gives this path a Rytov variance of {rytov:.3g}, and labtm accepts up to "
+                f"{_STRONGEST}. Check its unit, or choose weaker turbulence or a shorter path."
+            )
+        return self.model_copy(update={"rytov": rytov})
 
     def path_rytov(self, geometry: Geometry) -> float:
         """The plane-wave Rytov variance: the setting, or what a slant path's profile gives."""

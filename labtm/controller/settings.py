@@ -7,13 +7,14 @@ from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import check_medium_has, differences, plain_settings
 from labtm.config.schema import has_effect, ruled_out_by
+from labtm.config.turbulence import STRENGTHS
 from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parameters.bench import BenchParameters
 from labtm.parts.estimators import estimator_kind
 
 LIVE_SETTINGS = (
-    "turbulence.rytov",
+    *STRENGTHS,
     "turbulence.wind_",
     "turbulence.independent_directions",
     "turbulence.boiling_ms",

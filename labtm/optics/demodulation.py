@@ -48,12 +48,13 @@ class CellDemodulator:
         weights: Complex,
         background: Complex | None,
         disc: Real,
-        mode: Real,
+        mode: Complex,
         *matrices: Real,
     ) -> None:
         self._size, width = len(disc), whole_vectors(len(disc))
-        maps = [weights.real, weights.imag, disc, mode]
+        maps = [weights.real, weights.imag, disc, mode.real]
         maps += [] if background is None else [background.real, background.imag]
+        maps += [mode.imag] if mode.imag.any() else []  # Only then is their number odd.
         bands = [taps(matrix.T) for matrix in matrices]
         offsets = np.cumsum([0, *map(len, matrices)])
         targets = [
@@ -73,7 +74,7 @@ class CellDemodulator:
         )
 
     def __call__(self, mosaic: Counts, ramps: Floats | None) -> tuple[int, float, float]:
-        """The brightest pixel's counts, |Σ mode·disc·E|² and Σ disc·|E|².
+        """The brightest pixel's counts, |Σ mode*·disc·E|² and Σ disc·|E|².
 
         If there are `ramps` [along x or y, real or imaginary, cell], which must be `padded`, E is
         first multiplied by both.
@@ -200,7 +201,7 @@ def _demodulate_cells(
             a, b = even(top + load(moved, 0, at + 2)), odd(top + load(moved, 0, at - 2))
             c, d = even(bottom + load(moved, 1, at + 2)), odd(bottom + load(moved, 1, at - 2))
             real, imag = ar * a + br * b + cr * c + dr * d, ai * a + bi * b + ci * c + di * d
-            if constants.shape[1] > 4:
+            if constants.shape[1] > 5:
                 real, imag = real - load(constants, k, 4, 0), imag - load(constants, k, 5, 0)
             u, v = load(constants, k, 0, 0), load(constants, k, 1, 0)
             if ramps.shape[0]:
@@ -213,6 +214,9 @@ def _demodulate_cells(
             passed += disc * (real * real + imag * imag)
             real, imag = disc * real, disc * imag
             along, across = along + mode * real, across + mode * imag
+            if constants.shape[1] % 2:
+                mode = load(constants, k, constants.shape[1] - 1, 0)
+                along, across = along + mode * imag, across - mode * real
             store(real, line, 0, x)
             store(imag, line, 1, x)
             k += 1

@@ -7,11 +7,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from labtm.arrays import Real
+from labtm.arrays import Complex, Real
 from labtm.optics.geometry import Geometry
-from labtm.optics.propagation import vacuum_gaussian_profile
+from labtm.optics.propagation import legendre_nodes, vacuum_gaussian_profile
 
 SINGLE_MODE_CUTOFF = 2.404825557695773
+WEAKEST_GUIDING = 1.4
+"""Below this V number, about half of the mode's power or more runs outside the core."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Fibre:
     @property
     def v_number(self) -> float:
         return math.pi * self.core_diameter_m * self.numerical_aperture / self.wavelength_m
+
+    @property
+    def guides_one_mode_well(self) -> bool:
+        return WEAKEST_GUIDING <= self.v_number <= SINGLE_MODE_CUTOFF
 
     def eigenvalues(self) -> tuple[float, float]:
         """(p, q) of J₀(p r/a) in the core and K₀(q r/a) outside it."""
@@ -53,12 +59,24 @@ class Fibre:
         return np.asarray(scale * hankel / norm)
 
 
-@lru_cache(maxsize=16)
-def best_focal_length(fibre: Fibre, geometry: Geometry) -> float:
-    """The focal length that couples the vacuum Gaussian best."""
-    nodes, weights = special.roots_legendre(256)
+def spherical_wave(radii_m: Real, wavelength_m: float, distance_m: float) -> Complex:
+    """The phase factor of light from a point on the axis, `distance_m` before this plane."""
+    return np.asarray(np.exp(1j * np.pi * radii_m**2 / (wavelength_m * distance_m)))
+
+
+def arriving_rings(geometry: Geometry) -> tuple[Real, Complex]:
+    """The radii of rings that fill the receiver, and the vacuum Gaussian's integral over each."""
+    nodes, weights = legendre_nodes(256)
     radii = (nodes + 1) * geometry.receive_aperture_m / 4
-    beam = vacuum_gaussian_profile(geometry, radii) * radii * weights
+    areas = np.pi * geometry.receive_aperture_m / 2 * radii * weights
+    return radii, vacuum_gaussian_profile(geometry, radii) * areas
+
+
+@lru_cache(maxsize=128)
+def best_focal_length(fibre: Fibre, geometry: Geometry, focus_m: float = math.inf) -> float:
+    """The focal length that couples the vacuum Gaussian best."""
+    radii, beam = arriving_rings(geometry)
+    beam /= spherical_wave(radii, geometry.wavelength_m, focus_m)
     best, span = geometry.receive_aperture_m / (2 * fibre.numerical_aperture), 100.0
     for _ in range(6):
         trials = best * np.geomspace(1 / span, span, 17)

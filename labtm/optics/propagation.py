@@ -1,5 +1,7 @@
 """Diffraction in free space."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, special
 
@@ -28,6 +30,13 @@ class Propagator:
         return np.asarray(fft.ifft2(spectrum, overwrite_x=True))
 
 
+@lru_cache(maxsize=8)
+def legendre_nodes(count: int) -> tuple[Real, Real]:
+    """The nodes and weights of Gauss-Legendre integration from −1 to 1."""
+    nodes, weights = special.roots_legendre(count)
+    return nodes, weights
+
+
 def vacuum_gaussian_profile(geometry: Geometry, radii_m: Real) -> Complex:
     """The field density (1/m) at the receiver of the unit-power Gaussian, without turbulence.
 
@@ -35,7 +44,7 @@ def vacuum_gaussian_profile(geometry: Geometry, radii_m: Real) -> Complex:
     """
     reach = min(geometry.transmit_aperture_m / 2, 5 * geometry.waist_m)
     k = geometry.wavenumber / geometry.length_m
-    nodes, weights = special.roots_legendre(64 + int(k * reach * (reach + radii_m.max())))
+    nodes, weights = legendre_nodes(64 + int(k * reach * (reach + radii_m.max())))
     source = (nodes + 1) * reach / 2
     rings = np.pi * reach * source * weights
     launched = np.exp(-((source / geometry.waist_m) ** 2))

@@ -63,7 +63,7 @@ class BeamScorer:
             decoder.weights,
             decoder.background,
             disc,
-            receiver.fibre.mode_at_lens(cells.radius, receiver.focal_length_m) * cells.pitch_m,
+            receiver.mode_on(cells),
             along_y,
             *([] if self._filtered is None else [self._filtered.along_y]),
         )

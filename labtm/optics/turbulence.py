@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from labtm.optics.geometry import Geometry
 
@@ -17,6 +18,16 @@ class Layer:
 def structure_constant(rytov: float, geometry: Geometry) -> float:
     """Cn² in m^(−2/3) of a uniform path with this Rytov variance."""
     return float(rytov / (1.23 * geometry.wavenumber ** (7 / 6) * geometry.length_m ** (11 / 6)))
+
+
+def uniform_rytov(cn2: float, geometry: Geometry) -> float:
+    """The Rytov variance of a uniform path with this Cn²."""
+    return cn2 / structure_constant(1, geometry)
+
+
+def uniform_cn2(r0_m: float, geometry: Geometry) -> float:
+    """Cn² of a uniform path with this r₀."""
+    return float((fried_parameter(geometry.length_m, geometry.wavenumber) / r0_m) ** (5 / 3))
 
 
 def fried_parameter(cn2_integral: float, wavenumber: float) -> float:
@@ -39,6 +50,16 @@ def rytov_variance(layers: tuple[Layer, ...], geometry: Geometry) -> float:
         for layer in layers
     )
     return float(1.23 * 11 / 6 / 0.423 * geometry.wavenumber ** (-5 / 6) * moment)
+
+
+def screen_rytov(layers: tuple[Layer, ...], geometry: Geometry) -> float:
+    """The largest Rytov variance of a stretch that one screen stands for."""
+    gaps = [b.distance_m - a.distance_m for a, b in pairwise(layers)] or [geometry.length_m]
+    lengths = map(min, [gaps[0], *gaps], [*gaps, gaps[-1]])
+    return max(
+        float(1.23 / 0.423 * layer.r0_m ** (-5 / 3) * (length / geometry.wavenumber) ** (5 / 6))
+        for layer, length in zip(layers, lengths, strict=False)
+    )
 
 
 def coherence_time(r0_m: float, wind_m_s: float) -> float:

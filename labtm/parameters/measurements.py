@@ -89,7 +89,7 @@ class MeasuredFibre:
 
     def size_advice(self, receiver: Receiver) -> list[str]:
         """What to set, if the mode of the settings' `receiver` has another size than this one."""
-        ratio = self.mode_radius_m / mode_radius_m(receiver)
+        ratio = self.mode_radius_m / receiver.mode_radius_m
         advice = (
             f"The real fibre's mode is {ratio:.2f} times as wide as the settings say, so η is "
             f"computed for another fibre. Set fibre.focal_length_mm to "
@@ -112,12 +112,6 @@ def fibre_wavefront(
     tilt = (x_urad * grid.axis + y_urad * grid.axis[:, None]) * 1e-6 / geometry.wavelength_m
     defocus = defocus_waves * (2 * grid.radius / geometry.receive_aperture_m) ** 2
     return np.asarray(np.exp(2j * np.pi * (tilt + defocus)))
-
-
-def mode_radius_m(receiver: Receiver) -> float:
-    """The 1/e² radius of a Gaussian with the power and peak of the fibre's mode before the lens."""
-    (peak,) = receiver.fibre.mode_at_lens(np.zeros(1), receiver.focal_length_m)
-    return math.sqrt(2 / math.pi) / float(peak)
 
 
 @dataclass(frozen=True)

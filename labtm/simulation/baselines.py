@@ -7,6 +7,7 @@ from scipy import fft
 
 from labtm.arrays import Complex, power
 from labtm.errors import InputError
+from labtm.optics.fibre import spherical_wave
 from labtm.optics.modes import unit_vector
 from labtm.simulation.field_channel import FieldChannel
 from labtm.simulation.screen_path import ScreenPath
@@ -31,9 +32,9 @@ class Baselines:
     """Scores four ideal corrections for the fibre: without noise, delay or limit on resolution.
 
     `tip_tilt` is the Gaussian with the best tilt at the receiver, and `phase_receiver` the Gaussian
-    with its phase made flat there. `conjugate` is the fibre's mode sent back through the air and
-    cut by the transmitter's aperture. `phase_transmitter` has that mode's phase and the Gaussian's
-    amplitude.
+    with the wavefront that the receiver is focused for. `conjugate` is the fibre's mode sent back
+    through the air and cut by the transmitter's aperture. `phase_transmitter` has that mode's phase
+    and the Gaussian's amplitude.
     """
 
     def __init__(self, channel: FieldChannel) -> None:
@@ -47,8 +48,8 @@ class Baselines:
         self._aperture = path.transmit_aperture()
         # The coupled amplitude is ⟨fibre, beam⟩ for any beam at the receiver.
         grid, optics = path.receiver_grid, channel.medium.config.receiver()
-        mode = optics.fibre.mode_at_lens(grid.radius, optics.focal_length_m) * grid.pitch_m
-        self._fibre = np.asarray(mode * grid.disc(optics.aperture_m), np.complex64)
+        self._fibre = np.asarray(optics.mode_on(grid) * grid.disc(optics.aperture_m), np.complex64)
+        self._front = spherical_wave(grid.radius, optics.fibre.wavelength_m, optics.focus_m)
 
     def scores(self, gaussian: Complex | None = None) -> list[BaselineScore]:
         """In the order of `BASELINES`, through the channel's present screens.
@@ -63,7 +64,7 @@ class Baselines:
         returned = path.send_back(self._fibre)
         conjugate = returned * self._aperture
         beams = (
-            abs(gaussian).astype(np.complex64),
+            (abs(gaussian) * self._front).astype(np.complex64),
             path.send_field(self._gaussian * np.exp(1j * np.angle(returned))),
             path.send_field(conjugate / power(conjugate) ** 0.5),
         )

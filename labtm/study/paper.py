@@ -7,6 +7,7 @@ from typing import Any
 from labtm.analysis.table import Cell, Table
 from labtm.config import Config, load_config
 from labtm.config.sweeps import check_case_count
+from labtm.config.turbulence import STRENGTHS
 from labtm.errors import InputError
 from labtm.study.plan import Plan, sweep
 
@@ -16,7 +17,7 @@ PAPER_TITLE = (
 )
 
 _CASES = {"bench": (200, (0.5, 1.0)), "link": (500, (0.5, 1.0, 1.5, 2.0))}
-_ITS_OWN = ("preset", "channel.", "medium.", "turbulence.rytov")
+_ITS_OWN = ("preset", "channel.", "medium.", *STRENGTHS)
 # Gaussian and shaped outages in 500 realizations of the link, by Rytov variance.
 _OUTAGES = {
     1.5: {"all": (466, 296), "after_learning": (417, 104)},

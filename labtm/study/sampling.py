@@ -7,13 +7,13 @@ from labtm.config import Config
 from labtm.errors import InputError
 from labtm.optics.geometry import Geometry
 from labtm.optics.modes import mode_orders
-from labtm.optics.turbulence import Layer, combined_r0
+from labtm.optics.turbulence import combined_r0
 from labtm.parts.media.protocols import Medium
 from labtm.parts.media.turbulence import Turbulence
 from labtm.simulation.screen_path import study_grid
 
 LARGEST_WORKER_BYTES = 4 << 30
-_LARGEST_GRID = 4096
+LARGEST_GRID, WIDEST_GRID = 4096, 64  # in samples and in apertures
 # The share of the needed samples or width below which η is off by more than about 0.005.
 _REFUSED_BELOW = 0.6
 
@@ -31,6 +31,12 @@ def worker_bytes(config: Config, modes: int) -> int:
     return config.study.grid**2 * (24 * config.turbulence.screens + 32 * modes + 64)
 
 
+def needed_grid(config: Config, modes: int) -> tuple[float, float]:
+    """The largest pitch and the least width, in metres, that `check_grid` takes without a word."""
+    finest, rim = _finest_scale(config, modes), config.geometry().receive_aperture_m / 2
+    return finest.length_m / finest.good, 2 * _beam_radius(config, modes) + rim
+
+
 def check_grid(medium: Medium, modes: int) -> list[str]:
     """Raise `InputError` where results would be wrong, and return warnings where they may be."""
     if not isinstance(medium, Turbulence):  # nothing else has a strength to hold the grid to
@@ -43,11 +49,9 @@ def check_grid(medium: Medium, modes: int) -> list[str]:
             f"{LARGEST_WORKER_BYTES >> 30} GiB.",
             "Lower study.grid, turbulence.screens or the number of modes.",
         )
-    geometry, layers, grid = config.geometry(), config.weather().layers, study_grid(config)
-    order = sum(mode_orders(modes)[-1])
-    finest = min(_scales(geometry, layers, order), key=lambda scale: scale.length_m / scale.good)
-    radius, rim = _beam_radius(geometry, layers, order), geometry.receive_aperture_m / 2
-    good_pitch, good_width = finest.length_m / finest.good, 2 * radius + rim
+    geometry, grid = config.geometry(), study_grid(config)
+    finest, radius = _finest_scale(config, modes), _beam_radius(config, modes)
+    (good_pitch, good_width), rim = needed_grid(config, modes), geometry.receive_aperture_m / 2
     remedy = _grid_remedy(geometry, min(good_pitch, grid.pitch_m), max(good_width, grid.width_m))
     findings = [
         (
@@ -67,7 +71,8 @@ def check_grid(medium: Medium, modes: int) -> list[str]:
     return [f"{cause} {remedy}" for margin, cause in findings if margin < 1]
 
 
-def _scales(geometry: Geometry, layers: tuple[Layer, ...], order: int) -> list[_Scale]:
+def _finest_scale(config: Config, modes: int) -> _Scale:
+    geometry, layers, order = config.geometry(), config.weather().layers, _order(modes)
     lit_m = min(geometry.transmit_aperture_m, 2 * geometry.waist_m * math.sqrt(order + 1))
     scales = [
         _Scale("a lobe of the highest mode", lit_m / (order + 1), 3),
@@ -75,11 +80,20 @@ def _scales(geometry: Geometry, layers: tuple[Layer, ...], order: int) -> list[_
     ]
     if math.isfinite(r0_m := combined_r0(layers)):
         scales.append(_Scale("the Fried parameter", r0_m, 3))
-    return scales
+    if (focus_m := config.fibre.focus_m) is not None:
+        radius_m = min(geometry.receive_aperture_m / 2, 2 * config.receiver().mode_radius_m)
+        ring_m = geometry.wavelength_m * focus_m / radius_m
+        scales.append(_Scale("a ring of the wavefront that fibre.focus_m asks for", ring_m, 3))
+    return min(scales, key=lambda scale: scale.length_m / scale.good)
 
 
-def _beam_radius(geometry: Geometry, layers: tuple[Layer, ...], order: int) -> float:
+def _order(modes: int) -> int:
+    return sum(mode_orders(modes)[-1])
+
+
+def _beam_radius(config: Config, modes: int) -> float:
     """The long-term 1/e² radius of the highest mode at the receiver."""
+    geometry, layers, order = config.geometry(), config.weather().layers, _order(modes)
     length, k = geometry.length_m, geometry.wavenumber
     launched = min(geometry.waist_m * math.sqrt(order + 1), geometry.transmit_aperture_m / 2)
     diffracted = 2 * length * (order + 1) / (k * launched)
@@ -90,7 +104,7 @@ def _beam_radius(geometry: Geometry, layers: tuple[Layer, ...], order: int) -> f
 def _grid_remedy(geometry: Geometry, pitch_m: float, width_m: float) -> str:
     apertures = math.ceil(width_m / geometry.aperture_m - 1e-9)
     size = 2 ** math.ceil(math.log2(apertures * geometry.aperture_m / pitch_m) - 1e-9)
-    if size > _LARGEST_GRID or apertures > 64:
+    if size > LARGEST_GRID or apertures > WIDEST_GRID:
         return (
             f"It would take {size} samples over {apertures} apertures, more than a study can have. "
             "Check the units, or study a shorter path, weaker turbulence or other apertures."

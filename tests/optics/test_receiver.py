@@ -1,3 +1,6 @@
+import math
+from dataclasses import replace
+
 import hcipy
 import numpy as np
 import pytest
@@ -18,12 +21,16 @@ def test_the_fibres_mode_has_unit_power_before_the_lens():
     assert np.trapezoid(2 * np.pi * radii * mode**2, radii) == pytest.approx(1, abs=1e-4)
 
 
-def test_coupling_equals_hcipys_which_focuses_onto_the_facet():
+@pytest.mark.parametrize("focus_m", [math.inf, 2.5])
+def test_coupling_equals_hcipys_which_focuses_onto_the_facet(focus_m):
     beam = vacuum_gaussian(CONFIG.geometry(), GRID) * np.exp(1j * (GRID.axis / 1e-3) ** 3)
-    coupled, received = SampledReceiver(RECEIVER, GRID).powers(beam)
+    coupled, received = SampledReceiver(replace(RECEIVER, focus_m=focus_m), GRID).powers(beam)
     pupil, facet = hcipy.make_pupil_grid(128, GRID.width_m), hcipy.make_pupil_grid(200, 24e-6)
     wavefront = hcipy.Wavefront(hcipy.Field((beam * GRID.disc(2.07e-3)).ravel(), pupil), 633e-9)
     focus = hcipy.FraunhoferPropagator(pupil, facet, RECEIVER.focal_length_m)(wavefront)
+    if math.isfinite(focus_m):  # Newton's lens equation says where the facet then stands.
+        behind_m = RECEIVER.focal_length_m**2 / focus_m
+        focus = hcipy.FresnelPropagator(facet, behind_m)(focus)
     guided = hcipy.StepIndexFiber(1.75e-6, 0.12, 1.0)(focus)
     assert coupled / received == pytest.approx(
         guided.total_power / wavefront.total_power, abs=0.002
@@ -59,3 +66,10 @@ def test_a_tilt_moves_the_spot_its_way_and_keeps_its_power():
     spot = RECEIVER.spot(field, facet)
     assert np.unravel_index(np.abs(spot).argmax(), spot.shape) == (50, 60)
     assert power(spot) == pytest.approx(power(field), rel=0.01)
+
+
+def test_a_focused_receiver_shows_its_own_mode_as_a_sharp_spot():
+    focused, facet = replace(RECEIVER, focus_m=1.0), Grid(41, 0.3e-6)
+    sharp = RECEIVER.spot(RECEIVER.fibre_mode(), facet)
+    assert fidelity(focused.spot(focused.fibre_mode(), facet), sharp) > 0.999
+    assert fidelity(RECEIVER.spot(focused.fibre_mode(), facet), sharp) < 0.7

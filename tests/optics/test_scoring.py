@@ -25,11 +25,13 @@ from tests.optics.test_decoding import CASES, CELLS, complex_noise
     turn_deg=st.sampled_from([0, 0, 90, 180, 2, -40]),
     mirrored=st.booleans(),
     corrected=st.booleans(),
+    focus_m=st.sampled_from([None, 2.5]),
     seed=st.integers(0, 1000),
 )
-def test_the_kernels_match_numpy(size, pixels, turn_deg, mirrored, corrected, seed):
+def test_the_kernels_match_numpy(size, pixels, turn_deg, mirrored, corrected, focus_m, seed):
     rng, shape = np.random.default_rng(seed), (2 * size, 2 * size)
-    receiver = load_config(settings={"channel.output_pixels": pixels}).receiver()
+    config = load_config(settings={"channel.output_pixels": pixels, "fibre.focus_m": focus_m})
+    receiver = config.receiver()
     cells = Grid(2 * size, receiver.aperture_m / (2 * size - rng.uniform(0, 1.9)))
     mosaic = rng.integers(0, 4096, (4 * size, 4 * size), np.uint16)
     analyser, reference = complex_noise(rng, 2, 2), 3 + complex_noise(rng, *shape) / 3

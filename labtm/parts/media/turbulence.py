@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from labtm.config import Config
 from labtm.errors import InputError
 from labtm.optics.atmosphere import Atmosphere
 from labtm.optics.geometry import Grid
-from labtm.optics.turbulence import coherence_time, combined_r0, structure_constant
+from labtm.optics.turbulence import coherence_time, combined_r0, screen_rytov, structure_constant
 from labtm.parts.media.protocols import ScreenMedium
 
 _LINK_M = 1000.0
@@ -73,13 +72,8 @@ class Turbulence(ScreenMedium):
 
     def warnings(self, on_bench: bool) -> list[str]:
         """A thin screen stands for a part of the path only while that scintillates weakly."""
-        geometry, layers = self.config.geometry(), self._weather.layers
-        gaps = [b - a for a, b in pairwise(self.distances_m)] or [geometry.length_m]
-        lengths = map(min, [gaps[0], *gaps], [*gaps, gaps[-1]])
-        rytov = max(
-            1.23 / 0.423 * layer.r0_m ** (-5 / 3) * (length / geometry.wavenumber) ** (5 / 6)
-            for layer, length in zip(layers, lengths, strict=False)
-        )
+        layers = self._weather.layers
+        rytov = screen_rytov(layers, self.config.geometry())
         if rytov <= 1.001:
             return []
         screens = math.ceil(len(layers) * rytov ** (6 / 11))
