@@ -25,7 +25,7 @@ _FIGURES = {
         "light past the aperture."
     ),
     "true": "On a simulated bench, the η of the light that really arrived.",
-    "gain": "The shaped beam's η minus the Gaussian's.",
+    "gain": "The shaped beam's delivered or η minus the Gaussian's.",
     "outage": "A series of consecutive steps in which η is below the outage line.",
     "vacuum": "The Gaussian beam with the medium taken out, and SLM 2 flat.",
     "check frame": "A measurement of the vacuum Gaussian, taken every few steps to track drift.",

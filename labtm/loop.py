@@ -66,7 +66,9 @@ class Loop:
             )
             if settings.options and is_built_in(f"{table}.kind", settings.kind)
         ]
-        return self.channel.medium.warnings(on_bench) + self.learner.warnings + idle_options
+        fibre = self.config.fibre.warnings(self.config.geometry().wavelength_m)
+        fibre *= self.config.objective.aims_at_fibre
+        return self.channel.medium.warnings(on_bench) + fibre + self.learner.warnings + idle_options
 
     def run(self, realization: int) -> Iterator[Step]:
         """One whole realization."""

@@ -49,9 +49,9 @@ class LivePage(ScenePage):
             for beam in ("shaped", "gaussian")
         }
         self.gain = Readout(
-            "Gain in η",
-            "The shaped beam's η minus the Gaussian's, in this step.\nBelow it is the difference "
-            "of their medians over the finished realizations.",
+            "Gain in delivered",
+            "The shaped beam's figure minus the Gaussian's, in this step.\nBelow it are the "
+            "difference of their medians over the finished realizations, and the gain in η.",
         )
         self.outages = Readout(
             "Outages, shaped",
@@ -166,9 +166,15 @@ class LivePage(ScenePage):
 
     def _show_comparison(self, point: StepFigures) -> None:
         client, tally = self.client, self.client.history.present.tally
-        medians = number(gain(tally.medians()), "{:+z.2f}")
-        self.gain.display(number(gain(point.eta), "{:+z.2f}"), f"medians {medians}")
-        self.gain.restyle(theme.FAINT if point.in_doubt else theme.TEXT)
+        compared = client.history.present.compared
+        medians, in_eta = (number(gain(f), "{:+z.2f}") for f in (compared.medians(), point.eta))
+        if compared is tally:
+            caption, value, detail = "Gain in η", in_eta, f"medians {medians}"
+        else:
+            caption, value = "Gain in delivered", number(gain(point.delivered), "{:+z.2f}")
+            detail = f"medians {medians} · η {in_eta}"
+        self.gain.display(value, detail)
+        self.gain.restyle(theme.FAINT if point.in_doubt else theme.TEXT, caption)
         plain = tally.outages("gaussian") if point.config.run.gaussian else "–"
         self.outages.display(str(tally.outages("shaped")), f"Gaussian {plain}")
         stepping = client.status.activity is Activity.RUNNING and not client.held_up

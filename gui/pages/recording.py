@@ -25,7 +25,8 @@ from gui.widgets.readout import figure, number
 from gui.wording import in_window_words, with_symbols
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.knowable import judged_by_eta, measured_beams
-from labtm.analysis.remarks import left_out_remarks, real_medium_remarks
+from labtm.analysis.remarks import comparison_remarks, left_out_remarks, real_medium_remarks
+from labtm.analysis.summary import median
 from labtm.config import Config
 
 
@@ -62,7 +63,7 @@ class RecordingPage(Page):
         self.segment.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.segment.activated.connect(self._go_to_segment)
         self.conditions, self.extras = OneLine(), label(wrap=True)
-        self.medium = label(wrap=True)
+        self.remarks = label(wrap=True)
         theme.set_tone(self.warnings, "warning")
         self.chart, self.received = TraceChart(14), PictureGrid(2, 1)
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -80,7 +81,7 @@ class RecordingPage(Page):
             self.segment,
             self.conditions,
             self.facts,
-            self.medium,
+            self.remarks,
             self.warnings,
             plots,
             self.slider,
@@ -146,8 +147,9 @@ class RecordingPage(Page):
         summary = playback.summaries[playback.segment_at(at)]
         self.conditions.setText(summary["conditions"])
         self.facts.setText(_statistics_in_words(summary, config))
-        self.medium.setText(with_symbols(" ".join(real_medium_remarks(summary))))
-        self.medium.setVisible(bool(self.medium.text()))
+        remarks = [*comparison_remarks(summary), *real_medium_remarks(summary)]
+        self.remarks.setText(with_symbols(" ".join(remarks)))
+        self.remarks.setVisible(bool(self.remarks.text()))
         self.chart.display(playback.trace(at), config, now_ms=playback.time_ms(at))
         pictures = []
         for beam in ("shaped",) if config.run.riding else ("probe", "shaped"):
@@ -155,10 +157,11 @@ class RecordingPage(Page):
             name = beam_name(beam, reading.launched, config.run.riding)
             pictures.append(beams.at_receiver(config, name, reading))
         self.received.display(*pictures)
+        merit = "η" if judged_by_eta(config) else summary["merit_name"]
         why = playback.why_left_out(at)
         self.place.setText(
             f"Row {at}: realization {realization}, step {index}  ·  "
-            + _figures_in_words(playback.merit(at), summary, config)
+            + _figures_in_words(playback.merit(at), merit)
             + f"  ·  left out, because {why}" * bool(why)
         )
         theme.set_tone(self.place, "warning" if why else "")
@@ -208,14 +211,19 @@ class RecordingPage(Page):
 
 
 def _statistics_in_words(summary: Mapping[str, Any], config: Config) -> str:
-    if judged_by_eta(config):
-        medians = {beam: summary["eta"][beam]["median"] for beam in measured_beams(config)}
-    else:
-        medians = {"shaped": summary["merit"]["median"]}
+    medians = [
+        _figures_in_words(
+            {beam: median(summary, name, beam) for beam in measured_beams(config)}
+            if name != "merit"
+            else {"shaped": summary["merit"]["median"]},
+            {"eta": "η", "merit": summary["merit_name"]}.get(name, name),
+        )
+        for name in summary["compared_by"]
+    ]
     parts = [
         f"{summary['steps_recorded']} steps",
         "calibrated" if summary["calibrated"] else "not calibrated",
-        f"median {_figures_in_words(medians, summary, config)}",
+        *(f"median {words}" for words in medians),
         *left_out_remarks(summary),
     ]
     return "  ·  ".join(parts)
@@ -228,9 +236,6 @@ def _extra_in_words(name: str, by_beam: Mapping[str, float]) -> str:
     return f"{name}: {', '.join(values)}"
 
 
-def _figures_in_words(
-    by_beam: Mapping[str, float | None], summary: Mapping[str, Any], config: Config
-) -> str:
-    name = "η" if judged_by_eta(config) else summary["merit_name"]
+def _figures_in_words(by_beam: Mapping[str, float | None], name: str) -> str:
     values = (f"{n} {figure(by_beam[b])}" for b, n in theme.BEAM_NAMES.items() if b in by_beam)
     return f"{name}: {', '.join(values)}"

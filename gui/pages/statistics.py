@@ -5,9 +5,9 @@ from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.views.history import CaseStatistics
 from gui.widgets.eta import QuartileChart
-from gui.widgets.parts import choice, column, row
+from gui.widgets.parts import choice, column, label, row
 from gui.widgets.readout import Readout, figure, number, row_of
-from gui.wording import withheld_words
+from gui.wording import with_symbols, withheld_words
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.knowable import is_real, judged_by_eta, measured_beams
 from labtm.config.loading import differences, plain_settings
@@ -45,7 +45,10 @@ class StatisticsPage(Page):
             )
             for stage, (caption, meaning) in _STAGES.items()
         }
-        upper = row(column(self.case, self.chart), column(*self.medians.values()))
+        self.advice = label(wrap=True)
+        theme.set_tone(self.advice, "warning")
+        self.advice.hide()
+        upper = row(column(self.case, self.advice, self.chart), column(*self.medians.values()))
         upper.setStretch(0, 4)
         upper.setStretch(1, 1)
         layout = column(upper, row_of(*self.stages.values()))
@@ -62,12 +65,16 @@ class StatisticsPage(Page):
         self._list_cases([history.cases[number] for number in sorted(history.cases)])
         case = self._listed[self.case.currentIndex()] if self._listed else history.present
         self.chart.display(case)
-        name = "η" if judged_by_eta(case.config) else "objective,"
+        self.advice.setText(with_symbols(" ".join(case.advice())))
+        self.advice.setVisible(bool(self.advice.text()))
+        delivered = case.compared is not case.tally
+        name = "delivered," if delivered else "η" if judged_by_eta(case.config) else "objective,"
         for beam, readout in self.medians.items():
             readout.setVisible(beam in measured_beams(case.config))
-            low, median, high = map(figure, case.tally.quartiles(beam))
+            low, median, high = map(figure, case.compared.quartiles(beam))
             readout.restyle(theme.BEAM_COLOURS[beam], f"Median {name} {theme.BEAM_NAMES[beam]}")
-            readout.display(median, f"quartiles {low} to {high}")
+            eta = f" · η {figure(case.tally.quartiles(beam)[1])}" * delivered
+            readout.display(median, f"quartiles {low} to {high}{eta}")
         self.stages["probe"].setVisible(not history.present.config.run.riding)
         self.stages["turbulence"].setVisible(not is_real(case.config))
         for stage, time_ms in history.stage_times_ms().items():

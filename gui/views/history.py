@@ -9,7 +9,8 @@ import numpy as np
 
 from gui.views.step_figures import StepFigures
 from gui.views.tally import MOST_STEPS_TAKEN_BACK, RunningStatistics
-from labtm.analysis.knowable import is_real
+from labtm.analysis.advice import losing_advice
+from labtm.analysis.knowable import is_real, judged_by_eta
 from labtm.arrays import Integers, Real
 from labtm.config import Config
 from labtm.config.run import RunSettings
@@ -65,21 +66,42 @@ def step_times_ms(
     return time_ms, (begin_ms, begin_ms + unit_ms * math.ceil(length_ms / unit_ms)), step_ms
 
 
-def gain(eta: Mapping[str, float]) -> float:
-    """The shaped beam's η minus the Gaussian's."""
-    return eta["shaped"] - eta["gaussian"]
+def gain(figures: Mapping[str, float]) -> float:
+    """The shaped beam's figure minus the Gaussian's."""
+    return figures["shaped"] - figures["gaussian"]
 
 
 @dataclass
 class CaseStatistics:
-    """The statistics of one case under `config`. They begin anew when a setting changes."""
+    """The statistics of one case under `config`. They begin anew when a setting changes.
+
+    `tally` counts the objective's merit, and for the fibre a second of `tallies` has `delivered`.
+    """
 
     config: Config
     since_change: bool = False
     tally: RunningStatistics = field(init=False)
+    tallies: list[RunningStatistics] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.tally = RunningStatistics(self.config.run, is_real(self.config))
+        figures = ["merit", *["delivered"] * judged_by_eta(self.config)]
+        self.tallies = [
+            RunningStatistics(self.config.run, is_real(self.config), f) for f in figures
+        ]
+        self.tally = self.tallies[0]
+
+    @property
+    def compared(self) -> RunningStatistics:
+        """`delivered` for the fibre, unless it turns out to be withheld; otherwise the merit."""
+        withheld = is_real(self.config) and not self.tallies[-1].steps_counted("shaped")
+        return self.tally if withheld else self.tallies[-1]
+
+    def advice(self) -> list[str]:
+        """A warning if shaping has done worse than the Gaussian so far."""
+        tally = self.compared
+        medians, steps = tally.medians(), tally.steps_counted("shaped")
+        figure = "eta" if tally is self.tally and judged_by_eta(self.config) else tally.figure
+        return losing_advice(self.config, figure, medians["shaped"], medians["gaussian"], steps)
 
 
 class History:
@@ -112,13 +134,15 @@ class History:
         if case is None or (point.changed and point.config != case.config):
             case = self.cases[point.case] = CaseStatistics(point.config, case is not None)
         self.present = case
-        case.tally.add(point)
+        for tally in case.tallies:
+            tally.add(point)
         self._current.append(point)
         self._durations.append(point.durations)
 
     def take_back(self, count: int) -> None:
         """Leave out so many of the newest steps after all."""
-        self.present.tally.take_back(count)
+        for tally in self.present.tallies:
+            tally.take_back(count)
         for back in range(1, min(count, len(self._current)) + 1):
             self._current[-back] = replace(self._current[-back], in_doubt=True)
 

@@ -55,14 +55,14 @@ class _Histograms:
 
 
 class RunningStatistics:
-    """The statistics of the objective's figure over the finished realizations of one case.
+    """The statistics of a `figure` of `StepFigures` over the finished realizations of one case.
 
     A figure up to 1 is resolved to 0.001 or better. Steps in doubt are left out. With `own_time`,
     `time_ms` is the mean of the frames' own times.
     """
 
-    def __init__(self, run: RunSettings, own_time: bool = False) -> None:
-        self._run, self._own_time = run, own_time
+    def __init__(self, run: RunSettings, own_time: bool = False, figure: str = "merit") -> None:
+        self._run, self._own_time, self.figure = run, own_time, figure
         self._steps_a_column = math.ceil(run.steps / _MOST_COLUMNS)
         columns = math.ceil(run.steps / self._steps_a_column)
         self.time_ms: Real = ((np.arange(columns) + 0.5) * self._steps_a_column - 0.5) * run.step_ms
@@ -122,11 +122,19 @@ class RunningStatistics:
         """q25, median and q75 of all steps after the learning periods."""
         return _quartiles(self._finished.learned[beam])
 
+    def steps_counted(self, beam: str) -> int:
+        """The number of steps behind `quartiles`."""
+        return int(self._finished.learned[beam].sum())
+
     def medians(self) -> dict[str, float]:
         return {beam: float(self.quartiles(beam)[1]) for beam in BEAMS}
 
     def _classify(self, step: StepFigures) -> _CountedStep:
-        known = {beam: value for beam, value in step.merit.items() if math.isfinite(value)}
+        known = {
+            beam: value
+            for beam, value in getattr(step, self.figure).items()
+            if math.isfinite(value)
+        }
         outages = []
         for beam, value in () if step.learning else known.items():
             pair = np.array([self._last_known.get(beam, math.nan), value])

@@ -32,12 +32,20 @@ class _MeritChart(Chart):
         self.outage_line = self.plot.addLine(y=0, pen=dashed)
         self.quantity, self.top = "", 0.0
 
-    def _fit_axis(self, config: Config, curves: Mapping[str, Real]) -> dict[str, str]:
+    def _fit_axis(
+        self, config: Config, curves: Mapping[str, Real], delivered: bool = False
+    ) -> dict[str, str]:
         """Label and scale the y axis, and return the key. The scale grows but never shrinks."""
         fibre, quantity = judged_by_eta(config), merit_name(config)
+        if delivered:
+            fibre, quantity = False, "power in the fibre / launched"
         self.set_time_axis(time_axis(config))
         peaks = {beam: np.fmax.reduce(curves[beam], initial=-1) for beam in measured_beams(config)}
-        least = 1 if fibre else max(*peaks.values(), self.top * (quantity == self.quantity))
+        least = (
+            1
+            if fibre or delivered
+            else max(*peaks.values(), self.top * (quantity == self.quantity))
+        )
         top = next((top for top in _AXIS_TOPS if top >= least), _AXIS_TOPS[-1])
         if (quantity, top) != (self.quantity, self.top):
             self.quantity, self.top = quantity, top
@@ -134,7 +142,7 @@ class QuartileChart(_MeritChart):
         self.medians = {beam: self.add_line(c, 4) for beam, c in _BACK_TO_FRONT.items()}
 
     def display(self, case: CaseStatistics) -> None:
-        tally = case.tally
+        tally = case.compared
         self.set_span(0, tally.span_ms)
         for beam, curve in self.medians.items():
             low, median, high = tally.quartiles_over_time(beam)
@@ -144,7 +152,7 @@ class QuartileChart(_MeritChart):
             for edge, values in zip(self._edges[beam], (low, high), strict=True):
                 edge.setData(tally.time_ms[known], values[known])
         upper = {beam: tally.quartiles_over_time(beam)[2] for beam in self.medians}
-        self.set_key(_heading(case) | self._fit_axis(case.config, upper))
+        self.set_key(_heading(case) | self._fit_axis(case.config, upper, tally is not case.tally))
 
 
 def _heading(case: CaseStatistics) -> dict[str, str]:

@@ -1,17 +1,26 @@
 """Settings in ordinary words, for the titles of figures and summaries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+from labtm.analysis.knowable import judged_by_eta
 from labtm.config import Config
 from labtm.config.loading import plain_settings
-from labtm.config.schema import all_settings, describe_setting, has_effect, ruled_out_by
+from labtm.config.schema import (
+    all_settings,
+    describe_setting,
+    has_effect,
+    ruled_out_by,
+    setting_value,
+)
 from labtm.parts.estimators import mode_count
 from labtm.parts.media import known_medium
 from labtm.parts.objectives import objective_words
 
-GAIN_LABEL = "gain in η (shaped − Gaussian)"
+AUTOMATIC = " (automatic)"
+"""The end of a phrase that states a value which labtm chose."""
+_APERTURES = ("channel.transmit_aperture_mm", "channel.receive_aperture_mm")
 _UNITS_IN_WORDS = {"°": "degrees", "px": "pixels"}
 
 
@@ -25,11 +34,12 @@ def condition_phrases(
     modes: int | None = None,
     settings: Mapping[str, Any] | None = None,
     rytov_on_table: float | None = None,
+    designed: Collection[str] = (),
 ) -> list[str]:
     """The conditions of a case, one phrase for each.
 
     `modes` is the N that was in use, which in an old file need not be today's default. `settings`
-    are further ones to state, such as those of a sweep.
+    are further ones to state, such as those of a sweep. `designed` keys were chosen by labtm.
     """
     medium = known_medium(config)
     phrases = medium.phrases(config) | {
@@ -37,6 +47,7 @@ def condition_phrases(
         "estimator.modes": _phrase("estimator.modes", modes or mode_count(config)),
         "objective.kind": f"objective: {objective_words(config)}",
     }
+    link = _link_phrases(config, designed)
     if rytov_on_table and config.turbulence.profile == "uniform":
         phrases["turbulence.rytov"] += f" ({rytov_on_table:.2f} on the table)"
     further = {
@@ -53,13 +64,34 @@ def condition_phrases(
     }
     if medium.phase_drifts and config.estimator.track_phase is None:
         further["estimator.track_phase"] = True
-    stated = {*phrases, "objective.mode"} if has_effect(config, "objective.mode") else set(phrases)
-    return [*phrases.values(), *(_phrase(k, v) for k, v in further.items() if k not in stated)]
+    stated = {*phrases, *link, *["objective.mode"] * has_effect(config, "objective.mode")}
+    others = (_phrase(key, value) for key, value in further.items() if key not in stated)
+    return [*phrases.values(), *others, *filter(None, link.values())]
+
+
+def _link_phrases(config: Config, designed: Collection[str]) -> dict[str, str]:
+    """The wavelength, the apertures, the waist and whatever labtm chose, by their keys."""
+    keys = ["channel.wavelength_nm", *_APERTURES, "channel.waist_mm"]
+    if designed:  # A designer may not have thought of these, which then are the preset's.
+        keys = ["turbulence.wind_mean_m_s", "run.step_ms", *keys, *designed]
+    values, automatic = {key: setting_value(config, key) for key in keys}, set(designed)
+    if config.fibre.focal_length_mm is None and judged_by_eta(config):
+        values["fibre.focal_length_mm"] = float(f"{config.receiver().focal_length_m * 1e3:.3g}")
+        automatic.add("fibre.focal_length_mm")
+    phrases = {k: _phrase(k, value) + AUTOMATIC * (k in automatic) for k, value in values.items()}
+    if len(sizes := {values[key] for key in _APERTURES}) == 1:
+        phrases |= zip(_APERTURES, (f"apertures {sizes.pop():g} mm", ""), strict=True)
+    return phrases
 
 
 def settings_in_words(settings: Mapping[str, Any]) -> str:
     """Values by dotted key as, for example, "Rytov variance 0.5, forgetting factor 0.9"."""
     return ", ".join(_phrase(key, value) for key, value in settings.items())
+
+
+def for_case(settings: Mapping[str, Any], warning: str) -> str:
+    """A warning that names the case with these settings, if there are any."""
+    return f"With {settings_in_words(settings)}: {warning}" if settings else warning
 
 
 def setting_name(key: str) -> tuple[str, str]:

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from labtm.analysis.beams import beam_name, by_beam, extra_figures
+from labtm.analysis.conditions import for_case
+from labtm.analysis.differences import CaseComparison
 from labtm.analysis.knowable import is_real, withheld_figures
 from labtm.analysis.results import Results, describe
 from labtm.analysis.summary import step_counts, usable_steps
@@ -55,7 +57,7 @@ def summarize_recording(recording: Recording) -> dict[str, Any]:
 
     `cases` has an entry for each of `recording.segments()`. The top level repeats the first one,
     except that it counts the steps, realizations and flagged frames of the whole file. `warnings`
-    holds those of the run, and any about figures that cannot be true.
+    holds those of the run, and any about figures that cannot be true or about shaping that fails.
     """
     return analyse_recording(recording)[0]
 
@@ -80,10 +82,11 @@ def analyse_recording(
         plain = plain_settings(segment.config)
         stated = segment._replace(settings={key: plain[key] for key in (*keys, *segment.settings)})
         analysed.append(_analyse(stated, data, calibrations, changed))
-    cases = [entry.summary for entry in analysed]
+    cases = _compared(analysed)
     warnings = [event.text for event in recording.events() if event.kind == "warning"]
     explained = any(warning.startswith(IMPOSSIBLE_DELIVERED) for warning in warnings)
     warnings += impossible_figures(usable_steps(data), explained)
+    warnings += [for_case(case["settings"], text) for case in cases for text in case["advice"]]
     whole_file = step_counts(data) | {
         "calibrated": bool(calibrations),
         "warnings": list(dict.fromkeys(warnings)),
@@ -120,7 +123,7 @@ def analyse_recordings(
         "simulated": any(summary["simulated"] for summary in summaries),
         "calibrated": all(summary["calibrated"] for summary in summaries),
         "warnings": [f"{name}: {w}" for name, (s, _) in parts.items() for w in s["warnings"]],
-        "cases": [case for summary in summaries for case in summary["cases"]],
+        "cases": _compared([entry for _, analysed in parts.values() for entry in analysed]),
     }
     return summaries[0] | totals | together, [analysed for _, analysed in parts.values()]
 
@@ -144,6 +147,14 @@ def impossible_figures(data: xr.Dataset, explained: bool) -> list[str]:
                 + ("" if explained else advice)
             )
     return warnings
+
+
+def _compared(segments: Sequence[AnalysedSegment]) -> list[dict[str, Any]]:
+    """The segments' summaries, with their differences from the first."""
+    comparison = CaseComparison()
+    for segment in segments:
+        comparison.add(segment.results, segment.summary)
+    return [segment.summary for segment in segments]
 
 
 def _analyse(

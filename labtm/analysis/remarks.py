@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from labtm.analysis.table import with_interval
+
 OTHER_OBJECTIVE = (
     "This objective does not aim at the fibre, but eta, `delivered` and outages still describe the "
     "fibre."
@@ -16,6 +18,19 @@ def objective_remarks(case: Mapping[str, Any]) -> list[str]:
     if case["objective"] != "fibre":
         return []
     return ["The fibre's objective has no merit without eta. Choose the focus or the power."]
+
+
+def comparison_remarks(case: Mapping[str, Any]) -> list[str]:
+    """The shaped beam's lead over the Gaussian and over the first case, with their intervals."""
+    remarks = []
+    for key, rival in (("gains", "the Gaussian"), ("differences", "the first case's")):
+        leads = [
+            f"{with_interval(lead, case['confidence'][key][figure], '+.3f')} in {figure}"
+            for figure, lead in case[key].items()
+            if lead is not None
+        ]
+        remarks += [f"Shaped beam minus {rival}: {', and '.join(leads)}."] * bool(leads)
+    return remarks
 
 
 def withheld_remarks(withheld: Mapping[str, str]) -> list[str]:

@@ -1,6 +1,6 @@
 """What a recording and a study's case have in common, and their statistics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from labtm.analysis.advice import losing_advice
 from labtm.analysis.beams import by_beam, extra_figures
+from labtm.analysis.budget import link_budget, loss_db
 from labtm.analysis.conditions import condition_phrases
 from labtm.analysis.confidence import Bootstrap, interval
 from labtm.analysis.fades import AVAILABILITIES, dark_frames, fade_depths_db, fade_margin_db
 from labtm.analysis.gallery import Gallery
 from labtm.analysis.outages import outage_durations
-from labtm.analysis.summary import quartiles, summarize
+from labtm.analysis.summary import median, quartiles, summarize
 from labtm.analysis.timing import StepTimes
 from labtm.arrays import Integers, Real
 from labtm.config import Config
@@ -29,7 +31,8 @@ class Results:
     `data` is laid out as `load_recording` gives it, but has no step that is left out, and may have
     further beams. `repetitions` holds the steps of a realization at which the probes' basis starts
     again. `modes` is the N in use, and `settings` are those that tell this case from others.
-    `withheld` says why, for each figure that cannot be known.
+    `withheld` says why, for each figure that cannot be known. `designed` are the keys of the
+    settings that a study's design chose.
     """
 
     config: Config
@@ -41,6 +44,7 @@ class Results:
     settings: Mapping[str, Any] = field(default_factory=dict)
     rytov_on_table: float | None = None
     withheld: Mapping[str, str] = field(default_factory=dict)
+    designed: Sequence[str] = ()
 
     @cached_property
     def times(self) -> StepTimes:
@@ -49,7 +53,39 @@ class Results:
     @property
     def conditions(self) -> list[str]:
         """The conditions in words, one phrase for each."""
-        return condition_phrases(self.config, self.modes, self.settings, self.rytov_on_table)
+        return condition_phrases(
+            self.config, self.modes, self.settings, self.rytov_on_table, self.designed
+        )
+
+    @property
+    def compared_by(self) -> list[str]:
+        """The figures by which beams and cases are compared. The objective asks for the first.
+
+        The fibre's merit is η, but it asks for power: η also rises if light misses the aperture.
+        """
+        of_fibre = [figure for figure in ("delivered", "eta") if figure not in self.withheld]
+        return of_fibre if of_fibre and self.config.objective.aims_at_fibre else ["merit"]
+
+    @cached_property
+    def bootstrap(self) -> Bootstrap:
+        return Bootstrap(self.data["realization"].values)
+
+    @cached_property
+    def resampled(self) -> dict[str, dict[str, Real]]:
+        """By figure and beam, the median after the learning period in each resample."""
+        data, learned = self.data, ~self.data["learning"].values
+        merit = "beam_merit" if "beam_merit" in data else "merit"
+        return {
+            figure: {
+                b: self.bootstrap.medians(v, learned) for b, v in by_beam(data, figure).items()
+            }
+            for figure in ("eta", "delivered", merit, *extra_figures(data))
+        }
+
+    def resampled_of(self, figure: str, beam: str) -> Real:
+        """`resampled` for one of `compared_by`; NaN if the beam lacks that figure."""
+        beams = self.resampled[figure if figure in self.resampled else "beam_merit"]
+        return beams.get(beam, np.array([np.nan]))
 
 
 def outages(results: Results, beam: str, period: str, rows: slice = slice(None)) -> Real:
@@ -62,26 +98,44 @@ def outages(results: Results, beam: str, period: str, rows: slice = slice(None))
 
 
 def describe(results: Results) -> dict[str, Any]:
-    """`summarize`, with the conditions, the gain, fade margins and 95 % confidence intervals.
+    """`summarize`, with conditions, gains, fade margins, link budget and confidence intervals.
 
-    The gain is the shaped beam's median η minus the Gaussian's.
+    A gain is the shaped beam's median minus the Gaussian's, and `gain` is that of η.
     """
     data, threshold = results.data, results.config.run.outage_eta
     summary = summarize(data, threshold)
     if "beam_merit" in data:
         merits, learned = by_beam(data, "beam_merit").items(), ~data["learning"].values
         summary["beam_merit"] = {beam: quartiles(values[learned]) for beam, values in merits}
-    shaped, gaussian = (summary["eta"][beam]["median"] for beam in ("shaped", "gaussian"))
-    bootstrap = Bootstrap(data["realization"].values)
-    margins, margin_intervals = _fade_margins(data, bootstrap)
-    return summary | {
+    margins, margin_intervals = _fade_margins(data, results.bootstrap)
+    summary |= {
         "conditions": ", ".join(results.conditions),
         "objective": results.config.objective.kind,
         "merit_name": results.merit_name,
-        "gain": None if shaped is None or gaussian is None else shaped - gaussian,
+        "compared_by": results.compared_by,
+        "gain": _gain(summary, "eta"),
+        "gains": {figure: _gain(summary, figure) for figure in results.compared_by},
         "fade_margin_db": margins,
-        "confidence": _intervals(results, bootstrap) | {"fade_margin_db": margin_intervals},
+        "confidence": _intervals(results) | {"fade_margin_db": margin_intervals},
     }
+    summary["link_budget_db"] = link_budget(summary)
+    summary["advice"] = _advice(results, summary)
+    return summary
+
+
+def _gain(summary: Mapping[str, Any], figure: str) -> float | None:
+    shaped, gaussian = (median(summary, figure, beam) for beam in ("shaped", "gaussian"))
+    return None if shaped is None or gaussian is None else shaped - gaussian
+
+
+def _advice(results: Results, summary: Mapping[str, Any]) -> list[str]:
+    figure = results.compared_by[0]
+    shaped, gaussian = (median(summary, figure, beam) for beam in ("shaped", "gaussian"))
+    if shaped is None or gaussian is None:
+        return []
+    steps, ends = int((~results.data["learning"].values).sum()), summary["confidence"]["gains"]
+    in_study = "beam_merit" in results.data
+    return losing_advice(results.config, figure, shaped, gaussian, steps, ends[figure][1], in_study)
 
 
 def _fade_margins(data: xr.Dataset, bootstrap: Bootstrap) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -98,24 +152,18 @@ def _fade_margins(data: xr.Dataset, bootstrap: Bootstrap) -> tuple[dict[str, Any
     return margins, intervals
 
 
-def _intervals(results: Results, bootstrap: Bootstrap) -> dict[str, Any]:
-    data = results.data
-    learned = ~data["learning"].values
-    medians = {
-        figure: {beam: bootstrap.medians(v, learned) for beam, v in by_beam(data, figure).items()}
-        for figure in (
-            "eta",
-            "delivered",
-            "beam_merit" if "beam_merit" in data else "merit",
-            *extra_figures(data),
-        )
-    }
+def _intervals(results: Results) -> dict[str, Any]:
+    bootstrap, of = results.bootstrap, results.resampled_of
     found: dict[str, Any] = {
         figure: {beam: interval(samples) for beam, samples in beams.items()}
-        for figure, beams in medians.items()
+        for figure, beams in results.resampled.items()
     }
-    eta, unknown = medians["eta"], np.array([np.nan])
-    found["gain"] = interval(eta.get("shaped", unknown) - eta.get("gaussian", unknown))
+    found["gain"] = interval(of("eta", "shaped") - of("eta", "gaussian"))
+    found["gains"] = {f: interval(of(f, "shaped") - of(f, "gaussian")) for f in results.compared_by}
+    found["gain_db"] = {
+        beam: interval(loss_db(of("delivered", "gaussian")) - loss_db(samples))
+        for beam, samples in results.resampled["delivered"].items()
+    }
 
     def count(beam: str, period: str, rows: slice) -> int:
         return outages(results, beam, period, rows).size
@@ -124,7 +172,7 @@ def _intervals(results: Results, bootstrap: Bootstrap) -> dict[str, Any]:
         beam: {
             period: interval(bootstrap.totals(partial(count, beam, period))) for period in PERIODS
         }
-        for beam in eta
+        for beam in results.resampled["eta"]
         if beam != "vacuum"
     }
     return found

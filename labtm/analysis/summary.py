@@ -34,6 +34,13 @@ def quartiles_by_beam(summary: Mapping[str, Any], figure: str) -> dict[str, Any]
     return {beam: found for beam, found in beams.items() if found["median"] is not None}
 
 
+def median(summary: Mapping[str, Any], figure: str, beam: str) -> float | None:
+    """A beam's median of a figure in a summary, if it has one. A study has each beam's merit."""
+    key = "beam_merit" if figure == "merit" and "beam_merit" in summary else figure
+    found: float | None = quartiles_by_beam(summary, key).get(beam, {}).get("median")
+    return found
+
+
 def usable_steps(data: xr.Dataset) -> xr.Dataset:
     """The data without the steps that a recording marks as left out."""
     if "left_out" not in data.coords or not data["left_out"].values.any():

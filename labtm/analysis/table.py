@@ -46,6 +46,13 @@ def cell_text(cell: Cell, decimals: int = 3) -> str:
     return cell.words if isinstance(cell, Term) else str(cell)
 
 
+def with_interval(value: float, ends: Sequence[float | None] | None, style: str) -> str:
+    """Such as "0.512 [0.490, 0.533]", in the format `style`; the value alone without `ends`."""
+    if ends is None or None in ends:
+        return f"{value:{style}}"
+    return f"{value:{style}} [{ends[0]:{style}}, {ends[1]:{style}}]"
+
+
 def stack(tables: Sequence[Table], labels: Sequence[Cell], heading: str = "case") -> Table:
     """The like tables of several cases as one, with each row's label in front."""
     if len(tables) == 1:

@@ -70,6 +70,9 @@ SHARED = {
         "turbulence.rytov",
         "The strength of the turbulence, as its plane-wave Rytov variance.",
     ),
+    "cn2": SharedOption(
+        float, "turbulence.cn2", "The strength of the turbulence, as its Cn2 in m^(-2/3)."
+    ),
     "steps": SharedOption(
         int,
         "run.steps",

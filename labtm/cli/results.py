@@ -1,19 +1,22 @@
 """The statistics of recordings, studies and replays in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE, beam_name
+from labtm.analysis.budget import BUDGET_TITLE
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.fades import AVAILABILITIES
 from labtm.analysis.remarks import (
     accuracy_remarks,
+    comparison_remarks,
     left_out_remarks,
     objective_remarks,
     real_medium_remarks,
 )
-from labtm.cli.tables import render_table, summary_table, with_interval
+from labtm.analysis.table import with_interval
+from labtm.cli.tables import render_table, summary_table
 from labtm.study.paper import PAPER_TITLE
 
 
@@ -34,7 +37,11 @@ def recording_words(summary: Mapping[str, Any]) -> str:
 def study_words(summary: Mapping[str, Any]) -> str:
     """What `study_summary` returns, case by case."""
     cases = summary["cases"]
-    parts = [f"{case['conditions']}.\n{_case_words(case, len(cases) > 1)}" for case in cases]
+    parts = []
+    for case in cases:
+        words = _case_words(case, len(cases) > 1, always_budget=True)
+        warnings = (f"Warning: {text}" for text in case["advice"])
+        parts.append("\n".join([f"{case['conditions']}.", words, *warnings]))
     if any(beam in IDEAL_BEAMS for case in cases for beam in case["eta"]):
         parts.append(IDEAL_NOTE)
     if "paper" in summary:
@@ -91,33 +98,49 @@ def _beams_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
     return summary_table(summary, intervals)
 
 
-def _case_words(case: Mapping[str, Any], compared: bool) -> str:
+def _case_words(case: Mapping[str, Any], compared: bool, always_budget: bool = False) -> str:
     """Cases that are compared get confidence intervals, if their realizations are enough."""
     lines = [_beams_table(case, compared and case["realizations"] >= FEWEST_REALIZATIONS)]
-    if remarks := objective_remarks(case):
-        return "\n".join([*lines, *remarks])
-    if case["gain"] is not None:
-        gain = with_interval(case["gain"], case["confidence"]["gain"], "+.3f")
-        lines.append(f"The gain in eta (shaped - Gaussian) is {gain}.")
-    margins = case["fade_margin_db"]
-    if any(margin is not None for beam in margins.values() for margin in beam.values()):
-        lines.append(_margins_table(margins, case["confidence"]["fade_margin_db"]))
-    elif margins and case["realizations"] >= FEWEST_REALIZATIONS:
-        lines.append("These realizations contain too few fades to give a fade margin.")
+    lines += [*comparison_remarks(case), *objective_remarks(case)]
+    budget, margins = case["link_budget_db"], case["fade_margin_db"].values()
+    if budget and budget["beams"]:
+        known = [key for key in AVAILABILITIES if any(m[key] is not None for m in margins)]
+        if known or always_budget:
+            lines.append(_budget_table(case, known))
+        lacking = [f"{100 * s:g} %" for key, s in AVAILABILITIES.items() if key not in known]
+        if lacking and (always_budget or case["realizations"] >= FEWEST_REALIZATIONS):
+            lines.append(
+                "These realizations contain too few fades to give a fade margin for "
+                f"{' or '.join(lacking)} of the time."
+            )
     return "\n".join(lines)
 
 
-def _margins_table(margins: Mapping[str, Any], intervals: Mapping[str, Any]) -> str:
-    def cell(beam: str, key: str) -> str:
-        margin = margins[beam][key]
-        return (
-            "too few fades"
-            if margin is None
-            else with_interval(margin, intervals[beam][key], ".1f")
+def _budget_table(case: Mapping[str, Any], availabilities: Sequence[str]) -> str:
+    budget, confidence = case["link_budget_db"], case["confidence"]
+    header = ["beam", "median loss", "gain over the Gaussian"]
+    for key in availabilities:
+        header += [
+            f"{name} for {100 * AVAILABILITIES[key]:g} %" for name in ("fade margin", "loss")
+        ]
+    rows = []
+    for beam, losses in budget["beams"].items():
+        gain = losses["gain"]
+        row = [beam_name(beam), f"{losses['median']:z.1f}"]
+        row.append(
+            "-" if gain is None else with_interval(gain, confidence["gain_db"][beam], "+.1f")
         )
-
-    return render_table(
-        "Fade margin, in dB below the vacuum Gaussian [95 % confidence interval]:",
-        ["beam", *(f"for {100 * share:g} % of the time" for share in AVAILABILITIES.values())],
-        [[beam_name(beam), *(cell(beam, key) for key in AVAILABILITIES)] for beam in margins],
+        for key in availabilities:
+            margin, ends = (found["fade_margin_db"][beam][key] for found in (case, confidence))
+            row += (
+                ["too few fades", "-"]
+                if margin is None
+                else [with_interval(margin, ends, "z.1f"), f"{losses[key]:z.1f}"]
+            )
+        rows.append(row)
+    title = (
+        f"\n{BUDGET_TITLE}\nIn vacuum the Gaussian loses {budget['vacuum']:z.1f} dB: "
+        f"{budget['aperture']:z.1f} at the receiver's aperture and {budget['fibre']:z.1f} at the "
+        "fibre. Fade margins count from there [95 % confidence interval]:"
     )
+    return render_table(title, header, rows)

@@ -9,11 +9,12 @@ from typing import Any
 
 import typer
 
-from labtm.analysis.results import describe
+from labtm.analysis.conditions import settings_in_words
 from labtm.cli.console import INTERRUPTED, emit, progress_bar, say
 from labtm.cli.results import study_words
 from labtm.config import Config, with_settings
-from labtm.config.loading import layered_config
+from labtm.config.loading import layered_config, stated_keys
+from labtm.config.schema import setting_value
 from labtm.errors import InputError
 from labtm.files.locks import sole_writer
 from labtm.files.output import check_output
@@ -21,9 +22,9 @@ from labtm.parts.media import make_medium
 from labtm.study.cluster import ClusterWorkers
 from labtm.study.file import StudyFile
 from labtm.study.paper import paper_plan
-from labtm.study.plan import Plan, make_case, sweep
+from labtm.study.plan import Case, Plan, make_case, sweep
 from labtm.study.runner import prepare_resume, run_study, start_study
-from labtm.study.summary import study_summary
+from labtm.study.summary import described_cases, study_summary
 from labtm.study.workers import LocalWorkers, Workers, default_workers
 
 
@@ -35,13 +36,16 @@ class StudyRequest:
     settings: Mapping[str, Any]
     sweeps: Mapping[str, Sequence[Any]]
     paper: bool
+    design: bool = False
 
     def plan(self) -> Plan:
         if not self.paper:
-            return Plan(sweep(self._configure, self.sweeps))
-        if self.file is not None:
+            kept = stated_keys(self.file, self.settings) if self.design else None
+            return Plan(sweep(self._configure, self.sweeps, kept))
+        if self.file is not None or self.design:
+            other = "--design" if self.design else "--config"
             raise InputError(
-                "--paper sets the channel itself, so it cannot be combined with --config.",
+                f"--paper sets the channel itself, so it cannot be combined with {other}.",
                 "Change single settings with --set instead.",
             )
         return paper_plan(self.settings, self.sweeps)
@@ -53,13 +57,13 @@ class StudyRequest:
         with StudyFile(path) as study:
             stored = study.plan
         cases = [
-            make_case(with_settings(case.config, self.settings), list(case.settings))
+            make_case(with_settings(case.config, self.settings), list(case.settings), case.designed)
             for case in stored.cases
         ]
         return Plan(cases, stored.paper)
 
     def _configure(self, swept: Mapping[str, Any]) -> Config:
-        return layered_config(self.file, None, {**self.settings, **swept}, "link")
+        return layered_config(self.file, None, {**self.settings, **swept}, "link", self.design)
 
 
 def run_and_summarize(
@@ -87,6 +91,8 @@ def run_and_summarize(
         )
         for line in dict.fromkeys(make_medium(case.config).summary() for case in plan.cases):
             say(line)
+        for line in dict.fromkeys(_design_words(case) for case in plan.cases if case.designed):
+            say(line)
         names = [out]
         try:
             with progress_bar("Realizations", total) as advance:
@@ -96,10 +102,14 @@ def run_and_summarize(
     elapsed_s, out = time.perf_counter() - began, names[-1]
 
     with StudyFile(out) as study:
-        described = [describe(study.results(number)) for number in range(len(plan.cases))]
-        summary = study_summary(study.plan, described)
+        summary = study_summary(study.plan, [case for _, case in described_cases(study)])
     emit(summary | {"file": str(out), "elapsed_s": elapsed_s}, as_json, study_words(summary))
     if not summary["complete"]:
         say(f'The finished realizations are kept. To continue: labtm study --resume --out "{out}"')
         raise typer.Exit(INTERRUPTED)
     say(f'To draw the figures: labtm report "{out}"')
+
+
+def _design_words(case: Case) -> str:
+    chosen = {key: setting_value(case.config, key) for key in case.designed}
+    return f"Chosen by --design: {settings_in_words(chosen)}."

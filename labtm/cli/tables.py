@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from labtm.analysis.table import Cell, cell_text
+from labtm.analysis.table import Cell, cell_text, with_interval
 
 
 def render_table(title: str, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> str:
@@ -33,7 +33,7 @@ def summary_table(summary: Mapping[str, Any], intervals: bool = False) -> str:
         extra_figures,
     )
 
-    figures = {"eta": "eta", "delivered": "delivered", "eta_true": "true eta"}
+    figures = {"delivered": "delivered", "eta": "eta", "eta_true": "true eta"}
     if summary.get("objective", "fibre") != "fibre":
         figures = {
             "beam_merit" if "beam_merit" in summary else "merit": summary["merit_name"]
@@ -68,13 +68,6 @@ def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool)
         low, high = (f"{values[key]:{style}}" for key in ("q25", "q75"))
         return f"{values['median']:{style}} ({low}{' to ' if '-' in low + high else '-'}{high})"
     return with_interval(values["median"], summary["confidence"].get(figure, {}).get(beam), style)
-
-
-def with_interval(value: float, ends: Sequence[float | None] | None, style: str) -> str:
-    """Such as "0.512 [0.490, 0.533]", in the format `style`; the value alone without `ends`."""
-    if ends is None or None in ends:
-        return f"{value:{style}}"
-    return f"{value:{style}} [{ends[0]:{style}}, {ends[1]:{style}}]"
 
 
 def _outages(summary: Mapping[str, Any], beam: str) -> str:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from drivers.settings import Settings, setting
-from labtm.optics.fibre import Fibre
+from labtm.optics.fibre import SINGLE_MODE_CUTOFF, Fibre
 from labtm.optics.geometry import Geometry
 
 FIBRES = {
@@ -59,7 +59,7 @@ class FibreSettings(Settings):
     numerical_aperture: float = setting(0.12, "numerical aperture", ge=0.01, le=0.6, step=0.01)
     """The fibre's numerical aperture."""
     focal_length_mm: float | None = setting(
-        None, "focal length", ge=0.5, le=1e6, step=0.5, typical=6
+        None, "focal length", ge=0.5, le=1e6, step=0.5, typical=6, phrase="focal length {} mm"
     )
     """The focal length of the coupling lens. By default, it is the one that best couples a Gaussian
     beam in free space."""
@@ -77,6 +77,21 @@ class FibreSettings(Settings):
 
     def at(self, wavelength_m: float) -> Fibre:
         return Fibre(self.core_diameter_um * 1e-6, self.numerical_aperture, wavelength_m)
+
+    def warnings(self, wavelength_m: float) -> list[str]:
+        """A fibre that is multimode at this wavelength, or that barely guides."""
+        if (fibre := self.at(wavelength_m)).guides_one_mode_well:
+            return []
+        fault = (
+            "is multimode, but labtm counts only the light in its fundamental mode"
+            if fibre.v_number > SINGLE_MODE_CUTOFF
+            else "barely guides: its mode spreads far beyond the core, and any bend would lose it"
+        )
+        better = " and ".join(f"{k} to {v}" for k, v in suitable_fibre(wavelength_m).items())
+        return [
+            f"At {wavelength_m * 1e9:g} nm the fibre has a V number of {fibre.v_number:.2f}, so "
+            f"it {fault}. Set {better}, or describe your own single-mode fibre."
+        ]
 
 
 def suitable_fibre(wavelength_m: float) -> dict[str, str | float]:

@@ -16,7 +16,8 @@ class RunSettings(Settings):
     shaped beam."""
     realizations: int | None = setting(None, "realizations", ge=1, le=1_000_000)
     """The number of realizations. Each starts from an empty estimate, in new random turbulence or
-    at the first matrix. By default, a study of turbulence has 200, and all else has 1."""
+    at the first matrix. By default, a study of turbulence has 200 (400 with --design), and all
+    else has 1."""
     until_stopped: bool = setting(False, "until stopped")
     """Begin one realization after another until stopped."""
     step_ms: float = setting(

@@ -14,6 +14,7 @@ MOST_CASES = 100
 
 SHORT_KEYS = {
     "rytov": "turbulence.rytov",
+    "cn2": "turbulence.cn2",
     "steps": "run.steps",
     "realizations": "run.realizations",
     "modes": "estimator.modes",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from labtm.analysis.confidence import FEWEST_REALIZATIONS, Bootstrap
+from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.fades import (
     FEWEST_FADES,
     FadeDistribution,
@@ -15,7 +15,6 @@ from labtm.analysis.fades import (
 )
 from labtm.analysis.results import Results
 from labtm.analysis.table import Table
-from labtm.arrays import Real
 from labtm.report import case_tables
 from labtm.report.document import ReportFigure, render
 from labtm.report.fade_figure import fade_figure
@@ -28,7 +27,7 @@ class CaseReport(NamedTuple):
     """All that a report shows of one case, without the steps behind it.
 
     `phrases` state its conditions and its source. `tables` are for the page, and `data` holds the
-    numbers behind the figures. `resampled_merit` is the shaped beam's median in each resample.
+    numbers behind the figures.
     """
 
     phrases: Sequence[str]
@@ -37,7 +36,6 @@ class CaseReport(NamedTuple):
     plots: list[ReportFigure]
     tables: list[Table]
     data: list[Table]
-    resampled_merit: Real
 
 
 def report_case(
@@ -52,7 +50,7 @@ def report_case(
     `prefix` begins the names of the figures; with None there are no figures. A recording comes
     with its `model`, which may be empty.
     """
-    data, step_ms = results.data, results.times.step_ms
+    step_ms = results.times.step_ms
     phrases = [*results.conditions, *source]
     course, durations, fades = time_course(results, model), all_outages(results), _fades(results)
     plots = []
@@ -63,6 +61,7 @@ def report_case(
     tables = [
         case_tables.summary_table(summary, list(course.axis_labels)),
         case_tables.outage_table(durations, summary, step_ms),
+        case_tables.budget_table(summary),
         case_tables.margin_table(summary, list(fades)),
     ]
     numbers = [
@@ -70,9 +69,7 @@ def report_case(
         case_tables.duration_table(durations, step_ms),
         case_tables.fade_table(fades),
     ]
-    bootstrap = Bootstrap(data["realization"].values)
-    resampled = bootstrap.medians(data["merit"].values, ~data["learning"].values)
-    return CaseReport(phrases, summary, course, plots, tables, numbers, resampled)
+    return CaseReport(phrases, summary, course, plots, tables, numbers)
 
 
 def _fades(results: Results) -> dict[str, FadeDistribution]:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from labtm.analysis.beams import beam_name, extra_figures
-from labtm.analysis.conditions import GAIN_LABEL
+from labtm.analysis.budget import BUDGET_TITLE
 from labtm.analysis.fades import AVAILABILITIES, FadeDistribution
 from labtm.analysis.results import PERIODS
 from labtm.analysis.summary import quartiles_by_beam
-from labtm.analysis.table import Cell, Table, Term
+from labtm.analysis.table import Cell, Table, Term, cell_text
 from labtm.report.outage_figure import Durations
 from labtm.report.time_figures import TimeCourse
 
 _Summary = Mapping[str, Any]
-_FIGURES = {
+FIGURES = {
     "eta": Term("eta", "η"),
     "delivered": Term("delivered", "delivered"),
     "eta_true": Term("eta, true", "true η"),
@@ -24,16 +24,18 @@ _FIGURES = {
 
 
 def summary_table(summary: _Summary, figures: Sequence[str]) -> Table:
-    """The medians of these figures and of the true ones, and the gain."""
+    """The medians of these figures and of the true ones, and the gains."""
     confidence, rows = summary["confidence"], []
     for figure in (*figures, "eta_true", "delivered_true"):
-        name = (_FIGURES | extra_figures(summary)).get(figure, summary["merit_name"])
+        name = (FIGURES | extra_figures(summary)).get(figure, summary["merit_name"])
         for beam, found in quartiles_by_beam(summary, figure).items():
             ends = confidence.get(figure, {}).get(beam, [None, None])
             rows.append([name, _beam(beam), found["median"], *ends, found["q25"], found["q75"]])
-        if figure == "eta" and summary["gain"] is not None and summary["objective"] == "fibre":
-            gain = Term("gain", GAIN_LABEL)
-            rows.append([name, gain, summary["gain"], *confidence["gain"], None, None])
+        if (gain := summary["gains"].get(figure)) is not None:
+            # Scripts find the gain in η by its key alone.
+            key = "gain" if figure == "eta" else f"gain in {figure}"
+            words = f"gain in {cell_text(name)} (shaped − Gaussian)"
+            rows.append([name, Term(key, words), gain, *confidence["gains"][figure], None, None])
     return Table(
         "summary",
         "Medians and quartiles (q25, q75), without the learning period: the first steps of each "
@@ -85,7 +87,7 @@ def model_table(summary: _Summary) -> Table:
     """A recording's medians beside those of its model."""
     rows: list[list[Cell]] = [
         [
-            _FIGURES[figure],
+            FIGURES[figure],
             _beam(beam),
             *pair.values(),
             round(pair["recorded"] - pair["model"], 3) + 0.0,
@@ -117,6 +119,28 @@ def outage_table(durations: Durations, summary: _Summary, step_ms: float) -> Tab
         ["beam", "period", "count", "low", "high", "median (ms)", "longest (ms)", "total (ms)"],
         rows,
         decimals=2,
+    )
+
+
+def budget_table(summary: _Summary) -> Table:
+    """Each beam's losses; no row if the case has no link budget."""
+    budget, rows = summary["link_budget_db"], []
+    for beam, losses in budget["beams"].items() if budget else ():
+        ends = [None] * 2 if losses["gain"] is None else summary["confidence"]["gain_db"][beam]
+        parts = [budget["aperture"], budget["fibre"], losses["median"] - budget["vacuum"]]
+        totals = [losses[key] for key in ("median", *AVAILABILITIES)]
+        rows.append([_beam(beam), *parts, *totals, losses["gain"], *ends])
+    header = ["beam", "aperture", "fibre", "turbulence", "median loss"]
+    header += [f"loss for {100 * share:g} %" for share in AVAILABILITIES.values()]
+    return Table(
+        "link-budget",
+        f"{BUDGET_TITLE} Aperture and fibre are the Gaussian's losses in vacuum, and turbulence is "
+        "what a beam loses beyond them in the median. The loss for a share of the time has the "
+        "fade margin in place of that. The gain is over the Gaussian, and low and high are the "
+        "ends of its 95 % confidence interval.",
+        [*header, "gain", "low", "high"],
+        rows,
+        decimals=1,
     )
 
 

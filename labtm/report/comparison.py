@@ -1,19 +1,19 @@
 """Arranges the cases of a report: side by side, then one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE
-from labtm.analysis.conditions import shared_and_own
-from labtm.analysis.confidence import interval
+from labtm.analysis.conditions import AUTOMATIC, shared_and_own
 from labtm.analysis.remarks import objective_remarks, real_medium_remarks
+from labtm.analysis.summary import median
 from labtm.analysis.table import Cell, Table, Term, stack
 from labtm.report.case import CaseReport
+from labtm.report.case_tables import FIGURES
 from labtm.report.document import Block, ReportFigure, Section, render
 from labtm.report.sweep_figure import sweep_figure
-from labtm.report.time_figures import paper_figure
+from labtm.report.time_figures import case_panels
 
 _MOST_PANELS = 12
 
@@ -47,14 +47,21 @@ def result_sections(
         blocks = [*notes, *_remarks(reports[0]), *plots[:1], *overview, *tables, *plots[1:]]
         return [Section("Results", blocks)], data
 
-    compared: list[Block] = [*notes, *_paper_figures(reports)]
+    compared: list[Block] = [*notes]
     if sweep and len({report.summary["case"] for report in reports}) == len(reports):
         mixed = len({report.summary.get("simulated") for report in reports}) > 1
         title = shared + ", partly simulated" * mixed
+        if any(AUTOMATIC in label.words for label in labels):
+            title += ", further automatic values for each case"
         figure = sweep_figure(reports, _axis_labels(reports), title)
         caption = "Medians after the learning period, with their 95 % confidence intervals."
         compared.append(render("cases", caption, figure))
-    sections = [Section("Cases", [*compared, *overview, _differences(reports, labels)])]
+    compared.append(_differences(reports, labels))
+    if any(report.course.aim == "delivered" for report in reports):
+        compared += _panel_figures(reports, as_paper=False)
+    compared += [*_panel_figures(reports, as_paper=True), *overview]
+    data.append(_merit_differences(reports, labels))
+    sections = [Section("Cases", compared)]
     sections.append(Section("Statistics", [*notes, *tables]))
     sections += [
         Section(f"Case {number}: {label.words}", [*_remarks(report), *report.plots])
@@ -75,13 +82,13 @@ def _remarks(report: CaseReport) -> list[str]:
     return [*real_medium_remarks(report.summary), *objective_remarks(report.summary)]
 
 
-def _paper_figures(reports: Sequence[CaseReport]) -> list[ReportFigure]:
+def _panel_figures(reports: Sequence[CaseReport], as_paper: bool) -> list[ReportFigure]:
     drawn, figures = [report for report in reports if report.plots], []
     for number, first in enumerate(range(0, len(drawn), _MOST_PANELS), 1):
         cases = drawn[first : first + _MOST_PANELS]
         title, headings = shared_and_own([[*case.phrases, _realizations(case)] for case in cases])
-        figure = paper_figure([case.course for case in cases], headings, title)
-        name = "paper-figure" + f"-{number}" * (number > 1)
+        figure = case_panels([case.course for case in cases], headings, title, as_paper)
+        name = ("paper-figure" if as_paper else "cases-over-time") + f"-{number}" * (number > 1)
         figures.append(render(name, _paper_caption(cases), figure))
     return figures
 
@@ -113,20 +120,31 @@ def _axis_labels(reports: Sequence[CaseReport]) -> dict[str, str]:
 
 
 def _differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table:
-    first = reports[0].summary
-    rows: list[list[Cell]] = []
-    for label, report in zip(labels, reports, strict=True):
-        median, base = report.summary["merit"]["median"], first["merit"]["median"]
-        alike = report is not reports[0] and report.summary["merit_name"] == first["merit_name"]
-        difference = median - base if alike and None not in (median, base) else None
-        paired = alike and report.summary["realizations"] == first["realizations"]
-        samples = report.resampled_merit - reports[0].resampled_merit if paired else np.empty(0)
-        rows.append([label, report.summary["merit_name"], median, difference, *interval(samples)])
+    rows: list[list[Cell]] = [
+        [label, FIGURES.get(figure, summary["merit_name"]), *_difference(summary, figure)]
+        for label, summary in zip(labels, (report.summary for report in reports), strict=True)
+        for figure in summary["compared_by"]
+    ]
     return Table(
-        "cases",
+        "differences",
         "The shaped beam's median, and its difference from the first case's. Low and high are the "
         "ends of that difference's 95 % confidence interval, from resampling the realizations of "
         "both cases in pairs.",
         ["case", "figure", "median", "difference", "low", "high"],
         rows,
+        grouped=True,
     )
+
+
+def _merit_differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table:
+    """One row for each case, as scripts expect it. The fibre's merit is η."""
+    rows: list[list[Cell]] = [
+        [label, summary["merit_name"], *_difference(summary, summary["compared_by"][-1])]
+        for label, summary in zip(labels, (report.summary for report in reports), strict=True)
+    ]
+    return replace(_differences(reports, labels), name="cases", rows=rows)
+
+
+def _difference(summary: Mapping[str, Any], figure: str) -> list[Cell]:
+    ends = summary["confidence"]["differences"].get(figure, [None, None])
+    return [median(summary, figure, "shaped"), summary["differences"].get(figure), *ends]

@@ -3,24 +3,21 @@
 from collections.abc import Sequence
 
 from labtm.analysis.conditions import shared_and_own
-from labtm.analysis.results import describe
 from labtm.analysis.table import Cell, Table
 from labtm.report.case import CaseReport, report_case
 from labtm.report.comparison import result_sections, with_case_words
 from labtm.report.document import Document, Section, settings_table
 from labtm.study.file import StudyFile
 from labtm.study.paper import paper_table
-from labtm.study.summary import study_summary
+from labtm.study.summary import described_cases, study_summary
 
 
 def study_document(study: StudyFile) -> Document:
     """Everything that the report of a study shows. One case is in memory at a time."""
     plan, name, several = study.plan, study.path.name, len(study.plan.cases) > 1
     reports = []
-    for number, case in enumerate(plan.cases):
-        results = study.results(number)
-        described = {"case": case.label, "settings": dict(case.settings), **describe(results)}
-        prefix = f"case-{number + 1}-" * several
+    for number, (results, described) in enumerate(described_cases(study), 1):
+        prefix = f"case-{number}-" * several
         reports.append(report_case(results, described, [name, "simulated"], prefix))
     summaries = [report.summary for report in reports]
     summary = study_summary(plan, summaries)

@@ -45,7 +45,7 @@ class TimeCourse(NamedTuple):
 
 def figure_names(results: Results) -> dict[str, str]:
     """The variables that are worth showing, with their axis labels. The objective's is first."""
-    names = {"eta": "coupling efficiency η", "delivered": "power in the fibre / launched"}
+    names = {"delivered": "power in the fibre / launched", "eta": "coupling efficiency η"}
     names = {name: label for name, label in names.items() if name not in results.withheld}
     names |= extra_figures(results.data)
     if judged_by_eta(results.config):
@@ -89,8 +89,10 @@ def over_time(course: TimeCourse, title: str) -> Figure:
     return figure
 
 
-def paper_figure(courses: Sequence[TimeCourse], labels: Sequence[str], title: str) -> Figure:
-    """A panel for each case, with η, or with the figure of its objective if that is another."""
+def case_panels(
+    courses: Sequence[TimeCourse], labels: Sequence[str], title: str, as_paper: bool
+) -> Figure:
+    """A panel for each case, with its `aim`. The paper shows η in place of `delivered`."""
     columns = min(len(courses), 2 if len(courses) in (2, 4) else 3)
     headings = [
         wrap(f"({letter}) {label}" if label else "", columns)
@@ -99,7 +101,7 @@ def paper_figure(courses: Sequence[TimeCourse], labels: Sequence[str], title: st
     row_in = (2.9 if columns < 3 else 2.4) + 0.16 * max(text.count("\n") for text in headings)
     figure, axes = panels(len(courses), title, 0.8 + row_in * -(-len(courses) // columns), columns)
     for panel, course, heading in zip(axes, courses, headings, strict=True):
-        _draw_course(panel, course, course.aim)
+        _draw_course(panel, course, "eta" if as_paper and course.aim == "delivered" else course.aim)
         panel.set_title(heading, fontsize=9.5, loc="left", parse_math=False)
     add_legend(figure)
     return figure

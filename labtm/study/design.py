@@ -7,7 +7,9 @@ from typing import Any
 from labtm.config import Config, with_settings
 from labtm.config.channel import FIBRE_KEYS, FibreSettings, suitable_fibre
 from labtm.config.implied import with_implied
-from labtm.optics.matching import Optics, best_optics
+from labtm.config.sweeps import value_text
+from labtm.errors import InputError
+from labtm.optics.matching import Optics, best_optics, vacuum_delivered
 from labtm.optics.turbulence import screen_rytov
 from labtm.parts.estimators import mode_count
 from labtm.study.sampling import LARGEST_GRID, WIDEST_GRID, needed_grid
@@ -22,6 +24,9 @@ _SCREEN_COUNTS = range(4, 41)
 _SCREEN_RYTOV = 0.1  # the usual limit for a stretch that one screen stands for
 _SMALLEST_GRID = 128
 _LEAST_SAMPLES = 24  # across the smaller aperture
+_WELL_MATCHED = (
+    0.8  # of what the best optics deliver; the paper's, which are not focused, reach 0.88
+)
 
 Choices = dict[str, Any]
 """Settings by dotted key."""
@@ -39,6 +44,11 @@ def design(links: Sequence[Config], kept: Collection[str] = ()) -> list[Choices]
     All links get the same number of screens, and so the same air. Those with the same channel also
     share a grid.
     """
+    if others := {link.medium.kind for link in links} - {"turbulence"}:
+        raise InputError(
+            f'--design plans a path through turbulence, and medium.kind is "{others.pop()}".',
+            'Leave out --design, or set medium.kind to "turbulence".',
+        )
     choices = [_optics(link, kept) for link in links]
     if "turbulence.screens" not in kept:
         screens = max(map(_screens, links))
@@ -49,6 +59,31 @@ def design(links: Sequence[Config], kept: Collection[str] = ()) -> list[Choices]
         pitches, widths = zip(*(n for channel, n in needs if channel == link.channel), strict=True)
         chosen |= _grid(link, min(pitches), max(widths), kept)
     return choices
+
+
+def mismatch_warnings(config: Config) -> list[str]:
+    """A warning if other optics would let the Gaussian deliver much more in vacuum."""
+    if (now := _delivered(config)) >= _WELL_MATCHED:
+        return []
+    chosen = _optics(config, kept=())
+    try:
+        best = _delivered(with_settings(config, chosen))
+    except InputError:  # The best optics lie beyond the limits of the settings.
+        return []
+    if now >= _WELL_MATCHED * best:
+        return []
+    settings = " ".join(f"--set {key}={value_text(value)}" for key, value in chosen.items())
+    return [
+        f"The waist, the lens or the fibre does not suit this link: even in vacuum the Gaussian "
+        f"delivers {now:.2g}, where {best:.2g} is possible. Use {settings}, or leave these "
+        "settings to --design."
+    ]
+
+
+def _delivered(config: Config) -> float:
+    geometry, receiver = config.geometry(), config.receiver()
+    optics = Optics(geometry.waist_m, receiver.focal_length_m, receiver.focus_m)
+    return vacuum_delivered(geometry, receiver.fibre, optics)
 
 
 def _optics(link: Config, kept: Collection[str]) -> Choices:

@@ -179,7 +179,14 @@ class StudyFile:
         gallery = self._gallery(case) if done[0] else None
         repetitions = np.arange(plan.modes, steps, plan.modes)
         return Results(
-            plan.config, data, plan.merit_name, repetitions, gallery, plan.modes, plan.settings
+            plan.config,
+            data,
+            plan.merit_name,
+            repetitions,
+            gallery,
+            plan.modes,
+            plan.settings,
+            designed=plan.designed,
         )
 
     def to_xarray(self, case: int) -> xr.Dataset:
@@ -220,6 +227,7 @@ class StudyFile:
             str(attributes["merit_name"]),
             tuple(json.loads(attributes["warnings"])),
             tuple(name.removeprefix(EXTRA) for name in group if name.startswith(EXTRA)),
+            designed=tuple(attributes.get("designed", "").split()),
         )
 
     def _rows(self, case: int, rows: slice) -> Rows:
@@ -279,6 +287,7 @@ def _create_case(group: h5py.Group, case: Case) -> None:
         merit_name=case.merit_name,
         warnings=json.dumps(case.warnings),
         beams=" ".join(case.beams),
+        designed=" ".join(case.designed),
     )
     sizes = {"realization": case.realizations, "step": config.run.steps, "beam": len(case.beams)}
     sizes |= {"picture": gallery_steps(case.learning_steps, config.run.steps).size}

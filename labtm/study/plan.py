@@ -1,7 +1,7 @@
 """The cases of a study."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +14,20 @@ from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parts.estimators import mode_count
 from labtm.parts.media import make_medium
+from labtm.parts.media.protocols import ScreenMedium
 from labtm.parts.objectives import merit_name
 from labtm.simulation.baselines import BASELINES, Baselines
 from labtm.simulation.field_channel import FieldChannel
 from labtm.step import BEAMS
+from labtm.study.design import design, mismatch_warnings
 from labtm.study.sampling import check_grid
 
 DEFAULT_REALIZATIONS = 200
 MOST_STEPS_A_CASE = 20_000_000
 MOST_STEPS_A_REALIZATION = 1_000_000
 
+# With fewer realizations, the steadier beams seldom have enough fades for a margin.
+_FOR_A_BUDGET = {"study.baselines": True, "run.realizations": 400}
 _STUDIED = re.compile(
     r"preset|seed|(channel|medium|turbulence|fibre|estimator|objective|study)\..*"
     r"|run\.(steps|realizations|step_ms|probing|latency_steps|outage_eta)"
@@ -46,6 +50,8 @@ class Case:
     """The names of the extra detectors' numbers."""
     learning_steps: int = 0
     """It is known only while the study is planned."""
+    designed: tuple[str, ...] = ()
+    """The keys of the settings that `design` chose."""
 
     @property
     def label(self) -> str:
@@ -83,7 +89,7 @@ class Plan:
         return found
 
 
-def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
+def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] = ()) -> Case:
     """Check that a configuration can be studied; `keys` are those that vary between cases."""
     medium, steps = make_medium(config), config.run.steps
     realizations = config.run.realizations or (DEFAULT_REALIZATIONS if medium.is_random else 1)
@@ -101,6 +107,8 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
     if config.study.baselines:
         Baselines(channel)
     warnings += loop.warnings(on_bench=False)
+    if isinstance(medium, ScreenMedium) and config.objective.aims_at_fibre:
+        warnings += mismatch_warnings(config)
     if steps <= (learning := loop.learner.learning_steps):
         warnings.append(
             f"All {steps} steps lie in the learning period of {learning}, which the statistics "
@@ -116,12 +124,24 @@ def make_case(config: Config, keys: Sequence[str] = ()) -> Case:
     plain = plain_settings(config)
     settings = {key: plain[key] for key in keys}
     return Case(
-        config, settings, modes, merit_name(config), tuple(warnings), loop.detectors.names, learning
+        config,
+        settings,
+        modes,
+        merit_name(config),
+        tuple(warnings),
+        loop.detectors.names,
+        learning,
+        tuple(designed),
     )
 
 
-def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Case]:
-    """A case for each combination of the settings' values, the last key changing fastest."""
+def sweep(
+    configure: Configure, values: Mapping[str, Sequence[Any]], kept: Collection[str] | None = None
+) -> list[Case]:
+    """A case for each combination of the settings' values, the last key changing fastest.
+
+    If the keys of settings to be `kept` are given, `design` chooses the others.
+    """
     for key in values:
         if key in all_settings() and not _STUDIED.fullmatch(key):
             raise InputError(
@@ -130,4 +150,12 @@ def sweep(configure: Configure, values: Mapping[str, Sequence[Any]]) -> list[Cas
                 "Sweep a setting of [channel], [medium], [turbulence], [fibre], [estimator], "
                 "[objective] or [study], the seed, or the run's steps, probing or latency.",
             )
-    return [make_case(configure(settings), list(values)) for settings in combinations(values)]
+    configs = list(map(configure, combinations(values)))
+    if kept is None:
+        return [make_case(config, list(values)) for config in configs]
+    cases, kept = [], {*kept, *values}
+    for config, chosen in zip(configs, design(configs, kept), strict=True):
+        further = _FOR_A_BUDGET if config.objective.aims_at_fibre else {}
+        further = {key: value for key, value in further.items() if key not in kept}
+        cases.append(make_case(with_settings(config, chosen | further), list(values), chosen))
+    return cases

@@ -10,12 +10,17 @@ _SWEEP_HELP = (
 )
 
 
-@o.shared_options(*o.SETTINGS, "seed", *o.EXPERIMENT, "note", "limit", "baselines")
+@o.shared_options(*o.SETTINGS, "seed", "cn2", *o.EXPERIMENT, "note", "limit", "baselines")
 def command(
     given: o.GivenSettings,
     sweep: list[str] | None = o.option("KEY=A,B,...", _SWEEP_HELP),
     paper: bool = o.switch(
         "--paper", "Simulate the paper's cases, and print the paper's results beside them."
+    ),
+    design: bool = o.switch(
+        "--design",
+        "Choose the waist, the fibre, its lens and focus, the grid and the screens to suit the "
+        "link, except those that you set. It also adds the baselines, and takes 400 realizations.",
     ),
     workers: int | None = o.option(
         "INTEGER", "The number of processes to run on this computer. By default, one per core."
@@ -51,7 +56,8 @@ def command(
     from labtm.config.input_files import check_not_input
     from labtm.config.sweeps import parse_sweeps
 
-    request = StudyRequest(given.file, given.values, parse_sweeps(sweep or [], given.values), paper)
+    sweeps = parse_sweeps(sweep or [], given.values)
+    request = StudyRequest(given.file, given.values, sweeps, paper, design)
     path = expand_home(out) if out and resume else output_path(out, STUDY_FILE, "study")
     plan = request.plan_to_resume(path) if resume else request.plan()
     check_not_input(path, given.file, *(case.config for case in plan.cases))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labtm.config import Config
+from labtm.config.implied import derived_settings
 from labtm.errors import InputError
 from labtm.optics.atmosphere import Atmosphere
 from labtm.optics.geometry import Grid
@@ -29,7 +30,8 @@ class Turbulence(ScreenMedium):
 
     @classmethod
     def phrases(cls, config: Config) -> dict[str, str]:
-        rytov = f"Rytov variance {config.turbulence.rytov:g}"
+        digits = 3 if "turbulence.rytov" in derived_settings(config) else 6
+        rytov = f"Rytov variance {config.turbulence.rytov:.{digits}g}"
         if config.turbulence.profile != "uniform":
             rytov = "slant path"
             with suppress(InputError):  # the profile's file may have stayed on another computer
