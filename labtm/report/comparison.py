@@ -88,7 +88,7 @@ def _panel_figures(reports: Sequence[CaseReport], as_paper: bool) -> list[Report
         cases = drawn[first : first + _MOST_PANELS]
         title, headings = shared_and_own([[*case.phrases, _realizations(case)] for case in cases])
         figure = case_panels([case.course for case in cases], headings, title, as_paper)
-        name = ("paper-figure" if as_paper else "cases-over-time") + f"-{number}" * (number > 1)
+        name = ("paper-figure" if as_paper else "cases-delivered") + f"-{number}" * (number > 1)
         figures.append(render(name, _paper_caption(cases), figure))
     return figures
 

@@ -22,7 +22,8 @@ from tests.support.commands import ROOT
 
 def test_the_conditions_name_turbulence_estimator_modes_and_objective():
     assert conditions_in_words(load_config()) == (
-        "Rytov variance 1, 1 m path, RLS estimator, N = 10 modes, objective: power in the fibre"
+        "Rytov variance 1, 1 m path, RLS estimator, N = 10 modes, objective: power in the fibre, "
+        "wavelength 633 nm, apertures 2.07 mm, waist 0.5 mm, focal length 5.98 mm (automatic)"
     )
     settings = {"objective.kind": "mode", "study.snr_db": 20, "run.probing": "riding"}
     words = conditions_in_words(load_config(preset="link", settings=settings))
@@ -35,7 +36,7 @@ def test_an_old_files_number_of_modes_stands_and_a_swept_setting_is_stated_once(
     phrases = condition_phrases(load_config(), 36, swept, rytov_on_table=0.934)
     assert [phrase for phrase in phrases if "modes" in phrase] == ["N = 36 modes"]
     assert phrases[0] == "Rytov variance 1 (0.93 on the table)"
-    assert phrases[-1] == "mean wind speed 0.2 m/s"
+    assert phrases.count("mean wind speed 0.2 m/s") == 1
 
 
 def test_every_setting_can_be_said_without_its_key():

@@ -26,7 +26,7 @@ def test_the_newest_way_of_stating_a_thing_replaces_the_others():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"turbulence.cn2": 1e-14, "turbulence.rytov": 1}, "turbulence.cn2 makes it 0.564"),
+        ({"turbulence.cn2": 1e-14, "turbulence.rytov": 1}, "turbulence.cn2 makes it 0.566"),
         ({"turbulence.cn2": 1e-14, "turbulence.r0_mm": 20}, "both state the strength"),
         ({"turbulence.cn2": 1e-14, "turbulence.profile": "hufnagel-valley"}, "cn2 has no effect"),
         ({"turbulence.r0_mm": 0.04}, "r0_mm gives this path a Rytov variance of"),

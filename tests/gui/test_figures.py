@@ -36,8 +36,8 @@ def test_gain_is_the_difference_and_statistics_wait_for_a_realization_to_finish(
         person.press("Step")
     person.press("Stop")
     person.wait(lambda: "Recorded 27" in person.window.status_line.message.text())
-    eta = load_recording(tmp_path / "run.h5")["eta"]
-    shaped, gaussian = (eta.sel(beam=beam).values for beam in ("shaped", "gaussian"))
+    delivered = load_recording(tmp_path / "run.h5")["delivered"]
+    shaped, gaussian = (delivered.sel(beam=beam).values for beam in ("shaped", "gaussian"))
     live = person.turn_to("Live")
     person.wait(lambda: live.gain.value == f"{shaped[-1] - gaussian[-1]:+.2f}")
     of_medians = np.median(shaped[10:14]) - np.median(gaussian[10:14])
@@ -84,7 +84,7 @@ def test_a_campaigns_cases_stay_apart_live_and_in_its_recording(launch, tmp_path
     )
     person.wait(lambda: "Recorded 48" in person.window.status_line.message.text())
     data = load_recording(path)
-    shaped, used = data["eta"].sel(beam="shaped").values, ~data["learning"].values
+    shaped, used = data["delivered"].sel(beam="shaped").values, ~data["learning"].values
     medians = [np.median(shaped[used & (data["case"].values == case)]) for case in (0, 1)]
     assert medians[0] > medians[1] + 0.1
 
