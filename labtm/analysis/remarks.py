@@ -23,7 +23,7 @@ def objective_remarks(case: Mapping[str, Any]) -> list[str]:
 def comparison_remarks(case: Mapping[str, Any]) -> list[str]:
     """The shaped beam's lead over the Gaussian and over the first case, with their intervals."""
     remarks = []
-    for key, rival in (("gains", "the Gaussian"), ("differences", "the first case's")):
+    for key, rival in (("gains", "the Gaussian"), ("differences", "the first case's shaped beam")):
         leads = [
             f"{with_interval(lead, case['confidence'][key][figure], '+.3f')} in {figure}"
             for figure, lead in case[key].items()

@@ -15,6 +15,7 @@ from labtm.analysis.fades import (
 )
 from labtm.analysis.results import Results
 from labtm.analysis.table import Table
+from labtm.arrays import Real
 from labtm.report import case_tables
 from labtm.report.document import ReportFigure, render
 from labtm.report.fade_figure import fade_figure
@@ -27,7 +28,7 @@ class CaseReport(NamedTuple):
     """All that a report shows of one case, without the steps behind it.
 
     `phrases` state its conditions and its source. `tables` are for the page, and `data` holds the
-    numbers behind the figures.
+    numbers behind the figures. `resampled_merit` is the shaped beam's median in each resample.
     """
 
     phrases: Sequence[str]
@@ -36,6 +37,7 @@ class CaseReport(NamedTuple):
     plots: list[ReportFigure]
     tables: list[Table]
     data: list[Table]
+    resampled_merit: Real
 
 
 def report_case(
@@ -69,7 +71,8 @@ def report_case(
         case_tables.duration_table(durations, step_ms),
         case_tables.fade_table(fades),
     ]
-    return CaseReport(phrases, summary, course, plots, tables, numbers)
+    resampled = results.resampled_of("merit", "shaped")
+    return CaseReport(phrases, summary, course, plots, tables, numbers, resampled)
 
 
 def _fades(results: Results) -> dict[str, FadeDistribution]:

@@ -1,11 +1,13 @@
 """Arranges the cases of a report: side by side, then one by one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+
+import numpy as np
 
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE
 from labtm.analysis.conditions import AUTOMATIC, shared_and_own
+from labtm.analysis.confidence import interval
 from labtm.analysis.remarks import objective_remarks, real_medium_remarks
 from labtm.analysis.summary import median
 from labtm.analysis.table import Cell, Table, Term, stack
@@ -16,6 +18,7 @@ from labtm.report.sweep_figure import sweep_figure
 from labtm.report.time_figures import case_panels
 
 _MOST_PANELS = 12
+_COLUMNS = ("case", "figure", "median", "difference", "low", "high")
 
 
 def case_labels(reports: Sequence[CaseReport]) -> list[Term]:
@@ -121,30 +124,36 @@ def _axis_labels(reports: Sequence[CaseReport]) -> dict[str, str]:
 
 def _differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table:
     rows: list[list[Cell]] = [
-        [label, FIGURES.get(figure, summary["merit_name"]), *_difference(summary, figure)]
+        [
+            label,
+            FIGURES.get(figure, summary["merit_name"]),
+            median(summary, figure, "shaped"),
+            summary["differences"].get(figure),
+            *summary["confidence"]["differences"].get(figure, [None, None]),
+        ]
         for label, summary in zip(labels, (report.summary for report in reports), strict=True)
         for figure in summary["compared_by"]
     ]
     return Table(
         "differences",
-        "The shaped beam's median, and its difference from the first case's. Low and high are the "
-        "ends of that difference's 95 % confidence interval, from resampling the realizations of "
-        "both cases in pairs.",
-        ["case", "figure", "median", "difference", "low", "high"],
+        "The shaped beam's median, and its difference from the first case's in the steps that both "
+        "count. Low and high are the ends of that difference's 95 % confidence interval, from "
+        "resampling the realizations of both cases in pairs.",
+        _COLUMNS,
         rows,
         grouped=True,
     )
 
 
 def _merit_differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table:
-    """One row for each case, as scripts expect it. The fibre's merit is η."""
-    rows: list[list[Cell]] = [
-        [label, summary["merit_name"], *_difference(summary, summary["compared_by"][-1])]
-        for label, summary in zip(labels, (report.summary for report in reports), strict=True)
-    ]
-    return replace(_differences(reports, labels), name="cases", rows=rows)
-
-
-def _difference(summary: Mapping[str, Any], figure: str) -> list[Cell]:
-    ends = summary["confidence"]["differences"].get(figure, [None, None])
-    return [median(summary, figure, "shaped"), summary["differences"].get(figure), *ends]
+    """A row for each case, which scripts count on. The fibre's merit is η."""
+    first = reports[0].summary
+    rows: list[list[Cell]] = []
+    for label, report in zip(labels, reports, strict=True):
+        merit, base = report.summary["merit"]["median"], first["merit"]["median"]
+        alike = report is not reports[0] and report.summary["merit_name"] == first["merit_name"]
+        difference = merit - base if alike and None not in (merit, base) else None
+        paired = alike and report.summary["realizations"] == first["realizations"]
+        samples = report.resampled_merit - reports[0].resampled_merit if paired else np.empty(0)
+        rows.append([label, report.summary["merit_name"], merit, difference, *interval(samples)])
+    return Table("cases", "The median merit of each case, over all its steps.", _COLUMNS, rows)

@@ -12,14 +12,14 @@ from labtm.step import BEAMS
 AIR = np.random.default_rng(0).uniform(0.1, 0.3, 20).repeat(5)
 
 
-def case(delivered, eta, settings=None, air=AIR, **fields):
+def case(delivered, eta, settings=None, air=AIR, learning=0, **fields):
     """Results in which the shaped beam leads the Gaussian by so much in each figure."""
     figures = {
         name: (("step", "beam"), np.c_[np.full(air.size, 0.9), base, base + lead])
         for name, base, lead in (("delivered", air, delivered), ("eta", 2 * air, eta))
     }
     steps = np.arange(air.size)
-    marks = {"realization": steps // 5, "index": steps % 5, "learning": steps < 0}
+    marks = {"realization": steps // 5, "index": steps % 5, "learning": steps % 5 < learning}
     data = xr.Dataset(
         figures | {"merit": ("step", 2 * air + eta)},
         {"beam": list(BEAMS)} | {name: ("step", values) for name, values in marks.items()},
@@ -41,13 +41,19 @@ def test_a_case_that_wins_in_eta_but_delivers_less_loses():
     low, high = summary["confidence"]["differences"]["delivered"]
     assert -0.012 < low <= high < -0.008  # paired, since either median alone is far less certain
     assert np.ptp(summary["confidence"]["delivered"]["shaped"]) > 0.05
-    assert comparison_remarks(summary)[1].startswith("Shaped beam minus the first case's: -0.010 [")
+    assert comparison_remarks(summary)[1].startswith(
+        "Shaped beam minus the first case's shaped beam: -0.010 ["
+    )
     assert summary["gain"] == pytest.approx(0.3)
 
 
-def test_unequal_numbers_of_realizations_are_not_paired():
-    summary = compared(case(0.2, 0.2), case(0.1, 0.1, air=AIR[:50]))
-    assert summary["confidence"]["differences"]["delivered"] == [None, None]
+def test_cases_are_compared_only_on_the_air_that_both_count():
+    worsening = AIR - np.tile(0.02 * np.arange(5), 20)
+    first, late = case(0.2, 0.2, air=worsening), case(0.2, 0.2, air=worsening[:50], learning=3)
+    summary = compared(first, late)
+    assert summary["delivered"]["shaped"] != first[1]["delivered"]["shaped"]
+    assert summary["differences"]["delivered"] == 0
+    assert summary["confidence"]["differences"]["delivered"] == [0, 0]
 
 
 def test_eta_decides_where_delivered_is_withheld():
