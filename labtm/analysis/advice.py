@@ -1,5 +1,6 @@
 """The warning that shaping does worse than the plain Gaussian, with what to change."""
 
+from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.config import Config
 from labtm.parts.media import known_medium
 
@@ -23,8 +24,10 @@ def losing_advice(
     """
     if steps < _FEWEST_STEPS or not shaped < gaussian - _TOLERATED_SHORTFALL * abs(gaussian):
         return []
-    certain = highest_gain is not None and highest_gain < 0
-    doubt = "" if certain else " More realizations would show whether this is chance."
+    if highest_gain is None:
+        doubt = f" A report of {FEWEST_REALIZATIONS} or more realizations tells if this is chance."
+    else:
+        doubt = " More realizations would show whether this is chance." * (highest_gain >= 0)
     return [
         f"Shaping does worse than the plain Gaussian: its median {figure} is {shaped:.3f} against "
         f"{gaussian:.3f}.{doubt} {' '.join(_remedies(config, in_study))}"
