@@ -39,9 +39,9 @@ def study_words(summary: Mapping[str, Any]) -> str:
     cases = summary["cases"]
     parts = []
     for case in cases:
-        words = _case_words(case, len(cases) > 1, always_budget=True)
+        tables = _case_words(case, len(cases) > 1, always_budget=True)
         warnings = (f"Warning: {text}" for text in case["advice"])
-        parts.append("\n".join([f"{case['conditions']}.", words, *warnings]))
+        parts.append("\n".join([f"{case['conditions']}.", tables, *warnings]))
     if any(beam in IDEAL_BEAMS for case in cases for beam in case["eta"]):
         parts.append(IDEAL_NOTE)
     if "paper" in summary:

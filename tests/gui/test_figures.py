@@ -99,7 +99,7 @@ def test_a_campaigns_cases_stay_apart_live_and_in_its_recording(launch, tmp_path
     for case, rytov in ((1, 2), (0, 0.1)):
         person.pick(page.segment, f"Rytov variance {rytov}")
         assert page.conditions.text().startswith(f"Rytov variance {rytov},")
-        assert f"median η: shaped {medians[case]:.2f}" in page.facts.text()
+        assert f"median delivered: shaped {medians[case]:.2f}" in page.facts.text()
         drawn = page.chart.curves["shaped"].yData
         np.testing.assert_array_equal(drawn, shaped[12 * case : 12 * case + 12])
     person.press("Export data…")
