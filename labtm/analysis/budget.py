@@ -9,7 +9,7 @@ from labtm.analysis.summary import median
 from labtm.arrays import Real
 
 BUDGET_TITLE = (
-    "Link budget in dB, from the launched power to the fibre, for diffraction and turbulence only."
+    "Link budget in dB, from the launched power to the fibre, without absorption or pointing."
 )
 _LEAST_SHARE = 1e-10
 

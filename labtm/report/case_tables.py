@@ -129,14 +129,14 @@ def budget_table(summary: _Summary) -> Table:
         parts = [budget["aperture"], budget["fibre"], losses["median"] - budget["vacuum"]]
         totals = [losses[key] for key in ("median", *AVAILABILITIES)]
         rows.append([_beam(beam), *parts, *totals, losses["gain"], *ends])
-    header = ["beam", "aperture", "fibre", "turbulence", "median loss"]
+    header = ["beam", "aperture", "fibre", "median fade", "median loss"]
     header += [f"loss for {100 * share:g} %" for share in AVAILABILITIES.values()]
     return Table(
         "link-budget",
-        f"{BUDGET_TITLE} Aperture and fibre are the Gaussian's losses in vacuum, and turbulence is "
-        "what a beam loses beyond them in the median. The loss for a share of the time has the "
-        "fade margin in place of that. The gain is over the Gaussian, and low and high are the "
-        "ends of its 95 % confidence interval.",
+        f"{BUDGET_TITLE} Aperture and fibre are the Gaussian's losses in vacuum, and the median "
+        "fade is what a beam loses beyond them. The loss for a share of the time has the fade "
+        "margin in its place. The gain is over the Gaussian, and low and high are the ends of its "
+        "95 % confidence interval.",
         [*header, "gain", "low", "high"],
         rows,
         decimals=1,

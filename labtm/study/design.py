@@ -12,7 +12,13 @@ from labtm.errors import InputError
 from labtm.optics.matching import Optics, best_optics, vacuum_delivered
 from labtm.optics.turbulence import screen_rytov
 from labtm.parts.estimators import mode_count
-from labtm.study.sampling import LARGEST_GRID, WIDEST_GRID, needed_grid
+from labtm.study.sampling import (
+    LARGEST_GRID,
+    LARGEST_WORKER_BYTES,
+    WIDEST_GRID,
+    needed_grid,
+    worker_bytes,
+)
 
 # Each member of `Optics` with its setting, and that setting's unit in metres.
 _OPTICS = {
@@ -58,6 +64,14 @@ def design(links: Sequence[Config], kept: Collection[str] = ()) -> list[Choices]
     for link, chosen in zip(links, choices, strict=True):
         pitches, widths = zip(*(n for channel, n in needs if channel == link.channel), strict=True)
         chosen |= _grid(link, min(pitches), max(widths), kept)
+        needed = worker_bytes(with_settings(link, chosen), mode_count(link))
+        if "study.grid" in chosen and needed > LARGEST_WORKER_BYTES:
+            raise InputError(
+                f"This link needs a grid of {chosen['study.grid']}² samples or more, which takes "
+                "more memory than a study may have.",
+                "Check the units, or study a shorter path, weaker turbulence, other apertures or "
+                "fewer modes.",
+            )
     return choices
 
 

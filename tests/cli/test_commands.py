@@ -39,7 +39,7 @@ def test_run_prints_a_table_also_where_the_terminal_has_only_ascii():
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "PATH": ""}
     done = subprocess.run([*LABTM, "run", "--steps", "11"], capture_output=True, env=environment)
     assert done.returncode == 0, done.stderr
-    assert re.search(rb"vacuum\W+0.86", done.stdout)
+    assert re.search(rb"vacuum\W+0.85\d \S+\W+0.86", done.stdout)
     assert b"?" not in done.stdout
 
 

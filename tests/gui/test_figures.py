@@ -101,7 +101,9 @@ def test_a_campaigns_cases_stay_apart_live_and_in_its_recording(launch, tmp_path
         assert page.conditions.text().startswith(f"Rytov variance {rytov},")
         assert f"median delivered: shaped {medians[case]:.2f}" in page.facts.text()
         drawn = page.chart.curves["shaped"].yData
-        np.testing.assert_array_equal(drawn, shaped[12 * case : 12 * case + 12])
+        np.testing.assert_array_equal(
+            drawn, data["eta"].sel(beam="shaped")[12 * case : 12 * case + 12]
+        )
     person.press("Export data…")
     person.name_file("table")
     person.wait((tmp_path / "table.csv").exists)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from labtm import load_config
+from labtm import InputError, load_config
 from labtm.config import with_settings
 from labtm.config.loading import layered_config
 from labtm.optics.modes import unit_vector
@@ -171,6 +171,11 @@ def test_a_multimode_fibre_is_named():
 def test_only_a_link_of_ones_own_can_be_designed(other):
     result = labtm("study", "--design", *other.split())
     assert result.exit_code == 2 and "--design" in result.stderr
+
+
+def test_a_link_that_no_grid_can_hold_is_refused():
+    with pytest.raises(InputError, match="study a shorter path"):
+        designed(draft(link(500_000, 1550, 60, 60)))
 
 
 @pytest.fixture(autouse=True)
