@@ -136,7 +136,8 @@ def test_it_allows_for_the_errors_of_a_flawed_bench():
     config = with_settings(config, {"run.gaussian": False})
     with Controller(config, run(config).calibration) as controller:
         steps = [step for step in controller.run.steps() if not step.learning]
-    assert np.mean([step.truth["shaped"].delivered for step in steps]) > 0.72
+    # Trusting the frames as far as their noise alone allows gives 0.748.
+    assert np.mean([step.truth["shaped"].delivered for step in steps]) > 0.76
 
 
 def test_on_the_simulated_bench_it_beats_rls_without_a_phase_reference(tmp_path):

@@ -11,7 +11,7 @@ from labtm.config.sweeps import value_text
 from labtm.errors import InputError
 from labtm.optics.matching import Optics, best_optics, vacuum_delivered
 from labtm.optics.turbulence import screen_rytov
-from labtm.parts.estimators import mode_count
+from labtm.parts.estimators import estimator_kind, mode_count
 from labtm.study.sampling import (
     LARGEST_GRID,
     LARGEST_WORKER_BYTES,
@@ -60,7 +60,7 @@ def design(links: Sequence[Config], kept: Collection[str] = ()) -> list[Choices]
         screens = max(map(_screens, links))
         choices = [chosen | {"turbulence.screens": screens} for chosen in choices]
     links = [with_settings(link, chosen) for link, chosen in zip(links, choices, strict=True)]
-    needs = [(link.channel, needed_grid(link, mode_count(link))) for link in links]
+    needs = [(link.channel, needed_grid(link, estimator_kind(link).modes_in_use)) for link in links]
     for link, chosen in zip(links, choices, strict=True):
         pitches, widths = zip(*(n for channel, n in needs if channel == link.channel), strict=True)
         chosen |= _grid(link, min(pitches), max(widths), kept)

@@ -12,7 +12,7 @@ from labtm.config.schema import all_settings
 from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 from labtm.loop import Loop
-from labtm.parts.estimators import mode_count
+from labtm.parts.estimators import estimator_kind, mode_count
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import ScreenMedium
 from labtm.parts.objectives import merit_name
@@ -101,7 +101,7 @@ def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] 
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    warnings = check_grid(medium, modes := mode_count(config))
+    modes, warnings = mode_count(config), check_grid(medium, estimator_kind(config).modes_in_use)
     loop = Loop(channel := FieldChannel(config), config)
     loop.detectors.close()
     if config.study.baselines:

@@ -8,6 +8,7 @@ from labtm.errors import InputError
 from labtm.optics.geometry import Geometry
 from labtm.optics.modes import mode_orders
 from labtm.optics.turbulence import combined_r0
+from labtm.parts.estimators import mode_count
 from labtm.parts.media.protocols import Medium
 from labtm.parts.media.turbulence import Turbulence
 from labtm.simulation.screen_path import study_grid
@@ -42,9 +43,11 @@ def check_grid(medium: Medium, modes: int) -> list[str]:
     if not isinstance(medium, Turbulence):  # nothing else has a strength to hold the grid to
         return []
     config = medium.config
-    if (needed := worker_bytes(config, modes)) > LARGEST_WORKER_BYTES:
+    if (
+        needed := worker_bytes(config, held := max(modes, mode_count(config)))
+    ) > LARGEST_WORKER_BYTES:
         raise InputError(
-            f"A {config.study.grid}² grid with {config.turbulence.screens} screens and {modes} "
+            f"A {config.study.grid}² grid with {config.turbulence.screens} screens and {held} "
             f"modes takes {needed / 2**30:.1f} GiB in each worker, over the limit of "
             f"{LARGEST_WORKER_BYTES >> 30} GiB.",
             "Lower study.grid, turbulence.screens or the number of modes.",

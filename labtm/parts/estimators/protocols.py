@@ -74,6 +74,11 @@ class EstimatorKind(ABC):
         """The steps in a round of probes, over which a real medium must not change too much."""
         return self.modes
 
+    @property
+    def modes_in_use(self) -> int:
+        """The first modes, which carry nearly all of the power that it sends on this link."""
+        return self.modes
+
     def warnings(self) -> list[str]:
         """Whole sentences about settings that are allowed, but unlikely to work well."""
         return []

@@ -22,8 +22,9 @@ from labtm.parts.estimators.predictive import (
     regression,
     weather,
 )
-from labtm.parts.estimators.predictive.beams import BeamHistory, gaussian_schell
+from labtm.parts.estimators.predictive.beams import BeamHistory
 from labtm.parts.estimators.predictive.phase import PhaseTracker
+from labtm.parts.estimators.predictive.prior import gaussian_schell
 from tests.parts.estimators import predictive_twins as twins
 
 LINK = load_config(preset="link")

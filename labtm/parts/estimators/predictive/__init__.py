@@ -5,8 +5,13 @@
 
 import math
 
+from labtm.optics.modes import mode_index, mode_orders
+from labtm.parts.estimators.predictive.prior import highest_used_order
 from labtm.parts.estimators.protocols import Estimator, EstimatorKind
 
+# With this, the estimator expects at least 0.5 % of each field's power to be false. Errors of the
+# optics that stay the same from frame to frame do not show as noise, but pass for air.
+_LEAST_BENCH_REGULARIZATION = 0.05
 _SHORTEST_USEFUL_MEMORY = 10.0  # steps
 
 
@@ -22,6 +27,13 @@ class PredictiveKind(EstimatorKind):
     def round_steps(self) -> int:
         """It foresees the medium between its probes, and so needs only a few."""
         return min(self.modes, 3)
+
+    @property
+    def modes_in_use(self) -> int:
+        degree = sum(mode_orders(self.modes)[-1])
+        return min(
+            self.modes, mode_index(0, highest_used_order(self.config.geometry(), degree)) + 1
+        )
 
     def warnings(self) -> list[str]:
         """A forgetting factor that suits RLS, left in the settings, cripples prediction."""
@@ -46,5 +58,7 @@ class PredictiveKind(EstimatorKind):
             latency=config.run.latency_steps,
             riding=config.run.riding,
             forgetting=settings.forgetting,
-            regularization=settings.regularization,
+            regularization=max(
+                settings.regularization, camera_errors * _LEAST_BENCH_REGULARIZATION
+            ),
         )

@@ -1,10 +1,6 @@
 """The transmitter's side: probes as vectors whose inner products say how alike their fields are.
 
-Light that gets through turbulence to the receiver leaves as a partially coherent beam that
-converges on it. The prior is such a Gaussian-Schell beam: Hermite-Gaussian functions with a curved
-front, whose weights fall geometrically with their order. The narrower the receiver looks from the
-transmitter, the more coherent is that beam, and the fewer modes are in use. A probe's *features*
-are its weighted overlaps with those functions.
+A probe's *features* are its weighted overlaps with the functions of the `prior`.
 """
 
 import math
@@ -22,31 +18,7 @@ from labtm.parts.estimators.predictive.features import (
     superpose,
     weigh_neighbours,
 )
-
-# Light from a receiver of diameter D stays coherent over this many L/(kD), as the fibre weighs it.
-_RECEIVER_COHERENCE = 6.5
-# Air with a Rytov variance near 1 allows this many √(L/k). From 1 to 2.5 makes little difference.
-_AIR_COHERENCE = 1.8
-_ENVELOPE = 0.65  # the beam's radius over the width that the modes light
-# Kolmogorov's spectrum scatters a little light very widely, so no weight falls below this tail.
-_TAIL, _TAIL_RATIO = 0.3, 0.75
-_SPARE_ORDERS = 1
-
-
-def gaussian_schell(geometry: Geometry, degree: int) -> tuple[float, float]:
-    """The waist of the prior's functions, and the ratio of one order's weight to the last one's.
-
-    By Mehler's formula, they make up a beam with the coherence exp(−(Δr/coherence)²). `degree` is
-    the modes' highest order.
-    """
-    area = geometry.length_m / geometry.wavenumber
-    by_receiver = _RECEIVER_COHERENCE * area / geometry.receive_aperture_m
-    coherence = 1 / math.hypot(1 / by_receiver, 1 / (_AIR_COHERENCE * math.sqrt(area)))
-    lit = min(geometry.transmit_aperture_m, 2 * geometry.waist_m * math.sqrt(degree + 1))
-    ratio = math.exp(-math.acosh(1 + (coherence / (_ENVELOPE * lit)) ** 2))
-    waist = _ENVELOPE * lit * math.sqrt((1 - ratio) / (1 + ratio))
-    # On a short path everything arrives, and the few functions must still reach the modes' rim.
-    return max(waist, lit / 2 / math.sqrt(degree + 0.5 + _SPARE_ORDERS)), ratio
+from labtm.parts.estimators.predictive.prior import gaussian_schell, order_weights
 
 
 class BeamHistory:
@@ -70,8 +42,7 @@ class BeamHistory:
         grid = Grid(size, width / size)
         self._axis = grid.axis / self.unit_m
         norm = grid.pitch_m / self.unit_m * math.sqrt(2 / math.pi)
-        order = np.arange(degree + 1 + _SPARE_ORDERS)
-        self._weights = np.sqrt(norm * np.maximum(ratio**order, _TAIL * _TAIL_RATIO**order))
+        self._weights = np.sqrt(norm * order_weights(ratio, degree))
         sampled = mode_basis(modes, geometry).sample(grid).mT
         self._modes = padded(sampled.reshape(modes, -1))
         self._beams = complex_zeros(capacity, size, size)
