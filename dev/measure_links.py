@@ -97,19 +97,30 @@ SLANT = [
 ]
 
 
-def learned_steps(loop, realizations):
-    return (s for r in range(realizations) for s in loop.run(r) if s.index >= LEARNED)
+def all_steps(loop, realizations):
+    return (step for r in range(realizations) for step in loop.run(r))
 
 
-def medians(config, realizations):
-    """Of the shaped beam, and of the Gaussian if it is sent."""
-    steps = learned_steps(Loop(FieldChannel(config), config), realizations)
-    return np.median([[b.delivered for b in (s.shaped, s.gaussian) if b] for s in steps], axis=0)
+class SharedChannel(FieldChannel):
+    """Makes each step's air once, for several loops."""
+
+    def advance(self, step):
+        if not step or step != self.medium.step:
+            super().advance(step)
+
+
+def medians(configs, realizations):
+    """Of each shaped beam, and of each Gaussian that is sent. The settings share their air."""
+    channel, rows = SharedChannel(configs[0]), []
+    loops = [Loop(channel, config) for config in configs]
+    for steps in zip(*(all_steps(loop, realizations) for loop in loops), strict=True):
+        if steps[0].index >= LEARNED:
+            rows.append([b.delivered for s in steps for b in (s.shaped, s.gaussian) if b])
+    return np.median(rows, axis=0)
 
 
 def compare(name, config, realizations):
-    (riding,) = medians(config, realizations)
-    rls, gaussian = medians(with_settings(config, RLS), realizations)
+    riding, rls, gaussian = medians([config, with_settings(config, RLS)], realizations)
     print(f"{name}: riding {riding:.3f}, RLS {rls:.3f}, Gaussian {gaussian:.3f}", flush=True)
 
 
@@ -162,7 +173,7 @@ def gap(realizations):
             "78 modes": {"estimator.modes": 78},
             "one speed for all layers": {"turbulence.wind_std_m_s": 0},
         }.items():
-            (found[name],) = medians(with_settings(config, change), realizations)
+            (found[name],) = medians([with_settings(config, change)], realizations)
         print(f"independent directions {independent}:", flush=True)
         for name, value in found.items():
             print(f"  {name}: {value:.3f}", flush=True)
@@ -173,10 +184,10 @@ def with_truth(config, realizations):
     path, rows, before = channel.path, [], None
     modes = path.transmitted_modes(55)
     fibre = config.receiver().fibre_mode()
-    for step in learned_steps(loop, realizations):
+    for step in all_steps(loop, realizations):
         returned = path.send_back(fibre) * path.transmit_aperture()
         best, plain = np.tensordot(modes, returned, 2), loop.objective.best_input
-        if step.index > LEARNED:
+        if step.index >= LEARNED:
             beams = *before, best
             shaped = [channel.true_reading(beam).delivered for beam in beams]
             rows.append([step.shaped.delivered, *shaped, power(returned)])
