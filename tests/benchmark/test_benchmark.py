@@ -6,6 +6,7 @@ import pytest
 from labtm import load_config
 from labtm.arrays import fidelity
 from labtm.benchmark.control import ControlStep
+from labtm.benchmark.link_loop import LINKS, InstantLink
 from labtm.benchmark.plain import NumpyControlStep
 from labtm.benchmark.whole_step import PROBING, InstantBench
 from labtm.benchmark.workload import make_workload
@@ -47,14 +48,37 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
     assert np.array_equal(screen.frame, screen.flat) == (probing == "riding")
 
 
+@pytest.mark.parametrize("name", LINKS)
+def test_a_link_on_stored_frames_sends_the_beams_of_the_simulated_bench(name):
+    preset, settings = LINKS[name]
+    run = {"run.steps": 15, "run.realizations": 3, "run.overlap": True}
+    with Controller(load_config(preset=preset, settings=settings | run)) as controller:
+        link = InstantLink(controller)
+        assert link.round(15).shape == (8, 2)
+        for theirs in link.simulated:
+            ours = controller.advance()
+            assert ours.shaped.frame is theirs.shaped.frame and ours.shaped.frame.shape == (
+                256,
+                256,
+            )
+            assert fidelity(ours.shaped.launched, theirs.shaped.launched) > 0.999
+
+
 # hcipy 0.7 calls a SciPy function in a way that is deprecated.
 @pytest.mark.filterwarnings("ignore::Warning:hcipy")
 @pytest.mark.requires("hcipy", "opencv")
 def test_the_command_reports_every_timing_and_its_baseline():
     result = labtm_json("benchmark", "--steps", 20)
     result["pyrtc_lenslets_us"] = None  # The tests do not depend on pyRTC.
+    links = [result.pop(f"{prefix}link_loop_us") for prefix in ("", "overlapped_")]
+    for link in links:
+        assert {name: list(link[name]) for name in link} == dict.fromkeys(
+            LINKS, ["period", "latency"]
+        )
+        assert all(0 < t["median"] <= t["p99"] for one in link.values() for t in one.values())
     groups = [value for key, value in result.items() if key.endswith("_us") and value]
     timings = [t for group in groups for t in ([group] if "median" in group else group.values())]
+    result |= {"link_loop_us": links[0], "overlapped_link_loop_us": links[1]}
     assert len(timings) == 23
     assert list(result["whole_step_us"]) == ["separate", "riding"]
     assert all(0 < timing["median"] <= timing["p99"] for timing in timings)

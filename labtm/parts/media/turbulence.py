@@ -2,16 +2,16 @@
 
 import math
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labtm.config import Config
+from labtm.config.implied import derived_settings
 from labtm.errors import InputError
 from labtm.optics.atmosphere import Atmosphere
 from labtm.optics.geometry import Grid
-from labtm.optics.turbulence import coherence_time, combined_r0, structure_constant
+from labtm.optics.turbulence import coherence_time, combined_r0, screen_rytov, structure_constant
 from labtm.parts.media.protocols import ScreenMedium
 
 _LINK_M = 1000.0
@@ -30,7 +30,8 @@ class Turbulence(ScreenMedium):
 
     @classmethod
     def phrases(cls, config: Config) -> dict[str, str]:
-        rytov = f"Rytov variance {config.turbulence.rytov:g}"
+        digits = 3 if "turbulence.rytov" in derived_settings(config) else 6
+        rytov = f"Rytov variance {config.turbulence.rytov:.{digits}g}"
         if config.turbulence.profile != "uniform":
             rytov = "slant path"
             with suppress(InputError):  # the profile's file may have stayed on another computer
@@ -73,13 +74,8 @@ class Turbulence(ScreenMedium):
 
     def warnings(self, on_bench: bool) -> list[str]:
         """A thin screen stands for a part of the path only while that scintillates weakly."""
-        geometry, layers = self.config.geometry(), self._weather.layers
-        gaps = [b - a for a, b in pairwise(self.distances_m)] or [geometry.length_m]
-        lengths = map(min, [gaps[0], *gaps], [*gaps, gaps[-1]])
-        rytov = max(
-            1.23 / 0.423 * layer.r0_m ** (-5 / 3) * (length / geometry.wavenumber) ** (5 / 6)
-            for layer, length in zip(layers, lengths, strict=False)
-        )
+        layers = self._weather.layers
+        rytov = screen_rytov(layers, self.config.geometry())
         if rytov <= 1.001:
             return []
         screens = math.ceil(len(layers) * rytov ** (6 / 11))
