@@ -1,6 +1,7 @@
 """The Shack-Hartmann sensor's steps: the grid of its spots, their scale, and their zero."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -106,7 +107,7 @@ def _measure_scale(bench: CalibrationBench, gaussian: Real, unlit: Real) -> tupl
 
 
 def _about_vortices(
-    reader: LensletReader, gaussian: Real, vortices: list[Real]
+    reader: LensletReader, gaussian: Real, vortices: Sequence[Real]
 ) -> tuple[float, float]:
     """The slopes that two opposite vortices add to the Gaussian's: outwards, and round, times r.
 

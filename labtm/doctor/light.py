@@ -81,9 +81,8 @@ def check_light(rig: Rig, config: Config, parameters: BenchParameters) -> Iterat
     if all(lit.values()) and not both.saturated:
         if not sensor.has_reference:
             square = _square_about(light, beam.pixels, parameters.window.width)
-            yield _spot_finding(
-                beam.pixels[square] - dark.pixels[square].astype(np.float32), config
-            )
+            added = np.subtract(beam.pixels[square], dark.pixels[square], dtype=np.float32)
+            yield _spot_finding(added, config)
         elif sensor.needs_reference:
             steps = tester.view(beam=1, reference=True), tester.view(beam=1j, reference=True)
             yield _fringe_finding(dark, beam, reference, steps, sensor.sees_polarization)

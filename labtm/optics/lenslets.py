@@ -137,14 +137,14 @@ def _plane_wave_response(grid: LensletGrid) -> tuple[float, float, float, float]
     series = np.exp(-1j * np.pi * (fresnel * places**2 + 2 * np.outer(orders, places))).mean(1)
     # The pixels lie at any place under a spot, so both are sampled finely.
     pixels = np.arange(-(reach := math.ceil(grid.pitch_px / 2) + 1), reach)
-    offsets_px = pixels + (np.arange(8)[:, None] + 0.5) / 8
+    offsets_px: Real = np.add.outer((np.arange(8) + 0.5) / 8, pixels)
     within = (offsets_px[..., None] + (np.arange(4) - 1.5) / 4) / grid.pitch_px
     sums = []
     for slope in (0, 1, -0.1j):
         cycles = orders + slope / math.tau
         field = np.exp(1j * np.pi * cycles * (2 * within[..., None] - cycles / fresnel)) @ series
         light = np.mean(np.abs(field) ** 2, axis=-1) / grid.pitch_px
-        sums.append(np.einsum("pwx,px->w", _weights(offsets_px, grid), light) / 8)
+        sums.append(np.sum(_weights(offsets_px, grid) * light[:, None], axis=(0, 2)) / 8)
     _, tilted, rising = (math.atan2(sine, cosine) for *_, cosine, sine in sums)
     _, corners, window, cosine, _ = sums[0]
     return tilted, 10 * rising / tilted, float(window * cosine), float(corners**2)

@@ -66,8 +66,8 @@ def _join_blocks(links: Complex, phasors: Complex, size: int, stride: int, first
         shapes[rounds, 0], shapes[rounds, 1], shapes[rounds, 2] = rows, columns, start
         pairs = (rows + 1) // 2
         end = start + 2 * pairs * columns
-        for i in range(start + rows * columns, end):  # an odd row's missing partner
-            along[i] = across[i] = 0
+        for spare in range(start + rows * columns, end):  # an odd row's missing partner
+            along[spare] = across[spare] = 0
         for pair in range(pairs):
             upper = start + 2 * pair * columns
             for column in range(columns):
@@ -110,20 +110,20 @@ def _relax(links: Complex, phasors: Complex, size: int, stride: int, first: int)
     pulls = np.empty((2, 4, length), np.complex64)
     sizes = np.empty(links.shape, np.float32)
     for axis in range(2):
-        for i in range(phasors.size):
-            sizes[axis, i] = modulus(links[axis, i])
+        for site in range(phasors.size):
+            sizes[axis, site] = modulus(links[axis, site])
     for k in range(length):
         board[0, k], board[1, k] = phasors[2 * k], phasors[2 * k + 1]
     for colour in range(2):
         for place in range(begin, end + COMPLEX_LANES):
-            k, i = np.uint64(place), np.uint64(2 * place + colour)
+            j, i = np.uint64(place), np.uint64(2 * place + colour)
             left, up = i - np.uint64(1), i - np.uint64(stride)
             weight = sizes[0, left] + sizes[0, i] + sizes[1, up] + sizes[1, i]
             scale = np.float32(OVERSHOOT) / weight
-            pulls[colour, 0, k] = _scaled(links[0, left], scale, scale)
-            pulls[colour, 1, k] = _scaled(links[1, up], scale, scale)
-            pulls[colour, 2, k] = _scaled(links[0, i], scale, -scale)
-            pulls[colour, 3, k] = _scaled(links[1, i], scale, -scale)
+            pulls[colour, 0, j] = _scaled(links[0, left], scale, scale)
+            pulls[colour, 1, j] = _scaled(links[1, up], scale, scale)
+            pulls[colour, 2, j] = _scaled(links[0, i], scale, -scale)
+            pulls[colour, 3, j] = _scaled(links[1, i], scale, -scale)
     for sweep in range(2 * SWEEPS):
         own, other = sweep & 1, 1 - (sweep & 1)
         for k in range(begin, end, COMPLEX_LANES):
