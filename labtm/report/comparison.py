@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from labtm.analysis.beams import IDEAL_BEAMS, IDEAL_NOTE
-from labtm.analysis.conditions import shared_and_own
+from labtm.analysis.conditions import AUTOMATIC, shared_and_own
 from labtm.analysis.confidence import interval
 from labtm.analysis.remarks import objective_remarks, real_medium_remarks
+from labtm.analysis.summary import median
 from labtm.analysis.table import Cell, Table, Term, stack
 from labtm.report.case import CaseReport
+from labtm.report.case_tables import FIGURES
 from labtm.report.document import Block, ReportFigure, Section, render
 from labtm.report.sweep_figure import sweep_figure
-from labtm.report.time_figures import paper_figure
+from labtm.report.time_figures import case_panels
 
 _MOST_PANELS = 12
+_COLUMNS = ("case", "figure", "median", "difference", "low", "high")
 
 
 def case_labels(reports: Sequence[CaseReport]) -> list[Term]:
@@ -47,14 +50,21 @@ def result_sections(
         blocks = [*notes, *_remarks(reports[0]), *plots[:1], *overview, *tables, *plots[1:]]
         return [Section("Results", blocks)], data
 
-    compared: list[Block] = [*notes, *_paper_figures(reports)]
+    compared: list[Block] = [*notes]
     if sweep and len({report.summary["case"] for report in reports}) == len(reports):
         mixed = len({report.summary.get("simulated") for report in reports}) > 1
         title = shared + ", partly simulated" * mixed
+        if any(AUTOMATIC in label.words for label in labels):
+            title += ", further automatic values for each case"
         figure = sweep_figure(reports, _axis_labels(reports), title)
         caption = "Medians after the learning period, with their 95 % confidence intervals."
         compared.append(render("cases", caption, figure))
-    sections = [Section("Cases", [*compared, *overview, _differences(reports, labels)])]
+    compared.append(_differences(reports, labels))
+    if any(report.course.aim == "delivered" for report in reports):
+        compared += _panel_figures(reports, as_paper=False)
+    compared += [*_panel_figures(reports, as_paper=True), *overview]
+    data.append(_merit_differences(reports, labels))
+    sections = [Section("Cases", compared)]
     sections.append(Section("Statistics", [*notes, *tables]))
     sections += [
         Section(f"Case {number}: {label.words}", [*_remarks(report), *report.plots])
@@ -75,13 +85,13 @@ def _remarks(report: CaseReport) -> list[str]:
     return [*real_medium_remarks(report.summary), *objective_remarks(report.summary)]
 
 
-def _paper_figures(reports: Sequence[CaseReport]) -> list[ReportFigure]:
+def _panel_figures(reports: Sequence[CaseReport], as_paper: bool) -> list[ReportFigure]:
     drawn, figures = [report for report in reports if report.plots], []
     for number, first in enumerate(range(0, len(drawn), _MOST_PANELS), 1):
         cases = drawn[first : first + _MOST_PANELS]
         title, headings = shared_and_own([[*case.phrases, _realizations(case)] for case in cases])
-        figure = paper_figure([case.course for case in cases], headings, title)
-        name = "paper-figure" + f"-{number}" * (number > 1)
+        figure = case_panels([case.course for case in cases], headings, title, as_paper)
+        name = ("paper-figure" if as_paper else "cases-delivered") + f"-{number}" * (number > 1)
         figures.append(render(name, _paper_caption(cases), figure))
     return figures
 
@@ -113,20 +123,37 @@ def _axis_labels(reports: Sequence[CaseReport]) -> dict[str, str]:
 
 
 def _differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            label,
+            FIGURES.get(figure, summary["merit_name"]),
+            median(summary, figure, "shaped"),
+            summary["differences"].get(figure),
+            *summary["confidence"]["differences"].get(figure, [None, None]),
+        ]
+        for label, summary in zip(labels, (report.summary for report in reports), strict=True)
+        for figure in summary["compared_by"]
+    ]
+    return Table(
+        "differences",
+        "The shaped beam's median, and its difference from the first case's in the steps that both "
+        "count. Low and high are the ends of that difference's 95 % confidence interval, from "
+        "resampling the realizations of both cases in pairs.",
+        _COLUMNS,
+        rows,
+        grouped=True,
+    )
+
+
+def _merit_differences(reports: Sequence[CaseReport], labels: Sequence[Term]) -> Table:
+    """A row for each case, which scripts count on. The fibre's merit is η."""
     first = reports[0].summary
     rows: list[list[Cell]] = []
     for label, report in zip(labels, reports, strict=True):
-        median, base = report.summary["merit"]["median"], first["merit"]["median"]
+        merit, base = report.summary["merit"]["median"], first["merit"]["median"]
         alike = report is not reports[0] and report.summary["merit_name"] == first["merit_name"]
-        difference = median - base if alike and None not in (median, base) else None
+        difference = merit - base if alike and None not in (merit, base) else None
         paired = alike and report.summary["realizations"] == first["realizations"]
         samples = report.resampled_merit - reports[0].resampled_merit if paired else np.empty(0)
-        rows.append([label, report.summary["merit_name"], median, difference, *interval(samples)])
-    return Table(
-        "cases",
-        "The shaped beam's median, and its difference from the first case's. Low and high are the "
-        "ends of that difference's 95 % confidence interval, from resampling the realizations of "
-        "both cases in pairs.",
-        ["case", "figure", "median", "difference", "low", "high"],
-        rows,
-    )
+        rows.append([label, report.summary["merit_name"], merit, difference, *interval(samples)])
+    return Table("cases", "The median merit of each case, over all its steps.", _COLUMNS, rows)
