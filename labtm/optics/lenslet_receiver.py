@@ -28,8 +28,7 @@ class LensletReceiver:
         grid = Grid(samples := min(samples, _MOST_SAMPLES), width_m / samples)
         inside = sparse.diags_array(grid.disc(receiver.aperture_m).ravel())
         sampled = inside @ lattice.interpolation(samples)
-        mode = receiver.fibre.mode_at_lens(grid.radius, receiver.focal_length_m) * grid.pitch_m
-        self.fibre_mode: Complex = (mode.ravel() @ sampled).astype(np.complex64)
+        self._mode = (receiver.mode_on(grid).ravel() @ sampled).astype(np.complex64)
 
         weights = sparse.csr_array(area_weights(grid, receiver.superpixels))
         binning = sparse.kron(weights, weights) * (receiver.superpixels.pitch_m / grid.pitch_m)
@@ -49,4 +48,4 @@ class LensletReceiver:
         return self._bin()
 
     def coupled(self, means: Complex) -> float:
-        return abs(complex(np.vdot(self.fibre_mode, means))) ** 2
+        return abs(complex(np.vdot(self._mode, means))) ** 2
