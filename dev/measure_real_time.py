@@ -40,7 +40,7 @@ from labtm.simulation.plate import PhasePlate
 FRAME_PX, SAMPLES, PASSED = 256, 64, 32
 # The plate's way in a step, in apertures. The paper's wind gives about 0.01.
 WAY_A_STEP = {"riding": 0.01, "separate": 0.005}
-WARM_UP_STEPS, LOCKED_GAIN = 300, 1.5
+WARM_UP_STEPS, LOCKED_GAIN = 80, 1.5
 
 
 class Optics:
