@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from labtm.analysis.confidence import FEWEST_REALIZATIONS, Bootstrap
+from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.fades import (
     FEWEST_FADES,
     FadeDistribution,
@@ -52,7 +52,7 @@ def report_case(
     `prefix` begins the names of the figures; with None there are no figures. A recording comes
     with its `model`, which may be empty.
     """
-    data, step_ms = results.data, results.times.step_ms
+    step_ms = results.times.step_ms
     phrases = [*results.conditions, *source]
     course, durations, fades = time_course(results, model), all_outages(results), _fades(results)
     plots = []
@@ -63,6 +63,7 @@ def report_case(
     tables = [
         case_tables.summary_table(summary, list(course.axis_labels)),
         case_tables.outage_table(durations, summary, step_ms),
+        case_tables.budget_table(summary),
         case_tables.margin_table(summary, list(fades)),
     ]
     numbers = [
@@ -70,8 +71,7 @@ def report_case(
         case_tables.duration_table(durations, step_ms),
         case_tables.fade_table(fades),
     ]
-    bootstrap = Bootstrap(data["realization"].values)
-    resampled = bootstrap.medians(data["merit"].values, ~data["learning"].values)
+    resampled = results.resampled_of("merit", "shaped")
     return CaseReport(phrases, summary, course, plots, tables, numbers, resampled)
 
 
