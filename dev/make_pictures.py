@@ -41,7 +41,7 @@ def running_window(preset, seed):
         window.resize(*SIZE_PX)
         wait(PATIENCE_S, lambda: window.client.scene)
         yield window
-        window.close()
+        window.quit()
         wait(60, window.isHidden)
 
 

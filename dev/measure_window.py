@@ -74,7 +74,7 @@ def running_window(options, preset="bench"):
             wait(300, lambda: window.client.scene)
             wait(1)
             yield window, folder
-            window.close()
+            window.quit()
             wait(60, window.isHidden)
 
 

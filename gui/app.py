@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 _SWITCH_INTERVAL_S = 0.0005
 
 
-def run_window(config: Config, out: Path | None, force: bool) -> None:
+def run_window(config: Config, out: Path | None, force: bool, settings: Path | None = None) -> None:
     """Return when the window has been closed. Ctrl+C and SIGTERM close it.
 
     Raises `ShutterNotClosedError` if the shutter was left without confirming that it is closed.
     """
     application = QApplication(["labtm"])
     layout = user_config_path("labtm", appauthor=False) / "window.ini"
-    with open_window(config, layout, out, force) as window, _closed_by_signals(window):
+    with open_window(config, layout, out, force, settings) as window, _closed_by_signals(window):
         application.exec()
     if (error := window.client.worker.shutter_error) is not None:
         raise error
@@ -39,9 +39,16 @@ def run_window(config: Config, out: Path | None, force: bool) -> None:
 
 @contextmanager
 def open_window(
-    config: Config, layout: Path, out: Path | None = None, force: bool = False
+    config: Config,
+    layout: Path,
+    out: Path | None = None,
+    force: bool = False,
+    settings: Path | None = None,
 ) -> Iterator["MainWindow"]:
-    """The window, shown, in an existing QApplication. `layout` is the file that remembers it."""
+    """The window, shown, in an existing QApplication.
+
+    `layout` is the file that remembers it, and `settings` the one that `config` came from.
+    """
     with ExitStack() as undo:
         undo.callback(GarbageCollector().close)
         undo.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -54,7 +61,7 @@ def open_window(
 
         from gui.window import MainWindow  # while the bench is being opened
 
-        window = MainWindow(worker, layout)
+        window = MainWindow(worker, layout, settings)
         undo.callback(setattr, sys, "excepthook", sys.excepthook)
         sys.excepthook = _reporting_to(window, sys.excepthook)
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -8,10 +8,11 @@ from PyQt6.QtWidgets import QPushButton, QWidget
 from gui.client import BenchClient
 from gui.events import Instruction, RunBegan
 from gui.record_dialog import RecordDialog
+from gui.views.obstacles import unless
+from gui.widgets.enabling import enable
 from gui.widgets.notices import Notice, NoticeStrip
 from gui.widgets.parts import button
 from gui.wording import in_window_words
-from labtm.analysis.conditions import condition_phrases
 from labtm.controller import Activity, Controller, Problem
 
 _WARNING_LINGERS_MS = 4000
@@ -19,7 +20,7 @@ _REFUSAL_LEADS_MS = 15_000
 
 
 class Banner(NoticeStrip):
-    """The strip with the window's notices. Without any, it states the experiment's conditions."""
+    """The strip with the window's notices. Without any, it advises on the next step."""
 
     def __init__(self, client: BenchClient, window: QWidget) -> None:
         super().__init__(window)
@@ -54,12 +55,30 @@ class Banner(NoticeStrip):
         self._lingering = self._timer(self.warning.clear)
         self._refusal_leads = self._timer(self._rank_notices)
         self._scene, self._status = client.scene, client.status
-        self._expects_recording = False
+        self._expects_recording, self._faulty_config = False, client.status.config
+        self.last_bench = self._offer_last_bench(window)
         self._rank_notices()
         client.received.connect(self._receive)
+        client.moved_on.connect(self.refusal.clear)
         client.status_changed.connect(self._follow_status)
         client.redraw.connect(self._show_frame_warnings)
         self._follow_status()
+
+    def _offer_last_bench(self, window: QWidget) -> Notice:
+        """It is only offered, because connecting opens the shutter."""
+        files = self._client.files
+        last = files.recent.of("settings")[:1] if files.settings is None else []
+        use = button(
+            "Open it",
+            "Connect with these settings. This opens the shutter.",
+            lambda: files.open_settings(window, last[0]),
+            "primary",
+        )
+        offer: Notice = Notice("busy", use, _dismissal(lambda: offer))
+        if last:
+            offer.say(f"Your last bench was {last[0].name}.", f"It is in {last[0].parent}.")
+            self._client.moved_on.connect(offer.clear)
+        return offer
 
     def _timer(self, action: Callable[[], None]) -> QTimer:
         timer = QTimer(self)
@@ -69,7 +88,14 @@ class Banner(NoticeStrip):
 
     def _rank_notices(self) -> None:
         """A refusal that nobody dismisses must not hide what happens later."""
-        lasting = self.doubt, self.warning, self.unrecorded, self.preparing, self.set_up
+        lasting = (
+            self.doubt,
+            self.warning,
+            self.last_bench,
+            self.unrecorded,
+            self.preparing,
+            self.set_up,
+        )
         if self._refusal_leads.isActive():
             self.rank(self.instruction, self.refusal, self.fault, *lasting)
         else:
@@ -90,10 +116,11 @@ class Banner(NoticeStrip):
         client = self._client
         before, status, self._status = self._status, client.status, client.status
         activity = status.activity
-        modes = status.in_force.get("estimator.modes")  # none while the loop has no devices
-        self.quiet.setText(", ".join(condition_phrases(status.config, int(modes))) if modes else "")
-        self._reconnect.setEnabled(activity in (Activity.FAULT, Activity.DISCONNECTED))
-        if status.fault is None:
+        broken = activity in (Activity.FAULT, Activity.DISCONNECTED)
+        enable(self._reconnect, unless(status, broken))
+        if status.fault != before.fault or activity is not Activity.DISCONNECTED:
+            self._faulty_config = status.config
+        if status.fault is None or status.config != self._faulty_config:  # it was of other settings
             self.fault.clear()
         elif status.fault != before.fault or not self.fault.cause:
             self._refusal_leads.stop()

@@ -13,7 +13,9 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
+from gui.bench_files import BenchFiles
 from gui.events import CheckFrameVerdict, Message, RunBegan, StepRate, StepsDisowned
+from gui.recent import RecentFiles
 from gui.views.history import History
 from gui.views.scene import Scene
 from gui.views.step_figures import StepFigures
@@ -35,6 +37,10 @@ _COMPILING = (
     "Compiling the numerical kernels for this computer.",
     "This takes some seconds, and happens only once.",
 )
+_CUT_SHORT = {
+    Activity.CALIBRATING: "This cancels the calibration, of which nothing is saved.",
+    Activity.MEASURING: "This cancels the measurement of the matrix.",
+}
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class _AwaitedCommand:
 class BenchClient(QObject):
     """The window's link to the bench's thread: it sends commands, and receives what comes back.
 
-    It holds the newest `status`, `scene` and `pace`, and the run's `history`.
+    It holds the newest `status`, `scene` and `pace`, the run's `history`, and the bench's `files`.
     """
 
     status_changed = pyqtSignal(arguments=())
@@ -59,9 +65,13 @@ class BenchClient(QObject):
     """Whatever else the mailbox brings."""
     bench_replaced = pyqtSignal(arguments=())
     """Simulated devices have given way to real ones, or the reverse."""
+    moved_on = pyqtSignal(arguments=())
+    """The operator has corrected an entry or done something new, so a refusal is out of date."""
+    show_file = pyqtSignal(Path, arguments=["path"])
+    """Emit it to have a recording or a study shown on its page."""
     ended = pyqtSignal(arguments=())
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, recent: RecentFiles, settings: Path | None) -> None:
         super().__init__()
         self.worker = worker
         self.status = self._reported = worker.first_status
@@ -83,6 +93,9 @@ class BenchClient(QObject):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(_POLL_MS)
+        self.files = BenchFiles(self, recent, settings)
+        self.studying: Path | None = None
+        """The file of the study that is being simulated."""
 
     @property
     def doubt(self) -> str:
@@ -92,6 +105,15 @@ class BenchClient(QObject):
         """
         holds = self.status.devices and self._verdict.calibrated == self.status.calibrated
         return in_window_words(" ".join(self._verdict.reasons)) if holds else ""
+
+    def work_under_way(self) -> str:
+        """What releasing the devices would cut short, as a sentence; empty if nothing."""
+        status = self.status
+        if status.recording is not None and status.in_campaign:
+            return f"This ends the campaign in {status.recording.name}. It can be resumed later."
+        if status.recording is not None:
+            return f"This ends the recording {status.recording.name}."
+        return _CUT_SHORT.get(status.activity, "")
 
     def submit(
         self,
@@ -106,6 +128,7 @@ class BenchClient(QObject):
         now until the command has ended, so the controls are locked before a second click can come.
         `then` is called at the end, with the error or None. An `InputError` is then its to show.
         """
+        self.moved_on.emit()
         if showing is None and then is None:
             self.worker.submit(command)
             return
@@ -125,15 +148,19 @@ class BenchClient(QObject):
         self.worker.submit(lambda controller: awaited.ended.set())
         self._set_status(self._reported)
 
-    def report(self, problem: Problem) -> None:
-        """Show a refusal that arose in the window itself."""
-        self.worker.mailbox.post(problem)
+    def report(self, problem: Problem | None) -> None:
+        """Show a refusal that arose in the window itself. None withdraws it."""
+        if problem is None:
+            self.moved_on.emit()
+        else:
+            self.worker.mailbox.post(problem)
 
     def redraw_soon(self) -> None:
         """For a page that has just come into sight."""
         self._stale, self._due_s = True, -math.inf
 
     def report_written(self, path: Path) -> None:
+        self.moved_on.emit()
         self.received.emit(Message(f"Wrote {path}.", warning=False))
 
     def in_background(
@@ -241,6 +268,8 @@ class BenchClient(QObject):
         if status.config.simulated != self.status.config.simulated:
             self.scene, self.history = None, History(status.config)
             self.bench_replaced.emit()
+        if not status.devices and self._verdict.calibrated is None:
+            self._verdict = CheckFrameVerdict(None, ())  # it compared frames of that connection
         if status != self.status:
             self.status, self._stale = status, True
             self.status_changed.emit()

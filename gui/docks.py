@@ -5,66 +5,103 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtCore import QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QDockWidget, QScrollArea, QToolButton, QWidget
 
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
+from gui.views.next_step import needs_alignment
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, column, holder, label, row
 from gui.widgets.pieces import in_pieces
+from labtm.analysis.knowable import is_real
+from labtm.config import Config
+from labtm.parts.media import known_medium
 
 
 class PageSpec(NamedTuple):
     """The entry for one page: its module in `gui.pages`, its tab's title, and its caption.
 
     The module holds a class named like it: `sensor_view` holds `SensorViewPage`.
+    `is_needed` says whether a bench with these settings has a use for it.
     """
 
     module: str
     title: str
     caption: str
+    is_needed: Callable[[Config], bool] = lambda config: True
 
 
-TABS = (
-    PageSpec("live", "Live", ""),
-    PageSpec(
-        "beams",
-        "Beams",
-        "On the fibre, 1 is the vacuum spot's peak. Dashed circles mark the aperture or the core.",
+STAGES = {
+    "Set up": (
+        PageSpec(
+            "devices",
+            "Devices",
+            "Set up the devices. Their settings can be changed only while disconnected.",
+        ),
     ),
-    PageSpec(
-        "camera",
-        "Camera",
-        "The raw frame, with one picture for each polarizer. The mouse wheel zooms.",
+    "Align and calibrate": (
+        PageSpec("sensor_view", "Sensor", "Find the beam on the whole sensor, with test patterns."),
+        PageSpec(
+            "alignment",
+            "Alignment",
+            "Overlay the Sagnac's two arms before calibrating.",
+            needs_alignment,
+        ),
+        PageSpec("calibration", "Calibration", "Measure the bench, so that η can be trusted."),
     ),
-    PageSpec(
-        "panels", "SLMs", "The grey levels that are sent to the two SLMs. The mouse wheel zooms."
+    "Measure": (
+        PageSpec("live", "Live", ""),
+        PageSpec(
+            "beams",
+            "Beams",
+            "On the fibre, 1 is the vacuum spot's peak. Dashed circles mark the aperture or the "
+            "core.",
+        ),
+        PageSpec(
+            "camera",
+            "Camera",
+            "The raw frame, with one picture for each polarizer. The mouse wheel zooms.",
+        ),
+        PageSpec(
+            "panels",
+            "SLMs",
+            "The grey levels that are sent to the two SLMs. The mouse wheel zooms.",
+        ),
+        PageSpec(
+            "estimate",
+            "Estimate",
+            "Each picture is a column of the matrix: the field expected from one mode.",
+        ),
+        PageSpec(
+            "matrix",
+            "Matrix",
+            "Measure, check and save the whole matrix of a still medium.",
+            lambda config: not known_medium(config).has_wind or is_real(config),
+        ),
+        PageSpec("campaign", "Campaign", "Compare cases over many realizations, unattended."),
     ),
-    PageSpec(
-        "estimate",
-        "Estimate",
-        "Each picture is a column of the matrix: the field expected from one mode.",
+    "Results": (
+        PageSpec(
+            "statistics",
+            "Statistics",
+            "These statistics cover the finished realizations of this run.",
+        ),
+        PageSpec(
+            "recording", "Recordings", "Step through a recording, and export its figures or data."
+        ),
+        PageSpec(
+            "study",
+            "Study",
+            "Simulate many realizations of a path. A study uses no devices.",
+            lambda config: not is_real(config),
+        ),
     ),
-    PageSpec(
-        "statistics", "Statistics", "These statistics cover the finished realizations of this run."
-    ),
-    PageSpec("campaign", "Campaign", "Compare cases over many realizations, unattended."),
-    PageSpec("sensor_view", "Sensor", "Find the beam on the whole sensor, with test patterns."),
-    PageSpec("alignment", "Alignment", "Overlay the Sagnac's two arms before calibrating."),
-    PageSpec("calibration", "Calibration", "Measure the bench, so that η can be trusted."),
-    PageSpec(
-        "devices",
-        "Devices",
-        "Set up the devices. Their settings can be changed only while disconnected.",
-    ),
-    PageSpec(
-        "recording", "Recordings", "Step through a recording, and export its figures or data."
-    ),
-    PageSpec("matrix", "Matrix", "Measure, check and save the whole matrix of a still medium."),
-)
+}
+"""The pages, by the stage of the work to which they belong."""
+TABS = tuple(spec for specs in STAGES.values() for spec in specs)
 CONTROLS = PageSpec("controls", "Controls", "Not recording.")
 MESSAGES = PageSpec("messages", "Messages", "Messages")
 
@@ -91,6 +128,8 @@ class PageDock(QDockWidget):
     It builds the page when that is first seen, so that the window opens quickly. `intensity` is
     the window's switch between the two ways to show a complex field.
     """
+
+    brought_forward = pyqtSignal(arguments=())
 
     def __init__(
         self, spec: PageSpec, client: BenchClient, intensity: QAction, parent: QWidget
@@ -128,6 +167,7 @@ class PageDock(QDockWidget):
     def bring_forward(self) -> None:
         self.show()
         self.raise_()
+        self.brought_forward.emit()
 
     def _come_into_view(self, visible: bool) -> None:
         if visible and self.page is not None:

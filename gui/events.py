@@ -81,3 +81,10 @@ class CalibrationEnded:
 
     outcome: CalibrationOutcome
     report: Path | None
+
+
+@dataclass(frozen=True)
+class FileOpened:
+    """The event for a recording or a study that a page now shows."""
+
+    path: Path

@@ -8,9 +8,10 @@ from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QToolBar
 from gui import theme
 from gui.client import BenchClient
 from gui.events import Message, RunBegan
+from gui.views.next_step import needs_calibration
 from gui.widgets.parts import OneLine, holder, label, row
 from gui.wording import in_window_words
-from labtm.analysis.knowable import is_real
+from labtm.analysis.conditions import condition_phrases
 from labtm.controller import Activity, BenchStatus
 
 _TONES = {
@@ -63,6 +64,21 @@ class Badges(QToolBar):
             else "The settings name real devices."
         )
         theme.set_tone(self.kind, "simulated" if simulated else "")
+
+
+class Conditions(OneLine):
+    """The line that states the experiment's conditions. No notice ever covers it."""
+
+    def __init__(self, client: BenchClient) -> None:
+        super().__init__("muted")
+        self._client = client
+        client.status_changed.connect(self._follow_status)
+        self._follow_status()
+
+    def _follow_status(self) -> None:
+        status = self._client.status
+        modes = status.in_force.get("estimator.modes")  # none while the loop has no devices
+        self.setText(", ".join(condition_phrases(status.config, int(modes))) if modes else "")
 
 
 class StatusLine(QStatusBar):
@@ -137,9 +153,11 @@ class StatusLine(QStatusBar):
         if doubt := self._client.doubt:
             text = "Calibration in doubt" if status.calibrated else "Bench has changed"
             tone, remark = "bad", doubt
+        elif status.calibrated is None and (named := status.config.calibration) is not None:
+            text, tone = "Calibration not loaded", "plain"
+            remark = f"{named.name} is loaded when you connect."
         elif status.calibrated is None:
-            config = status.config
-            needed = not config.simulated or config.simulation.imperfect or is_real(config)
+            needed = needs_calibration(status.config)
             text, tone = "Not calibrated", "bad" if needed else "plain"
             remark = (
                 "Without a calibration, the figures may look plausible and still be wrong."
@@ -148,9 +166,13 @@ class StatusLine(QStatusBar):
             )
         else:
             age = datetime.now(status.calibrated.tzinfo) - status.calibrated
-            text = f"Calibrated {age_in_words(age)}"
-            tone = "warning" if status.calibration_warnings or age > _STALE else "good"
+            count = len(status.warned_steps) + len(status.calibration_warnings)
+            warnings = f", {count} warning{'s' * (count > 1)}" * bool(count)
+            text = f"Calibrated {age_in_words(age)}{warnings}"
+            tone = "warning" if count or age > _STALE else "good"
             remark = f"Measured {status.calibrated.astimezone():%Y-%m-%d %H:%M}."
+            if status.warned_steps:
+                remark += f" These steps gave a warning: {', '.join(status.warned_steps)}."
         self.calibration.setText(text)
         self.calibration.setToolTip(
             in_window_words("\n".join([remark, *status.calibration_warnings]))

@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTe
 
 from gui import theme
 from gui.client import BenchClient
+from gui.widgets.enabling import enable
 from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file, with_ending
 from gui.widgets.parts import button, column, label, row
 from labtm.controller import Activity, Problem
@@ -70,7 +71,7 @@ class RecordDialog(QDialog):
         except InputError as error:
             self._conclude(Problem.of(error))
             return
-        self.record.setEnabled(False)
+        enable(self.record, "The recording is being begun.")
         self._client.submit(
             lambda controller: controller.record(path, settings=own), then=self._conclude
         )
@@ -81,6 +82,6 @@ class RecordDialog(QDialog):
         if problem is None:
             self.accept()
             return
-        self.record.setEnabled(True)
+        enable(self.record)
         self.remark.setText(f"{problem.cause} {problem.remedy}")
         theme.set_tone(self.remark, "bad")

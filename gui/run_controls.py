@@ -10,7 +10,10 @@ from PyQt6.QtWidgets import QToolBar, QWidget
 from gui import theme
 from gui.client import BenchClient
 from gui.record_dialog import RecordDialog
+from gui.views.obstacles import in_campaign, unless
+from gui.widgets.enabling import enable
 from gui.widgets.parts import finish_entry
+from gui.widgets.questions import ask_if
 from gui.worker import PACED_STEPS_PER_S
 from labtm.controller import Activity, Controller
 
@@ -91,30 +94,42 @@ class RunControls(QToolBar):
     def _follow_status(self) -> None:
         status, activity = self._client.status, self._client.status.activity
         recording = status.recording is not None
-        self._start.setEnabled(activity.idle)
-        self._pause.setEnabled(activity is Activity.RUNNING)
-        self._step.setEnabled(activity.ready)
-        self._reset.setEnabled(activity.ready)
+        enable(self._start, unless(status, activity.idle))
+        enable(self._pause, unless(status, activity is Activity.RUNNING))
+        enable(self._step, unless(status, activity.ready))
+        enable(self._reset, unless(status, activity.ready), in_campaign(status))
         busy = (Activity.ALIGNING, Activity.CALIBRATING, Activity.MEASURING, Activity.RECOVERING)
-        self._stop.setEnabled(
-            activity in busy
-            or (activity.ready and (activity is not Activity.STOPPED or status.lit or recording))
+        at_rest = activity is Activity.STOPPED and not (status.lit or recording)
+        enable(
+            self._stop,
+            unless(status, activity in busy or activity.ready),
+            "No run is under way, and the laser is blocked." * at_rest,
         )
-        self._record.setEnabled(activity.ready or (recording and activity is Activity.FAULT))
+        can_record = activity.ready or (recording and activity is Activity.FAULT)
+        enable(self._record, unless(status, can_record))
         self._record.setChecked(recording)
         self._full_speed.setVisible(status.config.simulated)
-        self._full_speed.setEnabled(status.config.simulated and not status.in_campaign)
+        enable(
+            self._full_speed,
+            "Real devices always run at full speed." * (not status.config.simulated),
+            "A campaign always runs at full speed." * status.in_campaign,
+        )
 
     def _end(self) -> None:
+        """It never asks, because it is the quickest way to block the laser."""
         self._client.worker.mailbox.cancelled.set()
         self._client.submit(Controller.stop)
 
     def _toggle_recording(self) -> None:
         self._follow_status()  # the button shows what is so, not what was asked for
-        if self._client.status.recording is None:
-            RecordDialog(self._client, self).open()
+        client = self._client
+        if client.status.recording is None:
+            RecordDialog(client, self).open()
         else:
-            self._client.submit(Controller.stop_recording)
+            loss = client.work_under_way() * client.status.in_campaign
+            ask_if(
+                self, loss, "End the campaign", partial(client.submit, Controller.stop_recording)
+            )
 
     def _set_speed(self) -> None:
         self._client.worker.full_speed = self._full_speed.isChecked()

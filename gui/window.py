@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QSettings, Qt
 from PyQt6.QtGui import QAction, QCloseEvent
-from PyQt6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMenuBar, QTabWidget
+from PyQt6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMenuBar, QSizePolicy
 
 from gui import help as help_pages
 from gui import theme
@@ -14,40 +14,48 @@ from gui.banner import Banner
 from gui.client import BenchClient
 from gui.docks import CONTROLS, MESSAGES, TABS, PageDock
 from gui.events import ShutterUnconfirmed
-from gui.indicators import Badges, StatusLine
+from gui.file_menu import FileMenu
+from gui.indicators import Badges, Conditions, StatusLine
+from gui.navigation import Navigation
+from gui.recent import RecentFiles
 from gui.run_controls import RunControls, action, describe
 from gui.shutter_alarm import ShutterAlarm
 from gui.widgets.files import ask_to_save
 from gui.widgets.gallery import PictureGrid
+from gui.widgets.parts import holder, row
 from gui.worker import Worker
 from labtm.controller import Activity
 from labtm.errors import InputError
 from labtm.files.names import dated_name
 from labtm.files.output import atomic_write
+from labtm.formats import format_of
 
 # A layout that was saved with other pages has no place for the new ones, and is not restored.
 _LAYOUT_VERSION = zlib.crc32(" ".join(spec.module for spec in TABS).encode()) >> 1
 _TAB_KEYS = [f"{modifier}+{digit}" for modifier in ("Ctrl", "Alt") for digit in "1234567890"]
+_MESSAGES_PX = 160
 _Area = Qt.DockWidgetArea
 
 
 class MainWindow(QMainWindow):
     """labtm's window. Closing it first closes the bench, and it stays until that is done."""
 
-    def __init__(self, worker: Worker, layout: Path) -> None:
+    def __init__(self, worker: Worker, layout: Path, settings: Path | None) -> None:
         theme.apply_theme()
         super().__init__()
         self._memory = QSettings(str(layout), QSettings.Format.IniFormat, self)
         self._ended = self._bench_closed = self._signalled = False
         self._alarms: list[ShutterAlarm] = []
-        self.client = client = BenchClient(worker)
+        self.client = client = BenchClient(worker, RecentFiles(self._memory), settings)
         self.intensity = QAction("Intensity", self)
         self.intensity.setCheckable(True)
         describe(self.intensity, "Ctrl+I", "Show fields by their intensity, without the phase.")
         specs = *TABS, CONTROLS, MESSAGES
         self.docks = {s.module: PageDock(s, client, self.intensity, self) for s in specs}
         self.banner, self.badges = Banner(client, self), Badges(client)
-        self.status_line = StatusLine(client)
+        self.status_line, self.conditions = StatusLine(client), Conditions(client)
+        self.navigation = Navigation(client, self.docks)
+        self.navigation.advised.connect(self.banner.quiet.setText)
         self.setStatusBar(self.status_line)
         self.setWindowIcon(theme.icon("record", theme.BLUE))
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
@@ -57,6 +65,7 @@ class MainWindow(QMainWindow):
         self._restore_layout()
         client.status_changed.connect(self._entitle)
         client.received.connect(self._receive)
+        client.show_file.connect(self._show_file)
         client.ended.connect(self._note_bench_closed)
         self._entitle()
 
@@ -64,6 +73,16 @@ class MainWindow(QMainWindow):
         if self._ended or event is None:
             return
         event.ignore()
+        client = self.client
+        if client.status.activity is Activity.CLOSING:
+            return
+        study = (
+            client.studying and f"This stops the study {client.studying.name}. It can be resumed."
+        )
+        client.files.ask_before(self, "Quit", self.quit, client.work_under_way(), study or "")
+
+    def quit(self) -> None:
+        """Close the bench and then the window, without a question."""
         if self.client.status.activity is not Activity.CLOSING:
             self._memory.setValue("geometry", self.saveGeometry())
             self._memory.setValue("panels", self.saveState(_LAYOUT_VERSION))
@@ -75,7 +94,7 @@ class MainWindow(QMainWindow):
     def close_on_signal(self) -> None:
         """Whoever sends a signal reads the terminal, so no alarm waits to be acknowledged."""
         self._signalled = True
-        self.close()
+        self.quit()
         self._end_when_free()
 
     def _receive(self, event: object) -> None:
@@ -116,15 +135,16 @@ class MainWindow(QMainWindow):
             action(self, s.title, keys, s.caption, self.docks[s.module].bring_forward)
             for s, keys in zip(TABS, _TAB_KEYS, strict=False)
         ]
-        menus = QMenuBar(self)
+        menus, files = QMenuBar(self), FileMenu(self.client, self)
+        files.addAction(
+            action(self, "Save a picture of the window…", "Ctrl+P", "", self._save_picture)
+        )
+        files.addAction(action(self, "Quit", "Ctrl+Q", "", self.close))
+        self.menus: list[QMenu] = [files]
         for title, entries in {
-            "&File": [
-                action(self, "Open a recording…", "Ctrl+O", "", self._open_recording),
-                action(self, "Save a picture of the window…", "Ctrl+P", "", self._save_picture),
-                action(self, "Quit", "Ctrl+Q", "", self.close),
-            ],
             "&Run": controls.actions(),
             "&View": [
+                action(self, "Go to the next step", "Ctrl+N", "", self.navigation.take_next_step),
                 *tabs,
                 *panels,
                 self.intensity,
@@ -134,15 +154,22 @@ class MainWindow(QMainWindow):
             ],
             "&Help": self._help_entries(),
         }.items():
-            menu = QMenu(title, menus)
+            self.menus.append(menu := QMenu(title, menus))
             menu.addActions(entries)
+        for menu in self.menus:
+            menu.setToolTipsVisible(True)
             menus.addMenu(menu)
-        self.setMenuBar(menus)
+        menus.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
+        top = holder(row(menus, self.conditions))
+        top.setObjectName("top")
+        self.setMenuWidget(top)
         controls.add_panel_switches(panels)
         self.addToolBar(controls)
         self.addToolBar(self.badges)
         self.addToolBarBreak()
         self.addToolBar(self.banner)
+        self.addToolBarBreak()
+        self.addToolBar(self.navigation)
 
     def _help_entries(self) -> list[QAction]:
         manual = partial(partial, help_pages.show_manual, self)
@@ -155,8 +182,7 @@ class MainWindow(QMainWindow):
         ]
 
     def _show_keys(self) -> None:
-        menus = [menu for bar in self.findChildren(QMenuBar) for menu in bar.findChildren(QMenu)]
-        help_pages.show_keys(self, [entry for menu in menus for entry in menu.actions()])
+        help_pages.show_keys(self, [entry for menu in self.menus for entry in menu.actions()])
 
     def _reset_zoom(self) -> None:
         for pictures in self.findChildren(PictureGrid):
@@ -172,20 +198,27 @@ class MainWindow(QMainWindow):
         self.setDockOptions(
             QMainWindow.DockOption.AllowNestedDocks | QMainWindow.DockOption.AllowTabbedDocks
         )
-        self.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
-        self.setDocumentMode(True)
         live, controls, messages = (self.docks[n] for n in ("live", "controls", "messages"))
         self.addDockWidget(_Area.LeftDockWidgetArea, live)
         self.addDockWidget(_Area.RightDockWidgetArea, controls)
         self.addDockWidget(_Area.BottomDockWidgetArea, messages)
-        for spec in TABS[1:]:
-            self.tabifyDockWidget(live, self.docks[spec.module])
+        for dock in (self.docks[spec.module] for spec in TABS if spec != live.spec):
+            self.tabifyDockWidget(live, dock)  # theme.qss hides these tabs, for `Navigation`'s
+        for panel in (controls, messages):  # among the pages, they would have no tab
+            panel.setAllowedAreas(_Area.RightDockWidgetArea | _Area.BottomDockWidgetArea)
         for dock in (live, controls, messages):
             dock.build_now()
         controls.setMinimumWidth(360)
         controls.hide()
         messages.hide()
+        messages.visibilityChanged.connect(self._give_messages_room)
         live.raise_()
+
+    def _give_messages_room(self, visible: bool) -> None:
+        """The pages ask for all the room there is, and would leave it one line."""
+        messages, height = self.docks["messages"], min(_MESSAGES_PX, self.height() // 4)
+        if visible:
+            self.resizeDocks([messages], [max(height, messages.height())], Qt.Orientation.Vertical)
 
     def _restore_layout(self) -> None:
         geometry, panels = (self._memory.value(name) for name in ("geometry", "panels"))
@@ -206,10 +239,14 @@ class MainWindow(QMainWindow):
     def _toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
-    def _open_recording(self) -> None:
-        dock = self.docks["recording"]
-        dock.bring_forward()
-        dock.when_built(lambda page: page.open_file())
+    def _show_file(self, path: Path) -> None:
+        def show(format_name: str) -> None:
+            dock = self.docks["study" if format_name == "labtm-study" else "recording"]
+            dock.bring_forward()
+            dock.when_built(lambda page: page.show_file(path))
+
+        self.client.moved_on.emit()
+        self.client.in_background(partial(format_of, path), show)
 
     def _save_picture(self) -> None:
         picture = self.grab().toImage()

@@ -14,14 +14,16 @@ from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.views.alignment_trends import AlignmentTrends, OffAxisTrends
 from gui.views.forms import chosen_sensor
+from gui.views.obstacles import unless_free
 from gui.views.picture import blank
+from gui.widgets.enabling import enable
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import button, column, label, row
 from gui.widgets.step_pictures import as_picture
 from gui.widgets.trend_readout import TrendReadout
 from gui.wording import in_window_words
 from labtm.config.parts import USUAL_CARRIER
-from labtm.controller import Activity, BenchStatus, Controller
+from labtm.controller import BenchStatus, Controller
 
 _WAITING = "Press Begin, and turn the mirrors until no fringe is left and both spots coincide."
 _WAITING_OFF_AXIS = "Press Begin, and tilt the reference until its side band lies free."
@@ -97,9 +99,8 @@ class AlignmentPage(Page):
             self._off_axis = not self._off_axis
             self._lay_out_tiles()
             self.gallery.display(*(blank(p, "") for p in self.gallery.pictures))
-        free = status.activity.workable or status.activity is Activity.DISCONNECTED
-        self.begin.setEnabled(free and not self._live)
-        self.end.setEnabled(self._live)
+        enable(self.begin, unless_free(status), "Aligning is under way." * self._live)
+        enable(self.end, "Aligning has not begun." * (not self._live))
 
     def caption(self) -> str:
         return "Set the off-axis reference's tilt and power before calibrating." * self._off_axis

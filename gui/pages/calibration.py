@@ -1,7 +1,9 @@
 """The calibration, step by step: progress, then each step's picture, verdict and advice."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
@@ -16,7 +18,9 @@ from gui import theme
 from gui.client import BenchClient
 from gui.events import CalibrationEnded, CalibrationProgress
 from gui.pages.page import Page
-from gui.widgets.files import HDF5, ReportButton, ask_to_open, new_hdf5_file
+from gui.views.obstacles import unless_free
+from gui.widgets.enabling import enable
+from gui.widgets.files import ReportButton, new_hdf5_file
 from gui.widgets.parts import button, column, holder, label, row
 from gui.widgets.step_pictures import StepPictures
 from gui.wording import in_window_words, withheld_words
@@ -92,8 +96,8 @@ class CalibrationPage(Page):
     def show_status(self, status: BenchStatus) -> None:
         self._list_steps(status.config)
         for control in (self.start, self.load, self.file):
-            control.setEnabled(status.activity.workable)
-        self.cancel.setEnabled(self._measuring)
+            enable(control, unless_free(status))
+        enable(self.cancel, "No calibration is under way." * (not self._measuring))
         self._show_summary()
         self.progress.setVisible(self._measuring)
         if not self._measuring and status.devices and status.calibrated != self._shown:
@@ -177,11 +181,7 @@ class CalibrationPage(Page):
             lambda *end: mailbox.post(CalibrationEnded(*end)),
             lambda: mailbox.cancelled.is_set() or mailbox.closing.is_set(),
         )
-        self.client.submit(
-            lambda controller: controller.calibrate(job),
-            showing=Activity.CALIBRATING,
-            then=self._end,
-        )
+        self.client.submit(partial(_calibrate, job), showing=Activity.CALIBRATING, then=self._end)
 
     def _end(self, problem: Problem | None) -> None:
         self._measuring = False
@@ -196,23 +196,15 @@ class CalibrationPage(Page):
         self.show_status(self.client.status)
 
     def _load(self) -> None:
-        def load(path: Path) -> None:
-            self.client.submit(lambda controller: controller.load_calibration(path), then=loaded)
-
-        def loaded(problem: Problem | None) -> None:
-            if problem is not None:
-                self.client.report(problem)
-            else:  # it may be the one that was in use, with a failed attempt on show
-                self._fetch_calibration()
-
-        ask_to_open(self, "Load a calibration", HDF5, load)
+        # It may be the one that was in use, with a failed attempt on show.
+        self.client.files.choose_calibration(self, self._fetch_calibration)
 
     def _fetch_calibration(self) -> None:
         def fetch(controller: Controller) -> _CalibrationInUse:
             calibration = controller.bench.calibration
             return _CalibrationInUse(stored_outcome(calibration) if calibration else None)
 
-        self.client.submit(fetch)
+        self.client.worker.submit(fetch)  # not the operator's doing, so any refusal stays
 
     def _show_stored(self, outcome: CalibrationOutcome | None) -> None:
         self._clear()
@@ -294,3 +286,14 @@ class CalibrationPage(Page):
             text, tone = f"{text} The bench has changed since.", "bad"
         self.summary.setText(text)
         theme.set_tone(self.summary, tone)
+
+
+def _calibrate(job: CalibrationJob, controller: Controller) -> None:
+    """Connect if need be. If the old calibration no longer fits, that has to wait for the new."""
+    if not controller.status().connected:
+        controller.stop()
+        with suppress(InputError):
+            controller.connect()
+    controller.calibrate(job)
+    if controller.config.calibration == job.path:
+        controller.connect()

@@ -3,11 +3,13 @@
 from PyQt6.QtWidgets import QCheckBox, QComboBox
 
 from gui.client import BenchClient
-from gui.pages.page import ScenePage, settings_can_change
+from gui.pages.page import ScenePage
 from gui.views import frames
 from gui.views.forms import chosen_sensor
+from gui.views.obstacles import unless_settings_can_change
 from gui.views.picture import blank
 from gui.widgets.editors import NumberEditor
+from gui.widgets.enabling import enable
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import card, choice, column, label, row
 from gui.widgets.readout import Readout
@@ -49,7 +51,7 @@ class CameraPage(ScenePage):
         self.fill(layout)
 
     def show_status(self, status: BenchStatus) -> None:
-        self.exposure.setEnabled(settings_can_change(status))
+        enable(self.exposure, unless_settings_can_change(status))
 
     def caption(self) -> str:
         mosaic = chosen_sensor(self.client.status.config).sees_polarization

@@ -10,12 +10,15 @@ from gui.pages.campaign_form import CampaignForm, CampaignOrder
 from gui.pages.campaign_progress import CampaignProgressView
 from gui.pages.page import Page
 from gui.views.campaigns import SavedCampaign, read_campaign
-from gui.widgets.files import HDF5, ReportButton, ask_to_open
+from gui.views.obstacles import unless, while_recording
+from gui.views.results import Result, recorded_result
+from gui.widgets.case_results import ReportWriter
+from gui.widgets.enabling import enable
+from gui.widgets.files import HDF5, ask_to_open
 from gui.widgets.parts import button, column
 from labtm.controller import Activity, BenchStatus, CampaignProgress, Controller, Problem
 from labtm.controller.forecast import forecast
 from labtm.controller.resuming import plan_resumption
-from labtm.files.names import unused_name
 
 _STATES = {
     Activity.RUNNING: (
@@ -38,10 +41,12 @@ class CampaignPage(Page):
     def __init__(self, client: BenchClient) -> None:
         super().__init__(client)
         self._path: Path | None = None
+        self._started_here: Path | None = None
         self._saved: SavedCampaign | None = None
         self._calibration: Path | None = None
         self._expected_s: float | None = None
-        self._under_way = self._starting = self._writing = False
+        self._under_way = self._starting = False
+        self._result: tuple[Path, int, Result] | None = None
         self._readings = 0
         self.form = CampaignForm(client, self._start, self._choose_file)
         self.end = button(
@@ -55,12 +60,12 @@ class CampaignPage(Page):
             self._resume,
             "primary",
         )
-        self.write = button(
-            "Write the report", "Draw the figures into a new folder.", self._write_report, "primary"
+        self.reports = ReportWriter(client)
+        self.recording = button(
+            "Open the recording", "Go through its steps, and export figures or data.", self._open
         )
-        self.report = ReportButton()
         self.another = button("Plan another", "Go back to the form.", self._plan_another)
-        buttons = self.end, self.write, self.report, self.another
+        buttons = self.end, self.reports.write, self.reports.show, self.recording, self.another
         self.view = CampaignProgressView([*buttons], self.resume)
         self.view.realizations.valueChanged.connect(self._read_file_again)
         self.view.realizations.refused.connect(client.report)
@@ -94,30 +99,35 @@ class CampaignPage(Page):
         saved, activity = self._saved, status.activity
         free = activity.workable or activity in (Activity.DISCONNECTED, Activity.FAULT)
         self.end.setVisible(self._under_way)
-        self.end.setEnabled(status.in_campaign)
+        enable(self.end, "The campaign is being started." * (not status.in_campaign))
         self.another.setVisible(not self._under_way)
-        self.write.setVisible(saved is not None and self.report.report is None)
-        self.write.setEnabled(saved is not None and saved.position > 0 and not self._writing)
-        self.write.setText("Drawing…" if self._writing else "Write the report")
+        self.reports.offer(saved.path if saved else None, saved.position if saved else 0)
+        self.recording.setVisible(saved is not None and saved.position > 0)
         self.view.resuming.setVisible(saved is not None)
-        self.resume.setEnabled(free and saved is not None and _has_more(saved))
+        complete = saved is None or not _has_more(saved)
+        enable(
+            self.resume,
+            "It is complete. Give more realizations to extend it." * complete,
+            unless(status, free),
+            while_recording(status),
+        )
 
-    def _start(self, order: CampaignOrder) -> None:
+    def _start(self, order: CampaignOrder, path: Path) -> None:
         def start(controller: Controller) -> None:
             self._expected_s = forecast(order.common, order.campaign).duration_s
             controller.start_campaign(
-                order.common, order.campaign, order.path, False, recalibrate_reference
+                order.common, order.campaign, path, False, recalibrate_reference
             )
 
         def started(problem: Problem | None) -> None:
             if problem is None:
                 self.form.suggest_file()
-            elif not order.path.exists():
+            elif not path.exists():
                 self._path = None
             self._end_starting(problem)
 
-        self.view.show_plan(order.path, order.common, order.campaign, 0)
-        self._begin(order.path)
+        self.view.show_plan(path, order.common, order.campaign, 0)
+        self._begin(path)
         self.client.submit(start, showing=Activity.CONNECTING, then=started)
 
     def _resume(self) -> None:
@@ -132,13 +142,20 @@ class CampaignPage(Page):
             if controller.run.finished:
                 controller.stop()
 
-        self._expected_s = saved.remaining.duration_s
-        self._begin(saved.path)
-        self.client.submit(resume, showing=Activity.CONNECTING, then=self._end_starting)
+        def begin() -> None:
+            self._expected_s = saved.remaining.duration_s
+            self._begin(saved.path)
+            self.client.submit(resume, showing=Activity.CONNECTING, then=self._end_starting)
+
+        if saved.path == self._started_here:
+            begin()
+        else:  # the file's settings replace the window's
+            self.client.files.ask_before(self, "Resume", begin)
 
     def _begin(self, path: Path) -> None:
-        self._path, self._starting = path, True
-        self.report.offer(None)
+        self._path = self._started_here = path
+        self._starting, self._result = True, None
+        self.view.show_result(None)
         self.view.clear_counts()
         self.show_status(self.client.status)
 
@@ -149,13 +166,13 @@ class CampaignPage(Page):
         self.show_status(self.client.status)
 
     def _plan_another(self) -> None:
-        self._path = self._saved = None
+        self._path = self._saved = self._started_here = None
         self._readings += 1
         self.show_status(self.client.status)
 
     def _choose_file(self) -> None:
         def chosen(path: Path) -> None:
-            self.report.offer(None)
+            self.client.moved_on.emit()
             self.view.clear_counts()
             self._read_file(path, {})
 
@@ -193,38 +210,43 @@ class CampaignPage(Page):
         view.use_calibration.setText(f"with {other.name}" if other else "")
         if _has_more(saved):
             endless = saved.config.run.until_stopped
-            view.say(f"{saved.path.name} is not complete. It can be resumed.", "warning")
             view.remaining.setText("Until stopped." if endless else f"To do: {saved.remaining}.")
         else:
-            view.say(f"{saved.path.name} is complete.", "good")
             view.remaining.setText("A larger number adds more.")
         self._show_controls(self.client.status)
+        self._sum_up()
+        if saved.position and not self._result_of(saved):
+            self.client.in_background(
+                partial(recorded_result, saved.path), partial(self._take_result, saved)
+            )
 
-    def _write_report(self) -> None:
-        def end() -> None:
-            self._writing = False
-            self._show_controls(self.client.status)
+    def _result_of(self, saved: SavedCampaign) -> Result | None:
+        known = self._result
+        return known[2] if known and known[:2] == (saved.path, saved.position) else None
 
-        def written(reported: SavedCampaign, page: Path) -> None:
-            self.client.report_written(page)
-            saved = self._saved
-            if saved and (saved.path, saved.position) == (reported.path, reported.position):
-                self.report.offer(page)
-            self._show_controls(self.client.status)
+    def _take_result(self, saved: SavedCampaign, result: Result) -> None:
+        self._result = saved.path, saved.position, result
+        self.client.files.recent.add("recordings", saved.path)
+        self._sum_up()
 
-        if (saved := self._saved) is not None:
-            self._writing = True
-            self._show_controls(self.client.status)
-            self.client.in_background(partial(_report, saved.path), partial(written, saved), end)
+    def _sum_up(self) -> None:
+        if (saved := self._saved) is None:
+            return
+        result, name = self._result_of(saved), saved.path.name
+        self.view.show_result(result)
+        if _has_more(saved):
+            self.view.say(f"{name} is not complete. It can be resumed.", "warning")
+        elif result is None:
+            self.view.say(f"{name} is complete. Computing its result…", "busy")
+        elif result.warnings:
+            self.view.say(f"{name} is complete, but read its warnings.", "warning")
+        else:
+            self.view.say(f"{name} is complete.", "good")
+
+    def _open(self) -> None:
+        if self._saved is not None:
+            self.client.show_file.emit(self._saved.path)
 
 
 def _has_more(saved: SavedCampaign) -> bool:
     return saved.remaining.steps > 0 or saved.config.run.until_stopped
-
-
-def _report(source: Path) -> Path:
-    """Write the report into a new folder beside the recording, and return its page."""
-    from labtm.report.build import write_report  # matplotlib takes a second to load
-
-    folder = unused_name(f"{source.stem}-report", "", source.parent)
-    return write_report(source, folder, force=False)

@@ -6,16 +6,17 @@ from pathlib import Path
 from PyQt6.QtWidgets import (
     QCheckBox,
     QProgressBar,
-    QSizePolicy,
     QTreeWidget,
     QTreeWidgetItem,
     QWidget,
 )
 
 from gui import theme
-from gui.pages.campaign_form import count_box
+from gui.pages.cases_form import realizations_box
 from gui.views.campaigns import cases_in_words
 from gui.views.forms import capitalized
+from gui.views.results import Result
+from gui.widgets.case_results import CaseResults
 from gui.widgets.parts import OneLine, column, holder, label, row
 from gui.widgets.readout import Readout, row_of
 from labtm.campaign import Campaign
@@ -56,7 +57,7 @@ class CampaignProgressView(QWidget):
             f"{_SINCE}",
         )
         self._counts = self.reconnections, self.recalibrations, self.repeats, self.left_out
-        tiles = holder(row_of(self.time_left, *self._counts))
+        self._tiles = tiles = holder(row_of(self.time_left, *self._counts))
         tiles.setMinimumHeight(76)
         tiles.setMaximumHeight(150)
         self.cases = QTreeWidget()
@@ -65,12 +66,7 @@ class CampaignProgressView(QWidget):
         self.cases.setRootIsDecorated(False)
         self.cases.setAccessibleName("Cases")
         self.cases.setMinimumHeight(56)
-        self.realizations = count_box("run.realizations")
-        self.realizations.setToolTip(
-            "The number of realizations of each case. A larger number extends the campaign."
-        )
-        self.realizations.setFixedWidth(100)
-        self.realizations.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        self.results, self.realizations = CaseResults(), realizations_box()
         self.use_calibration = QCheckBox()
         self.use_calibration.setToolTip(
             "Resume with the calibration that is now in use. Otherwise the campaign keeps its "
@@ -84,11 +80,23 @@ class CampaignProgressView(QWidget):
         self.resuming = holder(resuming)
         heading = row(self.summary, *buttons)
         heading.setStretch(0, 1)
-        layout = column(heading, self.bar, self.resuming, tiles, self.conditions, self.cases)
+        layout = column(
+            heading, self.bar, self.resuming, tiles, self.conditions, self.cases, self.results
+        )
+        layout.setStretchFactor(self.results, 8)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setStretchFactor(tiles, 1)
         layout.setStretchFactor(self.cases, 2)
         self.setLayout(layout)
+        self.show_result(None)
+
+    def show_result(self, result: Result | None) -> None:
+        """It takes the place of the progress, but not of counts that tell of trouble."""
+        if result is not None:
+            self.results.display(result)
+        self.results.setVisible(result is not None)
+        self.cases.setVisible(result is None)
+        self._tiles.setVisible(result is None or any(t.value not in "0–" for t in self._counts))
 
     def say(self, text: str, tone: str) -> None:
         self.summary.setText(text)

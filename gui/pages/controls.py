@@ -8,11 +8,13 @@ from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QWidget
 
 from gui.client import BenchClient
-from gui.pages.page import Page, settings_can_change
+from gui.pages.page import Page
 from gui.views.forms import form_keys
+from gui.views.obstacles import in_campaign, unless, unless_settings_can_change, while_recording
 from gui.views.scene import mode_names
 from gui.widgets.device_editors import caption_label
 from gui.widgets.editors import Editor
+from gui.widgets.enabling import enable
 from gui.widgets.files import ask_to_open
 from gui.widgets.parts import button, choice, column, holder, label, row
 from gui.widgets.settings_form import SettingsForm
@@ -29,7 +31,7 @@ _MODES_BY_HAND = 36
 _SECTIONS = {
     "Turbulence": ("turbulence.",),
     "Shaping": ("estimator.kind", "run.probing", "estimator.", "objective."),
-    "Measuring": ("camera.", ""),
+    "Measuring": ("run.steps", "camera.", ""),
 }
 """The beginnings of each section's keys. A setting stands in the first section that fits."""
 _MEANWHILE = "A run that is under way goes on with the present estimator until then."
@@ -78,8 +80,9 @@ class ControlsPage(Page):
             section.setVisible(form.show_rows(status.config))
         if status.activity is not Activity.RUNNING:  # the next run must begin with the new one
             self._make_postponed_change()
-        self.send.setEnabled(status.activity.ready)
-        self.setEnabled(settings_can_change(status))
+        enable(self.send, unless(status, status.activity.ready), in_campaign(status))
+        enable(self._editors_by_key["run.steps"], while_recording(status))
+        enable(self, unless_settings_can_change(status))
 
     def change(self, settings: Mapping[str, Any]) -> None:
         status, settings = self.client.status, with_implied(settings)
@@ -102,7 +105,7 @@ class ControlsPage(Page):
         """Hold a change of estimator back, and meanwhile allow no other that bears on it."""
         self._postponed = settings
         for key in form_keys("estimator.", "run.probing"):
-            self._editors_by_key[key].setEnabled(settings is None)
+            enable(self._editors_by_key[key], "An estimator is being prepared." * bool(settings))
 
     def _make_postponed_change(self) -> None:
         if (settings := self._postponed) is not None:

@@ -13,8 +13,10 @@ from drivers.protocols import Kind
 from gui import theme
 from gui.pages.page import Page
 from gui.views.forms import device_title, driver_takes, form_keys, has_device
+from gui.views.obstacles import in_campaign, unless, unless_disconnected, unless_free
 from gui.widgets.device_editors import OptionsEditor
 from gui.widgets.editors import ChoiceEditor
+from gui.widgets.enabling import enable
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import OneLine, button, column, label, row, small_button
 from gui.widgets.settings_form import SettingsForm
@@ -37,7 +39,7 @@ class SettingsCard(QFrame):
     def show_status(self, status: BenchStatus) -> None:
         self.form.show_rows(status.config)
         for editor in self.form.editors.values():
-            editor.setEnabled(status.activity is Activity.DISCONNECTED)
+            enable(editor, unless_disconnected(status))
 
 
 def grouped_keys(table: str) -> dict[str, list[str]]:
@@ -98,10 +100,9 @@ class DeviceCard(SettingsCard):
         self.options.describe(driver_options(self.kind, driver))
         super().show_status(status)
         by_hand = driver == "manual" or (driver == "auto" and not status.config.simulated)
-        free = status.activity.workable or status.activity is Activity.DISCONNECTED
         absent = driver == "none"
         self.setVisible(has_device(status.config, self.name))
-        self.alone.setEnabled(free and not (by_hand or absent) and status.recording is None)
+        enable(self.alone, "It has no driver to open." * (by_hand or absent), unless_free(status))
         self.alone.setVisible(status.alone != self.name)
         self.release.setVisible(status.alone == self.name)
         if (info := status.devices.get(self.name)) is None:
@@ -115,8 +116,9 @@ class DeviceCard(SettingsCard):
         self.identity.setText(words)
         theme.set_tone(self.identity, self.tone)
 
-    def _workable(self, status: BenchStatus) -> bool:
-        return status.activity.workable and status.alone in (None, self.name)
+    def _unless_open(self, status: BenchStatus) -> str:
+        other = "Another device is open alone." * (status.alone not in (None, self.name))
+        return unless(status, status.activity.workable) or other
 
     def _open_alone(self) -> None:
         self._page.client.submit(
@@ -195,8 +197,8 @@ class ShutterCard(DeviceCard):
 
     def show_status(self, status: BenchStatus) -> None:
         super().show_status(status)
-        self.open.setEnabled(self._workable(status) and not status.lit)
-        self.shut.setEnabled(self._workable(status) and status.lit)
+        enable(self.open, self._unless_open(status), "The shutter is open." * status.lit)
+        enable(self.shut, self._unless_open(status), "The shutter is closed." * (not status.lit))
 
     def _light(self, lit: bool) -> None:
         self._page.client.submit(lambda controller: controller.set_light(lit))
@@ -223,7 +225,8 @@ class PlateCard(DeviceCard):
         super().show_status(status)
         angle_deg = status.plates_deg.get(self.name)
         for control in (self.angle, self.turn):
-            control.setEnabled(self._workable(status) and angle_deg is not None)
+            by_hand = "This plate has no motor." * (angle_deg is None)
+            enable(control, self._unless_open(status), by_hand, in_campaign(status))
         if angle_deg is not None:
             self.identity.setText(f"{self.identity.text()} at {angle_deg:.1f}°")
         if angle_deg != self._reported_deg:

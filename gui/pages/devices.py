@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from PyQt6.QtWidgets import QButtonGroup, QPushButton, QSizePolicy, QStackedWidget, QWidget
@@ -25,20 +24,21 @@ from gui.pages.device_cards import (
 )
 from gui.pages.page import Page
 from gui.views.forms import driver_takes, form_keys, has_device
+from gui.views.obstacles import unless, unless_disconnected, while_recording
 from gui.widgets.card_columns import CardColumns
-from gui.widgets.files import ask_to_open, ask_to_save
+from gui.widgets.enabling import enable
 from gui.widgets.parts import button, column, label, row
+from gui.widgets.questions import ask_if
 from gui.wording import in_window_words
 from labtm.config import Config
 from labtm.config.schema import all_settings
-from labtm.config.template import save_config
 from labtm.controller import Activity, BenchStatus, Controller
 from labtm.devices.identify import identify_displays
 from labtm.devices.rig import PLATES
 from labtm.errors import InputError
 from labtm.parameters.layout import check_layout
 
-_TOML = "Settings (*.toml);;All files (*)"
+_SEARCHING = "The search is under way."
 _DISPLAYS, _CAMERAS, _PORTS = "Displays", "Cameras", "Serial ports"
 _NO_PANEL = (
     "only the main display was found. Switch the panels on, and extend the desktop onto them."
@@ -83,7 +83,7 @@ class DevicesPage(Page):
         self.disconnect_button = button(
             "Disconnect",
             "End the run, block the laser and release the devices.",
-            partial(client.submit, Controller.disconnect),
+            self._disconnect,
         )
         self.search = button(
             "Look for devices",
@@ -147,16 +147,18 @@ class DevicesPage(Page):
 
     def show_status(self, status: BenchStatus) -> None:
         activity = status.activity
-        closed = activity is Activity.DISCONNECTED and not self._identifying
-        releasable = activity.workable or activity is Activity.FAULT
-        self.connect_button.setEnabled(closed or activity is Activity.FAULT)
-        self.disconnect_button.setEnabled(releasable)
-        self.check_button.setEnabled((closed or releasable) and status.recording is None)
-        self.open.setEnabled(closed)
+        identifying = "The displays are being identified." * self._identifying
+        closed = unless_disconnected(status) or identifying
+        releasable = unless(status, activity.workable or activity is Activity.FAULT)
+        connected = "The devices are connected already." * activity.ready
+        enable(self.connect_button, connected, closed * (activity is not Activity.FAULT))
+        enable(self.disconnect_button, releasable)
+        enable(self.check_button, closed and (identifying or releasable), while_recording(status))
+        enable(self.open, closed)
         for card in self._all_cards:
             card.show_status(status)
         for card in self._panels():
-            card.identify.setEnabled(closed)
+            enable(card.identify, closed)
         for section, parts in self._sections.items():
             names = [part.name for part in parts if isinstance(part, DeviceCard)]
             section.setVisible(not names or any(has_device(status.config, n) for n in names))
@@ -249,7 +251,7 @@ class DevicesPage(Page):
             _CAMERAS: (partial(discovery.list_cameras, camera), self._list_cameras),
             _PORTS: (discovery.list_serial_ports, self._list_ports),
         }
-        self.search.setEnabled(False)
+        enable(self.search, _SEARCHING)
         for name in names:
             job, take = searches[name]
             self._searches += 1
@@ -261,7 +263,7 @@ class DevicesPage(Page):
 
     def _count_search(self) -> None:
         self._searches -= 1
-        self.search.setEnabled(not self._searches)
+        enable(self.search, _SEARCHING * bool(self._searches))
 
     def _take(
         self, name: str, take: Callable[[list[Any]], str], found: list[Any] | DeviceError
@@ -299,18 +301,15 @@ class DevicesPage(Page):
             if card.place == key:
                 card.list_places(places)
 
+    def _disconnect(self) -> None:
+        disconnect = partial(self.client.submit, Controller.disconnect)
+        ask_if(self, self.client.work_under_way(), "Disconnect", disconnect)
+
     def _open(self) -> None:
-        ask_to_open(
-            self,
-            "Open settings",
-            _TOML,
-            lambda path: self.client.submit(lambda controller: controller.open_settings(path)),
-        )
+        self.client.files.choose_settings(self)
 
     def _save(self) -> None:
-        write = partial(save_config, self.client.status.config, force=True)
-        chosen = partial(self.client.write_file, write)
-        ask_to_save(self, "Save the settings", _TOML, Path("bench.toml"), chosen)
+        self.client.files.save_settings(self)
 
 
 def _attempt(search: Callable[[], list[Any]]) -> list[Any] | DeviceError:

@@ -9,6 +9,7 @@ from gui.pages.page import ScenePage
 from gui.views import beams
 from gui.views.history import gain
 from gui.views.step_figures import StepFigures
+from gui.views.tally import RunningStatistics
 from gui.widgets.eta import TraceChart
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import column, label, row
@@ -26,6 +27,7 @@ _ETA = (
     "is the power in the fibre divided by the power launched.\nOn a simulated bench, “true” is "
     "the η of the light that really arrived."
 )
+_COMPARED = "shaped", "gaussian"
 _IN_DOUBT = "in doubt"
 _METER = {"meter_w": "Power meter (W)", "meter_eta": "η by the power meter"}
 
@@ -175,10 +177,18 @@ class LivePage(ScenePage):
             detail = f"medians {medians} · η {in_eta}"
         self.gain.display(value, detail)
         self.gain.restyle(theme.FAINT if point.in_doubt else theme.TEXT, caption)
-        plain = tally.outages("gaussian") if point.config.run.gaussian else "–"
-        self.outages.display(str(tally.outages("shaped")), f"Gaussian {plain}")
+        self.outages.display(*_outages_in_words(tally, point))
         stepping = client.status.activity is Activity.RUNNING and not client.held_up
         self.rate.display(
             number(client.pace.steps_per_s if stepping else None, "{:.1f}"),
             f"{number(sum(point.durations) * 1e3, '{:.0f}')} ms per step",
         )
+
+
+def _outages_in_words(tally: RunningStatistics, point: StepFigures) -> tuple[str, str]:
+    """A beam of which no step has counted yet has no number, since 0 would call it reliable."""
+    shaped, plain = (str(tally.outages(b)) if tally.has_counted(b) else "–" for b in _COMPARED)
+    if point.learning and shaped == "–":
+        return shaped, "still learning"
+    is_out = point.eta["gaussian"] < point.config.run.outage_eta
+    return shaped, f"Gaussian {plain}{', out now' * is_out}"

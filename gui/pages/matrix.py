@@ -10,8 +10,10 @@ from PyQt6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
+from gui.views.obstacles import unless, while_recording
 from gui.views.picture import aperture_picture
 from gui.widgets.chart import Chart
+from gui.widgets.enabling import enable
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import button, choice, column, holder, label, row
@@ -86,8 +88,10 @@ class MatrixPage(Page):
 
     def show_status(self, status: BenchStatus) -> None:
         for control in (self.modes, self.count, self.file, self.start):
-            control.setEnabled(status.activity.ready)
-        self.cancel.setEnabled(status.activity is Activity.MEASURING)
+            enable(control, unless(status, status.activity.ready), while_recording(status))
+        enable(
+            self.cancel, "Nothing is being measured." * (status.activity is not Activity.MEASURING)
+        )
         self.progress.setVisible(status.activity is Activity.MEASURING)
 
     def receive(self, event: object) -> None:

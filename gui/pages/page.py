@@ -8,17 +8,19 @@ from PyQt6.QtGui import QResizeEvent, QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
 from gui.client import BenchClient
+from gui.views.obstacles import has_too_few_steps, refuse_too_few_steps
 from gui.widgets.editors import Editor
 from gui.widgets.parts import label, lay_over
+from gui.widgets.questions import ask_if
+from labtm.config import with_settings
 from labtm.config.loading import plain_settings
-from labtm.controller import Activity, BenchStatus, Problem
+from labtm.controller import Activity, BenchStatus, Controller, Problem
 
 _Editor = TypeVar("_Editor", bound=Editor)
-
-
-def settings_can_change(status: BenchStatus) -> bool:
-    """Not while a procedure has the devices: the change would spoil it, or wait for its end."""
-    return status.activity.ready or status.activity is Activity.DISCONNECTED
+_BEAR_ON_LEARNING = {"run.steps", "run.probing", "estimator.modes", "estimator.kind"}
+_SPLITS_A_CAMPAIGN = (
+    "A campaign is under way. Its report would keep the steps before and after this change apart."
+)
 
 
 class Page(QWidget):
@@ -67,7 +69,15 @@ class Page(QWidget):
         return editor
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        self.client.submit(lambda controller: controller.change(settings))
+        def change(controller: Controller) -> None:
+            config = controller.config
+            if settings.keys() & _BEAR_ON_LEARNING and not has_too_few_steps(config):
+                refuse_too_few_steps(with_settings(config, settings))
+            controller.change(settings)
+
+        loss = _SPLITS_A_CAMPAIGN * self.client.status.in_campaign
+        if question := ask_if(self, loss, "Change it", lambda: self.client.submit(change)):
+            question.rejected.connect(self._show_settings_again)
 
     def fill(self, layout: QLayout) -> None:
         layout.setContentsMargins(10, 4, 10, 6)
@@ -92,10 +102,14 @@ class Page(QWidget):
             self.redraw()
 
     def _receive(self, event: object) -> None:
-        if isinstance(event, Problem):  # an editor may hold a value that was refused
-            self._displayed = {}
-            self._follow_status()
+        if isinstance(event, Problem):
+            self._show_settings_again()
         self.receive(event)
+
+    def _show_settings_again(self) -> None:
+        """An editor may hold a value that was refused."""
+        self._displayed = {}
+        self._follow_status()
 
     def _follow_status(self) -> None:
         status = self.client.status

@@ -11,12 +11,13 @@ from PyQt6.QtWidgets import QSizePolicy, QSlider
 
 from gui import theme
 from gui.client import BenchClient
-from gui.events import Message
+from gui.events import FileOpened, Message
 from gui.pages.page import Page
 from gui.views import beams
 from gui.views.forms import capitalized
 from gui.views.playback import Playback
 from gui.views.scene import beam_name
+from gui.widgets.enabling import enable
 from gui.widgets.eta import TraceChart
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
 from gui.widgets.gallery import PictureGrid
@@ -102,17 +103,17 @@ class RecordingPage(Page):
         client.ended.connect(self._release)
 
     def open_file(self) -> None:
-        ask_to_open(
-            self,
-            "Open a recording",
-            HDF5,
-            lambda path: self.client.in_background(partial(Playback, path), self.display),
-        )
+        ask_to_open(self, "Open a recording", HDF5, self.client.show_file.emit)
+
+    def show_file(self, path: Path) -> None:
+        self.client.in_background(partial(Playback, path), self.display)
 
     def display(self, playback: Playback) -> None:
         """Take over an open recording."""
         self._release()
         self.playback, config = playback, playback.config
+        self.client.files.recent.add("recordings", playback.path)
+        self.client.received.emit(FileOpened(playback.path))
         self.name.setText(f"{playback.path.name}  ·  {playback.created[:16].replace('T', ' ')}")
         self.kind.setText("SIMULATED DATA" if config.simulated else "MEASURED DATA")
         theme.set_tone(self.kind, "simulated" if config.simulated else "")
@@ -196,9 +197,9 @@ class RecordingPage(Page):
 
             return write_report(source, folder, force=False)
 
-        self.figures.setEnabled(False)
+        enable(self.figures, "The figures are being drawn.")
         self.client.received.emit(Message(f"Drawing the figures of {source.name}…", warning=False))
-        self.client.in_background(write, self._reported, lambda: self.figures.setEnabled(True))
+        self.client.in_background(write, self._reported, lambda: enable(self.figures))
 
     def _reported(self, page: Path) -> None:
         self.client.report_written(page)

@@ -21,8 +21,10 @@ from gui import theme
 from gui.client import BenchClient
 from gui.pages.page import Page
 from gui.views.forms import automatic_centre, chosen_sensor, device_title, has_device
+from gui.views.obstacles import unless_free
 from gui.views.picture import Extent, Picture
 from gui.widgets.device_editors import PixelEditor, form_layout
+from gui.widgets.enabling import enable
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import (
@@ -41,11 +43,13 @@ from gui.widgets.trend_readout import show_verdict
 from labtm.analysis.knowable import is_real
 from labtm.config import with_settings
 from labtm.config.schema import has_effect
-from labtm.controller import Activity, BenchStatus, Controller, Problem
+from labtm.controller import BenchStatus, Controller, Problem
 from labtm.errors import InputError
 from labtm.parameters.layout import check_layout
 
 _WAITING = "Choose what to open, and press Begin."
+_NOT_OPENED = "This device is not opened. Choose “All devices” first."
+_LOCKED = "The centres are fixed while the bench is connected. Press Unlock first."
 _OPENINGS = {
     "All devices": None,
     "Camera alone": "camera",
@@ -170,22 +174,25 @@ class SensorViewPage(Page):
             chooser.offer(chosen_sensor(config).needs_reference)
             self._patterns_form.setRowVisible(chooser, has_device(config, panel))
         self._update_request()
-        free = status.activity.workable or status.activity is Activity.DISCONNECTED
-        self.begin.setEnabled(free and not self._live)
-        self.opening.setEnabled(not self._live)
-        self.end.setEnabled(self._live)
+        under_way = "The live view is under way. Press End first." * self._live
+        enable(self.begin, unless_free(status), under_way)
+        enable(self.opening, under_way)
+        enable(self.end, "The live view has not begun." * (not self._live))
         alone = self.opening.currentData()
         for panel, chooser in self.patterns.items():
-            chooser.setEnabled(alone in (None, panel))
-        self.automatic.setEnabled(alone in (None, "camera"))
-        self.exposure.setEnabled(self.automatic.isEnabled() and not self.automatic.isChecked())
-        self._movable = free and not status.connected
+            enable(chooser, _NOT_OPENED * (alone not in (None, panel)))
+        no_camera = _NOT_OPENED * (alone not in (None, "camera"))
+        enable(self.automatic, no_camera)
+        enable(self.exposure, no_camera, "Untick “auto” first." * self.automatic.isChecked())
+        self._fixed = unless_free(status) or _LOCKED * status.connected
         for key, editor in self.centres.items():
-            editor.setEnabled(self._movable)
+            enable(editor, self._fixed)
             self._centres_form.setRowVisible(editor, has_effect(config, key))
             if key != _CENTRES["ROI"]:
                 editor.show_automatic(automatic_centre(status.config, key))
-        self.unlock.setEnabled(free and status.connected and status.recording is None)
+        enable(
+            self.unlock, unless_free(status), "The centres are unlocked." * (not status.connected)
+        )
 
     def caption(self) -> str:
         config = self.client.status.config
@@ -250,7 +257,7 @@ class SensorViewPage(Page):
         return card("Patterns and exposure", form)
 
     def _centres_card(self) -> QWidget:
-        self._movable = False
+        self._fixed = _LOCKED
         self.centres = {key: self.bound(PixelEditor(key)) for key in _CENTRES.values()}
         self.unlock = button(
             "Unlock",
@@ -264,15 +271,19 @@ class SensorViewPage(Page):
             "moved only by calibrating again.",
             self._centre_roi,
         )
-        self.centre_roi.setEnabled(False)
+        enable(self.centre_roi, _LOCKED)
         self._centres_form = form = form_layout()
         for title, key in _CENTRES.items():
             form.addRow(title, self.centres[key])
         return card("Centres (x, y in px)", form, row(self.unlock, self.centre_roi))
 
     def _show_figures(self, view: SensorView | None) -> None:
-        has_spot = view is not None and view.spot_px is not None and not view.roi_is_calibrated
-        self.centre_roi.setEnabled(has_spot and self._movable)
+        enable(
+            self.centre_roi,
+            self._fixed,
+            "The live view shows no spot." * (view is None or view.spot_px is None),
+            "The calibration has set the ROI." * (view is not None and view.roi_is_calibrated),
+        )
         if view is None:
             for tile, title in ((self.peak, "Peak"), (self.offset, "Off centre")):
                 show_verdict(tile, title, None)

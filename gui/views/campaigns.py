@@ -1,7 +1,7 @@
 """What the Campaign page works out without Qt: typed sweeps, and how far a file has come."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,9 +33,9 @@ def suggested_sweep(config: Config) -> tuple[str, str]:
     return next(sweep for sweep in _SUGGESTED_SWEEPS.items() if suits_medium(config, sweep[0]))
 
 
-def sweepable_settings(config: Config) -> dict[str, str]:
-    """The dotted key of each setting that a campaign can sweep, by its name in words."""
-    keys = [key for key in all_settings() if key.startswith(SWEEPABLE)]
+def sweepable_settings(config: Config, can_sweep: Callable[[str], bool]) -> dict[str, str]:
+    """The dotted key of each setting that can be swept, by its name in words."""
+    keys = [key for key in all_settings() if can_sweep(key)]
     names = {key: setting_name(key) for key in dict.fromkeys([*_FIRST_SWEEPS, *keys])}
     return {
         capitalized(name) + f" ({unit})" * bool(unit): key

@@ -112,6 +112,12 @@ class RunningStatistics:
         """After the learning periods, with those of the realization under way."""
         return sum(h.outages[beam] for h in (self._finished, self._under_way) if h is not None)
 
+    def has_counted(self, beam: str) -> bool:
+        """Whether any step could have added to `outages`."""
+        return any(
+            h.learned[beam].any() for h in (self._finished, self._under_way) if h is not None
+        )
+
     def quartiles_over_time(self, beam: str) -> Real:
         """q25, median and q75 over the realizations at each of `time_ms`, shape (3, times)."""
         if beam not in self._over_time:

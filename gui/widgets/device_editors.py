@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QLineEdit
 
 from drivers.options import DriverOption
 from gui.widgets.editors import Editor
+from gui.widgets.enabling import enable
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox, read_number
 from gui.widgets.parts import choice, holder, label, row, small_button
@@ -71,7 +72,7 @@ class PixelEditor(Editor):
         self.auto.setChecked(value is None)
         for axis, box in enumerate(self.boxes):
             box.blockSignals(True)
-            box.setEnabled(value is not None)
+            enable(box, "Untick “auto” to give a pixel." * (value is None))
             if shown is None:
                 box.show_unknown(1024)
             else:

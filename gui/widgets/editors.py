@@ -7,11 +7,11 @@ from typing import Any
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWidget
 
+from gui.widgets.enabling import enable
 from gui.widgets.files import ask_to_open
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import choice, row, small_button
 from labtm.config.schema import all_settings, allowed, describe_setting, holds, holds_list, limits
-from labtm.controller import Problem
 
 _WITHOUT_LIMIT = 2.0**53
 
@@ -24,7 +24,7 @@ class Editor(QWidget):
     """
 
     edited = pyqtSignal(dict, arguments=["settings"])
-    refused = pyqtSignal(Problem, arguments=["problem"])
+    refused = pyqtSignal(object, arguments=["problem"])
 
     def __init__(self, key: str) -> None:
         super().__init__()
@@ -123,7 +123,7 @@ class NumberEditor(Editor):
         shown = in_force if value is None else value
         self.auto.setChecked(value is None)
         self.box.blockSignals(True)
-        self.box.setEnabled(value is not None)
+        enable(self.box, f"Untick “{self.auto.text()}” to give a number." * (value is None))
         if shown is None:
             self.box.show_unknown(self.setting.typical)
         else:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QMessageBox, QPushButton, QWidget
+from PyQt6.QtWidgets import QFileDialog, QPushButton, QWidget
 
+from gui.widgets.questions import ask_if
 from labtm.errors import InputError
 from labtm.files.names import HDF5_SUFFIXES, RECORDING_FILE, OutputKind, names_folder, output_path
 
+SETTINGS = "Settings (*.toml);;All files (*)"
 HDF5 = f"HDF5 files (*{' *'.join(HDF5_SUFFIXES)});;All files (*)"
 
 
@@ -27,16 +29,17 @@ def ask_to_save(
     suggestion: Path,
     chosen: Callable[[Path], object],
     replaces: bool = True,
+    ends: tuple[str, ...] = (),
 ) -> None:
-    """The name that is chosen ends like `suggestion`.
+    """The name that is chosen ends like `suggestion`, or in one of the other `ends`.
 
     If the caller `replaces` files, the person is asked before one that exists is chosen.
     """
 
     def complete(typed: Path) -> None:
-        path = with_ending(typed, suggestion.suffix)
+        path = typed if typed.suffix.lower() in ends else with_ending(typed, suggestion.suffix)
         if replaces and path != typed and path.exists():  # the dialog has asked only about `typed`
-            _ask_to_replace(parent, path, chosen)
+            ask_if(parent, f"{path.name} exists already.", "Replace", lambda: chosen(path))
         else:
             chosen(path)
 
@@ -69,17 +72,6 @@ def new_hdf5_file(typed: str, kind: OutputKind = RECORDING_FILE, stem: str = "ru
     if not names_folder(path.parent):
         raise InputError(f"The folder {path.parent} does not exist.", remedy)
     return path
-
-
-def _ask_to_replace(parent: QWidget, path: Path, chosen: Callable[[Path], object]) -> None:
-    answers = QMessageBox.StandardButton
-    text = f"{path.name} exists already. Do you want to replace it?"
-    box = QMessageBox(QMessageBox.Icon.Warning, "Replace", text, answers.Yes | answers.No, parent)
-    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setDefaultButton(answers.No)
-    box.accepted.connect(lambda: chosen(path))
-    box.open()
 
 
 def _dialog(

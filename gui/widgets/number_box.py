@@ -60,12 +60,14 @@ class NumberBox(QDoubleSpinBox):
     must therefore ask `entry`, not `value`.
     """
 
-    refused = pyqtSignal(Problem, arguments=["problem"])
+    refused = pyqtSignal(object, arguments=["problem"])
+    """The `Problem` of an entry, and None once that has been corrected or discarded."""
 
     def __init__(self, low: float, high: float, step: float, unit: str, whole: bool) -> None:
         super().__init__()
         self._unit, self._whole = unit, whole
         self._instead_of_value: str | None = None
+        self._has_refused = False
         self.setDecimals(_ALL_DECIMALS)
         self.setRange(low, high)
         self.setSingleStep(step)
@@ -120,12 +122,14 @@ class NumberBox(QDoubleSpinBox):
             theme.set_tone(self, "bad")
             below = self.mapToGlobal(self.rect().bottomLeft())
             QToolTip.showText(below, f"{problem.cause} {problem.remedy}", self)
+            self._has_refused = True
             self.refused.emit(problem)
         return text
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event is not None and event.key() == Qt.Key.Key_Escape and self.property("tone"):
             self.setValue(self.value())
+            self._end_entry()
         else:
             super().keyPressEvent(event)
 
@@ -137,6 +141,9 @@ class NumberBox(QDoubleSpinBox):
     def _end_entry(self) -> None:
         if self._instead_of_value is None:
             theme.set_tone(self, "")
+            if self._has_refused:
+                self._has_refused = False
+                self.refused.emit(None)
 
     def _read(self, text: str) -> float:
         return read_number(text, self.minimum(), self.maximum(), self._unit, self._whole)

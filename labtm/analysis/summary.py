@@ -85,7 +85,7 @@ def summarize(data: xr.Dataset, outage_eta: float) -> dict[str, Any]:
         eta = data["eta"].sel(beam=beam).values
         summary["outages"][beam] = {
             name: outage_durations(eta[rows], realization[rows], outage_eta).size
-            if np.isfinite(eta).any()
+            if np.isfinite(eta[rows]).any()
             else None
             for name, rows in (("all", slice(None)), ("after_learning", learned))
         }

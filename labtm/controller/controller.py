@@ -112,6 +112,8 @@ class Controller:
             recording=bench.log.recorder.path if bench.log.recorder else None,
             in_force=chosen_by_labtm(bench.loop, bench.channel.parameters),
             in_campaign=isinstance(job, CampaignRun),
+            warned_steps=bench.calibration.warned_steps if bench.calibration else (),
+            learning_steps=bench.loop.learner.learning_steps,
         )
 
     # Connecting, faults and shutting down
@@ -164,14 +166,20 @@ class Controller:
         config = with_settings(bench.config, settings)
         changed = differences(bench.config, config)
         check_live_change(config, changed, job.campaign if isinstance(job, CampaignRun) else None)
-        if "camera.exposure_ms" in changed:
+        if changed.keys() & {"camera.exposure_ms", "run.steps"}:
             self._require_ready()
+        if "run.steps" in changed:
+            self._require_no_recording("change the number of steps")
         with self.guarding_parts():
             bench.reconfigure(config)
         bench.log.note_changes(changed)
         bench.log.warn(bench.loop.warnings(on_bench=True))
         if "camera.exposure_ms" in changed:
             bench.use_calibration(bench.calibration)
+        if "run.steps" in changed:  # realizations of two lengths have no common statistics
+            state = self.run.state
+            self._end_run()
+            self.run.state = state
 
     # Running
 

@@ -19,6 +19,7 @@ LIVE_SETTINGS = (
     "turbulence.independent_directions",
     "turbulence.boiling_ms",
     "run.probing",
+    "run.steps",
     "estimator.",
     "objective.",
     "camera.exposure_ms",

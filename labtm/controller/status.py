@@ -115,3 +115,7 @@ class BenchStatus:
     alone: str | None = None
     calibration_warnings: tuple[str, ...] = ()
     """Those of `warnings` that concern the calibration."""
+    warned_steps: tuple[str, ...] = ()
+    """The titles of the calibration's steps that passed only with a warning."""
+    learning_steps: int = 0
+    """The steps at the beginning of a realization that statistics leave out."""

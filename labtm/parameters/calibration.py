@@ -75,6 +75,11 @@ class Calibration:
         stated = self.measurements.get("uncertainty")
         return None if stated is None else SystematicUncertainty(**stated)
 
+    @property
+    def warned_steps(self) -> tuple[str, ...]:
+        """The titles of the steps that passed only with a warning."""
+        return tuple(s["title"] for s in self.steps.values() if s.get("verdict") == "warning")
+
     def check(self, config: Config, devices: Mapping[str, DeviceInfo]) -> tuple[str, ...]:
         """Raise `InputError` where this calibration cannot hold; warn where it may not."""
         warnings = check_devices(self.devices, devices)

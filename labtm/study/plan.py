@@ -66,6 +66,11 @@ class Case:
         return study_beams(self.config)
 
 
+def is_studied(key: str) -> bool:
+    """Whether a setting can have an effect on a study."""
+    return bool(_STUDIED.fullmatch(key))
+
+
 def study_beams(config: Config) -> list[str]:
     """The beams that a study scores, in the order in which it stores them."""
     return [*BEAMS, *["limit"] * config.study.limit, *BASELINES * config.study.baselines]
@@ -143,7 +148,7 @@ def sweep(
     If the keys of settings to be `kept` are given, `design` chooses the others.
     """
     for key in values:
-        if key in all_settings() and not _STUDIED.fullmatch(key):
+        if key in all_settings() and not is_studied(key):
             raise InputError(
                 f"{key} has no effect on a study, which propagates the light numerically and uses "
                 "no devices.",

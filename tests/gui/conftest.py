@@ -14,11 +14,12 @@ from PyQt6.QtWidgets import (
     QFileDialog,
     QLineEdit,
     QMenu,
-    QTabBar,
     QWidget,
 )
 
 from gui.app import open_window
+from gui.docks import STAGES
+from gui.widgets.questions import Question
 from labtm import load_config
 
 PATIENCE_MS = 240_000  # a whole calibration takes 100 s under Wine
@@ -59,14 +60,33 @@ class Person:
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=near_its_box)
 
     def turn_to(self, title):
-        for bar in self.window.findChildren(QTabBar):
-            for place in range(bar.count()):
-                if bar.isVisible() and bar.tabText(place) == title:
-                    middle = bar.tabRect(place).center()
-                    self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=middle)
+        """By its stage's tab and then its own; or by the View menu, if it has no tab."""
+        navigation = self.window.navigation
+        (stage,) = (
+            n for n, specs in enumerate(STAGES.values()) if title in [s.title for s in specs]
+        )
+        self.click_tab(navigation.stages, stage)
+        if title in (tabs := self.tabs()):
+            self.click_tab(navigation.pages, tabs.index(title))
+        else:
+            self.menu("View", title)
         (dock,) = (d for d in self.window.docks.values() if d.windowTitle() == title)
         self.wait(lambda: dock.page and not dock.page.visibleRegion().isEmpty())
         return dock.page
+
+    def tabs(self):
+        bar = self.window.navigation.pages
+        return [bar.tabText(place) for place in range(bar.count())]
+
+    def click_tab(self, bar, place):
+        self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(place).center())
+
+    def answer(self, words):
+        """Returns the question's text."""
+        question = self.dialog(Question)
+        text = question.text.text()
+        self.press(words, question)
+        return text
 
     def control(self, key, kind):
         def seen():
@@ -138,7 +158,7 @@ class Person:
         self.qtbot.keySequence(self.window, keys)
 
     def close(self):
-        self.window.close()
+        self.window.quit()
         self.wait(self.window.isHidden)
 
 
@@ -149,9 +169,9 @@ def launch(qtbot, tmp_path, monkeypatch, caplog):
     caplog.set_level("INFO", "labtm")
     people = []
 
-    def launch(settings=None, out=None, size=(1366, 768)):
-        config = load_config(settings=settings)
-        window = windows.enter_context(open_window(config, tmp_path / "window.ini", out))
+    def launch(settings=None, out=None, size=(1366, 768), file=None):
+        config, layout = load_config(file, settings=settings), tmp_path / "window.ini"
+        window = windows.enter_context(open_window(config, layout, out, settings=file))
         people.append(Person(qtbot, window))
         window.showNormal()
         window.resize(*size)

@@ -38,10 +38,20 @@ def test_the_paper_s_two_panel_figure_comes_from_two_buttons(launch, tmp_path):
     assert page.view.bar.text() == "52 of 52 steps" and not page.resume.isEnabled()
     assert not person.client.status.lit and person.client.status.recording is None
 
+    table = page.view.results.table
+    person.wait(table.isVisible)
+    shown = [[table.topLevelItem(n).text(c).strip() for c in range(4)] for n in range(2)]
+    data = load_recording("night.h5", fields=False)
+    for case, (name, realizations, *medians) in enumerate(shown):
+        counted = data["delivered"][(data["case"] == case) & ~data["learning"]]
+        expected = counted.sel(beam=["shaped", "gaussian"]).median("step")
+        assert name.endswith(f"Rytov variance {(0.5, 1)[case]}") and realizations == "2"
+        np.testing.assert_allclose([float(m) for m in medians], expected, rtol=0.005)
+
     person.press("Write the report")
-    person.wait(page.report.isVisible)
+    person.wait(page.reports.show.isVisible)
     folder = tmp_path / "night-report"
-    assert page.report.report == folder / "report.html"
+    assert page.reports.show.report == folder / "report.html"
     assert (folder / "paper-figure.png").is_file() and (folder / "paper-figure.pdf").is_file()
 
     options = "--steps", 13, "--realizations", 2, "--seed", 3, "--note", "New mirror"
@@ -115,7 +125,7 @@ def test_a_complete_campaign_is_extended_with_the_calibration_in_use(launch, tmp
     assert offer.isVisible() and offer.isChecked() and offer.text() == "with today.h5"
     person.type(page.view.realizations, "2")
     person.press("Resume")
-    person.wait(lambda: page.view.bar.text() == "8 of 8 steps" and page.write.isVisible())
+    person.wait(lambda: page.view.bar.text() == "8 of 8 steps" and page.reports.write.isVisible())
     with Recording(tmp_path / "short.h5") as recording:
         ((first_step, calibration),) = recording.calibrations()
     assert first_step == 4 and calibration.created == person.client.status.calibrated
@@ -132,7 +142,7 @@ def test_a_wrong_plan_is_refused_in_words_and_loses_nothing(launch, tmp_path):
     labtm("run", "--steps", 1, "--out", tmp_path / "single.h5")
     person = launch({"simulation.imperfect": True, "turbulence.wind_mean_m_s": 0.2})
     person.press("Stop")
-    page = plan(person, 2, 1, "old")
+    page = plan(person, 12, 1, "old")
     form, refusal = page.form, person.window.banner.refusal
     assert form.uncalibrated.isVisible()
     person.wait(lambda: "mean wind speed 0.2 m/s" in form.conditions.text())
@@ -144,8 +154,8 @@ def test_a_wrong_plan_is_refused_in_words_and_loses_nothing(launch, tmp_path):
     ):
         person.type(form.sweeps[0][1], typed)
         person.press("Start campaign")
-        person.qtbot.wait(30)
-        assert words in form.forecasts[False].text() and form.isVisible()
+        person.wait(lambda words=words: words in form.forecasts[False].text())
+        assert form.isVisible()
     assert (tmp_path / "old.h5").read_bytes() == b"precious"
 
     person.type(form.file, "new")

@@ -46,13 +46,15 @@ def test_notices_move_nothing_and_the_whole_of_each_can_be_read(launch):
     window, banner = person.window, person.window.banner
     person.wait_for_step(0, 0)
     person.wait(lambda: not banner.preparing.cause)
-    assert banner.quiet.text().startswith("Rytov variance 1,") and "N = 10" in banner.quiet.text()
     before = window.docks["live"].geometry(), window.size()
     person.client.report(Problem("These failed:" + "\n  a device" * 3, "Mend it. " * 40))
     person.wait(banner.refusal.isVisible)
     person.client.worker.mailbox.post(Instruction("Wipe the mirror."))
     person.wait(banner.instruction.isVisible)
     assert not banner.refusal.isVisible()
+    conditions = window.conditions
+    assert conditions.text().startswith("Rytov variance 1,") and "N = 10" in conditions.text()
+    assert window.childAt(conditions.mapTo(window, conditions.rect().center())) is conditions
     person.press("1 more")
     person.qtbot.wait(50)
     text = banner.refusal.text
@@ -125,6 +127,7 @@ def test_an_open_shutter_at_closing_ends_the_command_with_code_3(
             QTimer.singleShot(0, window.close_on_signal)
         else:
             window.close()
+            person.answer("Quit")
             alarm = person.dialog(ShutterAlarm)
             person.wait(lambda: person.client.worker.ended)
             qtbot.wait(100)
@@ -159,11 +162,11 @@ def test_the_run_goes_on_while_the_predictive_estimator_is_prepared(launch, monk
     person.choose("run.probing", "Probes riding")
     person.wait(lambda: "predictive" in notice.cause and notice.isVisible())
     person.wait_for_step(0, history.newest.index + 3)
-    assert "RLS" in person.window.banner.quiet.text()
+    assert "RLS" in person.window.conditions.text()
     compiled.set()
     person.wait(lambda: history.newest.config.run.riding and not notice.cause)
     assert person.control("estimator.kind", QComboBox).currentText() == "Predictive"
-    assert "riding" in person.window.banner.quiet.text()
+    assert "riding" in person.window.conditions.text()
     live = person.turn_to("Live")
     titles = ["Gaussian received", "Shaped beam + probe received"]
     person.wait(lambda: [picture.title for picture in live.fields.pictures] == titles)

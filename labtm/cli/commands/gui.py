@@ -37,7 +37,7 @@ def command(
     if obstacle is None:
         from gui.app import run_window
 
-        run_window(settings, path, force)
+        run_window(settings, path, force, given.file)
     else:
         say(f"The window cannot open. {obstacle}")
         _run_in_terminal(settings, path, force)

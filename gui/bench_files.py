@@ -1,0 +1,127 @@
+"""Opens and saves the bench's settings and calibration, and knows what has not been saved."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtWidgets import QWidget
+
+from gui.recent import RecentFiles
+from gui.views.forms import caption
+from gui.widgets.files import HDF5, SETTINGS, ask_to_open, ask_to_save
+from gui.widgets.questions import Question
+from labtm.config import Config
+from labtm.config.loading import differences
+from labtm.config.template import save_config
+from labtm.controller import Activity, Controller, Problem
+
+if TYPE_CHECKING:
+    from gui.client import BenchClient
+
+_OF_ONE_RECORDING = ("seed", "run.note", "run.raw_frames")
+_NAMED = 4
+
+
+class BenchFiles:
+    """The bench's files. `settings` is the one that the settings came from or were saved in."""
+
+    def __init__(self, client: "BenchClient", recent: RecentFiles, settings: Path | None) -> None:
+        self._client, self.recent, self.settings = client, recent, settings
+        self._saved = self._own = client.status.config
+        self._in_use: tuple[Path | None, Path | None] = None, None
+        if settings is not None:
+            recent.add("settings", settings)
+        client.status_changed.connect(self._follow_status)
+
+    def unsaved(self) -> str:
+        """A sentence that names the settings that no file holds; empty if there are none."""
+        keys = [key for key in differences(self._saved, self._own) if key not in _OF_ONE_RECORDING]
+        names = list(dict.fromkeys(f"“{caption(key)}”" for key in keys))
+        more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+        return f"These settings are not saved: {', '.join(names[:_NAMED])}{more}." * bool(names)
+
+    def ask_before(
+        self, parent: QWidget, deed: str, action: Callable[[], object], *losses: str
+    ) -> None:
+        """Do a `deed` that drops the settings. If that loses them, or anything else, ask first."""
+        unsaved = self.unsaved()
+        answers: dict[str, Callable[[], object]] = {deed: action}
+        if unsaved:
+            saving = partial(self.save_settings, parent, action)
+            answers = {f"{deed} without saving": action, "Save the settings…": saving}
+        if text := "\n\n".join(filter(None, [*losses, unsaved])):
+            Question(parent, f"{deed}?", text, answers)
+        else:
+            action()
+
+    def choose_settings(self, parent: QWidget) -> None:
+        ask_to_open(parent, "Open settings", SETTINGS, partial(self.open_settings, parent))
+
+    def open_settings(self, parent: QWidget, path: Path) -> None:
+        """Connect with the settings in a file."""
+        before = self._client.status.config
+
+        def opened(problem: Problem | None) -> None:
+            config = self._client.status.config
+            if problem is None or config != before:  # the file was read, even if a device failed
+                self._note_saved(path, config)
+            self._report(problem)
+
+        def submit() -> None:
+            self._client.submit(lambda controller: controller.open_settings(path), then=opened)
+
+        self.ask_before(parent, "Open", submit, self._client.work_under_way())
+
+    def save_settings(self, parent: QWidget, then: Callable[[], object] = lambda: None) -> None:
+        config = self._own
+
+        def saved(path: Path) -> None:
+            self._note_saved(path, config)
+            self._client.report_written(path)
+            then()
+
+        def write(path: Path) -> None:
+            self._client.in_background(
+                partial(save_config, config, path, force=True), lambda _: saved(path)
+            )
+
+        ask_to_save(
+            parent, "Save the settings", SETTINGS, self.settings or Path("bench.toml"), write
+        )
+
+    def choose_calibration(
+        self, parent: QWidget, then: Callable[[], object] = lambda: None
+    ) -> None:
+        ask_to_open(parent, "Load a calibration", HDF5, partial(self.load_calibration, then=then))
+
+    def load_calibration(self, path: Path, then: Callable[[], object] = lambda: None) -> None:
+        """Put a calibration to use, and connect if need be."""
+
+        def load(controller: Controller) -> None:
+            controller.load_calibration(path)
+            controller.connect()
+
+        self._client.submit(load, then=lambda problem: self._report(problem) if problem else then())
+
+    def _report(self, problem: Problem | None) -> None:
+        if problem not in (None, self._client.status.fault):
+            self._client.report(problem)
+
+    def _note_saved(self, path: Path, config: Config) -> None:
+        self.settings, self._saved = path, config
+        self.recent.add("settings", path)
+
+    def _follow_status(self) -> None:
+        status = self._client.status
+        if not status.in_campaign and status.activity not in (
+            Activity.CONNECTING,
+            Activity.CLOSING,
+        ):
+            self._own = status.config  # a campaign's cases are not the user's settings
+        calibration = status.config.calibration if status.calibrated else None
+        if calibration is not None and calibration != self._in_use[0]:
+            self.recent.add("calibrations", calibration)
+        if status.recording is not None and status.recording != self._in_use[1]:
+            self.recent.add("recordings", status.recording)
+        self._in_use = calibration, status.recording
