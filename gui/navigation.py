@@ -15,6 +15,7 @@ from gui.views.next_step import WorkDone, next_step
 from gui.widgets.parts import button, holder, row
 from labtm.controller import Activity
 
+_HEIGHT_PX = 32
 _ROOM_FOR_WORDS_PX = 1180
 
 
@@ -36,6 +37,7 @@ class Navigation(QToolBar):
         self.step = next_step(client.status, self._done, False)
         self.setObjectName("navigation")
         self.setMovable(False)
+        self.setFixedHeight(_HEIGHT_PX)
         self.stages, self.pages = _tabs("stages"), _tabs("pages")
         self.stages.setUsesScrollButtons(False)
         for number, title in enumerate(STAGES, 1):
@@ -102,7 +104,7 @@ class Navigation(QToolBar):
         elif status.recording is None and before.recording is not None:
             has_steps = before.in_campaign or self._client.history.newest is not None
             done.unseen = before.recording if has_steps else None
-            done.of_campaign = before.in_campaign
+            done.result_waits = before.in_campaign
         elif status.activity.ongoing and not before.activity.ongoing:
             done.unseen = None
         if status.config != before.config:
@@ -123,6 +125,7 @@ class Navigation(QToolBar):
         self._advise()
 
     def _advise(self) -> None:
+        self._done.result_waits &= self._page != "campaign"
         self.step = step = next_step(self._client.status, self._done, bool(self._client.doubt))
         narrow = self.width() < _ROOM_FOR_WORDS_PX
         self.next.setText("Next ›" if narrow else f"Next: {step.title} ›")

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QSettings, Qt
-from PyQt6.QtGui import QAction, QCloseEvent
+from PyQt6.QtGui import QAction, QCloseEvent, QResizeEvent
 from PyQt6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMenuBar, QSizePolicy
 
 from gui import help as help_pages
@@ -33,7 +33,7 @@ from labtm.formats import format_of
 # A layout that was saved with other pages has no place for the new ones, and is not restored.
 _LAYOUT_VERSION = zlib.crc32(" ".join(spec.module for spec in TABS).encode()) >> 1
 _TAB_KEYS = [f"{modifier}+{digit}" for modifier in ("Ctrl", "Alt") for digit in "1234567890"]
-_MESSAGES_PX = 160
+_MESSAGES_PX = 180
 _Area = Qt.DockWidgetArea
 
 
@@ -80,6 +80,10 @@ class MainWindow(QMainWindow):
             client.studying and f"This stops the study {client.studying.name}. It can be resumed."
         )
         client.files.ask_before(self, "Quit", self.quit, client.work_under_way(), study or "")
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        """The pages ask for all the room there is, and would leave the messages one line."""
+        self.docks["messages"].setMinimumHeight(min(_MESSAGES_PX, self.height() // 4))
 
     def quit(self) -> None:
         """Close the bench and then the window, without a question."""
@@ -211,14 +215,7 @@ class MainWindow(QMainWindow):
         controls.setMinimumWidth(360)
         controls.hide()
         messages.hide()
-        messages.visibilityChanged.connect(self._give_messages_room)
         live.raise_()
-
-    def _give_messages_room(self, visible: bool) -> None:
-        """The pages ask for all the room there is, and would leave it one line."""
-        messages, height = self.docks["messages"], min(_MESSAGES_PX, self.height() // 4)
-        if visible:
-            self.resizeDocks([messages], [max(height, messages.height())], Qt.Orientation.Vertical)
 
     def _restore_layout(self) -> None:
         geometry, panels = (self._memory.value(name) for name in ("geometry", "panels"))

@@ -49,8 +49,7 @@ def count_box(key: str) -> NumberBox:
     """A box for a setting that counts something, with that setting's limits."""
     field = all_settings()[key]
     bounds = limits(field.metadata)
-    box = NumberBox(bounds["ge"], bounds["le"], 1, "", whole=True)
-    return box
+    return NumberBox(bounds["ge"], bounds["le"], 1, "", whole=True)
 
 
 def realizations_box() -> NumberBox:

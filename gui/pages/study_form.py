@@ -15,7 +15,7 @@ from gui.widgets.enabling import enable
 from gui.widgets.files import SETTINGS, ask_to_open
 from gui.widgets.parts import button, choice
 from labtm.analysis.conditions import settings_in_words
-from labtm.campaign import SWEEPABLE
+from labtm.campaign import PAPER_REALIZATIONS, SWEEPABLE
 from labtm.config import Config, load_config, with_settings
 from labtm.config.loading import layered_config
 from labtm.config.schema import describe_setting
@@ -74,21 +74,24 @@ class StudyForm(CasesForm[StudyOrder]):
 
     def plan(self, paper: bool) -> StudyOrder:
         beams = {key: box.isChecked() for key, box in self.further_beams.items()}
-        return StudyOrder(self._base, self.entries() | beams, {} if paper else self.swept(), paper)
+        settings = self.entries() | beams
+        if paper and settings["run.realizations"] == PAPER_REALIZATIONS:
+            del settings["run.realizations"]  # the paper has more for the link
+        return StudyOrder(self._base, settings, {} if paper else self.swept(), paper)
 
     @staticmethod
     def describe(order: StudyOrder) -> Forecast:
         common = with_settings(order.base, order.settings)
-        each = f"{common.run.realizations:,} realizations of {common.run.steps:,} steps"
-        conditions = ", ".join(stated_conditions(common, {}))
+        count = order.settings.get("run.realizations", "the paper's number of")
+        each = f"Each has {count} realizations of {common.run.steps} steps."
         if order.paper:
             refuse_too_few_steps(load_config(settings=order.settings))
-            return Forecast(f"6 cases: two of the bench, and four of a link.\nEach has {each}.", "")
+            return Forecast(f"6 cases: two of the bench, and four of a link.\n{each}", "")
         cases = list(combinations(order.sweeps))
         for swept in cases:
             refuse_too_few_steps(with_settings(common, swept))
         named = named_cases([settings_in_words(swept) for swept in cases])
-        return Forecast(f"{named}.\nEach has {each}.", conditions)
+        return Forecast(f"{named}.\n{each}", ", ".join(stated_conditions(common, {})))
 
     def _choose_base(self) -> None:
         def chosen(path: Path) -> None:

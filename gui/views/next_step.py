@@ -22,13 +22,14 @@ class NextStep(NamedTuple):
 class WorkDone:
     """What has been done since the window was opened.
 
-    `unseen` is a finished recording that nobody has opened yet, and `of_campaign` its kind.
+    `unseen` is a finished recording that nobody has opened yet. `result_waits` says that it is a
+    campaign's, whose page has not been looked at since.
     """
 
     beam_found: bool = False
     aligned: bool = False
     unseen: Path | None = None
-    of_campaign: bool = False
+    result_waits: bool = False
 
 
 _WAITING = {
@@ -68,8 +69,10 @@ def next_step(status: BenchStatus, done: WorkDone, in_doubt: bool) -> NextStep:
     ):
         return NextStep("Connect", "devices", "Choose the devices, and press Connect.")
     if done.unseen is not None:
-        page, name = "campaign" if done.of_campaign else "recording", done.unseen.name
-        return NextStep("See the result", page, f"{name} is written. Look at it, or report on it.")
+        ended = f"{done.unseen.name} is written."
+        if done.result_waits:
+            return NextStep("See the result", "campaign", f"The campaign has ended, and {ended}")
+        return NextStep("Open the recording", "recording", f"{ended} Open it to export figures.")
     if in_doubt:
         return NextStep("Calibrate", "calibration", "The bench has changed. Calibrate it again.")
     if status.calibrated is None and config.calibration is None and needs_calibration(config):
@@ -86,7 +89,8 @@ def next_step(status: BenchStatus, done: WorkDone, in_doubt: bool) -> NextStep:
     if activity is Activity.RUNNING:
         advice = "Press Record to keep this run, or compare cases in a campaign."
         return NextStep("Plan a campaign", "campaign", advice)
-    advice = "The bench is ready. Press Start to watch a run, or plan a campaign."
+    run = "go on with the run" if activity is Activity.PAUSED else "watch a run"
+    advice = f"The bench is ready. Press Start to {run}, or plan a campaign."
     return NextStep("Plan a campaign", "campaign", advice)
 
 

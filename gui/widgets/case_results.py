@@ -69,7 +69,9 @@ class CaseResults(QWidget):
                 item.setForeground(side, QColor(theme.BEAM_COLOURS[beam]))
         for side in range(len(_HEADINGS)):
             self.table.resizeColumnToContents(side)
-        self._remarks.setText(" ".join([f"Medians of {' or '.join(figures)}.", *result.remarks]))
+        self._remarks.setText(
+            " ".join([f"These are medians of “{'” or “'.join(figures)}”.", *result.remarks])
+        )
         self.warnings.setText(" ".join(result.warnings))
         self.warnings.setVisible(bool(result.warnings))
         self._chart.setVisible(len(figures) == 1)  # unlike figures have no common axis

@@ -1,4 +1,4 @@
-"""Enables and disables controls. One that is disabled says why, when it is pointed at or clicked."""
+"""Enables and disables controls. A disabled one says why when it is pointed at or clicked."""
 
 from functools import cache
 

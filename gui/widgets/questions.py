@@ -17,7 +17,7 @@ class Question(QDialog):
     def __init__(
         self, parent: QWidget, question: str, text: str, answers: Mapping[str, Callable[[], object]]
     ) -> None:
-        super().__init__(parent)
+        super().__init__(parent.window())  # a page may be disabled while the question is open
         self.setWindowTitle(question)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.text = label(text, wrap=True)

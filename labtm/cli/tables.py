@@ -72,5 +72,5 @@ def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool)
 
 def _outages(summary: Mapping[str, Any], beam: str) -> str:
     counts = summary["outages"].get(beam, {"all": None})
-    learned = "-" if counts["after_learning"] is None else counts["after_learning"]
+    learned = "-" if counts.get("after_learning") is None else counts["after_learning"]
     return "-" if counts["all"] is None else f"{learned} ({counts['all']})"

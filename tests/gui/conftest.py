@@ -132,8 +132,8 @@ class Person:
 
     def menu(self, title, text):
         (menu,) = (m for m in self.window.findChildren(QMenu) if m.title().lstrip("&") == title)
-        (entry,) = (entry for entry in menu.actions() if entry.text() == text)
         menu.popup(self.window.pos())
+        (entry,) = (entry for entry in menu.actions() if entry.text().partition("\t")[0] == text)
         middle = menu.actionGeometry(entry).center()
         self.qtbot.mouseClick(menu, Qt.MouseButton.LeftButton, pos=middle)
 
