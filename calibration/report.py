@@ -1,8 +1,9 @@
 """The report: one HTML page that holds its own pictures, for the lab book."""
 
-import io
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,18 +31,25 @@ from labtm.report.document import (
     Section,
     settings_table,
 )
+from labtm.report.look import FigureLook
 from labtm.report.text import html_bytes
 from labtm.version import VERSION
+
+if TYPE_CHECKING:
+    from labtm.report.style import Sheet
 
 _PURPOSES = {step.name: step.purpose for step in STEPS}
 
 
 def render_report(outcome: CalibrationOutcome) -> bytes:
     """The page of a calibration that has just ended, whether it passed or not."""
-    return _page(outcome, headline(outcome), "Frames", [r.frames for r in outcome.results])
+    document = _page(outcome, headline(outcome), "Frames", [r.frames for r in outcome.results])
+    look = FigureLook()
+    pictures = {figure.name: figure.render(look, ["png"])["png"] for figure in document.figures}
+    return html_bytes(document, pictures, look)
 
 
-def render_calibration(calibration: Calibration) -> bytes:
+def calibration_document(calibration: Calibration) -> Document:
     """The page of a stored calibration, with the pictures that its values allow."""
     outcome = stored_outcome(calibration)
     opening = f"This calibration was made on {calibration.created:%Y-%m-%d at %H:%M}."
@@ -49,7 +57,7 @@ def render_calibration(calibration: Calibration) -> bytes:
     return _page(outcome, opening, "Date", dates)
 
 
-def _page(outcome: CalibrationOutcome, opening: str, name: str, column: Sequence[Cell]) -> bytes:
+def _page(outcome: CalibrationOutcome, opening: str, name: str, column: Sequence[Cell]) -> Document:
     """The table of the steps ends in a `column` of this `name`."""
     steps = [
         (result.title, result.verdict, figure_words(result), last)
@@ -65,11 +73,12 @@ def _page(outcome: CalibrationOutcome, opening: str, name: str, column: Sequence
         sections.append(Section("Accuracy and geometry", tables))
     if outcome.budget is not None:
         sections.append(Section("Loss budget", [budget_table(outcome.budget)]))
-    sections += map(_section, outcome.results)
+    simulated = bool(calibration and calibration.config.simulated)
+    sections += (_section(result, simulated) for result in outcome.results)
     if calibration is not None:
         sections += _provenance(calibration, {result.name for result in outcome.results})
-    badge = "Simulated" if calibration and calibration.config.simulated else ""
-    return html_bytes(Document("labtm calibration", badge, outcome.warnings, sections))
+    badge = "Simulated" * simulated
+    return Document("labtm calibration", badge, outcome.warnings, sections, has_files=False)
 
 
 def headline(outcome: CalibrationOutcome) -> str:
@@ -120,11 +129,16 @@ def _for_shaped_beam(cause: str) -> str:
     return f"{name} ({'; '.join(['shaped beam only', *remarks])})"
 
 
-def _section(result: StepResult) -> Section:
+def _section(result: StepResult, simulated: bool) -> Section:
     blocks: list[Block] = [_PURPOSES.get(result.name, ""), result.figure.text]
     if result.advice:
         blocks.append(NoticeParagraph(result.advice))
-    return Section(f"{result.title}: {result.verdict}", [*blocks, *map(_drawn, result.pictures)])
+    for number, picture in enumerate(result.pictures, 1):
+        name = result.name + f"-{number}" * (len(result.pictures) > 1)
+        wide = isinstance(picture, Image) and picture.values.shape[1] > 2 * picture.values.shape[0]
+        draw, title = partial(_draw, picture), picture.title
+        blocks.append(ReportFigure(name, title, draw, title, [simulated], 8.0 if wide else 4.8))
+    return Section(f"{result.title}: {result.verdict}", blocks)
 
 
 def _provenance(calibration: Calibration, fresh: set[str]) -> list[Section]:
@@ -148,21 +162,16 @@ def _provenance(calibration: Calibration, fresh: set[str]) -> list[Section]:
     ]
 
 
-def _drawn(picture: Picture) -> ReportFigure:
-    # Loaded here, since it takes half a second. Without pyplot, any thread may draw.
-    from matplotlib.colors import ListedColormap
-    from matplotlib.figure import Figure
+def _draw(picture: Picture, sheet: "Sheet") -> None:
+    from matplotlib.colors import ListedColormap  # loaded here, since it takes half a second
 
-    wide = isinstance(picture, Image) and picture.values.shape[1] > 2 * picture.values.shape[0]
-    figure = Figure((8.0 if wide else 4.8, 3.6), layout="constrained")
-    axes = figure.add_subplot(title=picture.title)
+    (axes,) = sheet.panels(1, 3.4)
     if isinstance(picture, LinePlot):
         for curve in picture.curves:
-            axes.plot(curve.x, curve.y, "." if curve.points else "-", label=curve.label)
+            label = curve.label if len(picture.curves) > 1 else None
+            axes.plot(curve.x, curve.y, "." if curve.points else "-", label=label)
         axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
         axes.grid(alpha=0.3)
-        if len(picture.curves) > 1:
-            axes.legend()
     else:
         left, right, top, bottom = picture.extent
         shown = axes.imshow(
@@ -173,7 +182,5 @@ def _drawn(picture: Picture) -> ReportFigure:
             clim=(-np.pi, np.pi) if picture.cyclic else None,
         )
         axes.set(xlabel=f"x ({picture.axis_unit})", ylabel=f"y ({picture.axis_unit})")
-        figure.colorbar(shown, label=picture.unit)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=100)
-    return ReportFigure("", picture.title, png.getvalue())
+        axes.spines[:].set_visible(True)
+        sheet.figure.colorbar(shown, ax=axes, label=picture.unit)

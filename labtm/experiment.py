@@ -1,7 +1,9 @@
 """The bench for scripts and notebooks."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from numbers import Integral
 from os import PathLike
 from typing import Any, Self
@@ -9,16 +11,30 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labtm.analysis.conditions import conditions_in_words
+from labtm.arguments import FileName, ScriptSettings, whole_result
 from labtm.arrays import Complex
 from labtm.config import Config, load_config, with_settings
 from labtm.config.estimation import MAX_MODES
-from labtm.controller import Controller
+from labtm.config.loading import layered_config
+from labtm.controller import Activity, Controller
+from labtm.controller.resuming import Resumption, plan_resumption
+from labtm.devices.rig import Operator, tell_operator
 from labtm.errors import InputError
-from labtm.files.names import expand_home
+from labtm.files.names import (
+    ARRAY_FILE,
+    CALIBRATION_FILE,
+    RECORDING_FILE,
+    expand_home,
+    names_folder,
+    output_path,
+)
 from labtm.matrix import MatrixMeasurement
-from labtm.parts.loading import HandedPart, PartObjects
+from labtm.name_clashes import check_own_package
 from labtm.reading import Reading
 from labtm.step import Step
+from labtm.tasks.result import Result
+from labtm.tasks.user import ask_operator, progress_bar
 
 
 class Experiment:
@@ -26,9 +42,15 @@ class Experiment:
 
     def __init__(self, config: Config, **parts: Any) -> None:
         """`parts` are the keyword arguments of `open_bench`."""
-        settings, objects = _hand_in(**parts)
-        self._controller = Controller(with_settings(config, settings), objects=objects)
+        given = _hand_in(**parts)
+        self._ask: Operator = tell_operator
+        self._controller = Controller(
+            with_settings(config, given.settings),
+            ask=lambda instruction: self._ask(instruction),
+            objects=given.objects,
+        )
         self._controller.connect()
+        self._released = False  # by `run`, until the devices are needed again
 
     @property
     def config(self) -> Config:
@@ -48,7 +70,7 @@ class Experiment:
 
     def steps(self) -> Iterator[Step]:
         """Run the loop for the configured steps and realizations; called again, it goes on."""
-        return self._controller.run.steps()
+        return self._ready().run.steps()
 
     def send(self, coefficients: ArrayLike) -> Reading:
         """Send one superposition of the first modes through the medium as it is now."""
@@ -58,7 +80,7 @@ class Experiment:
                 f"A beam cannot have the coefficients {vector}.",
                 f"Give a list of up to {MAX_MODES} finite numbers, not all zero.",
             )
-        return self._controller.send(vector)
+        return self._ready().send(vector)
 
     def measure_matrix(self, modes: int | None = None) -> MatrixMeasurement:
         """Measure and check the whole matrix of the medium as it is now, which must hold still.
@@ -71,21 +93,129 @@ class Experiment:
                 f"Give a whole number from 1 to {MAX_MODES}.",
             )
         measured: list[MatrixMeasurement] = []
-        self._controller.measure_matrices(measured.append, modes and int(modes))
+        with progress_bar("Beams", None) as show:
+            self._ready().measure_matrices(
+                measured.append,
+                modes and int(modes),
+                on_progress=lambda done, total: show(done, None, total),
+            )
         for warning in measured[0].warnings:
             logging.getLogger("labtm").warning(warning)
         return measured[0]
 
     def change(self, settings: Mapping[str, Any]) -> None:
         """Change turbulence, estimator, objective or exposure from the next step on."""
-        self._controller.change(settings)
+        self._connected().change(settings)
 
     def record(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Record all steps from now on, starting from an empty estimate."""
-        self._controller.record(expand_home(path), force)
+        self._ready().record(expand_home(path), force)
+
+    def align(self) -> Result:
+        """Take one reading of how the reference meets the beam, as `labtm align` does.
+
+        Its `summary["advice"]` says what to adjust first, and is empty once all is well. Its
+        `array` is the camera's picture. This empties the estimate.
+        """
+        check_own_package("calibration")
+        from labtm.tasks.aligning import read_alignment
+
+        self._connected().bench.open_devices()  # A bench that was closed stays closed.
+        return read_alignment(self._controller)
+
+    def calibrate(
+        self, out: FileName | None = None, *, steps: Sequence[str] = (), force: bool = False
+    ) -> Result:
+        """Calibrate the bench, as `labtm calibrate` does, and use the calibration from now on.
+
+        out: The .h5 file to write, or its folder. By default, it is named after the date and time.
+        steps: The names of the steps to run on top of the calibration in use. By default, all.
+        force: Whether `out` may be replaced.
+
+        A step that fails raises `drivers.DeviceError`, and the calibration in use stays.
+        """
+        check_own_package("calibration")
+        from labtm.tasks.calibrating import run_calibration
+
+        path = output_path(out, CALIBRATION_FILE, "calibration")
+        named = [steps] if isinstance(steps, str) else list(steps)
+        with self._attended():
+            return whole_result(run_calibration(self._ready(), named, path, force))
+
+    def load_calibration(self, path: FileName) -> None:
+        """Use the calibration in the file `path` from now on. This empties the estimate."""
+        self._ready().load_calibration(expand_home(path))
+
+    def run(
+        self,
+        out: FileName | None = None,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        sweep: Mapping[str, Iterable[Any]] | None = None,
+        paper: bool = False,
+        resume: bool = False,
+        force: bool = False,
+    ) -> Result:
+        """Record a whole run or campaign, as `labtm run` does.
+
+        out: The .h5 file to write, or its folder. By default, it is named after the date and time.
+        settings: Values for this run only, as in {"realizations": 20, "run.note": "warm"}.
+        sweep: Lists of values, as in {"estimator": ["rls", Kalman]}. Each combination is a case.
+        paper: Whether to run the paper's bench experiment as a campaign.
+        resume: Whether to continue the recording `out`, with its own settings and calibration.
+        force: Whether `out` may be replaced.
+
+        Afterwards the shutter is closed and the devices are released, until they are needed again.
+        """
+        check_own_package("calibration")
+        from labtm.tasks.running import resume_run, start_campaign, start_run
+
+        controller, bench = self._controller, self._controller.bench
+        if not self._released:
+            bench.open_devices()  # A bench that was closed stays closed.
+        if bench.log.recorder is not None:
+            raise InputError(
+                "`run` makes a recording of its own, and `record` has begun another.",
+                "Leave out `record`, or close the bench and open it again.",
+            )
+        given, before = ScriptSettings(settings, sweep, bench.objects), (self.config, bench.objects)
+        if resume:
+            plan = self._resumption(out, given)
+            task = partial(resume_run, controller, plan, given.sweeps, paper)
+        else:
+            config = layered_config(self.config, None, given.settings, "")
+            is_campaign = given.sweeps or paper
+            path = output_path(out, RECORDING_FILE, "campaign" if is_campaign else "run")
+            task = partial(start_run, controller, config, path, force)
+            if is_campaign:
+                cases = given.settings, given.sweeps, paper
+                task = partial(start_campaign, controller, config, *cases, path, force)
+        bench.objects = given.objects
+        try:
+            with self._attended():
+                return whole_result(task())
+        finally:
+            (bench.config, bench.objects), self._released = before, bench.devices is None
+
+    def measure_matrices(
+        self, count: int, out: FileName | None = None, *, force: bool = False
+    ) -> Result:
+        """Measure and save a series of whole matrices, as `labtm matrix` does.
+
+        count: How many. The result's `array` is (count, super-pixels, modes), or the one matrix.
+        out: The .npy, .npz, .mat or .h5 file to write, or its folder. By default, it is dated.
+        force: Whether `out` and its figure may be replaced.
+        """
+        from labtm.tasks.measuring import measure_matrices  # Matplotlib takes a second to load
+
+        if not (isinstance(count, Integral) and count >= 1):
+            raise InputError(f"{count!r} is no number of matrices.", "Give 1 or more.")
+        path = output_path(out, ARRAY_FILE, "matrix")
+        return whole_result(measure_matrices(self._ready(), int(count), path, force, lambda: None))
 
     def close(self) -> None:
         """Close the shutter, flatten the panels, release the devices and finish the recording."""
+        self._released = False
         self._controller.disconnect()
 
     def __enter__(self) -> Self:
@@ -93,6 +223,51 @@ class Experiment:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def __repr__(self) -> str:
+        config, is_open = self.config, self._released or self._controller.bench.connected
+        calibration = (
+            f"calibration {config.calibration}" if config.calibration else "no calibration"
+        )
+        return (
+            f"{'An open' if is_open else 'A closed'} bench of "
+            f"{'simulated' if config.simulated else 'real'} devices, with {calibration}: "
+            f"{conditions_in_words(config)}."
+        )
+
+    def _connected(self) -> Controller:
+        if self._released:
+            self._controller.connect()
+            self._released = False
+        return self._controller
+
+    def _ready(self) -> Controller:
+        """The controller, with the devices given to the loop."""
+        self._connected().bench.open_devices()  # A bench that was closed stays closed.
+        if self._controller.activity is Activity.ALIGNING:
+            self._controller.stop()
+        return self._controller
+
+    @contextmanager
+    def _attended(self) -> Iterator[None]:
+        """Wait for the operator whenever something has to be done by hand, as a command does."""
+        self._ask = ask_operator
+        try:
+            yield
+        finally:
+            self._ask = tell_operator
+
+    def _resumption(self, out: FileName | None, given: ScriptSettings) -> Resumption:
+        if out is None or names_folder(out):
+            raise InputError("`resume` needs the recording to continue.", "Name it as `out`.")
+        plan = plan_resumption(expand_home(out), None, given.settings)
+        if plan.config.simulated != self.config.simulated:
+            raise InputError(
+                f"{out} was recorded on {'simulated' if plan.config.simulated else 'real'} "
+                "devices, unlike those of this bench.",
+                "Open the bench with the settings of the recording.",
+            )
+        return plan
 
 
 def open_bench(
@@ -121,22 +296,7 @@ def _hand_in(
     probes: object = None,
     objective: object = None,
     detectors: Sequence[object] = (),
-) -> tuple[dict[str, Any], PartObjects]:
-    """The settings that name these parts, so that a recording says what ran, and the parts."""
-    objects: dict[str, HandedPart] = {}
-
-    def named(part: object) -> str:
-        if isinstance(part, str):
-            return part
-        name = (handed := HandedPart(part)).name
-        while objects.setdefault(name, handed).part is not part:  # another object of that class
-            name += "_"
-        return name
-
-    single = {"estimator.kind": estimator, "estimator.probes": probes, "objective.kind": objective}
-    settings: dict[str, Any] = {key: named(p) for key, p in single.items() if p is not None}
-    if not isinstance(detectors, list | tuple):
-        raise InputError("`detectors` is not a list.", "Write it like detectors=[Meter()].")
-    if detectors:
-        settings["run.detectors"] = [named(detector) for detector in detectors]
-    return settings, objects
+) -> ScriptSettings:
+    parts = {"estimator.kind": estimator, "estimator.probes": probes, "objective.kind": objective}
+    parts["run.detectors"] = None if detectors in ((), []) else detectors
+    return ScriptSettings({key: part for key, part in parts.items() if part is not None})

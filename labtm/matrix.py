@@ -7,6 +7,7 @@ from os import PathLike
 import numpy as np
 
 from labtm.arrays import Complex, Real
+from labtm.config import Config
 from labtm.files.matrices import MatrixWriter
 from labtm.files.names import ARRAY_FILE, output_path
 from labtm.optics.geometry import Geometry, Grid
@@ -34,6 +35,8 @@ class MatrixMeasurement:
     time_s: float
     duration_s: float
     warnings: tuple[str, ...]
+    config: Config | None = field(default=None, repr=False)
+    """The settings of the bench that measured it."""
 
     @property
     def singular_values(self) -> Real:

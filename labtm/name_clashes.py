@@ -24,31 +24,31 @@ def prefer_own_packages() -> None:
         sys.path[:] = [*others, str(_HOME), *clashing]
 
 
-def check_drivers_package() -> None:
-    """Raise `ImportError` if `import drivers` gives a script its own module and not labtm's.
+def check_own_package(name: str) -> None:
+    """Raise `ImportError` if `import name` gives a script its own module and not labtm's.
 
-    The Python interface imports neither `calibration` nor `gui`, so those may be the lab's.
+    The Python interface imports `calibration` only when it is needed, and never `gui`.
     """
-    spec = _find_drivers()
-    if spec is not None and spec.origin is None and "drivers" not in sys.modules:
+    spec = _find(name)
+    if spec is not None and spec.origin is None and name not in sys.modules:
         # A plain folder without __init__.py gives way to a package anywhere on the path.
         sys.path.append(str(_HOME))
-        spec = _find_drivers()
+        spec = _find(name)
     if spec is None or _is_own(spec):
         return
     place = _place(spec)
     raise ImportError(
-        f"labtm cannot load its package `drivers`, because Python finds {place} under that name "
-        f"first. Rename that to lab_drivers{place.suffix}, for example, or move your script to "
+        f"labtm cannot load its package `{name}`, because Python finds {place} under that name "
+        f"first. Rename that to lab_{name}{place.suffix}, for example, or move your script to "
         "another folder. The labtm command is not affected.",
-        name="drivers",
+        name=name,
         path=str(place),
     )
 
 
-def _find_drivers() -> ModuleSpec | None:
+def _find(name: str) -> ModuleSpec | None:
     try:
-        return find_spec("drivers")
+        return find_spec(name)
     except ValueError:  # a stand-in in sys.modules, which somebody put there on purpose
         return None
 

@@ -11,6 +11,7 @@ import pytest
 from labtm import load_recording
 from labtm.cli import stopping
 from labtm.formats import is_marked_open
+from labtm.tasks.interrupts import stop_requests
 
 # labtm with a thread that does as Windows does: it makes the call, and then ends the process.
 ENDED_BY_WINDOWS = """
@@ -76,7 +77,7 @@ def stop_from_a_thread():
 
 def test_a_step_that_takes_too_long_is_interrupted(stop_from_a_thread, monkeypatch):
     monkeypatch.setattr(stopping, "_STEP_PATIENCE_S", 0.5)
-    with pytest.raises(KeyboardInterrupt), stopping.stop_requests():
+    with pytest.raises(KeyboardInterrupt), stop_requests():
         stop_from_a_thread.start()
         for _ in range(3000):
             time.sleep(0.01)
@@ -86,7 +87,7 @@ def test_a_step_that_takes_too_long_is_interrupted(stop_from_a_thread, monkeypat
 def test_closing_the_bench_is_not_interrupted(stop_from_a_thread, after_ctrl_c):
     interrupted = False
     try:
-        with stopping.stop_requests() as stop:
+        with stop_requests() as stop:
             if after_ctrl_c:
                 signal.raise_signal(signal.SIGINT)
             stop_from_a_thread.start()

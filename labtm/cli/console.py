@@ -5,11 +5,15 @@ import json
 import logging
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, NoReturn
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
+
+from labtm.tasks.user import say
+
+if TYPE_CHECKING:
+    from labtm.tasks.result import Ending
 
 USER_MISTAKE, DEVICE_FAULT, INTERRUPTED = 2, 3, 130
 
@@ -47,14 +51,25 @@ def spell_out_missing_symbols() -> None:
             stream.reconfigure(errors="labtm-spell-out")
 
 
-def say(message: str) -> None:
-    """Tell the user something that is not the result."""
-    print(message, file=sys.stderr, flush=True)
-
-
 def emit(result: Mapping[str, Any], as_json: bool, words: str) -> None:
     """Print a command's result as one JSON object, or else in words."""
     print(json.dumps(_finite(result), indent=2, default=str) if as_json else words)
+
+
+def conclude(ending: "Ending", as_json: bool, hint: str = "") -> None:
+    """Print a task's result, its faults and a `hint` at the next command; then exit as it ended."""
+    from drivers import DeviceError
+
+    emit(ending.result.summary, as_json, str(ending.result))
+    for fault in ending.faults:
+        say(f"Error: {fault.cause}\n{fault.remedy}")
+    if hint:
+        say(hint)
+    if ending.faults:
+        device = any(isinstance(fault, DeviceError) for fault in ending.faults)
+        raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE)
+    if ending.interrupted:
+        raise typer.Exit(INTERRUPTED)
 
 
 def fail(cause: str, remedy: str, code: int, as_json: bool) -> NoReturn:
@@ -63,49 +78,6 @@ def fail(cause: str, remedy: str, code: int, as_json: bool) -> NoReturn:
     if as_json:
         emit({"error": {"cause": cause.rstrip(), "remedy": remedy}}, True, "")
     raise typer.Exit(code)
-
-
-def ask_operator(instruction: str) -> None:
-    """Have the person at the bench do something by hand, and wait if there is a keyboard."""
-    if sys.stdin is None or not sys.stdin.isatty():
-        say(instruction)
-    else:
-        say(f"{instruction} Then press Enter.")
-        sys.stdin.readline()
-
-
-@contextmanager
-def progress_bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
-    """Yields a function that takes the amount done, and optionally a new description and total.
-
-    `total` is None for no end. The bar appears at the first call, so that the operator can be asked
-    something before that.
-    """
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        console=console,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        disable=not console.is_terminal,
-    )
-    task = bar.add_task(description, total=total)
-
-    def show(done: int, description: str | None = None, total: int | None = None) -> None:
-        bar.start()
-        bar.update(task, completed=done, description=description, total=total)
-
-    try:
-        yield show
-    finally:
-        bar.stop()
 
 
 class _TerminalHandler(logging.Handler):

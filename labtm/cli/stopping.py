@@ -1,63 +1,14 @@
-"""Turns Ctrl+C, and every other way of being told to end, into an orderly stop."""
+"""Turns every other way of being told to end into Ctrl+C, and so into an orderly stop."""
 
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from labtm.tasks.interrupts import open_requests
+
 # Of the 5 s that Windows grants a process, this much may go to finishing the step under way.
 _STEP_PATIENCE_S = 2.0
-
-
-class StopRequest(threading.Event):
-    """An event that Ctrl+C sets. It notes when the command has seen it, and so is stopping."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.made = False
-        self.heeded = threading.Event()
-
-    def is_set(self) -> bool:
-        return self._noted(super().is_set())
-
-    def wait(self, timeout: float | None = None) -> bool:
-        return self._noted(super().wait(timeout))
-
-    def _noted(self, seen: bool) -> bool:
-        if seen:
-            self.heeded.set()
-        return seen
-
-
-_open_requests: list[StopRequest] = []
-
-
-@contextmanager
-def stop_requests() -> Iterator[threading.Event]:
-    """Let Ctrl+C finish the step, so that no device is left in the middle of a command.
-
-    A second Ctrl+C interrupts at once.
-    """
-    stop = StopRequest()
-
-    def request(*_: object) -> None:
-        if stop.made:
-            raise KeyboardInterrupt
-        stop.made = True
-        stop.set()
-
-    taken = [s for s in signal.valid_signals() if signal.getsignal(s) is signal.default_int_handler]
-    for number in taken:
-        signal.signal(number, request)
-    _open_requests.append(stop)
-    try:
-        yield stop
-    finally:
-        stop.heeded.set()
-        _open_requests.remove(stop)
-        for number in taken:
-            signal.signal(number, signal.default_int_handler)
 
 
 @contextmanager
@@ -80,7 +31,7 @@ def stop_promptly() -> None:
 
     A command that is already closing the bench is never interrupted.
     """
-    request = next(reversed(_open_requests), None)
+    request = next(reversed(open_requests), None)
     if request is None or not request.made:
         _interrupt_main_thread()
     if request is not None and not request.heeded.wait(_STEP_PATIENCE_S):

@@ -43,7 +43,7 @@ def load_config(
 
 
 def layered_config(
-    path: str | PathLike[str] | None,
+    path: Config | str | PathLike[str] | None,
     preset: str | None,
     settings: Mapping[str, Any],
     fallback: str,
@@ -51,8 +51,18 @@ def layered_config(
 ) -> Config:
     """`load_config`, with the preset to use where nothing names one.
 
-    In a `draft`, the waist and the fibre need not suit the link.
+    In a `draft`, the waist and the fibre need not suit the link. A `Config` may stand in the place
+    of the file.
     """
+    if isinstance(path, Config):
+        if preset or "preset" in settings:
+            raise InputError(
+                "Settings that have been loaded cannot get another preset.",
+                "Give the preset to `load_config`.",
+            )
+        config = _changed(path, settings, draft)
+        check_medium_has(config, differences(path, config))
+        return config
     path = None if path is None else expand_home(path)
     written = {} if path is None else read_toml(path)
     source = "" if path is None else f"In {path}: "
@@ -101,9 +111,15 @@ def _changed(config: Config, settings: Mapping[str, Any], draft: bool) -> Config
     return config
 
 
-def stated_keys(path: Path | None, settings: Mapping[str, Any]) -> set[str]:
-    """The dotted keys that the user gave, in a file or one by one, even at their default values."""
-    written = {} if path is None else read_toml(expand_home(path))
+def stated_keys(path: Config | Path | None, settings: Mapping[str, Any]) -> set[str]:
+    """The dotted keys that the user gave, in a file or one by one, even at their default values.
+
+    Of a `Config`, they are those in which it differs from its preset.
+    """
+    if isinstance(path, Config):
+        written = differences(load_config(preset=path.preset), path)
+    else:
+        written = {} if path is None else read_toml(expand_home(path))
     return {key for values in (written, settings) for key, _ in flatten(values)}
 
 

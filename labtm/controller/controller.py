@@ -258,7 +258,8 @@ class Controller:
             early.callback(connection.block_laser_if_possible)
             bench.ensure_light()
             for measured in scan.series(count, on_progress):
-                on_matrix(replace(measured, warnings=measured.warnings + of_bench))
+                warnings = measured.warnings + of_bench
+                on_matrix(replace(measured, warnings=warnings, config=self.config))
                 if writer is not None:
                     writer.add(measured.matrix)
             if not stopped():
@@ -302,6 +303,12 @@ class Controller:
         elif isinstance(self.job, Run):
             self.job.close()
         self.bench.log.stop_recording()
+
+    def start_run(self, config: Config, path: Path, force: bool) -> None:
+        """Connect anew with these settings, and begin to record."""
+        self._require_no_recording("start another recording")
+        self._connect_with(config, None)
+        self.record(path, force)
 
     def start_campaign(
         self,

@@ -39,10 +39,17 @@ def read_frame(path: Path, bits: int | None = None, in_cells: bool = True) -> Sa
     `bits` (8 to 16) is the camera's depth, for frames whose values do not show it. A frame
     `in_cells` is a polarization mosaic.
     """
+    image = read_pixels(path, "frame", "image", "img", "mosaic", "raw")
+    return frame_of(image.values, str(path), bits, in_cells, image.bits)
+
+
+def frame_of(
+    values: NDArray[Any], path: str, bits: int | None, in_cells: bool, file_bits: int | None = None
+) -> SavedFrame:
+    """`read_frame` for values [y, x]. Messages call them `path`, which may state `file_bits`."""
     if bits is not None and not 8 <= bits <= 16:
         raise InputError(f"{path} cannot have {bits} bits per pixel.", "Give a depth of 8 to 16.")
-    image = read_pixels(path, "frame", "image", "img", "mosaic", "raw")
-    pixels = _unwrapped(image.values)
+    pixels = _unwrapped(values)
     height, width = pixels.shape
     if in_cells and (height % 2 or width % 2):
         raise InputError(
@@ -52,8 +59,8 @@ def read_frame(path: Path, bits: int | None = None, in_cells: bool = True) -> Sa
         )
     if pixels.dtype.itemsize == 1 and bits is None:
         bits = 8
-    if bits is None and image.bits and float(pixels.max()) < 2**image.bits:
-        bits = image.bits
+    if bits is None and file_bits and float(pixels.max()) < 2**file_bits:
+        bits = file_bits
     if not _is_raw(pixels):
         return _from_processed(path, pixels.astype(np.float64), bits)
     counts = np.ascontiguousarray(pixels, np.uint16)
@@ -76,7 +83,7 @@ def _is_raw(pixels: NDArray[Any]) -> bool:
     return bool(in_range and (pixels.dtype.kind != "f" or not (pixels % 1).any()))
 
 
-def _from_processed(path: Path, values: NDArray[np.float64], bits: int | None) -> SavedFrame:
+def _from_processed(path: str, values: NDArray[np.float64], bits: int | None) -> SavedFrame:
     """The fringes are differences between pixels, so a constant can lift the noise above zero."""
     low, high = float(values.min()), float(values.max())
     if not 1e-300 < high < 1e300 or np.mean(values < -_DEEPEST_NOISE * high) > 0.01:
@@ -116,7 +123,7 @@ def _evident_depth(counts: NDArray[np.uint16]) -> int:
     return 12
 
 
-def _stated_depth(path: Path, pixels: NDArray[Any], counts: NDArray[np.uint16], bits: int) -> int:
+def _stated_depth(path: str, pixels: NDArray[Any], counts: NDArray[np.uint16], bits: int) -> int:
     if pixels.dtype.itemsize == 1 and bits != 8:
         raise InputError(
             f"{path} stores 8 bits per pixel, not {bits}.", "Leave the depth out, or give 8."

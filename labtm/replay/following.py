@@ -10,7 +10,7 @@ from labtm.config.schema import setting_value
 from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.optics.modes import unit_vector
-from labtm.parts.loading import HandedPart, is_built_in
+from labtm.parts.loading import NO_OBJECTS, HandedPart, PartObjects, is_built_in
 from labtm.recording.reader import Recording
 from labtm.step import Step
 
@@ -66,14 +66,16 @@ class ReplayLoop:
 
     loop: Loop
 
-    def __init__(self, channel: Channel, settings: Mapping[str, Any]) -> None:
-        self._channel, self._settings = channel, settings
+    def __init__(
+        self, channel: Channel, settings: Mapping[str, Any], objects: PartObjects = NO_OBJECTS
+    ) -> None:
+        self._channel, self._settings, self._objects = channel, settings, objects
 
     def take(self, recorded_step: RecordedStep) -> Step:
         """Take a recorded step again. They must come in order."""
         if recorded_step.fresh:
             config = self._config(recorded_step.config, recorded_step.modes)
-            self.loop = Loop(self._channel, config, {_UNSENT.name: _UNSENT})
+            self.loop = Loop(self._channel, config, {**self._objects, _UNSENT.name: _UNSENT})
         else:
             for config in recorded_step.changes:
                 self.loop.reconfigure(self._config(config, recorded_step.modes))

@@ -14,7 +14,7 @@ from labtm.errors import InputError
 from labtm.optics.decoding import added_counts, intensity
 from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, load_calibration, parameters_for
-from labtm.parts.loading import is_built_in
+from labtm.parts.loading import NO_OBJECTS, PartObjects, is_built_in
 from labtm.parts.objectives import make_objective
 from labtm.parts.sensors.protocols import Sensor
 from labtm.reading import Flag, Reading
@@ -32,7 +32,10 @@ class Redecoder:
     `data` starts as the recording's labelled arrays, and takes the new figures row by row.
     """
 
-    def __init__(self, recording: Recording, settings: Mapping[str, Any]) -> None:
+    def __init__(
+        self, recording: Recording, settings: Mapping[str, Any], objects: PartObjects = NO_OBJECTS
+    ) -> None:
+        self._objects = objects
         if "probe/frame" not in recording:
             raise InputError(
                 f"{recording.path} holds no raw frames, so it cannot be decoded again.",
@@ -53,7 +56,7 @@ class Redecoder:
         row, config = recorded_step.row, recorded_step.config
         self._recorded_calibration = self._recalibrations.get(row, self._recorded_calibration)
         if recorded_step.fresh or recorded_step.changes:
-            self._objective = make_objective(self._trusted(config, "objective.kind"))
+            self._objective = make_objective(self._trusted(config, "objective.kind"), self._objects)
         exposures = {c.camera.exposure_ms for c in recorded_step.changes} - {self._exposure_ms}
         if recorded_step.fresh or exposures or row in self._recalibrations:
             self._use_parameters(config, self._recording.read("steps/exposure_s", row).item())

@@ -17,6 +17,7 @@ from labtm.config.sweeps import case_label
 from labtm.errors import InputError
 from labtm.parts.estimators import estimator_kind
 from labtm.parts.estimators.protocols import EstimatorKind
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.objectives import merit_name
 from labtm.recording.reader import Recording
 from labtm.replay.channel import RecordedChannel, StoredBeams
@@ -53,6 +54,7 @@ def replay(
     recording: Recording,
     settings: Mapping[str, Any],
     progress: Callable[[int], None] = lambda done: None,
+    objects: PartObjects = NO_OBJECTS,
 ) -> Replay:
     """Take the recorded probes through the loop, with `settings` over the recorded ones.
 
@@ -60,15 +62,17 @@ def replay(
     segment of the recording, and its top level repeats the first.
     """
     _check(recording, settings)
-    redecoder = Redecoder(recording, settings) if _redecodes(settings) else None
+    redecoder = Redecoder(recording, settings, objects) if _redecodes(settings) else None
     source, channel = redecoder or StoredBeams(recording), RecordedChannel(recording.config)
     segments = recording.segments()
     kinds = [estimator_kind(with_settings(segment.config, settings)) for segment in segments]
     factors: list[float | None] = []
     if any(kind.has_forgetting for kind in kinds):
         factors = [*FORGETTING_FACTORS, *[None] * any(map(_learns_memory, kinds))]
-    main = ReplayLoop(channel, settings)
-    trials = [ReplayLoop(channel, {**settings, "estimator.forgetting": f}) for f in factors]
+    main = ReplayLoop(channel, settings, objects)
+    trials = [
+        ReplayLoop(channel, {**settings, "estimator.forgetting": f}, objects) for f in factors
+    ]
     errors = np.empty(len(recording))
     most = _COSTLY_TRIED_STEPS if any(kind.is_costly for kind in kinds) else _TRIED_STEPS
     tried = np.empty((min(errors.size, most), len(trials)))

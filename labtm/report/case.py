@@ -1,6 +1,8 @@
 """The figures and tables of one case: of a study, of a campaign, or a segment of a recording."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -17,7 +19,7 @@ from labtm.analysis.results import Results
 from labtm.analysis.table import Table
 from labtm.arrays import Real
 from labtm.report import case_tables
-from labtm.report.document import ReportFigure, render
+from labtm.report.document import ReportFigure
 from labtm.report.fade_figure import fade_figure
 from labtm.report.gallery_figure import gallery_figure
 from labtm.report.outage_figure import Durations, all_outages, outage_histograms
@@ -54,12 +56,13 @@ def report_case(
     """
     step_ms = results.times.step_ms
     phrases = [*results.conditions, *source]
-    course, durations, fades = time_course(results, model), all_outages(results), _fades(results)
+    course = time_course(results, model, summary.get("systematic_error", {}))
+    durations, fades = all_outages(results), _fades(results)
     plots = []
     if prefix is not None:
         modelled = 0 if model is None else model.sizes["step"]
         drawn = _plots(results, summary, ", ".join(phrases), course, modelled, durations, fades)
-        plots = [plot._replace(name=prefix + plot.name) for plot in drawn]
+        plots = [replace(plot, name=prefix + plot.name) for plot in drawn]
     tables = [
         case_tables.summary_table(summary, list(course.axis_labels)),
         case_tables.outage_table(durations, summary, step_ms),
@@ -73,6 +76,11 @@ def report_case(
     ]
     resampled = results.resampled_of("merit", "shaped")
     return CaseReport(phrases, summary, course, plots, tables, numbers, resampled)
+
+
+def is_simulated(summary: Mapping[str, Any]) -> bool:
+    """A study's cases do not say so, since they always are."""
+    return bool(summary.get("simulated", True))
 
 
 def _fades(results: Results) -> dict[str, FadeDistribution]:
@@ -96,9 +104,10 @@ def _plots(
     fades: Mapping[str, FadeDistribution],
 ) -> list[ReportFigure]:
     config, plots = results.config, []
+    titled = partial(ReportFigure, title=title, simulated=[is_simulated(summary)])
     if course.lines or course.points:
         caption = _time_caption(results, summary, course, modelled_steps)
-        plots.append(render("over-time", caption, over_time(course, title)))
+        plots.append(titled("over-time", caption, partial(over_time, course)))
     timed = results.times.step_ms > 0  # Single frames of a real medium have no interval.
     if config.objective.aims_at_fibre and timed and any(found.size for found in durations.values()):
         caption = (
@@ -106,8 +115,8 @@ def _plots(
             f"{config.run.outage_eta:g}. The end of a realization cuts an outage short, so very "
             "long outages pile up at the longest duration."
         )
-        figure = outage_histograms(durations, results.times.step_ms, title)
-        plots.append(render("outages", caption, figure))
+        figure = partial(outage_histograms, durations, results.times.step_ms)
+        plots.append(titled("outages", caption, figure))
     if fades and summary["realizations"] >= FEWEST_REALIZATIONS:
         caption = (
             "The fades after the learning period. A fade is a drop of the power in the fibre below "
@@ -115,7 +124,9 @@ def _plots(
             f"the time. A curve turns faint where fewer than {FEWEST_FADES} independent fades go "
             "deeper."
         )
-        plots.append(render("fades", caption, fade_figure(fades, summary["fade_margin_db"], title)))
+        plots.append(
+            titled("fades", caption, partial(fade_figure, fades, summary["fade_margin_db"]))
+        )
     if results.gallery is not None:
         riding = config.run.riding
         shown = (
@@ -126,8 +137,8 @@ def _plots(
             f"picture is {config.channel.receive_aperture_mm:g} mm wide. Hue is phase, and "
             "brightness is amplitude relative to the picture's peak."
         )
-        figure = gallery_figure(results, title)
-        plots.append(render("gallery", caption, figure))
+        figure = gallery_figure(results)
+        plots.append(titled("gallery", caption, figure))
     return plots
 
 

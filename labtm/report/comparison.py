@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from labtm.analysis.confidence import interval
 from labtm.analysis.remarks import objective_remarks, real_medium_remarks
 from labtm.analysis.summary import median
 from labtm.analysis.table import Cell, Table, Term, stack
-from labtm.report.case import CaseReport
+from labtm.report.case import CaseReport, is_simulated
 from labtm.report.case_tables import FIGURES
-from labtm.report.document import Block, ReportFigure, Section, render
+from labtm.report.document import Block, ReportFigure, Section
 from labtm.report.sweep_figure import sweep_figure
 from labtm.report.time_figures import case_panels
 
@@ -56,9 +57,9 @@ def result_sections(
         title = shared + ", partly simulated" * mixed
         if any(AUTOMATIC in label.words for label in labels):
             title += ", further automatic values for each case"
-        figure = sweep_figure(reports, _axis_labels(reports), title)
+        figure = partial(sweep_figure, reports, _axis_labels(reports))
         caption = "Medians after the learning period, with their 95 % confidence intervals."
-        compared.append(render("cases", caption, figure))
+        compared.append(ReportFigure("cases", caption, figure, title, _simulated(reports)))
     compared.append(_differences(reports, labels))
     if any(report.course.aim == "delivered" for report in reports):
         compared += _panel_figures(reports, as_paper=False)
@@ -81,6 +82,10 @@ def with_case_words(table: Table, reports: Sequence[CaseReport]) -> Table:
     return replace(table, rows=[[terms[case], *rest] for case, *rest in table.rows], grouped=True)
 
 
+def _simulated(reports: Sequence[CaseReport]) -> list[bool]:
+    return [is_simulated(report.summary) for report in reports]
+
+
 def _remarks(report: CaseReport) -> list[str]:
     return [*real_medium_remarks(report.summary), *objective_remarks(report.summary)]
 
@@ -90,9 +95,9 @@ def _panel_figures(reports: Sequence[CaseReport], as_paper: bool) -> list[Report
     for number, first in enumerate(range(0, len(drawn), _MOST_PANELS), 1):
         cases = drawn[first : first + _MOST_PANELS]
         title, headings = shared_and_own([[*case.phrases, _realizations(case)] for case in cases])
-        figure = case_panels([case.course for case in cases], headings, title, as_paper)
+        figure = partial(case_panels, [case.course for case in cases], headings, as_paper)
         name = ("paper-figure" if as_paper else "cases-delivered") + f"-{number}" * (number > 1)
-        figures.append(render(name, _paper_caption(cases), figure))
+        figures.append(ReportFigure(name, _paper_caption(cases), figure, title, _simulated(cases)))
     return figures
 
 

@@ -1,21 +1,29 @@
 """Pictures of complex fields."""
 
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
 import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.figure import Figure
 
 from labtm.analysis.phase_colours import phase_colours
 from labtm.analysis.results import Results
 from labtm.arrays import Complex, Real
 from labtm.optics.modes import mode_orders
-from labtm.report.style import titled_figure
+from labtm.report.style import Sheet
 
 PHASE_COLOURS = ListedColormap(phase_colours())
 _SPACING = 1.06
+_SMALL = 0.8
+# In font sizes: the least width of a picture with its words, and the room for the colour bar.
+_TILE_EM, _BAR_EM = 4.0, 2.0
 
 
-def gallery_figure(results: Results, title: str) -> Figure:
+def gallery_figure(results: Results) -> Callable[[Sheet], None]:
     """The probes as received, above the shaped beam of the same steps.
 
     A riding probe is part of the shaped beam, and has no picture of its own. Where η is withheld,
@@ -23,30 +31,63 @@ def gallery_figure(results: Results, title: str) -> Figure:
     """
     gallery, times, riding = results.gallery, results.times, results.config.run.riding
     assert gallery is not None
-    rows = {"shaped": gallery.shaped_field} | ({} if riding else {"probe": gallery.probe_field})
-    figure = titled_figure(title, 1.9 if riding else 2.6, "compressed")
-    panel, top = figure.subplots(), len(rows) * _SPACING
-    for column, (step, eta) in enumerate(zip(gallery.step, gallery.shaped_eta, strict=True)):
-        x = column * _SPACING
+    rows = ({} if riding else {"probe": gallery.probe_field}) | {"shaped": gallery.shaped_field}
+    above = [
+        f"{round(float(times.on_axis(step)), 3):.6g} {times.axis.unit}"
+        + ("" if riding else f"\n{_probe_name(launched)}")
+        for step, launched in zip(gallery.step, gallery.probe_launched, strict=True)
+    ]
+    words, unknown = (
+        ("merit\n{:.3f}", "") if "eta" in results.withheld else ("η = {:.2f}", "flagged")
+    )
+    below = [words.format(eta) if np.isfinite(eta) else unknown for eta in gallery.shaped_eta]
+    return partial(_draw_gallery, rows, above, below)
+
+
+def draw_fields(
+    sheet: Sheet,
+    panel: Axes,
+    rows: Mapping[str, Complex],
+    above: Sequence[str],
+    below: Sequence[str],
+) -> float:
+    """Named rows of fields [column, y, x], with words above and below each column.
+
+    Columns that do not fit go on further down. Returns the height that all this needs, in inches.
+    """
+    em_pt = rcParams["font.size"]
+    room_pt = sheet.axes_width_pt - _BAR_EM * em_pt
+    bands = math.ceil(len(above) / max(1, int(room_pt / (_TILE_EM * em_pt))))
+    abreast = math.ceil(len(above) / bands)
+    tile_pt = min(room_pt / (abreast * _SPACING), 9 * em_pt)
+    head, foot = (
+        (0.3 + 1.25 * max(len(text.splitlines()) for text in texts)) * _SMALL * em_pt / tile_pt
+        for texts in (above, below)
+    )
+    band = head + len(rows) * _SPACING + foot + 0.1
+    for column, (upper, lower) in enumerate(zip(above, below, strict=True)):
+        x, y = column % abreast * _SPACING, column // abreast * band + head
         for row, fields in enumerate(rows.values()):
-            extent = (x, x + 1, row * _SPACING, row * _SPACING + 1)
+            extent = (x, x + 1, y + row * _SPACING + 1, y + row * _SPACING)
             panel.imshow(field_colours(fields[column]), extent=extent, interpolation="none")
-        above = f"{round(float(times.on_axis(step)), 3):.6g} {times.axis.unit}"
-        if not riding:
-            above += f"\n{_probe_name(gallery.probe_launched[column])}"
-        below = f"η = {eta:.2f}" if np.isfinite(eta) else "flagged"
-        if "eta" in results.withheld:
-            below = f"merit {eta:.3f}" if np.isfinite(eta) else ""
-        panel.text(x + 0.5, top, above, ha="center", va="bottom", fontsize=8)
-        panel.text(x + 0.5, 1 - _SPACING, below, ha="center", va="top", fontsize=8)
-    width = gallery.step.size * _SPACING
-    panel.set(xlim=(0, width), ylim=(-0.3, top + 0.43), xticks=[], frame_on=False)
-    panel.set_yticks(0.5 + _SPACING * np.arange(len(rows)), list(rows), rotation=90, va="center")
-    panel.tick_params(length=0)
+        size = _SMALL * em_pt
+        panel.text(x + 0.5, y - 0.04, upper, ha="center", va="bottom", size=size)
+        panel.text(x + 0.5, y + len(rows) * _SPACING, lower, ha="center", va="top", size=size)
+    width = abreast * _SPACING
+    panel.set(xlim=(0, width), ylim=(bands * band, 0), xticks=[], frame_on=False)
+    middles = np.add.outer(band * np.arange(bands), head + 0.5 + _SPACING * np.arange(len(rows)))
+    panel.set_yticks(middles.ravel(), list(rows) * bands, rotation=90, va="center")
+    panel.tick_params(length=0, labelsize=_SMALL * em_pt)
+    panel.grid(False)
+    height = len(rows) * _SPACING - 0.06
+    left, bottom = 1 + 0.1 / width, 1 - (head + height) / (bands * band)
+    place = (left, bottom, 0.7 * em_pt / tile_pt / width, height / (bands * band))
     scale = ScalarMappable(Normalize(-np.pi, np.pi), PHASE_COLOURS)
-    bar = figure.colorbar(scale, ax=panel, label="phase (rad)", shrink=0.75, pad=0.01, aspect=14)
-    bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
-    return figure
+    beside = panel.inset_axes(place)
+    bar = panel.figure.colorbar(scale, cax=beside)
+    bar.set_label("phase (rad)", size=_SMALL * em_pt, labelpad=0)
+    bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"], size=_SMALL * em_pt)
+    return float(bands * band * tile_pt / 72 + 0.1)
 
 
 def field_colours(field: Complex) -> Real:
@@ -56,6 +97,13 @@ def field_colours(field: Complex) -> Real:
     return np.asarray(
         PHASE_COLOURS(np.angle(field) / (2 * np.pi) + 0.5)[..., :3] * amplitude[..., None]
     )
+
+
+def _draw_gallery(
+    rows: Mapping[str, Complex], above: Sequence[str], below: Sequence[str], sheet: Sheet
+) -> None:
+    (panel,) = sheet.panels(1, 2)
+    sheet.set_heights([draw_fields(sheet, panel, rows, above, below)])
 
 
 def _probe_name(launched: Complex) -> str:

@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from labtm.analysis.beams import beam_name, by_beam
 from labtm.analysis.binning import bin_width, binned_quartiles
@@ -15,8 +15,8 @@ from labtm.analysis.table import Cell, Table
 from labtm.arrays import Integers
 from labtm.recording.reader import Recording
 from labtm.recording.store import UNPROVEN_EVENT
-from labtm.report.document import ReportFigure, render
-from labtm.report.style import add_legend, panels, start_at_zero
+from labtm.report.document import ReportFigure
+from labtm.report.style import Sheet, start_at_zero
 from labtm.report.time_figures import MOST_BINS, draw_line, draw_marks, figure_names
 
 _MOST_PANELS = 3
@@ -43,7 +43,9 @@ def whole_run_figure(
         "Median and quartiles from the start of the recording to its end, without the learning "
         "periods."
     )
-    return [render(name, caption, _whole_run(recording, segments, title))]
+    renewals = [first for first, _ in recording.calibrations() if first]
+    draw = partial(_whole_run, len(recording), renewals, segments)
+    return [ReportFigure(name, caption, draw, title, [recording.config.simulated])]
 
 
 def segment_table(segments: Sequence[AnalysedSegment]) -> Table:
@@ -104,14 +106,14 @@ def calibration_table(recording: Recording) -> Table:
     return Table("calibrations", "The calibrations and their systematic errors.", header, rows)
 
 
-def _whole_run(recording: Recording, segments: Sequence[AnalysedSegment], title: str) -> Figure:
+def _whole_run(
+    steps: int, renewals: Sequence[int], segments: Sequence[AnalysedSegment], sheet: Sheet
+) -> None:
     names = [figure_names(segment.results) for segment in segments]
     labels = list(dict.fromkeys(label for found in names for label in found.values()))
-    figure, axes = panels(
-        len(labels), title, 3.2 * -(-len(labels) // _MOST_PANELS), min(len(labels), _MOST_PANELS)
-    )
+    axes = sheet.panels(len(labels), 2.7, _MOST_PANELS)
     panel_of = dict(zip(labels, axes, strict=True))
-    width = bin_width(np.arange(len(recording)), MOST_BINS)
+    width = bin_width(np.arange(steps), MOST_BINS)
     for (_, results, summary), found in zip(segments, names, strict=True):
         data, learned = results.data, ~results.data["learning"].values
         rows = data["row"].values
@@ -128,17 +130,17 @@ def _whole_run(recording: Recording, segments: Sequence[AnalysedSegment], title:
     rows = np.concatenate([segment.segment.rows for segment in segments])
     used = np.concatenate([segment.results.data["row"].values for segment in segments])
     changes = [int(segment.segment.rows[0]) for segment in segments[1:]]
-    renewals = [first for first, _ in recording.calibrations() if first]
+    keys = {label: name for found in names for name, label in found.items()}
     for label, panel in panel_of.items():
         draw_marks(panel, changes, "settings changed", "--")
         draw_marks(panel, renewals, "new calibration", ":")
         _shade(panel, np.setdiff1d(rows, used))
-        panel.set(xlabel="step of the recording", xlim=(0, len(recording)))
+        panel.set(xlabel="step of the recording", xlim=(0, steps))
         start_at_zero(panel)
-        panel.set_ylabel(label, parse_math=False)
+        errors = [segment.summary["systematic_error"].get(keys[label]) for segment in segments]
+        panel.set_ylabel(sheet.with_error(label, errors))
         panel.locator_params("x", nbins=4)
-    add_legend(figure)
-    return figure
+    sheet.notes.append("Lines are medians, and bands are quartiles.")
 
 
 def _by_realization(rows: Integers, index: Integers, width: int) -> Integers:

@@ -103,7 +103,7 @@ def _report_cases(
             results = replace(results, gallery=_gallery(source.recording, segment))
             prefix = f"case-{number}-" * (len(cases) > 1)
         summary["model"] = _beside_model(segment, model)
-        words = [*source.phrases, summary["stretch"], _error_words(summary)]
+        words = [*source.phrases, summary["stretch"]]
         report = report_case(results, summary, list(filter(None, words)), prefix, model.data)
         report.tables[1:1] = [accuracy_table(summary), model_table(summary)]
         report.tables[1:1] = [pace_table(summary)] * any(real)
@@ -157,11 +157,6 @@ def _beside_model(segment: AnalysedSegment, model: ModelledSteps) -> dict[str, A
                 pair = {"recorded": values, "model": modelled[beam]}
                 found[figure][beam] = {k: quartiles(v[counted])["median"] for k, v in pair.items()}
     return found
-
-
-def _error_words(summary: dict[str, Any]) -> str | None:
-    error = summary["systematic_error"]["eta"]
-    return None if error is None else f"systematic error of η ±{error:.3f}"
 
 
 def _paper_table(sources: Sequence[_Source], reports: Sequence[CaseReport]) -> list[Table]:

@@ -1,13 +1,12 @@
 """How long outages last."""
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from labtm.analysis.beams import IDEAL_BEAMS, beam_name, by_beam
 from labtm.analysis.results import PERIODS, Results, outages
 from labtm.arrays import Real
-from labtm.report.style import COLOURS, add_legend, line_style, panels
+from labtm.report.style import Sheet, colour, line_style
 
 Durations = dict[tuple[str, str], Real]
 """Each outage's length in mean steps, by beam and period."""
@@ -25,24 +24,22 @@ def all_outages(results: Results) -> Durations:
     }
 
 
-def outage_histograms(durations: Durations, step_ms: float, title: str) -> Figure:
+def outage_histograms(durations: Durations, step_ms: float, sheet: Sheet) -> None:
     """The number of outages against their duration, with and without the learning period."""
-    figure, axes = panels(2, title, 3.2)
+    axes = sheet.panels(2, 2.5)
     axes[1].sharey(axes[0])
     longest = max(int(np.ceil(found.max(initial=1))) for found in durations.values())
     width = -(-longest // _MOST_BARS)
     edges = np.arange(0.5, longest + width, width)
     panel_of = dict(zip(PERIODS, axes, strict=True))
     for (beam, period), found in durations.items():
-        counts, colour = np.histogram(np.maximum(found, 1), edges)[0], COLOURS[beam]
+        counts, hue = np.histogram(np.maximum(found, 1), edges)[0], colour(beam)
         panel_of[period].stairs(
-            counts, edges * step_ms, color=colour, linestyle=line_style(beam), label=beam_name(beam)
+            counts, edges * step_ms, color=hue, linestyle=line_style(beam), label=beam_name(beam)
         )
         if beam not in IDEAL_BEAMS:
-            panel_of[period].stairs(counts, edges * step_ms, color=colour, fill=True, alpha=0.25)
-    for period, panel in panel_of.items():
+            panel_of[period].stairs(counts, edges * step_ms, color=hue, fill=True, alpha=0.25)
+    for panel in axes:
         panel.set(xlabel="duration (ms)", ylabel="outages", xlim=(0, None))
-        panel.set_title(PERIODS[period], fontsize=10)
         panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    add_legend(figure)
-    return figure
+    sheet.headings(list(PERIODS.values()))

@@ -3,13 +3,15 @@
 import base64
 import csv
 import re
+from collections.abc import Callable, Mapping
 from html import escape
 from importlib.resources import files
 from io import StringIO
 from itertools import groupby
 
 from labtm.analysis.table import Cell, Table, Term, cell_text, is_blank
-from labtm.report.document import Block, Document, NoticeParagraph, Section
+from labtm.report.document import Block, Document, NoticeParagraph, ReportFigure, Section
+from labtm.report.look import FigureLook
 
 _MOST_PAGE_ROWS = 1500
 _VERDICTS = ("passed", "warning", "failed")  # page.css colours these
@@ -31,8 +33,14 @@ def csv_bytes(table: Table) -> bytes:
     return text.getvalue().encode("utf-8-sig", "replace")
 
 
-def html_bytes(document: Document) -> bytes:
-    """A page that needs no other file and runs no script."""
+def html_bytes(document: Document, pictures: Mapping[str, bytes], look: FigureLook) -> bytes:
+    """A page that needs no other file and runs no script. `pictures` are its figures as PNG."""
+
+    def html(block: Block) -> str:
+        if isinstance(block, ReportFigure):
+            return _figure(block, pictures[block.name], look, document.has_files)
+        return _block(block)
+
     title = escape(document.title)
     badge = document.badge and f'<span class="badge">{document.badge}</span>'
     lines = [
@@ -44,7 +52,7 @@ def html_bytes(document: Document) -> bytes:
         f"<style>{files('labtm.report').joinpath('page.css').read_text('utf-8')}</style>",
         f"</head><body><h1>{title} {badge}</h1>",
         *(_block(NoticeParagraph(notice)) for notice in document.notices),
-        *map(_section, document.sections),
+        *(_section(section, html) for section in document.sections),
         "</body></html>",
     ]
     return "\n".join(lines).encode("utf-8", "replace")
@@ -62,25 +70,29 @@ def _sentences(text: str) -> str:
     return re.sub(r"`([^`]+)`", r"<samp>\1</samp>", escape(text))
 
 
-def _section(section: Section) -> str:
-    blocks = "\n".join(map(_block, section.blocks))
+def _section(section: Section, html: Callable[[Block], str]) -> str:
+    blocks = "\n".join(map(html, section.blocks))
     heading = f"<summary><h2>{escape(section.title)}</h2></summary>"
     return f"<details{'' if section.folded else ' open'}>{heading}\n{blocks}</details>"
 
 
-def _block(block: Block) -> str:
+def _block(block: str | NoticeParagraph | Table) -> str:
     if isinstance(block, str):
         return f"<p>{_sentences(block)}</p>"
     if isinstance(block, NoticeParagraph):
         return f'<p class="notice">{_sentences(block.text)}</p>'
-    if isinstance(block, Table):
-        return _table(block)
-    image, caption = base64.b64encode(block.png).decode(), escape(block.caption)
-    if not block.pdf:
-        return f'<img class="small" alt="{caption}" src="data:image/png;base64,{image}">'
+    return _table(block)
+
+
+def _figure(figure: ReportFigure, png: bytes, look: FigureLook, has_files: bool) -> str:
+    source = f'src="data:image/png;base64,{base64.b64encode(png).decode()}"'
+    caption = escape(figure.caption if look.titled else figure.whole_caption)
+    if look.is_default and not has_files:
+        return f'<img class="small" alt="{caption}" {source}>'
+    size = f' style="width: {1.5 * look.width_in:.2f}in"' if look.width_in else ""
     return (
-        f'<figure><img alt="{block.name}" src="data:image/png;base64,{image}">'
-        f"<figcaption>{caption} <code>{block.name}.pdf</code></figcaption></figure>"
+        f'<figure><img alt="{figure.name}"{size} {source}>'
+        f"<figcaption>{caption} <code>{figure.name}.pdf</code></figcaption></figure>"
     )
 
 

@@ -9,6 +9,7 @@ from labtm.config import Config, load_config
 from labtm.config.sweeps import check_case_count
 from labtm.config.turbulence import STRENGTHS
 from labtm.errors import InputError
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.study.plan import Plan, sweep
 
 PAPER_TITLE = (
@@ -25,7 +26,11 @@ _OUTAGES = {
 }
 
 
-def paper_plan(settings: Mapping[str, Any], sweeps: Mapping[str, Sequence[Any]]) -> Plan:
+def paper_plan(
+    settings: Mapping[str, Any],
+    sweeps: Mapping[str, Sequence[Any]],
+    objects: PartObjects = NO_OBJECTS,
+) -> Plan:
     """The paper's six channels, with the user's choices for what the paper leaves open."""
     if fixed := [key for key in (*settings, *sweeps) if key.startswith(_ITS_OWN)]:
         raise InputError(
@@ -34,7 +39,9 @@ def paper_plan(settings: Mapping[str, Any], sweeps: Mapping[str, Sequence[Any]])
     cases = []
     for preset, (realizations, rytovs) in _CASES.items():
         configure = partial(_configure, {"run.realizations": realizations, **settings})
-        cases += sweep(configure, {"preset": [preset], "turbulence.rytov": rytovs, **sweeps})
+        cases += sweep(
+            configure, {"preset": [preset], "turbulence.rytov": rytovs, **sweeps}, objects=objects
+        )
     check_case_count(len(cases))
     return Plan(cases, paper=True)
 

@@ -13,6 +13,7 @@ from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parts.estimators import mode_count
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import ScreenMedium
 from labtm.parts.objectives import merit_name
@@ -89,7 +90,12 @@ class Plan:
         return found
 
 
-def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] = ()) -> Case:
+def make_case(
+    config: Config,
+    keys: Sequence[str] = (),
+    designed: Iterable[str] = (),
+    objects: PartObjects = NO_OBJECTS,
+) -> Case:
     """Check that a configuration can be studied; `keys` are those that vary between cases."""
     medium, steps = make_medium(config), config.run.steps
     realizations = config.run.realizations or (DEFAULT_REALIZATIONS if medium.is_random else 1)
@@ -102,7 +108,7 @@ def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] 
         )
     config = with_settings(config, {"run.realizations": realizations})
     warnings = check_grid(medium, modes := mode_count(config))
-    loop = Loop(channel := FieldChannel(config), config)
+    loop = Loop(channel := FieldChannel(config), config, objects)
     loop.detectors.close()
     if config.study.baselines:
         Baselines(channel)
@@ -136,7 +142,10 @@ def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] 
 
 
 def sweep(
-    configure: Configure, values: Mapping[str, Sequence[Any]], kept: Collection[str] | None = None
+    configure: Configure,
+    values: Mapping[str, Sequence[Any]],
+    kept: Collection[str] | None = None,
+    objects: PartObjects = NO_OBJECTS,
 ) -> list[Case]:
     """A case for each combination of the settings' values, the last key changing fastest.
 
@@ -152,10 +161,12 @@ def sweep(
             )
     configs = list(map(configure, combinations(values)))
     if kept is None:
-        return [make_case(config, list(values)) for config in configs]
+        return [make_case(config, list(values), objects=objects) for config in configs]
     cases, kept = [], {*kept, *values}
     for config, chosen in zip(configs, design(configs, kept), strict=True):
         further = _FOR_A_BUDGET if config.objective.aims_at_fibre else {}
         further = {key: value for key, value in further.items() if key not in kept}
-        cases.append(make_case(with_settings(config, chosen | further), list(values), chosen))
+        cases.append(
+            make_case(with_settings(config, chosen | further), list(values), chosen, objects)
+        )
     return cases

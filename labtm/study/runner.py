@@ -10,6 +10,7 @@ from labtm.config.loading import differences
 from labtm.errors import InputError
 from labtm.files.output import atomic_write
 from labtm.formats import is_out_of_memory, out_of_memory
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.study.file import StudyFile, create_study, spans
 from labtm.study.plan import Case, Plan
 from labtm.study.work import Batch, BatchResult
@@ -27,14 +28,14 @@ def start_study(path: Path, plan: Plan, force: bool) -> None:
         create_study(temporary, plan)
 
 
-def prepare_resume(path: Path, plan: Plan) -> None:
+def prepare_resume(path: Path, plan: Plan, objects: PartObjects = NO_OBJECTS) -> None:
     """Make sure that `plan` is the file's, but for more realizations, and make room for those."""
     with StudyFile(path) as study:
         stored = study.plan
         _check_same_settings(path, stored, plan)
         check_unchanged(study.files, file_digests(*(case.config for case in plan.cases)), path)
         for number, case in enumerate(plan.cases):
-            _check_same_results(study, number, case)
+            _check_same_results(study, number, case, objects)
     if [c.realizations for c in plan.cases] == [c.realizations for c in stored.cases]:
         return
     with atomic_write(path, force=True) as temporary:
@@ -112,13 +113,15 @@ def _check_same_settings(path: Path, stored: Plan, asked: Plan) -> None:
             )
 
 
-def _check_same_results(study: StudyFile, number: int, case: Case) -> None:
+def _check_same_results(study: StudyFile, number: int, case: Case, objects: PartObjects) -> None:
     """Repeat one realization: equal settings hide a changed input file or a changed labtm."""
     stored = next(study.outcomes(number), None)
     if stored is None or study.done(number).sum() == case.realizations:
         return
     again: list[BatchResult] = []
-    LocalWorkers(1).run(iter([Batch(number, case.config, stored.realizations[:1])]), again.append)
+    LocalWorkers(1, objects).run(
+        iter([Batch(number, case.config, stored.realizations[:1])]), again.append
+    )
     if not all(
         np.allclose(stored.rows[name][0], again[0].rows[name][0], 0, _ROUNDING, equal_nan=True)
         for name in ("merit", "learning")

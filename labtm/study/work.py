@@ -14,6 +14,7 @@ from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.optics.modes import unit_vector
 from labtm.parts.estimators.rls import RlsEstimator
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.reading import EXTRA, Reading
 from labtm.simulation.baselines import Baselines
 from labtm.simulation.field_channel import FieldChannel
@@ -45,7 +46,7 @@ class BatchResult(NamedTuple):
     gallery: Gallery | None
 
 
-def run_batch(batch: Batch) -> BatchResult:
+def run_batch(batch: Batch, objects: PartObjects = NO_OBJECTS) -> BatchResult:
     """Simulate a batch. The thread keeps the last case ready for the next one."""
     if batch.version != VERSION:
         raise InputError(
@@ -58,7 +59,7 @@ def run_batch(batch: Batch) -> BatchResult:
         release()  # frees the old arrays before the new ones are made
         # With several threads, the last digits of a product would depend on the machine.
         threadpool_limits(1)
-        _kept.simulator = simulator = Simulator(batch.config)
+        _kept.simulator = simulator = Simulator(batch.config, objects)
     parts, galleries = zip(*map(simulator.realization, batch.realizations), strict=True)
     rows = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
     return BatchResult(batch.case, batch.realizations, rows, galleries[0])
@@ -74,10 +75,10 @@ def release() -> None:
 class Simulator:
     """The loop on one case's channel."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, objects: PartObjects = NO_OBJECTS) -> None:
         self.config = config
         self._channel = FieldChannel(config)
-        self._loop = Loop(self._channel, config)
+        self._loop = Loop(self._channel, config, objects)
         self._baselines = Baselines(self._channel) if config.study.baselines else None
 
     def realization(self, number: int) -> tuple[Rows, Gallery | None]:

@@ -3,16 +3,20 @@
 import logging
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
+from functools import partial
 from itertools import chain, islice
+from types import ModuleType
 from typing import Protocol
 
 from threadpoolctl import threadpool_limits
 
 from labtm.errors import InputError
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.study.plan import Plan
 from labtm.study.sampling import LARGEST_WORKER_BYTES, worker_bytes
 from labtm.study.work import Batch, BatchResult, release, run_batch
@@ -50,19 +54,22 @@ def default_workers(plan: Plan) -> int:
 
 
 class LocalWorkers:
-    """Processes on this computer; a single worker is this process itself."""
+    """Processes on this computer; a single worker is this process itself.
 
-    def __init__(self, count: int) -> None:
+    Only that one can use the `objects` that a script has handed in.
+    """
+
+    def __init__(self, count: int, objects: PartObjects = NO_OBJECTS) -> None:
         if not 1 <= count <= MOST_WORKERS:
             raise InputError(
                 f"A study cannot have {count} local workers.",
                 f"Give --workers from 1 to {MOST_WORKERS}, or use a cluster with --scheduler.",
             )
-        self.count = count
+        self.count, self._objects = count, objects
 
     def run(self, batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
         if self.count == 1:
-            _run_here(batches, store)
+            _run_here(batches, store, self._objects)
             return
         deaths = 0
 
@@ -96,9 +103,7 @@ class LocalWorkers:
         pool = ProcessPoolExecutor(self.count, context, start_worker, (theirs,))
         # The pipe closes first, so an interruption need not wait for the batches in flight.
         with closing(theirs), pool, closing(ours):
-            keep_busy(
-                lambda b: pool.submit(run_batch, b), lambda: self.count, batches, store, flying
-            )
+            keep_busy(partial(_submit, pool), lambda: self.count, batches, store, flying)
             pool.shutdown()
 
 
@@ -124,10 +129,24 @@ def keep_busy(
             del flying[future]
 
 
-def _run_here(batches: Iterator[Batch], store: Callable[[BatchResult], None]) -> None:
+def _submit(pool: ProcessPoolExecutor, batch: Batch) -> Future[BatchResult]:
+    """Submitting may start a worker, which would run the user's script again if it knew of it.
+
+    That script may open a real bench.
+    """
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        return pool.submit(run_batch, batch)
+    finally:
+        sys.modules["__main__"] = script
+
+
+def _run_here(
+    batches: Iterator[Batch], store: Callable[[BatchResult], None], objects: PartObjects
+) -> None:
     try:
         with threadpool_limits(1):  # and afterwards as before
             for batch in batches:
-                store(run_batch(batch))
+                store(run_batch(batch, objects))
     finally:
         release()

@@ -7,7 +7,7 @@ import pytest
 
 from calibration.plan import RECALIBRATION_STEPS, STEPS, is_whole
 from calibration.procedure import calibrate
-from calibration.report import render_calibration
+from calibration.report import render_report
 from calibration.stored import stored_outcome
 from labtm import load_config
 from labtm.arrays import fidelity
@@ -139,7 +139,7 @@ def test_a_stored_calibration_shows_what_the_fresh_one_did():
     assert [replace(r, pictures=()) for r in stored.results] == [
         replace(r, pictures=(), frames=0) for r in fresh.results
     ]
-    page = render_calibration(fresh.calibration).decode()
+    page = render_report(stored).decode()
     assert "Systematic error of η" in page and "mirrored and turned by 110°" in page
 
 

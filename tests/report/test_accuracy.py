@@ -6,10 +6,10 @@ import pytest
 
 from labtm import load_config
 from labtm.analysis.of_recording import summarize_recording
-from labtm.cli.results import recording_words
 from labtm.parameters.calibration import load_calibration
 from labtm.parameters.measurements import MeasuredGeometry
 from labtm.recording.reader import Recording
+from labtm.tasks.words import recording_words
 from tests.support.commands import ROOT, labtm_json
 from tests.support.reports import ParsedPage, report, report_with_figures, rows, title
 

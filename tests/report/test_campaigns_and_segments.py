@@ -9,11 +9,11 @@ import pytest
 
 from labtm import load_config, load_recording
 from labtm.analysis.of_recording import analyse_recording, summarize_recording
-from labtm.cli.results import recording_words
 from labtm.controller import Controller
 from labtm.reading import Flag
 from labtm.recording.reader import Recording
 from labtm.report import model
+from labtm.tasks.words import recording_words
 from tests.calibration.benches import run
 from tests.support.commands import ROOT, labtm_json
 from tests.support.reports import ParsedPage, legend, report, report_with_figures, rows, title

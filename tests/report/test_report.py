@@ -13,12 +13,12 @@ import pytest
 from labtm import InputError, load_config, load_recording
 from labtm.analysis.summary import summarize
 from labtm.analysis.table import Table
-from labtm.cli.results import study_words
 from labtm.controller import Controller
 from labtm.reading import Flag
 from labtm.report import model
 from labtm.report.build import write_report
 from labtm.report.text import csv_bytes
+from labtm.tasks.words import study_words
 from tests.support.commands import labtm_json
 from tests.support.reports import ParsedPage, legend, report, report_with_figures, rows, title
 

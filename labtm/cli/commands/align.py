@@ -1,16 +1,11 @@
 """`labtm align`."""
 
-from dataclasses import fields
 from itertools import count
-from math import isfinite
 from time import monotonic
-from typing import TYPE_CHECKING, cast
 
 from labtm.cli import options as o
-from labtm.cli.console import ask_operator, emit, say
-
-if TYPE_CHECKING:
-    from calibration.alignment import Alignment, OffAxisAlignment
+from labtm.cli.console import emit
+from labtm.tasks.user import ask_operator, say
 
 _SHORTEST_READING_S = 0.2
 
@@ -35,10 +30,11 @@ def command(
     from rich.text import Text
 
     from calibration.alignment import AlignmentMonitor
-    from labtm.cli.stopping import stop_requests
     from labtm.controller import Controller
     from labtm.parameters.calibration import load_calibration
     from labtm.parts.sensors import sensor_class
+    from labtm.tasks.aligning import read_alignment
+    from labtm.tasks.interrupts import stop_requests
 
     settings = given.config()
     known = load_calibration(settings.calibration) if settings.calibration else None
@@ -54,36 +50,13 @@ def command(
         with stop_requests() as stop, live:
             for taken in count(1):
                 due_s = monotonic() + _SHORTEST_READING_S
-                reading = cast("Alignment | OffAxisAlignment", controller.advance())
+                reading = read_alignment(controller)
                 if console.is_terminal:
-                    live.update(Text("\n".join(_lines(reading))), refresh=True)
+                    live.update(Text(str(reading)), refresh=True)
                 else:
-                    say("; ".join(" ".join(line.split()) for line in _lines(reading)))
+                    say("; ".join(" ".join(line.split()) for line in str(reading).splitlines()))
                 if taken == readings or stop.wait(max(0.0, due_s - monotonic())):
                     break
     finally:
         controller.disconnect()
-    names = [field.name for field in fields(reading) if field.name != "picture"]
-    emit({name: getattr(reading, name) for name in names}, as_json, "\n".join(_lines(reading)))
-
-
-def _lines(reading: "Alignment | OffAxisAlignment") -> list[str]:
-    from calibration.alignment import Alignment
-
-    if isinstance(reading, Alignment):
-        aligned = "The Sagnac is aligned."
-        figures: dict[str, tuple[float, ...]] = {
-            "tilt        x {:+6.2f}   y {:+6.2f}   fringes": reading.tilt_fringes,
-            "shear       x {:+6.3f}   y {:+6.3f}   waists": reading.shear_waists,
-        }
-    else:
-        aligned = "The reference is aligned."
-        figures = {
-            "side band   x {:+6.3f}   y {:+6.3f}   fringes per pixel": reading.fringes_per_px,
-            "room used   {:8.0%}": (reading.room_used,),
-            "rim         {:8.0%}": (reading.rim,),
-        }
-    figures["balance     {:8.2f}"] = (reading.balance,)
-    figures["visibility  {:8.2f}"] = (reading.visibility,)
-    seen = [line.format(*values) for line, values in figures.items() if isfinite(sum(values))]
-    return [*seen, reading.advice or aligned]
+    emit(reading.summary, as_json, str(reading))

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from labtm.cli import options as o
-from labtm.cli.console import emit, progress_bar
-from labtm.cli.tables import render_table
+from labtm.cli.console import emit
+from labtm.tasks.tables import render_table
+from labtm.tasks.user import progress_bar
 
 
 @o.shared_options(*o.BENCH, "modes", "estimator")

@@ -1,7 +1,9 @@
 """`labtm calibrate`."""
 
 from labtm.cli import options as o
+from labtm.cli.console import conclude
 from labtm.files.names import CALIBRATION_FILE, output_path
+from labtm.tasks.user import ask_operator
 
 
 @o.shared_options(
@@ -32,11 +34,13 @@ def command(
     This opens the shutter, measures the bench step by step, and writes a calibration file with an
     HTML report. Give that file to the other commands with --calibration.
     """
-    from labtm.cli.calibrating import run_calibration
     from labtm.config.input_files import check_not_input
+    from labtm.controller import Controller
+    from labtm.tasks.calibrating import run_calibration
 
     settings = given.config()
     path = output_path(out, CALIBRATION_FILE, "calibration")
-    # A calibration may be updated in place.
-    check_not_input(path, given.file, settings.model_copy(update={"calibration": None}))
-    run_calibration(settings, steps or [], path, force, as_json)
+    check_not_input(path, given.file)
+    ending = run_calibration(Controller(settings, ask=ask_operator), steps or [], path, force)
+    hint = f'Use it with --calibration "{path}".' if ending.result.file else ""
+    conclude(ending, as_json, hint)

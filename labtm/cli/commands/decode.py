@@ -28,36 +28,14 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Compute the complex field from one saved camera frame."""
-    from labtm.bench.offline import decode_frame
     from labtm.config.input_files import check_not_input
-    from labtm.config.schema import has_effect
     from labtm.files.array_output import save_array
-    from labtm.files.frames import read_frame
+    from labtm.tasks.decoding import decode
 
     settings = given.config()
     path = output_path(out, ARRAY_FILE, f"{frame.stem}-field", dated=False)
-    paths = [frame, *([relative_to] if relative_to else [])]
-    check_not_input(path, *paths, given.file, settings)
-    in_cells = has_effect(settings, "camera.handedness")
-    saved, *others = (read_frame(each, bits, in_cells) for each in paths)
-    background = (others[0].counts, str(relative_to)) if others else None
-    field, warnings, fringes = decode_frame(settings, saved.counts, str(frame), background)
-    if others:
-        field = field * (others[0].gain / saved.gain)
-    elif settings.calibration is None or abs(saved.gain - 1) < 0.25:
-        field = field / saved.gain
-    else:
-        warnings.append(
-            f"{frame} does not hold camera counts, so the field's scale is arbitrary and the "
-            "calibration's background is not subtracted exactly. Decode the raw frame if you can."
-        )
-    for name, each in zip(paths, (saved, *others), strict=True):
-        if each.clipped and not any("saturated" in warning for warning in warnings):
-            warnings.append(f"{name} looks saturated: many of its pixels have the highest value.")
-    save_array(field, path, force, "field")
-    words = [f"Wrote the {len(field)}x{len(field)} field to {path}."]
-    if fringes is not None:
-        words.append("The side band is at ({:.4f}, {:.4f}) cycles per pixel.".format(*fringes))
-    words += [f"Warning: {warning}" for warning in warnings]
-    result = {"file": path, "shape": field.shape, "fringes_per_px": fringes, "warnings": warnings}
-    emit(result, as_json, "\n".join(words))
+    check_not_input(path, frame, relative_to, given.file, settings)
+    result = decode(settings, frame, relative_to, bits)
+    assert result.array is not None
+    save_array(result.array, path, force, "field")
+    emit({"file": path} | result.summary, as_json, f"{result}\nWrote it to {path}.")

@@ -7,8 +7,9 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any, cast
 
 from labtm.cli import options as o
-from labtm.cli.console import emit, say
+from labtm.cli.console import emit
 from labtm.errors import InputError
+from labtm.tasks.user import say
 
 if TYPE_CHECKING:
     from calibration.sensor_view import SensorView, ViewRequest
@@ -124,7 +125,7 @@ def _open(controller: "Controller", name: str, request: "ViewRequest") -> None:
 def _hold(controller: "Controller", seconds: float) -> object:
     """Read the monitor at least once, and until the time is up. Returns its last reading."""
     from calibration.sensor_view import SensorView
-    from labtm.cli.stopping import stop_requests
+    from labtm.tasks.interrupts import stop_requests
 
     say("Press Ctrl+C to end.")
     ends_s = monotonic() + seconds

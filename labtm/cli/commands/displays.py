@@ -3,7 +3,8 @@
 from dataclasses import asdict
 
 from labtm.cli import options as o
-from labtm.cli.console import emit, say
+from labtm.cli.console import emit
+from labtm.tasks.user import say
 
 
 def command(

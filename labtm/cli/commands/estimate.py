@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from labtm.cli import options as o
-from labtm.cli.console import emit, say
+from labtm.cli.console import emit
 from labtm.errors import InputError
 from labtm.files.names import ARRAY_FILE, output_path
+from labtm.tasks.user import say
 
 _OUT_HELP = "Write the M x N matrix to this .npy, .npz, .mat or .h5 file, or into this folder."
 

@@ -5,8 +5,8 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from labtm.cli import options as o
-from labtm.cli.console import say
 from labtm.files.names import RECORDING_FILE, output_path
+from labtm.tasks.user import say
 
 if TYPE_CHECKING:
     from labtm.config import Config

@@ -1,7 +1,9 @@
 """`labtm matrix`."""
 
 from labtm.cli import options as o
+from labtm.cli.console import conclude
 from labtm.files.names import ARRAY_FILE, output_path
+from labtm.tasks.user import ask_operator
 
 _OUT_HELP = (
     "Write the M x N matrix to this .npy, .npz, .mat or .h5 file, or into this folder. By default, "
@@ -25,7 +27,12 @@ def command(
     This opens the shutter, follows the drift of the overall phase with an anchor beam, and checks
     the matrix on fresh random beams. The file plays as the medium "matrices".
     """
-    from labtm.cli.measuring import measure_matrices
+    from labtm.config.input_files import check_not_input
+    from labtm.controller import Controller
+    from labtm.tasks.measuring import figure_path, measure_matrices
 
     path = output_path(out, ARRAY_FILE, "matrix")
-    measure_matrices(given, count, path, force, as_json)
+    controller = Controller(given.config(), ask=ask_operator)
+    for output in (path, figure_path(path)):
+        check_not_input(output, given.file)
+    conclude(measure_matrices(controller, count, path, force, controller.disconnect), as_json)

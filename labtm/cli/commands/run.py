@@ -1,8 +1,10 @@
 """`labtm run`."""
 
 from labtm.cli import options as o
+from labtm.cli.console import conclude
 from labtm.errors import InputError
 from labtm.files.names import RECORDING_FILE, expand_home, names_folder, output_path
+from labtm.tasks.user import ask_operator
 
 _OUT_HELP = (
     "Record to this .h5 file, or into this folder. By default, the file is named after the date "
@@ -33,9 +35,11 @@ def command(
     With --sweep or --paper it runs a campaign, which compares several cases and can be left alone:
     it reconnects after a device fails, and measures the reference beam again when that has drifted.
     """
-    from labtm.cli.running import resume_run, start_campaign, start_run
     from labtm.config.input_files import check_not_input
     from labtm.config.sweeps import parse_sweeps
+    from labtm.controller import Controller
+    from labtm.controller.resuming import plan_resumption
+    from labtm.tasks.running import resume_run, start_campaign, start_run
 
     sweeps = parse_sweeps(sweep or [], given.values)
     if resume:
@@ -43,11 +47,19 @@ def command(
             raise InputError(
                 "--resume needs to know which recording to continue.", "Name it with --out."
             )
-        resume_run(expand_home(out), given, sweeps, paper, as_json)
-    elif sweeps or paper:
-        path = output_path(out, RECORDING_FILE, "campaign")
-        start_campaign(given, sweeps, paper, path, force, as_json)
+        plan = plan_resumption(expand_home(out), given.file, given.values)
+        ending = resume_run(Controller(plan.config, ask=ask_operator), plan, sweeps, paper)
     else:
-        config, path = given.config(), output_path(out, RECORDING_FILE, "run")
+        path = output_path(out, RECORDING_FILE, "campaign" if sweeps or paper else "run")
+        controller = Controller(config := given.config(), ask=ask_operator)
         check_not_input(path, given.file)
-        start_run(config, path, force, as_json)
+        if sweeps or paper:
+            ending = start_campaign(controller, config, given.values, sweeps, paper, path, force)
+        else:
+            ending = start_run(controller, config, path, force)
+    file, hint = ending.result.file, ""
+    if ending.resumable:
+        hint = f'The recording is intact. To continue it: labtm run --resume --out "{file}"'
+    elif ending.result.summary["complete"]:
+        hint = f'To draw the figures: labtm report "{file}"'
+    conclude(ending, as_json, hint)

@@ -1,8 +1,7 @@
 """`labtm study`."""
 
 from labtm.cli import options as o
-from labtm.errors import InputError
-from labtm.files.names import STUDY_FILE, expand_home, names_folder, output_path
+from labtm.cli.console import conclude
 
 _SWEEP_HELP = (
     "Simulate one case for each value, as in --sweep rytov=0.5,1 or --sweep "
@@ -42,24 +41,16 @@ def command(
     A study propagates the light numerically, and uses no devices, real or simulated. Its default
     preset is link, a path of 1 km.
     """
-    if scheduler and workers is not None:
-        raise InputError(
-            "--workers has no effect on a cluster, which has its own workers.",
-            "Give --workers or --scheduler, not both.",
-        )
-    if resume and (out is None or names_folder(out) or force):
-        raise InputError(
-            "--resume needs the file of the study to continue, and never overwrites it.",
-            "Name its file with --out, without --force.",
-        )
-    from labtm.cli.studying import StudyRequest, run_and_summarize
-    from labtm.config.input_files import check_not_input
     from labtm.config.sweeps import parse_sweeps
+    from labtm.tasks.studying import StudyRequest, take_study
 
     sweeps = parse_sweeps(sweep or [], given.values)
     request = StudyRequest(given.file, given.values, sweeps, paper, design)
-    path = expand_home(out) if out and resume else output_path(out, STUDY_FILE, "study")
-    plan = request.plan_to_resume(path) if resume else request.plan()
-    check_not_input(path, given.file, *(case.config for case in plan.cases))
-    how = "resume" if resume else "force" if force else "new"
-    run_and_summarize(plan, path, how, workers, scheduler, as_json)
+    ending = take_study(request, out, resume, force, workers, scheduler)
+    file = ending.result.file
+    hint = f'To draw the figures: labtm report "{file}"'
+    if ending.resumable:
+        hint = (
+            f'The finished realizations are kept. To continue: labtm study --resume --out "{file}"'
+        )
+    conclude(ending, as_json, hint)

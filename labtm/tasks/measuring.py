@@ -1,53 +1,48 @@
-"""Measuring matrices in the terminal: the progress bar, the ways it ends, and the summary."""
+"""Measuring matrices: the progress bar, the ways it ends, and the summary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import typer
+import numpy as np
 
 from drivers import DeviceError
 from labtm.analysis.table import Cell
 from labtm.arrays import fidelity
-from labtm.cli.console import (
-    DEVICE_FAULT,
-    INTERRUPTED,
-    USER_MISTAKE,
-    ask_operator,
-    emit,
-    progress_bar,
-    say,
-)
-from labtm.cli.options import GivenSettings
-from labtm.cli.stopping import stop_requests
-from labtm.cli.tables import render_table
-from labtm.config import Config
 from labtm.config.input_files import check_not_input
 from labtm.controller import Controller
 from labtm.errors import InputError
 from labtm.files.matrices import MatrixWriter
 from labtm.files.output import atomic_write, check_output
 from labtm.matrix import MatrixMeasurement, effective_modes, matrix_in_words
-from labtm.parts.media import medium_class
+from labtm.report.look import FigureLook
 from labtm.report.matrix_figure import matrix_figure
+from labtm.tasks.interrupts import stop_requests
+from labtm.tasks.result import Ending, Result
+from labtm.tasks.tables import render_table
+from labtm.tasks.user import progress_bar, say
 
 _VALUES_PRINTED = 10
 _FIGURES = ("fidelity", "prediction_error", "drift_rad", "anchor_change", "time_s", "duration_s")
 
 
 def measure_matrices(
-    given: GivenSettings, count: int, path: Path, force: bool, as_json: bool
-) -> None:
-    """Measure and save so many matrices. A series that ends early keeps those that it finished."""
-    config, picture = given.config(), path.with_name(f"{path.name}.png")
+    controller: Controller, count: int, path: Path, force: bool, then: Callable[[], None]
+) -> Ending:
+    """Measure and save so many matrices. A series that ends early keeps those that it finished.
+
+    `then` is called however the measuring ends, while a first Ctrl+C cannot interrupt it.
+    """
+    config, picture = controller.config, figure_path(path)
     for output in (path, picture):
-        check_not_input(output, given.file, config)
+        check_not_input(output, config)
         check_output(output, force)
     measured: list[MatrixMeasurement] = []
     fault: DeviceError | InputError | None = None
     writer = MatrixWriter(path, force, series=count > 1)
     try:
-        _measure(config, count, writer, measured)
+        _measure(controller, count, writer, measured, then)
     except (DeviceError, InputError) as error:
         if not measured or writer.saved < len(measured):
             raise
@@ -62,39 +57,45 @@ def measure_matrices(
         "simulated": config.simulated,
         "complete": len(measured) == count and fault is None,
     }
-    medium = ", ".join(medium_class(config).phrases(config).values())
-    heading = f"{'Simulated' if config.simulated else 'Real'} devices, {medium}."
-    heading += f" The first of {len(measured)} matrices." * (len(measured) > 1)
     try:
         with atomic_write(picture, force) as temporary:
-            matrix_figure(measured[0], config.geometry(), heading).savefig(temporary, dpi=160)
+            drawn = matrix_figure(measured[0], len(measured))
+            temporary.write_bytes(drawn.render(FigureLook(), ["png"])["png"])
     except InputError as error:  # the check's result must still be told
         fault, summary["figure"] = fault or error, None
     if fault is not None:
         summary["error"] = {"cause": fault.cause, "remedy": fault.remedy}
-    emit(summary, as_json, _in_words(measured[0], summary))
-    if fault is not None:
-        say(f"Error: {fault.cause}\n{fault.remedy}")
-        raise typer.Exit(DEVICE_FAULT if isinstance(fault, DeviceError) else USER_MISTAKE)
-    if len(measured) < count:
+    if interrupted := len(measured) < count and fault is None:
         say(f"Interrupted after {len(measured)} of {count} matrices.")
-        raise typer.Exit(INTERRUPTED)
+    stack = np.reshape([one.matrix for one in measured], summary["shape"])
+    result = Result(summary, _in_words(measured[0], summary), stack)
+    return Ending(result, [fault] if fault else [], interrupted)
+
+
+def figure_path(path: Path) -> Path:
+    """Where the figure of the matrices in `path` lies."""
+    return path.with_name(f"{path.name}.png")
 
 
 def _measure(
-    config: Config, count: int, writer: MatrixWriter, measured: list[MatrixMeasurement]
+    controller: Controller,
+    count: int,
+    writer: MatrixWriter,
+    measured: list[MatrixMeasurement],
+    then: Callable[[], None],
 ) -> None:
-    with Controller(config, ask=ask_operator) as controller, stop_requests() as stop:
-        say(f"Measuring on {'simulated' if config.simulated else 'real'} devices.")
+    controller.connect()
+    with stop_requests() as stop, ExitStack() as afterwards:
+        afterwards.callback(then)
+        say(f"Measuring on {'simulated' if controller.config.simulated else 'real'} devices.")
         with progress_bar("Beams", None) as show:
             controller.measure_matrices(
                 measured.append,
                 count=count,
                 writer=writer,
-                on_progress=lambda done, total: show(done, total=total),
+                on_progress=lambda done, total: show(done, None, total),
                 stopped=stop.is_set,
             )
-        controller.disconnect()  # while a first Ctrl+C cannot interrupt it
 
 
 def _summary(measured: Sequence[MatrixMeasurement]) -> dict[str, Any]:

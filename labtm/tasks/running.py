@@ -1,4 +1,7 @@
-"""A run or a campaign in the terminal: the progress bar, the ways it ends, and its summary."""
+"""A run or a campaign: the progress bar, the ways it ends, and its summary.
+
+Each of these connects the controller anew, and leaves it disconnected.
+"""
 
 import sys
 import time
@@ -6,81 +9,75 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import typer
-
 from calibration.job import recalibrate_reference
 from drivers import DeviceError
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.of_recording import summarize_recording
 from labtm.campaign import PAPER_REALIZATIONS, Campaign, plan_campaign
-from labtm.cli.console import (
-    DEVICE_FAULT,
-    INTERRUPTED,
-    USER_MISTAKE,
-    ask_operator,
-    emit,
-    progress_bar,
-    say,
-)
-from labtm.cli.options import GivenSettings
-from labtm.cli.results import recording_words
-from labtm.cli.stopping import stop_requests
-from labtm.config import Config
+from labtm.config import Config, with_settings
 from labtm.config.estimation import RIDING_NEEDS_PREDICTION
 from labtm.config.input_files import check_not_input
 from labtm.config.turbulence import STRENGTHS
 from labtm.controller import CampaignProgress, Controller
 from labtm.controller.forecast import duration_in_words, forecast
-from labtm.controller.resuming import plan_resumption
+from labtm.controller.resuming import Resumption
 from labtm.errors import InputError
 from labtm.files.output import check_output
 from labtm.parts.media import make_medium
 from labtm.recording.reader import Recording
+from labtm.tasks.interrupts import stop_requests
+from labtm.tasks.result import Ending, Result, with_warnings
+from labtm.tasks.user import progress_bar, say
+from labtm.tasks.words import recording_words
 
 Sweeps = Mapping[str, Sequence[Any]]
 
 _TELL_EVERY_S = 60
 
 
-def start_run(config: Config, out: Path, force: bool, as_json: bool) -> None:
+def start_run(controller: Controller, config: Config, out: Path, force: bool) -> Ending:
     """Run and record as configured."""
     check_not_input(out, config)
     check_output(out, force)
-    with Controller(config, ask=ask_operator) as controller:
-        controller.record(out, force)
-        _run(controller, out, [config], as_json)
-
-
-def start_campaign(
-    given: GivenSettings, sweeps: Sweeps, paper: bool, out: Path, force: bool, as_json: bool
-) -> None:
-    """Run and record the cases of a campaign."""
-    if paper and (own := given.values.keys() & STRENGTHS):
-        raise InputError(
-            f"--paper sets {' and '.join(own)} itself.", "Leave that out, or leave out --paper."
-        )
-    if "riding" in sweeps.get("run.probing", ()) and given.values.get("estimator.kind") == "rls":
-        raise InputError(*RIDING_NEEDS_PREDICTION)
-    if paper:
-        given = GivenSettings(given.file, {"run.realizations": PAPER_REALIZATIONS} | given.values)
-    common = given.config()
-    campaign = plan_campaign(common, sweeps, paper)
-    check_not_input(out, given.file, common, *campaign.configs(common))
-    check_output(out, force)
-    _announce(common, campaign, 0)
-    controller = Controller(common, ask=ask_operator)
     try:
-        controller.start_campaign(common, campaign, out, force, recalibrate_reference)
-        _run(controller, out, campaign.configs(common), as_json)
+        controller.start_run(config, out, force)
+        return _run(controller, out, [config])
     finally:
         controller.disconnect()
 
 
-def resume_run(
-    path: Path, given: GivenSettings, sweeps: Sweeps, paper: bool, as_json: bool
-) -> None:
-    """Go on with a recording. The options may repeat the command that began it."""
-    plan = plan_resumption(path, given.file, given.values)
+def start_campaign(
+    controller: Controller,
+    common: Config,
+    given: Mapping[str, Any],
+    sweeps: Sweeps,
+    paper: bool,
+    out: Path,
+    force: bool,
+) -> Ending:
+    """Run and record the cases. `given` are those of the `common` settings that came singly."""
+    if paper and (own := given.keys() & STRENGTHS):
+        raise InputError(
+            f"--paper sets {' and '.join(own)} itself.", "Leave that out, or leave out --paper."
+        )
+    if "riding" in sweeps.get("run.probing", ()) and given.get("estimator.kind") == "rls":
+        raise InputError(*RIDING_NEEDS_PREDICTION)
+    if paper and "run.realizations" not in given:
+        common = with_settings(common, {"run.realizations": PAPER_REALIZATIONS})
+    campaign = plan_campaign(common, sweeps, paper)
+    check_not_input(out, common, *campaign.configs(common))
+    check_output(out, force)
+    _announce(common, campaign, 0)
+    try:
+        controller.start_campaign(common, campaign, out, force, recalibrate_reference)
+        return _run(controller, out, campaign.configs(common))
+    finally:
+        controller.disconnect()
+
+
+def resume_run(controller: Controller, plan: Resumption, sweeps: Sweeps, paper: bool) -> Ending:
+    """Go on with a recording. `sweeps` and `paper` may repeat those with which it began."""
+    path = plan.path
     config, campaign = plan.config, plan.campaign
     if (sweeps or paper) and plan_campaign(config, sweeps, paper) != campaign:
         raise InputError(
@@ -91,12 +88,11 @@ def resume_run(
         )
     if campaign is not None:
         _announce(config, campaign, plan.position - len(plan.repeated))
-    controller = Controller(config, ask=ask_operator)
     try:
         controller.resume(plan, recalibrate_reference)
         if controller.run.finished:
             say(f"{path} has no realization left to take. A larger --realizations adds more.")
-        _run(controller, path, campaign.configs(config) if campaign else [config], as_json)
+        return _run(controller, path, campaign.configs(config) if campaign else [config])
     finally:
         controller.disconnect()
 
@@ -110,7 +106,7 @@ def _announce(common: Config, campaign: Campaign, position: int) -> None:
         say(f"{'Still to do' if position else 'Expected'}: {forecast(common, campaign, position)}.")
 
 
-def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: bool) -> None:
+def _run(controller: Controller, path: Path, cases: Sequence[Config]) -> Ending:
     config, recorder = controller.config, controller.bench.log.recorder
     assert recorder is not None  # every caller has begun to record
     say(f"Running on {'simulated' if config.simulated else 'real'} devices, recording to {path}.")
@@ -149,17 +145,8 @@ def _run(controller: Controller, path: Path, cases: Sequence[Config], as_json: b
         summary |= {name: getattr(progress, name) for name in counts}
     if faults:
         summary["error"] = {"cause": faults[-1].cause, "remedy": faults[-1].remedy}
-    words = [recording_words(summary), *(f"Warning: {text}" for text in summary["warnings"])]
-    emit(summary, as_json, "\n".join(words))
-    for fault in faults:
-        say(f"Error: {fault.cause}\n{fault.remedy}")
-    if summary["complete"]:
-        say(f'To draw the figures: labtm report "{path}"')
-        return
-    if not finished:
-        say(f'The recording is intact. To continue it: labtm run --resume --out "{path}"')
-    device = any(isinstance(fault, DeviceError) for fault in faults)
-    raise typer.Exit(DEVICE_FAULT if device else USER_MISTAKE if faults else INTERRUPTED)
+    result = Result(summary, with_warnings(recording_words(summary), summary["warnings"]))
+    return Ending(result, faults, not summary["complete"], not (finished or summary["complete"]))
 
 
 def _take_steps(controller: Controller, stopped: Callable[[], bool]) -> None:

@@ -1,4 +1,4 @@
-"""A calibration in the terminal: its progress, each step's result, and how it ends."""
+"""A calibration: its progress, each step's result, and how it ends."""
 
 import textwrap
 from collections.abc import Sequence
@@ -6,31 +6,33 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import typer
-
 from calibration.job import CalibrationJob
 from calibration.plan import CalibrationStep, bench_steps, is_whole
 from calibration.procedure import check_target
 from calibration.report import accuracy_table, budget_table, figure_words, headline
 from calibration.results import CalibrationOutcome, StepResult
-from labtm.cli.console import DEVICE_FAULT, INTERRUPTED, ask_operator, emit, progress_bar, say
-from labtm.cli.stopping import stop_requests
-from labtm.cli.tables import render_table
-from labtm.config import Config
+from drivers import DeviceError
+from labtm.config.input_files import check_not_input
 from labtm.controller import Controller
 from labtm.parameters.accuracy import table_rytov
 from labtm.parameters.calibration import load_calibration
 from labtm.parameters.layout import check_layout
+from labtm.tasks.interrupts import stop_requests
+from labtm.tasks.result import Ending, Result
+from labtm.tasks.tables import render_table
+from labtm.tasks.user import progress_bar, say
 
 
-def run_calibration(
-    config: Config, steps: Sequence[str], out: Path, force: bool, as_json: bool
-) -> None:
+def run_calibration(controller: Controller, steps: Sequence[str], out: Path, force: bool) -> Ending:
     """Run the steps on top of the configured calibration, or all of them afresh."""
+    config, bench = controller.config, controller.bench
+    # A calibration may be updated in place.
+    check_not_input(out, config.model_copy(update={"calibration": None}))
     partial = not is_whole(config, steps)
     check_target(out, force)
     check_layout(config)
-    previous = load_calibration(config.calibration) if partial and config.calibration else None
+    if partial and config.calibration and bench.calibration is None:
+        bench.calibration = load_calibration(config.calibration)
     names = [step.name for step in bench_steps(config)]
     ended: list[tuple[CalibrationOutcome, Path | None]] = []
     say(
@@ -49,20 +51,18 @@ def run_calibration(
         job = CalibrationJob(
             steps, out, on_progress, tell, lambda *end: ended.append(end), stop.is_set, force
         )
-        Controller(config, previous, ask_operator).calibrate(job)
+        controller.calibrate(job)
     ((outcome, report),) = ended
     written = {"file": out if outcome.calibration else None, "report": report}
     if outcome.calibration is not None:
-        closing = f'Wrote {out} and {report}. Use it with --calibration "{out}".'
+        closing = f"Wrote {out} and {report}."
     else:
         closing = "No calibration was written." + (f" See {report}." if report else "")
     words = f"{outcome_words(outcome, headline(outcome))}\n{closing}"
-    emit(written | outcome_summary(outcome), as_json, words)
-    if outcome.cancelled:
-        raise typer.Exit(INTERRUPTED)
-    if outcome.calibration is None:
-        say(f"Error: {_cause(outcome)}\n{outcome.results[-1].advice}")
-        raise typer.Exit(DEVICE_FAULT)
+    result = Result(written | outcome_summary(outcome), words)
+    if outcome.calibration is None and not outcome.cancelled:
+        return Ending(result, [DeviceError(_cause(outcome), outcome.results[-1].advice)])
+    return Ending(result, interrupted=outcome.cancelled)
 
 
 def _cause(outcome: CalibrationOutcome) -> str:
@@ -99,7 +99,7 @@ def outcome_summary(outcome: CalibrationOutcome) -> dict[str, Any]:
 
 
 def outcome_words(outcome: CalibrationOutcome, title: str = "Steps:") -> str:
-    """The tables and warnings of a fresh or a stored calibration, for the terminal."""
+    """The tables and warnings of a fresh or a stored calibration."""
     columns = 4 if outcome.frames else 3  # A stored one does not know its frames.
     rows = [(r.name, r.verdict, figure_words(r), str(r.frames))[:columns] for r in outcome.results]
     lines = [render_table(title, ("step", "verdict", "result", "frames")[:columns], rows), ""]

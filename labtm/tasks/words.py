@@ -16,8 +16,8 @@ from labtm.analysis.remarks import (
     real_medium_remarks,
 )
 from labtm.analysis.table import with_interval
-from labtm.cli.tables import render_table, summary_table
 from labtm.study.paper import PAPER_TITLE
+from labtm.tasks.tables import render_table, summary_table
 
 
 def recording_words(summary: Mapping[str, Any]) -> str:
