@@ -16,6 +16,7 @@ FIBRES = {
 }
 """The core diameter in µm and the numerical aperture of a step-index fibre like each of these."""
 FIBRE_KEYS = ("fibre.core_diameter_um", "fibre.numerical_aperture")
+_NAMES = {None: "by its core and aperture"} | {name: name for name in FIBRES}
 _GOOD_V_NUMBER = 2.1
 
 
@@ -50,7 +51,7 @@ class FibreSettings(Settings):
     """The single-mode fibre whose coupling is computed from the measured field."""
 
     name: Literal["460HP", "630HP", "780HP", "HI1060", "SMF-28", "SM2000"] | None = setting(
-        None, "type", notable=True, phrase="fibre {}"
+        None, "type", choices=_NAMES, notable=True, phrase="fibre {}"
     )
     """A common fibre, which sets the core diameter and the numerical aperture. SMF-28 is the usual
     one at 1310 and 1550 nm, and the others have their wavelength in their names."""
@@ -65,7 +66,8 @@ class FibreSettings(Settings):
     beam in free space."""
     focus_m: float | None = setting(
         None,
-        "focus",
+        "focus distance",
+        typical=2.5,
         ge=0.01,
         le=1e12,
         unset="receiver focused at infinity",
