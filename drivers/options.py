@@ -6,6 +6,7 @@ from pathlib import Path
 
 from drivers.errors import DeviceError
 from drivers.protocols import Kind, SettingValue
+from drivers.settings import SlmSettings
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class DriverOption:
     choices: tuple[SettingValue, ...] = ()
 
 
-_WAVELENGTH = DriverOption(
-    "wav_um", "Wavelength (µm)", "The laser's wavelength in µm, such as 0.633.", float, True
+WAVELENGTH = DriverOption(
+    "wav_um", "Wavelength (µm)", "Leave it empty, and the driver gets the laser's.", float
 )
 _SLM_NUMBER = DriverOption(
     "slm_number",
@@ -44,11 +45,19 @@ _READ_BACK = DriverOption(
 )
 _BAUD_RATE = DriverOption("baudrate", "Baud rate", "The serial port's speed.", int, default=9600)
 
+_USUAL_PANELS = {
+    "holoeye": (1920, 1080, 8.0, 8),  # PLUTO-2.1
+    "meadowlark": (1920, 1152, 9.2, 8),
+    "santec": (1920, 1200, 8.0, 10),  # SLM-200
+    "hamamatsu": (1272, 1024, 12.5, 8),  # X15213
+    "plm": (1358, 800, 10.8, 4),  # p67
+}
+
 _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
     "slm": {
         "screen": (_READ_BACK,),
         "holoeye": (
-            _WAVELENGTH,
+            WAVELENGTH,
             DriverOption(
                 "preselect",
                 "Which panel",
@@ -69,7 +78,7 @@ _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
             ),
         ),
         "santec": (
-            _WAVELENGTH,
+            WAVELENGTH,
             _SLM_NUMBER,
             DriverOption(
                 "display_number",
@@ -168,6 +177,20 @@ def driver_options(kind: Kind, driver: str) -> tuple[DriverOption, ...]:
     feature of the camera, and `micromanager` any of its properties.
     """
     return _OPTIONS[kind].get(driver, ())
+
+
+def with_wavelength(settings: SlmSettings, wavelength_nm: float) -> SlmSettings:
+    """A panel's settings with the laser's wavelength, if its driver needs one and has none."""
+    if WAVELENGTH not in driver_options("slm", settings.driver):
+        return settings
+    options = {WAVELENGTH.name: wavelength_nm / 1e3, **settings.options}
+    return settings.model_copy(update={"options": options})
+
+
+def usual_panel(driver: str) -> dict[str, float]:
+    """The settings of the commonest panel that a driver opens; none if it opens any."""
+    keys = "width_px", "height_px", "pitch_um", "bit_depth"
+    return dict(zip(keys, _USUAL_PANELS.get(driver, ()), strict=False))
 
 
 def option_labels() -> dict[str, str]:

@@ -115,7 +115,7 @@ def _deflected_beams(bench: CalibrationBench, flat: Complex) -> list[DeflectedBe
     geometry, grid, has_slm2 = bench.geometry, bench.coarse, bench.config.has_slm2
     radius_m = min(spot_radius_m(geometry), geometry.receive_aperture_m / 3)
     lever_m, deflect = (
-        (geometry.length_m / 2, _behind_ramp) if has_slm2 else (geometry.length_m, _tilted)
+        (geometry.second_leg_m, _behind_ramp) if has_slm2 else (geometry.length_m, _tilted)
     )
     beams = []
     for shift in (*_ALONG_AXES, *_DIAGONAL):
@@ -307,11 +307,12 @@ def _advice(found: MeasuredGeometry, geometry: Geometry) -> list[str]:
             )
         closing = "Without SLM 2 as a ruler, that also makes η less certain."
         return advice + [closing] * bool(advice)
-    if np.abs(2 * legs_m / geometry.length_m - 1).max() > _GOOD_LENGTH:
+    if np.abs(legs_m / (geometry.first_leg_m, geometry.second_leg_m) - 1).max() > _GOOD_LENGTH:
         advice.append(
             f"The path is {legs_m[0]:.2f} m from the 4f system's image of SLM 1 to SLM 2, and "
-            f"{legs_m[1]:.2f} m from there to the camera, where channel.length_m asks for "
-            f"{geometry.length_m / 2:g} m each. Move SLM 2 or the camera, or change the setting."
+            f"{legs_m[1]:.2f} m from there to the camera, where the settings ask for "
+            f"{geometry.first_leg_m:g} m and {geometry.second_leg_m:g} m. Move SLM 2 or the camera, "
+            "or change channel.length_m and channel.slm2_distance_m."
         )
     closing = (
         "η is still measured correctly, but for a channel that differs from the one in the "

@@ -31,7 +31,7 @@ def register_slm2(bench: CalibrationBench) -> StepMeasurement:
 
     slope = _RAMP_RAD_PER_WAIST / waist_px
     shifts = np.transpose([_shift_m(bench, slope * ramp, unlit) for ramp in (columns, rows)])
-    expected_m = slope / pitch_m / geometry.wavenumber * geometry.length_m / 2
+    expected_m = slope / pitch_m / geometry.wavenumber * geometry.second_leg_m
     if np.linalg.svd(shifts, compute_uv=False).min() < 0.1 * expected_m:
         bench.restore()
         raise StepFailedError("Phase ramps on SLM 2 do not deflect the beam.", BLANK_SLM2)

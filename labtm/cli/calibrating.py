@@ -54,10 +54,11 @@ def run_calibration(
     written = {"file": out if outcome.calibration else None, "report": report}
     if outcome.calibration is not None:
         closing = f'Wrote {out} and {report}. Use it with --calibration "{out}".'
+        closing += " It holds only for these simulated devices." * config.simulated
     else:
         closing = "No calibration was written." + (f" See {report}." if report else "")
     words = f"{outcome_words(outcome, headline(outcome))}\n{closing}"
-    emit(written | outcome_summary(outcome), as_json, words)
+    emit(written | outcome_summary(outcome) | {"simulated": config.simulated}, as_json, words)
     if outcome.cancelled:
         raise typer.Exit(INTERRUPTED)
     if outcome.calibration is None:
@@ -86,6 +87,7 @@ def outcome_summary(outcome: CalibrationOutcome) -> dict[str, Any]:
     }
     if (calibration := outcome.calibration) is not None:
         geometry, errors = calibration.geometry, calibration.uncertainty
+        summary["simulated"] = calibration.config.simulated
         summary["geometry"] = geometry and asdict(geometry)
         summary["table_rytov"] = table_rytov(calibration.config, calibration)
         summary["systematic_error"] = errors and {

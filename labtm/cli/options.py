@@ -62,6 +62,11 @@ SHARED = {
     "calibration": SharedOption(
         Path, "calibration", "Use this calibration. `labtm calibrate` writes one.", "FILE"
     ),
+    "simulate": SharedOption(
+        bool,
+        "simulate",
+        "Make a dry run: use simulated devices of the same sizes, and touch no real one.",
+    ),
     "seed": SharedOption(
         int, "seed", "The random seed. The same seed gives the same turbulence and simulated noise."
     ),
@@ -132,7 +137,7 @@ SHARED = {
     ),
 }
 SETTINGS = ("config", "preset", "set")
-BENCH = (*SETTINGS, "calibration", "seed")
+BENCH = (*SETTINGS, "calibration", "simulate", "seed")
 ESTIMATOR = ("modes", "estimator", "forgetting", "regularization")
 EXPERIMENT = ("rytov", "steps", "realizations", *ESTIMATOR, "probing")
 
@@ -143,6 +148,10 @@ class GivenSettings:
 
     file: Path | None
     values: dict[str, Any]
+
+    def stem(self, usual: str) -> str:
+        """The beginning of the name of a file that the user has not named."""
+        return "simulated-" * (self.values.get("simulate") is True) + usual
 
     def config(self, default_preset: str = "bench") -> "Config":
         """The preset, then the file, then each --set, then the other options."""

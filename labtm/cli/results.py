@@ -28,6 +28,9 @@ def recording_words(summary: Mapping[str, Any]) -> str:
             heading = f"{case['file']}: {heading}"
         lines = [f"{heading}.", _case_words(case, len(cases) > 1), *real_medium_remarks(case)]
         parts.append("\n".join([*lines, *accuracy_remarks(case), *left_out_remarks(case)]))
+    if summary["simulated"]:
+        some = "These" if all(case["simulated"] for case in cases) else "Some of these"
+        parts.append(f"{some} figures come from simulated devices.")
     return "\n\n".join(parts)
 
 

@@ -9,6 +9,11 @@ class ChannelSettings(Settings):
 
     length_m: float = setting(1.0, "path length", ge=0.01, le=1e8, step=0.05)
     """The length of the path from transmitter to receiver."""
+    slm2_distance_m: float | None = setting(
+        None, "distance to SLM 2", gt=0, le=1e8, step=0.05, typical=0.5, notable=True
+    )
+    """The distance from the transmitter to SLM 2, to a study's only screen, or to a real medium. By
+    default, it is half of the path's length."""
     wavelength_nm: float = setting(633.0, "wavelength", ge=200, le=12_000)
     """The laser's wavelength."""
     transmit_aperture_mm: float = setting(2.07, "transmit aperture", ge=0.2, le=10_000, step=0.1)
@@ -28,6 +33,7 @@ class ChannelSettings(Settings):
             self.transmit_aperture_mm * 1e-3,
             self.receive_aperture_mm * 1e-3,
             self.waist_mm * 1e-3,
+            0.5 if self.slm2_distance_m is None else self.slm2_distance_m / self.length_m,
         )
 
 

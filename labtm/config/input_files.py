@@ -53,12 +53,18 @@ def check_unchanged(stored: Digests, present: Digests, user: Path) -> None:
 def check_not_input(out: Path, *inputs: Path | Config | None) -> None:
     """Raise `InputError` if `out` is one of these files, or one that these settings name."""
     for given in filter(None, inputs):
-        for source in named_files(given).values() if isinstance(given, Config) else [given]:
+        for source in _all_files(given) if isinstance(given, Config) else [given]:
             if _is_same_file(out, source):
                 raise InputError(
                     f"The output would replace the input file {source} itself.",
                     "Give the result another name.",
                 )
+
+
+def _all_files(config: Config) -> list[Path]:
+    """A dry run must not replace the real bench's calibration either."""
+    aside = [Path(name) for name in config.simulation.set_aside.values() if isinstance(name, str)]
+    return [*named_files(config).values(), *aside]
 
 
 def _is_same_file(one: Path, other: Path) -> bool:

@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from labtm.config.dry_run import implied_by_other_devices
 from labtm.config.estimation import with_implied_parts
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import FORMAT_VERSION, PRESETS, Config
@@ -33,13 +34,16 @@ def load_config(
     *,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    simulate: bool = False,
 ) -> Config:
     """Read a bench.toml, or take a preset as it is.
 
     `preset` replaces the one that the file names. `settings` maps dotted keys to values, as in
-    `{"turbulence.rytov": 0.5}`, and has the last word. Raises `InputError` for anything wrong.
+    `{"turbulence.rytov": 0.5}`, and has the last word. `simulate` makes a dry run, in which
+    simulated devices stand in for the file's. Raises `InputError` for anything wrong.
     """
-    return layered_config(path, preset, settings or {}, "bench")
+    dry_run = {"simulate": True} if simulate else {}
+    return layered_config(path, preset, {**(settings or {}), **dry_run}, "bench")
 
 
 def layered_config(
@@ -61,6 +65,10 @@ def layered_config(
     check_medium_has(config, differences(base, config))
     if "medium.kind" not in values:  # a file that describes a medium has forgotten to choose it
         check_medium_has(config, [key for key in values if key.startswith("medium.")])
+    if base.simulate and config.simulate:  # The file may still describe the real devices.
+        real = config.model_copy(update={"simulate": False, "calibration": None})
+        implied = implied_by_other_devices(real, config)
+        config = with_settings(config, {k: v for k, v in implied.items() if k not in settings})
     for key in BUILT_IN_PARTS:
         chosen = setting_value(config, key)
         for part in [chosen] if isinstance(chosen, str) else chosen:
@@ -83,6 +91,10 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
     """A copy with some dotted keys changed, checked like a file. None restores "not given"."""
     if not settings:
         return config
+    if "simulate" in settings:
+        drivers = {key: value for key, value in settings.items() if key.endswith(".driver")}
+        chosen = dict(flatten(config.model_dump())) | drivers | {"simulate": settings["simulate"]}
+        settings = implied_by_other_devices(config, _validate(chosen, "")) | dict(settings)
     changed = with_implied_parts(_anchored(dict(flatten(settings)), Path.cwd()))
     return _validate(dict(flatten(config.model_dump())) | changed, "")
 

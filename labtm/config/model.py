@@ -21,6 +21,8 @@ from labtm.optics.geometry import Geometry
 from labtm.optics.receiver import Receiver
 
 FORMAT_VERSION = 1
+# Nearer to the camera, a screen must bend the light too steeply for the sensor in order to matter.
+_SCREEN_SHARES = 0.05, 0.8
 
 # The models' own defaults are the paper's bench; a preset lists what differs from them.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -76,6 +78,8 @@ class Config(Settings):
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")
     """The calibration to use, a file written by `labtm calibrate`."""
+    simulate: bool = setting(False, "dry run")
+    """Use simulated devices of the same sizes in place of those that the drivers name."""
     channel: ChannelSettings = ChannelSettings()
     medium: MediumSettings = MediumSettings()
     turbulence: TurbulenceSettings = setting(
@@ -122,15 +126,27 @@ class Config(Settings):
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
                 "for example."
             )
+        if (distance_m := self.channel.slm2_distance_m) is not None:
+            least_m, most_m = (share * self.channel.length_m for share in _SCREEN_SHARES)
+            if not least_m - 1e-9 <= distance_m <= most_m + 1e-9:
+                raise ValueError(
+                    f"channel.slm2_distance_m is {distance_m:g}, but on this path it must lie "
+                    f"between {least_m:g} and {most_m:g} m. Change it, or channel.length_m."
+                )
+            if self.medium.kind == "turbulence" and self.turbulence.screens > 1:
+                raise ValueError(
+                    f"channel.slm2_distance_m places one screen, but there are "
+                    f"{self.turbulence.screens}. Leave it out, or set turbulence.screens to 1."
+                )
         if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self
 
     @property
     def simulated(self) -> bool:
-        """Whether the panels and the camera are all simulated."""
+        """Whether the panels and the camera are all simulated, by their drivers or in a dry run."""
         panels = (self.slm1, self.slm2) if self.has_slm2 else (self.slm1,)
-        return all(device.driver == "simulated" for device in (*panels, self.camera))
+        return self.simulate or all(device.driver == "simulated" for device in (*panels, self.camera))
 
     @property
     def has_slm2(self) -> bool:

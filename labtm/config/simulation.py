@@ -1,6 +1,6 @@
 """The table [simulation]: the truth about a simulated bench. Only the simulator reads it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -128,3 +128,6 @@ class SimulationSettings(Settings):
     )
     """The speed with which that plate passes through the beam. By default, it is 0.04 mm/s, or 0
     for a medium that cannot be taken out."""
+    set_aside: dict[str, Any] = setting({}, "settings set aside")
+    """labtm keeps here what belongs to the real devices, such as their calibration, while it
+    simulates them."""

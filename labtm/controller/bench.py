@@ -14,6 +14,7 @@ from labtm.controller.run_log import RunLog
 from labtm.controller.single_device import SingleDevice
 from labtm.controller.status import Activity, Problem
 from labtm.devices.rig import Operator, Rig
+from labtm.devices.suitability import device_warnings
 from labtm.errors import InputError
 from labtm.learning import same_learner
 from labtm.loop import Loop
@@ -115,6 +116,7 @@ class Bench:
     def open_without_loop(self) -> None:
         """Open all devices for a procedure, which needs no valid calibration."""
         self.devices = self.connection = Connection.open(self.config, self.ask)
+        self.log.warn(device_warnings(self.config))
 
     def hold(self, fault: Problem | None) -> None:
         """After a fault, block the laser if the shutter answers."""

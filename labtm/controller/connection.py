@@ -1,5 +1,6 @@
 """One opening of all the devices of a bench, which are real or the twin's."""
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,9 +11,11 @@ from labtm.bench.meter import FibreMeter, MeteredChannel, fibre_warnings
 from labtm.bench.pace import PaceMeter
 from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
 from labtm.config import Config
+from labtm.config.dry_run import dry_run_in_words
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
 from labtm.devices.shutdown import attempt
+from labtm.devices.suitability import device_warnings
 from labtm.errors import InputError
 from labtm.learning import Learner
 from labtm.loop import Loop
@@ -70,6 +73,8 @@ def open_rig(
 ) -> tuple[Rig, Twin | None]:
     """Open the configured devices; for simulated ones, also return their twin."""
     medium = medium or bench_medium(config)
+    if config.simulate:
+        logging.getLogger("labtm").info(dry_run_in_words(config))
     twin = Twin(config, medium=medium) if config.simulated else None
     return Rig(open_real_devices(config) if twin is None else twin.devices, config, ask), twin
 
@@ -100,7 +105,7 @@ class Connection:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is amiss with the set-up as a whole; each step brings its own warnings."""
-        of_parts = self.loop.warnings(on_bench=True)
+        of_parts = (*device_warnings(self.loop.config), *self.loop.warnings(on_bench=True))
         return (*self.calibration_warnings, *self.rig.differences, *of_parts)
 
     def identities(self) -> dict[str, DeviceInfo]:

@@ -149,8 +149,8 @@ class Controller:
     # Settings
 
     def open_settings(self, path: Path) -> None:
-        """Connect with the settings of a bench.toml."""
-        config = load_config(path)
+        """Connect with the settings of a bench.toml. A dry run stays one."""
+        config = load_config(path, simulate=self.config.simulate)
         self.disconnect()
         self.bench.config = config
         self.connect()
@@ -425,6 +425,8 @@ class Controller:
 
     def _connect_with(self, config: Config, calibration: Calibration | None) -> Config:
         """Connect anew, and return the old settings. If connecting fails, those stay."""
+        if self.config.simulate and not config.simulated:
+            raise InputError("That needs the real devices.", "End the dry run first.")
         self.disconnect()
         bench = self.bench
         old, bench.config, bench.calibration = bench.config, config, calibration

@@ -54,6 +54,14 @@ def plan_resumption(
         first, campaign = recording.config, recording.campaign
         asked = load_config(file, settings=given) if file else with_settings(first, given)
         changed = differences(first, asked)
+        if first.simulated == asked.simulated:
+            changed.pop("simulate", None)
+        else:
+            raise InputError(
+                f"{path} was recorded on {'simulated' if first.simulated else 'real'} devices, and "
+                "a recording cannot mix real and simulated steps.",
+                "Give only --resume and --out to continue on those, or start a new file.",
+            )
         calibrations = [calibration for _, calibration in recording.calibrations()]
         new = None
         if campaign is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from labtm.campaign import SWEEPABLE, Campaign
 from labtm.config import Config, load_config, with_settings
+from labtm.config.dry_run import implied_by_other_devices
 from labtm.config.loading import check_medium_has, differences, plain_settings
 from labtm.config.schema import has_effect, ruled_out_by
 from labtm.errors import InputError
@@ -28,9 +29,13 @@ LIVE_SETTINGS = (
 
 
 def changed_while_closed(config: Config, settings: Mapping[str, Any]) -> Config:
-    """Any setting may change. Another preset keeps the user's own, but not the calibration."""
+    """Any setting may change. Another preset keeps the user's own, but not the calibration.
+
+    Real devices inherit nothing that was found on simulated ones, nor the other way round.
+    """
     if "preset" not in settings:
-        return with_settings(config, settings)
+        implied = implied_by_other_devices(config, with_settings(config, settings))
+        return with_settings(config, implied | dict(settings))
     changed = differences(load_config(preset=config.preset), config)
     own = {key: value for key, value in changed.items() if has_effect(config, key)}
     chosen = with_settings(load_config(preset=settings["preset"]), own)

@@ -80,12 +80,12 @@ def _open(config: Config, name: str, closing: ExitStack) -> Any:
             f'"{setting_value(config, key)}".',
             f"Change {key} if it has one.",
         )
-    if getattr(config, name).driver == "manual":
+    if (driver := getattr(config, name).driver) == "manual" and not config.simulate:
         raise InputError(
             f"There is nothing to open, because {name} is operated by hand.",
             f"Choose the device's driver as {name}.driver.",
         )
-    if config.simulated and getattr(config, name).driver in ("auto", "simulated"):
+    if config.simulate or (config.simulated and driver in ("auto", "simulated")):
         rig, _ = open_rig(config)
         return getattr(closing.enter_context(rig).devices, name)
     return closing.enter_context(open_device(config, name))

@@ -17,6 +17,7 @@ from drivers import (
     registry,
 )
 from drivers.clock import SystemClock
+from drivers.options import with_wavelength
 from drivers.protocols import Clock, Device, NeedsWavelength, ReportsPolarizers
 from drivers.settings import SerialSettings
 from labtm.config import Config
@@ -106,7 +107,12 @@ def open_real_devices(config: Config) -> Devices:
 
 def open_named_device(name: str, config: Config) -> Any:
     """Open the device of one table of the settings, such as "slm1". The caller claims it first."""
-    device = open_watched(name, _OPENERS[name], getattr(config, name))
+    if config.simulate:
+        raise InputError(f"A dry run cannot open the real {name}.", "End the dry run first.")
+    settings = getattr(config, name)
+    if name.startswith("slm"):
+        settings = with_wavelength(settings, config.channel.wavelength_nm)
+    device = open_watched(name, _OPENERS[name], settings)
     with ExitStack() as undo:
         undo.callback(attempt, f"release {name}", device.close)
         if name.startswith("slm"):

@@ -10,6 +10,7 @@ from labtm.controller.connection import UNCALIBRATED, open_rig
 from labtm.devices.in_force import shown
 from labtm.devices.opening import BY_HAND
 from labtm.devices.rig import Operator, Rig, tell_operator
+from labtm.devices.suitability import device_warnings
 from labtm.doctor.computer import check_installation, list_connections
 from labtm.doctor.findings import Finding, Severity
 from labtm.doctor.light import check_light
@@ -21,7 +22,11 @@ from labtm.parameters.validity import check_files_in_use
 def examine(config: Config, ask: Operator = tell_operator) -> Generator[Finding, None, None]:
     """Everything, as it is found. This opens the shutter; afterwards the bench is left safe."""
     yield from check_installation()
-    yield from list_connections(config)
+    if not config.simulate:  # Looking for cameras starts their makers' software.
+        yield from list_connections(config)
+    for warning in device_warnings(config):
+        cause, _, remedy = warning.partition(". ")
+        yield Finding("suitability", Severity.WARNING, f"{cause}.", remedy)
     yield from check_bench(config, ask)
 
 

@@ -20,8 +20,8 @@ _PEAK_HALF_WIDTH = 3
 
 
 def highest_beam_frequency(geometry: Geometry) -> float:
-    """In 1/m: that of a ray which crosses a whole aperture between mid-path and the receiver."""
-    return geometry.aperture_m / (geometry.wavelength_m * geometry.length_m / 2)
+    """In 1/m: that of a ray which crosses a whole aperture between the screen and the receiver."""
+    return geometry.aperture_m / (geometry.wavelength_m * geometry.second_leg_m)
 
 
 class BeamFilter:

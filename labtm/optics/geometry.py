@@ -10,13 +10,27 @@ from labtm.arrays import Real
 
 @dataclass(frozen=True)
 class Geometry:
-    """A path between two round apertures, given by their diameters."""
+    """A path between two round apertures, given by their diameters.
+
+    A bench's one screen stands at `screen_share` of the path's length from the transmitter.
+    """
 
     length_m: float
     wavelength_m: float
     transmit_aperture_m: float
     receive_aperture_m: float
     waist_m: float
+    screen_share: float = 0.5
+
+    @property
+    def first_leg_m(self) -> float:
+        """From the transmitter to the one screen."""
+        return self.length_m * self.screen_share
+
+    @property
+    def second_leg_m(self) -> float:
+        """From the one screen to the receiver."""
+        return self.length_m - self.first_leg_m
 
     @property
     def wavenumber(self) -> float:
@@ -44,6 +58,7 @@ class Geometry:
             self.transmit_aperture_m * scale,
             self.receive_aperture_m * scale,
             self.waist_m * scale,
+            self.screen_share,
         )
 
 

@@ -47,7 +47,15 @@ def coherence_time(r0_m: float, wind_m_s: float) -> float:
 
 
 def uniform_layers(rytov: float, geometry: Geometry, count: int) -> tuple[Layer, ...]:
-    """Equal screens at the middles of equal segments of a uniform path."""
+    """Equal screens at the middles of equal segments of a uniform path.
+
+    A single one stands where the geometry says. The nearer it is to the receiver, the stronger it
+    must be to give the same Rytov variance.
+    """
+    if count == 1:
+        weaker = (2 * geometry.second_leg_m / geometry.length_m) ** (5 / 6)
+        cn2_integral = structure_constant(rytov, geometry) * geometry.length_m / weaker
+        return (Layer(geometry.first_leg_m, fried_parameter(cn2_integral, geometry.wavenumber)),)
     segment = geometry.length_m / count
     r0 = fried_parameter(structure_constant(rytov, geometry) * segment, geometry.wavenumber)
     return tuple(Layer((i + 0.5) * segment, r0) for i in range(count))

@@ -23,7 +23,7 @@ def table_rytov(config: Config, calibration: Calibration | None) -> float | None
         return None
     if not has_effect(config, "turbulence.rytov"):
         return None
-    distance = (geometry.second_leg_m / (config.channel.length_m / 2)) ** (5 / 6)
+    distance = (geometry.second_leg_m / config.geometry().second_leg_m) ** (5 / 6)
     # Foreshortening shrinks r₀ along one of the two axes.
     foreshortening = geometry.slm2_foreshortening ** (-5 / 6)
     strength, values = 1.0, calibration.values
@@ -42,7 +42,7 @@ def screen_strength(config: Config, response: Real, reflectance: Real) -> float:
     if math.isinf(r0_m):
         return 1.0
     geometry = config.geometry()
-    radius_m = geometry.waist_m * math.hypot(1, geometry.length_m / 2 / geometry.rayleigh_range_m)
+    radius_m = geometry.waist_m * math.hypot(1, geometry.first_leg_m / geometry.rayleigh_range_m)
     separations = np.linspace(0, 4, 800) * radius_m
     weights = separations * np.exp(-((separations / radius_m) ** 2))
     half_structure = 3.44 * (separations / r0_m) ** (5 / 3)
@@ -79,9 +79,12 @@ def accuracy_rows(config: Config, calibration: Calibration | None) -> list[tuple
     asked, real = config.turbulence.rytov, table_rytov(config, calibration)
     if real is not None:
         rows.append(("Rytov variance on the table", f"{real:.2f}, where {asked:g} was asked for"))
+    stated = config.geometry()
+    legs = f"{stated.first_leg_m:g} m and {stated.second_leg_m:g} m"
+    path = f"{stated.length_m:g} m in all" if stated.screen_share == 0.5 else legs
     return [
         *rows,
         ("Magnification of the 4f system", f"{geometry.magnification:.3f}"),
-        ("Path", f"{geometry.path_words}; the settings have {config.channel.length_m:g} m in all"),
+        ("Path", f"{geometry.path_words}; the settings have {path}"),
         ("Image on the camera", geometry.orientation_words),
     ]

@@ -77,6 +77,11 @@ class Calibration:
 
     def check(self, config: Config, devices: Mapping[str, DeviceInfo]) -> tuple[str, ...]:
         """Raise `InputError` where this calibration cannot hold; warn where it may not."""
+        if self.config.simulated and not config.simulated:
+            raise InputError(
+                "The calibration was made on simulated devices, and says nothing about real ones.",
+                "Run `labtm calibrate` on the real devices (or go on rehearsing with --simulate).",
+            )
         warnings = check_devices(self.devices, devices)
         warnings += check_settings(self.config, config, self.values)
         if self.missing:
@@ -104,6 +109,7 @@ def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
     """Into the root of a file of its own, or a group of a recording."""
     CALIBRATION.stamp(group)
     group.attrs["created"] = calibration.created.isoformat()
+    group.attrs["simulated"] = calibration.config.simulated
     group.attrs["config"] = calibration.config.model_dump_json()
     group.attrs["devices"] = json.dumps({n: asdict(i) for n, i in calibration.devices.items()})
     for name in ("steps", "missing", "budget", "measurements"):

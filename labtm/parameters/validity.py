@@ -21,6 +21,7 @@ _PANEL_KEYS = ("width_px", "height_px", "pitch_um", "bit_depth")
 _FIXED = (
     "channel.wavelength_nm",
     "channel.length_m",
+    "channel.slm2_distance_m",
     "channel.transmit_aperture_mm",
     "channel.receive_aperture_mm",
     "channel.waist_mm",
@@ -146,6 +147,7 @@ def _comparable(config: Config) -> dict[str, Any]:
     for key in ("slm1.flatness", "slm2.flatness", "slm1.phase_table", "slm2.phase_table"):
         settings[key] = settings[key] and PureWindowsPath(settings[key]).name
     return settings | {
+        "channel.slm2_distance_m": round(config.geometry().first_leg_m, 9),
         "slm1.beam_centre_px": list(config.slm1.beam_centre),
         "slm1.reference_centre_px": list(config.slm1.reference_centre),
     }

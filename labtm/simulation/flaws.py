@@ -8,6 +8,8 @@ import numpy as np
 
 from labtm.arrays import Complex, Real
 from labtm.config import Config
+from labtm.optics.geometry import Geometry
+from labtm.parameters.bench import DEFAULT_EXPOSURE_S
 from labtm.seeds import RandomStream, generator
 
 Pair = tuple[float, float]
@@ -96,27 +98,34 @@ def true_flaws(config: Config) -> Flaws:
         )
         signs = config.slm1.phase_sign, config.slm2.phase_sign
         flaws = Flaws(config.camera.handedness, config.slm1.order, signs, (first, second))
+        if config.simulate:  # Panels that are said to be quicker than the usual ones are so.
+            one, two = (min(p.settle_ms / 4, 10) for p in (config.slm1, config.slm2))
+            flaws = replace(flaws, latency_ms=(one, two), settling_ms=(3 * one, 3 * two))
     if config.simulation.rough:
         # A stream of their own leaves the other flaws as they are on the imperfect bench.
         rng = generator(config.seed, RandomStream.IMPERFECTIONS, 2)
-        flaws = _roughened(flaws, config.channel.length_m, rng)
+        flaws = _roughened(flaws, config.geometry(), rng)
     if config.simulation.imperfect and config.power_meter.driver != "none":
         # Without a meter the fibre is only computed, and so cannot be misaligned.
         x, y, defocus = generator(config.seed, RandomStream.IMPERFECTIONS, 3).uniform(-1, 1, 3)
         flaws = replace(flaws, fibre_urad=(150 * x, 150 * y), fibre_defocus_waves=0.15 * defocus)
     given = config.simulation.model_dump(include={f.name for f in fields(Flaws)}, exclude_none=True)
     flaws = replace(flaws, **given)
+    if config.simulate and config.camera.exposure_ms:  # The laser suits the stated exposure.
+        shorter = 1e3 * DEFAULT_EXPOSURE_S / config.camera.exposure_ms
+        flaws = replace(flaws, brightness=flaws.brightness * shorter)
     if not config.has_slm2:
         flaws = replace(flaws, slm2_amplitude_dip=0, slm2_unmodulated=0)
         flaws = replace(flaws, bow_waves=(flaws.bow_waves[0], 0))
     return flaws
 
 
-def _roughened(flaws: Flaws, length_m: float, rng: np.random.Generator) -> Flaws:
+def _roughened(flaws: Flaws, geometry: Geometry, rng: np.random.Generator) -> Flaws:
+    first_m, second_m, length_m = 2 * geometry.first_leg_m, 2 * geometry.second_leg_m, geometry.length_m
     return replace(
         flaws,
         magnification=rng.uniform(0.9, 1.1),
-        legs_m=(length_m * rng.uniform(0.46, 0.55), length_m * rng.uniform(0.46, 0.55)),
+        legs_m=(first_m * rng.uniform(0.46, 0.55), second_m * rng.uniform(0.46, 0.55)),
         laser_curvature_per_m=rng.uniform(-0.1, 0.1) / length_m,
         bow_waves=(rng.uniform(-2, 2), rng.uniform(-2, 2)),
         slm2_amplitude_dip=rng.uniform(0, 0.06),

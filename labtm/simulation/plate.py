@@ -15,14 +15,14 @@ _USUAL_SPEED_MM_S = 0.04
 
 
 class PhasePlate:
-    """A plate with Kolmogorov phase at mid-path. Its axle is far off, so it seems to slide."""
+    """A plate with Kolmogorov phase in SLM 2's place. Its axle is far off, so it slides."""
 
     def __init__(self, config: Config, grid: Grid) -> None:
         settings, geometry = config.simulation, config.geometry()
         self._removable, self._in_beam = config.medium.removable, True
         speed_mm_s = settings.plate_speed_mm_s
         speed_mm_s = _USUAL_SPEED_MM_S * self._removable if speed_mm_s is None else speed_mm_s
-        layer = Layer(distance_m=geometry.length_m / 2, r0_m=settings.plate_r0_mm * 1e-3)
+        layer = Layer(distance_m=geometry.first_leg_m, r0_m=settings.plate_r0_mm * 1e-3)
         spectrum = Spectrum(geometry.aperture_m, 0.0, math.inf)
         weather = Weather((layer,), spectrum, speed_mm_s * 1e-3, 0.0)
         self._phases = Atmosphere(weather, config.seed, 0, grid, 0.25 / grid.pitch_m).phases

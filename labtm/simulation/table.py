@@ -58,12 +58,13 @@ class OpticalTable:
         half = Grid.covering(_GRID_APERTURES * geometry.aperture_m, pitch_m).size // 2
         self.grid = Grid(2 * fft.next_fast_len(half, real=True), pitch_m)
         self._frequencies = fft.fftfreq(self.grid.size, pitch_m)
-        legs_m = flaws.legs_m or (geometry.length_m / 2, geometry.length_m / 2)
+        legs_m = flaws.legs_m or (geometry.first_leg_m, geometry.second_leg_m)
         self._first_leg, self._second_leg = (
             transfer_function(self._frequencies, geometry.wavelength_m, leg_m) for leg_m in legs_m
         )
         # Steeper rays would leave the grid on their way to the camera, and come back in opposite.
-        steepest = self.grid.width_m / (geometry.wavelength_m * sum(legs_m))
+        lever_m = 2 * (1 - geometry.screen_share) * sum(legs_m)
+        steepest = self.grid.width_m / (geometry.wavelength_m * lever_m)
         self._reaching = np.flatnonzero(np.abs(self._frequencies) <= steepest)
         self._responses = (
             flaws.response(1, 2**config.slm1.bit_depth),

@@ -164,6 +164,8 @@ def _onto_fibre(config: Config, flaws: Flaws, grid: Grid) -> Complex:
 
 
 def _is_fitted(name: str, config: Config) -> bool:
+    if config.simulate:  # Nobody is to be sent to the real laser's shutter.
+        return True
     driver = getattr(config, name).driver
     if driver not in ("simulated", *(() if name == "power_meter" else BY_HAND)):
         raise InputError(

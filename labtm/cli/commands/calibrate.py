@@ -36,7 +36,7 @@ def command(
     from labtm.config.input_files import check_not_input
 
     settings = given.config()
-    path = output_path(out, CALIBRATION_FILE, "calibration")
+    path = output_path(out, CALIBRATION_FILE, given.stem("calibration"))
     # A calibration may be updated in place.
     check_not_input(path, given.file, settings.model_copy(update={"calibration": None}))
     run_calibration(settings, steps or [], path, force, as_json)

@@ -73,7 +73,7 @@ def command(
         result, text = {"was_open": status.lit}, "The shutter is closed."
     else:
         result, text = {"pattern": request.pattern(name).kind}, "The panel is flat again."
-    emit({"device": asdict(info), **result}, as_json, text)
+    emit({"device": asdict(info), "simulated": info.driver == "simulated", **result}, as_json, text)
 
 
 def _check_options(name: str, has_pattern: bool, lit: bool, angle: float | None) -> None:

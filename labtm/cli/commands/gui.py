@@ -25,7 +25,7 @@ def command(
     from labtm.config.input_files import check_not_input
     from labtm.doctor.display import DisplayCheck
 
-    path = None if out is None else output_path(out, RECORDING_FILE, "run")
+    path = None if out is None else output_path(out, RECORDING_FILE, given.stem("run"))
     check = DisplayCheck()
     try:
         settings = given.config()

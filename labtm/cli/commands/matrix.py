@@ -27,5 +27,5 @@ def command(
     """
     from labtm.cli.measuring import measure_matrices
 
-    path = output_path(out, ARRAY_FILE, "matrix")
+    path = output_path(out, ARRAY_FILE, given.stem("matrix"))
     measure_matrices(given, count, path, force, as_json)

@@ -45,9 +45,9 @@ def command(
             )
         resume_run(expand_home(out), given, sweeps, paper, as_json)
     elif sweeps or paper:
-        path = output_path(out, RECORDING_FILE, "campaign")
+        path = output_path(out, RECORDING_FILE, given.stem("campaign"))
         start_campaign(given, sweeps, paper, path, force, as_json)
     else:
-        config, path = given.config(), output_path(out, RECORDING_FILE, "run")
+        config, path = given.config(), output_path(out, RECORDING_FILE, given.stem("run"))
         check_not_input(path, given.file)
         start_run(config, path, force, as_json)

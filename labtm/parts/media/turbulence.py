@@ -74,7 +74,7 @@ class Turbulence(ScreenMedium):
     def warnings(self, on_bench: bool) -> list[str]:
         """A thin screen stands for a part of the path only while that scintillates weakly."""
         geometry, layers = self.config.geometry(), self._weather.layers
-        gaps = [b - a for a, b in pairwise(self.distances_m)] or [geometry.length_m]
+        gaps = [b - a for a, b in pairwise(self.distances_m)] or [2 * geometry.second_leg_m]
         lengths = map(min, [gaps[0], *gaps], [*gaps, gaps[-1]])
         rytov = max(
             1.23 / 0.423 * layer.r0_m ** (-5 / 3) * (length / geometry.wavenumber) ** (5 / 6)
