@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.bench import GAUSSIAN, CalibrationBench
+from calibration.knob_guide import KnobGuide, Turn
 from calibration.pictures import cell_image, spectrum_picture
 from calibration.results import Image
 from calibration.sagnac import compare_arms
@@ -15,6 +16,7 @@ from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.off_axis import overlap_advice
 from labtm.arrays import Complex, Real
 from labtm.config import Config
+from labtm.config.knobs import bench_knobs
 from labtm.devices.rig import Rig
 from labtm.doctor.off_axis import measure_fringes, steady_light
 from labtm.optics.binning import block_means
@@ -46,7 +48,8 @@ class Alignment:
     `tilt_fringes` counts fringes across the aperture and `shear_waists` is the offset in waists;
     both should be 0. `balance` is the beam's power over the reference's, best from 1 to 3, and
     `visibility` the fringes' contrast, best near 1. `picture` is one of the camera's
-    interferograms. `advice` names what to adjust first, and is empty once all is well.
+    interferograms. `advice` names what to adjust first, and is empty once all is well. On a
+    simulated bench, it ends with the `turn` of a knob.
     """
 
     tilt_fringes: tuple[float, float]
@@ -55,6 +58,7 @@ class Alignment:
     visibility: float
     picture: Image
     advice: str
+    turn: Turn | None = None
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,7 @@ class AlignmentMonitor:
         self._lost = calibration is None
         self._past_edge = False
         self._peak = 0.0
+        self._guide = KnobGuide(bench_knobs(config))
 
     def read(self) -> Alignment | OffAxisAlignment:
         """Take a few frames, of each arm alone and of both, and return what they show.
@@ -121,10 +126,14 @@ class AlignmentMonitor:
         arms = compare_arms(
             intensity(beam), intensity(reference), fringes, bench.cells, bench.geometry
         )
-        advice = [*arms.advice(*ALIGNED_LIMITS, bench.sensor.sees_polarization), ""][0]
-        return Alignment(
-            arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility, picture, advice
-        )
+        self._guide.note(arms, bench.rig.devices.knob_clicks)
+        advice, turn = "", None
+        for figure in arms.faults(*ALIGNED_LIMITS)[:1]:
+            turn = self._guide.turn_for(figure)
+            remedy = turn or arms.remedy(figure, bench.sensor.sees_polarization)
+            advice = f"{arms.finding(figure)} {remedy}"
+        figures = arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility
+        return Alignment(*figures, picture, advice, turn)
 
     def _read_off_axis(self) -> OffAxisAlignment:
         bench = self._bench

@@ -32,39 +32,51 @@ class ArmComparison:
     visibility: float
     fringes: Complex
 
-    def advice(
-        self, tilt: float, shear: float, balance: float, visibility: float, mosaic: bool = True
-    ) -> list[str]:
-        """What to adjust for each figure that is past its limit, the most basic first.
+    def faults(self, tilt: float, shear: float, balance: float, visibility: float) -> list[str]:
+        """The figures that are past these limits, the most basic first."""
+        past = {
+            "shear": np.hypot(*self.shear_waists) > shear,
+            "tilt": np.hypot(*self.tilt_fringes) > tilt,
+            "balance": not 1 / balance <= self.balance <= balance * MOST_BALANCE,
+        }
+        faults = [figure for figure, is_past in past.items() if is_past]
+        return faults or ["visibility"] * (self.visibility < visibility)
+
+    def advice(self, *limits: float) -> list[str]:
+        """The `finding` and the `remedy` for each of the `faults`."""
+        return [f"{self.finding(figure)} {self.remedy(figure)}" for figure in self.faults(*limits)]
+
+    def finding(self, figure: str) -> str:
+        """How far off one of the `faults` is."""
+        return {
+            "shear": "The reference lies {:+z.2f} waists in x and {:+z.2f} in y off the beam.".format(
+                *self.shear_waists
+            ),
+            "tilt": "The arms cross at an angle, {:+z.1f} fringes in x and {:+z.1f} in y.".format(
+                *self.tilt_fringes
+            ),
+            "balance": f"The beam has {self.balance:.2g} times the reference's power.",
+            "visibility": f"The arms overlap, but the visibility is only {self.visibility:.2f}.",
+        }[figure]
+
+    def remedy(self, figure: str, mosaic: bool = True) -> str:
+        """What to do about it by hand, on mounts whose sense of turning labtm cannot know.
 
         Without a `mosaic` of polarizers on the camera, one polarizer stands for the wave plate.
         """
-        advice = []
-        if np.hypot(*self.shear_waists) > shear:
-            x, y = self.shear_waists
-            advice.append(
-                f"The reference lies {x:+.2f} waists in x and {y:+.2f} in y off the beam. Adjust "
-                "the Sagnac's two mirrors in turn until the spots coincide on the camera."
-            )
-        if np.hypot(*self.tilt_fringes) > tilt:
-            x, y = self.tilt_fringes
-            advice.append(
-                f"The arms cross at an angle, {x:+.1f} fringes in x and {y:+.1f} in y. Tilt the "
-                "Sagnac's last mirror until one fringe fills the beam."
-            )
-        if not 1 / balance <= self.balance <= balance * MOST_BALANCE:
-            advice.append(
-                f"The beam has {self.balance:.2g} times the reference's power. Turn the half-wave "
-                f"plate before the Sagnac by {abs(plate_error_deg(self.balance, 1)):.0f}° in the "
-                "direction that makes them equal."
-            )
-        if not advice and self.visibility < visibility:
-            advice.append(
-                f"The arms overlap, but the visibility is only {self.visibility:.2f}. Look for "
-                "vibration or draughts, a laser that runs on several modes, or a "
-                f"{'quarter-wave plate' if mosaic else 'polarizer'} that is not at 45°."
-            )
-        return advice
+        (shear_x, shear_y), (tilt_x, tilt_y) = self.shear_waists, self.tilt_fringes
+        axis, off = ("x", shear_x) if abs(shear_x) > abs(shear_y) else ("y", shear_y)
+        return {
+            "shear": "Adjust the Sagnac's two mirrors in turn until the spots coincide on the "
+            f"camera. First move the reference towards {'−' if off > 0 else '+'}{axis}.",
+            "tilt": "Tilt the Sagnac's last mirror until one fringe fills the beam. First turn the "
+            f"knob for {'x' if abs(tilt_x) > abs(tilt_y) else 'y'} the way that widens the fringes.",
+            "balance": "Turn the half-wave plate before the Sagnac by "
+            f"{abs(plate_error_deg(self.balance, 1)):.0f}° in the direction that "
+            f"{'dims' if self.balance > 1 else 'brightens'} the beam.",
+            "visibility": "Look for vibration or draughts, a laser that runs on several modes, or "
+            f"a {'quarter-wave plate' if mosaic else 'polarizer'} that is not at 45°.",
+        }[figure]
 
 
 def plate_error_deg(balance: float, wanted: float) -> float:

@@ -20,6 +20,7 @@ from labtm.optics.geometry import Grid
 # The powers of x and y in the wavefront's polynomial. Shearing cannot see a constant or a tilt.
 _POWERS = [(degree - j, j) for degree in (2, 3, 4) for j in range(degree + 1)]
 _QUADRATIC_TERMS = 3
+_SHORTFALL, _SHIFT_ROUNDS = 1.15, 4
 
 
 class DeflectedBeam(NamedTuple):
@@ -73,10 +74,19 @@ class ShearingFit:
     def _fit_shifts(self) -> Real:
         frequencies = np.array([beam.frequency for beam in self._beams])
         moved = [centroid_m(beam.field, self._grid) for beam in self._beams]
-        first_guess = np.linalg.lstsq(frequencies, moved - centroid_m(self._flat, self._grid))[0].T
-        scale = np.abs(first_guess).max()
+        guess = np.linalg.lstsq(frequencies, moved - centroid_m(self._flat, self._grid))[0].T
         # The aperture cuts off the moved beam, so its centroid falls a little short.
-        overlaps = [self._overlap(1.15 * first_guess @ beam.frequency) for beam in self._beams]
+        for _ in range(_SHIFT_ROUNDS):
+            found = self._refined_shifts(guess)
+            # If the beam overfills the aperture it falls far short, and the overlaps were too wide.
+            if np.linalg.norm(found) <= _SHORTFALL * np.linalg.norm(guess):
+                break
+            guess = found
+        return found
+
+    def _refined_shifts(self, guess: Real) -> Real:
+        scale = np.abs(guess).max()
+        overlaps = [self._overlap(_SHORTFALL * guess @ beam.frequency) for beam in self._beams]
 
         def residuals(entries: Real) -> Real:
             parts = []
@@ -88,7 +98,7 @@ class ShearingFit:
                 parts.append(seen - model * (seen @ model) / (model @ model))
             return np.concatenate(parts)
 
-        best = optimize.least_squares(residuals, first_guess.ravel() / scale, diff_step=1e-3)
+        best = optimize.least_squares(residuals, guess.ravel() / scale, diff_step=1e-3)
         return np.asarray(scale * best.x.reshape(2, 2))
 
     def _fit_wavefront(self) -> tuple[Real, float]:

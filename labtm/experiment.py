@@ -98,6 +98,7 @@ class Experiment:
 def open_bench(
     config: Config | str | PathLike[str] | None = None,
     *,
+    simulate: bool = False,
     estimator: object = None,
     probes: object = None,
     objective: object = None,
@@ -105,12 +106,15 @@ def open_bench(
 ) -> Experiment:
     """Open the devices of a configuration or a bench.toml; with neither, the simulated bench.
 
+    `simulate` makes a dry run, in which simulated devices stand in for those that they name.
+
     The other arguments are parts of your own, as classes or as objects, in place of those that the
     settings name. An `estimator` has `update(launched, field)` and `matrix`. `probes` have
     `next_probe(shaped)`. An `objective` has a `target`, or `best_input(matrix)` and
     `merit(reading)`. Each of the `detectors` has `names` and `read(reading)`.
     """
     config = config if isinstance(config, Config) else load_config(config)
+    config = with_settings(config, {"simulate": True}) if simulate else config
     return Experiment(
         config, estimator=estimator, probes=probes, objective=objective, detectors=detectors
     )

@@ -16,10 +16,12 @@ from gui.views.alignment_trends import AlignmentTrends, OffAxisTrends
 from gui.views.forms import chosen_sensor
 from gui.views.picture import blank
 from gui.widgets.gallery import PictureGrid
+from gui.widgets.knobs import KnobPanel
 from gui.widgets.parts import button, column, label, row
 from gui.widgets.step_pictures import as_picture
 from gui.widgets.trend_readout import TrendReadout
 from gui.wording import in_window_words
+from labtm.config.knobs import bench_knobs
 from labtm.config.parts import USUAL_CARRIER
 from labtm.controller import Activity, BenchStatus, Controller
 
@@ -79,6 +81,7 @@ class AlignmentPage(Page):
         self.end = button("End", "Stop aligning, so that a run can start.", self._end)
         self.advice = label(_WAITING, "advice", wrap=True)
         self.gallery = PictureGrid()
+        self.knobs = KnobPanel(client)
         self._grid = grid = QGridLayout()
         self.tiles: list[TrendReadout] = []
         self._lay_out_tiles()
@@ -87,7 +90,7 @@ class AlignmentPage(Page):
         body = row(self.gallery, grid)
         body.setStretch(0, 4)
         body.setStretch(1, 5)
-        layout = column(heading, body)
+        layout = column(heading, body, self.knobs)
         layout.setStretch(1, 1)
         self.fill(layout)
 
@@ -100,6 +103,7 @@ class AlignmentPage(Page):
         free = status.activity.workable or status.activity is Activity.DISCONNECTED
         self.begin.setEnabled(free and not self._live)
         self.end.setEnabled(self._live)
+        self.knobs.show_knobs(bench_knobs(status.config), self._live)
 
     def caption(self) -> str:
         return "Set the off-axis reference's tilt and power before calibrating." * self._off_axis
@@ -122,6 +126,7 @@ class AlignmentPage(Page):
             tile.display(trend, self._live)
         if seen is not None:
             self.gallery.display(as_picture(seen.picture))
+        self.knobs.point_at(seen.turn if self._live and isinstance(seen, Alignment) else None)
         if not self._live:
             words, tone = _WAITING_OFF_AXIS if self._off_axis else _WAITING, ""
         elif seen is None:

@@ -1,6 +1,5 @@
 """The cards of the Devices page: the optics' settings, and each device with its own."""
 
-import math
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, cast
@@ -8,7 +7,7 @@ from typing import Any, cast
 from PyQt6.QtWidgets import QFrame
 
 from drivers.discovery import DriverName
-from drivers.options import driver_options
+from drivers.options import WAVELENGTH, driver_options
 from drivers.protocols import Kind
 from gui import theme
 from gui.pages.page import Page
@@ -22,6 +21,8 @@ from labtm.config.schema import describe_setting, setting_value
 from labtm.controller import Activity, BenchStatus, Controller
 from labtm.controller.single_device import PowerMonitor
 from labtm.devices.rig import Plate
+
+IDENTIFYING = "Draw each display's number on it for a few seconds."
 
 
 class SettingsCard(QFrame):
@@ -95,9 +96,13 @@ class DeviceCard(SettingsCard):
 
     def show_status(self, status: BenchStatus) -> None:
         driver = setting_value(status.config, self.driver.key)
-        self.options.describe(driver_options(self.kind, driver))
+        stated = getattr(status.config, self.name).options
+        # The wavelength is given once, under Optics, unless a file has repeated it here.
+        options = driver_options(self.kind, driver)
+        self.options.describe(tuple(o for o in options if o != WAVELENGTH or o.name in stated))
         super().show_status(status)
         by_hand = driver == "manual" or (driver == "auto" and not status.config.simulated)
+        by_hand &= not status.config.simulate
         free = status.activity.workable or status.activity is Activity.DISCONNECTED
         absent = driver == "none"
         self.setVisible(has_device(status.config, self.name))
@@ -132,27 +137,13 @@ class PanelCard(DeviceCard):
 
     def __init__(self, page: Page, name: str) -> None:
         super().__init__(page, name)
-        self.identify = small_button(
-            "Identify displays", "Draw each display's number on it for a few seconds.", lambda: None
-        )
+        self.identify = small_button("Identify displays", IDENTIFYING, lambda: None)
         self._rows.insertRow(3, "", self.identify)
-        self.remark = label(wrap=True)
-        theme.set_tone(self.remark, "warning")
-        self._rows.addRow(self.remark)
 
     def show_status(self, status: BenchStatus) -> None:
         super().show_status(status)
         config = status.config
         self._rows.setRowVisible(self.identify, self.takes_place(getattr(config, self.name).driver))
-        stated = getattr(config, self.name).options.get("wav_um")
-        laser_um = config.channel.wavelength_nm / 1e3
-        differs = isinstance(stated, int | float) and not math.isclose(
-            stated, laser_um, rel_tol=0.005
-        )
-        self.remark.setText(
-            f"The driver's wavelength is not the {laser_um:g} µm given under Optics." * differs
-        )
-        self._rows.setRowVisible(self.remark, differs)
 
 
 class CameraCard(DeviceCard):

@@ -5,15 +5,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtWidgets import QButtonGroup, QPushButton, QSizePolicy, QStackedWidget, QWidget
+from PyQt6.QtWidgets import (
+    QButtonGroup,
+    QCheckBox,
+    QPushButton,
+    QSizePolicy,
+    QStackedWidget,
+    QWidget,
+)
 
 from drivers import DeviceError, discovery
 from drivers.genicam.producers import FoundCamera
+from drivers.options import usual_panel
 from drivers.slm.displays import Display
 from gui import theme
 from gui.client import BenchClient
 from gui.pages.bench_check import BenchCheck
 from gui.pages.device_cards import (
+    IDENTIFYING,
     CameraCard,
     DeviceCard,
     MeterCard,
@@ -29,12 +38,13 @@ from gui.widgets.card_columns import CardColumns
 from gui.widgets.files import ask_to_open, ask_to_save
 from gui.widgets.parts import button, column, label, row
 from gui.wording import in_window_words
-from labtm.config import Config
+from labtm.config import Config, with_settings
 from labtm.config.schema import all_settings
 from labtm.config.template import save_config
 from labtm.controller import Activity, BenchStatus, Controller
 from labtm.devices.identify import identify_displays
 from labtm.devices.rig import PLATES
+from labtm.devices.suitability import device_warnings
 from labtm.errors import InputError
 from labtm.parameters.layout import check_layout
 
@@ -42,6 +52,15 @@ _TOML = "Settings (*.toml);;All files (*)"
 _DISPLAYS, _CAMERAS, _PORTS = "Displays", "Cameras", "Serial ports"
 _NO_PANEL = (
     "only the main display was found. Switch the panels on, and extend the desktop onto them."
+)
+_DRY_RUN = (
+    "Disconnect, and from then on use simulated devices of the same sizes in place of the real "
+    "ones. The drivers stay as you have chosen them."
+)
+_BUSY = "A dry run cannot begin or end during a recording or a procedure. Stop that first."
+_LOOKING, _NOT_IN_DRY_RUN = (
+    "List displays, cameras and serial ports.",
+    "A dry run touches no real device.",
 )
 _OPTICS = {
     "Light and path": ("channel.",),
@@ -87,7 +106,7 @@ class DevicesPage(Page):
         )
         self.search = button(
             "Look for devices",
-            "List displays, cameras and serial ports.",
+            _LOOKING,
             partial(self._search, _DISPLAYS, _CAMERAS, _PORTS),
         )
         self.check_button = button(
@@ -96,10 +115,16 @@ class DevicesPage(Page):
             "shutter.",
             self._check,
         )
+        self.simulate = QCheckBox("Dry run")
+        self.simulate.clicked.connect(self._simulate)
         self.open = button(
             "Open settings…", "Load the settings from a bench.toml, and connect.", self._open
         )
-        self.save = button("Save as bench.toml…", "Write all settings as they are now.", self._save)
+        self.save = button(
+            "Save as bench.toml…",
+            "Write all settings as they are now. In a dry run, write the real bench's.",
+            self._save,
+        )
         self.found, self.misfit = label(look="muted", wrap=True), label(wrap=True)
         theme.set_tone(self.misfit, "warning")
         self.check = BenchCheck(client)
@@ -114,7 +139,7 @@ class DevicesPage(Page):
         right.setStretch(0, 1)
         body = row(self._list, right)
         body.setStretch(1, 1)
-        layout = column(row(*connection, None, self.open, self.save), body)
+        layout = column(row(*connection, self.simulate, None, self.open, self.save), body)
         layout.setStretch(1, 1)
         self.fill(layout)
         self._show_found()
@@ -153,10 +178,16 @@ class DevicesPage(Page):
         self.disconnect_button.setEnabled(releasable)
         self.check_button.setEnabled((closed or releasable) and status.recording is None)
         self.open.setEnabled(closed)
+        dry = status.config.simulate
+        self.simulate.setChecked(dry)
+        self.simulate.setEnabled((closed or releasable) and status.recording is None)
+        self.simulate.setToolTip(_DRY_RUN if self.simulate.isEnabled() else _BUSY)
+        self._show_searching()
         for card in self._all_cards:
             card.show_status(status)
         for card in self._panels():
-            card.identify.setEnabled(closed)
+            card.identify.setEnabled(closed and not dry)
+            card.identify.setToolTip(_NOT_IN_DRY_RUN if dry else IDENTIFYING)
         for section, parts in self._sections.items():
             names = [part.name for part in parts if isinstance(part, DeviceCard)]
             section.setVisible(not names or any(has_device(status.config, n) for n in names))
@@ -167,7 +198,7 @@ class DevicesPage(Page):
         self._show_dots()
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        """A display brings its size with it, and a driver its own options."""
+        """A display brings its size with it, and a driver its usual panel and its own options."""
         settings = dict(settings)
         for name, card in self.cards.items():
             if (driver := settings.get(f"{name}.driver")) is not None:
@@ -215,17 +246,30 @@ class DevicesPage(Page):
     def _for_driver(self, card: DeviceCard, driver: str) -> dict[str, Any]:
         """A driver refuses another's settings. They are put aside until that is chosen again."""
         present = getattr(self.client.status.config, card.name)
-        unset: dict[str, Any] = {"options": {}} | {
-            key.partition(".")[2]: all_settings()[key].default
-            for key in card.form.editors
-            if not driver_takes(driver, key)
-        }
+        if driver == present.driver:
+            return {}
+        foreign = [key for key in card.form.editors if not driver_takes(driver, key)]
+        foreign += [f"{card.name}.{name}" for name in usual_panel(present.driver)]
+        unset: dict[str, Any] = {"options": {}}
+        unset |= {key.partition(".")[2]: all_settings()[key].default for key in foreign}
+        unset |= usual_panel(driver)
         self._earlier_drivers[card.name, present.driver] = present.model_dump(include=set(unset))
         search = {"display": _DISPLAYS, "port": _PORTS}.get(card.place)
         if search and card.takes_place(driver) and search not in self._found:
             self._search(search)
         own = unset | self._earlier_drivers.get((card.name, driver), {})
         return {f"{card.name}.{name}": value for name, value in own.items()}
+
+    def _simulate(self, dry: bool) -> None:
+        """Simulated devices connect at once. Real ones wait for Connect."""
+
+        def switch(controller: Controller) -> None:
+            controller.disconnect()
+            controller.change({"simulate": dry})
+            if dry:
+                controller.connect()
+
+        self.client.submit(switch)
 
     def _check(self) -> None:
         self._check_section.click()
@@ -249,7 +293,6 @@ class DevicesPage(Page):
             _CAMERAS: (partial(discovery.list_cameras, camera), self._list_cameras),
             _PORTS: (discovery.list_serial_ports, self._list_ports),
         }
-        self.search.setEnabled(False)
         for name in names:
             job, take = searches[name]
             self._searches += 1
@@ -257,11 +300,17 @@ class DevicesPage(Page):
             self.client.in_background(
                 partial(_attempt, job), partial(self._take, name, take), self._count_search
             )
+        self._show_searching()
         self._show_found()
 
     def _count_search(self) -> None:
         self._searches -= 1
-        self.search.setEnabled(not self._searches)
+        self._show_searching()
+
+    def _show_searching(self) -> None:
+        dry = self.client.status.config.simulate
+        self.search.setEnabled(not (self._searches or dry))
+        self.search.setToolTip(_NOT_IN_DRY_RUN if dry else _LOOKING)
 
     def _take(
         self, name: str, take: Callable[[list[Any]], str], found: list[Any] | DeviceError
@@ -308,7 +357,8 @@ class DevicesPage(Page):
         )
 
     def _save(self) -> None:
-        write = partial(save_config, self.client.status.config, force=True)
+        config = with_settings(self.client.status.config, {"simulate": False})
+        write = partial(save_config, config, force=True)
         chosen = partial(self.client.write_file, write)
         ask_to_save(self, "Save the settings", _TOML, Path("bench.toml"), chosen)
 
@@ -322,9 +372,10 @@ def _attempt(search: Callable[[], list[Any]]) -> list[Any] | DeviceError:
 
 
 def _misfit(config: Config) -> str:
-    """Why the beams do not fit the devices, if they do not. Fields pass through such states."""
+    """Why the light does not suit the devices, if it does not. Fields pass through such states."""
+    remarks = [*device_warnings(config)]
     try:
         check_layout(config)
     except InputError as error:
-        return in_window_words(f"{error.cause} {error.remedy}")
-    return ""
+        remarks.insert(0, f"{error.cause} {error.remedy}")
+    return in_window_words("\n".join(remarks))

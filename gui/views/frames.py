@@ -13,6 +13,7 @@ from labtm.optics.geometry import Grid
 from labtm.parts.encoders import make_encoder
 from labtm.parts.media import known_medium
 from labtm.parts.media.protocols import MatrixMedium
+from labtm.parts.media.turbulence import Turbulence
 from labtm.parts.sensors import sensor_class
 from labtm.parts.sensors.pixels import SATURATED_COUNTS
 from labtm.parts.sensors.protocols import Sensor
@@ -86,7 +87,9 @@ class PanelPictures:
             return first
         return [
             *first,
-            _whole(f"SLM 2: {'turbulence' if medium.has_wind else shown}", screen, config.slm2),
+            _whole(
+                f"SLM 2: {'turbulence' if medium is Turbulence else shown}", screen, config.slm2
+            ),
             _about("SLM 2 at the beam", screen, config.slm2, parameters.slm2_centre, aperture_m),
         ]
 

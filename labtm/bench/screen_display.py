@@ -1,5 +1,8 @@
 """Draws a medium's phase screen for SLM 2."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from labtm.arrays import Real
@@ -29,11 +32,16 @@ class ScreenDisplay:
         width_m = min(_SCREEN_APERTURES * aperture_m, max(slm2.width_px, slm2.height_px) * pitch_m)
         pixels = Grid.covering(width_m, pitch_m)
         finest = min(_SCREEN_CYCLES / aperture_m, 0.5 / pitch_m)
-        knots = spline_knots(pixels, 1 / (_KNOTS_A_CYCLE * finest))
-        medium.sample_on(knots, finest, as_spline=True)
+        self._paint: Callable[[Real], None]
+        if medium.is_smooth:
+            samples = spline_knots(pixels, 1 / (_KNOTS_A_CYCLE * finest))
+            self._paint = SplinePainter(samples, pixels, canvas.target, parameters.slm2_centre)
+        else:
+            samples, finest = pixels, 0.5 / pitch_m
+            self._paint = partial(canvas.draw, centre_px=parameters.slm2_centre)
+        medium.sample_on(samples, finest, as_spline=medium.is_smooth)
         config, (distance_m,) = medium.config, medium.distances_m
-        self.path = CoarsePath(config.geometry(), config.receiver(), knots, distance_m)
-        self._paint = SplinePainter(knots, pixels, canvas.target, parameters.slm2_centre)
+        self.path = CoarsePath(config.geometry(), config.receiver(), samples, distance_m)
         axes = parameters.slm2_orientation
         self._to_panel_axes = ImageOrientation(np.eye(2) if axes is None else axes.T)
 

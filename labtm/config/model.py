@@ -146,7 +146,9 @@ class Config(Settings):
     def simulated(self) -> bool:
         """Whether the panels and the camera are all simulated, by their drivers or in a dry run."""
         panels = (self.slm1, self.slm2) if self.has_slm2 else (self.slm1,)
-        return self.simulate or all(device.driver == "simulated" for device in (*panels, self.camera))
+        return self.simulate or all(
+            device.driver == "simulated" for device in (*panels, self.camera)
+        )
 
     @property
     def has_slm2(self) -> bool:

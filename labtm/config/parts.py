@@ -19,6 +19,8 @@ USUAL_CARRIER = -0.25, -0.2
 """Where an ideal simulated bench has its off-axis side band. qpretrieve takes this sign too."""
 _Cycles = Annotated[float, Field(ge=-0.5, le=0.5)]
 
+_SCREENS = {"medium.kind": ("screens",)}
+
 
 class BuiltInPart(NamedTuple):
     """A part that comes with labtm: what people call it, and its class under `labtm.parts`."""
@@ -33,6 +35,7 @@ BUILT_IN_PARTS: dict[str, dict[str, BuiltInPart]] = {
     },
     "medium.kind": {
         "turbulence": BuiltInPart("turbulence", "media.turbulence:Turbulence"),
+        "screens": BuiltInPart("your own phase screens", "media.screens:OwnScreens"),
         "matrices": BuiltInPart("measured matrices", "media.matrices:MeasuredMatrices"),
         "real": BuiltInPart("real medium", "media.real:RealMedium"),
     },
@@ -107,12 +110,28 @@ class MediumSettings(Settings):
     """The medium, which lies between transmitter and receiver."""
 
     kind: str = part_setting("medium.kind", "medium")
-    """The medium. turbulence is drawn as the table [turbulence] describes it. matrices plays
-    measured transmission matrices, in a study or behind simulated devices. real is whatever stands
-    in the beam, such as hot air or a fibre, and needs no SLM 2."""
-    file: Path | None = setting(None, "matrix file", only_with={"medium.kind": ("matrices",)})
-    """The file with the array `matrices`, of shape (T, M, N) or (M, N). M is a square number of
-    pixels across the receiver's aperture, and the columns are the transmitter's first N modes."""
+    """The medium. turbulence is drawn as the table [turbulence] describes it, and screens are your
+    own. matrices plays measured transmission matrices, in a study or behind simulated devices. real
+    is whatever stands in the beam, such as hot air or a fibre, and needs no SLM 2."""
+    file: Path | None = setting(
+        None, "medium's file", only_with={"medium.kind": ("matrices", "screens")}
+    )
+    """For screens, the file with their phases in radians, of shape (T, y, x). For matrices, the
+    file with the array `matrices`, of shape (T, M, N) or (M, N). M is a square number of pixels
+    across the receiver's aperture, and the columns are the transmitter's first N modes."""
+    pitch_um: float | None = setting(
+        None, "screens' pitch", ge=0.1, le=1e7, typical=8, notable=True, only_with=_SCREENS
+    )
+    """The distance between a screen's neighbouring samples. By default, it is SLM 2's pitch."""
+    steps_per_screen: int = setting(
+        1,
+        "steps per screen",
+        ge=1,
+        le=100_000_000,
+        phrase="{} steps per screen",
+        only_with=_SCREENS,
+    )
+    """The number of steps for which each screen holds."""
     steps_per_matrix: int = setting(
         1,
         "steps per matrix",

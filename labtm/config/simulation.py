@@ -8,6 +8,8 @@ from drivers.settings import Settings, setting
 from labtm.config.devices import Sign
 from labtm.config.parts import REAL_MEDIUM
 
+MOST_CLICKS = 90
+_Clicks = Annotated[int, Field(ge=-MOST_CLICKS, le=MOST_CLICKS)]
 _Small = Annotated[float, Field(ge=-20, le=20)]
 _Offset = Annotated[float, Field(ge=-5000, le=5000)]
 _Gain = Annotated[float, Field(ge=0.5, le=1.5)]
@@ -43,6 +45,11 @@ class SimulationSettings(Settings):
     """The reference's astigmatism at [0°, 45°], peak to valley at the aperture's rim."""
     shear_waists: tuple[_Small, _Small] | None = setting(None, "shear waists")
     """The reference's sideways offset [x, y] from the beam."""
+    knob_clicks: tuple[_Clicks, _Clicks, _Clicks, _Clicks, _Clicks, _Clicks] = setting(
+        (0, 0, 0, 0, 0, 0), "knobs"
+    )
+    """How far the Sagnac's knobs have been turned clockwise while aligning: x and y of the first
+    mirror, x and y of the last, the half-wave plate and the quarter-wave plate."""
     arm_ratio: float | None = setting(None, "arm ratio", ge=1e-3, le=1e3)
     """The beam's power divided by the reference's."""
     leakage: float | None = setting(None, "leakage", ge=0, le=0.5)

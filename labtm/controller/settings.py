@@ -40,6 +40,7 @@ def changed_while_closed(config: Config, settings: Mapping[str, Any]) -> Config:
     own = {key: value for key, value in changed.items() if has_effect(config, key)}
     chosen = with_settings(load_config(preset=settings["preset"]), own)
     own = {key: value for key, value in own.items() if ruled_out_by(chosen, key) != "medium.kind"}
+    own.pop("simulation.knob_clicks", None)  # They were turned on another table.
     return load_config(settings=own | {"calibration": None} | dict(settings))
 
 

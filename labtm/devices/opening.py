@@ -1,6 +1,6 @@
 """The devices of one bench, and how the real ones are opened."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -44,7 +44,8 @@ BY_HAND = ("auto", "manual")
 class Devices:
     """The open devices of a bench, named as in bench.toml. None is absent, or worked by hand.
 
-    Only a simulated bench can `move_medium` by itself, into the beam (True) or out of it.
+    Only a simulated bench can `move_medium` by itself, into the beam (True) or out of it, and tell
+    the `knob_clicks` of its Sagnac.
     """
 
     slm1: Slm
@@ -56,6 +57,7 @@ class Devices:
     quarter_wave_plate: Rotator | None = None
     power_meter: PowerMeter | None = None
     move_medium: Callable[[bool], None] | None = None
+    knob_clicks: Sequence[int] = ()
     claims: ExitStack = field(default_factory=ExitStack)
 
     def by_name(self) -> dict[str, Device]:

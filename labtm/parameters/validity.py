@@ -43,6 +43,7 @@ _DOUBTFUL = (
     "slm2.options",
     "camera.pixel_format",
     "camera.options",
+    "simulation.knob_clicks",
 )
 # Each measured value, and the settings that it takes the place of.
 _OVERRULED = {

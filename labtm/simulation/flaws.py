@@ -121,7 +121,11 @@ def true_flaws(config: Config) -> Flaws:
 
 
 def _roughened(flaws: Flaws, geometry: Geometry, rng: np.random.Generator) -> Flaws:
-    first_m, second_m, length_m = 2 * geometry.first_leg_m, 2 * geometry.second_leg_m, geometry.length_m
+    first_m, second_m, length_m = (
+        2 * geometry.first_leg_m,
+        2 * geometry.second_leg_m,
+        geometry.length_m,
+    )
     return replace(
         flaws,
         magnification=rng.uniform(0.9, 1.1),

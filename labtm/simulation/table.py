@@ -86,6 +86,10 @@ class OpticalTable:
         self._slm2_blend: Blend = ()
         self._slm2_phasors: Complex = np.ones((1, 1), np.complex64)
 
+    def realign(self, flaws: Flaws) -> None:
+        """Go on with the reference's tilt and shear as these flaws have them."""
+        self._flaws, self._reference = flaws, remembered(self._send_reference, 2)
+
     def propagate(
         self,
         slm1: Blend,

@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from drivers import Roi
 from drivers.protocols import Clock
 from labtm.arrays import Complex, Counts
 from labtm.config import Config
+from labtm.config.knobs import KNOBS, PLATE_A_CLICK_DEG, bench_knobs
 from labtm.config.schema import device_tables
 from labtm.devices.opening import BY_HAND, Devices
 from labtm.errors import InputError
@@ -26,6 +28,7 @@ from labtm.simulation.devices import (
     SimulatedSlm,
 )
 from labtm.simulation.flaws import Flaws, true_flaws
+from labtm.simulation.knobs import with_mirrors_turned
 from labtm.simulation.sensor import CHIPS, SENSOR_SHAPE, PolarizationChip
 from labtm.simulation.table import Blend, OpticalTable
 from labtm.step import TrueScore
@@ -71,6 +74,9 @@ class Twin:
         fitted = {name: getattr(self, name) for name in optional if _is_fitted(name, config)}
         if self._table.plate is not None:
             fitted["move_medium"] = self._table.plate.move
+        self._untouched, self._knobs = flaws, bench_knobs(config)
+        self._clicks = fitted["knob_clicks"] = [0] * len(KNOBS)
+        self.set_knobs(config.simulation.knob_clicks)
         slm2 = self.slm2 if config.has_slm2 else None
         self.devices = Devices(self.slm1, slm2, self.camera, clock, **fitted)
         self.shutter.passes_light = "shutter" not in fitted
@@ -87,6 +93,16 @@ class Twin:
         self._onto_fibre = _onto_fibre(config, flaws, self._aperture)
         self._truths: OrderedDict[int, tuple[Complex, float]] = OrderedDict()
 
+    def set_knobs(self, clicks: Sequence[int]) -> None:
+        """Put those of the `KNOBS` that this bench has to these places."""
+        self._clicks[:] = [clicks[knob.place] * (knob in self._knobs) for knob in KNOBS]
+        self.flaws = with_mirrors_turned(self._untouched, self._clicks)
+        self._table.realign(self.flaws)
+        # The plates turn within their mounts, whose own angles stay as they are.
+        self._half_wave_deg, self._quarter_wave_deg = (
+            PLATE_A_CLICK_DEG * count for count in self._clicks[4:]
+        )
+
     def render(
         self, slm1: Blend, slm2: Blend, roi: Roi, exposure_s: float, frame_id: int
     ) -> Counts:
@@ -101,7 +117,8 @@ class Twin:
         self._truths[frame_id] = beam, light.launched_power
         if len(self._truths) > _TRUTHS_KEPT:
             self._truths.popitem(last=False)
-        return self._sensor.expose(light, roi, exposure_s, self.quarter_wave_plate.position_deg)
+        plate_deg = self.quarter_wave_plate.position_deg + self._quarter_wave_deg
+        return self._sensor.expose(light, roi, exposure_s, plate_deg)
 
     def true_field(self, frame_id: int) -> Complex:
         """The horizontal field on the super-pixels during one of the last frames."""
@@ -127,7 +144,8 @@ class Twin:
 
     def _arms(self) -> tuple[complex, complex]:
         """The half-wave plate divides the light between the Sagnac's two directions."""
-        flaws, angle = self.flaws, math.radians(2 * self.half_wave_plate.position_deg)
+        plate_deg = self.half_wave_plate.position_deg + self._half_wave_deg
+        flaws, angle = self.flaws, math.radians(2 * plate_deg)
         laser = 2 * math.sqrt(flaws.brightness / (1 + flaws.arm_ratio)) * self.shutter.passes_light
         beam = laser * math.cos(angle) * math.sqrt(flaws.arm_ratio) * (flaws.blocked_arm != "beam")
         reference = laser * math.sin(angle) * (flaws.blocked_arm != "reference")

@@ -1,5 +1,6 @@
 """`labtm align`."""
 
+from contextlib import nullcontext
 from dataclasses import fields
 from itertools import count
 from math import isfinite
@@ -11,6 +12,8 @@ from labtm.cli.console import ask_operator, emit, say
 
 if TYPE_CHECKING:
     from calibration.alignment import Alignment, OffAxisAlignment
+    from labtm.config.knobs import Knob
+    from labtm.controller import Controller
 
 _SHORTEST_READING_S = 0.2
 
@@ -28,14 +31,16 @@ def command(
     While you turn the mirrors, this shows the two arms' balance (the beam's power over the
     reference's) and the visibility of the fringes. For a Sagnac interferometer it adds the tilt and
     the shear (sideways offset) between the arms; off axis, where the side band lies and whether the
-    bands overlap. It opens the shutter.
+    bands overlap. It opens the shutter. The knobs of a simulated Sagnac are on keys.
     """
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
 
     from calibration.alignment import AlignmentMonitor
+    from labtm.cli.keyboard import typed_keys
     from labtm.cli.stopping import stop_requests
+    from labtm.config.knobs import bench_knobs
     from labtm.controller import Controller
     from labtm.parameters.calibration import load_calibration
     from labtm.parts.sensors import sensor_class
@@ -50,9 +55,13 @@ def command(
         if not sensor_class(settings).needs_reference:
             aim = "Tilt the reference until the bands have room, and bring the balance near 1."
         say(f"{aim} Press Ctrl+C to end.")
+        if knobs := bench_knobs(settings):
+            say(_key_help(knobs))
         live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
-        with stop_requests() as stop, live:
+        with stop_requests() as stop, live, typed_keys() if knobs else nullcontext(str) as typed:
             for taken in count(1):
+                for key in typed():
+                    _press(controller, key)
                 due_s = monotonic() + _SHORTEST_READING_S
                 reading = cast("Alignment | OffAxisAlignment", controller.advance())
                 if console.is_terminal:
@@ -63,8 +72,36 @@ def command(
                     break
     finally:
         controller.disconnect()
-    names = [field.name for field in fields(reading) if field.name != "picture"]
-    emit({name: getattr(reading, name) for name in names}, as_json, "\n".join(_lines(reading)))
+    names = [field.name for field in fields(reading) if field.name not in ("picture", "turn")]
+    result = {name: getattr(reading, name) for name in names} | {"simulated": settings.simulated}
+    lines = [*_lines(reading), *["These figures come from simulated devices."] * settings.simulated]
+    if (clicks := controller.config.simulation.knob_clicks) != settings.simulation.knob_clicks:
+        result["knob_clicks"] = clicks
+        places = ",".join(map(str, clicks))
+        lines.append(f"To go on with the knobs as they are: --set simulation.knob_clicks={places}")
+    emit(result, as_json, "\n".join(lines))
+
+
+def _key_help(knobs: "tuple[Knob, ...]") -> str:
+    from labtm.config.knobs import COARSE_CLICKS, MISALIGN_KEY
+
+    return "\n".join(
+        [
+            f"Keys, anticlockwise and clockwise. With Shift, they give {COARSE_CLICKS} clicks.",
+            *(f"  {' '.join(knob.keys.upper())}  {knob.title}" for knob in knobs),
+            f"  {MISALIGN_KEY.upper()}    misalign, for practice",
+        ]
+    )
+
+
+def _press(controller: "Controller", key: str) -> None:
+    from labtm.config.knobs import MISALIGN_KEY, turn_by_key
+    from labtm.controller.knobs import misalign, turn_knob
+
+    if turn := turn_by_key(controller.config, key):
+        turn_knob(controller, *turn)
+    elif key.lower() == MISALIGN_KEY:
+        misalign(controller)
 
 
 def _lines(reading: "Alignment | OffAxisAlignment") -> list[str]:

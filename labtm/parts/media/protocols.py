@@ -85,6 +85,8 @@ class ScreenMedium(Medium, ABC):
     """A medium of thin phase screens, which SLM 2 shows or a study propagates through."""
 
     calibration_steps = ("slm2", "registration", "reflectance")
+    is_smooth = True
+    """Whether SLM 2 may draw it as a spline, which is quicker than pixel by pixel."""
 
     @property
     @abstractmethod
