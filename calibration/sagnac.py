@@ -48,13 +48,12 @@ class ArmComparison:
 
     def finding(self, figure: str) -> str:
         """How far off one of the `faults` is."""
+        shear, tilt = self.shear_waists, self.tilt_fringes
         return {
-            "shear": "The reference lies {:+z.2f} waists in x and {:+z.2f} in y off the beam.".format(
-                *self.shear_waists
-            ),
-            "tilt": "The arms cross at an angle, {:+z.1f} fringes in x and {:+z.1f} in y.".format(
-                *self.tilt_fringes
-            ),
+            "shear": f"The reference lies {shear[0]:+z.2f} waists in x and {shear[1]:+z.2f} in y "
+            "off the beam.",
+            "tilt": f"The arms cross at an angle, {tilt[0]:+z.1f} fringes in x and {tilt[1]:+z.1f} "
+            "in y.",
             "balance": f"The beam has {self.balance:.2g} times the reference's power.",
             "visibility": f"The arms overlap, but the visibility is only {self.visibility:.2f}.",
         }[figure]
@@ -70,7 +69,7 @@ class ArmComparison:
             "shear": "Adjust the Sagnac's two mirrors in turn until the spots coincide on the "
             f"camera. First move the reference towards {'−' if off > 0 else '+'}{axis}.",
             "tilt": "Tilt the Sagnac's last mirror until one fringe fills the beam. First turn the "
-            f"knob for {'x' if abs(tilt_x) > abs(tilt_y) else 'y'} the way that widens the fringes.",
+            f"{'x' if abs(tilt_x) > abs(tilt_y) else 'y'} knob the way that widens the fringes.",
             "balance": "Turn the half-wave plate before the Sagnac by "
             f"{abs(plate_error_deg(self.balance, 1)):.0f}° in the direction that "
             f"{'dims' if self.balance > 1 else 'brightens'} the beam.",

@@ -311,8 +311,8 @@ def _advice(found: MeasuredGeometry, geometry: Geometry) -> list[str]:
         advice.append(
             f"The path is {legs_m[0]:.2f} m from the 4f system's image of SLM 1 to SLM 2, and "
             f"{legs_m[1]:.2f} m from there to the camera, where the settings ask for "
-            f"{geometry.first_leg_m:g} m and {geometry.second_leg_m:g} m. Move SLM 2 or the camera, "
-            "or change channel.length_m and channel.slm2_distance_m."
+            f"{geometry.first_leg_m:g} m and {geometry.second_leg_m:g} m. Move SLM 2 or the "
+            "camera, or change channel.length_m and channel.slm2_distance_m."
         )
     closing = (
         "η is still measured correctly, but for a channel that differs from the one in the "

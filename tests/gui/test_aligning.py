@@ -94,6 +94,32 @@ def test_alignment_tiles_are_coloured_by_verdict_and_turn_grey_at_the_end(launch
     assert page.staleness().startswith("Not live")
 
 
+def test_a_student_follows_the_advice_with_keys_and_mouse_until_the_tiles_are_green(launch):
+    person = launch({"simulation.knob_clicks": [0, 7, -9, 0, 0, 0]})
+    page = person.turn_to("Alignment")
+    assert not page.knobs.isEnabled()
+
+    def clicks():
+        return person.client.status.config.simulation.knob_clicks
+
+    person.press("Begin")
+    person.wait(lambda: "first mirror's y knob anticlockwise by 7 clicks" in page.advice.text())
+    for keys in ("Shift+S", "S", "S"):
+        person.shortcut(keys)
+    person.wait(lambda: "last mirror's x knob clockwise by 9 clicks" in page.advice.text())
+    for _ in range(9):
+        person.press("↻ L")
+    person.wait(lambda: clicks() == (0, 0, 0, 0, 0, 0))
+    person.wait(lambda: {tile.readout.colour for tile in page.tiles} == {theme.GREEN})
+
+    person.press("Misalign")
+    person.wait(lambda: theme.GREEN not in {tile.readout.colour for tile in page.tiles[:2]})
+    knocked = clicks()
+    person.turn_to("Devices")
+    person.shortcut("L")
+    assert person.on_bench(lambda c: c.config.simulation.knob_clicks) == knocked != (0,) * 6
+
+
 def reading(tilt=(0, 0), shear=(0, 0), balance=1.5, visibility=0.95):
     return Alignment(tilt, shear, balance, visibility, None, "")
 

@@ -14,6 +14,7 @@ from gui.widgets.device_editors import option_value
 from gui.widgets.editors import Editor
 from gui.wording import in_window_words
 from labtm import InputError, load_config, load_recording
+from labtm.config.loading import differences
 from labtm.config.schema import all_settings
 from tests.support.commands import ROOT
 from tests.support.vendor_sdks import HEIGHT, WIDTH, holoeye
@@ -137,11 +138,9 @@ def test_real_devices_wait_for_start_and_a_missing_one_can_be_connected_later(
     assert not load_recording(tmp_path / "run.h5").attrs["simulated"]
 
 
-def test_a_holoeye_panel_asks_for_its_wavelength_by_the_name_of_the_field(
-    launch, monkeypatch, tmp_path
-):
+def test_a_holoeye_panel_gets_the_lasers_wavelength(launch, monkeypatch, tmp_path):
     sdk = holoeye(monkeypatch, tmp_path)
-    person, page = disconnected(launch, {"slm2.display": 2})
+    person, page = disconnected(launch, {"slm2.display": 2, "channel.wavelength_nm": 532})
     card, banner = page.cards["slm2"], person.window.banner
 
     def options():
@@ -151,18 +150,19 @@ def test_a_holoeye_panel_asks_for_its_wavelength_by_the_name_of_the_field(
     person.choose("slm2.driver", "holoeye")
     person.enter("slm2.width_px", str(WIDTH))
     person.enter("slm2.height_px", str(HEIGHT))
+    assert "wav_um" not in card.options.fields
     person.press("Open alone")
-    person.wait(lambda: "needs the option “Wavelength (µm)”" in banner.fault.cause)
-    assert "“Driver options”" in banner.fault.remedy
-
-    person.type(card.options.fields["wav_um"], "633 nm")
-    person.wait(lambda: "“Wavelength (µm)”: “633 nm” is not a number" in banner.refusal.cause)
-    person.type(card.options.fields["wav_um"], "0,532")
-    person.wait(lambda: options() == {"wav_um": 0.532} and card.remark.isVisible())
-    person.press("Open alone")
-    person.wait(lambda: card.identity.text().startswith("Holoeye") and not banner.fault.cause)
+    person.wait(lambda: card.identity.text().startswith("Holoeye"))
     sdk.calls.SLM.Init.return_value.setWavelength.assert_called_once_with(532)
     person.press("Release")
+
+    person.type(card.options.new_name, "wav_um")
+    person.type(card.options.new_value, "0,633")
+    person.wait(lambda: "is told a wavelength of 0.633 µm" in page.misfit.text())
+    person.type(card.options.fields["wav_um"], "532 nm")
+    person.wait(lambda: "“Wavelength (µm)”: “532 nm” is not a number" in banner.refusal.cause)
+    person.type(card.options.fields["wav_um"], "0,532")
+    person.wait(lambda: options() == {"wav_um": 0.532} and not page.misfit.isVisible())
 
     person.type(card.options.new_name, "name")
     person.type(card.options.new_value, '"0042"')
@@ -172,6 +172,69 @@ def test_a_holoeye_panel_asks_for_its_wavelength_by_the_name_of_the_field(
     person.wait(lambda: options() == {} and list(card.options.fields) == ["serial_number"])
     person.choose("slm2.driver", "holoeye")
     person.wait(lambda: options() == {"wav_um": 0.532, "name": "0042"})
+
+
+def test_real_devices_bring_their_sizes_and_inherit_nothing_from_the_simulated_bench(
+    launch, tmp_path
+):
+    found = {"camera.beam_centre_px": [1300, 1000], "slm2.beam_centre_px": [950, 530]}
+    person, page = disconnected(
+        launch, {"preset": "real-fibre", "fibre.core_diameter_um": 8} | found
+    )
+    person.enter("calibration", "simulated.h5")
+    person.enter("channel.wavelength_nm", "1550")
+    person.wait(lambda: person.client.status.config.calibration is not None)
+
+    def panel():
+        slm = person.client.status.config.slm1
+        return slm.driver, slm.width_px, slm.height_px, slm.pitch_um, slm.bit_depth
+
+    person.press("SLM 1", page)
+    for expected in (
+        ("hamamatsu", 1272, 1024, 12.5, 8),
+        ("simulated", 1920, 1080, 8, 8),
+        ("santec", 1920, 1200, 8, 10),
+    ):
+        person.choose("slm1.driver", expected[0])
+        person.wait(lambda expected=expected: panel() == expected)
+    assert list(page.cards["slm1"].options.fields) == ["slm_number", "display_number"]
+    person.press("Camera", page)
+    person.choose("camera.driver", "genicam")
+    person.wait(lambda: "silicon" in page.misfit.text() and page.misfit.isVisible())
+
+    person.press("Save as bench.toml…")
+    person.name_file("bench.toml")
+    person.wait((tmp_path / "bench.toml").exists)
+    assert differences(load_config(), load_config("bench.toml")) == {
+        "channel.wavelength_nm": 1550,
+        "fibre.core_diameter_um": 8,
+        "slm1.driver": "santec",
+        "slm1.height_px": 1200,
+        "slm1.bit_depth": 10,
+        "camera.driver": "genicam",
+    }
+
+
+def test_the_switch_begins_and_ends_a_dry_run_and_saving_keeps_the_real_bench(launch, tmp_path):
+    person, page = disconnected(launch)
+    real = {"slm1.driver": "santec", "camera.beam_centre_px": [700, 600], "calibration": "real.h5"}
+    person.on_bench(lambda controller: controller.change(real))
+    person.wait(lambda: not person.client.status.config.simulated)
+    before = person.client.status.config
+
+    person.click(page.simulate)
+    person.wait_for_state("Stopped")
+    assert {info.driver for info in person.client.status.devices.values()} == {"simulated"}
+    assert person.window.badges.kind.text() == "SIMULATED" and not page.search.isEnabled()
+    person.press("Save as bench.toml…")
+    person.name_file("bench.toml")
+    person.wait((tmp_path / "bench.toml").exists)
+    assert load_config("bench.toml") == before
+
+    person.click(page.simulate)
+    person.wait(lambda: person.client.status.config == before)
+    person.wait_for_state("Disconnected")
+    assert page.search.isEnabled() and not page.simulate.isChecked()
 
 
 def test_the_optics_are_entered_in_fields_and_refused_by_their_names(launch):
