@@ -99,5 +99,6 @@ def test_keys_in_the_terminal_turn_the_knobs_and_leave_the_terminal_as_it_was(mo
     result = json.loads(capsys.readouterr().out)
     assert result["knob_clicks"] == [0, 1, 6, 0, 0, 0]
     assert result["tilt_fringes"] == pytest.approx([1.2, 0.05], abs=0.03)
+    monkeypatch.undo()
     again = labtm("align", "--readings", 1, "--set", "simulation.knob_clicks=0,1,6,0,0,0")
     assert "last mirror's x knob anticlockwise by 6 clicks (key J)" in again.stdout

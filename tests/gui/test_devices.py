@@ -157,7 +157,7 @@ def test_a_holoeye_panel_gets_the_lasers_wavelength(launch, monkeypatch, tmp_pat
     person.press("Release")
 
     person.type(card.options.new_name, "wav_um")
-    person.type(card.options.new_value, "0,633")
+    person.type(card.options.new_value, "0.633")
     person.wait(lambda: "is told a wavelength of 0.633 µm" in page.misfit.text())
     person.type(card.options.fields["wav_um"], "532 nm")
     person.wait(lambda: "“Wavelength (µm)”: “532 nm” is not a number" in banner.refusal.cause)

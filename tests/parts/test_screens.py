@@ -46,11 +46,13 @@ def test_a_wedge_moves_the_beam_by_its_angle_times_the_way_that_is_left(
     settings = {"channel.slm2_distance_m": distance_m, "medium.pitch_um": 60}
     wide = {"channel.receive_aperture_mm": 3}  # so that none of the beam is cut off
     config = playing(phase % (2 * np.pi) if wrapped else phase, settings | wide)
-    with open_bench(config) as bench:
-        on_bench = next(bench.steps()).readings["gaussian"]
-    for reading in (in_study(config), on_bench):
-        moved_m = centroid_m(reading.field, config.receiver().superpixels)
-        assert moved_m == pytest.approx(633e-9 * frequency * (1 - distance_m), rel=0.04)
+    with Controller(config) as controller:
+        step, twin = controller.single_step(), controller.bench.twin
+        moved, flat = (twin.true_field(step.readings[b].frame_id) for b in ("gaussian", "vacuum"))
+    grid = config.receiver().superpixels
+    on_bench = centroid_m(moved, grid) - centroid_m(flat, grid)
+    for moved_m in (centroid_m(in_study(config).field, grid), on_bench):
+        assert moved_m == pytest.approx(633e-9 * frequency * (1 - distance_m), rel=0.02)
 
 
 def test_slm_2_shows_a_screen_pixel_for_pixel(playing):
