@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from labtm.files.names import (
     ARRAY_FILE,
     CALIBRATION_FILE,
     RECORDING_FILE,
+    OutputKind,
     expand_home,
     names_folder,
     output_path,
@@ -111,17 +113,20 @@ class Experiment:
         """Record all steps from now on, starting from an empty estimate."""
         self._ready().record(expand_home(path), force)
 
-    def align(self) -> Result:
+    def align(self, turn: Mapping[str, int] | None = None) -> Result:
         """Take one reading of how the reference meets the beam, as `labtm align` does.
 
-        Its `summary["advice"]` says what to adjust first, and is empty once all is well. Its
-        `array` is the camera's picture. This empties the estimate.
+        turn: On a simulated Sagnac, clockwise clicks to give first, as in {"half-wave plate": -3}.
+
+        The result's `summary["advice"]` says what to adjust, and is empty once all is well. Its
+        `summary["turn"]` is that advice as a `turn`, and its `array` the camera's picture.
+        Aligning empties the estimate.
         """
         check_own_package("calibration")
         from labtm.tasks.aligning import read_alignment
 
         self._connected().bench.open_devices()  # A bench that was closed stays closed.
-        return read_alignment(self._controller)
+        return read_alignment(self._controller, turn)
 
     def calibrate(
         self, out: FileName | None = None, *, steps: Sequence[str] = (), force: bool = False
@@ -137,7 +142,7 @@ class Experiment:
         check_own_package("calibration")
         from labtm.tasks.calibrating import run_calibration
 
-        path = output_path(out, CALIBRATION_FILE, "calibration")
+        path = self._output(out, CALIBRATION_FILE, "calibration")
         named = [steps] if isinstance(steps, str) else list(steps)
         with self._attended():
             return whole_result(run_calibration(self._ready(), named, path, force))
@@ -184,8 +189,9 @@ class Experiment:
             task = partial(resume_run, controller, plan, given.sweeps, paper)
         else:
             config = layered_config(self.config, None, given.settings, "")
+            self._check_same_kind(config, "These settings are for")
             is_campaign = given.sweeps or paper
-            path = output_path(out, RECORDING_FILE, "campaign" if is_campaign else "run")
+            path = self._output(out, RECORDING_FILE, "campaign" if is_campaign else "run")
             task = partial(start_run, controller, config, path, force)
             if is_campaign:
                 cases = given.settings, given.sweeps, paper
@@ -210,7 +216,7 @@ class Experiment:
 
         if not (isinstance(count, Integral) and count >= 1):
             raise InputError(f"{count!r} is no number of matrices.", "Give 1 or more.")
-        path = output_path(out, ARRAY_FILE, "matrix")
+        path = self._output(out, ARRAY_FILE, "matrix")
         return whole_result(measure_matrices(self._ready(), int(count), path, force, lambda: None))
 
     def close(self) -> None:
@@ -234,6 +240,9 @@ class Experiment:
             f"{'simulated' if config.simulated else 'real'} devices, with {calibration}: "
             f"{conditions_in_words(config)}."
         )
+
+    def _output(self, out: FileName | None, kind: OutputKind, stem: str) -> Path:
+        return output_path(out, kind, "simulated-" * self.config.simulate + stem)
 
     def _connected(self) -> Controller:
         if self._released:
@@ -261,18 +270,22 @@ class Experiment:
         if out is None or names_folder(out):
             raise InputError("`resume` needs the recording to continue.", "Name it as `out`.")
         plan = plan_resumption(expand_home(out), None, given.settings)
-        if plan.config.simulated != self.config.simulated:
-            raise InputError(
-                f"{out} was recorded on {'simulated' if plan.config.simulated else 'real'} "
-                "devices, unlike those of this bench.",
-                "Open the bench with the settings of the recording.",
-            )
+        self._check_same_kind(plan.config, f"{out} was recorded on")
         return plan
+
+    def _check_same_kind(self, config: Config, subject: str) -> None:
+        if config.simulated != self.config.simulated:
+            raise InputError(
+                f"{subject} {'simulated' if config.simulated else 'real'} devices, unlike those of "
+                "this bench.",
+                "Open another bench, with those devices.",
+            )
 
 
 def open_bench(
     config: Config | str | PathLike[str] | None = None,
     *,
+    simulate: bool = False,
     estimator: object = None,
     probes: object = None,
     objective: object = None,
@@ -280,12 +293,15 @@ def open_bench(
 ) -> Experiment:
     """Open the devices of a configuration or a bench.toml; with neither, the simulated bench.
 
+    `simulate` makes a dry run, in which simulated devices stand in for those that they name.
+
     The other arguments are parts of your own, as classes or as objects, in place of those that the
     settings name. An `estimator` has `update(launched, field)` and `matrix`. `probes` have
     `next_probe(shaped)`. An `objective` has a `target`, or `best_input(matrix)` and
     `merit(reading)`. Each of the `detectors` has `names` and `read(reading)`.
     """
     config = config if isinstance(config, Config) else load_config(config)
+    config = with_settings(config, {"simulate": True}) if simulate else config
     return Experiment(
         config, estimator=estimator, probes=probes, objective=objective, detectors=detectors
     )

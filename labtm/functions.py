@@ -100,7 +100,7 @@ def make_report(
 def check_bench(config: Config | FileName | None = None) -> Result:
     """Check the installation, the devices and the light, as `labtm doctor` does.
 
-    config: Settings, or their file. By default, the simulated bench. Its devices must not be open.
+    config: Settings, or their file. By default, the simulated bench. Its devices must be free.
 
     This opens the shutter. The result's `summary["ok"]` says whether the bench can measure.
     """

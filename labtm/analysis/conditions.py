@@ -114,6 +114,8 @@ def _phrase(key: str, value: Any) -> str:
         return setting.unset if setting.notable and setting.unset else f"default {name}"
     if key == "estimator.modes":
         return f"N = {value} mode{'s' * (value != 1)}"
+    if isinstance(value, str) and value.startswith("__main__:"):  # a class in a script or notebook
+        value = value.removeprefix("__main__:")
     if isinstance(value, dict):
         value = " ".join(f"{option}={chosen}" for option, chosen in value.items()) or "none"
     elif key.endswith("file"):

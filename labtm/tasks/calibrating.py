@@ -56,10 +56,11 @@ def run_calibration(controller: Controller, steps: Sequence[str], out: Path, for
     written = {"file": out if outcome.calibration else None, "report": report}
     if outcome.calibration is not None:
         closing = f"Wrote {out} and {report}."
+        closing += " It holds only for these simulated devices." * config.simulated
     else:
         closing = "No calibration was written." + (f" See {report}." if report else "")
     words = f"{outcome_words(outcome, headline(outcome))}\n{closing}"
-    result = Result(written | outcome_summary(outcome), words)
+    result = Result(written | outcome_summary(outcome) | {"simulated": config.simulated}, words)
     if outcome.calibration is None and not outcome.cancelled:
         return Ending(result, [DeviceError(_cause(outcome), outcome.results[-1].advice)])
     return Ending(result, interrupted=outcome.cancelled)
@@ -86,6 +87,7 @@ def outcome_summary(outcome: CalibrationOutcome) -> dict[str, Any]:
     }
     if (calibration := outcome.calibration) is not None:
         geometry, errors = calibration.geometry, calibration.uncertainty
+        summary["simulated"] = calibration.config.simulated
         summary["geometry"] = geometry and asdict(geometry)
         summary["table_rytov"] = table_rytov(calibration.config, calibration)
         summary["systematic_error"] = errors and {

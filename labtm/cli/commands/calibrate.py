@@ -39,7 +39,7 @@ def command(
     from labtm.tasks.calibrating import run_calibration
 
     settings = given.config()
-    path = output_path(out, CALIBRATION_FILE, "calibration")
+    path = output_path(out, CALIBRATION_FILE, given.stem("calibration"))
     check_not_input(path, given.file)
     ending = run_calibration(Controller(settings, ask=ask_operator), steps or [], path, force)
     hint = f'Use it with --calibration "{path}".' if ending.result.file else ""

@@ -31,7 +31,7 @@ def command(
     from labtm.controller import Controller
     from labtm.tasks.measuring import figure_path, measure_matrices
 
-    path = output_path(out, ARRAY_FILE, "matrix")
+    path = output_path(out, ARRAY_FILE, given.stem("matrix"))
     controller = Controller(given.config(), ask=ask_operator)
     for output in (path, figure_path(path)):
         check_not_input(output, given.file)

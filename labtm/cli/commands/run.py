@@ -50,7 +50,9 @@ def command(
         plan = plan_resumption(expand_home(out), given.file, given.values)
         ending = resume_run(Controller(plan.config, ask=ask_operator), plan, sweeps, paper)
     else:
-        path = output_path(out, RECORDING_FILE, "campaign" if sweeps or paper else "run")
+        path = output_path(
+            out, RECORDING_FILE, given.stem("campaign" if sweeps or paper else "run")
+        )
         controller = Controller(config := given.config(), ask=ask_operator)
         check_not_input(path, given.file)
         if sweeps or paper:
