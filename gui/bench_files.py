@@ -11,7 +11,7 @@ from gui.recent import RecentFiles
 from gui.views.forms import caption
 from gui.widgets.files import HDF5, SETTINGS, ask_to_open, ask_to_save
 from gui.widgets.questions import Question
-from labtm.config import Config
+from labtm.config import Config, with_settings
 from labtm.config.loading import differences
 from labtm.config.template import save_config
 from labtm.controller import Activity, Controller, Problem
@@ -19,7 +19,7 @@ from labtm.controller import Activity, Controller, Problem
 if TYPE_CHECKING:
     from gui.client import BenchClient
 
-_OF_ONE_RECORDING = ("seed", "run.note", "run.raw_frames")
+_NOT_WORTH_SAVING = ("simulate", "seed", "run.note", "run.raw_frames")
 _NAMED = 4
 
 
@@ -36,7 +36,7 @@ class BenchFiles:
 
     def unsaved(self) -> str:
         """A sentence that names the settings that no file holds; empty if there are none."""
-        keys = [key for key in differences(self._saved, self._own) if key not in _OF_ONE_RECORDING]
+        keys = [key for key in differences(self._saved, self._own) if key not in _NOT_WORTH_SAVING]
         names = list(dict.fromkeys(f"“{caption(key)}”" for key in keys))
         more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
         return f"These settings are not saved: {', '.join(names[:_NAMED])}{more}." * bool(names)
@@ -74,6 +74,7 @@ class BenchFiles:
         self.ask_before(parent, "Open", submit, self._client.work_under_way())
 
     def save_settings(self, parent: QWidget, then: Callable[[], object] = lambda: None) -> None:
+        """A dry run saves the real bench's settings."""
         config = self._own
 
         def saved(path: Path) -> None:
@@ -83,7 +84,8 @@ class BenchFiles:
 
         def write(path: Path) -> None:
             self._client.in_background(
-                partial(save_config, config, path, force=True), lambda _: saved(path)
+                partial(save_config, with_settings(config, {"simulate": False}), path, force=True),
+                lambda _: saved(path),
             )
 
         ask_to_save(

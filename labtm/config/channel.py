@@ -16,6 +16,7 @@ FIBRES = {
 }
 """The core diameter in µm and the numerical aperture of a step-index fibre like each of these."""
 FIBRE_KEYS = ("fibre.core_diameter_um", "fibre.numerical_aperture")
+_NAMES = {None: "by its core and aperture"} | {name: name for name in FIBRES}
 _GOOD_V_NUMBER = 2.1
 
 
@@ -24,6 +25,11 @@ class ChannelSettings(Settings):
 
     length_m: float = setting(1.0, "path length", ge=0.01, le=1e8, step=0.05)
     """The length of the path from transmitter to receiver."""
+    slm2_distance_m: float | None = setting(
+        None, "distance to SLM 2", gt=0, le=1e8, step=0.05, typical=0.5, notable=True
+    )
+    """The distance from the transmitter to SLM 2, to a study's only screen, or to a real medium. By
+    default, it is half of the path's length."""
     wavelength_nm: float = setting(633.0, "wavelength", ge=200, le=12_000)
     """The laser's wavelength."""
     transmit_aperture_mm: float = setting(2.07, "transmit aperture", ge=0.2, le=10_000, step=0.1)
@@ -43,6 +49,7 @@ class ChannelSettings(Settings):
             self.transmit_aperture_mm * 1e-3,
             self.receive_aperture_mm * 1e-3,
             self.waist_mm * 1e-3,
+            0.5 if self.slm2_distance_m is None else self.slm2_distance_m / self.length_m,
         )
 
 
@@ -50,7 +57,7 @@ class FibreSettings(Settings):
     """The single-mode fibre whose coupling is computed from the measured field."""
 
     name: Literal["460HP", "630HP", "780HP", "HI1060", "SMF-28", "SM2000"] | None = setting(
-        None, "type", notable=True, phrase="fibre {}"
+        None, "type", choices=_NAMES, notable=True, phrase="fibre {}"
     )
     """A common fibre, which sets the core diameter and the numerical aperture. SMF-28 is the usual
     one at 1310 and 1550 nm, and the others have their wavelength in their names."""
@@ -65,7 +72,8 @@ class FibreSettings(Settings):
     beam in free space."""
     focus_m: float | None = setting(
         None,
-        "focus",
+        "focus distance",
+        typical=2.5,
         ge=0.01,
         le=1e12,
         unset="receiver focused at infinity",

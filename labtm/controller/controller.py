@@ -151,8 +151,8 @@ class Controller:
     # Settings
 
     def open_settings(self, path: Path) -> None:
-        """Connect with the settings of a bench.toml."""
-        config = load_config(path)
+        """Connect with the settings of a bench.toml. A dry run stays one."""
+        config = load_config(path, simulate=self.config.simulate)
         self.disconnect()
         self.bench.config = config
         self.connect()
@@ -266,7 +266,8 @@ class Controller:
             early.callback(connection.block_laser_if_possible)
             bench.ensure_light()
             for measured in scan.series(count, on_progress):
-                on_matrix(replace(measured, warnings=measured.warnings + of_bench))
+                warnings = measured.warnings + of_bench
+                on_matrix(replace(measured, warnings=warnings, config=self.config))
                 if writer is not None:
                     writer.add(measured.matrix)
             if not stopped():
@@ -310,6 +311,12 @@ class Controller:
         elif isinstance(self.job, Run):
             self.job.close()
         self.bench.log.stop_recording()
+
+    def start_run(self, config: Config, path: Path, force: bool) -> None:
+        """Connect anew with these settings, and begin to record."""
+        self._require_no_recording("start another recording")
+        self._connect_with(config, None)
+        self.record(path, force)
 
     def start_campaign(
         self,
@@ -433,6 +440,8 @@ class Controller:
 
     def _connect_with(self, config: Config, calibration: Calibration | None) -> Config:
         """Connect anew, and return the old settings. If connecting fails, those stay."""
+        if self.config.simulate and not config.simulated:
+            raise InputError("That needs the real devices.", "End the dry run first.")
         self.disconnect()
         bench = self.bench
         old, bench.config, bench.calibration = bench.config, config, calibration

@@ -5,8 +5,8 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from labtm.cli import options as o
-from labtm.cli.console import say
 from labtm.files.names import RECORDING_FILE, output_path
+from labtm.tasks.user import say
 
 if TYPE_CHECKING:
     from labtm.config import Config
@@ -25,7 +25,7 @@ def command(
     from labtm.config.input_files import check_not_input
     from labtm.doctor.display import DisplayCheck
 
-    path = None if out is None else output_path(out, RECORDING_FILE, "run")
+    path = None if out is None else output_path(out, RECORDING_FILE, given.stem("run"))
     check = DisplayCheck()
     try:
         settings = given.config()

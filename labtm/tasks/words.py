@@ -16,8 +16,8 @@ from labtm.analysis.remarks import (
     real_medium_remarks,
 )
 from labtm.analysis.table import with_interval
-from labtm.cli.tables import render_table, summary_table
 from labtm.study.paper import PAPER_TITLE
+from labtm.tasks.tables import render_table, summary_table
 
 
 def recording_words(summary: Mapping[str, Any]) -> str:
@@ -31,6 +31,9 @@ def recording_words(summary: Mapping[str, Any]) -> str:
             heading = f"{case['file']}: {heading}"
         lines = [f"{heading}.", _case_words(case, len(cases) > 1), *real_medium_remarks(case)]
         parts.append("\n".join([*lines, *accuracy_remarks(case), *left_out_remarks(case)]))
+    if summary["simulated"]:
+        some = "These" if all(case["simulated"] for case in cases) else "Some of these"
+        parts.append(f"{some} figures come from simulated devices.")
     return "\n\n".join(parts)
 
 
@@ -39,9 +42,9 @@ def study_words(summary: Mapping[str, Any]) -> str:
     cases = summary["cases"]
     parts = []
     for case in cases:
-        words = _case_words(case, len(cases) > 1, always_budget=True)
+        tables = _case_words(case, len(cases) > 1, always_budget=True)
         warnings = (f"Warning: {text}" for text in case["advice"])
-        parts.append("\n".join([f"{case['conditions']}.", words, *warnings]))
+        parts.append("\n".join([f"{case['conditions']}.", tables, *warnings]))
     if any(beam in IDEAL_BEAMS for case in cases for beam in case["eta"]):
         parts.append(IDEAL_NOTE)
     if "paper" in summary:
