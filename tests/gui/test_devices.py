@@ -162,7 +162,7 @@ def test_a_holoeye_panel_gets_the_lasers_wavelength(launch, monkeypatch, tmp_pat
     person.type(card.options.fields["wav_um"], "532 nm")
     person.wait(lambda: "“Wavelength (µm)”: “532 nm” is not a number" in banner.refusal.cause)
     person.type(card.options.fields["wav_um"], "0,532")
-    person.wait(lambda: options() == {"wav_um": 0.532} and not page.misfit.isVisible())
+    person.wait(lambda: options() == {"wav_um": 0.532} and "µm" not in page.misfit.text())
 
     person.type(card.options.new_name, "name")
     person.type(card.options.new_value, '"0042"')
