@@ -253,6 +253,8 @@ class DevicesPage(Page):
         unset: dict[str, Any] = {"options": {}}
         unset |= {key.partition(".")[2]: all_settings()[key].default for key in foreign}
         unset |= usual_panel(driver)
+        if "bit_depth" in unset and card.name == "slm1":
+            unset["modulation"] = "binary" if unset["bit_depth"] == 1 else "phase"
         self._earlier_drivers[card.name, present.driver] = present.model_dump(include=set(unset))
         search = {"display": _DISPLAYS, "port": _PORTS}.get(card.place)
         if search and card.takes_place(driver) and search not in self._found:

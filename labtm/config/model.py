@@ -1,9 +1,10 @@
 """The whole configuration, and the optical objects that it describes."""
 
+import math
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from drivers.settings import PowerMeterSettings, Settings, ShutterSettings, setting
 from labtm.config.campaign import CampaignSettings
@@ -16,13 +17,13 @@ from labtm.config.simulation import SimulationSettings
 from labtm.config.study import StudySettings
 from labtm.config.turbulence import TurbulenceSettings
 from labtm.optics.atmosphere import Weather
-from labtm.optics.fibre import Fibre, best_focal_length
+from labtm.optics.fibre import best_focal_length
 from labtm.optics.geometry import Geometry
 from labtm.optics.receiver import Receiver
 
 FORMAT_VERSION = 1
-# Nearer to the camera, a screen must bend the light too steeply for the sensor in order to matter.
-_SCREEN_SHARES = 0.05, 0.8
+DRAFT = "draft"
+"""As the context of a validation, this lets a waist and a fibre pass that are yet to be chosen."""
 
 # The models' own defaults are the paper's bench; a preset lists what differs from them.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -31,6 +32,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "bench-rough": {"simulation": {"imperfect": True, "rough": True}},
     "phase-stepping": {"sensor": {"kind": "phase-stepping"}, "simulation": {"imperfect": True}},
     "real-medium": {
+        "sensor": {"kind": "off-axis"},
+        "medium": {"kind": "real"},
+        "simulation": {"imperfect": True},
+    },
+    "dmd": {
+        "slm1": {"modulation": "binary", "bit_depth": 1, "pitch_um": 7.56},
         "sensor": {"kind": "off-axis"},
         "medium": {"kind": "real"},
         "simulation": {"imperfect": True},
@@ -52,6 +59,7 @@ _PRESET_NAMES = {
     "bench-rough": "rough bench",
     "phase-stepping": "bench with an ordinary camera",
     "real-medium": "bench with a real medium",
+    "dmd": "bench with a DMD",
     "real-fibre": "bench with a real fibre",
     "link": "1 km link",
 }
@@ -68,12 +76,13 @@ class Config(Settings):
         "bench-rough",
         "phase-stepping",
         "real-medium",
+        "dmd",
         "real-fibre",
         "link",
     ] = setting("bench", "preset", choices=_PRESET_NAMES)
     """The set of defaults to start from. bench is the paper's bench, bench-imperfect and
     bench-rough simulate it with flaws, and link is a 1 km path for studies. phase-stepping,
-    real-medium and real-fibre are other tables, and are simulated with flaws."""
+    real-medium, dmd and real-fibre are other tables, and are simulated with flaws."""
     seed: int = setting(0, "seed", ge=0, lt=2**63)
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")
@@ -105,8 +114,16 @@ class Config(Settings):
     study: StudySettings = StudySettings()
     simulation: SimulationSettings = setting(SimulationSettings(), "simulated")
 
+    @field_validator("turbulence")
+    @classmethod
+    def _on_path(cls, turbulence: TurbulenceSettings, info: ValidationInfo) -> TurbulenceSettings:
+        channel = info.data.get("channel")  # It is missing if it was refused.
+        return turbulence if channel is None else turbulence.on_path(channel.geometry())
+
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
+    def _check_optics(self, info: ValidationInfo) -> Self:
+        if info.context == DRAFT:
+            return self
         channel = self.channel
         if not 0.01 <= channel.waist_mm / channel.transmit_aperture_mm <= 2:
             raise ValueError(
@@ -115,29 +132,27 @@ class Config(Settings):
                 "Check the units of channel.waist_mm and channel.transmit_aperture_mm; the "
                 "paper's waist is a quarter of its aperture."
             )
-        if not 0.6 <= (v := self._fibre().v_number) <= 30:
+        if not 0.6 <= (v := self.fibre.at(self.geometry().wavelength_m).v_number) <= 30:
             raise ValueError(
                 f"The fibre's V number is {v:.2g} at {channel.wavelength_nm:g} nm, where a "
                 "single-mode fibre has about 2 and labtm accepts 0.6 to 30. Check "
-                "fibre.core_diameter_um and fibre.numerical_aperture."
+                "fibre.core_diameter_um and fibre.numerical_aperture, or set fibre.name."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
         if self.slm1.carrier_direction == (0, 0):
             raise ValueError(
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
                 "for example."
             )
-        if (distance_m := self.channel.slm2_distance_m) is not None:
-            least_m, most_m = (share * self.channel.length_m for share in _SCREEN_SHARES)
-            if not least_m - 1e-9 <= distance_m <= most_m + 1e-9:
-                raise ValueError(
-                    f"channel.slm2_distance_m is {distance_m:g}, but on this path it must lie "
-                    f"between {least_m:g} and {most_m:g} m. Change it, or channel.length_m."
-                )
-            if self.medium.kind == "turbulence" and self.turbulence.screens > 1:
-                raise ValueError(
-                    f"channel.slm2_distance_m places one screen, but there are "
-                    f"{self.turbulence.screens}. Leave it out, or set turbulence.screens to 1."
-                )
+        screens = self.turbulence.screens if self.medium.kind == "turbulence" else 1
+        if self.channel.slm2_distance_m is not None and screens > 1:
+            raise ValueError(
+                f"channel.slm2_distance_m places one screen, but there are {screens}. Leave it "
+                "out, or set turbulence.screens to 1."
+            )
         if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self
@@ -167,13 +182,8 @@ class Config(Settings):
         return self.turbulence.weather(self.geometry())
 
     def receiver(self) -> Receiver:
-        geometry, fibre, focal_mm = self.geometry(), self._fibre(), self.fibre.focal_length_mm
-        focal_m = best_focal_length(fibre, geometry) if focal_mm is None else focal_mm * 1e-3
-        return Receiver(geometry.receive_aperture_m, self.channel.output_pixels, fibre, focal_m)
-
-    def _fibre(self) -> Fibre:
-        return Fibre(
-            self.fibre.core_diameter_um * 1e-6,
-            self.fibre.numerical_aperture,
-            self.geometry().wavelength_m,
-        )
+        geometry, focal_mm = self.geometry(), self.fibre.focal_length_mm
+        fibre, focus_m = self.fibre.at(geometry.wavelength_m), self.fibre.focus_m or math.inf
+        focal_m = focal_mm * 1e-3 if focal_mm else best_focal_length(fibre, geometry, focus_m)
+        pixels = self.channel.output_pixels
+        return Receiver(geometry.receive_aperture_m, pixels, fibre, focal_m, focus_m)

@@ -32,6 +32,7 @@ _FIXED = (
     *(f"{panel}.{key}" for panel in ("slm1", "slm2") for key in _PANEL_KEYS),
     "slm1.carrier_period_px",
     "slm1.carrier_direction",
+    "slm1.carrier_per_px",
     "slm1.beam_centre_px",
     "slm1.reference_centre_px",
 )
@@ -149,6 +150,7 @@ def _comparable(config: Config) -> dict[str, Any]:
         settings[key] = settings[key] and PureWindowsPath(settings[key]).name
     return settings | {
         "channel.slm2_distance_m": round(config.geometry().first_leg_m, 9),
+        "slm1.carrier_per_px": list(config.slm1.carrier(1)),
         "slm1.beam_centre_px": list(config.slm1.beam_centre),
         "slm1.reference_centre_px": list(config.slm1.reference_centre),
     }

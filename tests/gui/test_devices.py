@@ -192,6 +192,7 @@ def test_real_devices_bring_their_sizes_and_inherit_nothing_from_the_simulated_b
     person.press("SLM 1", page)
     for expected in (
         ("hamamatsu", 1272, 1024, 12.5, 8),
+        ("vialux", 1920, 1080, 8, 1),
         ("simulated", 1920, 1080, 8, 8),
         ("santec", 1920, 1200, 8, 10),
     ):
