@@ -45,12 +45,13 @@ _READ_BACK = DriverOption(
 )
 _BAUD_RATE = DriverOption("baudrate", "Baud rate", "The serial port's speed.", int, default=9600)
 
-_USUAL_PANELS = {
-    "holoeye": (1920, 1080, 8.0, 8),  # PLUTO-2.1
-    "meadowlark": (1920, 1152, 9.2, 8),
-    "santec": (1920, 1200, 8.0, 10),  # SLM-200
-    "hamamatsu": (1272, 1024, 12.5, 8),  # X15213
-    "plm": (1358, 800, 10.8, 4),  # p67
+_USUAL_PANELS: dict[str, tuple[float, ...]] = {
+    "holoeye": (8, 1920, 1080, 8.0),  # PLUTO-2.1
+    "meadowlark": (8, 1920, 1152, 9.2),
+    "santec": (10, 1920, 1200, 8.0),  # SLM-200
+    "hamamatsu": (8, 1272, 1024, 12.5),  # X15213
+    "plm": (4, 1358, 800, 10.8),  # p67
+    "vialux": (1,),  # Its DMDs come in many sizes.
 }
 
 _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
@@ -209,7 +210,7 @@ def with_wavelength(settings: SlmSettings, wavelength_nm: float) -> SlmSettings:
 
 def usual_panel(driver: str) -> dict[str, float]:
     """The settings of the commonest panel that a driver opens; none if it opens any."""
-    keys = "width_px", "height_px", "pitch_um", "bit_depth"
+    keys = "bit_depth", "width_px", "height_px", "pitch_um"
     return dict(zip(keys, _USUAL_PANELS.get(driver, ()), strict=False))
 
 

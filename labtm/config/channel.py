@@ -1,6 +1,8 @@
 """The tables [channel] and [fibre]."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from drivers.settings import Settings, setting
 from labtm.optics.fibre import SINGLE_MODE_CUTOFF, Fibre
@@ -18,6 +20,8 @@ FIBRES = {
 FIBRE_KEYS = ("fibre.core_diameter_um", "fibre.numerical_aperture")
 _NAMES = {None: "by its core and aperture"} | {name: name for name in FIBRES}
 _GOOD_V_NUMBER = 2.1
+# Nearer to the camera, a screen must bend the light too steeply for the sensor in order to matter.
+_SCREEN_SHARES = 0.05, 0.8
 
 
 class ChannelSettings(Settings):
@@ -29,7 +33,7 @@ class ChannelSettings(Settings):
         None, "distance to SLM 2", gt=0, le=1e8, step=0.05, typical=0.5, notable=True
     )
     """The distance from the transmitter to SLM 2, to a study's only screen, or to a real medium. By
-    default, it is half of the path's length."""
+    default, it is half of the path's length, and it may be 5 to 80 % of that length."""
     wavelength_nm: float = setting(633.0, "wavelength", ge=200, le=12_000)
     """The laser's wavelength."""
     transmit_aperture_mm: float = setting(2.07, "transmit aperture", ge=0.2, le=10_000, step=0.1)
@@ -41,6 +45,17 @@ class ChannelSettings(Settings):
     output_pixels: int = setting(32, "super-pixels across", ge=4, le=256)
     """A measured field is averaged into square blocks, called super-pixels. This is their number
     along each side."""
+
+    @model_validator(mode="after")
+    def _check_distance(self) -> Self:
+        least_m, most_m = (share * self.length_m for share in _SCREEN_SHARES)
+        distance_m = self.slm2_distance_m
+        if distance_m is not None and not least_m - 1e-9 <= distance_m <= most_m + 1e-9:
+            raise ValueError(
+                f"channel.slm2_distance_m is {distance_m:g}, but on this path it must lie between "
+                f"{least_m:g} and {most_m:g} m. Change it, or channel.length_m."
+            )
+        return self
 
     def geometry(self) -> Geometry:
         return Geometry(

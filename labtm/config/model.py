@@ -24,8 +24,6 @@ from labtm.optics.receiver import Receiver
 FORMAT_VERSION = 1
 DRAFT = "draft"
 """As the context of a validation, this lets a waist and a fibre pass that are yet to be chosen."""
-# Nearer to the camera, a screen must bend the light too steeply for the sensor in order to matter.
-_SCREEN_SHARES = 0.05, 0.8
 
 # The models' own defaults are the paper's bench; a preset lists what differs from them.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -149,18 +147,12 @@ class Config(Settings):
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
                 "for example."
             )
-        if (distance_m := self.channel.slm2_distance_m) is not None:
-            least_m, most_m = (share * self.channel.length_m for share in _SCREEN_SHARES)
-            if not least_m - 1e-9 <= distance_m <= most_m + 1e-9:
-                raise ValueError(
-                    f"channel.slm2_distance_m is {distance_m:g}, but on this path it must lie "
-                    f"between {least_m:g} and {most_m:g} m. Change it, or channel.length_m."
-                )
-            if self.medium.kind == "turbulence" and self.turbulence.screens > 1:
-                raise ValueError(
-                    f"channel.slm2_distance_m places one screen, but there are "
-                    f"{self.turbulence.screens}. Leave it out, or set turbulence.screens to 1."
-                )
+        screens = self.turbulence.screens if self.medium.kind == "turbulence" else 1
+        if self.channel.slm2_distance_m is not None and screens > 1:
+            raise ValueError(
+                f"channel.slm2_distance_m places one screen, but there are {screens}. Leave it "
+                "out, or set turbulence.screens to 1."
+            )
         if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self

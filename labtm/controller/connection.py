@@ -105,11 +105,12 @@ class Connection:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is amiss with the set-up as a whole; each step brings its own warnings."""
-        of_parts = (*device_warnings(self.loop.config), *self.loop.warnings(on_bench=True))
+        of_parts = self.loop.warnings(on_bench=True)
         return (
             *self.calibration_warnings,
             *self.rig.differences,
             *self.channel.warnings,
+            *device_warnings(self.loop.config),
             *of_parts,
         )
 

@@ -132,6 +132,11 @@ def test_the_scintillation_is_the_rytov_variance_wherever_slm_2_stands(distance_
     assert f"distance to SLM 2 {distance_m} m" in conditions_in_words(config)
 
 
+def test_a_stated_fried_parameter_is_the_screens_wherever_it_stands():
+    config = load_config(settings={"channel.slm2_distance_m": 0.75, "turbulence.r0_mm": 0.5})
+    assert config.weather().layers[0].r0_m == pytest.approx(0.5e-3)
+
+
 @pytest.mark.parametrize(
     "settings",
     [{"channel.slm2_distance_m": 50}, {"preset": "link", "channel.slm2_distance_m": 300}],
