@@ -19,7 +19,7 @@ from labtm.controller import Activity, Controller, Problem
 if TYPE_CHECKING:
     from gui.client import BenchClient
 
-_NOT_WORTH_SAVING = ("simulate", "seed", "run.note", "run.raw_frames")
+_NOT_WORTH_SAVING = ("simulation.knob_clicks", "seed", "run.note", "run.raw_frames")
 _NAMED = 4
 
 
@@ -36,7 +36,8 @@ class BenchFiles:
 
     def unsaved(self) -> str:
         """A sentence that names the settings that no file holds; empty if there are none."""
-        keys = [key for key in differences(self._saved, self._own) if key not in _NOT_WORTH_SAVING]
+        changed = differences(_as_saved(self._saved), _as_saved(self._own))
+        keys = [key for key in changed if key not in _NOT_WORTH_SAVING]
         names = list(dict.fromkeys(f"“{caption(key)}”" for key in keys))
         more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
         return f"These settings are not saved: {', '.join(names[:_NAMED])}{more}." * bool(names)
@@ -74,7 +75,6 @@ class BenchFiles:
         self.ask_before(parent, "Open", submit, self._client.work_under_way())
 
     def save_settings(self, parent: QWidget, then: Callable[[], object] = lambda: None) -> None:
-        """A dry run saves the real bench's settings."""
         config = self._own
 
         def saved(path: Path) -> None:
@@ -84,7 +84,7 @@ class BenchFiles:
 
         def write(path: Path) -> None:
             self._client.in_background(
-                partial(save_config, with_settings(config, {"simulate": False}), path, force=True),
+                partial(save_config, _as_saved(config), path, force=True),
                 lambda _: saved(path),
             )
 
@@ -127,3 +127,8 @@ class BenchFiles:
         if status.recording is not None and status.recording != self._in_use[1]:
             self.recent.add("recordings", status.recording)
         self._in_use = calibration, status.recording
+
+
+def _as_saved(config: Config) -> Config:
+    """A dry run saves the real bench's settings."""
+    return with_settings(config, {"simulate": False}) if config.simulate else config

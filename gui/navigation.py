@@ -50,6 +50,7 @@ class Navigation(QToolBar):
         layout.setStretch(1, 1)
         everything = holder(layout)
         everything.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        everything.setMinimumWidth(1)  # or a narrow window would hide the whole row
         self.addWidget(everything)
         self._page = "live"
         for specs in STAGES.values():

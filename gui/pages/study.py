@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,14 +15,14 @@ from gui.pages.cases_form import realizations_box
 from gui.pages.page import Page
 from gui.pages.study_form import StudyForm
 from gui.views.forms import capitalized
-from gui.views.studies import SavedStudy, StudyOrder, longer_plan, read_study, simulate
+from gui.views.studies import SavedStudy, read_study, simulate
 from gui.widgets.case_results import CaseResults, ReportWriter
 from gui.widgets.enabling import enable
 from gui.widgets.files import HDF5, ask_to_open
 from gui.widgets.parts import OneLine, button, column, holder, label, row
 from labtm.controller import BenchStatus, Problem
 from labtm.controller.forecast import duration_in_words
-from labtm.study.plan import Plan
+from labtm.tasks.studying import StudyRequest
 
 
 class _StudyProgress(NamedTuple):
@@ -45,7 +44,7 @@ class StudyPage(Page):
         self._stopped = threading.Event()
         self._timed_from: _StudyProgress | None = None
         self._reports = 0
-        self.form = StudyForm(client, self._start, self._choose_file)
+        self.form = StudyForm(client, self._simulate, self._choose_file)
         self.summary, self.conditions = label(look="advice", wrap=True), OneLine("muted")
         self.bar = QProgressBar()
         self.bar.setFormat("%v of %m realizations")
@@ -96,20 +95,18 @@ class StudyPage(Page):
     def _choose_file(self) -> None:
         ask_to_open(self, "Open a study", HDF5, self.client.show_file.emit)
 
-    def _start(self, order: StudyOrder, path: Path) -> None:
-        self._simulate(order.plan, path, resume=False)
-
     def _resume(self) -> None:
         if (saved := self.saved) is not None and (count := self.realizations.entry()) is not None:
-            self._simulate(partial(longer_plan, saved.path, int(count)), saved.path, resume=True)
+            more = {"run.realizations": int(count)} if count > saved.fewest_realizations else {}
+            self._simulate(StudyRequest(None, more, {}, False), saved.path, resume=True)
 
-    def _simulate(self, plan: Callable[[], Plan], path: Path, resume: bool) -> None:
+    def _simulate(self, request: StudyRequest, path: Path, resume: bool = False) -> None:
         client, mailbox = self.client, self.client.worker.mailbox
         names = [path]
 
         def work() -> None:
             names[0] = simulate(
-                plan(),
+                request,
                 path,
                 resume,
                 lambda *counts: mailbox.publish(_StudyProgress(*counts, time.monotonic())),

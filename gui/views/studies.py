@@ -1,37 +1,18 @@
 """Plans, runs and reads a study for the Study page, without Qt. All of it may take long."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gui.views.results import Result, result_of
 from labtm.analysis.conditions import shared_and_own
-from labtm.config import Config, with_settings
 from labtm.files.locks import sole_writer
 from labtm.study.file import StudyFile
-from labtm.study.paper import paper_plan
-from labtm.study.plan import Plan, make_case, sweep
 from labtm.study.runner import prepare_resume, run_study, start_study
 from labtm.study.summary import described_cases, study_summary
 from labtm.study.workers import LocalWorkers, default_workers
-
-
-@dataclass(frozen=True)
-class StudyOrder:
-    """An order for a new study: `settings` go over `base`, and then each of the `sweeps`."""
-
-    base: Config
-    settings: Mapping[str, Any]
-    sweeps: Mapping[str, Sequence[Any]]
-    paper: bool
-
-    def plan(self) -> Plan:
-        if self.paper:
-            return paper_plan(self.settings, {})
-        common = with_settings(self.base, self.settings)
-        return Plan(sweep(lambda swept: with_settings(common, swept), self.sweeps))
+from labtm.tasks.studying import StudyRequest
 
 
 @dataclass(frozen=True)
@@ -60,19 +41,8 @@ def read_study(path: Path) -> SavedStudy:
     return SavedStudy(path, shared, done, sum(counts), min(counts), result_of(summary))
 
 
-def longer_plan(path: Path, realizations: int) -> Plan:
-    """The file's own plan, in which each case has at least so many realizations."""
-    with StudyFile(path) as study:
-        stored = study.plan
-    cases = []
-    for case in stored.cases:
-        longer = {"run.realizations": max(realizations, case.realizations)}
-        cases.append(make_case(with_settings(case.config, longer), [*case.settings], case.designed))
-    return Plan(cases, stored.paper)
-
-
 def simulate(
-    plan: Plan,
+    request: StudyRequest,
     path: Path,
     resume: bool,
     on_progress: Callable[[int, int], object],
@@ -82,6 +52,8 @@ def simulate(
 
     `on_progress` is told the realizations that are done, and those that are planned.
     """
+
+    plan = request.plan_to_resume(path) if resume else request.plan()
 
     def progress(done: int) -> None:
         on_progress(done, sum(case.realizations for case in plan.cases))

@@ -11,6 +11,7 @@ from calibration.knob_guide import Turn
 from gui import theme
 from gui.client import BenchClient
 from gui.views.forms import capitalized
+from gui.widgets.enabling import enable
 from gui.widgets.parts import button, label
 from labtm.config.knobs import COARSE_CLICKS, KNOBS, MISALIGN_KEY, Knob
 from labtm.controller.knobs import misalign, turn_knob
@@ -48,8 +49,7 @@ class KnobPanel(QFrame):
 
     def show_knobs(self, knobs: tuple[Knob, ...], live: bool) -> None:
         self.setVisible(bool(knobs))
-        self.setEnabled(live)
-        self.setToolTip("" if live else "Press Begin, and then turn the simulated Sagnac's knobs.")
+        enable(self, "Press Begin, and then turn the simulated Sagnac's knobs." * (not live))
         for knob, parts in self._parts.items():
             for part in parts:
                 part.setVisible(knob in knobs)

@@ -1,10 +1,11 @@
 """What is typed is taken as typed, or refused without being lost."""
 
 import pytest
-from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox, QMessageBox
+from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox
 
 from gui.record_dialog import RecordDialog
 from gui.widgets.files import new_hdf5_file
+from gui.widgets.questions import Question
 from gui.wording import in_window_words
 from labtm import load_recording
 from labtm.errors import InputError
@@ -73,10 +74,10 @@ def test_an_added_ending_replaces_no_file_unasked(launch, tmp_path):
     precious = tmp_path / "rytov 0.5.png"
     precious.write_bytes(b"last night")
     person = launch({"run.steps": 1, "run.realizations": 1})
-    for answer in ("&No", "&Yes"):
+    for answer in ("Cancel", "Replace"):
         person.menu("File", "Save a picture of the window…")
         person.name_file("rytov 0.5")
-        question = person.dialog(QMessageBox)
+        question = person.dialog(Question)
         person.qtbot.wait(200)
         assert precious.read_bytes() == b"last night"
         person.press(answer, question)

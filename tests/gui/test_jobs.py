@@ -65,8 +65,8 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
 
     alignment = person.turn_to("Alignment")
     person.press("Begin")
-    person.wait(lambda: alignment.tilt[0].value != "–")
-    assert abs(float(alignment.tilt[0].value)) > 1 and "mirror" in alignment.advice.text()
+    person.wait(lambda: alignment.tiles[0].readout.value != "–")
+    assert abs(float(alignment.tiles[0].readout.value)) > 1 and "mirror" in alignment.advice.text()
 
     page = person.turn_to("Calibration")
     person.type(page.file, "today.h5")
@@ -184,6 +184,7 @@ def test_shortcuts_pause_open_the_growing_recording_and_save_a_picture(launch, t
     person.wait((tmp_path / "picture.png").exists)
     assert QImage(str(tmp_path / "picture.png")).size() == person.window.size()
     person.shortcut("Ctrl+Q")
+    assert "ends the recording" in person.answer("Quit")
     person.wait(person.window.isHidden)
     assert load_recording(tmp_path / "run.h5").sizes["step"] > page.slider.maximum()
 
@@ -204,7 +205,7 @@ def test_recording_never_replaces_a_file_and_a_foreign_one_is_explained(launch, 
 
 
 def test_estimator_objective_and_modes_change_during_a_recording(launch, tmp_path):
-    person = launch(out=tmp_path / "run.h5")
+    person = launch(out=tmp_path / "run.h5", size=(1366, 860))
     live = person.turn_to("Live")
     person.press("Controls")
     person.click(person.control("estimator.modes", QCheckBox))

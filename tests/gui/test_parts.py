@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PyQt6.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QTextBrowser, QWidget
 
-from calibration.plan import STEPS, bench_steps
+from calibration.plan import bench_steps
 from drivers.settings import setting
 from gui.docks import TABS
 from gui.pages.controls import ControlsPage
@@ -95,7 +95,7 @@ def test_measured_matrices_are_chosen_and_run_and_nothing_speaks_of_turbulence(l
     panels = person.turn_to("SLMs")
     person.wait(lambda: panels.galleries[2].pictures)
     said = []
-    for spec in TABS:
+    for spec in TABS[:-1]:  # a study has its own medium
         person.turn_to(spec.title)
         said += words_on(person.window)
     person.menu("Help", "What the figures mean")
@@ -110,12 +110,12 @@ def test_measured_matrices_are_chosen_and_run_and_nothing_speaks_of_turbulence(l
 def test_the_calibration_page_lists_the_steps_that_the_parts_bring(launch):
     person = launch()
     steps = person.turn_to("Calibration").steps
-    assert steps.topLevelItemCount() == len(STEPS)
+    assert (at_first := steps.topLevelItemCount()) == len(bench_steps(person.client.status.config))
     devices = person.turn_to("Devices")
     person.press("Disconnect")
     person.press("Parts", devices)
     person.enter("sensor.kind", "tests.support.toy_sensor:SteppingSensor")
-    person.wait(lambda: steps.topLevelItemCount() < len(STEPS))
+    person.wait(lambda: steps.topLevelItemCount() < at_first)
     listed = [steps.topLevelItem(n).text(0) for n in range(steps.topLevelItemCount())]
     assert listed == [step.title for step in bench_steps(person.client.status.config)]
 
