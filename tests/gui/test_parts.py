@@ -110,7 +110,8 @@ def test_measured_matrices_are_chosen_and_run_and_nothing_speaks_of_turbulence(l
 def test_the_calibration_page_lists_the_steps_that_the_parts_bring(launch):
     person = launch()
     steps = person.turn_to("Calibration").steps
-    assert (at_first := steps.topLevelItemCount()) == len(bench_steps(person.client.status.config))
+    at_first = steps.topLevelItemCount()
+    assert at_first == len(bench_steps(person.client.status.config))
     devices = person.turn_to("Devices")
     person.press("Disconnect")
     person.press("Parts", devices)
