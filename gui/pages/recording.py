@@ -18,6 +18,7 @@ from gui.views.forms import capitalized
 from gui.views.playback import Playback
 from gui.views.scene import beam_name
 from gui.widgets.eta import TraceChart
+from gui.widgets.figure_choices import FigureChoices
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, button, choice, column, holder, label, row
@@ -42,11 +43,11 @@ class RecordingPage(Page):
         self.open = button("Open…", "Open a recording (Ctrl+O).", self.open_file, "primary")
         self.figures = button(
             "Export figures…",
-            "Write a folder with a report, and its figures as PDF and PNG.",
+            "Write a folder with a report, and its figures as SVG, PDF and PNG.",
             self._export_figures,
         )
         self.data = button("Export data…", "Write each step's numbers as CSV.", self._export_data)
-        self.report = ReportButton()
+        self.report, self.look = ReportButton(), FigureChoices()
         self.name, self.kind = OneLine("heading"), label(look="badge")
         self.facts, self.note, self.warnings, self.place = (
             OneLine(),
@@ -77,6 +78,7 @@ class RecordingPage(Page):
         plots.setStretch(0, 5)
         plots.setStretch(1, 2)
         body = column(
+            self.look,
             self.note,
             self.segment,
             self.conditions,
@@ -191,10 +193,12 @@ class RecordingPage(Page):
             )
 
     def _write_report(self, source: Path, folder: Path) -> None:
+        look = self.look.chosen()
+
         def write() -> Path:
             from labtm.report.build import write_report  # matplotlib takes a second to load
 
-            return write_report(source, folder, force=False)
+            return write_report(source, folder, force=False, look=look())
 
         self.figures.setEnabled(False)
         self.client.received.emit(Message(f"Drawing the figures of {source.name}…", warning=False))

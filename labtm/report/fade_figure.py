@@ -24,6 +24,7 @@ def fade_figure(
         for key, availability in AVAILABILITIES.items():
             if (margin := margins[beam][key]) is not None:
                 panel.plot(margin, 1 - availability, "o", color=hue)
+                sheet.notes.append("Dots mark the margins.")
     panel.plot(
         [], [], color="0.3", linewidth=line_width(0.55), alpha=0.4, label="too few fades to rely on"
     )
@@ -37,9 +38,8 @@ def fade_figure(
             )
     panel.set(
         xlabel="fade (dB of power in the fibre, below the Gaussian in vacuum)",
-        ylabel="share of the time in a deeper fade",
+        ylabel="time in a deeper fade",
         yscale="log",
     )
     panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g} %"))
     panel.yaxis.set_minor_formatter(NullFormatter())
-    sheet.notes.append("Dots mark the margins.")

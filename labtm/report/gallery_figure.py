@@ -19,8 +19,8 @@ from labtm.report.style import Sheet
 PHASE_COLOURS = ListedColormap(phase_colours())
 _SPACING = 1.06
 _SMALL = 0.8
-# In font sizes: the least width of a picture with its words, and the room for the colour bar.
-_TILE_EM, _BAR_EM = 4.0, 2.0
+# In font sizes: the width of a letter, and the room for the colour bar.
+_LETTER_EM, _BAR_EM = 0.6 * _SMALL, 4.0
 
 
 def gallery_figure(results: Results) -> Callable[[Sheet], None]:
@@ -56,8 +56,9 @@ def draw_fields(
     Columns that do not fit go on further down. Returns the height that all this needs, in inches.
     """
     em_pt = rcParams["font.size"]
-    room_pt = sheet.axes_width_pt - _BAR_EM * em_pt
-    bands = math.ceil(len(above) / max(1, int(room_pt / (_TILE_EM * em_pt))))
+    room_pt = sheet.axes_width_pt - (_BAR_EM - 1) * em_pt
+    letters = max(6, *(len(line) for text in (*above, *below) for line in text.splitlines()))
+    bands = math.ceil(len(above) / max(1, int(room_pt / (letters * _LETTER_EM * em_pt))))
     abreast = math.ceil(len(above) / bands)
     tile_pt = min(room_pt / (abreast * _SPACING), 9 * em_pt)
     head, foot = (
@@ -73,14 +74,14 @@ def draw_fields(
         size = _SMALL * em_pt
         panel.text(x + 0.5, y - 0.04, upper, ha="center", va="bottom", size=size)
         panel.text(x + 0.5, y + len(rows) * _SPACING, lower, ha="center", va="top", size=size)
-    width = abreast * _SPACING
+    width = abreast * _SPACING + _BAR_EM * em_pt / tile_pt
     panel.set(xlim=(0, width), ylim=(bands * band, 0), xticks=[], frame_on=False)
     middles = np.add.outer(band * np.arange(bands), head + 0.5 + _SPACING * np.arange(len(rows)))
     panel.set_yticks(middles.ravel(), list(rows) * bands, rotation=90, va="center")
     panel.tick_params(length=0, labelsize=_SMALL * em_pt)
     panel.grid(False)
     height = len(rows) * _SPACING - 0.06
-    left, bottom = 1 + 0.1 / width, 1 - (head + height) / (bands * band)
+    left, bottom = (abreast * _SPACING + 0.05) / width, 1 - (head + height) / (bands * band)
     place = (left, bottom, 0.7 * em_pt / tile_pt / width, height / (bands * band))
     scale = ScalarMappable(Normalize(-np.pi, np.pi), PHASE_COLOURS)
     beside = panel.inset_axes(place)

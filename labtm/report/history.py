@@ -17,7 +17,7 @@ from labtm.recording.reader import Recording
 from labtm.recording.store import UNPROVEN_EVENT
 from labtm.report.document import ReportFigure
 from labtm.report.style import Sheet, start_at_zero
-from labtm.report.time_figures import MOST_BINS, draw_line, draw_marks, figure_names
+from labtm.report.time_figures import LINES_NOTE, MOST_BINS, draw_line, draw_marks, figure_names
 
 _MOST_PANELS = 3
 _MOST_SEGMENTS_NAMED = 6
@@ -140,7 +140,7 @@ def _whole_run(
         errors = [segment.summary["systematic_error"].get(keys[label]) for segment in segments]
         panel.set_ylabel(sheet.with_error(label, errors))
         panel.locator_params("x", nbins=4)
-    sheet.notes.append("Lines are medians, and bands are quartiles.")
+    sheet.notes.append(LINES_NOTE)
 
 
 def _by_realization(rows: Integers, index: Integers, width: int) -> Integers:

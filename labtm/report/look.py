@@ -33,7 +33,7 @@ _ON_PAGE = {
 _IN_PRINT = {
     "font.size": 8,
     "figure.titlesize": "medium",
-    "axes.titlesize": "medium",
+    "axes.titlesize": 7.5,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "legend.fontsize": 7,

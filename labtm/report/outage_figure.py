@@ -1,5 +1,7 @@
 """How long outages last."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
@@ -32,13 +34,16 @@ def outage_histograms(durations: Durations, step_ms: float, sheet: Sheet) -> Non
     width = -(-longest // _MOST_BARS)
     edges = np.arange(0.5, longest + width, width)
     panel_of = dict(zip(PERIODS, axes, strict=True))
+    solid = list(dict.fromkeys(beam for beam, _ in durations if beam not in IDEAL_BEAMS))
     for (beam, period), found in durations.items():
-        counts, hue = np.histogram(np.maximum(found, 1), edges)[0], colour(beam)
-        panel_of[period].stairs(
-            counts, edges * step_ms, color=hue, linestyle=line_style(beam), label=beam_name(beam)
-        )
-        if beam not in IDEAL_BEAMS:
-            panel_of[period].stairs(counts, edges * step_ms, color=hue, fill=True, alpha=0.25)
+        counts, panel = np.histogram(np.maximum(found, 1), edges)[0], panel_of[period]
+        look: dict[str, Any] = {"color": colour(beam), "label": beam_name(beam)}
+        if beam in solid:  # Their bars share each bin, side by side.
+            share_ms = 0.9 * width * step_ms / len(solid)
+            lefts = (edges[:-1] + 0.05 * width) * step_ms + solid.index(beam) * share_ms
+            panel.bar(lefts, counts, share_ms, align="edge", linewidth=0, **look)
+        else:
+            panel.stairs(counts, edges * step_ms, linestyle=line_style(beam), **look)
     for panel in axes:
         panel.set(xlabel="duration (ms)", ylabel="outages", xlim=(0, None))
         panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))

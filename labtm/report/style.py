@@ -149,7 +149,7 @@ class Sheet:
     def headings(self, texts: Sequence[str]) -> None:
         """Put a heading over each panel, and make room for it."""
         size = _size_pt("axes.titlesize")
-        wrapped = [wrap(text, self.axes_width_pt + size, size) for text in texts]
+        wrapped = [wrap(text, self.axes_width_pt + 1.5 * size, size) for text in texts]
         for panel, text in zip(self._panels, wrapped, strict=True):
             panel.set_title(text, loc="left", parse_math=False)
         rows = math.ceil(len(texts) / self._columns)
@@ -169,10 +169,11 @@ class Sheet:
         size = _size_pt("axes.labelsize")
         for panel in self._panels:
             panel.set_xlabel(wrap(panel.get_xlabel(), self.axes_width_pt + 2 * size, size))
-            label = wrap(panel.get_ylabel(), 72 * self._row_in - 2 * size, size)
+            label = wrap(panel.get_ylabel(), 72 * self._row_in - 2.5 * size, size)
             panel.set_ylabel(label, parse_math=False)
         if self._in_print and not self._given:
             self._drop_repeated_labels()
+            self._grow(1.4 * size * len(self._panels[-1].get_xlabel().splitlines()))
         self._add_legend()
         if title and not self._given:
             size = _size_pt("figure.titlesize")
@@ -206,8 +207,12 @@ class Sheet:
             self.notes.append("Ideal beams use the true channel, without noise or delay.")
         if not (entries or self.notes):
             return
-        size = _size_pt("legend.fontsize")
-        room_pt = self.axes_width_pt if self._given else 72 * self.figure.get_figwidth() - 2 * size
+        size = min(_size_pt("legend.fontsize"), 8 if self._given else math.inf)
+        # Only a constrained layout makes room for a legend of the whole figure.
+        whole = self.figure.get_constrained_layout() and (
+            not self._given or set(self.figure.axes) == set(self._given)
+        )
+        room_pt = 72 * self.figure.get_figwidth() - 2 * size if whole else self.axes_width_pt
         notes = wrap(" ".join(dict.fromkeys(self.notes)), room_pt, size, ". ")
         beside = ("legend.handlelength", "legend.handletextpad", "legend.columnspacing")
         handle_pt = size * sum(map(matplotlib.rcParams.__getitem__, beside))
@@ -218,10 +223,10 @@ class Sheet:
             for count in range(len(widths), 0, -1)
             if count == 1 or sum(map(max, np.array_split(widths, count))) <= room_pt + size
         )
-        style: dict[str, Any] = {"title": notes or None, "title_fontsize": size}
+        style: dict[str, Any] = {"title": notes or None, "title_fontsize": size, "fontsize": size}
         style["ncols"] = math.ceil(len(widths) / math.ceil(len(widths) / columns))
         handles = [entries[label] for label in order]
-        if self._given:  # Below the last panel it hides no data, and a layout makes room for it.
+        if not whole:  # Below the last panel, it hides no data.
             last = self._panels[-1]
             drop_pt = 1.3 * _size_pt() * (1.5 + len(last.get_xlabel().splitlines()))
             below = ScaledTranslation(0, -drop_pt / 72, self.figure.dpi_scale_trans)

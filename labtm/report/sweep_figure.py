@@ -72,7 +72,8 @@ def sweep_figure(reports: Sequence[CaseReport], figures: Mapping[str, str], shee
         errors = [report.course.errors.get(name) for report in reports]
         panel.set_ylabel(sheet.with_error(label, errors))
         panel.set_xscale("log" if logarithmic else "linear")
-        panel.margins(x=margin)
+        aside = (len(series) + 1) / 2 * gap_pt / sheet.axes_width_pt
+        panel.margins(x=max(margin, aside / max(1 - 2 * aside, 0.2)))
         start_at_zero(panel)
         if numeric:
             panel.set_xlabel(f"{setting} ({unit})" if unit else setting)

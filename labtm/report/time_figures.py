@@ -22,6 +22,7 @@ QuartilesByBeam = dict[tuple[str, str], BinnedQuartiles]
 """By figure of merit and beam."""
 
 MOST_BINS = 100
+LINES_NOTE = "Lines are medians, and bands are quartiles."
 _MOST_MARKS = 25
 _LEAST_GAP, _WIDEST_GAP = 1.8, 4.0  # from one beam's bar to the next, in widths of a bar
 _MARK_STYLES = {"basis repeats": ":", "end of learning": "-."}
@@ -127,14 +128,10 @@ def _draw_course(sheet: Sheet, panel: Axes, course: TimeCourse, name: str) -> No
             label = beam_name(beam) + ", model" * bool(course.points)
             draw_line(panel, line, course.times.on_axis(line.step), beam, label)
     recorded = {beam: dots for (figure, beam), dots in course.points.items() if figure == name}
-    if not recorded:
-        sheet.notes.append("Lines are medians, and bands are quartiles.")
-    else:
-        sheet.notes.append(
-            "Points and lines are medians. Bars and bands are quartiles."
-            if any(figure == name for figure, _ in course.lines)
-            else "Points are medians, and bars are quartiles."
-        )
+    if any(figure == name for figure, _ in course.lines):
+        sheet.notes.append(LINES_NOTE)
+    if recorded:
+        sheet.notes.append("Points are medians, and bars are quartiles.")
         _draw_points(sheet, panel, course, recorded)
     marks = course.times.on_axis(course.marks).tolist()
     draw_marks(panel, marks, course.mark_label, _MARK_STYLES[course.mark_label])

@@ -16,7 +16,11 @@ def render_table(title: str, header: Sequence[str], rows: Iterable[Iterable[Cell
     for row in rows:
         table.add_row(*map(cell_text, row))
     console = Console(
-        width=max(140, 28 * len(header)), color_system=None, markup=False, highlight=False
+        width=max(140, 28 * len(header)),
+        force_jupyter=False,
+        color_system=None,
+        markup=False,
+        highlight=False,
     )
     with console.capture() as captured:
         console.print(table)

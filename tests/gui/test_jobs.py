@@ -163,10 +163,13 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
         np.testing.assert_array_equal(
             [float(r["eta_shaped"]) for r in csv.DictReader(file)], shaped
         )
+    page.look.figure_width.setCurrentText("one-column")
     person.press("Export figures…")
     person.name_file("figures")
     person.wait(page.report.isVisible)
     assert {".pdf", ".png", ".html"} <= {file.suffix for file in (tmp_path / "figures").iterdir()}
+    svg = (tmp_path / "figures" / "over-time.svg").read_text("utf-8")
+    assert 'width="238.11' in svg and page.playback.path.name not in svg  # 84 mm, and no title
 
 
 def test_shortcuts_pause_open_the_growing_recording_and_save_a_picture(launch, tmp_path):

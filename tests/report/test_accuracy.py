@@ -48,9 +48,19 @@ def test_each_case_has_the_largest_error_of_its_calibrations_and_the_tables_turb
     # A thin screen's Rytov variance grows as the 5/6 power of the distance behind it.
     on_table = [case["rytov"]["on_table"] for case in summary["cases"]]
     assert on_table == pytest.approx([0.5 * 1.2 ** (5 / 6), 1.2 ** (5 / 6)])
-    for said in ("Rytov variance 1 (1.16 on the table)", "systematic error of η ±0.030"):
-        assert said in title(figures["case-2-over-time"])
-        assert said in ParsedPage(summary["page"]).text
+    assert "Rytov variance 1 (1.16 on the table)" in title(figures["case-2-over-time"])
+    assert "Rytov variance 1 (1.16 on the table)" in ParsedPage(summary["page"]).text
+
+    def errors(name):
+        return [
+            panel.get_ylabel().partition("systematic error ")[2] for panel in figures[name].axes
+        ]
+
+    for name in ("case-2-over-time", "cases", "whole-run-2"):  # `delivered`, and then η
+        assert errors(name) == ["±0.060)", "±0.030)"]
+    assert errors("cases-delivered") == ["±0.020)", "±0.060)"]
+    assert errors("paper-figure") == ["±0.010)", "±0.030)"]
+    assert "the largest" in figures["cases"].legends[0].get_title().get_text()
     assert "0.030 in eta, and of 0.060 in `delivered`" in recording_words(summary)
     assert [row["from step"] for row in rows(summary["folder"], "calibrations.csv")] == [
         "0",
