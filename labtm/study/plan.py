@@ -12,7 +12,7 @@ from labtm.config.schema import all_settings
 from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 from labtm.loop import Loop
-from labtm.parts.estimators import mode_count
+from labtm.parts.estimators import estimator_kind, mode_count
 from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import ScreenMedium
@@ -112,7 +112,10 @@ def make_case(
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    warnings = check_grid(medium, modes := mode_count(config))
+    modes, warnings = (
+        mode_count(config),
+        check_grid(medium, estimator_kind(config, objects).modes_in_use),
+    )
     loop = Loop(channel := FieldChannel(config), config, objects)
     loop.detectors.close()
     if config.study.baselines:
