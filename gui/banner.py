@@ -5,6 +5,7 @@ from collections.abc import Callable
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QPushButton, QWidget
 
+from gui.bench_files import bench_files
 from gui.client import BenchClient
 from gui.events import Instruction, RunBegan
 from gui.record_dialog import RecordDialog
@@ -66,8 +67,8 @@ class Banner(NoticeStrip):
 
     def _offer_last_bench(self, window: QWidget) -> Notice:
         """It is only offered, because connecting opens the shutter."""
-        files = self._client.files
-        last = files.recent.of("settings")[:1] if files.settings is None else []
+        files = bench_files(self._client)
+        last = self._client.recent.of("settings")[:1] if files.settings is None else []
         use = button(
             "Open it",
             "Connect with these settings. This opens the shutter.",

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QWidget
 
-from gui.recent import RecentFiles
+from gui.client import BenchClient
 from gui.views.forms import caption
 from gui.widgets.files import HDF5, SETTINGS, ask_to_open, ask_to_save
 from gui.widgets.questions import Question
@@ -16,22 +16,20 @@ from labtm.config.loading import differences
 from labtm.config.template import save_config
 from labtm.controller import Activity, Controller, Problem
 
-if TYPE_CHECKING:
-    from gui.client import BenchClient
-
 _NOT_WORTH_SAVING = ("simulation.knob_clicks", "seed", "run.note", "run.raw_frames")
 _NAMED = 4
 
 
-class BenchFiles:
+class BenchFiles(QObject):
     """The bench's files. `settings` is the one that the settings came from or were saved in."""
 
-    def __init__(self, client: "BenchClient", recent: RecentFiles, settings: Path | None) -> None:
-        self._client, self.recent, self.settings = client, recent, settings
+    def __init__(self, client: BenchClient, settings: Path | None) -> None:
+        super().__init__(client)
+        self._client, self.settings = client, settings
         self._saved = self._own = client.status.config
         self._in_use: tuple[Path | None, Path | None] = None, None
         if settings is not None:
-            recent.add("settings", settings)
+            client.recent.add("settings", settings)
         client.status_changed.connect(self._follow_status)
 
     def unsaved(self) -> str:
@@ -112,7 +110,7 @@ class BenchFiles:
 
     def _note_saved(self, path: Path, config: Config) -> None:
         self.settings, self._saved = path, config
-        self.recent.add("settings", path)
+        self._client.recent.add("settings", path)
 
     def _follow_status(self) -> None:
         status = self._client.status
@@ -123,10 +121,16 @@ class BenchFiles:
             self._own = status.config  # a campaign's cases are not the user's settings
         calibration = status.config.calibration if status.calibrated else None
         if calibration is not None and calibration != self._in_use[0]:
-            self.recent.add("calibrations", calibration)
+            self._client.recent.add("calibrations", calibration)
         if status.recording is not None and status.recording != self._in_use[1]:
-            self.recent.add("recordings", status.recording)
+            self._client.recent.add("recordings", status.recording)
         self._in_use = calibration, status.recording
+
+
+def bench_files(client: BenchClient) -> BenchFiles:
+    """The one that the window has made for this client."""
+    (files,) = client.findChildren(BenchFiles)
+    return files
 
 
 def _as_saved(config: Config) -> Config:

@@ -13,7 +13,6 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from drivers import DeviceError
-from gui.bench_files import BenchFiles
 from gui.events import CheckFrameVerdict, Message, RunBegan, StepRate, StepsDisowned
 from gui.recent import RecentFiles
 from gui.views.history import History
@@ -56,7 +55,7 @@ class _AwaitedCommand:
 class BenchClient(QObject):
     """The window's link to the bench's thread: it sends commands, and receives what comes back.
 
-    It holds the newest `status`, `scene` and `pace`, the run's `history`, and the bench's `files`.
+    It holds the newest `status`, `scene` and `pace`, the run's `history`, and the `recent` files.
     """
 
     status_changed = pyqtSignal(arguments=())
@@ -71,7 +70,7 @@ class BenchClient(QObject):
     """Emit it to have a recording or a study shown on its page."""
     ended = pyqtSignal(arguments=())
 
-    def __init__(self, worker: Worker, recent: RecentFiles, settings: Path | None) -> None:
+    def __init__(self, worker: Worker, recent: RecentFiles) -> None:
         super().__init__()
         self.worker = worker
         self.status = self._reported = worker.first_status
@@ -93,7 +92,7 @@ class BenchClient(QObject):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(_POLL_MS)
-        self.files = BenchFiles(self, recent, settings)
+        self.recent = recent
         self.studying: Path | None = None
         """The file of the study that is being simulated."""
 

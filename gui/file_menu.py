@@ -6,6 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QMenu, QWidget
 
+from gui.bench_files import bench_files
 from gui.client import BenchClient
 from gui.recent import FileKind
 from gui.run_controls import action
@@ -20,7 +21,7 @@ class FileMenu(QMenu):
 
     def __init__(self, client: BenchClient, window: QWidget) -> None:
         super().__init__("&File", window)
-        self._client, files = client, client.files
+        self._client, files = client, bench_files(client)
         show = client.show_file.emit
         self._open = action(
             window,
@@ -57,7 +58,7 @@ class FileMenu(QMenu):
 
         def fill() -> None:
             menu.clear()
-            paths = self._client.files.recent.of(kind)
+            paths = self._client.recent.of(kind)
             for path in paths:
                 words = f"{path.name}\t{path.parent}".replace("&", "&&")
                 menu.addAction(action(menu, words, "", str(path), partial(use, path)))
@@ -66,7 +67,7 @@ class FileMenu(QMenu):
                 enable(none, f"No {kind} have been used yet.")
 
         menu.aboutToShow.connect(fill)
-        self.addMenu(menu)
+        QMenu.addMenu(self, menu)
         return menu
 
     def _follow_status(self) -> None:

@@ -15,7 +15,6 @@ from gui.views.next_step import WorkDone, next_step
 from gui.widgets.parts import button, holder, row
 from labtm.controller import Activity
 
-_HEIGHT_PX = 32
 _ROOM_FOR_WORDS_PX = 1180
 
 
@@ -37,7 +36,8 @@ class Navigation(QToolBar):
         self.step = next_step(client.status, self._done, False)
         self.setObjectName("navigation")
         self.setMovable(False)
-        self.setFixedHeight(_HEIGHT_PX)
+        if (margins := self.layout()) is not None:
+            margins.setContentsMargins(6, 3, 6, 0)
         self.stages, self.pages = _tabs("stages"), _tabs("pages")
         self.stages.setUsesScrollButtons(False)
         for number, title in enumerate(STAGES, 1):

@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMenuBar,
 from gui import help as help_pages
 from gui import theme
 from gui.banner import Banner
+from gui.bench_files import BenchFiles
 from gui.client import BenchClient
 from gui.docks import CONTROLS, MESSAGES, TABS, PageDock
 from gui.events import ShutterUnconfirmed
@@ -46,7 +47,8 @@ class MainWindow(QMainWindow):
         self._memory = QSettings(str(layout), QSettings.Format.IniFormat, self)
         self._ended = self._bench_closed = self._signalled = False
         self._alarms: list[ShutterAlarm] = []
-        self.client = client = BenchClient(worker, RecentFiles(self._memory), settings)
+        self.client = client = BenchClient(worker, RecentFiles(self._memory))
+        self.files = BenchFiles(client, settings)
         self.intensity = QAction("Intensity", self)
         self.intensity.setCheckable(True)
         describe(self.intensity, "Ctrl+I", "Show fields by their intensity, without the phase.")
@@ -79,7 +81,7 @@ class MainWindow(QMainWindow):
         study = (
             client.studying and f"This stops the study {client.studying.name}. It can be resumed."
         )
-        client.files.ask_before(self, "Quit", self.quit, client.work_under_way(), study or "")
+        self.files.ask_before(self, "Quit", self.quit, client.work_under_way(), study or "")
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         """The pages ask for all the room there is, and would leave the messages one line."""

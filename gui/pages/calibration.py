@@ -15,6 +15,7 @@ from calibration.plan import CalibrationStep, bench_steps
 from calibration.results import CalibrationOutcome, StepResult, Verdict
 from calibration.stored import stored_outcome
 from gui import theme
+from gui.bench_files import bench_files
 from gui.client import BenchClient
 from gui.events import CalibrationEnded, CalibrationProgress
 from gui.pages.page import Page
@@ -197,7 +198,7 @@ class CalibrationPage(Page):
 
     def _load(self) -> None:
         # It may be the one that was in use, with a failed attempt on show.
-        self.client.files.choose_calibration(self, self._fetch_calibration)
+        bench_files(self.client).choose_calibration(self, self._fetch_calibration)
 
     def _fetch_calibration(self) -> None:
         def fetch(controller: Controller) -> _CalibrationInUse:

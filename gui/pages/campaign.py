@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.job import recalibrate_reference
+from gui.bench_files import bench_files
 from gui.client import BenchClient
 from gui.pages.campaign_form import CampaignForm, CampaignOrder
 from gui.pages.campaign_progress import CampaignProgressView
@@ -66,7 +67,7 @@ class CampaignPage(Page):
         )
         self.another = button("Plan another", "Go back to the form.", self._plan_another)
         buttons = self.end, self.reports.write, self.reports.show, self.recording, self.another
-        self.view = CampaignProgressView([*buttons], self.resume)
+        self.view = CampaignProgressView([*buttons], self.resume, self.reports.look)
         self.view.realizations.valueChanged.connect(self._read_file_again)
         self.view.realizations.refused.connect(client.report)
         self.fill(column(self.form, self.view))
@@ -150,7 +151,7 @@ class CampaignPage(Page):
         if saved.path == self._started_here:
             begin()
         else:  # the file's settings replace the window's
-            self.client.files.ask_before(self, "Resume", begin)
+            bench_files(self.client).ask_before(self, "Resume", begin)
 
     def _begin(self, path: Path) -> None:
         self._path = self._started_here = path
@@ -226,7 +227,7 @@ class CampaignPage(Page):
 
     def _take_result(self, saved: SavedCampaign, result: Result) -> None:
         self._result = saved.path, saved.position, result
-        self.client.files.recent.add("recordings", saved.path)
+        self.client.recent.add("recordings", saved.path)
         self._sum_up()
 
     def _sum_up(self) -> None:

@@ -31,7 +31,7 @@ _BAR_STEPS = 1000
 class CampaignProgressView(QWidget):
     """The view of one campaign. Its page sets the summary, and gives the two rows of buttons."""
 
-    def __init__(self, buttons: list[QWidget], resume: QWidget) -> None:
+    def __init__(self, buttons: list[QWidget], resume: QWidget, look: QWidget) -> None:
         super().__init__()
         self._steps, self._realizations = 1, 1
         self.summary, self.conditions = label(look="advice", wrap=True), OneLine("muted")
@@ -77,6 +77,7 @@ class CampaignProgressView(QWidget):
             resume, label("up to"), self.realizations, label("realizations."), self.use_calibration
         )
         resuming.addWidget(self.remaining, 1)
+        resuming.addWidget(look)
         self.resuming = holder(resuming)
         heading = row(self.summary, *buttons)
         heading.setStretch(0, 1)

@@ -18,6 +18,7 @@ from drivers.genicam.producers import FoundCamera
 from drivers.options import usual_panel
 from drivers.slm.displays import Display
 from gui import theme
+from gui.bench_files import bench_files
 from gui.client import BenchClient
 from gui.pages.bench_check import BenchCheck
 from gui.pages.device_cards import (
@@ -349,10 +350,10 @@ class DevicesPage(Page):
         ask_if(self, self.client.work_under_way(), "Disconnect", disconnect)
 
     def _open(self) -> None:
-        self.client.files.choose_settings(self)
+        bench_files(self.client).choose_settings(self)
 
     def _save(self) -> None:
-        self.client.files.save_settings(self)
+        bench_files(self.client).save_settings(self)
 
 
 def _attempt(search: Callable[[], list[Any]]) -> list[Any] | DeviceError:

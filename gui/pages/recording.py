@@ -114,7 +114,7 @@ class RecordingPage(Page):
         """Take over an open recording."""
         self._release()
         self.playback, config = playback, playback.config
-        self.client.files.recent.add("recordings", playback.path)
+        self.client.recent.add("recordings", playback.path)
         self.client.received.emit(FileOpened(playback.path))
         self.name.setText(f"{playback.path.name}  ·  {playback.created[:16].replace('T', ' ')}")
         self.kind.setText("SIMULATED DATA" if config.simulated else "MEASURED DATA")

@@ -56,7 +56,14 @@ class StudyPage(Page):
         self.realizations.refused.connect(client.report)
         self.results, self.reports = CaseResults(), ReportWriter(client)
         self._resuming = holder(
-            row(self.resume, label("up to"), self.realizations, label("realizations."), None)
+            row(
+                self.resume,
+                label("up to"),
+                self.realizations,
+                label("realizations."),
+                None,
+                self.reports.look,
+            )
         )
         heading = row(self.summary, self.end, self.reports.write, self.reports.show, self.another)
         heading.setStretch(0, 1)
@@ -109,7 +116,9 @@ class StudyPage(Page):
                 request,
                 path,
                 resume,
-                lambda *counts: mailbox.publish(_StudyProgress(*counts, time.monotonic())),
+                lambda done, planned: mailbox.publish(
+                    _StudyProgress(done, planned, time.monotonic())
+                ),
                 lambda: self._stopped.is_set() or mailbox.closing.is_set(),
             )
 
@@ -148,7 +157,7 @@ class StudyPage(Page):
         self.reports.offer(saved.path if saved else None, saved.done if saved else 0)
         if saved is None:
             return
-        self.client.files.recent.add("studies", saved.path)
+        self.client.recent.add("studies", saved.path)
         self.client.received.emit(FileOpened(saved.path))
         self.bar.setRange(0, saved.planned)
         self.bar.setValue(saved.done)

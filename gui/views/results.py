@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from gui.views.forms import capitalized
-from gui.wording import with_symbols
 from labtm.analysis.conditions import settings_in_words
 from labtm.analysis.of_recording import summarize_recording
 from labtm.analysis.remarks import left_out_remarks, objective_remarks, withheld_remarks
 from labtm.analysis.summary import quartiles_by_beam
 from labtm.analysis.table import with_interval
-from labtm.files.names import unused_name
 from labtm.recording.reader import Recording
 
 COMPARED = "shaped", "gaussian"
@@ -52,22 +50,14 @@ def result_of(summary: Mapping[str, Any]) -> Result:
     warnings = [*summary["warnings"], *left_out_remarks(summary)]
     return Result(
         [_case_result(case) for case in cases],
-        [with_symbols(remark) for remark in dict.fromkeys(remarks)],
-        [with_symbols(warning) for warning in warnings],
+        list(dict.fromkeys(remarks)),
+        warnings,
     )
 
 
 def recorded_result(path: Path) -> Result:
     with Recording(path) as recording:
         return result_of(summarize_recording(recording))
-
-
-def write_report_beside(source: Path) -> Path:
-    """Write the report into a new folder beside a recording or a study, and return its page."""
-    from labtm.report.build import write_report  # matplotlib takes a second to load
-
-    folder = unused_name(f"{source.stem}-report", "", source.parent)
-    return write_report(source, folder, force=False)
 
 
 def _case_result(case: Mapping[str, Any]) -> CaseResult:
@@ -80,7 +70,7 @@ def _case_result(case: Mapping[str, Any]) -> CaseResult:
     return CaseResult(
         capitalized(", ".join(filter(None, words)) or "the only case"),
         case["realizations"],
-        case["merit_name"] if figure == "merit" else with_symbols(figure),
+        {"eta": "η", "merit": case["merit_name"]}.get(figure, figure),
         {
             beam: (q["q25"], q["median"], q["q75"]) if (q := found.get(beam)) else _UNKNOWN
             for beam in COMPARED

@@ -1,6 +1,7 @@
 """Shows the result of a campaign or a study, and leads to its report."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -11,12 +12,16 @@ from PyQt6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
 
 from gui import theme
 from gui.client import BenchClient
-from gui.views.results import COMPARED, Result, write_report_beside
+from gui.views.results import COMPARED, Result
 from gui.widgets.chart import Chart
 from gui.widgets.enabling import enable
+from gui.widgets.figure_choices import FigureChoices
 from gui.widgets.files import ReportButton
 from gui.widgets.parts import OneLine, button, column, row
 from gui.widgets.readout import number
+from gui.wording import with_symbols
+from labtm.files.names import unused_name
+from labtm.report.look import FigureLook
 
 _HEADINGS = {
     "Case": "The settings in which the cases differ.",
@@ -69,10 +74,9 @@ class CaseResults(QWidget):
                 item.setForeground(side, QColor(theme.BEAM_COLOURS[beam]))
         for side in range(len(_HEADINGS)):
             self.table.resizeColumnToContents(side)
-        self._remarks.setText(
-            " ".join([f"These are medians of “{'” or “'.join(figures)}”.", *result.remarks])
-        )
-        self.warnings.setText(" ".join(result.warnings))
+        medians = f"These are medians of “{'” or “'.join(figures)}”."
+        self._remarks.setText(with_symbols(" ".join([medians, *result.remarks])))
+        self.warnings.setText(with_symbols(" ".join(result.warnings)))
         self.warnings.setVisible(bool(result.warnings))
         self._chart.setVisible(len(figures) == 1)  # unlike figures have no common axis
         self._plot(result)
@@ -98,7 +102,7 @@ class CaseResults(QWidget):
 
 
 class ReportWriter:
-    """The button that will `write` a file's report, and the one that will then `show` it."""
+    """A button to `write` a file's report, the `look` of its figures, and one to `show` it."""
 
     def __init__(self, client: BenchClient) -> None:
         self._client, self._writing = client, False
@@ -106,12 +110,12 @@ class ReportWriter:
         self.write = button(
             "Write the report", "Draw the figures into a new folder.", self._write, "primary"
         )
-        self.show = ReportButton()
+        self.show, self.look = ReportButton(), FigureChoices()
         self._show_buttons()
 
     def offer(self, path: Path | None, finished: int = 0) -> None:
         """Offer the report of a file that holds so many `finished` realizations, or of none."""
-        source = path and (path, finished)
+        source = None if path is None else (path, finished)
         if source != self._source:
             self._source = source
             self.show.offer(None)
@@ -119,7 +123,7 @@ class ReportWriter:
 
     def _show_buttons(self) -> None:
         empty = self._source is None or not self._source[1]
-        self.write.setVisible(self._source is not None and self.show.report is None)
+        self.write.setVisible(self._source is not None)
         self.write.setText("Drawing…" if self._writing else "Write the report")
         enable(
             self.write,
@@ -136,9 +140,17 @@ class ReportWriter:
 
         if (source := self._source) is not None:
             self._set_writing(True)
-            write = partial(write_report_beside, source[0])
+            write = partial(_write_report_beside, source[0], self.look.chosen())
             self._client.in_background(write, written, partial(self._set_writing, False))
 
     def _set_writing(self, writing: bool) -> None:
         self._writing = writing
         self._show_buttons()
+
+
+def _write_report_beside(source: Path, look: Callable[[], FigureLook]) -> Path:
+    """Write the report into a new folder beside a recording or a study, and return its page."""
+    from labtm.report.build import write_report  # matplotlib takes a second to load
+
+    folder = unused_name(f"{source.stem}-report", "", source.parent)
+    return write_report(source, folder, force=False, look=look())

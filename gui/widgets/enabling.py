@@ -29,9 +29,9 @@ def enable(control: QWidget | QAction, *obstacles: str) -> None:
         shown = [control, *control.findChildren(QWidget)]
     for widget in shown:
         if why_disabled(widget):
-            widget.installEventFilter(_explainer())
+            QObject.installEventFilter(widget, _explainer())
         else:
-            widget.removeEventFilter(_explainer())
+            QObject.removeEventFilter(widget, _explainer())
 
 
 def why_disabled(control: QObject | None) -> str:

@@ -112,7 +112,7 @@ def test_unsaved_settings_are_asked_about_and_the_next_start_offers_them(launch,
     assert not person.window.banner.last_bench.cause
     person.press("Controls")
     person.enter("turbulence.rytov", "0.3")
-    person.wait(person.client.files.unsaved)
+    person.wait(person.window.files.unsaved)
     person.shortcut("Ctrl+Q")
     assert "not saved: “Rytov variance”" in person.answer("Save the settings…")
     person.name_file(tmp_path / "lab.toml")
@@ -123,7 +123,7 @@ def test_unsaved_settings_are_asked_about_and_the_next_start_offers_them(launch,
     assert "lab.toml" in person.window.banner.last_bench.cause
     assert person.client.status.config.turbulence.rytov == 1
     person.press("Open it")
-    person.wait(lambda: person.client.files.settings == tmp_path / "lab.toml")
+    person.wait(lambda: person.window.files.settings == tmp_path / "lab.toml")
     assert person.client.status.config.turbulence.rytov == 0.3
     person.shortcut("Ctrl+Q")
     person.wait(person.window.isHidden)

@@ -31,6 +31,8 @@ def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(
                 assert widget.visibleRegion().boundingRect().height() >= widget.height() - 1
                 assert isinstance(widget, QLabel) or widget.toolTip(), widget.text()
     assert person.window.size().toSizeF().height() == 680 and person.window.width() == 1280
+    tabs = person.window.navigation.pages
+    assert tabs.visibleRegion().boundingRect().contains(tabs.tabRect(tabs.count() - 1))
     assert person.window.badges.kind.isVisible()
     keys = [a.shortcut().toString() for a in person.window.findChildren(QAction) if a.shortcut()]
     assert len(keys) == len(set(keys)) > 20
