@@ -75,7 +75,7 @@ class Experiment:
         return self._ready().run.steps()
 
     def send(self, coefficients: ArrayLike) -> Reading:
-        """Send one superposition of the first modes through the medium as it is now."""
+        """Send the first modes, with these complex `coefficients`, through the medium as it is."""
         vector = np.asarray(coefficients, np.complex128)
         if vector.ndim != 1 or vector.size > MAX_MODES or not 0 < np.abs(vector).sum() < np.inf:
             raise InputError(
@@ -87,7 +87,7 @@ class Experiment:
     def measure_matrix(self, modes: int | None = None) -> MatrixMeasurement:
         """Measure and check the whole matrix of the medium as it is now, which must hold still.
 
-        By default it has as many modes as the estimate, which it leaves as it is.
+        By default it has as many `modes` as the estimate, which it leaves as it is.
         """
         if modes is not None and not (isinstance(modes, Integral) and 1 <= modes <= MAX_MODES):
             raise InputError(
@@ -106,11 +106,18 @@ class Experiment:
         return measured[0]
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        """Change turbulence, estimator, objective or exposure from the next step on."""
+        """Change turbulence, estimator, objective or exposure from the next step on.
+
+        settings: Values by dotted key, as in {"estimator.forgetting": 0.9}.
+        """
         self._connected().change(settings)
 
     def record(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        """Record all steps from now on, starting from an empty estimate."""
+        """Record all steps from now on, starting from an empty estimate.
+
+        path: The .h5 file to write.
+        force: Whether it may be replaced.
+        """
         self._ready().record(expand_home(path), force)
 
     def align(self, turn: Mapping[str, int] | None = None) -> Result:
@@ -291,7 +298,7 @@ def open_bench(
     objective: object = None,
     detectors: Sequence[object] = (),
 ) -> Experiment:
-    """Open the devices of a configuration or a bench.toml; with neither, the simulated bench.
+    """Open the devices of `config`, which is settings or their file; by default, simulated ones.
 
     `simulate` makes a dry run, in which simulated devices stand in for those that they name.
 

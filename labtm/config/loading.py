@@ -36,7 +36,7 @@ def load_config(
     settings: Mapping[str, Any] | None = None,
     simulate: bool = False,
 ) -> Config:
-    """Read a bench.toml, or take a preset as it is.
+    """Read the bench.toml at `path`, or take a preset as it is.
 
     `preset` replaces the one that the file names. `settings` maps dotted keys to values, as in
     `{"turbulence.rytov": 0.5}`, and has the last word. `simulate` makes a dry run, in which

@@ -265,7 +265,7 @@ class Recording:
 
 
 def load_recording(path: str | PathLike[str], *, fields: bool = True) -> xr.Dataset:
-    """A recording as labelled arrays, also while it is being written.
+    """The recording at `path` as labelled arrays, also while it is being written.
 
     `eta`, `delivered` and `flag` run along `step` and `beam`, as does `extra_NAME` for
     each number of an extra detector; `realization`, `index` and `learning`

@@ -242,7 +242,7 @@ class StudyFile:
 
 
 def load_study(path: str | PathLike[str]) -> xr.Dataset:
-    """A study as labelled arrays, also while it runs.
+    """The study at `path` as labelled arrays, also while it runs.
 
     `eta`, `delivered` and `merit` run along `case`, `realization`, `step` and `beam`;
     `prediction_error` and `learning` along the first three. Each swept setting and `config` (JSON)
