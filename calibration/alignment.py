@@ -10,7 +10,7 @@ from calibration.bench import GAUSSIAN, CalibrationBench
 from calibration.knob_guide import KnobGuide, Turn
 from calibration.pictures import cell_image, spectrum_picture
 from calibration.results import Image
-from calibration.sagnac import compare_arms
+from calibration.sagnac import ArmComparison, compare_arms
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.off_axis import overlap_advice
@@ -128,7 +128,7 @@ class AlignmentMonitor:
         )
         self._guide.note(arms, bench.rig.devices.knob_clicks)
         advice, turn = "", None
-        for figure in arms.faults(*ALIGNED_LIMITS)[:1]:
+        if figure := _first_fault(arms):
             turn = self._guide.turn_for(figure)
             remedy = turn or arms.remedy(figure, bench.sensor.sees_polarization)
             advice = f"{arms.finding(figure)} {remedy}"
@@ -218,6 +218,14 @@ class AlignmentMonitor:
         exposure_s = bench.rig.devices.camera.set_exposure(min(exposure_s, _LONGEST_S))
         if exposure_s != bench.parameters.exposure_s:
             bench.parameters, self._unlit = replace(bench.parameters, exposure_s=exposure_s), None
+
+
+def _first_fault(arms: ArmComparison) -> str:
+    """Arms that are only just balanced can be what keeps the visibility below its limit."""
+    figure = [*arms.faults(*ALIGNED_LIMITS), ""][0]
+    if_even = arms.visibility * (1 + arms.balance) / (2 * math.sqrt(max(arms.balance, 1e-9)))
+    is_uneven = arms.balance > 2 and if_even > ALIGNED_LIMITS[3] + 0.02
+    return "balance" if figure == "visibility" and is_uneven else figure
 
 
 def _off_axis_advice(rim: float, balance: float, visibility: float) -> str:

@@ -21,6 +21,7 @@ from labtm.config.knobs import (
 
 _AIM_BALANCE, _AIM_VISIBILITY = 1.5, 0.95
 _MOST_CLICKS_ADVISED = 40
+_PERSISTENCE = 4  # The hand stays on a knob until the other has so many times more to do.
 # The figure that each of the `KNOBS` is there for, and what a click is expected to do to that.
 _EXPECTED = (
     ("shear", (SHEAR_A_CLICK_WAISTS, 0)),
@@ -56,6 +57,7 @@ class KnobGuide:
         self._seen: dict[Knob, Real] = {}  # what a click did when it was last turned
         self._errors: Mapping[str, Real] = {}
         self._clicks: Sequence[int] | None = None
+        self._in_hand: Knob | None = None
 
     def note(self, arms: ArmComparison, clicks: Sequence[int]) -> None:
         """Take a reading, and the places of all `KNOBS` at which it was made."""
@@ -68,8 +70,8 @@ class KnobGuide:
         turned = np.subtract(clicks, self._clicks or clicks)
         if np.count_nonzero(turned) == 1:
             place = int(np.flatnonzero(turned)[0])
-            figure = _EXPECTED[place][0]
-            self._seen[KNOBS[place]] = (errors[figure] - self._errors[figure]) / turned[place]
+            figure, self._in_hand = _EXPECTED[place][0], KNOBS[place]
+            self._seen[self._in_hand] = (errors[figure] - self._errors[figure]) / turned[place]
         self._errors, self._clicks = errors, tuple(clicks)
 
     def turn_for(self, figure: str) -> Turn | None:
@@ -80,7 +82,7 @@ class KnobGuide:
         error, effects = self._errors[figure], {k: self._effect(k, knobs) for k in knobs}
         lengths = {knob: float(np.linalg.norm(effect)) + 1e-12 for knob, effect in effects.items()}
         along = {knob: float(effects[knob] @ error) / lengths[knob] for knob in knobs}
-        knob = max(knobs, key=lambda knob: abs(along[knob]))
+        knob = max(knobs, key=lambda k: abs(along[k]) * (_PERSISTENCE if k == self._in_hand else 1))
         count = min(max(round(abs(along[knob]) / lengths[knob]), 1), _MOST_CLICKS_ADVISED)
         return Turn(knob, -count if along[knob] > 0 else count, knob in self._seen)
 

@@ -92,7 +92,7 @@ def test_keys_in_the_terminal_turn_the_knobs_and_leave_the_terminal_as_it_was(mo
         return advance(controller)
 
     monkeypatch.setattr(Controller, "advance", advance_and_type)
-    with open(terminal, encoding="ascii") as stdin, open(keyboard, "wb"):
+    with os.fdopen(terminal, encoding="ascii") as stdin, os.fdopen(keyboard, "wb"):
         monkeypatch.setattr(sys, "stdin", stdin)
         build_app()(["align", "--readings", "2", "--json"], standalone_mode=False)
         assert termios.tcgetattr(terminal) == before

@@ -201,7 +201,8 @@ def test_real_devices_bring_their_sizes_and_inherit_nothing_from_the_simulated_b
     assert list(page.cards["slm1"].options.fields) == ["slm_number", "display_number"]
     person.press("Camera", page)
     person.choose("camera.driver", "genicam")
-    person.wait(lambda: "silicon" in page.misfit.text() and page.misfit.isVisible())
+    person.wait(lambda: person.client.status.config.camera.driver == "genicam")
+    assert "silicon" in page.misfit.text() and page.misfit.isVisible()
 
     person.press("Save as bench.toml…")
     person.name_file("bench.toml")

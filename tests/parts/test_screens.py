@@ -44,7 +44,8 @@ def test_a_wedge_moves_the_beam_by_its_angle_times_the_way_that_is_left(
 ):
     phase = wedge(frequency := np.array([300, -150]), 101, 60e-6)
     settings = {"channel.slm2_distance_m": distance_m, "medium.pitch_um": 60}
-    wide = {"channel.receive_aperture_mm": 3}  # so that none of the beam is cut off
+    # None of the beam is cut off, and no super-pixel averages its curved front away.
+    wide = {"channel.receive_aperture_mm": 3, "channel.output_pixels": 128}
     config = playing(phase % (2 * np.pi) if wrapped else phase, settings | wide)
     with Controller(config) as controller:
         step, twin = controller.single_step(), controller.bench.twin
@@ -52,7 +53,7 @@ def test_a_wedge_moves_the_beam_by_its_angle_times_the_way_that_is_left(
     grid = config.receiver().superpixels
     on_bench = centroid_m(moved, grid) - centroid_m(flat, grid)
     for moved_m in (centroid_m(in_study(config).field, grid), on_bench):
-        assert moved_m == pytest.approx(633e-9 * frequency * (1 - distance_m), rel=0.02)
+        assert moved_m == pytest.approx(633e-9 * frequency * (1 - distance_m), rel=0.005)
 
 
 def test_slm_2_shows_a_screen_pixel_for_pixel(playing):
