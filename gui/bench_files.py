@@ -38,7 +38,8 @@ class BenchFiles(QObject):
         keys = [key for key in changed if key not in _NOT_WORTH_SAVING]
         names = list(dict.fromkeys(f"“{caption(key)}”" for key in keys))
         more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-        return f"These settings are not saved: {', '.join(names[:_NAMED])}{more}." * bool(names)
+        named = ", ".join(names[:_NAMED]) + more
+        return f"Your choice of {named} is not saved in a settings file." * bool(names)
 
     def ask_before(
         self, parent: QWidget, deed: str, action: Callable[[], object], *losses: str

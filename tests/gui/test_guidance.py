@@ -114,7 +114,7 @@ def test_unsaved_settings_are_asked_about_and_the_next_start_offers_them(launch,
     person.enter("turbulence.rytov", "0.3")
     person.wait(person.window.files.unsaved)
     person.shortcut("Ctrl+Q")
-    assert "not saved: “Rytov variance”" in person.answer("Save the settings…")
+    assert "“Rytov variance” is not saved" in person.answer("Save the settings…")
     person.name_file(tmp_path / "lab.toml")
     person.wait(person.window.isHidden)
 
