@@ -7,14 +7,16 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.bench import GAUSSIAN, CalibrationBench
+from calibration.knob_guide import KnobGuide, Turn
 from calibration.pictures import cell_image, spectrum_picture, spots_picture
 from calibration.results import Image
-from calibration.sagnac import compare_arms
+from calibration.sagnac import ArmComparison, compare_arms
 from calibration.spots import BLOCK_PX, VISIBLE_COUNTS, centroid, find_spots
 from calibration.steps.beam import NO_LIGHT, blocked_arm
 from calibration.steps.off_axis import overlap_advice
 from labtm.arrays import Complex, Real
 from labtm.config import Config
+from labtm.config.knobs import bench_knobs
 from labtm.devices.rig import Rig
 from labtm.doctor.lenslets import NO_SPOTS, measure_spots
 from labtm.doctor.off_axis import measure_fringes, steady_light
@@ -48,7 +50,8 @@ class Alignment:
     `tilt_fringes` counts fringes across the aperture and `shear_waists` is the offset in waists;
     both should be 0. `balance` is the beam's power over the reference's, best from 1 to 3, and
     `visibility` the fringes' contrast, best near 1. `picture` is one of the camera's
-    interferograms. `advice` names what to adjust first, and is empty once all is well.
+    interferograms. `advice` names what to adjust first, and is empty once all is well. On a
+    simulated bench, it ends with the `turn` of a knob.
     """
 
     tilt_fringes: tuple[float, float]
@@ -57,6 +60,7 @@ class Alignment:
     visibility: float
     picture: Image
     advice: str
+    turn: Turn | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,7 @@ class AlignmentMonitor:
         self._lost = calibration is None
         self._past_edge = False
         self._peak = 0.0
+        self._guide = KnobGuide(bench_knobs(config))
 
     def read(self) -> AnyAlignment:
         """Take a few frames, of each arm alone and of both, and return what they show.
@@ -151,10 +156,14 @@ class AlignmentMonitor:
         arms = compare_arms(
             intensity(beam), intensity(reference), fringes, bench.cells, bench.geometry
         )
-        advice = [*arms.advice(*ALIGNED_LIMITS, bench.sensor.sees_polarization), ""][0]
-        return Alignment(
-            arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility, picture, advice
-        )
+        self._guide.note(arms, bench.rig.devices.knob_clicks)
+        advice, turn = "", None
+        if figure := _first_fault(arms):
+            turn = self._guide.turn_for(figure)
+            remedy = turn or arms.remedy(figure, bench.sensor.sees_polarization)
+            advice = f"{arms.finding(figure)} {remedy}"
+        figures = arms.tilt_fringes, arms.shear_waists, arms.balance, arms.visibility
+        return Alignment(*figures, picture, advice, turn)
 
     def _read_off_axis(self) -> OffAxisAlignment:
         bench = self._bench
@@ -258,6 +267,14 @@ class AlignmentMonitor:
         exposure_s = bench.rig.devices.camera.set_exposure(min(exposure_s, _LONGEST_S))
         if exposure_s != bench.parameters.exposure_s:
             bench.parameters, self._unlit = replace(bench.parameters, exposure_s=exposure_s), None
+
+
+def _first_fault(arms: ArmComparison) -> str:
+    """Arms that are only just balanced can be what keeps the visibility below its limit."""
+    figure = [*arms.faults(*ALIGNED_LIMITS), ""][0]
+    if_even = arms.visibility * (1 + arms.balance) / (2 * math.sqrt(max(arms.balance, 1e-9)))
+    is_uneven = arms.balance > 2 and if_even > ALIGNED_LIMITS[3] + 0.02
+    return "balance" if figure == "visibility" and is_uneven else figure
 
 
 def _off_axis_advice(rim: float, balance: float, visibility: float) -> str:

@@ -1,6 +1,5 @@
 """The cards of the Devices page: the optics' settings, and each device with its own."""
 
-import math
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, cast
@@ -8,13 +7,15 @@ from typing import Any, cast
 from PyQt6.QtWidgets import QFrame
 
 from drivers.discovery import DriverName
-from drivers.options import driver_options
+from drivers.options import WAVELENGTH, driver_options
 from drivers.protocols import Kind
 from gui import theme
 from gui.pages.page import Page
 from gui.views.forms import device_title, driver_takes, form_keys, has_device
+from gui.views.obstacles import in_campaign, unless, unless_disconnected, unless_free
 from gui.widgets.device_editors import OptionsEditor
 from gui.widgets.editors import ChoiceEditor
+from gui.widgets.enabling import enable
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import OneLine, button, column, label, row, small_button
 from gui.widgets.settings_form import SettingsForm
@@ -22,6 +23,8 @@ from labtm.config.schema import describe_setting, setting_value
 from labtm.controller import Activity, BenchStatus, Controller
 from labtm.controller.single_device import PowerMonitor
 from labtm.devices.rig import Plate
+
+IDENTIFYING = "Draw each display's number on it for a few seconds."
 
 
 class SettingsCard(QFrame):
@@ -37,7 +40,7 @@ class SettingsCard(QFrame):
     def show_status(self, status: BenchStatus) -> None:
         self.form.show_rows(status.config)
         for editor in self.form.editors.values():
-            editor.setEnabled(status.activity is Activity.DISCONNECTED)
+            enable(editor, unless_disconnected(status))
 
 
 def grouped_keys(table: str) -> dict[str, list[str]]:
@@ -95,13 +98,16 @@ class DeviceCard(SettingsCard):
 
     def show_status(self, status: BenchStatus) -> None:
         driver = setting_value(status.config, self.driver.key)
-        self.options.describe(driver_options(self.kind, driver))
+        stated = getattr(status.config, self.name).options
+        # The wavelength is given once, under Optics, unless a file has repeated it here.
+        options = driver_options(self.kind, driver)
+        self.options.describe(tuple(o for o in options if o != WAVELENGTH or o.name in stated))
         super().show_status(status)
         by_hand = driver == "manual" or (driver == "auto" and not status.config.simulated)
-        free = status.activity.workable or status.activity is Activity.DISCONNECTED
+        by_hand &= not status.config.simulate
         absent = driver == "none"
         self.setVisible(has_device(status.config, self.name))
-        self.alone.setEnabled(free and not (by_hand or absent) and status.recording is None)
+        enable(self.alone, "It has no driver to open." * (by_hand or absent), unless_free(status))
         self.alone.setVisible(status.alone != self.name)
         self.release.setVisible(status.alone == self.name)
         if (info := status.devices.get(self.name)) is None:
@@ -115,8 +121,9 @@ class DeviceCard(SettingsCard):
         self.identity.setText(words)
         theme.set_tone(self.identity, self.tone)
 
-    def _workable(self, status: BenchStatus) -> bool:
-        return status.activity.workable and status.alone in (None, self.name)
+    def _unless_open(self, status: BenchStatus) -> str:
+        other = "Another device is open alone." * (status.alone not in (None, self.name))
+        return unless(status, status.activity.workable) or other
 
     def _open_alone(self) -> None:
         self._page.client.submit(
@@ -132,27 +139,13 @@ class PanelCard(DeviceCard):
 
     def __init__(self, page: Page, name: str) -> None:
         super().__init__(page, name)
-        self.identify = small_button(
-            "Identify displays", "Draw each display's number on it for a few seconds.", lambda: None
-        )
+        self.identify = small_button("Identify displays", IDENTIFYING, lambda: None)
         self._rows.insertRow(3, "", self.identify)
-        self.remark = label(wrap=True)
-        theme.set_tone(self.remark, "warning")
-        self._rows.addRow(self.remark)
 
     def show_status(self, status: BenchStatus) -> None:
         super().show_status(status)
         config = status.config
         self._rows.setRowVisible(self.identify, self.takes_place(getattr(config, self.name).driver))
-        stated = getattr(config, self.name).options.get("wav_um")
-        laser_um = config.channel.wavelength_nm / 1e3
-        differs = isinstance(stated, int | float) and not math.isclose(
-            stated, laser_um, rel_tol=0.005
-        )
-        self.remark.setText(
-            f"The driver's wavelength is not the {laser_um:g} µm given under Optics." * differs
-        )
-        self._rows.setRowVisible(self.remark, differs)
 
 
 class CameraCard(DeviceCard):
@@ -195,8 +188,8 @@ class ShutterCard(DeviceCard):
 
     def show_status(self, status: BenchStatus) -> None:
         super().show_status(status)
-        self.open.setEnabled(self._workable(status) and not status.lit)
-        self.shut.setEnabled(self._workable(status) and status.lit)
+        enable(self.open, self._unless_open(status), "The shutter is open." * status.lit)
+        enable(self.shut, self._unless_open(status), "The shutter is closed." * (not status.lit))
 
     def _light(self, lit: bool) -> None:
         self._page.client.submit(lambda controller: controller.set_light(lit))
@@ -223,7 +216,8 @@ class PlateCard(DeviceCard):
         super().show_status(status)
         angle_deg = status.plates_deg.get(self.name)
         for control in (self.angle, self.turn):
-            control.setEnabled(self._workable(status) and angle_deg is not None)
+            by_hand = "This plate has no motor." * (angle_deg is None)
+            enable(control, self._unless_open(status), by_hand, in_campaign(status))
         if angle_deg is not None:
             self.identity.setText(f"{self.identity.text()} at {angle_deg:.1f}°")
         if angle_deg != self._reported_deg:

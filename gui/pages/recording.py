@@ -11,13 +11,15 @@ from PyQt6.QtWidgets import QSizePolicy, QSlider
 
 from gui import theme
 from gui.client import BenchClient
-from gui.events import Message
+from gui.events import FileOpened, Message
 from gui.pages.page import Page
 from gui.views import beams
 from gui.views.forms import capitalized
 from gui.views.playback import Playback
 from gui.views.scene import beam_name
+from gui.widgets.enabling import enable
 from gui.widgets.eta import TraceChart
+from gui.widgets.figure_choices import FigureChoices
 from gui.widgets.files import HDF5, ReportButton, ask_to_open, ask_to_save
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine, button, choice, column, holder, label, row
@@ -42,11 +44,11 @@ class RecordingPage(Page):
         self.open = button("Open…", "Open a recording (Ctrl+O).", self.open_file, "primary")
         self.figures = button(
             "Export figures…",
-            "Write a folder with a report, and its figures as PDF and PNG.",
+            "Write a folder with a report, and its figures as SVG, PDF and PNG.",
             self._export_figures,
         )
         self.data = button("Export data…", "Write each step's numbers as CSV.", self._export_data)
-        self.report = ReportButton()
+        self.report, self.look = ReportButton(), FigureChoices()
         self.name, self.kind = OneLine("heading"), label(look="badge")
         self.facts, self.note, self.warnings, self.place = (
             OneLine(),
@@ -77,6 +79,7 @@ class RecordingPage(Page):
         plots.setStretch(0, 5)
         plots.setStretch(1, 2)
         body = column(
+            self.look,
             self.note,
             self.segment,
             self.conditions,
@@ -102,17 +105,17 @@ class RecordingPage(Page):
         client.ended.connect(self._release)
 
     def open_file(self) -> None:
-        ask_to_open(
-            self,
-            "Open a recording",
-            HDF5,
-            lambda path: self.client.in_background(partial(Playback, path), self.display),
-        )
+        ask_to_open(self, "Open a recording", HDF5, self.client.show_file.emit)
+
+    def show_file(self, path: Path) -> None:
+        self.client.in_background(partial(Playback, path), self.display)
 
     def display(self, playback: Playback) -> None:
         """Take over an open recording."""
         self._release()
         self.playback, config = playback, playback.config
+        self.client.recent.add("recordings", playback.path)
+        self.client.received.emit(FileOpened(playback.path))
         self.name.setText(f"{playback.path.name}  ·  {playback.created[:16].replace('T', ' ')}")
         self.kind.setText("SIMULATED DATA" if config.simulated else "MEASURED DATA")
         theme.set_tone(self.kind, "simulated" if config.simulated else "")
@@ -191,14 +194,16 @@ class RecordingPage(Page):
             )
 
     def _write_report(self, source: Path, folder: Path) -> None:
+        look = self.look.chosen()
+
         def write() -> Path:
             from labtm.report.build import write_report  # matplotlib takes a second to load
 
-            return write_report(source, folder, force=False)
+            return write_report(source, folder, force=False, look=look())
 
-        self.figures.setEnabled(False)
+        enable(self.figures, "The figures are being drawn.")
         self.client.received.emit(Message(f"Drawing the figures of {source.name}…", warning=False))
-        self.client.in_background(write, self._reported, lambda: self.figures.setEnabled(True))
+        self.client.in_background(write, self._reported, lambda: enable(self.figures))
 
     def _reported(self, page: Path) -> None:
         self.client.report_written(page)

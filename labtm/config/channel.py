@@ -1,6 +1,8 @@
 """The tables [channel] and [fibre]."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from drivers.settings import Settings, setting
 from labtm.optics.fibre import SINGLE_MODE_CUTOFF, Fibre
@@ -18,6 +20,8 @@ FIBRES = {
 FIBRE_KEYS = ("fibre.core_diameter_um", "fibre.numerical_aperture")
 _NAMES = {None: "by its core and aperture"} | {name: name for name in FIBRES}
 _GOOD_V_NUMBER = 2.1
+# Nearer to the camera, a screen must bend the light too steeply for the sensor in order to matter.
+_SCREEN_SHARES = 0.05, 0.8
 
 
 class ChannelSettings(Settings):
@@ -25,6 +29,11 @@ class ChannelSettings(Settings):
 
     length_m: float = setting(1.0, "path length", ge=0.01, le=1e8, step=0.05)
     """The length of the path from transmitter to receiver."""
+    slm2_distance_m: float | None = setting(
+        None, "distance to SLM 2", gt=0, le=1e8, step=0.05, typical=0.5, notable=True
+    )
+    """The distance from the transmitter to SLM 2, to a study's only screen, or to a real medium. By
+    default, it is half of the path's length, and it may be 5 to 80 % of that length."""
     wavelength_nm: float = setting(633.0, "wavelength", ge=200, le=12_000)
     """The laser's wavelength."""
     transmit_aperture_mm: float = setting(2.07, "transmit aperture", ge=0.2, le=10_000, step=0.1)
@@ -37,6 +46,17 @@ class ChannelSettings(Settings):
     """A measured field is averaged into square blocks, called super-pixels. This is their number
     along each side."""
 
+    @model_validator(mode="after")
+    def _check_distance(self) -> Self:
+        least_m, most_m = (share * self.length_m for share in _SCREEN_SHARES)
+        distance_m = self.slm2_distance_m
+        if distance_m is not None and not least_m - 1e-9 <= distance_m <= most_m + 1e-9:
+            raise ValueError(
+                f"channel.slm2_distance_m is {distance_m:g}, but on this path it must lie between "
+                f"{least_m:g} and {most_m:g} m. Change it, or channel.length_m."
+            )
+        return self
+
     def geometry(self) -> Geometry:
         return Geometry(
             self.length_m,
@@ -44,6 +64,7 @@ class ChannelSettings(Settings):
             self.transmit_aperture_mm * 1e-3,
             self.receive_aperture_mm * 1e-3,
             self.waist_mm * 1e-3,
+            0.5 if self.slm2_distance_m is None else self.slm2_distance_m / self.length_m,
         )
 
 

@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from labtm.config.dry_run import implied_by_other_devices
 from labtm.config.implied import check_agreement, with_implied
 from labtm.config.messages import explain, unknown_key
 from labtm.config.model import DRAFT, FORMAT_VERSION, PRESETS, Config
@@ -33,17 +34,20 @@ def load_config(
     *,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    simulate: bool = False,
 ) -> Config:
-    """Read a bench.toml, or take a preset as it is.
+    """Read the bench.toml at `path`, or take a preset as it is.
 
     `preset` replaces the one that the file names. `settings` maps dotted keys to values, as in
-    `{"turbulence.rytov": 0.5}`, and has the last word. Raises `InputError` for anything wrong.
+    `{"turbulence.rytov": 0.5}`, and has the last word. `simulate` makes a dry run, in which
+    simulated devices stand in for the file's. Raises `InputError` for anything wrong.
     """
-    return layered_config(path, preset, settings or {}, "bench")
+    dry_run = {"simulate": True} if simulate else {}
+    return layered_config(path, preset, {**(settings or {}), **dry_run}, "bench")
 
 
 def layered_config(
-    path: str | PathLike[str] | None,
+    path: Config | str | PathLike[str] | None,
     preset: str | None,
     settings: Mapping[str, Any],
     fallback: str,
@@ -51,8 +55,18 @@ def layered_config(
 ) -> Config:
     """`load_config`, with the preset to use where nothing names one.
 
-    In a `draft`, the waist and the fibre need not suit the link.
+    In a `draft`, the waist and the fibre need not suit the link. A `Config` may stand in the place
+    of the file.
     """
+    if isinstance(path, Config):
+        if preset or "preset" in settings:
+            raise InputError(
+                "Settings that have been loaded cannot get another preset.",
+                "Give the preset to `load_config`.",
+            )
+        config = _changed(path, settings, draft)
+        check_medium_has(config, differences(path, config))
+        return config
     path = None if path is None else expand_home(path)
     written = {} if path is None else read_toml(path)
     source = "" if path is None else f"In {path}: "
@@ -69,6 +83,10 @@ def layered_config(
     check_medium_has(config, differences(base, config))
     if "medium.kind" not in values:  # a file that describes a medium has forgotten to choose it
         check_medium_has(config, [key for key in values if key.startswith("medium.")])
+    if base.simulate and config.simulate:  # The file may still describe the real devices.
+        real = config.model_copy(update={"simulate": False, "calibration": None})
+        implied = implied_by_other_devices(real, config)
+        config = with_settings(config, {k: v for k, v in implied.items() if k not in settings})
     for key in BUILT_IN_PARTS:
         chosen = setting_value(config, key)
         for part in [chosen] if isinstance(chosen, str) else chosen:
@@ -95,15 +113,25 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
 def _changed(config: Config, settings: Mapping[str, Any], draft: bool) -> Config:
     if not settings:
         return config
+    if "simulate" in settings:
+        drivers = {key: value for key, value in settings.items() if key.endswith(".driver")}
+        chosen = dict(flatten(config.model_dump())) | drivers | {"simulate": settings["simulate"]}
+        settings = implied_by_other_devices(config, _validate(chosen, "", draft)) | dict(settings)
     changed = with_implied(_anchored(dict(flatten(settings)), Path.cwd()))
     config = _validate(dict(flatten(config.model_dump())) | changed, "", draft)
     check_agreement(config, changed, "")
     return config
 
 
-def stated_keys(path: Path | None, settings: Mapping[str, Any]) -> set[str]:
-    """The dotted keys that the user gave, in a file or one by one, even at their default values."""
-    written = {} if path is None else read_toml(expand_home(path))
+def stated_keys(path: Config | Path | None, settings: Mapping[str, Any]) -> set[str]:
+    """The dotted keys that the user gave, in a file or one by one, even at their default values.
+
+    Of a `Config`, they are those in which it differs from its preset.
+    """
+    if isinstance(path, Config):
+        written = differences(load_config(preset=path.preset), path)
+    else:
+        written = {} if path is None else read_toml(expand_home(path))
     return {key for values in (written, settings) for key, _ in flatten(values)}
 
 

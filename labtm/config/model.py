@@ -98,6 +98,8 @@ class Config(Settings):
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")
     """The calibration to use, a file written by `labtm calibrate`."""
+    simulate: bool = setting(False, "dry run")
+    """Use simulated devices of the same sizes in place of those that the drivers name."""
     channel: ChannelSettings = ChannelSettings()
     medium: MediumSettings = MediumSettings()
     turbulence: TurbulenceSettings = setting(
@@ -156,6 +158,12 @@ class Config(Settings):
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
                 "for example."
             )
+        screens = self.turbulence.screens if self.medium.kind == "turbulence" else 1
+        if self.channel.slm2_distance_m is not None and screens > 1:
+            raise ValueError(
+                f"channel.slm2_distance_m places one screen, but there are {screens}. Leave it "
+                "out, or set turbulence.screens to 1."
+            )
         if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         if self.overlaps and (self.run.detectors or self.power_meter.driver != "none"):
@@ -173,9 +181,11 @@ class Config(Settings):
 
     @property
     def simulated(self) -> bool:
-        """Whether the panels and the camera are all simulated."""
+        """Whether the panels and the camera are all simulated, by their drivers or in a dry run."""
         panels = (self.slm1, self.slm2) if self.has_slm2 else (self.slm1,)
-        return all(device.driver == "simulated" for device in (*panels, self.camera))
+        return self.simulate or all(
+            device.driver == "simulated" for device in (*panels, self.camera)
+        )
 
     @property
     def has_slm2(self) -> bool:

@@ -1,5 +1,6 @@
 """One opening of all the devices of a bench, which are real or the twin's."""
 
+import logging
 from contextlib import suppress
 
 from drivers import DeviceInfo
@@ -10,9 +11,11 @@ from labtm.bench.pace import PaceMeter
 from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
 from labtm.bench.stopwatch import Stopwatch
 from labtm.config import Config
+from labtm.config.dry_run import dry_run_in_words
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
 from labtm.devices.shutdown import attempt
+from labtm.devices.suitability import device_warnings
 from labtm.errors import InputError
 from labtm.learning import Learner
 from labtm.loop import Loop
@@ -71,6 +74,8 @@ def open_rig(
 ) -> tuple[Rig, Twin | None]:
     """Open the configured devices; for simulated ones, also return their twin."""
     medium = medium or bench_medium(config)
+    if config.simulate:
+        logging.getLogger("labtm").info(dry_run_in_words(config))
     twin = Twin(config, medium=medium) if config.simulated else None
     return Rig(open_real_devices(config) if twin is None else twin.devices, config, ask), twin
 
@@ -106,6 +111,7 @@ class Connection:
             *self.calibration_warnings,
             *self.rig.differences,
             *self.channel.warnings,
+            *device_warnings(self.loop.config),
             *of_parts,
         )
 

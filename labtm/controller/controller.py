@@ -112,6 +112,8 @@ class Controller:
             recording=bench.log.recorder.path if bench.log.recorder else None,
             in_force=chosen_by_labtm(bench.loop, bench.channel.parameters),
             in_campaign=isinstance(job, CampaignRun),
+            warned_steps=bench.calibration.warned_steps if bench.calibration else (),
+            learning_steps=bench.loop.learner.learning_steps,
         )
 
     # Connecting, faults and shutting down
@@ -149,8 +151,8 @@ class Controller:
     # Settings
 
     def open_settings(self, path: Path) -> None:
-        """Connect with the settings of a bench.toml."""
-        config = load_config(path)
+        """Connect with the settings of a bench.toml. A dry run stays one."""
+        config = load_config(path, simulate=self.config.simulate)
         self.disconnect()
         self.bench.config = config
         self.connect()
@@ -164,14 +166,20 @@ class Controller:
         config = with_settings(bench.config, settings)
         changed = differences(bench.config, config)
         check_live_change(config, changed, job.campaign if isinstance(job, CampaignRun) else None)
-        if "camera.exposure_ms" in changed:
+        if changed.keys() & {"camera.exposure_ms", "run.steps"}:
             self._require_ready()
+        if "run.steps" in changed:
+            self._require_no_recording("change the number of steps")
         with self.guarding_parts():
             bench.reconfigure(config)
         bench.log.note_changes(changed)
         bench.log.warn(bench.loop.warnings(on_bench=True))
         if "camera.exposure_ms" in changed:
             bench.use_calibration(bench.calibration)
+        if "run.steps" in changed:  # realizations of two lengths have no common statistics
+            state = self.run.state
+            self._end_run()
+            self.run.state = state
 
     # Running
 
@@ -258,7 +266,8 @@ class Controller:
             early.callback(connection.block_laser_if_possible)
             bench.ensure_light()
             for measured in scan.series(count, on_progress):
-                on_matrix(replace(measured, warnings=measured.warnings + of_bench))
+                warnings = measured.warnings + of_bench
+                on_matrix(replace(measured, warnings=warnings, config=self.config))
                 if writer is not None:
                     writer.add(measured.matrix)
             if not stopped():
@@ -302,6 +311,12 @@ class Controller:
         elif isinstance(self.job, Run):
             self.job.close()
         self.bench.log.stop_recording()
+
+    def start_run(self, config: Config, path: Path, force: bool) -> None:
+        """Connect anew with these settings, and begin to record."""
+        self._require_no_recording("start another recording")
+        self._connect_with(config, None)
+        self.record(path, force)
 
     def start_campaign(
         self,
@@ -425,6 +440,8 @@ class Controller:
 
     def _connect_with(self, config: Config, calibration: Calibration | None) -> Config:
         """Connect anew, and return the old settings. If connecting fails, those stay."""
+        if self.config.simulate and not config.simulated:
+            raise InputError("That needs the real devices.", "End the dry run first.")
         self.disconnect()
         bench = self.bench
         old, bench.config, bench.calibration = bench.config, config, calibration

@@ -1,6 +1,6 @@
 """The devices of one bench, and how the real ones are opened."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -17,6 +17,7 @@ from drivers import (
     registry,
 )
 from drivers.clock import SystemClock
+from drivers.options import with_wavelength
 from drivers.protocols import Clock, Device, NeedsWavelength, ReportsPolarizers
 from drivers.settings import SerialSettings
 from labtm.config import Config
@@ -43,7 +44,8 @@ BY_HAND = ("auto", "manual")
 class Devices:
     """The open devices of a bench, named as in bench.toml. None is absent, or worked by hand.
 
-    Only a simulated bench can `move_medium` by itself, into the beam (True) or out of it.
+    Only a simulated bench can `move_medium` by itself, into the beam (True) or out of it, and tell
+    the `knob_clicks` of its Sagnac.
     """
 
     slm1: Slm
@@ -55,6 +57,7 @@ class Devices:
     quarter_wave_plate: Rotator | None = None
     power_meter: PowerMeter | None = None
     move_medium: Callable[[bool], None] | None = None
+    knob_clicks: Sequence[int] = ()
     claims: ExitStack = field(default_factory=ExitStack)
 
     def by_name(self) -> dict[str, Device]:
@@ -106,7 +109,12 @@ def open_real_devices(config: Config) -> Devices:
 
 def open_named_device(name: str, config: Config) -> Any:
     """Open the device of one table of the settings, such as "slm1". The caller claims it first."""
-    device = open_watched(name, _OPENERS[name], getattr(config, name))
+    if config.simulate:
+        raise InputError(f"A dry run cannot open the real {name}.", "End the dry run first.")
+    settings = getattr(config, name)
+    if name.startswith("slm"):
+        settings = with_wavelength(settings, config.channel.wavelength_nm)
+    device = open_watched(name, _OPENERS[name], settings)
     with ExitStack() as undo:
         undo.callback(attempt, f"release {name}", device.close)
         if name.startswith("slm"):

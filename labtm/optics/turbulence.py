@@ -54,7 +54,7 @@ def rytov_variance(layers: tuple[Layer, ...], geometry: Geometry) -> float:
 
 def screen_rytov(layers: tuple[Layer, ...], geometry: Geometry) -> float:
     """The largest Rytov variance of a stretch that one screen stands for."""
-    gaps = [b.distance_m - a.distance_m for a, b in pairwise(layers)] or [geometry.length_m]
+    gaps = [b.distance_m - a.distance_m for a, b in pairwise(layers)] or [2 * geometry.second_leg_m]
     lengths = map(min, [gaps[0], *gaps], [*gaps, gaps[-1]])
     return max(
         float(1.23 / 0.423 * layer.r0_m ** (-5 / 3) * (length / geometry.wavenumber) ** (5 / 6))
@@ -67,8 +67,20 @@ def coherence_time(r0_m: float, wind_m_s: float) -> float:
     return 0.314 * r0_m / wind_m_s if wind_m_s else math.inf
 
 
+def leverage(geometry: Geometry) -> float:
+    """The Rytov variance of the one screen where it stands, over what it would give at mid-path."""
+    return float((2 * geometry.second_leg_m / geometry.length_m) ** (5 / 6))
+
+
 def uniform_layers(rytov: float, geometry: Geometry, count: int) -> tuple[Layer, ...]:
-    """Equal screens at the middles of equal segments of a uniform path."""
+    """Equal screens at the middles of equal segments of a uniform path.
+
+    A single one stands where the geometry says. The nearer it is to the receiver, the stronger it
+    must be to give the same Rytov variance.
+    """
+    if count == 1:
+        cn2_integral = structure_constant(rytov, geometry) * geometry.length_m / leverage(geometry)
+        return (Layer(geometry.first_leg_m, fried_parameter(cn2_integral, geometry.wavenumber)),)
     segment = geometry.length_m / count
     r0 = fried_parameter(structure_constant(rytov, geometry) * segment, geometry.wavenumber)
     return tuple(Layer((i + 0.5) * segment, r0) for i in range(count))

@@ -76,8 +76,18 @@ class Calibration:
         stated = self.measurements.get("uncertainty")
         return None if stated is None else SystematicUncertainty(**stated)
 
+    @property
+    def warned_steps(self) -> tuple[str, ...]:
+        """The titles of the steps that passed only with a warning."""
+        return tuple(s["title"] for s in self.steps.values() if s.get("verdict") == "warning")
+
     def check(self, config: Config, devices: Mapping[str, DeviceInfo]) -> tuple[str, ...]:
         """Raise `InputError` where this calibration cannot hold; warn where it may not."""
+        if self.config.simulated and not config.simulated:
+            raise InputError(
+                "The calibration was made on simulated devices, and says nothing about real ones.",
+                "Run `labtm calibrate` on the real devices (or go on rehearsing with --simulate).",
+            )
         warnings = check_devices(self.devices, devices)
         warnings += check_settings(self.config, config, self.values)
         if self.missing:
@@ -105,6 +115,7 @@ def write_calibration(group: h5py.Group, calibration: Calibration) -> None:
     """Into the root of a file of its own, or a group of a recording."""
     CALIBRATION.stamp(group)
     group.attrs["created"] = calibration.created.isoformat()
+    group.attrs["simulated"] = calibration.config.simulated
     group.attrs["config"] = calibration.config.model_dump_json()
     group.attrs["devices"] = json.dumps({n: asdict(i) for n, i in calibration.devices.items()})
     for name in ("steps", "missing", "budget", "measurements"):

@@ -21,6 +21,7 @@ _PANEL_KEYS = ("width_px", "height_px", "pitch_um", "bit_depth")
 _FIXED = (
     "channel.wavelength_nm",
     "channel.length_m",
+    "channel.slm2_distance_m",
     "channel.transmit_aperture_mm",
     "channel.receive_aperture_mm",
     "channel.waist_mm",
@@ -44,6 +45,7 @@ _DOUBTFUL = (
     "slm2.options",
     "camera.pixel_format",
     "camera.options",
+    "simulation.knob_clicks",
 )
 # Each measured value, and the settings that it takes the place of.
 _OVERRULED = {
@@ -149,6 +151,7 @@ def _comparable(config: Config) -> dict[str, Any]:
     for key in ("slm1.flatness", "slm2.flatness", "slm1.phase_table", "slm2.phase_table"):
         settings[key] = settings[key] and PureWindowsPath(settings[key]).name
     return settings | {
+        "channel.slm2_distance_m": round(config.geometry().first_leg_m, 9),
         "slm1.carrier_per_px": list(config.slm1.carrier(1)),
         "slm1.beam_centre_px": list(config.slm1.beam_centre),
         "slm1.reference_centre_px": list(config.slm1.reference_centre),

@@ -59,12 +59,13 @@ class OpticalTable:
         half = Grid.covering(_GRID_APERTURES * geometry.aperture_m, pitch_m).size // 2
         self.grid = Grid(2 * fft.next_fast_len(half, real=True), pitch_m)
         self._frequencies = fft.fftfreq(self.grid.size, pitch_m)
-        legs_m = flaws.legs_m or (geometry.length_m / 2, geometry.length_m / 2)
+        legs_m = flaws.legs_m or (geometry.first_leg_m, geometry.second_leg_m)
         self._first_leg, self._second_leg = (
             transfer_function(self._frequencies, geometry.wavelength_m, leg_m) for leg_m in legs_m
         )
         # Steeper rays would leave the grid on their way to the camera, and come back in opposite.
-        steepest = self.grid.width_m / (geometry.wavelength_m * sum(legs_m))
+        lever_m = 2 * (1 - geometry.screen_share) * sum(legs_m)
+        steepest = self.grid.width_m / (geometry.wavelength_m * lever_m)
         self._reaching = np.flatnonzero(np.abs(self._frequencies) <= steepest)
         self._responses = (
             flaws.response(1, 2**config.slm1.bit_depth),
@@ -85,6 +86,10 @@ class OpticalTable:
         self._modes_at_slm2 = remembered(self._mode_projections, 1)
         self._slm2_blend: Blend = ()
         self._slm2_phasors: Complex = np.ones((1, 1), np.complex64)
+
+    def realign(self, flaws: Flaws) -> None:
+        """Go on with the reference's tilt and shear as these flaws have them."""
+        self._flaws, self._reference = flaws, remembered(self._send_reference, 2)
 
     def propagate(
         self,

@@ -13,6 +13,7 @@ from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parts.estimators import estimator_kind, mode_count
+from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import ScreenMedium
 from labtm.parts.objectives import merit_name
@@ -66,6 +67,11 @@ class Case:
         return study_beams(self.config)
 
 
+def is_studied(key: str) -> bool:
+    """Whether a setting can have an effect on a study."""
+    return bool(_STUDIED.fullmatch(key))
+
+
 def study_beams(config: Config) -> list[str]:
     """The beams that a study scores, in the order in which it stores them."""
     return [*BEAMS, *["limit"] * config.study.limit, *BASELINES * config.study.baselines]
@@ -89,7 +95,12 @@ class Plan:
         return found
 
 
-def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] = ()) -> Case:
+def make_case(
+    config: Config,
+    keys: Sequence[str] = (),
+    designed: Iterable[str] = (),
+    objects: PartObjects = NO_OBJECTS,
+) -> Case:
     """Check that a configuration can be studied; `keys` are those that vary between cases."""
     medium, steps = make_medium(config), config.run.steps
     realizations = config.run.realizations or (DEFAULT_REALIZATIONS if medium.is_random else 1)
@@ -101,8 +112,9 @@ def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] 
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    modes, warnings = mode_count(config), check_grid(medium, estimator_kind(config).modes_in_use)
-    loop = Loop(channel := study_channel(config), config)
+    modes = mode_count(config)
+    warnings = check_grid(medium, estimator_kind(config, objects).modes_in_use)
+    loop = Loop(channel := study_channel(config), config, objects)
     loop.detectors.close()
     if config.study.baselines:
         Baselines(channel)
@@ -136,14 +148,17 @@ def make_case(config: Config, keys: Sequence[str] = (), designed: Iterable[str] 
 
 
 def sweep(
-    configure: Configure, values: Mapping[str, Sequence[Any]], kept: Collection[str] | None = None
+    configure: Configure,
+    values: Mapping[str, Sequence[Any]],
+    kept: Collection[str] | None = None,
+    objects: PartObjects = NO_OBJECTS,
 ) -> list[Case]:
     """A case for each combination of the settings' values, the last key changing fastest.
 
     If the keys of settings to be `kept` are given, `design` chooses the others.
     """
     for key in values:
-        if key in all_settings() and not _STUDIED.fullmatch(key):
+        if key in all_settings() and not is_studied(key):
             raise InputError(
                 f"{key} has no effect on a study, which propagates the light numerically and uses "
                 "no devices.",
@@ -152,10 +167,12 @@ def sweep(
             )
     configs = list(map(configure, combinations(values)))
     if kept is None:
-        return [make_case(config, list(values)) for config in configs]
+        return [make_case(config, list(values), objects=objects) for config in configs]
     cases, kept = [], {*kept, *values}
     for config, chosen in zip(configs, design(configs, kept), strict=True):
         further = _FOR_A_BUDGET if config.objective.aims_at_fibre else {}
         further = {key: value for key, value in further.items() if key not in kept}
-        cases.append(make_case(with_settings(config, chosen | further), list(values), chosen))
+        cases.append(
+            make_case(with_settings(config, chosen | further), list(values), chosen, objects)
+        )
     return cases

@@ -7,8 +7,9 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any, cast
 
 from labtm.cli import options as o
-from labtm.cli.console import emit, say
+from labtm.cli.console import emit
 from labtm.errors import InputError
+from labtm.tasks.user import say
 
 if TYPE_CHECKING:
     from calibration.sensor_view import SensorView, ViewRequest
@@ -73,7 +74,7 @@ def command(
         result, text = {"was_open": status.lit}, "The shutter is closed."
     else:
         result, text = {"pattern": request.pattern(name).kind}, "The panel is flat again."
-    emit({"device": asdict(info), **result}, as_json, text)
+    emit({"device": asdict(info), "simulated": info.driver == "simulated", **result}, as_json, text)
 
 
 def _check_options(name: str, has_pattern: bool, lit: bool, angle: float | None) -> None:
@@ -124,7 +125,7 @@ def _open(controller: "Controller", name: str, request: "ViewRequest") -> None:
 def _hold(controller: "Controller", seconds: float) -> object:
     """Read the monitor at least once, and until the time is up. Returns its last reading."""
     from calibration.sensor_view import SensorView
-    from labtm.cli.stopping import stop_requests
+    from labtm.tasks.interrupts import stop_requests
 
     say("Press Ctrl+C to end.")
     ends_s = monotonic() + seconds

@@ -16,7 +16,11 @@ def render_table(title: str, header: Sequence[str], rows: Iterable[Iterable[Cell
     for row in rows:
         table.add_row(*map(cell_text, row))
     console = Console(
-        width=max(140, 28 * len(header)), color_system=None, markup=False, highlight=False
+        width=max(140, 28 * len(header)),
+        force_jupyter=False,
+        color_system=None,
+        markup=False,
+        highlight=False,
     )
     with console.capture() as captured:
         console.print(table)
@@ -72,4 +76,5 @@ def _median(summary: Mapping[str, Any], figure: str, beam: str, intervals: bool)
 
 def _outages(summary: Mapping[str, Any], beam: str) -> str:
     counts = summary["outages"].get(beam, {"all": None})
-    return "-" if counts["all"] is None else f"{counts['after_learning']} ({counts['all']})"
+    learned = "-" if counts.get("after_learning") is None else counts["after_learning"]
+    return "-" if counts["all"] is None else f"{learned} ({counts['all']})"

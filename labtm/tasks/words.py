@@ -17,8 +17,8 @@ from labtm.analysis.remarks import (
     speed_remarks,
 )
 from labtm.analysis.table import with_interval
-from labtm.cli.tables import render_table, summary_table
 from labtm.study.paper import PAPER_TITLE
+from labtm.tasks.tables import render_table, summary_table
 
 
 def recording_words(summary: Mapping[str, Any]) -> str:
@@ -33,6 +33,9 @@ def recording_words(summary: Mapping[str, Any]) -> str:
         lines = [f"{heading}.", _case_words(case, len(cases) > 1), *real_medium_remarks(case)]
         lines += [*speed_remarks(case), *accuracy_remarks(case)]
         parts.append("\n".join([*lines, *left_out_remarks(case)]))
+    if summary["simulated"]:
+        some = "These" if all(case["simulated"] for case in cases) else "Some of these"
+        parts.append(f"{some} figures come from simulated devices.")
     return "\n\n".join(parts)
 
 
