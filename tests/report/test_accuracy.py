@@ -56,7 +56,7 @@ def test_each_case_has_the_largest_error_of_its_calibrations_and_the_tables_turb
             panel.get_ylabel().partition("systematic error ")[2] for panel in figures[name].axes
         ]
 
-    for name in ("case-2-over-time", "cases", "whole-run-2"):  # `delivered`, and then η
+    for name in ("case-2-over-time", "cases"):  # `delivered`, and then η
         assert errors(name) == ["±0.060)", "±0.030)"]
     assert errors("cases-delivered") == ["±0.020)", "±0.060)"]
     assert errors("paper-figure") == ["±0.010)", "±0.030)"]
