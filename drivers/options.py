@@ -45,12 +45,13 @@ _READ_BACK = DriverOption(
 )
 _BAUD_RATE = DriverOption("baudrate", "Baud rate", "The serial port's speed.", int, default=9600)
 
-_USUAL_PANELS = {
-    "holoeye": (1920, 1080, 8.0, 8),  # PLUTO-2.1
-    "meadowlark": (1920, 1152, 9.2, 8),
-    "santec": (1920, 1200, 8.0, 10),  # SLM-200
-    "hamamatsu": (1272, 1024, 12.5, 8),  # X15213
-    "plm": (1358, 800, 10.8, 4),  # p67
+_USUAL_PANELS: dict[str, tuple[float, ...]] = {
+    "holoeye": (8, 1920, 1080, 8.0),  # PLUTO-2.1
+    "meadowlark": (8, 1920, 1152, 9.2),
+    "santec": (10, 1920, 1200, 8.0),  # SLM-200
+    "hamamatsu": (8, 1272, 1024, 12.5),  # X15213
+    "plm": (4, 1358, 800, 10.8),  # p67
+    "vialux": (1,),  # Its DMDs come in many sizes.
 }
 
 _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
@@ -103,6 +104,26 @@ _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
                 choices=("p47", "p67"),
             ),
             _READ_BACK,
+        ),
+        "vialux": (
+            DriverOption(
+                "version",
+                "ALP version",
+                "The version of the ALP software that came with the DMD.",
+                str,
+                default="4.3",
+                choices=("4.1", "4.2", "4.3", "4.4", "5.0", "5.1"),
+            ),
+            DriverOption(
+                "serial", "Serial number", "The DMD's serial number, if there are several.", int
+            ),
+            DriverOption(
+                "sdk_path",
+                "SDK folder",
+                "The folder of the ALP library, if it is not the usual one. On Windows, this is "
+                "the folder that holds x64.",
+                Path,
+            ),
         ),
     },
     "camera": {
@@ -173,7 +194,7 @@ _OPTIONS: dict[Kind, dict[str, tuple[DriverOption, ...]]] = {
 def driver_options(kind: Kind, driver: str) -> tuple[DriverOption, ...]:
     """The usual options of a driver; none for a plug-in.
 
-    The panels' drivers also take the other arguments of slmsuite's class, `genicam` takes any
+    The drivers that use slmsuite also take the other arguments of its class, `genicam` takes any
     feature of the camera, and `micromanager` any of its properties.
     """
     return _OPTIONS[kind].get(driver, ())
@@ -189,7 +210,7 @@ def with_wavelength(settings: SlmSettings, wavelength_nm: float) -> SlmSettings:
 
 def usual_panel(driver: str) -> dict[str, float]:
     """The settings of the commonest panel that a driver opens; none if it opens any."""
-    keys = "width_px", "height_px", "pitch_um", "bit_depth"
+    keys = "bit_depth", "width_px", "height_px", "pitch_um"
     return dict(zip(keys, _USUAL_PANELS.get(driver, ()), strict=False))
 
 

@@ -24,8 +24,6 @@ from labtm.optics.receiver import Receiver
 FORMAT_VERSION = 1
 DRAFT = "draft"
 """As the context of a validation, this lets a waist and a fibre pass that are yet to be chosen."""
-# Nearer to the camera, a screen must bend the light too steeply for the sensor in order to matter.
-_SCREEN_SHARES = 0.05, 0.8
 
 # The models' own defaults are the paper's bench; a preset lists what differs from them.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -34,6 +32,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "bench-rough": {"simulation": {"imperfect": True, "rough": True}},
     "phase-stepping": {"sensor": {"kind": "phase-stepping"}, "simulation": {"imperfect": True}},
     "real-medium": {
+        "sensor": {"kind": "off-axis"},
+        "medium": {"kind": "real"},
+        "simulation": {"imperfect": True},
+    },
+    "dmd": {
+        "slm1": {"modulation": "binary", "bit_depth": 1, "pitch_um": 7.56},
         "sensor": {"kind": "off-axis"},
         "medium": {"kind": "real"},
         "simulation": {"imperfect": True},
@@ -55,6 +59,7 @@ _PRESET_NAMES = {
     "bench-rough": "rough bench",
     "phase-stepping": "bench with an ordinary camera",
     "real-medium": "bench with a real medium",
+    "dmd": "bench with a DMD",
     "real-fibre": "bench with a real fibre",
     "link": "1 km link",
 }
@@ -71,12 +76,13 @@ class Config(Settings):
         "bench-rough",
         "phase-stepping",
         "real-medium",
+        "dmd",
         "real-fibre",
         "link",
     ] = setting("bench", "preset", choices=_PRESET_NAMES)
     """The set of defaults to start from. bench is the paper's bench, bench-imperfect and
     bench-rough simulate it with flaws, and link is a 1 km path for studies. phase-stepping,
-    real-medium and real-fibre are other tables, and are simulated with flaws."""
+    real-medium, dmd and real-fibre are other tables, and are simulated with flaws."""
     seed: int = setting(0, "seed", ge=0, lt=2**63)
     """The random seed. The same seed gives the same turbulence and simulated noise."""
     calibration: Path | None = setting(None, "calibration", unset="none")
@@ -141,18 +147,12 @@ class Config(Settings):
                 "slm1.carrier_direction is [0, 0], which gives no carrier grating. Use [1, 1], "
                 "for example."
             )
-        if (distance_m := self.channel.slm2_distance_m) is not None:
-            least_m, most_m = (share * self.channel.length_m for share in _SCREEN_SHARES)
-            if not least_m - 1e-9 <= distance_m <= most_m + 1e-9:
-                raise ValueError(
-                    f"channel.slm2_distance_m is {distance_m:g}, but on this path it must lie "
-                    f"between {least_m:g} and {most_m:g} m. Change it, or channel.length_m."
-                )
-            if self.medium.kind == "turbulence" and self.turbulence.screens > 1:
-                raise ValueError(
-                    f"channel.slm2_distance_m places one screen, but there are "
-                    f"{self.turbulence.screens}. Leave it out, or set turbulence.screens to 1."
-                )
+        screens = self.turbulence.screens if self.medium.kind == "turbulence" else 1
+        if self.channel.slm2_distance_m is not None and screens > 1:
+            raise ValueError(
+                f"channel.slm2_distance_m places one screen, but there are {screens}. Leave it "
+                "out, or set turbulence.screens to 1."
+            )
         if self.run.riding and self.estimator.kind == "rls":
             raise ValueError(" ".join(RIDING_NEEDS_PREDICTION))
         return self

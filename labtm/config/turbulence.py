@@ -14,6 +14,7 @@ from labtm.optics.profiles import HufnagelValley, Profile, SlantPath, Tabulated,
 from labtm.optics.screens import Spectrum
 from labtm.optics.turbulence import (
     Layer,
+    leverage,
     rytov_variance,
     uniform_cn2,
     uniform_layers,
@@ -122,7 +123,9 @@ class TurbulenceSettings(Settings):
         cn2 = self.cn2 if self.r0_mm is None else uniform_cn2(self.r0_mm * 1e-3, geometry)
         if cn2 is None:
             return self
-        if (rytov := uniform_rytov(cn2, geometry)) > _STRONGEST:
+        # A stated r₀ is that of the screen, wherever it stands.
+        rytov = uniform_rytov(cn2, geometry) * (1 if self.r0_mm is None else leverage(geometry))
+        if rytov > _STRONGEST:
             key = "turbulence.cn2" if self.r0_mm is None else "turbulence.r0_mm"
             raise ValueError(
                 f"{key} gives this path a Rytov variance of {rytov:.3g}, and labtm accepts up to "

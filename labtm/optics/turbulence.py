@@ -67,6 +67,11 @@ def coherence_time(r0_m: float, wind_m_s: float) -> float:
     return 0.314 * r0_m / wind_m_s if wind_m_s else math.inf
 
 
+def leverage(geometry: Geometry) -> float:
+    """The Rytov variance of the one screen where it stands, over what it would give at mid-path."""
+    return float((2 * geometry.second_leg_m / geometry.length_m) ** (5 / 6))
+
+
 def uniform_layers(rytov: float, geometry: Geometry, count: int) -> tuple[Layer, ...]:
     """Equal screens at the middles of equal segments of a uniform path.
 
@@ -74,8 +79,7 @@ def uniform_layers(rytov: float, geometry: Geometry, count: int) -> tuple[Layer,
     must be to give the same Rytov variance.
     """
     if count == 1:
-        weaker = (2 * geometry.second_leg_m / geometry.length_m) ** (5 / 6)
-        cn2_integral = structure_constant(rytov, geometry) * geometry.length_m / weaker
+        cn2_integral = structure_constant(rytov, geometry) * geometry.length_m / leverage(geometry)
         return (Layer(geometry.first_leg_m, fried_parameter(cn2_integral, geometry.wavenumber)),)
     segment = geometry.length_m / count
     r0 = fried_parameter(structure_constant(rytov, geometry) * segment, geometry.wavenumber)

@@ -12,7 +12,7 @@ from labtm.config.schema import all_settings
 from labtm.config.sweeps import case_label, combinations
 from labtm.errors import InputError
 from labtm.loop import Loop
-from labtm.parts.estimators import mode_count
+from labtm.parts.estimators import estimator_kind, mode_count
 from labtm.parts.loading import NO_OBJECTS, PartObjects
 from labtm.parts.media import make_medium
 from labtm.parts.media.protocols import ScreenMedium
@@ -67,6 +67,11 @@ class Case:
         return study_beams(self.config)
 
 
+def is_studied(key: str) -> bool:
+    """Whether a setting can have an effect on a study."""
+    return bool(_STUDIED.fullmatch(key))
+
+
 def study_beams(config: Config) -> list[str]:
     """The beams that a study scores, in the order in which it stores them."""
     return [*BEAMS, *["limit"] * config.study.limit, *BASELINES * config.study.baselines]
@@ -107,7 +112,10 @@ def make_case(
             "Lower --realizations or --steps, or run several studies with different seeds.",
         )
     config = with_settings(config, {"run.realizations": realizations})
-    warnings = check_grid(medium, modes := mode_count(config))
+    modes, warnings = (
+        mode_count(config),
+        check_grid(medium, estimator_kind(config, objects).modes_in_use),
+    )
     loop = Loop(channel := FieldChannel(config), config, objects)
     loop.detectors.close()
     if config.study.baselines:
@@ -152,7 +160,7 @@ def sweep(
     If the keys of settings to be `kept` are given, `design` chooses the others.
     """
     for key in values:
-        if key in all_settings() and not _STUDIED.fullmatch(key):
+        if key in all_settings() and not is_studied(key):
             raise InputError(
                 f"{key} has no effect on a study, which propagates the light numerically and uses "
                 "no devices.",
