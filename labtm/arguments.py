@@ -83,8 +83,8 @@ def whole_result(ending: Ending) -> Result:
     if not (ending.faults or ending.interrupted):
         return ending.result
     say(str(ending.result))
-    *earlier, last = ending.faults or [KeyboardInterrupt()]
-    for fault in earlier:
+    last = ending.faults[-1] if ending.faults else KeyboardInterrupt()
+    for fault in ending.faults[:-1]:
         last.add_note(f"Before that: {fault}")
     if ending.resumable:
         out = str(ending.result.file)

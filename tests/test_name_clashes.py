@@ -70,3 +70,11 @@ def test_a_script_keeps_its_gui_and_a_plain_folder_named_drivers_does_no_harm(la
     (lab / "drivers" / "__init__.py").unlink()
     done = python_in(lab, "-c", "import gui; from labtm import *; load_config(); print(gui.OWNER)")
     assert done.stdout.strip() == "lab", done.stderr
+
+
+def test_a_script_can_align_beside_a_folder_of_calibrations_but_not_beside_such_a_module(lab):
+    (lab / "drivers" / "__init__.py").unlink()
+    script = "import labtm; print(labtm.open_bench().align())"
+    assert "aligned" in python_in(lab, "-c", script).stdout
+    (lab / "calibration" / "__init__.py").touch()
+    assert "Rename that to lab_calibration" in python_in(lab, "-c", script).stderr

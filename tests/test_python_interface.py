@@ -44,9 +44,8 @@ def test_the_example_notebook_aligns_calibrates_compares_and_saves_a_figure():
     names, first_advice = {"__name__": "__main__"}, None
     for cell in cells:
         if cell["cell_type"] == "code":
-            assert not re.search(
-                r"subprocess|os\.system|labtm\.cli", code := "".join(cell["source"])
-            )
+            code = "".join(cell["source"])
+            assert not re.search(r"subprocess|os\.system|labtm\.cli", code)
             exec(code, names)
             first_advice = first_advice or names["bench"].align().summary["advice"]
     plt.close("all")

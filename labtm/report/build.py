@@ -69,7 +69,8 @@ def write_document(
     """Write the page, and into `folder` its figures and tables. Returns whether it has those."""
     check_output(page, force)
     further = document.has_files or not look.is_default
-    contents, pictures = {}, {}
+    contents: dict[Path, bytes] = {}
+    pictures = {}
     for done, figure in enumerate(document.figures, 1):
         files = figure.render(look, _FORMATS if further else ["png"])
         pictures[figure.name] = files["png"]

@@ -137,8 +137,7 @@ def _plots(
             f"picture is {config.channel.receive_aperture_mm:g} mm wide. Hue is phase, and "
             "brightness is amplitude relative to the picture's peak."
         )
-        figure = gallery_figure(results)
-        plots.append(titled("gallery", caption, figure))
+        plots.append(titled("gallery", caption, gallery_figure(results)))
     return plots
 
 

@@ -69,7 +69,7 @@ class FigureLook:
         self.is_default = width is None and style is None and self.titled
         self._style = {} if style is None else _read_style(style)
 
-    def rc_params(self) -> dict[str, Any]:
+    def rc_params(self) -> dict[Any, Any]:
         """Matplotlib's settings for these figures. A tight box would change their width."""
         sizes = _ON_PAGE if self.width_in is None else _IN_PRINT
         return _ALWAYS | sizes | self._style | {"savefig.bbox": None, "text.usetex": False}

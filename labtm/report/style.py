@@ -214,8 +214,12 @@ class Sheet:
         )
         room_pt = 72 * self.figure.get_figwidth() - 2 * size if whole else self.axes_width_pt
         notes = wrap(" ".join(dict.fromkeys(self.notes)), room_pt, size, ". ")
-        beside = ("legend.handlelength", "legend.handletextpad", "legend.columnspacing")
-        handle_pt = size * sum(map(matplotlib.rcParams.__getitem__, beside))
+        beside: Sequence[Any] = (
+            "legend.handlelength",
+            "legend.handletextpad",
+            "legend.columnspacing",
+        )
+        handle_pt = size * sum(matplotlib.rcParams[key] for key in beside)
         labels = [wrap(label, room_pt - handle_pt, size) for label in order]
         widths = [handle_pt + _width_pt(label, size) for label in labels] or [0.0]
         columns = next(

@@ -48,7 +48,7 @@ def sweep_figure(reports: Sequence[CaseReport], figures: Mapping[str, str], shee
         families[family].append((place, report.summary))
 
     axes, (setting, unit) = sheet.panels(len(figures), 3.5), setting_name(along)
-    ticks = sorted(set(places)) if numeric else list(dict.fromkeys(places))
+    ticks: list[Any] = sorted(set(places)) if numeric else list(dict.fromkeys(places))
     logarithmic = numeric and 0 < 50 * ticks[0] < ticks[-1]
     along_axis = np.array(ticks if numeric else range(len(ticks)), float)
     position = dict(zip(ticks, along_axis, strict=True))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -151,6 +151,7 @@ def _draw_points(
     gap_pt = float(np.clip(room_pt / len(recorded), _LEAST_GAP * bar_pt, _WIDEST_GAP * bar_pt))
     every = math.ceil(len(recorded) * gap_pt / room_pt - 1e-9)
     for place, (beam, dots) in enumerate(recorded.items()):
+        with_bar: Any = bins[beam] % every == 0 if every > 1 else 1
         bars = panel.errorbar(
             course.times.on_axis(dots.step),
             dots.median,
@@ -159,7 +160,7 @@ def _draw_points(
             markersize=float(np.clip(0.8 * room_pt, line_width(1.2), line_width(2.5))),
             markeredgewidth=0,
             elinewidth=bar_pt,
-            errorevery=np.flatnonzero(bins[beam] % every == 0).tolist() if every > 1 else 1,
+            errorevery=with_bar,
             color=colour(beam),
             label=f"{beam_name(beam)}, recorded",
         )

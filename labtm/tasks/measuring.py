@@ -67,7 +67,7 @@ def measure_matrices(
         summary["error"] = {"cause": fault.cause, "remedy": fault.remedy}
     if interrupted := len(measured) < count and fault is None:
         say(f"Interrupted after {len(measured)} of {count} matrices.")
-    stack = np.reshape([one.matrix for one in measured], summary["shape"])
+    stack = np.array([one.matrix for one in measured]) if count > 1 else measured[0].matrix
     result = Result(summary, _in_words(measured[0], summary), stack)
     return Ending(result, [fault] if fault else [], interrupted)
 

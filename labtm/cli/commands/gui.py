@@ -58,9 +58,11 @@ def _check_inputs(config: "Config", out: Path | None, force: bool) -> None:
 
 
 def _run_in_terminal(config: "Config", out: Path | None, force: bool) -> None:
-    from labtm.cli.running import start_run
+    from labtm.cli.commands.run import conclude_run
     from labtm.config import with_settings
+    from labtm.controller import Controller
     from labtm.errors import InputError
+    from labtm.tasks.running import start_run
 
     if not config.simulated:
         raise InputError(
@@ -70,8 +72,9 @@ def _run_in_terminal(config: "Config", out: Path | None, force: bool) -> None:
     config = with_settings(config, {"run.until_stopped": False})
     if out is not None:
         say("Here is a short run in the terminal instead.")
-        start_run(config, out, force, as_json=False)
+        conclude_run(start_run(Controller(config), config, out, force), as_json=False)
         return
     say("Here is a short run in the terminal instead. Its recording is kept only with --out.")
     with TemporaryDirectory(prefix="labtm-") as folder:
-        start_run(config, Path(folder, "run.h5"), force, as_json=False)
+        out = Path(folder, "run.h5")
+        conclude_run(start_run(Controller(config), config, out, force), as_json=False)

@@ -1,10 +1,15 @@
 """`labtm run`."""
 
+from typing import TYPE_CHECKING
+
 from labtm.cli import options as o
 from labtm.cli.console import conclude
 from labtm.errors import InputError
 from labtm.files.names import RECORDING_FILE, expand_home, names_folder, output_path
 from labtm.tasks.user import ask_operator
+
+if TYPE_CHECKING:
+    from labtm.tasks.result import Ending
 
 _OUT_HELP = (
     "Record to this .h5 file, or into this folder. By default, the file is named after the date "
@@ -59,6 +64,11 @@ def command(
             ending = start_campaign(controller, config, given.values, sweeps, paper, path, force)
         else:
             ending = start_run(controller, config, path, force)
+    conclude_run(ending, as_json)
+
+
+def conclude_run(ending: "Ending", as_json: bool) -> None:
+    """`conclude`, with the command that comes next."""
     file, hint = ending.result.file, ""
     if ending.resumable:
         hint = f'The recording is intact. To continue it: labtm run --resume --out "{file}"'
