@@ -13,6 +13,12 @@ from labtm.errors import InputError
 from tests.calibration.benches import calibration, imperfect
 
 
+@pytest.fixture(autouse=True)
+def worked_by_hand(monkeypatch):
+    """The advice is that for a real table, whose knobs labtm does not know."""
+    monkeypatch.setattr("calibration.alignment.bench_knobs", lambda config: ())
+
+
 @contextmanager
 def watching(config, known=None):
     rig, twin = open_rig(config)
