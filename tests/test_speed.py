@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from labtm.analysis.of_recording import summarize_recording
-from labtm.cli.results import recording_words
 from labtm.controller import Controller
 from labtm.recording.reader import Recording
 from labtm.speed import STAGES, summarize_speed
+from labtm.tasks.words import recording_words
 from tests.test_overlap import table
 
 MODULES = ("loop", "bench.channel", "bench.stopwatch", "devices.rig")
