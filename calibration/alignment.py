@@ -194,7 +194,7 @@ class AlignmentMonitor:
         lit, unlit = self._take(GAUSSIAN, False), self._take(None, False)
         picture = spots_picture(added := lit - unlit, bench.parameters.window)
         hot = min(int(np.count_nonzero(unlit >= SATURATED_COUNTS)), lit.size // 100)
-        clipped = np.count_nonzero(lit >= SATURATED_COUNTS) > hot + _CLIPPED_SPOT_PIXELS
+        clipped = int(np.count_nonzero(lit >= SATURATED_COUNTS)) > hot + _CLIPPED_SPOT_PIXELS
         blocks = block_means(added, BLOCK_PX)
         # The exposure suits the spots, whose peaks get as many counts as fringes would.
         peak = float(added.max()) / 3 * (blocks.max() >= VISIBLE_COUNTS)

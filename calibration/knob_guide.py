@@ -91,5 +91,5 @@ class KnobGuide:
             return self._seen[knob]
         for other in self._seen.keys() & set(of_mount):  # A mount's two knobs act at right angles.
             x, y = self._seen[other]
-            return np.array([-y, x]) * (knob.place - other.place)
+            return np.asarray(np.array([-y, x]) * (knob.place - other.place))
         return np.array(_EXPECTED[knob.place][1], float)

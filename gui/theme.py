@@ -39,8 +39,8 @@ _ICONS: dict[str, list[list[tuple[float, float]]]] = {
 
 def apply_theme() -> None:
     """To the whole application."""
-    application: QApplication | None = QApplication.instance()
-    assert application is not None
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
     if application.styleSheet():
         return
     application.setStyle("Fusion")

@@ -61,5 +61,7 @@ def summarize_speed(
 
 
 def _spread(times_s: ArrayLike) -> dict[str, float | None]:
-    found = np.percentile(times_s, [50, 99]).tolist() if np.size(times_s) else [None, None]
+    found = (
+        np.percentile(np.asarray(times_s), [50, 99]).tolist() if np.size(times_s) else [None, None]
+    )
     return dict(zip(("median", "p99"), found, strict=True))

@@ -12,9 +12,9 @@ from calibration.steps.beam import NO_LIGHT, PATIENT_S
 from drivers.protocols import FULL_SCALE
 from drivers.settings import MONITOR_DRIVERS
 from labtm.arrays import Integers, Real
+from labtm.config.devices import DEFAULT_EXPOSURE_S
 from labtm.optics.binning import block_means
 from labtm.optics.propagation import vacuum_gaussian
-from labtm.parameters.bench import DEFAULT_EXPOSURE_S
 from labtm.parts.media import medium_class
 
 # The vacuum fringes peak at this share of the range; turbulence focuses light to four times that.

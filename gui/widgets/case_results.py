@@ -74,8 +74,8 @@ class CaseResults(QWidget):
                 item.setForeground(side, QColor(theme.BEAM_COLOURS[beam]))
         for side in range(len(_HEADINGS)):
             self.table.resizeColumnToContents(side)
-        medians = f"These are medians of “{'” or “'.join(figures)}”."
-        self._remarks.setText(with_symbols(" ".join([medians, *result.remarks])))
+        meaning = f"These are medians of “{'” or “'.join(figures)}”."
+        self._remarks.setText(with_symbols(" ".join([meaning, *result.remarks])))
         self.warnings.setText(with_symbols(" ".join(result.warnings)))
         self.warnings.setVisible(bool(result.warnings))
         self._chart.setVisible(len(figures) == 1)  # unlike figures have no common axis

@@ -45,7 +45,12 @@ class InstantLink:
     def __init__(self, controller: Controller) -> None:
         self.controller, devices = controller, controller.bench.rig.devices
         capture, frames = devices.camera.capture, list[Frame]()
-        vars(devices.camera)["capture"] = lambda: frames.append(new := capture()) or new
+
+        def capture_and_keep() -> Frame:
+            frames.append(capture())
+            return frames[-1]
+
+        vars(devices.camera)["capture"] = capture_and_keep
         self.simulated = list(islice(controller.run.steps(), controller.config.run.steps))
         stored, numbers = cycle(frames), counter(frames[-1].frame_id + 1)
         clock, exposure_s = devices.clock, devices.camera.exposure_s

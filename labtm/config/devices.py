@@ -9,6 +9,8 @@ from drivers import settings as hardware
 from drivers.settings import setting
 from labtm.config.parts import NO_SAGNAC, ORDINARY_CAMERA, Cycles, part_setting
 
+DEFAULT_EXPOSURE_S = 1 / 60
+
 Pixel = tuple[Annotated[int, Field(ge=0, le=16_384)], Annotated[int, Field(ge=0, le=16_384)]]
 Sign = Literal[1, -1]
 MIRROR_CARRIER = 0.236, 0.146

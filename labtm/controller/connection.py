@@ -11,6 +11,7 @@ from labtm.bench.pace import PaceMeter
 from labtm.bench.proof import DeviceFailure, marked, settle_suspicion
 from labtm.bench.stopwatch import Stopwatch
 from labtm.config import Config
+from labtm.config.devices import DEFAULT_EXPOSURE_S
 from labtm.config.dry_run import dry_run_in_words
 from labtm.devices.opening import open_real_devices
 from labtm.devices.rig import PLATES, Operator, Plate, Rig, tell_operator
@@ -19,7 +20,7 @@ from labtm.devices.suitability import device_warnings
 from labtm.errors import InputError
 from labtm.learning import Learner
 from labtm.loop import Loop
-from labtm.parameters.bench import DEFAULT_EXPOSURE_S, BenchParameters
+from labtm.parameters.bench import BenchParameters
 from labtm.parameters.calibration import Calibration, parameters_for
 from labtm.parameters.layout import check_layout
 from labtm.parts.loading import NO_OBJECTS, PartObjects

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from labtm.analysis.knowable import is_real
 from labtm.campaign import Campaign
 from labtm.config import Config
-from labtm.parameters.bench import DEFAULT_EXPOSURE_S, cell_grid
+from labtm.config.devices import DEFAULT_EXPOSURE_S
+from labtm.parameters.bench import cell_grid
 from labtm.parameters.calibration import load_calibration
 from labtm.parts.estimators import mode_count
 from labtm.parts.loading import is_built_in

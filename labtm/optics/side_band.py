@@ -156,7 +156,8 @@ class SideBand:
             self._scratch.arrays = lines, lines.view(np.complex64), columns, block
         field = np.empty((len(self._bands[0]) * COMPLEX_LANES,) * 2, np.complex64)
         frame = np.ascontiguousarray(frame)
-        brightest = _demodulate(frame, *self._bands, *self._scratch.arrays, field)
+        lines, pairs, columns, block = self._scratch.arrays
+        brightest = _demodulate(frame, *self._bands, lines, pairs, columns, block, field)
         field = np.ascontiguousarray(field[:samples, :samples])
         _sharpen(field.view(np.float32), *self._sharpening)
         return field, brightest

@@ -7,7 +7,7 @@ import numpy as np
 from drivers import Roi
 from labtm.arrays import Complex, Integers, Real
 from labtm.config import Config
-from labtm.config.devices import PanelSettings
+from labtm.config.devices import DEFAULT_EXPOSURE_S, PanelSettings
 from labtm.config.parts import USUAL_CARRIER
 from labtm.files.phase_table import read_phase_table
 from labtm.optics.decoding import ideal_analyser
@@ -15,7 +15,6 @@ from labtm.optics.geometry import Grid
 from labtm.optics.greyscale import linear_response
 from labtm.optics.lenslet_grid import LensletGrid
 
-DEFAULT_EXPOSURE_S = 1 / 60
 CALIBRATED_MODES = 10
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from labtm.arrays import Complex, Real
 from labtm.config import Config
+from labtm.config.devices import DEFAULT_EXPOSURE_S
 from labtm.optics.geometry import Geometry
-from labtm.parameters.bench import DEFAULT_EXPOSURE_S
 from labtm.seeds import RandomStream, generator
 
 Pair = tuple[float, float]

@@ -72,9 +72,9 @@ def test_the_command_reports_every_timing_and_its_baseline():
     result["pyrtc_lenslets_us"] = None  # The tests do not depend on pyRTC.
     links = [result.pop(f"{prefix}link_loop_us") for prefix in ("", "overlapped_")]
     for link in links:
-        assert {name: list(link[name]) for name in link} == dict.fromkeys(
-            LINKS, ["period", "latency"]
-        )
+        assert {name: list(link[name]) for name in link} == {
+            key: ["period", "latency"] for key in LINKS
+        }
         assert all(0 < t["median"] <= t["p99"] for one in link.values() for t in one.values())
     groups = [value for key, value in result.items() if key.endswith("_us") and value]
     timings = [t for group in groups for t in ([group] if "median" in group else group.values())]
