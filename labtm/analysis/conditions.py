@@ -1,11 +1,13 @@
 """Settings in ordinary words, for the titles of figures and summaries."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
 from labtm.analysis.knowable import judged_by_eta
 from labtm.config import Config
+from labtm.config.channel import FIBRE_KEYS
 from labtm.config.loading import plain_settings
 from labtm.config.schema import (
     all_settings,
@@ -73,7 +75,8 @@ def _link_phrases(config: Config, designed: Collection[str]) -> dict[str, str]:
     """The wavelength, the apertures, the waist and whatever labtm chose, by their keys."""
     keys = ["channel.wavelength_nm", *_APERTURES, "channel.waist_mm"]
     if designed:  # A designer may not have thought of these, which then are the preset's.
-        keys = ["turbulence.wind_mean_m_s", "run.step_ms", *keys, *designed]
+        fibre = FIBRE_KEYS * (config.fibre.name is None)
+        keys = ["turbulence.wind_mean_m_s", "run.step_ms", *keys, *fibre, *designed]
     values, automatic = {key: setting_value(config, key) for key in keys}, set(designed)
     if config.fibre.focal_length_mm is None and judged_by_eta(config):
         values["fibre.focal_length_mm"] = float(f"{config.receiver().focal_length_m * 1e3:.3g}")
@@ -112,8 +115,6 @@ def _phrase(key: str, value: Any) -> str:
     setting, (name, unit) = describe_setting(key), setting_name(key)
     if value is None:
         return setting.unset if setting.notable and setting.unset else f"default {name}"
-    if key == "estimator.modes":
-        return f"N = {value} mode{'s' * (value != 1)}"
     if isinstance(value, str) and value.startswith("__main__:"):  # a class in a script or notebook
         value = value.removeprefix("__main__:")
     if isinstance(value, dict):
@@ -125,4 +126,7 @@ def _phrase(key: str, value: Any) -> str:
     elif isinstance(value, bool):
         value = "on" if value else "off"
     text = f"{value:g}" if isinstance(value, float) else str(value)
-    return setting.phrase.format(text) if setting.phrase else f"{name} {text} {unit}".strip()
+    if not setting.phrase:
+        return f"{name} {text} {unit}".strip()
+    singular = re.sub(r"(\{} [a-z ]+?)s\b", r"\1", setting.phrase)
+    return (singular if value == 1 else setting.phrase).format(text)

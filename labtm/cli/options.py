@@ -114,8 +114,8 @@ SHARED = {
     "regularization": SharedOption(
         float,
         "estimator.regularization",
-        "The Tikhonov regularization constant, which keeps the estimate stable while "
-        "measurements are few.",
+        "RLS's Tikhonov constant, which keeps the estimate stable while measurements are few. For "
+        "the predictive estimator, a tenth of it is the least error that it assumes in a frame.",
     ),
     "probing": SharedOption(
         str,

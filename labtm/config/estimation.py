@@ -26,7 +26,9 @@ class EstimatorSettings(Settings):
     """The estimator. rls is recursive least squares, as in the paper. predictive foresees how
     moving air changes the channel, and is the default with riding probes. Name your own as a
     plug-in or as module:Class."""
-    modes: int | None = setting(None, "number of modes", ge=1, le=MAX_MODES, typical=10)
+    modes: int | None = setting(
+        None, "number of modes", ge=1, le=MAX_MODES, typical=10, phrase="N = {} modes"
+    )
     """The number N of Hermite-Gaussian modes from which the beam is shaped. By default, it is 10
     for RLS and 55 for the predictive estimator."""
     forgetting: float | None = setting(
@@ -35,8 +37,10 @@ class EstimatorSettings(Settings):
     """The forgetting factor λ. Each step multiplies the weight of older measurements by it. By
     default, RLS uses 0.8 and the predictive estimator learns it."""
     regularization: float = setting(1e-3, "regularization", ge=1e-15, le=1e6, step=1e-3)
-    """The Tikhonov regularization constant δ, which keeps the estimate stable while measurements
-    are few. On a bench, the predictive estimator uses at least 0.05."""
+    """For RLS, the Tikhonov regularization constant δ, which keeps the estimate stable while
+    measurements are few. The predictive estimator learns what share of a frame's power is error,
+    but assumes at least δ/10. For it, δ counts as at least 0.001, and on a bench as at least 0.05.
+    """
     probes: str = part_setting("estimator.probes", "probes", notable=True)
     """The beams that measure the channel in turn: the modes themselves, or their laguerre, hadamard
     or random superpositions. With modes, an estimator that can choose its probes does so. Name your

@@ -24,7 +24,7 @@ class RunSettings(Settings):
         0.2, "channel time of a step", ge=0.001, le=10_000, step=0.1, not_with=REAL_MEDIUM
     )
     """The time for which the wind moves the turbulence in each step. This channel time does not
-    depend on how long a step really takes."""
+    depend on how long a step really takes. For a link, it is one over the loop's rate."""
     probing: Literal["separate", "riding"] = setting(
         "separate", "probing", choices=_PROBING, notable=True
     )
@@ -33,7 +33,8 @@ class RunSettings(Settings):
     latency_steps: int = setting(
         0, "latency", ge=0, le=100, phrase="{} steps of latency", notable=True
     )
-    """The delay, in steps, before a probe's measured field reaches the estimator."""
+    """The delay, in steps, before a probe's measured field reaches the estimator. For a link, it
+    is the loop's delay times its rate, rounded up."""
     overlap: bool = setting(False, "overlapped steps", notable=True, only_with=REAL_MEDIUM)
     """Expose the next frame while this one is decoded and learned from. Steps follow each other
     sooner, and the estimator allows for one more step of latency."""

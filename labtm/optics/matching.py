@@ -6,10 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from labtm.arrays import Real
 from labtm.optics.fibre import Fibre, arriving_rings, best_focal_length, spherical_wave
 from labtm.optics.geometry import Geometry
+from labtm.optics.propagation import legendre_nodes
+from labtm.optics.receiver import Receiver
 
 # On a short link almost any waist couples whole. A narrow one would leave the apertures unused.
 _NARROWEST_WAIST = 1 / 6  # of the smaller aperture
@@ -17,6 +20,7 @@ _NARROWEST_WAIST = 1 / 6  # of the smaller aperture
 # light on the transmitter's rim. This one sends the most of that light into the far field.
 _WIDEST_WAIST = 0.446  # of the transmitter's aperture
 _FLAT_RAD = 0.02  # A wavefront that sags less than this across the beam needs no focusing.
+_MOST_RAD = 200  # of phase across an aperture, which the nodes of an integral can follow
 
 
 class Optics(NamedTuple):
@@ -32,6 +36,22 @@ def vacuum_delivered(geometry: Geometry, fibre: Fibre, optics: Optics) -> float:
     radii, beam = arriving_rings(replace(geometry, waist_m=optics.waist_m))
     beam /= spherical_wave(radii, geometry.wavelength_m, optics.focus_m)
     return float(abs(beam @ fibre.mode_at_lens(radii, optics.focal_length_m)) ** 2)
+
+
+def vacuum_limit(geometry: Geometry, receiver: Receiver) -> float:
+    """The most that any beam delivers without turbulence.
+
+    That is the share of the fibre's mode which, sent back, enters the transmitter's aperture.
+    """
+    nodes, weights = legendre_nodes(256)
+    shares, k = (nodes + 1) / 2, geometry.wavenumber / geometry.length_m
+    rim_m = receiver.aperture_m / 2
+    reach_m = min(geometry.transmit_aperture_m / 2, _MOST_RAD / (k * rim_m))
+    radii, areas = shares * rim_m, np.pi * shares * weights
+    leaving = receiver.mode_density(radii).conj() * areas * rim_m**2
+    leaving *= spherical_wave(radii, geometry.wavelength_m, geometry.length_m)
+    returned = k / (2 * np.pi) * special.j0(k * np.outer(shares * reach_m, radii)) @ leaving
+    return float(abs(returned) ** 2 @ areas * reach_m**2)
 
 
 def best_optics(geometry: Geometry, fibre: Fibre, given: Optics, free: Collection[str]) -> Optics:

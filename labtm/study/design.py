@@ -9,7 +9,7 @@ from labtm.config.channel import FIBRE_KEYS, FibreSettings, suitable_fibre
 from labtm.config.implied import with_implied
 from labtm.config.sweeps import value_text
 from labtm.errors import InputError
-from labtm.optics.matching import Optics, best_optics, vacuum_delivered
+from labtm.optics.matching import Optics, best_optics, vacuum_delivered, vacuum_limit
 from labtm.optics.turbulence import screen_rytov
 from labtm.parts.estimators import estimator_kind, mode_count
 from labtm.study.sampling import (
@@ -30,9 +30,9 @@ _SCREEN_COUNTS = range(4, 41)
 _SCREEN_RYTOV = 0.1  # the usual limit for a stretch that one screen stands for
 _SMALLEST_GRID = 128
 _LEAST_SAMPLES = 24  # across the smaller aperture
-_WELL_MATCHED = (
-    0.8  # of what the best optics deliver; the paper's, which are not focused, reach 0.88
-)
+# Of what the best optics deliver. The paper's, which are not focused, reach 0.88.
+_WELL_MATCHED = 0.8
+_FAIR_RIVAL = 0.7  # of what the best beam delivers in vacuum
 
 Choices = dict[str, Any]
 """Settings by dotted key."""
@@ -76,7 +76,7 @@ def design(links: Sequence[Config], kept: Collection[str] = ()) -> list[Choices]
 
 
 def mismatch_warnings(config: Config) -> list[str]:
-    """A warning if other optics would let the Gaussian deliver much more in vacuum."""
+    """A warning if the Gaussian delivers much less in vacuum than it could."""
     if (now := _delivered(config)) >= _WELL_MATCHED:
         return []
     chosen = _optics(config, kept=())
@@ -85,7 +85,13 @@ def mismatch_warnings(config: Config) -> list[str]:
     except InputError:  # The best optics lie beyond the limits of the settings.
         return []
     if now >= _WELL_MATCHED * best:
-        return []
+        limit = vacuum_limit(config.geometry(), config.receiver())
+        return [
+            f"The Gaussian leaves collimated, and in vacuum delivers {now:.2g} where a focused "
+            f"beam could deliver {limit:.2g}. Up to {10 * math.log10(limit / now):.1f} dB of each "
+            "gain over the Gaussian therefore comes from focusing, which fixed optics at the "
+            "transmitter would give too. Judge shaping by its own loss, not by its gain."
+        ] * (now < _FAIR_RIVAL * limit)
     settings = " ".join(f"--set {key}={value_text(value)}" for key, value in chosen.items())
     return [
         f"The waist, the lens or the fibre does not suit this link: even in vacuum the Gaussian "

@@ -17,10 +17,12 @@ def described_cases(study: StudyFile) -> Iterator[tuple[Results, dict[str, Any]]
     comparison = CaseComparison()
     for number, case in enumerate(study.plan.cases):
         results = study.results(number)
+        learning = results.data["index"].values[results.data["learning"].values]
         summary = {
             "case": case.label,
             "settings": dict(case.settings),
             "designed": {key: setting_value(case.config, key) for key in case.designed},
+            "learning_steps": int(learning.max(initial=-1)) + 1,
             **describe(results),
         }
         comparison.add(results, summary)

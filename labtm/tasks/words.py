@@ -47,6 +47,12 @@ def study_words(summary: Mapping[str, Any]) -> str:
         tables = _case_words(case, len(cases) > 1, always_budget=True)
         warnings = (f"Warning: {text}" for text in case["advice"])
         parts.append("\n".join([f"{case['conditions']}.", tables, *warnings]))
+    if len({case["learning_steps"] for case in cases if case["realizations"]}) > 1:
+        parts.append(
+            "The cases leave out different learning periods, so their tables describe different "
+            "stretches of the air. Compare them by the difference from the first case, which uses "
+            "only the steps that both count."
+        )
     if any(beam in IDEAL_BEAMS for case in cases for beam in case["eta"]):
         parts.append(IDEAL_NOTE)
     if "paper" in summary:

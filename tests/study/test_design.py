@@ -162,6 +162,31 @@ def test_the_remedy_for_the_presets_optics_on_another_link_works():
     assert summary["delivered"]["vacuum"]["median"] == pytest.approx(0.74, abs=0.01)
 
 
+def test_a_gain_that_a_lens_would_give_too_is_warned_of(study):
+    settings = link(3000, 1550, 160, 60, cn2=0)
+    summary = study(f"--design {options(settings)} --realizations 1 --steps 11")
+    (warning,) = summary["warnings"]
+    gain_db = float(warning.partition("Up to ")[2].split()[0])
+    # The baseline finds the same limit in another way, by propagating on the grid.
+    assert gain_db == pytest.approx(
+        summary["link_budget_db"]["beams"]["conjugate"]["gain"], abs=0.1
+    )
+    assert gain_db > 2
+
+
+def test_a_design_states_the_presets_fibre_if_it_keeps_that(study):
+    settings = link(1000, 850, 60, 60) | {"run.latency_steps": 1}
+    conditions = study(f"--design {options(settings)} --realizations 1 --steps 12")["conditions"]
+    assert "fibre core diameter 3.5 µm, fibre numerical aperture 0.12" in conditions
+    assert "1 step of latency" in conditions
+
+
+def test_cases_with_other_learning_periods_say_how_to_compare_them():
+    arguments = "study", "--realizations", 1, "--steps", 12, "--workers", 1, "--sweep"
+    assert "different learning periods" in labtm(*arguments, "modes=3,6").stdout
+    assert "different learning periods" not in labtm(*arguments, "rytov=0.5,1").stdout
+
+
 def test_a_multimode_fibre_is_named():
     (warning,) = make_case(load_config(preset="link", settings={"fibre.name": "780HP"})).warnings
     assert "multimode" in warning and "630HP" in warning

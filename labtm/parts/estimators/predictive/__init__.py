@@ -30,10 +30,8 @@ class PredictiveKind(EstimatorKind):
 
     @property
     def modes_in_use(self) -> int:
-        degree = sum(mode_orders(self.modes)[-1])
-        return min(
-            self.modes, mode_index(0, highest_used_order(self.config.geometry(), degree)) + 1
-        )
+        order = highest_used_order(self.config.geometry(), degree=sum(mode_orders(self.modes)[-1]))
+        return min(self.modes, mode_index(0, order) + 1)
 
     def warnings(self) -> list[str]:
         """A forgetting factor that suits RLS, left in the settings, cripples prediction."""

@@ -32,7 +32,8 @@ class PredictiveEstimator:
 
     That is `latency` steps after the newest frame, or one more if the probes are `riding` on the
     shaped beam. `forgetting` λ fixes the memory at −1/ln λ steps; without it the memory is learned.
-    So is the frames' error, of which `regularization` gives the least.
+    So is the `frame_error`, which is at least a tenth of `regularization`. The regression calls it
+    the nugget.
     """
 
     def __init__(

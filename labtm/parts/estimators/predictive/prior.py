@@ -30,9 +30,10 @@ def gaussian_schell(geometry: Geometry, degree: int) -> tuple[float, float]:
     By Mehler's formula, they make up a beam with the coherence exp(−(Δr/coherence)²). `degree` is
     the modes' highest order.
     """
-    area = geometry.length_m / geometry.wavenumber
-    by_receiver = _RECEIVER_COHERENCE * area / geometry.receive_aperture_m
-    coherence = 1 / math.hypot(1 / by_receiver, 1 / (_AIR_COHERENCE * math.sqrt(area)))
+    fresnel_length = math.sqrt(geometry.length_m / geometry.wavenumber)
+    by_receiver = _RECEIVER_COHERENCE * fresnel_length**2 / geometry.receive_aperture_m
+    by_air = _AIR_COHERENCE * fresnel_length
+    coherence = 1 / math.hypot(1 / by_receiver, 1 / by_air)
     lit = min(geometry.transmit_aperture_m, 2 * geometry.waist_m * math.sqrt(degree + 1))
     ratio = math.exp(-math.acosh(1 + (coherence / (_ENVELOPE * lit)) ** 2))
     waist = _ENVELOPE * lit * math.sqrt((1 - ratio) / (1 + ratio))
