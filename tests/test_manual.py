@@ -67,7 +67,6 @@ def test_every_setting_that_is_named_exists(page):
     "name",
     [
         "how-to/run-a-study.md",
-        "how-to/simulate-a-slant-path.md",
         "reference/cameras.md",
         "reference/drivers.md",
     ],

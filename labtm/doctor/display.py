@@ -26,7 +26,7 @@ application = QtWidgets.QApplication([])
 os._exit(0)
 """
 _TIMEOUT_S = 60
-_QT_LIBRARIES = ("lib/libQt6Widgets.so.6", "plugins/platforms/libqxcb.so")
+_WIDGETS, _X_PLUG_IN = "lib/libQt6Widgets.so.6", "plugins/platforms/libqxcb.so"
 _ODD_PACKAGES = {"libglib-2.0.so.0": "libglib2.0-0", "libgthread-2.0.so.0": "libglib2.0-0"}
 _USE_A_DESKTOP = "Start labtm in a desktop session or over `ssh -X`; `labtm run` needs no display."
 
@@ -82,7 +82,9 @@ def _missing_libraries() -> list[str]:
     if package is None or ldd is None:
         return []
     folders: Iterable[str] = package.submodule_search_locations or ()
-    libraries = [Path(folder, "Qt6", name) for folder in folders for name in _QT_LIBRARIES]
+    uses_x = "xcb" in (os.environ.get("QT_QPA_PLATFORM") or "xcb")
+    needed = [_WIDGETS, *[_X_PLUG_IN] * uses_x]
+    libraries = [Path(folder, "Qt6", name) for folder in folders for name in needed]
     listing = subprocess.run(
         [ldd, *libraries], capture_output=True, env=os.environ | {"LC_ALL": "C"}
     ).stdout.decode(errors="replace")

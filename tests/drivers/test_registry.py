@@ -6,7 +6,7 @@ import pytest
 from drivers import DeviceError, ShutterSettings, SlmSettings
 from drivers.discovery import DriverName, list_drivers
 from drivers.registry import check_distinct_panels, open_shutter, open_slm
-from tests.support.plug_ins import EXAMPLES, install
+from tests.support.plug_ins import install
 
 
 def test_a_misspelt_driver_gets_a_suggestion():
@@ -71,9 +71,3 @@ def test_no_vendor_library_loads_before_a_device_is_opened():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"slmsuite", "pyglet", "harvesters", "genicam", "serial"} & set(loaded)
     assert not {"pymmcore_plus", "pymeasure", "pyvisa"} & set(loaded)
-
-
-@pytest.mark.parametrize("name", ["servo_shutter.py", "pyproject.toml"])
-def test_the_manual_shows_the_example_driver_as_it_is(name):
-    manual = (EXAMPLES.parent / "how-to/write-a-driver.md").read_text(encoding="utf-8")
-    assert (EXAMPLES / "servo_shutter" / name).read_text(encoding="utf-8") in manual

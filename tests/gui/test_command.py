@@ -78,7 +78,7 @@ def test_without_a_display_it_says_so_and_runs_in_the_terminal_leaving_no_file(t
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.requires("linux")
+@pytest.mark.requires("qt for x")
 def test_a_display_that_is_gone_is_named_and_out_is_kept(monkeypatch, tmp_path):
     monkeypatch.setenv("DISPLAY", "none")
     result = labtm("gui", "--steps", 2, "--out", "kept.h5")

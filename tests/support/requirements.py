@@ -57,11 +57,10 @@ def _has_xorg():
     )
 
 
-def _has_xvfb():
+def _has_qt_for_x():
     plug_in_needs = ("cursor", "icccm", "image", "keysyms", "render-util", "shape")
     return (
         LINUX
-        and shutil.which("Xvfb")
         and is_met("qt")
         and all(map(find_library, ("xkbcommon-x11", *(f"xcb-{name}" for name in plug_in_needs))))
     )
@@ -93,7 +92,12 @@ REQUIREMENTS = {
         "the system libraries of OpenCV, which slmsuite imports too", lambda: _imports("cv2"), LINUX
     ),
     "xorg": Requirement("Xorg on Linux, with dummy monitors and OpenGL", _has_xorg, LINUX),
-    "xvfb": Requirement("Xvfb on Linux, with Qt's libraries for X", _has_xvfb, LINUX),
+    "qt for x": Requirement("Qt's libraries for X on Linux", _has_qt_for_x, LINUX),
+    "xvfb": Requirement(
+        "Xvfb on Linux, with Qt's libraries for X",
+        lambda: is_met("qt for x") and shutil.which("Xvfb"),
+        LINUX,
+    ),
     "compiler": Requirement("gcc, which builds the virtual camera", _has_compiler, True),
     "genicam": Requirement(
         "the genicam package, with the libraries that it loads",
