@@ -1,5 +1,6 @@
 """What the camera drivers share in checking a request: which camera, and which region of it."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from drivers.errors import DeviceError
@@ -63,3 +64,13 @@ def colour_refusal(model: str, otherwise: str = "") -> DeviceError:
         f"The {model} is a colour camera, whose filters would spoil the fringes.",
         f"Use a monochrome camera. {otherwise}".strip(),
     )
+
+
+def check_pitch(device: str, own_um: float | None, stated_um: float) -> None:
+    """Raise DeviceError if the pitch that a device tells is not that of its settings."""
+    # Makers round a pitch such as 3.74 µm differently, and some devices answer 0.
+    if own_um and not math.isclose(own_um, stated_um, rel_tol=0.005):
+        raise DeviceError(
+            f"{device} has a pixel pitch of {own_um:.4g} µm, not {stated_um:g} µm.",
+            f"Set its `pitch_um` to {own_um:.4g}.",
+        )

@@ -12,6 +12,7 @@ from drivers.genicam.features import Features
 from drivers.genicam.formats import MOSAIC_FORMATS, unpack
 from drivers.genicam.options import apply_options, prepare_transport
 from drivers.genicam.preparation import (
+    OFTEN_LEFT_CHANGED,
     arm_software_trigger,
     check_still_prepared,
     disarm_trigger,
@@ -28,8 +29,10 @@ from drivers.settings import CameraSettings
 _REPORTED = (
     "PixelFormat",
     "AdcBitDepth",
-    "Gain",
+    *OFTEN_LEFT_CHANGED,
     "BlackLevel",
+    "BlackLevelRaw",
+    "SensorPixelWidth",
     "Gamma",
     "GevSCPSPacketSize",
     "StreamAutoNegotiatePacketSize",

@@ -1,5 +1,8 @@
 """Brings a camera from whatever state it was left in to raw, linear, unmirrored frames."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+
 from drivers.choosing import colour_refusal
 from drivers.errors import DeviceError
 from drivers.genicam.features import Features
@@ -32,21 +35,47 @@ _RAW: dict[str, SettingValue] = {
 }
 # Set where the camera lets them be. A fixed frame rate would cap the exposure time.
 _PREFERRED: dict[str, SettingValue] = {"IspEnable": False, "AcquisitionFrameRateEnable": False}
+# A sequencer changes exposure and gain from frame to frame, and locks most other features.
+_SEQUENCER: dict[str, SettingValue] = {
+    "SequencerMode": "Off",
+    "SequencerConfigurationMode": "Off",
+    "SequenceEnable": False,
+}
+# A corrected pixel is filled in from its neighbours, which see another phase of the fringes. These
+# are only tried, and a camera that keeps one is warned of.
+_UNPROCESSED: dict[str, SettingValue] = {
+    "DefectCorrectStaticEnable": False,
+    "DefectCorrectionEnable": False,
+    "DefectPixelCorrectionMode": "Off",
+    "DigitalShift": 0,
+}
+_GAINS = ("Gain", "GainAbs", "GainRaw")  # Older cameras have only the later names.
+# These suit the cable and the computer, and change no picture.
+_LINK = (
+    "GevSCPSPacketSize",
+    "GevSCPD",
+    "DeviceLinkThroughputLimitMode",
+    "DeviceLinkThroughputLimit",
+    "StreamBytesPerSecond",
+)
 _LINEAR_MOSAIC = (*_RAW, "Gamma", "PixelFormat")
 _COLOUR = ("Bayer", "RGB", "BGR", "YUV", "YCbCr")
 _REGION = ("Width", "Height", "OffsetX", "OffsetY")
 
 RESERVED = {*_LINEAR_MOSAIC, *_REGION, "AcquisitionStart", "AcquisitionStop"}
 """The features that the user's options may not name."""
+OFTEN_LEFT_CHANGED = (*_GAINS, *_SEQUENCER, *_UNPROCESSED)
+"""The features that `prepare` resets, and whose values belong in a recording."""
 
 
 def prepare(features: Features, model: str, wanted_format: str | None) -> str:
     """Set everything but the region, the exposure and the trigger; return the pixel format."""
+    _set_all(features, _SEQUENCER)
+    _load_default_set(features)
     pixel_format = _choose_format(features.choices("PixelFormat"), model, wanted_format)
     features.set("PixelFormat", pixel_format)
-    for name, value in _RAW.items():
-        if features.has(name):
-            features.set(name, value)
+    _set_all(features, _RAW)
+    _try_all(features, _UNPROCESSED)
     for name, value in _PREFERRED.items():
         if features.can_set(name):
             features.set(name, value)
@@ -54,9 +83,38 @@ def prepare(features: Features, model: str, wanted_format: str | None) -> str:
         features.set("Gamma", 1.0)
     if features.can_set("AdcBitDepth") and "Bit12" in features.choices("AdcBitDepth"):
         features.set("AdcBitDepth", "Bit12")
-    if features.can_set("Gain"):
-        features.set_nearest("Gain", 0)
+    if gain := next(filter(features.can_set, _GAINS), None):
+        features.set_nearest(gain, 0)
     return pixel_format
+
+
+def _load_default_set(features: Features) -> None:
+    """Undo whatever the last user left, if the camera has its maker's settings stored."""
+    sets = [name for name in ("Default", "Factory") if name in features.choices("UserSetSelector")]
+    if not sets:
+        return
+    features.set("UserSetSelector", sets[0])
+    if features.can_set("UserSetLoad"):
+        link = {name: features.get(name) for name in _LINK if features.can_read(name)}
+        features.run("UserSetLoad")
+        _try_all(features, link)
+        for name in link:  # The producer may yet negotiate other values.
+            features.asked.pop(name, None)
+
+
+def _set_all(features: Features, values: Mapping[str, SettingValue]) -> None:
+    """Set those that the camera has. One may only follow another, so the first round may fail."""
+    _try_all(features, values)
+    for name, value in values.items():
+        if features.has(name):
+            features.set(name, value)
+
+
+def _try_all(features: Features, values: Mapping[str, SettingValue]) -> None:
+    for name, value in values.items():
+        if features.has(name):
+            with suppress(DeviceError):
+                features.set(name, value)
 
 
 def has_polarizers(features: Features) -> bool | None:
@@ -66,7 +124,7 @@ def has_polarizers(features: Features) -> bool | None:
 
 def check_still_prepared(features: Features) -> None:
     """Raise DeviceError if a later setting, such as loading a user set, has undone `prepare`."""
-    for name in _LINEAR_MOSAIC:
+    for name in (*_LINEAR_MOSAIC, *_SEQUENCER):
         if name in features.asked and features.can_read(name):
             found, asked = features.get(name), features.asked[name]
             if found != asked and not (name == "Gamma" and abs(found - 1) <= 0.1):

@@ -1,5 +1,6 @@
 """The computer's monitors, numbered as slmsuite numbers them."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,12 @@ class Display:
 
 def connected_displays() -> list[Display]:
     """All monitors. One that duplicates the main monitor counts as main."""
+    if sys.platform == "darwin":
+        raise DeviceError(
+            "labtm cannot show holograms on macOS, where only a program's main thread may open a "
+            "window.",
+            "Drive the bench from Windows or Linux. Simulations, studies and reports work here.",
+        )
     with reported_as(
         "There is no desktop to show holograms on",
         "Start labtm in a desktop session on the bench's computer; on Linux, DISPLAY must be set.",

@@ -37,7 +37,9 @@ class ScreenSlm(SlmsuitePanel):
 
             with hologram_windows():
                 slm = self._construct(module, settings, display)
-        super().__init__(slm, settings, DeviceInfo(settings.driver, f"display {display.number}"))
+        info = DeviceInfo(settings.driver, f"display {display.number}")
+        # A PLM's model gives its pitch. A plain monitor only repeats the setting.
+        super().__init__(slm, settings, info, slm.pitch_um[0])
         try:
             with self._working():
                 self._take_over(display, settings)

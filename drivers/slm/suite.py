@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from drivers.choosing import check_pitch
 from drivers.errors import DeviceError, reported_as
 from drivers.options import driver_options
-from drivers.protocols import DeviceInfo, GreyFrame, check_grey_frame
+from drivers.protocols import DeviceInfo, GreyFrame, ReadBack, check_grey_frame
 from drivers.settings import SlmSettings
 from drivers.slmsuite_import import import_hardware_module
 
@@ -34,22 +35,37 @@ def required_option(settings: SlmSettings, name: str) -> str | float:
 
 
 class SlmsuitePanel:
-    """An `Slm` that wraps an open slmsuite SLM, which must have the settings' size and depth."""
+    """An `Slm` that wraps an open slmsuite SLM, which must have the settings' size and depth.
 
-    def __init__(self, slm: Any, settings: SlmSettings, info: DeviceInfo) -> None:
+    `pitch_um` is the panel's own, if that is known. `full_wave_um` is the wavelength to which the
+    whole range of grey levels gives 2π, if the SDK sets one.
+    """
+
+    def __init__(
+        self,
+        slm: Any,
+        settings: SlmSettings,
+        info: DeviceInfo,
+        pitch_um: float | None = None,
+        full_wave_um: float | None = None,
+    ) -> None:
         self._slm = slm
         self._closed = False
         self.info = info
         self.shape = (int(slm.shape[0]), int(slm.shape[1]))
         self.bit_depth = int(slm.bitdepth)
-        found = (*self.shape, self.bit_depth)
-        if found != (settings.height_px, settings.width_px, settings.bit_depth):
+        self._pitch_um, self._full_wave_um = pitch_um, full_wave_um
+        try:
+            self._check(settings)
+        except DeviceError:
             self.close()
-            raise DeviceError(
-                f"The {info.driver} panel has {found[1]}×{found[0]} pixels of {found[2]} bits, "
-                f"not {settings.width_px}×{settings.height_px} of {settings.bit_depth}.",
-                "Correct `width_px`, `height_px` and `bit_depth`.",
-            )
+            raise
+
+    def settings_in_force(self) -> dict[str, ReadBack]:
+        """See `drivers.protocols.ReportsSettings`."""
+        if self._full_wave_um is None:
+            return {}
+        return {"full_wave_nm": ReadBack(round(1e3 * float(self._full_wave_um), 3))}
 
     def show(self, frame: GreyFrame) -> None:
         check_grey_frame(frame, self.shape, self.bit_depth)
@@ -67,6 +83,17 @@ class SlmsuitePanel:
         finally:
             # slmsuite closes again on garbage collection, when the panel may have a new owner.
             self._slm.close = lambda: None
+
+    def _check(self, settings: SlmSettings) -> None:
+        """Raise DeviceError unless the panel is the one that the settings describe."""
+        found, title = (*self.shape, self.bit_depth), f"The {self.info.driver} panel"
+        if found != (settings.height_px, settings.width_px, settings.bit_depth):
+            raise DeviceError(
+                f"{title} has {found[1]}×{found[0]} pixels of {found[2]} bits, "
+                f"not {settings.width_px}×{settings.height_px} of {settings.bit_depth}.",
+                "Correct `width_px`, `height_px` and `bit_depth`.",
+            )
+        check_pitch(title, self._pitch_um, settings.pitch_um)
 
     def _working(self) -> AbstractContextManager[None]:
         if self._closed:

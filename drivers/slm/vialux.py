@@ -12,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from drivers.choosing import check_pitch
 from drivers.errors import DeviceError, reported_as
 from drivers.options import check_option_names
 from drivers.protocols import DeviceInfo, GreyFrame, check_grey_frame
 from drivers.settings import SlmSettings
 
 _SHORTEST_PICTURE_US = 200  # A board refuses pictures that are too short for it.
+# By the library's number for the type of DMD.
+_PITCHES_UM = {1: 13.68, 2: 13.68, 4: 13.68, 8: 7.56, 9: 7.56}
+_PITCHES_UM |= dict.fromkeys((3, 5, 6, 7, 12), 10.8)
 
 
 class VialuxDmd:
@@ -44,6 +48,12 @@ class VialuxDmd:
                 "software.",
             ):
                 dmd.Initialize(options.get("serial"))
+                if dmd.DMDType.value == self._alp.ALP_DMDTYPE_DISCONNECT:
+                    raise DeviceError(
+                        "Vialux's board answers, but finds no DMD.",
+                        "Switch it off, and check the flat cable between the board and the DMD.",
+                    )
+                check_pitch("The DMD", _PITCHES_UM.get(dmd.DMDType.value), settings.pitch_um)
                 self.shape: tuple[int, int] = dmd.nSizeY, dmd.nSizeX
                 serial = dmd.DevInquire(self._alp.ALP_DEVICE_NUMBER)
                 self.info = DeviceInfo("vialux", "Vialux DMD", str(serial))

@@ -122,7 +122,7 @@ class ThorlabsCamera:
         with self._working():
             return {
                 name: ReadBack(getattr(self._suite.cam, name), self._asked.get(name))
-                for name in (*self._adjustable, "bit_depth")
+                for name in (*self._adjustable, "bit_depth", "sensor_pixel_width_um")
             }
 
     def close(self) -> None:

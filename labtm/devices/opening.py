@@ -1,5 +1,6 @@
 """The devices of one bench, and how the real ones are opened."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -16,9 +17,10 @@ from drivers import (
     Slm,
     registry,
 )
+from drivers.choosing import check_pitch
 from drivers.clock import SystemClock
 from drivers.options import with_wavelength
-from drivers.protocols import Clock, Device, NeedsWavelength, ReportsPolarizers
+from drivers.protocols import Clock, Device, NeedsWavelength, ReportsPolarizers, ReportsSettings
 from drivers.settings import SerialSettings
 from labtm.config import Config
 from labtm.config.parts import ORDINARY_CAMERA
@@ -38,6 +40,10 @@ _OPENERS: dict[str, Callable[[Any], Device]] = {
     "power_meter": registry.open_power_meter,
 }
 BY_HAND = ("auto", "manual")
+# The names under which cameras report their pitch in µm.
+_CAMERA_PITCHES = ("SensorPixelWidth", "sensor_pixel_width_um")
+# Santec's own tables miss 2π by up to this share.
+_FULL_WAVE_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,9 @@ def open_named_device(name: str, config: Config) -> Any:
         undo.callback(attempt, f"release {name}", device.close)
         if name.startswith("slm"):
             _check_panel(name, cast(Slm, device), config)
+            _check_full_wave(name, _reported(device, "full_wave_nm"), config)
+        elif name == "camera":
+            check_pitch("The camera", _reported(device, *_CAMERA_PITCHES), config.camera.pitch_um)
         elif name == "power_meter" and isinstance(device, NeedsWavelength):
             device.set_wavelength(config.channel.wavelength_nm)
         undo.pop_all()
@@ -153,3 +162,24 @@ def _check_panel(name: str, slm: Slm, config: Config) -> None:
             "not what the settings say.",
             f"Set {name}.width_px, {name}.height_px and {name}.bit_depth to these values.",
         )
+
+
+def _check_full_wave(name: str, own_nm: float | None, config: Config) -> None:
+    """Refuse a panel whose range is 2π at another wavelength, unless its response is known."""
+    settings, laser_nm = getattr(config, name), config.channel.wavelength_nm
+    if not own_nm or settings.grey_2pi or settings.phase_table or config.calibration:
+        return
+    if not math.isclose(own_nm, laser_nm, rel_tol=_FULL_WAVE_TOLERANCE):
+        remedy = f"{name}.grey_2pi to {2**settings.bit_depth * laser_nm / own_nm:.0f}"
+        told = [option for option in ("wav_um", "wav_design_um") if option in settings.options]
+        raise DeviceError(
+            f"The panel's grey levels span 2π at {own_nm:g} nm, but the laser has {laser_nm:g} nm. "
+            f"What labtm takes for 2π would be about {2 * own_nm / laser_nm:.3g}π.",
+            f"Leave out the option `{told[-1]}`, or set {remedy}." if told else f"Set {remedy}.",
+        )
+
+
+def _reported(device: Device, *names: str) -> float | None:
+    """The number that a device reports under one of these names."""
+    reported = device.settings_in_force() if isinstance(device, ReportsSettings) else {}
+    return next((float(reported[name].in_force) for name in names if name in reported), None)

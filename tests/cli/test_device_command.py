@@ -7,7 +7,7 @@ import pytest
 from tests.support.commands import labtm, labtm_json
 from tests.support.demo_camera import demo_settings
 from tests.support.scpi_meter import pm100  # noqa: F401
-from tests.support.vendor_sdks import HEIGHT, WIDTH, hamamatsu
+from tests.support.vendor_sdks import hamamatsu
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +23,7 @@ def test_a_panel_holds_its_pattern_and_is_left_flat(monkeypatch, tmp_path):
     sdk, shown = hamamatsu(monkeypatch, tmp_path), []
     take = sdk.take
     monkeypatch.setattr(sdk, "take", lambda *a: (take(*a), shown.append(sdk.frame))[0])
-    panel = sets("slm2", driver="hamamatsu", width_px=WIDTH, height_px=HEIGHT)
+    panel = sets("slm2", driver="hamamatsu", width_px=1272, height_px=1024, pitch_um=12.5)
     labtm_json("device", "slm2", *panel, "--pattern", "grey=77", "--seconds", 0)
     assert (shown[-2] == 77).all() and (shown[-1] == 128).all()
 

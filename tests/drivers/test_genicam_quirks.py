@@ -5,7 +5,10 @@ from numpy.testing import assert_array_equal
 
 from drivers import DeviceError, DeviceTimeoutError
 from drivers.registry import open_camera
+from labtm.config import load_config, with_settings
+from labtm.devices.opening import open_named_device
 from tests.support.genicam_xml import Feature
+from tests.support.thorlabs_sdk import StandInTlSdk
 
 
 def assert_fresh_frames(virtual_camera, camera, count):
@@ -133,3 +136,65 @@ def test_a_damaged_description_is_named_and_the_camera_released(virtual_camera, 
     assert not virtual_camera.rig.is_open
     assert "AccessException" not in str(caught.value)
     assert_fresh_frames(virtual_camera, connect(), 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "left", "raw"),
+    [
+        ("SequencerMode", Feature("On", ("Off", "On")), "Off"),
+        ("SequenceEnable", Feature(True), False),
+        ("GainRaw", Feature(120, limits=(0, 360, 1)), 0),
+        ("GainRaw", Feature(300, limits=(136, 512, 1)), 136),
+        ("GainAbs", Feature(6.0, limits=(0.0, 24.0, 0)), 0),
+        ("DigitalShift", Feature(2, limits=(0, 4, 1)), 0),
+        ("DefectCorrectStaticEnable", Feature(True), False),
+        ("DefectPixelCorrectionMode", Feature("On", ("Off", "On")), "Off"),
+    ],
+)
+def test_what_the_last_user_left_is_undone_and_recorded(virtual_camera, connect, name, left, raw):
+    del virtual_camera.features["Gain"]
+    virtual_camera.features[name] = left
+    assert connect().settings_in_force()[name] == (raw, raw)
+    assert virtual_camera[name] == raw
+
+
+def test_a_camera_starts_from_its_default_set_and_keeps_its_link_s_settings(gige, connect):
+    gige.features |= {
+        "SequencerMode": Feature("On", ("Off", "On")),
+        "Denoising": Feature(True),
+        "DefectCorrectStaticEnable": Feature(False),
+        "BlackLevel": Feature(9.0, limits=(0.0, 10.0, 0)),
+    }
+    defaults = {"Denoising": False, "DefectCorrectStaticEnable": True, "BlackLevel": 0.0}
+    gige.offer_default_set(GevSCPSPacketSize=1500, GammaEnable=True, **defaults)
+    connect(options={"BlackLevel": 2.0})
+    assert not (gige["Denoising"] or gige["DefectCorrectStaticEnable"] or gige["GammaEnable"])
+    assert (gige["BlackLevel"], gige["GevSCPSPacketSize"]) == (2, 9000)
+
+
+@pytest.mark.parametrize("kind", ["Binning", "Decimation"])
+@pytest.mark.parametrize("axes", [("Horizontal", "Vertical"), ("Vertical", "Horizontal")])
+def test_an_axis_that_only_follows_the_other_is_accepted(virtual_camera, connect, kind, axes):
+    follower, leader = (kind + axis for axis in axes)
+    features = virtual_camera.features
+    features |= {name: Feature(2, limits=(1, 4, 1)) for name in (follower, leader)}
+    virtual_camera.stuck.add(follower)
+    virtual_camera.after_write = lambda _: setattr(
+        features[follower], "value", features[leader].value
+    )
+    connect()
+    assert virtual_camera[follower] == virtual_camera[leader] == 1
+
+
+@pytest.mark.parametrize("driver", ["genicam", "thorcam"])
+def test_a_camera_of_another_pitch_is_refused(request, monkeypatch, driver):
+    if driver == "thorcam":
+        camera = StandInTlSdk(monkeypatch)
+    else:
+        camera = request.getfixturevalue("virtual_camera")
+        camera.features["SensorPixelWidth"] = Feature(3.45, limits=(0.0, 100.0, 0))
+    given = camera.settings().model_dump(exclude_defaults=True)
+    config = load_config(settings={f"camera.{key}": value for key, value in given.items()})
+    with pytest.raises(DeviceError, match=r"pitch of 3\.45 µm, not 5\.86 µm"):
+        open_named_device("camera", with_settings(config, {"camera.pitch_um": 5.86}))
+    open_named_device("camera", config).close()

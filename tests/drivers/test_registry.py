@@ -77,3 +77,11 @@ def test_no_vendor_library_loads_before_a_device_is_opened():
 def test_the_manual_shows_the_example_driver_as_it_is(name):
     manual = (EXAMPLES.parent / "how-to/write-a-driver.md").read_text(encoding="utf-8")
     assert (EXAMPLES / "servo_shutter" / name).read_text(encoding="utf-8") in manual
+
+
+@pytest.mark.parametrize("driver", ["screen", "plm"])
+def test_macos_is_refused_a_monitor_before_pyglet_is_imported(monkeypatch, driver):
+    monkeypatch.setattr("sys.platform", "darwin")
+    monkeypatch.setitem(sys.modules, "pyglet.display", None)
+    with pytest.raises(DeviceError, match="macOS"):
+        open_slm(SlmSettings(driver=driver, display=1))

@@ -171,7 +171,9 @@ def test_a_hologram_that_cannot_be_brought_back_is_an_error(desktop, panel):
 def test_a_plm_gets_the_electrode_pattern_of_each_level(desktop, panel):
     size = {"width_px": 960, "height_px": 540, "bit_depth": 4}
     levels = noise(9, (540, 960), 16)
-    panel(driver="plm", options={"model_name": "p47"}, **size).show(levels)
+    with pytest.raises(DeviceError, match=r"pitch of 10\.8 µm, not 8 µm"):
+        panel(driver="plm", options={"model_name": "p47"}, **size)
+    panel(driver="plm", options={"model_name": "p47"}, pitch_um=10.8, **size).show(levels)
     on = desktop.grey(1) // 255
     # A mirror's four memory cells, most significant last: bottom left, bottom right, top row.
     memory = on[1::2, ::2] + 2 * on[1::2, 1::2] + 4 * on[::2, ::2] + 8 * on[::2, 1::2]

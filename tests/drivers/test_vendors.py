@@ -2,7 +2,10 @@
 
 import gc
 import inspect
+import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +13,9 @@ import pytest
 from drivers import DeviceError, SlmSettings
 from drivers.options import driver_options
 from drivers.registry import open_slm
-from tests.support.vendor_sdks import VENDORS
+from labtm.config import load_config
+from labtm.devices.opening import open_named_device
+from tests.support.vendor_sdks import VENDORS, install_blink
 
 
 @pytest.fixture(params=VENDORS)
@@ -36,9 +41,120 @@ def test_the_sdk_is_released_exactly_once(sdk):
 
 
 def test_a_panel_of_another_depth_or_size_is_refused_and_released(sdk):
-    driver = sdk.settings().driver
-    with pytest.raises(DeviceError, match="has 160×120 pixels"):
-        open_slm(sdk.settings(**{"bit_depth": 10} if driver == "hamamatsu" else {"width_px": 200}))
+    true = sdk.settings()
+    found = f"has {true.width_px}×{true.height_px} pixels of {true.bit_depth} bits"
+    for wrong in ({"width_px": 200}, {"bit_depth": 18 - true.bit_depth}):
+        sdk.close_call.reset_mock()
+        with pytest.raises(DeviceError, match=found):
+            open_slm(sdk.settings(**wrong))
+        assert sdk.close_call.call_count == 1
+
+
+@only("holoeye", "santec", "hamamatsu", "meadowlark")
+def test_a_panel_of_another_pitch_is_refused_and_released(sdk):
+    with pytest.raises(DeviceError, match=f"pitch of {sdk.settings().pitch_um:g} µm, not 6.4 µm"):
+        open_slm(sdk.settings(pitch_um=6.4))
+    assert sdk.close_call.call_count == 1
+
+
+@only("santec")
+def test_a_model_that_slmsuite_does_not_know_is_described_in_the_options(sdk, keep):
+    options = {"wav_um": 0.633, "pitch_um": 7.8, "bitdepth": 12}
+    assert keep(open_slm(sdk.settings(pitch_um=7.8, bit_depth=12, options=options))).bit_depth == 12
+
+
+@only("meadowlark", "meadowlark_hdmi")
+def test_meadowlark_s_size_tells_its_pitch_where_the_sdk_does_not(sdk):
+    sdk.calls.Get_pitch = None
+    del sdk.calls.Get_pitch
+    open_slm(sdk.settings(pitch_um=15)).close()
+    for name in ("Get_Width", "Get_image_width"):
+        getattr(sdk.calls, name).return_value = 1920
+    for name in ("Get_Height", "Get_image_height"):
+        getattr(sdk.calls, name).return_value = 1152
+    with pytest.raises(DeviceError, match=r"pitch of 9\.2 µm, not 8 µm"):
+        open_slm(sdk.settings(width_px=1920, height_px=1152, pitch_um=8))
+
+
+def open_as_slm2(sdk, laser_nm, **changes):
+    given = sdk.settings().model_dump(exclude_defaults=True) | changes
+    settings = {f"slm2.{key}": value for key, value in given.items()}
+    config = load_config(settings=settings | {"channel.wavelength_nm": laser_nm})
+    open_named_device("slm2", config).close()
+
+
+@only("holoeye", "santec")
+def test_a_panel_set_for_another_wavelength_needs_its_level_of_two_pi(sdk):
+    open_as_slm2(sdk, 632.8)
+    with pytest.raises(DeviceError, match=r"633 nm.*1064 nm.*1\.19π.*slm2\.grey_2pi"):
+        open_as_slm2(sdk, 1064)
+    assert sdk.close_call.call_count == 2
+    open_as_slm2(sdk, 532, grey_2pi=215)
+
+
+@only("santec")
+def test_santec_s_own_word_on_its_range_of_phase_is_heeded(sdk):
+    sdk.table = 633, 240
+    with pytest.raises(DeviceError, match=r"2\.4π.*grey_2pi to 853"):
+        open_as_slm2(sdk, 633)
+
+
+@only("meadowlark_hdmi")
+def test_meadowlark_s_deep_panel_on_hdmi_is_refused_before_the_sdk_reads_past_a_frame(sdk):
+    sdk.calls.Load_lut.side_effect = lambda path: 1
+    sdk.calls.Get_Depth.return_value = 10
+    with pytest.raises(DeviceError, match=r'10 bits.*"screen"'):
+        open_slm(sdk.settings(bit_depth=10))
+    assert (sdk.colour_frames, sdk.close_call.call_count) == (0, 1)
+
+
+@only("meadowlark_hdmi")
+def test_meadowlark_s_failed_write_on_hdmi_is_an_error_whichever_way_its_table_loads(sdk, keep):
+    sdk.calls.Load_lut.side_effect = lambda path: int(isinstance(path, str))
+    slm = keep(open_slm(sdk.settings()))
+    sdk.failing = True
+    with pytest.raises(DeviceError, match="stopped taking frames"):
+        slm.show(np.zeros_like(sdk.frame))
+
+
+@only("meadowlark")
+@pytest.mark.parametrize("ending", ["", "/", "/Blink_C_wrapper.dll"])
+def test_meadowlark_s_sdk_is_taken_from_the_given_folder_only(sdk, tmp_path, keep, ending):
+    install_blink(tmp_path / "newer")
+    os.utime(tmp_path / "Blink" / "Blink_C_Wrapper.dll", (1e9, 1e9))
+    options = sdk.settings().options
+    with pytest.raises(DeviceError, match="Blnk does not exist"):
+        open_slm(sdk.settings(options=options | {"sdk_path": str(tmp_path / "Blnk")}))
+    keep(open_slm(sdk.settings(options=options | {"sdk_path": options["sdk_path"] + ending})))
+    assert Path(sdk.loaded).parent == tmp_path / "Blink"
+
+
+@only("holoeye")
+def test_holoeye_is_given_an_empty_text_where_no_panel_is_chosen(sdk, keep):
+    keep(open_slm(sdk.settings()))
+    sdk.calls.SLM.Init.assert_called_once_with(preselect="")
+
+
+@only("holoeye")
+@pytest.mark.parametrize("version", ["4_0", "4_1", "4_2"])
+def test_holoeye_s_sdk_is_found_by_the_variable_of_its_version(sdk, monkeypatch, tmp_path, version):
+    files = {
+        "examples/HEDS.py": "from maker import *",
+        "api/python/hedslib.py": "class heds_types: HEDSERR_NoError = 0",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setenv(f"HEDS_{version}_PYTHON", str(tmp_path))
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    monkeypatch.setattr(sys.modules["slmsuite.hardware.slms"], "holoeye", sdk.module)
+    monkeypatch.setitem(sys.modules, "maker", SimpleNamespace(SDK=sdk.calls.SDK, SLM=sdk.calls.SLM))
+    monkeypatch.delitem(sys.modules, sdk.module.__name__)
+    try:
+        open_slm(sdk.settings()).close()
+    finally:
+        for name in ("HEDS", "hedslib"):
+            sys.modules.pop(name, None)
     assert sdk.close_call.call_count == 1
 
 
@@ -111,5 +227,6 @@ def test_exactly_the_options_described_as_required_are_demanded(sdk):
         if option.required:
             with pytest.raises(DeviceError, match=f"needs the option `{option.name}`"):
                 open_slm(sdk.settings(options=without))
-        elif option.name != "sdk_path":  # the stand-in is not under Program Files
+        # The stand-in is not under Program Files, and a bench supplies the wavelength.
+        elif option.name not in ("sdk_path", "wav_um"):
             open_slm(sdk.settings(options=without)).close()

@@ -118,3 +118,13 @@ def test_a_played_sequence_gives_one_pulse_for_each_frame(library, keep):
     dmd.play_sequence(0.004)
     assert_array_equal([sequence.picture for sequence in pulses], FRAMES[:3])
     assert all(0 < sequence.pulse_us < sequence.picture_us == 4000 for sequence in pulses)
+
+
+@pytest.mark.parametrize(
+    ("dmd_type", "words"), [(4, r"pitch of 13\.68 µm, not 7\.56 µm"), (255, "no DMD")]
+)
+def test_another_dmd_or_none_at_all_is_refused_and_released(library, dmd_type, words):
+    library.dmd_type = dmd_type
+    with pytest.raises(DeviceError, match=words):
+        open_slm(library.settings())
+    assert not library.allocated

@@ -47,6 +47,7 @@ class AlpLibrary:
 
     def __init__(self, monkeypatch):
         self.plugged_in, self.allocated, self.loaded = True, False, None
+        self.dmd_type = 8  # It has mirrors of 7.56 µm.
         self.sequences, self.uploads, self._running, self._next_id = {}, 0, None, 0
         self.on_pulse, self._once = lambda sequence: None, False
         for name, arguments in _SIGNATURES.items():
@@ -55,7 +56,7 @@ class AlpLibrary:
         monkeypatch.setattr(ALP4, "platform", SimpleNamespace(system=lambda: "Linux"))
 
     def settings(self, **changes):
-        size = {"width_px": WIDTH, "height_px": HEIGHT, "bit_depth": 1}
+        size = {"width_px": WIDTH, "height_px": HEIGHT, "bit_depth": 1, "pitch_um": 7.56}
         return SlmSettings(**{"driver": "vialux"} | size | changes)
 
     @property
@@ -95,7 +96,7 @@ class AlpLibrary:
 
     def _DevInquire(self, what, answer):
         room = MEMORY - len(self.sequences)
-        known = {2000: SERIAL, 2003: room, 2021: 4, 2057: HEIGHT, 2058: WIDTH}
+        known = {2000: SERIAL, 2003: room, 2021: self.dmd_type, 2057: HEIGHT, 2058: WIDTH}
         _LONG.from_address(answer).value = known[what]
 
     def _DevHalt(self):

@@ -148,6 +148,21 @@ class VirtualCamera:
         self.after_write = limit_exposure
         limit_exposure("")
 
+    def offer_default_set(self, **defaults):
+        """Loading the set "Default" restores these values, unless the sequencer is running."""
+        self.features |= {
+            "UserSetSelector": Feature("UserSet1", ("Default", "UserSet1")),
+            "UserSetLoad": Feature(None),
+        }
+
+        def load(name):
+            locked = "SequencerMode" in self.features and self["SequencerMode"] == "On"
+            if name == "UserSetLoad" and self["UserSetSelector"] == "Default" and not locked:
+                for feature, value in defaults.items():
+                    self.features[feature].value = value
+
+        self.after_write = load
+
     def plug_in(self):
         self.rig.unplugged = self._running = False
 
