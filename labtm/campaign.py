@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from labtm.config import Config, with_settings
 from labtm.config.loading import check_medium_has, plain_settings
-from labtm.config.sweeps import case_label, combinations
+from labtm.config.sweeps import case_label, check_has_effect, combinations
 from labtm.config.turbulence import STRENGTHS
 from labtm.errors import InputError
 
@@ -79,7 +79,8 @@ def plan_campaign(
     swept: dict[str, Sequence[Any]] = {**(PAPER_SWEEP if paper else {}), **sweeps}
     if empty := [key for key, values in swept.items() if not values]:
         raise InputError(f"The sweep of {empty[0]} lists no value.", "Give at least one.")
-    cases = [plain_settings(with_settings(common, chosen)) for chosen in combinations(swept)]
+    configs = [with_settings(common, chosen) for chosen in combinations(swept)]
+    cases = list(map(plain_settings, configs))
     check_medium_has(common, swept)
     if fixed := [key for key in swept if not key.startswith(SWEEPABLE)]:
         raise InputError(
@@ -88,6 +89,7 @@ def plan_campaign(
             "any other setting, make one recording for each value, and compare them with `labtm "
             "report`.",
         )
+    check_has_effect(sweeps, configs)
     # Riding probes imply an estimator, which the case after them must not inherit.
     implied = ["estimator.kind"] * (len({case["estimator.kind"] for case in cases}) > 1)
     return Campaign(tuple({key: case[key] for key in (*swept, *implied)} for case in cases), paper)

@@ -18,6 +18,7 @@ from labtm.arrays import Complex
 from labtm.config import Config, load_config, with_settings
 from labtm.config.estimation import MAX_MODES
 from labtm.config.loading import layered_config
+from labtm.config.sweeps import common_config
 from labtm.controller import Activity, Controller
 from labtm.controller.resuming import Resumption, plan_resumption
 from labtm.devices.rig import Operator, tell_operator
@@ -195,7 +196,10 @@ class Experiment:
             plan = self._resumption(out, given)
             task = partial(resume_run, controller, plan, given.sweeps, paper)
         else:
-            config = layered_config(self.config, None, given.settings, "")
+            config = common_config(
+                lambda swept: layered_config(self.config, None, {**given.settings, **swept}, ""),
+                given.sweeps,
+            )
             self._check_same_kind(config, "These settings are for")
             is_campaign = given.sweeps or paper
             path = self._output(out, RECORDING_FILE, "campaign" if is_campaign else "run")

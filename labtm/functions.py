@@ -144,7 +144,7 @@ def mode_hologram(m: int, n: int, config: Config | FileName | None = None) -> ND
 
 
 def save_config(config: Config, path: FileName, *, force: bool = False) -> None:
-    """Write a settings file that lists and explains every setting, as `labtm init` does.
+    """Write a settings file that lists and explains the settings, as `labtm init` does.
 
     config: The settings, such as those of an open bench, with its calibration.
     path: The .toml file to write, or its folder.

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -77,7 +77,14 @@ def layered_config(
     values = dict(flatten(PRESETS[name]))
     if path is not None:
         values |= with_implied(_anchored(dict(flatten(written)), path.absolute().parent))
-    base = _validate(values | {"preset": name}, source, draft)
+
+    def with_more(more: Mapping[str, Any]) -> Config:
+        origin = (
+            source.replace(f"{path}:", f"{path} with the further settings:") if more else source
+        )
+        return _validate(values | _as_given(more) | {"preset": name}, origin, draft)
+
+    base = completed(with_more, settings)
     check_agreement(base, values, source)
     config = _changed(base, settings, draft)
     check_medium_has(config, differences(base, config))
@@ -91,6 +98,25 @@ def layered_config(
         chosen = setting_value(config, key)
         for part in [chosen] if isinstance(chosen, str) else chosen:
             find_part(key, part)
+    return config
+
+
+def completed(configure: Callable[[Mapping[str, Any]], Config], later: Mapping[str, Any]) -> Config:
+    """`configure({})`, or with just those `later` settings without which that is refused.
+
+    A file may name the profile "table", and leave the table's file to the command line.
+    """
+    try:
+        return configure({})
+    except InputError as alone:
+        try:
+            needed, config = dict(later), configure(later)
+        except InputError as together:
+            raise (alone if together.remedy == alone.remedy else together) from None
+    for key in later:
+        with suppress(InputError):
+            config = configure({other: value for other, value in needed.items() if other != key})
+            del needed[key]
     return config
 
 
@@ -117,10 +143,15 @@ def _changed(config: Config, settings: Mapping[str, Any], draft: bool) -> Config
         drivers = {key: value for key, value in settings.items() if key.endswith(".driver")}
         chosen = dict(flatten(config.model_dump())) | drivers | {"simulate": settings["simulate"]}
         settings = implied_by_other_devices(config, _validate(chosen, "", draft)) | dict(settings)
-    changed = with_implied(_anchored(dict(flatten(settings)), Path.cwd()))
+    changed = _as_given(settings)
     config = _validate(dict(flatten(config.model_dump())) | changed, "", draft)
     check_agreement(config, changed, "")
     return config
+
+
+def _as_given(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Single settings with what they imply. Their paths start from the working folder."""
+    return with_implied(_anchored(dict(flatten(settings)), Path.cwd()))
 
 
 def stated_keys(path: Config | Path | None, settings: Mapping[str, Any]) -> set[str]:

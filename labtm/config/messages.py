@@ -43,7 +43,7 @@ def unknown_key(key: str) -> tuple[str, str]:
         or [k for k in known if difflib.get_close_matches(name, [k.rpartition(".")[2]], 1, 0.7)]
     )
     if not matches:
-        return f"There is no setting {key}.", "`labtm init` writes a file that lists them all."
+        return f"There is no setting {key}.", "The manual's page on settings lists them all."
     return f"There is no setting {key}.", f"Did you mean {' or '.join(matches[:3])}?"
 
 

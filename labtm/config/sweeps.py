@@ -2,12 +2,14 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Any
 
-from labtm.config.loading import parse_setting
+from labtm.config.loading import completed, parse_setting
+from labtm.config.model import Config
+from labtm.config.schema import all_settings, ruled_out_by, setting_value
 from labtm.errors import InputError
 
 MOST_CASES = 100
@@ -52,6 +54,25 @@ def combinations(sweeps: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
             raise InputError(f"The sweep of {key} lists a value twice.", "Give each value once.")
     check_case_count(prod(map(len, sweeps.values())))
     return [dict(zip(sweeps, chosen, strict=True)) for chosen in product(*sweeps.values())]
+
+
+def common_config(
+    configure: Callable[[Mapping[str, Any]], Config], sweeps: Mapping[str, Sequence[Any]]
+) -> Config:
+    """What the cases start from. A swept setting that cannot be left out has its first value."""
+    return completed(configure, {key: listed[0] for key, listed in sweeps.items() if listed})
+
+
+def check_has_effect(keys: Iterable[str], cases: Sequence[Config]) -> None:
+    """Refuse to sweep a setting that no case reads, since they would all be the same."""
+    for key in filter(all_settings().__contains__, keys):
+        causes = [ruled_out_by(case, key) for case in cases]
+        if causes and all(causes) and (other := causes[0]):
+            raise InputError(
+                f"{key} has no effect while {other} is "
+                f'"{value_text(setting_value(cases[0], other))}", so its cases would not differ.',
+                f"Change {other}, or leave this sweep out.",
+            )
 
 
 def check_case_count(count: int) -> None:

@@ -26,14 +26,19 @@ def save_config(config: Config, path: Path, force: bool) -> None:
 
 
 def to_toml(config: Config) -> str:
-    """A bench.toml that gives `config`, with every other setting listed as a comment."""
+    """A bench.toml that gives `config`, with every other setting listed as a comment.
+
+    The simulated bench's flaws are left out, unless they differ from the preset's.
+    """
     values, defaults = plain_settings(config), plain_settings(load_config(preset=config.preset))
     values |= {key: defaults[key] for key in derived_settings(config)}
     lines = [_INTRODUCTION]
     if any(values[key] != defaults[key] for key in values if key.startswith("medium.")):
         defaults["medium.kind"] = None  # a file that describes a medium must choose one
-    for table, keys in _keys_by_table().items():
-        if table:
+    listed = _keys_by_table()
+    listed["simulation"] = [key for key in listed["simulation"] if values[key] != defaults[key]]
+    for table, keys in listed.items():
+        if table and keys:
             lines += ["", f"[{table}]", f"# {tables()[table].__doc__}", ""]
         for key in keys:
             field, name = all_settings()[key], key.rpartition(".")[2]

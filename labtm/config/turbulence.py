@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from drivers.settings import Settings, setting
@@ -24,6 +25,9 @@ from labtm.optics.turbulence import (
 STRENGTHS = ("turbulence.rytov", "turbulence.cn2", "turbulence.r0_mm")
 """The ways to state the strength of uniform turbulence."""
 _STRONGEST = 50
+_FARTHEST_BELOW_TABLE_M = 100  # Near the ground, Cn² changes severalfold over this height.
+# Above this height, Cn² integrates to about 2e-13 m^(1/3). The limit would give an r₀ of 2 cm.
+_FREE_AIR_M, _STRONGEST_FREE_AIR = 2000, 1e-11
 
 # The profiles that read each setting. Under another, a changed value would be silently ignored.
 _READ_BY = {
@@ -153,11 +157,46 @@ class TurbulenceSettings(Settings):
             (self.boiling_ms or math.inf) * 1e-3,
         )
 
+    def profile_warnings(self, geometry: Geometry) -> list[str]:
+        """Doubts whether a table holds Cn² at heights above the ground, whatever it says."""
+        if not isinstance(table := self._profile(), Tabulated):
+            return []
+        lowest, highest = self._path().heights(np.array([0, geometry.length_m]))
+        first, last = table.heights_m[[0, -1]]
+        name, warnings = f"The table {self.profile_file}", []
+        if first - lowest > _FARTHEST_BELOW_TABLE_M:
+            reach = (
+                f"The path ends at {highest:.0f} m and never reaches it"
+                if highest < first
+                else f"The path starts at {lowest:.0f} m"
+            )
+            warnings.append(
+                f"{name} begins at a height of {first:g} m. {reach}, so its first row is used for "
+                "all the air below. If its heights are above sea level, subtract the site's "
+                "altitude; otherwise add a row for the ground."
+            )
+        if lowest >= last:
+            warnings.append(
+                f"{name} ends at a height of {last:g} m, below the whole path, which therefore has "
+                "no turbulence. Check turbulence.station_height_m, which counts from the ground."
+            )
+        aloft = np.linspace(max(first, _FREE_AIR_M), last, 2000)
+        if table(aloft).mean() * (last - aloft[0]) > _STRONGEST_FREE_AIR:
+            row = np.argmax(table.cn2 * table.heights_m * (table.heights_m >= _FREE_AIR_M))
+            warnings.append(
+                f"{name} has {table.cn2[row]:.2g} at {table.heights_m[row] / 1e3:g} km, which is "
+                "far too much for Cn² in that air. If its values are integrals over layers, in "
+                "m^(1/3), divide each by the thickness of its layer."
+            )
+        return warnings
+
+    def _path(self) -> SlantPath:
+        return SlantPath(math.radians(self.zenith_deg), self.station_height_m, self.downlink)
+
     def _layers(self, geometry: Geometry) -> tuple[Layer, ...]:
         if self.profile == "uniform":
             return uniform_layers(self.rytov, geometry, self.screens)
-        path = SlantPath(math.radians(self.zenith_deg), self.station_height_m, self.downlink)
-        return slant_layers(self._profile(), path, geometry, self.screens)
+        return slant_layers(self._profile(), self._path(), geometry, self.screens)
 
     def _profile(self) -> Profile:
         if self.profile_file is None:

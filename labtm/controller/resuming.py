@@ -9,7 +9,7 @@ import numpy as np
 
 from labtm.campaign import Campaign
 from labtm.config import Config, load_config, with_settings
-from labtm.config.loading import differences
+from labtm.config.loading import completed, differences
 from labtm.errors import InputError
 from labtm.parameters.calibration import Calibration, load_calibration
 from labtm.parts.estimators import mode_count
@@ -52,7 +52,11 @@ def plan_resumption(
     given = dict(given or {})
     with Recording(path) as recording:
         first, campaign = recording.config, recording.campaign
-        asked = load_config(file, settings=given) if file else with_settings(first, given)
+        if file:
+            swept = campaign.cases[0] if campaign else {}
+            asked = completed(lambda more: load_config(file, settings={**more, **given}), swept)
+        else:
+            asked = with_settings(first, given)
         changed = differences(first, asked)
         if first.simulated == asked.simulated:
             changed.pop("simulate", None)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from labtm.errors import InputError
 from labtm.files.matlab import matlab_arrays, version_4_arrays, version_4_order
-from labtm.files.source import check_input, decoding, dimensions, first_bytes, refuse_spreadsheet
+from labtm.files.source import check_input, decoding, dimensions, first_bytes, refuse_foreign_format
 from labtm.files.stored import MAX_NOTE_LENGTH, MAX_VALUES, StoredArray, not_numeric
 from labtm.formats import open_without_lock
 
@@ -106,7 +106,7 @@ _Opener = Callable[[Path], AbstractContextManager[list[StoredArray]]]
 
 
 def _format(path: Path) -> tuple[str, _Opener] | None:
-    refuse_spreadsheet(path)
+    refuse_foreign_format(path)
     start = first_bytes(path, 4096)
     if start.startswith(_NPY_MAGIC):
         return "a NumPy array", _open_npy

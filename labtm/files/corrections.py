@@ -12,6 +12,7 @@ from labtm.files.pixels import SavedImage, is_image, read_image_notes, read_pixe
 from labtm.files.text import read_text
 
 _SANTEC_LEVELS = 1024
+_MOST_UNUSED_COLUMNS = 32
 _MAKERS_FILE = "Use the maker's file for this panel: an 8- or 16-bit image, or a Santec CSV."
 
 
@@ -23,13 +24,10 @@ def read_correction(path: Path, shape: tuple[int, int]) -> NDArray[np.float32]:
     else:
         values, levels = _read_santec(path), _SANTEC_LEVELS
     if values.shape != tuple(shape):
-        transposed = values.shape[::-1] == tuple(shape)
         raise InputError(
             f"{path} is {values.shape[1]} wide and {values.shape[0]} high, but the panel is "
             f"{shape[1]} wide and {shape[0]} high.",
-            "It looks transposed; save it with the panel's rows as rows."
-            if transposed
-            else "It may be cut short or for another panel; use the file made for this one.",
+            _size_remedy(values.shape, shape),
         )
     return np.asarray(np.multiply(values, 2 * np.pi / levels, dtype=np.float32, order="C"))
 
@@ -40,6 +38,19 @@ def correction_notes(path: Path) -> list[str]:
         return read_image_notes(path)[0]
     lines = read_text(path)[:4096].splitlines()[:20]
     return list(takewhile(lambda line: not re.match(r"\W*(?:Y/X|\d+[,;\t])", line, re.I), lines))
+
+
+def _size_remedy(found: tuple[int, ...], shape: tuple[int, int]) -> str:
+    if found[::-1] == tuple(shape):
+        return "It looks transposed; save it with the panel's rows as rows."
+    missing = shape[1] - found[1]
+    if found[0] == shape[0] and abs(missing) <= _MOST_UNUSED_COLUMNS:
+        return (
+            f"Some panels show fewer columns than their video signal has. If this one does, "
+            f"{'pad' if missing > 0 else 'crop'} the file by {abs(missing)} columns on the side "
+            "that is not shown."
+        )
+    return "It may be cut short or for another panel; use the file made for this one."
 
 
 def _image_levels(path: Path, image: SavedImage) -> int:

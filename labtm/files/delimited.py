@@ -27,13 +27,15 @@ _SPACE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
 _STARTS_AS_NUMBER = re.compile(r"""[\s,;|"']*(?:[-+]?\.?\d|[-+]?(?:nan|inf)\b|#)""", re.I)
 _WORD = re.compile(r"(?!nan\b|inf\b|na\b)(?<![^\W\d]|#)[^\W\d]{2,}|\d[-/:]\d|\d\.\d+\.\d{4}", re.I)
 _TWO_CELLS = re.compile(
-    rf'"?{NUMBER.pattern}"?([,;\t]) *"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
+    rf'"?{NUMBER.pattern}"?([,;\t])(?:\1| )*"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
 )
 _REMARK = re.compile(r"(?!nan\b|inf\b)[^\W\d]|$", re.I)
 _METADATA = re.compile(r"\W*(?:wavel|lambda|λ|temp|serial|bit|version|panel|slm|r0)", re.I)
 _UNIT_IN_CELL = re.compile(
     r"^(?:[-+\d.eE]+[,;\t] ?)*[-+\d.eE]*\d ?(?:k?m|ft|rad|deg|°)(?:[,;\t]|$)"
 )
+# What is left of a number that was marked as doubtful, or that is missing.
+_NEARLY_NUMBER = re.compile(rf"[^\w(\[]*(?:{NUMBER.pattern}|nan|inf|n/?a)\W*", re.I)
 _MEND = "Correct it, or start the line with # if it is a comment."
 
 _Line = tuple[int, str]
@@ -50,8 +52,9 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
         rows = rows[1:]
     _refuse_units_in_cells(path, rows)
     separator = _separator(path, heading, rows, keyed)
+    heading, rows = _without_gaps(heading, rows, separator)
     cells, margin = _cells(path, rows, separator)
-    _refuse_damaged_ends(path, neighbours, separator, len(cells[0]))
+    _refuse_damaged_ends(path, neighbours, separator, rows, len(cells[0]))
     lines = [number for number, _ in rows]
     decimal = decimal_mark(path, lines, cells, separator)
     values = np.array([[to_float(cell, decimal) for cell in row] for row in cells])
@@ -92,7 +95,7 @@ def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[
         )
     heading: list[str] = []
     rows: list[_Line] = []
-    above: list[_Line] = []
+    texts: list[_Line] = []
     comments: list[str] = []
     for number, raw in enumerate(lines, 1):
         whole = _BLANK_GROUPING.sub("", raw).translate(_PLAIN)
@@ -103,15 +106,52 @@ def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[
                 rows.append((number, line))
         elif re.search(r"\w", whole):
             heading.append(whole.lstrip("#%/ ").rstrip(" "))
-            above = [(number, line)]
+            texts += [(number, line)] if re.search(r"\w", line) else []
     if not rows:
+        _refuse_column_of_text(path, texts)
         raise InputError(
             f"{path} holds no rows of numbers.",
             "Give one row of numbers on each line, and any units in a header.",
         )
     end = max(i for i, (_, line) in enumerate(rows) if _STARTS_AS_NUMBER.match(line)) + 1
     footer = [line for _, line in rows[end:]]
-    return heading, rows[:end], above + rows[end : end + 1], comments + footer
+    return heading, rows[:end], texts[-1:] + rows[end : end + 1], comments + footer
+
+
+def _refuse_column_of_text(path: Path, lines: list[_Line]) -> None:
+    """Name the column of words or file names that makes every row look like a title."""
+    mixed = []
+    for number, line in lines:
+        cells = _split(line, next((mark for mark in "\t;|," if mark in line), " "))
+        words = [
+            (place, cell) for place, cell in enumerate(cells, 1) if cell and not is_number(cell)
+        ]
+        if words and any(map(is_number, cells)):
+            mixed.append((number, *words[0]))
+    if len(mixed) > 1:
+        number, place, cell = next(row for row in mixed if row[1] == mixed[-1][1])
+        raise InputError(
+            f"{path}, line {number}: column {place} holds text, such as {quote(cell)}.",
+            "Remove that column, or keep only its numbers and give their unit in the header.",
+        )
+
+
+def _without_gaps(
+    heading: list[str], rows: list[_Line], separator: str
+) -> tuple[list[str], list[_Line]]:
+    """Close the gaps between columns that are lined up with tabs, or set off by an empty one."""
+    run = re.compile(rf"(?<=[^\s{re.escape(separator)}])(?: *{re.escape(separator)}){{2,}}")
+    if separator == " " or not any(run.search(line) for _, line in rows):
+        return heading, rows
+    cells = [_split(line, separator) for _, line in rows]
+    empty = set.intersection(*({i for i, cell in enumerate(row) if not cell} for row in cells))
+    widest = max(sum(map(bool, row)) for row in cells)
+    # An empty column that has a title lacks its values, and the next must not take its place.
+    titled = heading and sum(map(bool, _split(heading[-1], separator))) > widest
+    if titled or not (empty or separator == "\t"):
+        return heading, rows
+    closed = [(number, run.sub(separator, line)) for number, line in rows]
+    return [run.sub(separator, line) for line in heading], closed
 
 
 def _refuse_units_in_cells(path: Path, rows: list[_Line]) -> None:
@@ -130,17 +170,26 @@ def _is_first_row(line: str) -> bool:
     return not _WORD.search(line) or bool(_TWO_CELLS.match(line))
 
 
-def _refuse_damaged_ends(path: Path, neighbours: list[_Line], separator: str, width: int) -> None:
-    """A first or last row with a word in it must not pass for a title or a footer."""
+def _refuse_damaged_ends(
+    path: Path, neighbours: list[_Line], separator: str, rows: list[_Line], width: int
+) -> None:
+    """A first or last row with a word in it must not pass for a title or a footer.
+
+    `width` is the number of the rows' columns of numbers, which remarks may follow.
+    """
+    widest = max(sum(map(bool, _split(line, separator))) for _, line in rows)
     for number, line in neighbours:
         cells = [cell for cell in _split(line, separator) if cell]
-        numbers = [cell for cell in cells if is_number(cell)]
-        if len(cells) != width or len(numbers) != width - 1 or not numbers:
-            continue
-        if _METADATA.match(line):
+        numbers = sum(bool(_NEARLY_NUMBER.fullmatch(cell)) for cell in cells[:width])
+        if width < 2 or len(cells) < width or numbers < width - 1 or _METADATA.match(line):
             continue
         # Between spaces, a word and a plain number are a title, like "PLUTO 2.1".
-        if separator != " " or re.search(r"\t|\d[eE][-+]|\bn/?a\b", line, re.I):
+        is_shaped_like_row = len(cells) <= widest and (separator != " " or "\t" in line)
+        if (
+            numbers == width
+            or is_shaped_like_row
+            or re.search(r"\d[eE][-+]|\bn/?a\b", " ".join(cells[:width]), re.I)
+        ):
             raise InputError(
                 f"{path}, line {number}: {quote(line)} mixes numbers with other text.", _MEND
             )

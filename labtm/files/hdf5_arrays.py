@@ -22,7 +22,13 @@ from labtm.files.stored import (
     not_numeric,
 )
 
-_COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_REAL_PARTS, _IMAGINARY_PARTS = ("r", "re", "real"), ("i", "im", "imag", "imaginary")
+# These programs store each array transposed, and leave an attribute by which they are known.
+_TRANSPOSING = {
+    "OCTAVE_NEW_FORMAT": ("Octave's save -hdf5", "Save it with save -v7."),
+    "MATLAB_class": ("a tool that imitates MATLAB", "Save it as a .mat file with save -v7."),
+    "SCILAB_Class": ("Scilab's save", "Save it with savematfile and -v7."),
+}
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
@@ -31,6 +37,13 @@ def hdf5_arrays(file: h5py.File) -> list[StoredArray]:
     arrays = [not_numeric("", (), _attributes(file))]
 
     def add(name: str, item: Any) -> None:
+        for attribute, (writer, remedy) in _TRANSPOSING.items():
+            if attribute in item.attrs:
+                raise InputError(
+                    f"{file.filename} has the layout of {writer}, which labtm does not read: it "
+                    "stores each array transposed.",
+                    remedy,
+                )
         if isinstance(item, h5py.Dataset):
             read = partial(_values, item)
             shape = (0,) if item.shape is None else item.shape
@@ -86,9 +99,18 @@ def _sparse_values(group: h5py.Group, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _holds_numbers(dataset: h5py.Dataset) -> bool:
-    parts = dataset.dtype.names
-    dtypes = [dataset.dtype[p] for p in parts] if parts in _COMPLEX_PARTS else [dataset.dtype]
+    dtypes = [dataset.dtype[part] for part in _complex_parts(dataset)] or [dataset.dtype]
     return all(dtype.kind in "biufc" for dtype in dtypes)
+
+
+def _complex_parts(dataset: h5py.Dataset) -> list[str]:
+    """The names of the real and the imaginary part, if the dataset holds just those two."""
+    names = dataset.dtype.names or ()
+    real, imaginary = (
+        [name for name in names if name.lower() in spellings]
+        for spellings in (_REAL_PARTS, _IMAGINARY_PARTS)
+    )
+    return real + imaginary if len(names) == 2 and real and imaginary else []
 
 
 def _values(dataset: h5py.Dataset) -> NDArray[Any]:
@@ -100,7 +122,7 @@ def _values(dataset: h5py.Dataset) -> NDArray[Any]:
         raise InputError(
             f"{label} or its chunks are over the limit of {MAX_VALUES:,} values.", remedy
         )
-    values, parts = dataset[...], dataset.dtype.names
+    values, parts = dataset[...], _complex_parts(dataset)
     return np.asarray(values[parts[0]] + 1j * values[parts[1]] if parts else values)
 
 

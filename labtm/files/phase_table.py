@@ -149,6 +149,7 @@ def _grey_and_values(table: NumberTable, levels: int) -> tuple[_Column, _Column]
             )
         return np.arange(levels, dtype=np.float64), table.values.ravel()
     grey_column, value_column = _columns(table)
+    _refuse_other_layout(table, grey_column, value_column, levels)
     order = np.argsort(table.values[:, grey_column], kind="stable")
     grey = table.values[order, grey_column]
     if np.array_equal(grey, np.arange(1, levels + 1)):
@@ -164,6 +165,33 @@ def _grey_and_values(table: NumberTable, levels: int) -> tuple[_Column, _Column]
             )
     _check_coverage(table.path, grey, levels)
     return grey, table.values[order, value_column]
+
+
+def _refuse_other_layout(
+    table: NumberTable, grey_column: int, value_column: int, levels: int
+) -> None:
+    """Name the true cause where the grey levels would only seem cut short or repeated."""
+    grey, values = table.values[:, grey_column], table.values[:, value_column]
+
+    def spans_levels(column: _Column) -> bool:
+        return bool(column.min() >= 0 and 0.75 * levels <= np.ptp(column) < levels)
+
+    swapped = spans_levels(values) and not spans_levels(grey) and not (values % 1).any()
+    # Whole numbers in both columns may be grey levels and degrees, or grey levels and a .lut's.
+    if swapped and ((grey % 1).any() or grey.max() > levels) and table.column(_GREY) is None:
+        raise InputError(
+            f"{table.path} seems to have its columns swapped: the second runs from "
+            f"{values.min():g} to {values.max():g}, as grey levels do.",
+            "Put the grey levels first, or name the columns in a header: grey and phase (rad).",
+        )
+    steps = np.diff(values)
+    is_even = len(steps) > 8 and np.ptp(steps) < 0.2 * np.abs(steps).min()
+    if is_even and len(np.unique(grey)) < len(grey) - 1 and spans_levels(grey):
+        raise InputError(
+            f"{table.path} is an inverse table: it gives a grey level for each of {len(grey)} "
+            "phases, so that grey levels repeat.",
+            "Keep one row for each grey level, with the mean of its phases.",
+        )
 
 
 def _columns(table: NumberTable) -> tuple[int, int]:

@@ -1,6 +1,8 @@
 """The grey values of a lossless image, exactly as stored."""
 
 import re
+import struct
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,6 +26,7 @@ _IMAGE_MAGICS = (b"\x89PNG", b"BM", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _FORMATS = ("PNG", "TIFF", "BMP", "JPEG")
 _JPEG_MAGIC = b"\xff\xd8\xff"
 _BITS_PER_SAMPLE, _DESCRIPTION, _MAX_SAMPLE_VALUE = 258, 270, 281
+_PHOTOMETRIC, _ORIENTATION = 262, 274
 _BIT_DEPTH = re.compile(r"\b(?:bit[ _]?depth|(?:significant[ _]?)?bits)\W{1,4}(\d{1,2})\b", re.I)
 _ONE_IMAGE = "Save the one you want by itself."
 _SAVE_RAW = "Save the raw grey values as PNG, TIFF or BMP."
@@ -113,7 +116,7 @@ def _open_picture(path: Path) -> "Image":
 
 
 def _decode(path: Path) -> NDArray[Any]:
-    from PIL import UnidentifiedImageError
+    from PIL import Image, UnidentifiedImageError
 
     try:
         pixels = _decode_with_pillow(path)
@@ -121,6 +124,10 @@ def _decode(path: Path) -> NDArray[Any]:
         # Pillow does not know the 64-bit floats that NumPy and MATLAB put into TIFF files.
         if not first_bytes(path, 2).startswith((b"II", b"MM")):
             raise
+        tags = Image.Exif()
+        with path.open("rb") as file, suppress(struct.error):
+            tags.load_from_fp(file)
+            _check_shown_as_stored(path, tags)
         pixels = None
     return _decode_with_opencv(path) if pixels is None else pixels
 
@@ -173,6 +180,22 @@ def _check_header(path: Path, image: "Image") -> None:
         raise InputError(f"{path} holds several images.", _ONE_IMAGE)
     if image.mode in ("CMYK", "YCbCr", "LAB"):
         raise InputError(f"{path} is a colour image ({image.mode}).", _SAVE_RAW)
+    if image.format == "TIFF":
+        _check_shown_as_stored(path, image.getexif())
+
+
+def _check_shown_as_stored(path: Path, tags: Mapping[int, Any]) -> None:
+    """A TIFF's tags may ask viewers to change it, and nothing tells which of the two is meant."""
+    if (orientation := tags.get(_ORIENTATION)) in range(2, 9):
+        raise InputError(
+            f"{path} has the Orientation tag {orientation}, by which viewers turn or mirror it.",
+            "Save it without that tag, with its pixels as the camera or the panel has them.",
+        )
+    if tags.get(_PHOTOMETRIC) == 0:
+        raise InputError(
+            f"{path} has the tag WhiteIsZero, by which viewers invert its grey levels.",
+            "Save it with black as zero; in ImageJ, use Invert LUT first.",
+        )
 
 
 def _bits_per_sample(path: Path, image: "Image") -> int:

@@ -12,6 +12,23 @@ from labtm.formats import reason as reason
 
 MIB = 2**20
 
+_EXPORT = "Save a table as CSV, and an array or an image as .npy."
+_UNPACK = "Unpack it, and give the file that was inside."
+# What a file is, by the bytes with which it may begin.
+_FOREIGN_FORMATS = {
+    (b"SIMPLE  =",): ("a FITS file", f"Open it with astropy.io.fits. {_EXPORT}"),
+    (b"Octave-1-",): ("in Octave's binary format", "Save it with save -v7."),
+    (b"HDF5-based Julia", b"Julia data file"): ("a JLD file of Julia's", _EXPORT),
+    (b"TDSm",): ("a TDMS file of LabVIEW's", _EXPORT),
+    (b"CPYA ", b"CPYUA "): ("a project of Origin's", _EXPORT),
+    (b"PAR1\x15",): ("a Parquet file", _EXPORT),
+    (b"CDF\x01", b"CDF\x02"): ("a classic netCDF file", _EXPORT),
+    (b"\x80\x04\x95", b"\x80\x05\x95"): ("a pickle of Python's", _EXPORT),
+    (b"%PDF-",): ("a PDF document", "Copy its numbers into a plain text file."),
+    (b"{\\rtf",): ("formatted text (RTF)", "Save it as plain text."),
+    (b"\x1f\x8b\x08", b"7z\xbc\xaf", b"Rar!\x1a", b"\xfd7zXZ"): ("a packed file", _UNPACK),
+}
+
 
 def check_input(path: Path, max_bytes: int | None = None) -> None:
     """Refuse anything but a readable, non-empty, regular file of at most `max_bytes`."""
@@ -46,9 +63,12 @@ def first_bytes(path: Path, count: int) -> bytes:
         return file.read(count)
 
 
-def refuse_spreadsheet(path: Path) -> None:
-    """Say what an Excel or OpenDocument workbook is, which would otherwise pass for an archive."""
+def refuse_foreign_format(path: Path) -> None:
+    """Name a format that labtm does not read, which would pass for bad text or a bad archive."""
     start = first_bytes(path, 4096)
+    for marks, (kind, remedy) in _FOREIGN_FORMATS.items():
+        if start.startswith(marks):
+            raise InputError(f"{path} is {kind}, which labtm does not read.", remedy)
     marks = (b"[Content_Types].xml", b"xl/", b"docProps/", b"_rels/", b"opendocument")
     zipped = start.startswith(b"PK") and any(mark in start[:100] for mark in marks)
     if zipped or start.startswith(b"\xd0\xcf\x11\xe0"):

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from labtm.errors import InputError
-from labtm.files.source import MIB, check_input, decoding, refuse_spreadsheet
+from labtm.files.source import MIB, check_input, decoding, refuse_foreign_format
 
 MAX_TEXT_BYTES = 64 * MIB
 
@@ -25,9 +25,11 @@ _REMEDY = "Save it as plain text in UTF-8 (from a spreadsheet: as CSV)."
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with line feeds for line ends and without byte-order marks."""
     check_input(path, max_bytes)
-    refuse_spreadsheet(path)
+    refuse_foreign_format(path)
     with decoding(path, "text"):
         data = path.read_bytes()
+    if data.startswith((b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*")):
+        raise InputError(f"{path} is an image, not text.", "Check that it is the file you meant.")
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:

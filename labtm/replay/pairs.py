@@ -71,7 +71,7 @@ def estimate_from_pairs(
     estimator = RlsEstimator(modes, size, forgetting=forgetting, regularization=regularization)
     errors = np.array([estimator.update(a, y) for a, y in zip(inputs, outputs, strict=True)])
     recent = errors[-modes:][np.isfinite(errors[-modes:])]
-    warnings = []
+    warnings = _phase_warnings(inputs, outputs)
     if not determined.all():
         warnings.append(
             f"With a forgetting factor of {forgetting:g}, the {steps} inputs hardly determine all "
@@ -87,3 +87,22 @@ def estimate_from_pairs(
         )
     typical = float(np.median(recent)) if recent.size else np.nan
     return PairsEstimate(estimator.matrix, forgetting, regularization, typical, warnings)
+
+
+def _phase_warnings(inputs: Complex, outputs: Complex) -> list[str]:
+    """A warning for outputs that lack a phase. Noise may take counts a little below zero."""
+    if outputs.imag.any() or not outputs.any():
+        return []
+    if outputs.real.min() >= -0.25 * outputs.real.max():
+        found = (
+            "real and hardly ever negative" if outputs.real.min() < 0 else "real and never negative"
+        )
+        found += ", as camera counts, intensities or amplitudes are"
+    elif inputs.imag.any():
+        found = "real, although the inputs are complex"
+    else:
+        return []
+    return [
+        f"The outputs are {found}. No transmission matrix fits values without their phase, so this "
+        "estimate means nothing. Give complex fields, such as `labtm decode` makes from frames."
+    ]

@@ -9,7 +9,7 @@ from labtm.analysis.conditions import settings_in_words
 from labtm.config import Config, with_settings
 from labtm.config.loading import plain_settings
 from labtm.config.schema import all_settings
-from labtm.config.sweeps import case_label, combinations
+from labtm.config.sweeps import case_label, check_has_effect, combinations
 from labtm.errors import InputError
 from labtm.loop import Loop
 from labtm.parts.estimators import estimator_kind, mode_count
@@ -166,6 +166,7 @@ def sweep(
                 "[objective] or [study], the seed, or the run's steps, probing or latency.",
             )
     configs = list(map(configure, combinations(values)))
+    check_has_effect(values, configs)
     if kept is None:
         return [make_case(config, list(values), objects=objects) for config in configs]
     cases, kept = [], {*kept, *values}

@@ -68,10 +68,12 @@ def check_grid(medium: Medium, modes: int) -> list[str]:
             f"{grid.width_m * 1e3:.3g} mm wide their light wraps around into the receiver.",
         ),
     ]
+    doubts = config.turbulence.profile_warnings(geometry)
     for margin, cause in findings:
         if margin < _REFUSED_BELOW:
-            raise InputError(cause, remedy)
-    return [f"{cause} {remedy}" for margin, cause in findings if margin < 1]
+            # A misread table is the likelier cause of turbulence that no grid can hold.
+            raise InputError(" ".join([*doubts, cause]), remedy)
+    return doubts + [f"{cause} {remedy}" for margin, cause in findings if margin < 1]
 
 
 def _finest_scale(config: Config, modes: int) -> _Scale:

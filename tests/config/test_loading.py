@@ -1,4 +1,5 @@
 import contextlib
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -203,3 +204,20 @@ def test_a_damaged_file_gives_a_configuration_or_a_message(tmp_path, edits):
     (tmp_path / "bench.toml").write_bytes(data)
     with contextlib.suppress(InputError):
         assert isinstance(load_config(tmp_path / "bench.toml"), Config)
+
+
+def test_single_settings_complete_a_file_that_is_refused_alone(tmp_path):
+    path = written(tmp_path, 'preset = "link"\n[turbulence]\nprofile = "table"')
+    settings = {"seed": 3, "turbulence.profile_file": "cn2.csv"}
+    config = load_config(path, settings=settings)
+    assert (config.seed, config.turbulence.profile_file) == (3, Path.cwd() / "cn2.csv")
+    with pytest.raises(InputError, match=r"toml: .*has no file"):
+        load_config(path, settings={"seed": 3})
+    with pytest.raises(InputError, match=r"further settings: .*seed"):
+        load_config(path, settings=settings | {"seed": -1})
+
+
+def test_the_template_lists_only_the_simulated_flaws_that_were_changed():
+    assert "[simulation]" not in to_toml(load_config(preset="bench-rough"))
+    text = to_toml(load_config(preset="bench-rough", settings={"simulation.brightness": 2}))
+    assert tomllib.loads(text)["simulation"] == {"brightness": 2}

@@ -17,6 +17,7 @@ from scipy.sparse import csc_array, issparse
 from labtm.files.arrays import open_arrays
 from labtm.files.fields import read_field
 from labtm.files.pairs import read_pairs
+from labtm.replay.pairs import estimate_from_pairs
 from tests.support.requirements import not_available
 
 RNG = np.random.default_rng(0)
@@ -285,3 +286,36 @@ def test_a_header_that_claims_gigabytes_takes_no_memory(tmp_path, refusal):
         assert tracemalloc.get_traced_memory()[1] < 10e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("parts", [("real", "imaginary"), ("Re", "Im"), ("IMAG", "REAL")])
+def test_the_parts_of_complex_numbers_are_known_by_name(tmp_path, parts):
+    stored = np.empty(INPUTS.shape, [(part, "f8") for part in parts])
+    for part in parts:
+        stored[part] = INPUTS.real if part[0] in "rR" else INPUTS.imag
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["field"] = stored
+    np.testing.assert_array_equal(read_field(tmp_path / "a.h5"), INPUTS)
+
+
+@pytest.mark.parametrize("reader", [read_field, read_pairs])
+def test_octave_s_hdf5_is_never_read_transposed(tmp_path, refusal, reader):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["field/type"], file["field/value"] = np.bytes_("matrix"), INPUTS.real.T
+        file["field"].attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+    assert "save -v7" in refusal(reader, tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize(
+    ("inputs", "outputs", "words"),
+    [
+        (INPUTS, abs(FLAT) ** 2, "real and never negative"),
+        (INPUTS.real, abs(FLAT) ** 2 - 0.1, "hardly ever negative"),
+        (INPUTS, np.angle(FLAT), "although the inputs are complex"),
+        (INPUTS.real, FLAT.real, ""),
+        (INPUTS, FLAT, ""),
+    ],
+)
+def test_outputs_without_a_phase_are_warned_of(inputs, outputs, words):
+    said = " ".join(estimate_from_pairs(inputs + 0j, outputs + 0j, 1, None).warnings)
+    assert words in said and bool(said) == bool(words)

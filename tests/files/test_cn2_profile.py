@@ -53,6 +53,7 @@ def test_every_form_gives_rising_metres(save, text):
         ("0 1e-14\n500 1e-15\n500 1e-16\n", "line 3: this height is given twice"),
         ("500 1e-14\n", "at least two rows"),
         ("h (m),Cn2 dh (m^1/3)\n0,1e-13\n500,1e-14\n", "integrated"),
+        ("h (m)\t\tJ\n0\t\t1e-13\n500\t1e-14\n", "integrated"),
         ("h (m),Cn\n0,1e-7\n500,1e-8\n", "Cn, not its square"),
         ("h (m),CT2\n0,1e-7\n500,1e-8\n", "a quantity other than Cn²"),
         ("h (m),Cn2 weight\n0,0.7\n500,0.3\n", "share"),

@@ -43,6 +43,8 @@ def test_a_santec_table_has_ten_bits(save, content):
     [
         (SANTEC, (5, 3), "transposed"),
         (SANTEC, (4, 5), "3 high, but the panel is 5 wide and 4 high"),
+        (SANTEC, (3, 13), "pad the file by 8 columns"),
+        (SANTEC, (3, 4), "crop the file by 1 column"),
         (SANTEC[:-8], SHAPE, "line 4"),
         (SANTEC.replace(",72,", ",7x,"), SHAPE, "line 2"),
         (SANTEC.replace("\n1,", "\n2,"), SHAPE, "line 3"),

@@ -28,6 +28,10 @@ EXPECTED = [[0, 0.5], [1000, -1.25e-3]]
         "x\ty\tnote\n0\t0,5\tfirst try\n1000\t-0,00125\tok\n",
         "PLUTO 2.1\n0 0.5\n1000 -0.00125\n",
         "x,y\n0,0.5\nx,y\n1000,-0.00125\n",
+        "x\t\ty\n0\t\t0.5\n1000\t\t-0.00125\n",
+        "x\t\ty\tnote\n0\t\t0.5\t\tok\n1000 \t-0.00125\n",
+        "x;;y\n0;;0,5\n1000;;-0,00125\n",
+        "Run 3 of 2024, by Ann, 7, left panel\n0,0.5\n1000,-0.00125\n",
     ],
 )
 def test_every_way_of_saving_gives_the_same_numbers(save, text):
@@ -66,6 +70,20 @@ def test_the_file_shows_what_its_commas_are(save, text, expected):
         ("0\tlost\n1\t0.6\n2\t0.7\n", "line 1: '0 lost' mixes numbers with other text"),
         ("0 1e-14\n1 1e-15\ntop 1e-16\n", "line 3: 'top 1e-16' mixes numbers with other text"),
         ("0 0.5\n1 1e999\n", "line 2"),
+        *(
+            (f"x,y,by\n{row}\n60,1e-15,sodar\n300,2e-16,sodar\n", "line 2")
+            for row in ("~2,4e-14,mast", "2,NaN,mast", "2,,mast", "ground,0.5,mast", "<2,~4,mast")
+        ),
+        ("~2,4e-14\n# the rest is by sodar\n60,1.5e-15\n300,2e-16\n", "line 1"),
+        ("2 0.5 mast\n60 0.6\n300 0.7\n", "line 1"),
+        ("2;1e-14;mast\n60;1e-15;sodar\ntop;1e-16;balloon\n", "line 3"),
+        ("x\ty\tz\n0\t\t1\n1\t\t2\n", "line 2: a cell is empty"),
+        ("0\t0.5\t1\n1\t\t1\n2\t0.7\t1\n", "line 2"),
+        ("file,x,y\na_0.bmp,0,0.5\na_1.bmp,1,0.6\n", "line 2: column 1 holds text, such as 'a_0"),
+        ("0 0.5 mast\n1 0.6 sodar\n", "line 1: column 3 holds text"),
+        ("SIMPLE  =                    T", "is a FITS file"),
+        (b"\x1f\x8b\x08\x00\x00", "Unpack it"),
+        (b"\x89PNG\r\n", "is an image"),
         ("grey phase\n", "no rows of numbers"),
         pytest.param("1 " * 40000, "over the limit", id="endless line"),
     ],

@@ -203,3 +203,25 @@ def test_the_depth_that_a_file_states_is_used(tmp_path):
     np.savez(tmp_path / "d.npz", frame=ten_bits, bit_depth=10)
     for path in tmp_path.iterdir():
         np.testing.assert_array_equal(counts_in(path), ten_bits << 2)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("pixels", [COUNTS, BYTES], ids=["16 bits", "8 bits"])
+def test_a_tiff_that_viewers_would_turn_is_refused(tmp_path, refusal, pixels, orientation):
+    Image.fromarray(pixels).save(path := tmp_path / "a.tif", tiffinfo={274: orientation})
+    if orientation == 1:
+        np.testing.assert_array_equal(read_frame(path).counts >> 4, BYTES)
+    else:
+        assert f"Orientation tag {orientation}" in refusal(read_frame, path)
+
+
+def test_the_tags_count_also_where_pillow_cannot_read_the_pixels(tmp_path, refusal):
+    Image.fromarray(COUNTS.astype("f4")).save(path := tmp_path / "a.tif", tiffinfo={274: 3})
+    single, double = (struct.pack("<HHIH", 258, 3, 1, bits) for bits in (32, 64))
+    path.write_bytes(path.read_bytes().replace(single, double))
+    assert "Orientation tag 3" in refusal(read_frame, path)
+
+
+def test_a_tiff_that_viewers_would_invert_is_refused(tmp_path, refusal):
+    Image.fromarray(BYTES).save(path := tmp_path / "a.tif", tiffinfo={262: 0})
+    assert "WhiteIsZero" in refusal(read_frame, path)

@@ -9,6 +9,8 @@ from labtm.files.phase_table import read_phase_table
 
 GREY = np.arange(256)
 PHASE = 7.5 * (0.8 * GREY / 255 + 0.2 * (GREY / 255) ** 2)
+WANTED = np.linspace(0, 7.5, 512)
+INVERSE = WANTED, np.rint(np.interp(WANTED, PHASE, GREY))
 
 
 def rows(*columns, header="", separator="\t"):
@@ -114,6 +116,11 @@ def test_a_lut_of_controller_values_makes_grey_linear(save):
         (rows(GREY, PHASE, header="grey phase (deg)"), "a.txt", "read as degrees"),
         (rows(GREY, 7 * np.sin(GREY / 100)), "a.txt", "turns back"),
         (rows(GREY, PHASE, PHASE), "a.txt", "3 columns"),
+        (rows(PHASE[::17], GREY[::17]), "a.txt", "columns swapped"),
+        (rows(np.rint(np.degrees(PHASE)), GREY), "a.txt", "columns swapped"),
+        (rows(*INVERSE), "a.txt", "columns swapped"),
+        (rows(*INVERSE, header="phase (rad)\tgrey"), "a.txt", "inverse table"),
+        (rows(*INVERSE[::-1]), "a.txt", "inverse table"),
         (rows(GREY, PHASE, header="grey\tintensity"), "a.txt", "does not give phase"),
         (rows(GREY, PHASE, header="grey\tphase (x10 rad)"), "a.txt", "does not give phase"),
         (

@@ -15,7 +15,7 @@ from tests.recording.test_other_programs import before_call
 from tests.support.commands import ROOT, labtm, labtm_json
 
 FIELD = ["--set", "objective.kind=field", "--set", "objective.field_file=a.npy"]
-SWEEP = [*FIELD[:2], "--config", "bench.toml", "--sweep", "objective.field_file=a.npy,b.npy"]
+SWEEP = ["--config", "bench.toml", "--sweep", "objective.field_file=a.npy,b.npy"]
 
 
 def save_target(name, tilt=0.0):
@@ -27,7 +27,7 @@ def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_target("a.npy")
     save_target("b.npy", 0.1)
-    Path("bench.toml").write_text('[objective]\nfield_file = "a.npy"\n', encoding="utf-8")
+    Path("bench.toml").write_text('[objective]\nkind = "field"\n', encoding="utf-8")
 
 
 def refusal(*arguments):
@@ -131,3 +131,8 @@ def test_a_calibration_can_be_updated_in_place():
     result = labtm("calibrate", "exposure", "--calibration", "c.h5", "--out", "c.h5", "--force")
     assert result.exit_code == 0
     assert Path("c.h5").read_bytes() != before
+
+
+@pytest.mark.parametrize("command", ["run", "study"])
+def test_a_sweep_of_files_that_nothing_reads_is_refused(command):
+    assert 'no effect while objective.kind is "fibre"' in refusal(command, *SWEEP[2:])

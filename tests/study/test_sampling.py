@@ -74,3 +74,25 @@ def test_too_few_screens_get_a_warning_with_the_number_needed():
 def test_a_warning_names_the_cases_that_it_concerns_in_words():
     (warning,) = Plan(sweep(link, {"turbulence.rytov": [1, 10]})).warnings
     assert warning.startswith("With Rytov variance 10: The grid has only")
+
+
+@pytest.mark.parametrize(
+    ("rows", "changes", "words"),
+    [
+        ("2,4e-14\n60,1e-15\n300,2e-16\n20000,4e-17", {}, ""),
+        ("3402,4e-14\n3460,1e-15\n5400,4e-17", {"turbulence.station_height_m": 3400}, ""),
+        ("3402,4e-14\n3460,1e-15\n5400,4e-17", {}, "ends at 1000 m and never reaches it"),
+        ("600,4e-14\n660,1e-15\n5400,4e-17", {}, "above sea level"),
+        ("2,4e-14\n900,1e-16", {"turbulence.station_height_m": 2400}, "below the whole path"),
+        ("30,1.2e-13\n4000,4e-14\n16000,3e-14", {}, "3e-14 at 16 km"),
+        ("30,1.2e-11\n4000,4e-12\n16000,3e-12", {}, "integrals over layers"),
+    ],
+)
+def test_a_table_that_cannot_be_cn2_above_the_ground_is_doubted(tmp_path, rows, changes, words):
+    (path := tmp_path / "a.csv").write_text(rows, encoding="utf-8")
+    config = link({"turbulence.profile": "table", "turbulence.profile_file": path} | changes)
+    try:
+        said = " ".join(check_grid(make_medium(config), 3))
+    except InputError as refusal:
+        said = refusal.cause
+    assert words in said and ("The table" in said) == bool(words)

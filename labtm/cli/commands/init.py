@@ -14,7 +14,7 @@ def command(
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Write a settings file that lists and explains every setting."""
+    """Write a settings file that lists and explains the settings of a bench."""
     from labtm.config.input_files import check_not_input
     from labtm.config.template import save_config
 

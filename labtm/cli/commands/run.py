@@ -41,7 +41,7 @@ def command(
     it reconnects after a device fails, and measures the reference beam again when that has drifted.
     """
     from labtm.config.input_files import check_not_input
-    from labtm.config.sweeps import parse_sweeps
+    from labtm.config.sweeps import common_config, parse_sweeps
     from labtm.controller import Controller
     from labtm.controller.resuming import plan_resumption
     from labtm.tasks.running import resume_run, start_campaign, start_run
@@ -58,7 +58,10 @@ def command(
         path = output_path(
             out, RECORDING_FILE, given.stem("campaign" if sweeps or paper else "run")
         )
-        controller = Controller(config := given.config(), ask=ask_operator)
+        config = common_config(
+            lambda swept: o.GivenSettings(given.file, given.values | dict(swept)).config(), sweeps
+        )
+        controller = Controller(config, ask=ask_operator)
         check_not_input(path, given.file)
         if sweeps or paper:
             ending = start_campaign(controller, config, given.values, sweeps, paper, path, force)
