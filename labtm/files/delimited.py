@@ -29,7 +29,8 @@ _WORD = re.compile(r"(?!nan\b|inf\b|na\b)(?<![^\W\d]|#)[^\W\d]{2,}|\d[-/:]\d|\d\
 _TWO_CELLS = re.compile(
     rf'"?{NUMBER.pattern}"?([,;\t])(?:\1| )*"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
 )
-_REMARK = re.compile(r"(?!nan\b|inf\b)[^\W\d]|$", re.I)
+_REMARK = re.compile(r"[*<(\[?]*(?!nan\b|inf\b)[^\W\d]|$", re.I)
+_LABEL = re.compile(r'"?[^\W\d][^,;\t#%]*([,;\t])')
 _METADATA = re.compile(r"\W*(?:wavel|lambda|λ|temp|serial|bit|version|panel|slm|r0)", re.I)
 _UNIT_IN_CELL = re.compile(
     r"^(?:[-+\d.eE]+[,;\t] ?)*[-+\d.eE]*\d ?(?:k?m|ft|rad|deg|°)(?:[,;\t]|$)"
@@ -47,7 +48,8 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
     `keyed` says that a first column never repeats a value, which tells whether "1,5" is one
     number or two.
     """
-    heading, rows, neighbours, comments = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
+    lines_of_text, has_labels = _without_labels(_lines(path))
+    heading, rows, neighbours, comments = _split_heading(path, lines_of_text)
     if _has_numbered_columns(rows, keyed):
         rows = rows[1:]
     _refuse_units_in_cells(path, rows)
@@ -65,7 +67,7 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
             f"{path}, line {number}: {quote(line)} has a number that is malformed or not finite.",
             ONE_FORM,
         )
-    titles, notes = split_titles(heading, values.shape[1], margin)
+    titles, notes = split_titles(heading, values.shape[1], margin + has_labels)
     return NumberTable(path, values, titles, notes + comments, [f"line {n}" for n in lines])
 
 
@@ -81,18 +83,38 @@ def _has_numbered_columns(rows: list[_Line], keyed: bool) -> bool:
     return bool(keyed and len(first) == 2 and repeats) or (len(first), len(second)) == (2, 3)
 
 
-def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[_Line], list[str]]:
-    """The text above the numbers, the rows, the lines just above and below them, and other text.
-
-    The heading includes comments, since headers hide there. The other text is the later comments
-    and the footer.
-    """
-    lines = text.split("\n", MAX_LINES)
+def _lines(path: Path) -> list[str]:
+    lines = read_text(path, MAX_TABLE_BYTES).split("\n", MAX_LINES)
     if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(
             f"{path} is over the limit of {MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters.",
             "Check that it is the file you meant, with one row on each line.",
         )
+    return lines
+
+
+def _without_labels(lines: list[str]) -> tuple[list[str], bool]:
+    """The lines without a first column of words or file names, and whether they had one."""
+    if any(_is_first_row(_COMMENT.split(line.translate(_PLAIN))[0]) for line in lines):
+        return lines, False
+    kept, rows = list(lines), 0
+    for place, line in enumerate(lines):
+        if label := _LABEL.match(line):
+            cells = _split(line[label.end() :], label[1])
+            if len(cells) > 1 and any(map(_NEARLY_NUMBER.fullmatch, cells)):
+                kept[place] = line[label.end() :]
+                rows += all(map(is_number, cells[:2]))
+    return (kept, True) if rows > 1 else (lines, False)
+
+
+def _split_heading(
+    path: Path, lines: list[str]
+) -> tuple[list[str], list[_Line], list[_Line], list[str]]:
+    """The text above the numbers, the rows, the lines just above and below them, and other text.
+
+    The heading includes comments, since headers hide there. The other text is the later comments
+    and the footer.
+    """
     heading: list[str] = []
     rows: list[_Line] = []
     texts: list[_Line] = []

@@ -26,6 +26,8 @@ from labtm.files.cn2_profile import read_cn2_profile
         "$h$ [km],$C_n^2$ [m$^{-2/3}$]\n0,1.7e-14\n0.5,2e-16\n20,0\n",
         "height [km a.g.l.],Cn2\n0,1.7e-14\n0.5,2e-16\n20,0\n",
         "height (above ground),Cn2\n0,1.7e-14\n500,2e-16\n20000,0\n",
+        "source\theight (km)\tCn2\nmast\t0\t1.7e-14\nsodar\t0.5\t2e-16\nmodel\t20\t0\n",
+        "# by,Cn2,h (km)\nmast,1.7e-14,0\nsodar,2e-16,0.5\nmodel,0,20\n",
         "HeightKm,Cn2\n0,1.7e-14\n0.5,2e-16\n20,0\n",
         "# heights in km\n0,1.7e-14\n0.5,2e-16\n20,0\n",
         '"","height_km","Cn2"\n"1",0,1.7e-14\n"2",0.5,2e-16\n"3",20,0\n',

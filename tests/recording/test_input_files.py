@@ -15,7 +15,7 @@ from tests.recording.test_other_programs import before_call
 from tests.support.commands import ROOT, labtm, labtm_json
 
 FIELD = ["--set", "objective.kind=field", "--set", "objective.field_file=a.npy"]
-SWEEP = ["--config", "bench.toml", "--sweep", "objective.field_file=a.npy,b.npy"]
+SWEEP = [*FIELD[:2], "--sweep", "objective.field_file=a.npy,b.npy"]
 
 
 def save_target(name, tilt=0.0):
@@ -27,7 +27,7 @@ def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_target("a.npy")
     save_target("b.npy", 0.1)
-    Path("bench.toml").write_text('[objective]\nkind = "field"\n', encoding="utf-8")
+    Path("bench.toml").write_text('[objective]\nfield_file = "a.npy"\n', encoding="utf-8")
 
 
 def refusal(*arguments):
@@ -136,3 +136,10 @@ def test_a_calibration_can_be_updated_in_place():
 @pytest.mark.parametrize("command", ["run", "study"])
 def test_a_sweep_of_files_that_nothing_reads_is_refused(command):
     assert 'no effect while objective.kind is "fibre"' in refusal(command, *SWEEP[2:])
+
+
+def test_a_sweep_completes_a_file_also_when_it_is_resumed():
+    Path("bench.toml").write_text('[objective]\nkind = "field"\n', encoding="utf-8")
+    command = ["run", "--config", "bench.toml", *SWEEP[2:], "--steps", 2, "--out", "out.h5"]
+    labtm_json(*command, "--realizations", 1)
+    assert labtm_json(*command, "--realizations", 2, "--resume")["complete"]
