@@ -27,13 +27,16 @@ _SPACE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
 _STARTS_AS_NUMBER = re.compile(r"""[\s,;|"']*(?:[-+]?\.?\d|[-+]?(?:nan|inf)\b|#)""", re.I)
 _WORD = re.compile(r"(?!nan\b|inf\b|na\b)(?<![^\W\d]|#)[^\W\d]{2,}|\d[-/:]\d|\d\.\d+\.\d{4}", re.I)
 _TWO_CELLS = re.compile(
-    rf'"?{NUMBER.pattern}"?([,;\t]) *"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
+    rf'"?{NUMBER.pattern}"?([,;\t])(?:\1| )*"?{NUMBER.pattern}"?\1|[-+\d.]+,[-+\d.eE]+,'
 )
-_REMARK = re.compile(r"(?!nan\b|inf\b)[^\W\d]|$", re.I)
+_REMARK = re.compile(r"[*<(\[?]*(?!nan\b|inf\b)[^\W\d]|$", re.I)
+_LABEL = re.compile(r'"?[^\W\d][^,;\t#%]*([,;\t])')
 _METADATA = re.compile(r"\W*(?:wavel|lambda|λ|temp|serial|bit|version|panel|slm|r0)", re.I)
 _UNIT_IN_CELL = re.compile(
     r"^(?:[-+\d.eE]+[,;\t] ?)*[-+\d.eE]*\d ?(?:k?m|ft|rad|deg|°)(?:[,;\t]|$)"
 )
+# What is left of a number that was marked as doubtful, or that is missing.
+_NEARLY_NUMBER = re.compile(rf"[^\w(\[]*(?:{NUMBER.pattern}|nan|inf|n/?a)\W*", re.I)
 _MEND = "Correct it, or start the line with # if it is a comment."
 
 _Line = tuple[int, str]
@@ -45,13 +48,15 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
     `keyed` says that a first column never repeats a value, which tells whether "1,5" is one
     number or two.
     """
-    heading, rows, neighbours, comments = _split_heading(path, read_text(path, MAX_TABLE_BYTES))
+    lines_of_text, has_labels = _without_labels(_lines(path))
+    heading, rows, neighbours, comments = _split_heading(path, lines_of_text)
     if _has_numbered_columns(rows, keyed):
         rows = rows[1:]
     _refuse_units_in_cells(path, rows)
     separator = _separator(path, heading, rows, keyed)
+    heading, rows = _without_gaps(heading, rows, separator)
     cells, margin = _cells(path, rows, separator)
-    _refuse_damaged_ends(path, neighbours, separator, len(cells[0]))
+    _refuse_damaged_ends(path, neighbours, separator, rows, len(cells[0]))
     lines = [number for number, _ in rows]
     decimal = decimal_mark(path, lines, cells, separator)
     values = np.array([[to_float(cell, decimal) for cell in row] for row in cells])
@@ -62,7 +67,7 @@ def parse_table(path: Path, keyed: bool = False) -> NumberTable:
             f"{path}, line {number}: {quote(line)} has a number that is malformed or not finite.",
             ONE_FORM,
         )
-    titles, notes = split_titles(heading, values.shape[1], margin)
+    titles, notes = split_titles(heading, values.shape[1], margin + has_labels)
     return NumberTable(path, values, titles, notes + comments, [f"line {n}" for n in lines])
 
 
@@ -78,21 +83,41 @@ def _has_numbered_columns(rows: list[_Line], keyed: bool) -> bool:
     return bool(keyed and len(first) == 2 and repeats) or (len(first), len(second)) == (2, 3)
 
 
-def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[_Line], list[str]]:
-    """The text above the numbers, the rows, the lines just above and below them, and other text.
-
-    The heading includes comments, since headers hide there. The other text is the later comments
-    and the footer.
-    """
-    lines = text.split("\n", MAX_LINES)
+def _lines(path: Path) -> list[str]:
+    lines = read_text(path, MAX_TABLE_BYTES).split("\n", MAX_LINES)
     if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(
             f"{path} is over the limit of {MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters.",
             "Check that it is the file you meant, with one row on each line.",
         )
+    return lines
+
+
+def _without_labels(lines: list[str]) -> tuple[list[str], bool]:
+    """The lines without a first column of words or file names, and whether they had one."""
+    if any(_is_first_row(_COMMENT.split(line.translate(_PLAIN))[0]) for line in lines):
+        return lines, False
+    kept, rows = list(lines), 0
+    for place, line in enumerate(lines):
+        if label := _LABEL.match(line):
+            cells = _split(line[label.end() :], label[1])
+            if len(cells) > 1 and any(map(_NEARLY_NUMBER.fullmatch, cells)):
+                kept[place] = line[label.end() :]
+                rows += all(map(is_number, cells[:2]))
+    return (kept, True) if rows > 1 else (lines, False)
+
+
+def _split_heading(
+    path: Path, lines: list[str]
+) -> tuple[list[str], list[_Line], list[_Line], list[str]]:
+    """The text above the numbers, the rows, the lines just above and below them, and other text.
+
+    The heading includes comments, since headers hide there. The other text is the later comments
+    and the footer.
+    """
     heading: list[str] = []
     rows: list[_Line] = []
-    above: list[_Line] = []
+    texts: list[_Line] = []
     comments: list[str] = []
     for number, raw in enumerate(lines, 1):
         whole = _BLANK_GROUPING.sub("", raw).translate(_PLAIN)
@@ -103,15 +128,52 @@ def _split_heading(path: Path, text: str) -> tuple[list[str], list[_Line], list[
                 rows.append((number, line))
         elif re.search(r"\w", whole):
             heading.append(whole.lstrip("#%/ ").rstrip(" "))
-            above = [(number, line)]
+            texts += [(number, line)] if re.search(r"\w", line) else []
     if not rows:
+        _refuse_column_of_text(path, texts)
         raise InputError(
             f"{path} holds no rows of numbers.",
             "Give one row of numbers on each line, and any units in a header.",
         )
     end = max(i for i, (_, line) in enumerate(rows) if _STARTS_AS_NUMBER.match(line)) + 1
     footer = [line for _, line in rows[end:]]
-    return heading, rows[:end], above + rows[end : end + 1], comments + footer
+    return heading, rows[:end], texts[-1:] + rows[end : end + 1], comments + footer
+
+
+def _refuse_column_of_text(path: Path, lines: list[_Line]) -> None:
+    """Name the column of words or file names that makes every row look like a title."""
+    mixed = []
+    for number, line in lines:
+        cells = _split(line, next((mark for mark in "\t;|," if mark in line), " "))
+        words = [
+            (place, cell) for place, cell in enumerate(cells, 1) if cell and not is_number(cell)
+        ]
+        if words and any(map(is_number, cells)):
+            mixed.append((number, *words[0]))
+    if len(mixed) > 1:
+        number, place, cell = next(row for row in mixed if row[1] == mixed[-1][1])
+        raise InputError(
+            f"{path}, line {number}: column {place} holds text, such as {quote(cell)}.",
+            "Remove that column, or keep only its numbers and give their unit in the header.",
+        )
+
+
+def _without_gaps(
+    heading: list[str], rows: list[_Line], separator: str
+) -> tuple[list[str], list[_Line]]:
+    """Close the gaps between columns that are lined up with tabs, or set off by an empty one."""
+    run = re.compile(rf"(?<=[^\s{re.escape(separator)}])(?: *{re.escape(separator)}){{2,}}")
+    if separator == " " or not any(run.search(line) for _, line in rows):
+        return heading, rows
+    cells = [_split(line, separator) for _, line in rows]
+    empty = set.intersection(*({i for i, cell in enumerate(row) if not cell} for row in cells))
+    widest = max(sum(map(bool, row)) for row in cells)
+    # An empty column that has a title lacks its values, and the next must not take its place.
+    titled = heading and sum(map(bool, _split(heading[-1], separator))) > widest
+    if titled or not (empty or separator == "\t"):
+        return heading, rows
+    closed = [(number, run.sub(separator, line)) for number, line in rows]
+    return [run.sub(separator, line) for line in heading], closed
 
 
 def _refuse_units_in_cells(path: Path, rows: list[_Line]) -> None:
@@ -130,17 +192,26 @@ def _is_first_row(line: str) -> bool:
     return not _WORD.search(line) or bool(_TWO_CELLS.match(line))
 
 
-def _refuse_damaged_ends(path: Path, neighbours: list[_Line], separator: str, width: int) -> None:
-    """A first or last row with a word in it must not pass for a title or a footer."""
+def _refuse_damaged_ends(
+    path: Path, neighbours: list[_Line], separator: str, rows: list[_Line], width: int
+) -> None:
+    """A first or last row with a word in it must not pass for a title or a footer.
+
+    `width` is the number of the rows' columns of numbers, which remarks may follow.
+    """
+    widest = max(sum(map(bool, _split(line, separator))) for _, line in rows)
     for number, line in neighbours:
         cells = [cell for cell in _split(line, separator) if cell]
-        numbers = [cell for cell in cells if is_number(cell)]
-        if len(cells) != width or len(numbers) != width - 1 or not numbers:
-            continue
-        if _METADATA.match(line):
+        numbers = sum(bool(_NEARLY_NUMBER.fullmatch(cell)) for cell in cells[:width])
+        if width < 2 or len(cells) < width or numbers < width - 1 or _METADATA.match(line):
             continue
         # Between spaces, a word and a plain number are a title, like "PLUTO 2.1".
-        if separator != " " or re.search(r"\t|\d[eE][-+]|\bn/?a\b", line, re.I):
+        is_shaped_like_row = len(cells) <= widest and (separator != " " or "\t" in line)
+        if (
+            numbers == width
+            or is_shaped_like_row
+            or re.search(r"\d[eE][-+]|\bn/?a\b", " ".join(cells[:width]), re.I)
+        ):
             raise InputError(
                 f"{path}, line {number}: {quote(line)} mixes numbers with other text.", _MEND
             )

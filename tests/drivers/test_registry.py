@@ -71,3 +71,11 @@ def test_no_vendor_library_loads_before_a_device_is_opened():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"slmsuite", "pyglet", "harvesters", "genicam", "serial"} & set(loaded)
     assert not {"pymmcore_plus", "pymeasure", "pyvisa"} & set(loaded)
+
+
+@pytest.mark.parametrize("driver", ["screen", "plm"])
+def test_macos_is_refused_a_monitor_before_pyglet_is_imported(monkeypatch, driver):
+    monkeypatch.setattr("sys.platform", "darwin")
+    monkeypatch.setitem(sys.modules, "pyglet.display", None)
+    with pytest.raises(DeviceError, match="macOS"):
+        open_slm(SlmSettings(driver=driver, display=1))

@@ -15,7 +15,7 @@ from tests.recording.test_other_programs import before_call
 from tests.support.commands import ROOT, labtm, labtm_json
 
 FIELD = ["--set", "objective.kind=field", "--set", "objective.field_file=a.npy"]
-SWEEP = [*FIELD[:2], "--config", "bench.toml", "--sweep", "objective.field_file=a.npy,b.npy"]
+SWEEP = [*FIELD[:2], "--sweep", "objective.field_file=a.npy,b.npy"]
 
 
 def save_target(name, tilt=0.0):
@@ -131,3 +131,15 @@ def test_a_calibration_can_be_updated_in_place():
     result = labtm("calibrate", "exposure", "--calibration", "c.h5", "--out", "c.h5", "--force")
     assert result.exit_code == 0
     assert Path("c.h5").read_bytes() != before
+
+
+@pytest.mark.parametrize("command", ["run", "study"])
+def test_a_sweep_of_files_that_nothing_reads_is_refused(command):
+    assert 'no effect while objective.kind is "fibre"' in refusal(command, *SWEEP[2:])
+
+
+def test_a_sweep_completes_a_file_also_when_it_is_resumed():
+    Path("bench.toml").write_text('[objective]\nkind = "field"\n', encoding="utf-8")
+    command = ["run", "--config", "bench.toml", *SWEEP[2:], "--steps", 2, "--out", "out.h5"]
+    labtm_json(*command, "--realizations", 1)
+    assert labtm_json(*command, "--realizations", 2, "--resume")["complete"]
