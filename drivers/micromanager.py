@@ -219,6 +219,8 @@ def _start_core(source: Mapping[str, str]) -> Any:
     finally:
         logging.getLogger().setLevel(level)  # importing it turns on every package's debug log
     core = CMMCorePlus(mm_path=folder)
+    # labtm needs no events, and the thread that sends them can abort Python as that ends.
+    super(CMMCorePlus, core).registerCallback(None)
     if not core.getDeviceAdapterNames():
         raise DeviceError(
             "None of Micro-Manager's device adapters was found.",

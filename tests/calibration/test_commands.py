@@ -1,10 +1,12 @@
 import pytest
 
-from calibration.plan import STEPS
+from calibration.plan import bench_steps
+from labtm import load_config
 from labtm.parameters.calibration import load_calibration
 from labtm.recording.reader import Recording
 from tests.support.commands import labtm, labtm_json, start_labtm
 
+STEPS = bench_steps(load_config())
 BENCH = ("--preset", "bench-imperfect", "--seed", 5)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from calibration.plan import STEPS
+from calibration.plan import bench_steps
 from calibration.procedure import calibrate, report_path, save
 from calibration.results import Verdict
 from drivers import DeviceError, DeviceTimeoutError, Frame
@@ -19,6 +19,8 @@ from labtm.optics.modes import unit_vector
 from labtm.parameters.calibration import load_calibration
 from labtm.simulation.flaws import true_flaws
 from tests.calibration.benches import BY_HAND, calibration, imperfect, run, shared
+
+STEPS = bench_steps(load_config())
 
 
 def result(outcome, name):
@@ -168,7 +170,7 @@ def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, 
         ("registration", {"slm2_offset_px": [0, 480]}, "spills over"),
         ("reference", {"blocked_arm": "reference"}, "reference arm is blocked"),
         ("reference", {"shear_waists": [1.1, 0]}, "Adjust the Sagnac"),
-        ("piston", {"jitter_rad": 2}, "box over the Sagnac"),
+        ("piston", {"jitter_rad": 2}, "box over the interferometer"),
         ("piston", {"brightness": 30}, "neutral-density"),
         ("modes", {"tilt_fringes": [1, -1.7]}, "a mirror has moved"),
         ("modes", {"blocked_arm": "beam"}, "no fringes"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.plan import RECALIBRATION_STEPS, STEPS, is_whole
+from calibration.plan import RECALIBRATION_STEPS, is_whole
 from calibration.procedure import calibrate
 from calibration.report import render_report
 from calibration.stored import stored_outcome
@@ -220,7 +220,6 @@ def test_stray_light_is_measured_without_a_shutter_or_an_operator():
 
 
 def test_naming_the_steps_of_version_1_still_gives_a_whole_calibration():
-    assert is_whole(
-        load_config(), [s.name for s in STEPS if s.name not in ("reflectance", "stray", "geometry")]
-    )
+    names = "beam exposure settling analyser piston signs slm1 slm2 registration reference modes"
+    assert is_whole(load_config(), names.split())
     assert not is_whole(load_config(), ["modes"])

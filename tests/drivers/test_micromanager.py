@@ -1,5 +1,6 @@
 """Micro-Manager's demo camera, through the real pymmcore-plus."""
 
+import subprocess
 import sys
 from functools import partial
 
@@ -92,3 +93,14 @@ def test_a_missing_library_is_named_with_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymmcore_plus", None)
     with pytest.raises(DeviceError, match=r"pip install .*\[micromanager\]"):
         open_camera(CameraSettings(driver="micromanager", options={"config": "a.cfg"}))
+
+
+def test_python_ends_cleanly_after_the_camera_was_used(monkeypatch):
+    options = demo_settings(monkeypatch).options
+    script = f"""
+from drivers import CameraSettings
+from drivers.registry import open_camera
+for _ in range(20):
+    open_camera(CameraSettings(driver="micromanager", options={options})).close()
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -151,7 +151,7 @@ def test_each_segment_has_its_own_statistics_and_a_live_objective_its_figure(cha
     np.testing.assert_allclose(panel.containers[0][0].get_ydata().astype(float), data["merit"][28:])
     assert "Rytov variance 0.3" in title(figures["case-4-over-time"])
     assert "case-4-outages" not in figures
-    last = recording_words(summary).split("\n\n")[-1]
+    last = recording_words(summary).split("\n\n")[-2]
     for said in ("Rytov variance 0.3", "steps 28 to 35", vortex, "mean wind speed 0.3 m/s"):
         assert said in last
     assert "gain" not in last

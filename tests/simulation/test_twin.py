@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -156,7 +158,8 @@ def test_the_sensor_kernel_matches_numpy(height, width, seed):
     y, x = rng.uniform(-0.5, 0.5, 2 * height), rng.uniform(-0.5, 0.5, 2 * width)
     noise, starts = rng.standard_normal(200, "f4"), rng.integers(0, 100, y.size)
     taps = *sensor._cubic_taps(grid, y), sensor._mosaic_columns(grid, x)
-    pixels = sensor._read_out(electrons, *taps, noise, starts, np.float32(20), np.float32(50))
+    lines = sensor.PolarizationChip._lines(SimpleNamespace(_taps=lambda _: taps), electrons, None)
+    pixels = sensor._read_out(*lines, noise, starts, np.float32(20), np.float32(50))
 
     cubic = interpolate.CubicSpline(grid.axis, np.eye(4))
     images, (row, column) = cubic(y) @ electrons @ cubic(x).T, np.indices(pixels.shape)

@@ -27,7 +27,11 @@ class SteppingSensor(Sensor):
         self.beam_factors = np.exp(2j * np.pi * np.arange(steps) / steps)
         self._reference = vacuum_gaussian(config.geometry(), self.cells)
 
+    @classmethod
+    def fringes(cls, frames, config, parameters):
+        factors = np.exp(-2j * np.pi * np.arange(len(frames)) / len(frames))
+        return np.tensordot(factors, np.array(frames)[:, 1::2, 1::2], 1).astype(np.complex64)
+
     def decode(self, frames):
-        behind_one_polarizer = np.array(frames)[:, 1::2, 1::2]
-        fringes = np.tensordot(self.beam_factors.conj(), behind_one_polarizer, 1)
+        fringes = self.fringes(frames, self.config, self.parameters)
         return (fringes / self._reference.conj()).astype(np.complex64)

@@ -8,7 +8,7 @@ _INDEPENDENT_VALUES = 6.0
 # The jitter's variance in rad²: at first, its limits, and from where the phase counts as random.
 _FIRST_VARIANCE, _VARIANCE_RANGE, _RANDOM_VARIANCE = 0.25, (1e-5, 10.0), 0.7
 # Steps of its logarithm. A squared change this far above its expectation is believed in full.
-_LEARNING_RATE, _LARGEST_STEP, _CLEAR_SURPRISE = 0.2, 3.0, 3.0
+_LEARNING_RATE, _LARGEST_STEP, _CLEAR_SURPRISE = 0.4, 3.0, 3.0
 _OFFSET_RATE = 0.3  # the share of each correction that is taken for lasting drift
 
 
