@@ -16,6 +16,7 @@ def measure_brightness(bench):
 
 
 class SteppingSensor(Sensor):
+    beam_factors = (1, 1j, -1, -1j)
     calibration_steps = (
         CalibrationStep(
             "toy", "Brightness", "This step measures the light.", 1, measure_brightness

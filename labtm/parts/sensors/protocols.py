@@ -49,7 +49,8 @@ class Sensor(ABC):
     """
 
     beam_factors: Sequence[complex] = (1,)
-    """The factor on the beam in each of its frames: a step of its phase, or 0 for no beam."""
+    """The factor on the beam in each of its frames: a step of its phase, or 0 for no beam.
+    The calibration takes those of the class."""
     has_reference = True
     """Whether a reference beam lights the camera, from SLM 1 or from elsewhere."""
     needs_reference = True
