@@ -2,6 +2,7 @@
 
 import cmath
 from collections import deque
+from collections.abc import Sequence
 from math import nan
 from typing import cast
 
@@ -79,6 +80,7 @@ class Learner:
         self._clock = _StepClock() if medium.is_real and kind.needs_wind else None
         self._looks_ahead = config.run.riding and not self.delay_steps
         self._under_way: deque[tuple[Reading, complex]] = deque()
+        self._unsent: list[Complex] = []
         self._turn: complex = 1
         self.arrived_s = nan
 
@@ -88,6 +90,7 @@ class Learner:
         if not self._own_probes:
             self._probes.reset()
         self._under_way.clear()
+        self._unsent.clear()
         self._turn, self.arrived_s = 1, nan
         self._clock = self._clock and _StepClock()
 
@@ -107,7 +110,11 @@ class Learner:
         self.warnings = estimator_kind(config).warnings()
 
     def next_probe(self, shaped: Complex | None) -> Complex:
-        return self._probes.next_probe(shaped)
+        return self._unsent.pop(0) if self._unsent else self._probes.next_probe(shaped)
+
+    def put_back(self, probes: Sequence[Complex]) -> None:
+        """Have these come next, since their frames were dropped and a round needs them all."""
+        self._unsent[:0] = probes
 
     def learn(self, probe: Reading) -> float:
         """Take in the probe whose delay is over, and return its prediction error."""

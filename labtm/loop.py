@@ -137,9 +137,9 @@ class Loop:
 
     def reset_estimate(self) -> None:
         """Empty the estimate; the medium goes on."""
+        self.request_check()
         self.learner.reset()
         self._age, self._shaped = 0, None
-        self.request_check()
 
     def request_check(self) -> None:
         """Begin the next step with a check frame."""
@@ -189,9 +189,10 @@ class Loop:
     def _take_overlapped(self) -> _Taken:
         """The next step's probe is exposed while this step's frames are learned from."""
         channel, learner = cast(OverlappingChannel, self.channel), self.learner
+        if not (self._announced and channel.keeps_announced):
+            self._discard_announced()
         steps, self._announced = self._announced, []  # After an error, it starts anew.
-        if not (steps and channel.keeps_announced):
-            channel.discard_announced()
+        if not steps:
             steps = [self._announce_probe(self.index, [])]
             self._announce_more(steps, self.index)
         due = steps.pop(0)
@@ -236,6 +237,8 @@ class Loop:
 
     def _discard_announced(self) -> None:
         if self.config.overlaps:
+            if not self.config.run.riding:  # A riding probe would by then be out of date.
+                self.learner.put_back([step.probe for step in self._announced])
             self._announced = []
             cast(OverlappingChannel, self.channel).discard_announced()
 

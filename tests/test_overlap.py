@@ -1,6 +1,7 @@
 """Overlapped steps: the right frame for each hologram, the stated latency, and the same safety."""
 
 import threading
+import time
 from itertools import islice
 
 import numpy as np
@@ -73,6 +74,28 @@ def test_the_beams_are_those_of_steps_in_turn_with_the_same_latency(common, late
         for beam, reading in in_turn.readings.items():
             assert overlapped.readings[beam].frame_id == reading.frame_id
             assert fidelity(overlapped.readings[beam].launched, reading.launched) > 0.9999
+
+
+def test_single_steps_send_every_probe_in_its_turn():
+    with Controller(table({"estimator.modes": 6})) as controller:
+        probes = [controller.single_step().probe.launched for _ in range(7)]
+        controller.reset_estimate()
+        probes.append(controller.single_step().probe.launched)
+    assert np.abs(probes).argmax(axis=1).tolist() == [0, 1, 2, 3, 4, 5, 0, 0]
+
+
+@BOTH
+def test_steps_that_are_taken_up_later_use_no_old_frame_and_time_no_pause(probing):
+    with Controller(table(probing)) as controller:
+        rig = controller.bench.rig
+        list(islice(controller.run.steps(), 4))
+        rig.ahead._newest.wait()
+        rig.devices.clock.sleep_until(rig.devices.clock.now() + 60)
+        resumed_s = time.perf_counter()
+        steps = list(islice(controller.run.steps(), 3))
+    assert steps[0].probe.time_s > 60 and np.isnan(steps[0].speed.period_s)
+    latencies_s = [step.speed.latency_s for step in steps]
+    assert np.nanmax(latencies_s) < steps[-1].shaped.shown_s - resumed_s
 
 
 def test_no_frame_gets_another_hologram_when_frames_are_lost_or_the_user_steps_in():

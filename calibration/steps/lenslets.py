@@ -9,7 +9,7 @@ from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepM
 from calibration.pictures import spots_picture, zero_picture
 from calibration.results import KeyFigure
 from calibration.steps.reference import adopt_beam, flat_reflectance
-from labtm.arrays import Real, power
+from labtm.arrays import Complex, Real, power
 from labtm.doctor.lenslets import NO_SPOTS, measure_spots
 from labtm.optics.binning import block_means
 from labtm.optics.lenslet_grid import LensletGrid
@@ -22,6 +22,7 @@ _GOOD_GAP_ERROR, _MOST_GAP_ERROR = 0.15, 0.4
 _LEAST_SHARPNESS = 0.3
 _GOOD_STRAY_SHARE = 0.01
 _PLACES_IN_A_CELL = 12
+_PHASES = 11
 _SLM2_UNMEASURED = (
     "Without a reference, labtm cannot measure SLM 2's phase table. Give the maker's as "
     "slm2.phase_table, or the turbulence will not be as strong as the settings say."
@@ -47,7 +48,7 @@ def find_lenslets(bench: CalibrationBench) -> StepMeasurement:
 
 def measure_zero(bench: CalibrationBench) -> StepMeasurement:
     unlit = bench.measure(None, reference=False, frames=8)
-    added = bench.measure(GAUSSIAN, reference=False, frames=8) - unlit
+    added = _at_many_phases(bench, GAUSSIAN) - unlit
     said, caution = _measure_scale(bench, added, unlit)
     parameters, cells, inside = bench.parameters, bench.cells, bench.inside
     seen = bench.sensor.fringes([added], bench.config, parameters)
@@ -83,9 +84,15 @@ def measure_zero(bench: CalibrationBench) -> StepMeasurement:
     return StepMeasurement(KeyFigure(sharpness, "sharpness", text), pictures, advice)
 
 
+def _at_many_phases(bench: CalibrationBench, beam: Complex) -> Real:
+    """The mean frame, from which the beam's interference with stray orders has dropped out."""
+    turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
+    return np.asarray(sum(bench.measure(beam * turn, False) for turn in turns) / _PHASES)
+
+
 def _measure_scale(bench: CalibrationBench, gaussian: Real, unlit: Real) -> tuple[str, str]:
     """Find how far a slope moves a spot, and the spots' lean. Returns a sentence and advice."""
-    vortices = [bench.measure(np.array([0, 1, sign]), False, 3) - unlit for sign in (1j, -1j)]
+    vortices = [_at_many_phases(bench, np.array([0, 1, sign])) - unlit for sign in (1j, -1j)]
     grid, window = grid_in_window(bench.parameters), bench.parameters.window
     focal_mm = bench.config.sensor.lenslet_focal_mm
     wrong_gap = (

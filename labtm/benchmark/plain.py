@@ -12,8 +12,9 @@ from labtm.devices.canvas import Canvas
 from labtm.optics.binning import area_weights
 from labtm.optics.decoding import interference, inverse_reference
 from labtm.optics.geometry import Grid
-from labtm.optics.greyscale import grey_table, to_grey
+from labtm.optics.greyscale import UNITS_PER_RADIAN, grey_table, to_grey
 from labtm.optics.hologram import arrizon_phase, carrier_ramp
+from labtm.optics.lee import lee_mirrors
 from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.parameters.bench import BenchParameters, cell_grid
@@ -57,7 +58,7 @@ class NumpyControlStep:
         left, top = (centre - pixels.size // 2 for centre in config.slm1.beam_centre)
         window = np.s_[top : top + pixels.size, left : left + pixels.size]
         self.hologram, self._correction = canvas.frame[window], canvas.correction[window]
-        self.saturated_pixels = 0
+        self._has_mirrors, self.saturated_pixels = config.slm1.has_mirrors, 0
 
     def step(self, launched: Complex, frame: Counts) -> None:
         self.update(launched, self.decode(frame).ravel())
@@ -77,4 +78,10 @@ class NumpyControlStep:
     def encode(self, coefficients: Complex) -> None:
         table = np.tensordot(coefficients, self._mixing, 1).astype("c8")
         field = self._factors.T @ table @ self._factors * self._inside
-        self.hologram[:] = to_grey(arrizon_phase(field, self._ramp), self._correction, self._table)
+        if self._has_mirrors:
+            amplitude, correction = np.abs(field), self._correction / np.float32(UNITS_PER_RADIAN)
+            phase = np.angle(field) + self._ramp + correction
+            self.hologram[:] = lee_mirrors(amplitude / amplitude.max(), phase)
+        else:
+            phase = arrizon_phase(field, self._ramp)
+            self.hologram[:] = to_grey(phase, self._correction, self._table)

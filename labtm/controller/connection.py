@@ -95,7 +95,7 @@ class Connection:
         self.plates_deg: dict[str, float] = {}
         self.calibration_warnings: tuple[str, ...] = ()
         self._truth: dict[str, TrueScore] = {}
-        self._pace, self.stopwatch = PaceMeter(), Stopwatch(rig.busy_s)
+        self._pace, self._stopwatch = PaceMeter(), Stopwatch(rig.busy_s)
         self._meter: FibreMeter | None = None
 
     @classmethod
@@ -147,7 +147,7 @@ class Connection:
     def use_calibration(self, config: Config, calibration: Calibration | None) -> None:
         """Bring the devices and the decoder to this calibration and the settings' exposure."""
         parameters, self.calibration_warnings = self.parameters_for(config, calibration)
-        self.stopwatch.pause()
+        self.pause()
         self.channel.use_parameters(parameters)
         if self._meter is not None:
             self._meter.use_calibration(calibration)
@@ -156,7 +156,7 @@ class Connection:
 
     def step(self, case: int = 0) -> tuple[Step, DeviceFailure | None]:
         """A step of the loop, and the failure of any device that did not respond in it."""
-        self.stopwatch.begin_step()
+        self._stopwatch.begin_step()
         step = self._with_truth(self.loop.step(case, self.channel.parameters.exposure_s))
         if self._medium.is_real:
             self._pace.add(step, self.loop.learner.round_steps)
@@ -171,7 +171,7 @@ class Connection:
             if failure := settle_suspicion(self.channel):
                 step = marked(step, earlier + 1)
         responses.end_step()
-        complete(step, speed=self.stopwatch.end_step(step, self.loop.detecting_s))
+        complete(step, speed=self._stopwatch.end_step(step, self.loop.detecting_s))
         return step, failure
 
     def _with_truth(self, step: Step) -> Step:
@@ -186,8 +186,13 @@ class Connection:
         complete(step, truth=self._truth)
         return step
 
+    def pause(self) -> None:
+        """The next step may come much later: it has no period, and uses no frame taken ahead."""
+        self._stopwatch.pause()
+        self.rig.ahead.discard()
+
     def set_light(self, lit: bool) -> None:
-        self.stopwatch.pause()
+        self.pause()
         self.rig.set_light(lit)
         self.lit = lit
 

@@ -82,6 +82,7 @@ class Run:
     def steps(self, stopped: Callable[[], bool] = lambda: False) -> Iterator[Step]:
         """Go on until `finished` or `stopped`. Nobody may be watching, so a blind bench raises."""
         blind = taken = 0
+        self.bench.connection.pause()
         if not self.finished:
             self.bench.ensure_light()
         while not (self.finished or stopped()):
@@ -96,7 +97,7 @@ class Run:
         self.bench.connection.block_laser_if_possible()
 
     def pause(self) -> None:
-        self.bench.connection.stopwatch.pause()
+        self.bench.connection.pause()
         if self.state is Activity.RUNNING:
             self.state = Activity.PAUSED
 

@@ -15,8 +15,9 @@ from labtm.controller import Controller
 from tests.support.commands import labtm_json
 
 
-def test_the_numpy_baseline_does_the_same_work():
-    work = make_workload(load_config())
+@pytest.mark.parametrize("preset", ["bench", "dmd"])
+def test_the_numpy_baseline_does_the_same_work(preset):
+    work = make_workload(load_config(preset=preset))
     work = replace(work, parameters=replace(work.parameters, vacuum=None))  # it follows no tilt
     control, plain = ControlStep(work), NumpyControlStep(work.config, work.parameters, 10)
     for launched, frame in work.probes:
@@ -27,8 +28,10 @@ def test_the_numpy_baseline_does_the_same_work():
     beam = plain.matrix[500]
     control.encoder.draw(beam)
     plain.encode(beam)
-    window = control.encoder.canvas.frame[410:670, 350:610]
-    assert np.abs(window.astype(int) - plain.hologram).max() <= 1
+    (x, y), reach = work.config.slm1.beam_centre, len(plain.hologram) // 2
+    window = control.encoder.canvas.frame[y - reach : y + reach, x - reach : x + reach]
+    wrong = np.abs(window.astype(int) - plain.hologram)
+    assert wrong.sum() < 1e-3 * window.sum() if preset == "dmd" else wrong.max() <= 1
 
 
 @pytest.mark.parametrize("probing", PROBING)
