@@ -12,8 +12,10 @@ from calibration.steps.reference import adopt_beam, flat_reflectance
 from labtm.arrays import Complex, Real, power
 from labtm.doctor.lenslets import NO_SPOTS, measure_spots
 from labtm.optics.binning import block_means
+from labtm.optics.geometry import Geometry, Grid
 from labtm.optics.lenslet_grid import LensletGrid
 from labtm.optics.lenslets import LensletReader, as_counts
+from labtm.optics.modes import mode_basis
 from labtm.optics.propagation import vacuum_gaussian
 from labtm.parameters.bench import stated_lenslets
 from labtm.parts.sensors.shack_hartmann import grid_in_window, plain_reader
@@ -23,6 +25,7 @@ _LEAST_SHARPNESS = 0.3
 _GOOD_STRAY_SHARE = 0.01
 _PLACES_IN_A_CELL = 12
 _PHASES = 11
+_NARROWER, _NARROW_MODES = 0.8, 55
 _SLM2_UNMEASURED = (
     "Without a reference, labtm cannot measure SLM 2's phase table. Give the maker's as "
     "slm2.phase_table, or the turbulence will not be as strong as the settings say."
@@ -49,7 +52,7 @@ def find_lenslets(bench: CalibrationBench) -> StepMeasurement:
 def measure_zero(bench: CalibrationBench) -> StepMeasurement:
     unlit = bench.measure(None, reference=False, frames=8)
     added = _at_many_phases(bench, GAUSSIAN) - unlit
-    said, caution = _measure_scale(bench, added, unlit)
+    said, caution = _measure_scale(bench, unlit)
     parameters, cells, inside = bench.parameters, bench.cells, bench.inside
     seen = bench.sensor.fringes([added], bench.config, parameters)
     grid, (counts, _, scale) = grid_in_window(parameters), as_counts(added)
@@ -90,9 +93,19 @@ def _at_many_phases(bench: CalibrationBench, beam: Complex) -> Real:
     return np.asarray(sum(bench.measure(beam * turn, False) for turn in turns) / _PHASES)
 
 
-def _measure_scale(bench: CalibrationBench, gaussian: Real, unlit: Real) -> tuple[str, str]:
+def _gaussian_and_vortices(geometry: Geometry) -> list[Complex]:
+    """Their coefficients. They are narrower than usual, so that the aperture does not clip them."""
+    grid = Grid(96, geometry.transmit_aperture_m / 96)
+    modes = mode_basis(_NARROW_MODES, geometry).sample(grid)
+    x, y = np.array(np.meshgrid(grid.axis, grid.axis)) / (_NARROWER * geometry.waist_m)
+    gaussian = np.exp(-(x**2) - y**2)
+    return [np.tensordot(modes, gaussian * f, 2) for f in (1 + 0j, x + 1j * y, x - 1j * y)]
+
+
+def _measure_scale(bench: CalibrationBench, unlit: Real) -> tuple[str, str]:
     """Find how far a slope moves a spot, and the spots' lean. Returns a sentence and advice."""
-    vortices = [_at_many_phases(bench, np.array([0, 1, sign])) - unlit for sign in (1j, -1j)]
+    beams = _gaussian_and_vortices(bench.geometry)
+    gaussian, *vortices = (_at_many_phases(bench, beam) - unlit for beam in beams)
     grid, window = grid_in_window(bench.parameters), bench.parameters.window
     focal_mm = bench.config.sensor.lenslet_focal_mm
     wrong_gap = (
@@ -121,14 +134,17 @@ def _about_vortices(
     Whatever the lenses and distances, a vortex is the Gaussian times r·exp(±iθ). So the true
     figures are 0 and 1, and the slope of its amplitude's logarithm is greater by 1/r.
     """
-    sites, moments = reader.lattice.sites, []
-    places = [1, 1j] @ reader.lattice.grid.counted(reader.lattice.spots_px)
+    lattice, moments = reader.lattice, []
+    sites, middle = lattice.sites, lattice.frame_px / 2
+    places = [1, 1j] @ lattice.grid.counted(lattice.spots_px)
+    # At the rim, a lenslet that a stop or the frame cuts has a lean of its own.
+    inner = np.hypot(*(lattice.spots_px - middle)) < middle - 0.75 * lattice.grid.pitch_px
     plain, *turning = (reader.spots(as_counts(image)[0]) for image in (gaussian, *vortices))
     for spots in turning:
         weights = spots.focused[sites] + 1e-20
         radii = places - np.average(places, weights=weights)
         slopes = [1, 1j] @ (spots.slopes - plain.slopes)[:, sites]
-        moments.append(complex(np.average(slopes * radii.conj(), weights=weights)))
+        moments.append(complex(np.average(slopes * radii.conj(), weights=weights * inner)))
     return (moments[0].real + moments[1].real) / 2, abs(moments[0].imag - moments[1].imag) / 2
 
 
