@@ -11,6 +11,7 @@ import numpy as np
 from labtm.arrays import Complex
 from labtm.channel import Channel, OverlappingChannel
 from labtm.config import Config
+from labtm.config.schema import setting_value
 from labtm.learning import Learner, same_learner
 from labtm.optics.modes import unit_vector
 from labtm.parts.detectors import BuiltInDetector, Detectors
@@ -84,6 +85,13 @@ class Loop:
             )
             if settings.options and is_built_in(f"{table}.kind", settings.kind)
         ]
+        keys = ["sensor.kind", "study.sensor"]
+        used, idle = keys if on_bench else keys[::-1]
+        if setting_value(self.config, idle) == "shack-hartmann" != setting_value(self.config, used):
+            idle_options.append(
+                f"{idle} has no effect on a {'bench' if on_bench else 'study'}, so these fields do "
+                f'not come from lenslets. For that, set {used} to "shack-hartmann".'
+            )
         fibre = self.config.fibre.warnings(self.config.geometry().wavelength_m)
         fibre *= self.config.objective.aims_at_fibre
         return self.channel.medium.warnings(on_bench) + fibre + self.learner.warnings + idle_options

@@ -30,11 +30,11 @@ class Stopwatch:
         busy_s["checks"] += now_s - self._began_s - sum(step.durations)
         before_s, self._before_s, self._ended_s = self._before_s, [*busy_s.values()], now_s
         if not ended_s < now_s:
-            self._resumed_s = self._began_s
+            self._resumed_s = now_s
             return StepSpeed()
         # "output" is the last stage: whatever the caller did between the two steps.
         stages_s = list(map(sub, self._before_s, before_s))
         stages_s[-1] = self._began_s - ended_s
-        # A beam may still come from a frame of before the pause, which says nothing of the speed.
+        # A frame from before the first timed step may have waited through a pause, or compiling.
         is_fresh = step.shaped.shown_s - step.speed.latency_s > self._resumed_s
         return StepSpeed(now_s - ended_s, step.speed.latency_s if is_fresh else nan, stages_s)

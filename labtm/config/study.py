@@ -36,7 +36,13 @@ class StudySettings(Settings):
     """The number of lenslets across the receiver's aperture. By default, it is that of the
     super-pixels."""
     photons: float | None = setting(
-        None, "photons a frame", ge=1, le=1e15, unset="no photon noise", notable=True
+        None,
+        "photons a frame",
+        ge=1,
+        le=1e15,
+        unset="no photon noise",
+        phrase="{} photons a frame",
+        notable=True,
     )
     """The number of photons that the sensor would count in a frame if all the launched power
     arrived. By default, there is no photon noise."""

@@ -179,6 +179,13 @@ def test_a_studys_field_needs_lenslets_and_photons():
         make_case(load_config(preset="link", settings=study))
 
 
+def test_lenslets_that_are_named_for_the_other_kind_of_work_get_a_warning():
+    case = make_case(load_config(preset="link", settings={"sensor.kind": "shack-hartmann"}))
+    assert any("set study.sensor to" in warning for warning in case.warnings)
+    with Controller(load_config(settings={"study.sensor": "shack-hartmann"})) as controller:
+        assert any("set sensor.kind to" in warning for warning in controller.status().warnings)
+
+
 def test_the_ideal_sensor_has_one_photon_of_noise_on_each_superpixel():
     noise = np.pi / 4 * 32**2 / 2000
     found = sensed_fidelity({"turbulence.rytov": 0, "study.photons": 2000})
