@@ -92,7 +92,7 @@ def test_steps_that_are_taken_up_later_use_no_old_frame_and_time_no_pause(probin
         rig.ahead._newest.wait()
         rig.devices.clock.sleep_until(rig.devices.clock.now() + 60)
         resumed_s = time.perf_counter()
-        steps = list(islice(controller.run.steps(), 3))
+        steps = list(islice(controller.run.steps(), 5))
     assert steps[0].probe.time_s > 60 and np.isnan(steps[0].speed.period_s)
     latencies_s = [step.speed.latency_s for step in steps]
     assert np.nanmax(latencies_s) < steps[-1].shaped.shown_s - resumed_s

@@ -193,6 +193,8 @@ class LivePage(ScenePage):
         client, speed = self.client, self.client.history.speed()
         stepping = client.status.activity is Activity.RUNNING and not client.held_up
         limit = STAGES[speed["limited_by"]].removeprefix("the ") if speed else "–"
+        if speed and speed["limited_by"] == "output" and client.worker.paced:
+            limit = "Full speed is off"
         self.rate.display(
             number(client.pace.steps_per_s if stepping else None, "{:.1f}"), f"limit: {limit}"
         )

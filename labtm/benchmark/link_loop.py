@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from drivers import Frame
-from labtm.arrays import Real
+from labtm.arrays import Complex, Real
 from labtm.benchmark.lenslets import LENSLET_SETTINGS
 from labtm.benchmark.timing import call_durations, microseconds
 from labtm.benchmark.whole_step import without_messages
@@ -39,26 +39,39 @@ class InstantLink:
     """A connected `controller` whose DMD discards its frames, and whose camera has them ready.
 
     The frames are those that the simulated bench gave in the first realization, at the same
-    simulated times. So each later one has the same beams, and the same work.
+    simulated times. Each hologram is drawn, but passes for the beam that gave the stored frame, or
+    else rounding errors would grow until the two had nothing in common. So each later realization
+    has the same work.
     """
 
     def __init__(self, controller: Controller) -> None:
         self.controller, devices = controller, controller.bench.rig.devices
         capture, frames = devices.camera.capture, list[Frame]()
+        encoder, beams = controller.bench.channel.encoder, list[Complex]()
+        draw = encoder.draw
 
         def capture_and_keep() -> Frame:
             frames.append(capture())
             return frames[-1]
 
-        vars(devices.camera)["capture"] = capture_and_keep
+        def draw_and_keep(coefficients: Complex) -> Complex:
+            beams.append(draw(coefficients))
+            return beams[-1]
+
+        vars(devices.camera)["capture"], vars(encoder)["draw"] = capture_and_keep, draw_and_keep
         self.simulated = list(islice(controller.run.steps(), controller.config.run.steps))
-        stored, numbers = cycle(frames), counter(frames[-1].frame_id + 1)
+        stored, launched, numbers = cycle(frames), cycle(beams), counter(frames[-1].frame_id + 1)
         clock, exposure_s = devices.clock, devices.camera.exposure_s
 
         def answer() -> Frame:
             clock.sleep_until(clock.now() + exposure_s)
             return Frame(next(stored).pixels, next(numbers))
 
+        def draw_as_before(coefficients: Complex) -> Complex:
+            draw(coefficients)
+            return next(launched)
+
+        vars(encoder)["draw"] = draw_as_before
         vars(devices.camera)["capture"], vars(devices.slm1)["show"] = answer, lambda frame: None
         controller.bench.connection.twin = None  # which has no truth for these frames
 

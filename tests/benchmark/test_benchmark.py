@@ -52,7 +52,7 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
 
 
 @pytest.mark.parametrize("name", LINKS)
-def test_a_link_on_stored_frames_sends_the_beams_of_the_simulated_bench(name):
+def test_a_link_on_stored_frames_learns_from_the_pairs_of_the_simulated_bench(name):
     preset, settings = LINKS[name]
     run = {"run.steps": 15, "run.realizations": 3, "run.overlap": True}
     with Controller(load_config(preset=preset, settings=settings | run)) as controller:
@@ -60,11 +60,10 @@ def test_a_link_on_stored_frames_sends_the_beams_of_the_simulated_bench(name):
         assert link.round(15).shape == (8, 2)
         for theirs in link.simulated:
             ours = controller.advance()
-            assert ours.shaped.frame is theirs.shaped.frame and ours.shaped.frame.shape == (
-                256,
-                256,
-            )
-            assert fidelity(ours.shaped.launched, theirs.shaped.launched) > 0.999
+            assert ours.shaped.frame is theirs.shaped.frame
+            assert np.array_equal(ours.shaped.launched, theirs.shaped.launched)
+        assert ours.shaped.frame.shape == (256, 256)
+        assert fidelity(ours.estimate, theirs.estimate) > 0.999
 
 
 # hcipy 0.7 calls a SciPy function in a way that is deprecated.

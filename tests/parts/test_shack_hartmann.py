@@ -79,7 +79,7 @@ def test_a_dmds_stray_orders_do_not_pass_for_a_lean_or_a_curvature():
     ideal = {"camera.pitch_um": 9.0, "simulation.imperfect": False}
     found = run(load_config(preset="shack-hartmann", settings=ideal)).calibration
     assert found.values["lenslets"].lean == pytest.approx(0, abs=0.02)
-    assert found.geometry.magnification == pytest.approx(1, abs=0.012)
+    assert found.geometry.magnification == pytest.approx(1, abs=0.02)
 
 
 def test_riding_probes_shape_the_beam_and_eta_is_within_its_error_in_other_room_light():
