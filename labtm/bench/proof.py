@@ -59,7 +59,7 @@ def _challenge(channel: BenchChannel) -> UnresponsiveDeviceError | None:
 
 def _check_has_mended(channel: BenchChannel, suspicion: Suspicion) -> bool:
     """A mirror that has moved stays so, whereas a panel that missed one frame does not."""
-    if suspicion.device == "light":
+    if suspicion.device in ("light", "camera"):
         return False
     channel.vacuum()
     channel.responses.forget()

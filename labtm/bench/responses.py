@@ -85,6 +85,7 @@ class ResponseTest:
         self._transmission: Complex | None = None
         self._previous: _SeenBeam | None = None
         self._check: _SeenBeam | None = None
+        self._before_check: _SeenBeam | None = None
         self._steps: deque[list[_SeenBeam | None]] = deque([[]], maxlen=_STEPS_BACK[-1] + 1)
 
     def show_screen(self, phase: Real | None) -> None:
@@ -126,8 +127,11 @@ class ResponseTest:
         """Take in the reading of a step's next beam."""
         seen, place = self._tested(reading), len(self._steps[-1])
         self._steps[-1].append(seen)
+        before, self._before_check = self._before_check, None
         if seen is None:
             return
+        if self._is_real and before and self._check and _came_late(before, self._check, seen):
+            self._suspect("camera", "A check frame's field came a frame late.", before.step, False)
         self._compare(seen, self._check)
         for back in _STEPS_BACK:
             earlier = self._steps[-1 - back] if back < len(self._steps) else []
@@ -136,7 +140,7 @@ class ResponseTest:
 
     def add_check(self, reading: Reading, changed: str) -> None:
         """Take in a check frame. If it is amiss, `changed` names the panel that may be why."""
-        seen = self._tested(reading)
+        self._before_check, seen = self._previous, self._tested(reading)
         # What later differs too little from it casts no doubt on the steps before it.
         self._check = seen and seen._replace(step=self._step + 1)
         if changed and not self._in_doubt:
@@ -185,6 +189,16 @@ class ResponseTest:
     def _suspect(self, device: str, seen: str, since: int, certain: bool = True) -> None:
         if self.suspicion is None or certain > self.suspicion.certain:
             self.suspicion = Suspicion(device, seen, since, certain)
+
+
+def _came_late(before: _SeenBeam, check: _SeenBeam, after: _SeenBeam) -> bool:
+    """Riding probes are too alike to show a lag, but the Gaussian's field then follows its turn."""
+    plain, change = _LIMITS_IF_REAL[0], _unlikeness(check.measured, after.measured)
+    return (
+        _unlikeness(before.sent, check.sent) > max(plain, 2 * _unlikeness(before.sent, after.sent))
+        and change > plain
+        and _unlikeness(before.measured, check.measured) < change / 2
+    )
 
 
 def is_noisy(pixels: Counts) -> bool:

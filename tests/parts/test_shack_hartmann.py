@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from calibration.alignment import AlignmentMonitor
 from calibration.procedure import save
 from calibration.stored import stored_outcome
+from drivers import DeviceError
 from labtm import InputError, load_config
 from labtm.arrays import fidelity
 from labtm.controller import Controller
@@ -104,6 +106,19 @@ def test_riding_probes_shape_the_beam_and_eta_is_within_its_error_in_other_room_
 def test_a_run_says_what_has_changed(settings, words):
     taken = steps(6, settings | {"run.check_every": 1})
     assert any(words in warning for step in taken for warning in step.warnings)
+
+
+def test_a_panel_that_lags_is_named_though_riding_probes_are_nearly_alike():
+    config = table({"run.steps": 60, "run.gaussian": False, "run.overlap": True})
+    with Controller(config, outcome().calibration) as controller:
+        list(islice(controller.run.steps(), 26))
+        controller.bench.rig.ahead.finish()
+        panel, late = controller.bench.twin.slm1, [controller.bench.channel.encoder.canvas.frame]
+        show = panel.show
+        panel.show = lambda frame: late.append(frame.copy()) or show(late[-2])
+        with pytest.raises(DeviceError, match="SLM 1 lags"):
+            list(controller.run.steps())
+        assert controller.bench.loop.index - controller.run.steps_disowned <= 26
 
 
 @pytest.mark.parametrize(("brightness", "flag"), [(0, Flag.DARK), (12, Flag.SATURATED)])
