@@ -81,7 +81,7 @@ def test_the_command_reports_every_timing_and_its_baseline():
     groups = [value for key, value in result.items() if key.endswith("_us") and value]
     timings = [t for group in groups for t in ([group] if "median" in group else group.values())]
     result |= {"link_loop_us": links[0], "overlapped_link_loop_us": links[1]}
-    assert len(timings) == 23
+    assert len(timings) == 25
     assert list(result["whole_step_us"]) == ["separate", "riding"]
     assert all(0 < timing["median"] <= timing["p99"] for timing in timings)
     assert result["numpy_ratio"] == result["numpy_step_us"]["median"] / result["step_us"]["median"]
