@@ -11,6 +11,7 @@ import numpy as np
 from labtm.arrays import Complex
 from labtm.channel import Channel, OverlappingChannel
 from labtm.config import Config
+from labtm.config.schema import setting_value
 from labtm.learning import Learner, same_learner
 from labtm.optics.modes import unit_vector
 from labtm.parts.detectors import BuiltInDetector, Detectors
@@ -84,6 +85,13 @@ class Loop:
             )
             if settings.options and is_built_in(f"{table}.kind", settings.kind)
         ]
+        keys = ["sensor.kind", "study.sensor"]
+        used, idle = keys if on_bench else keys[::-1]
+        if setting_value(self.config, idle) == "shack-hartmann" != setting_value(self.config, used):
+            idle_options.append(
+                f"{idle} has no effect on a {'bench' if on_bench else 'study'}, so these fields do "
+                f'not come from lenslets. For that, set {used} to "shack-hartmann".'
+            )
         fibre = self.config.fibre.warnings(self.config.geometry().wavelength_m)
         fibre *= self.config.objective.aims_at_fibre
         return self.channel.medium.warnings(on_bench) + fibre + self.learner.warnings + idle_options
@@ -137,9 +145,9 @@ class Loop:
 
     def reset_estimate(self) -> None:
         """Empty the estimate; the medium goes on."""
+        self.request_check()
         self.learner.reset()
         self._age, self._shaped = 0, None
-        self.request_check()
 
     def request_check(self) -> None:
         """Begin the next step with a check frame."""
@@ -189,9 +197,10 @@ class Loop:
     def _take_overlapped(self) -> _Taken:
         """The next step's probe is exposed while this step's frames are learned from."""
         channel, learner = cast(OverlappingChannel, self.channel), self.learner
+        if not (self._announced and channel.keeps_announced):
+            self._discard_announced()
         steps, self._announced = self._announced, []  # After an error, it starts anew.
-        if not (steps and channel.keeps_announced):
-            channel.discard_announced()
+        if not steps:
             steps = [self._announce_probe(self.index, [])]
             self._announce_more(steps, self.index)
         due = steps.pop(0)
@@ -236,6 +245,8 @@ class Loop:
 
     def _discard_announced(self) -> None:
         if self.config.overlaps:
+            if not self.config.run.riding:  # A riding probe would by then be out of date.
+                self.learner.put_back([step.probe for step in self._announced])
             self._announced = []
             cast(OverlappingChannel, self.channel).discard_announced()
 

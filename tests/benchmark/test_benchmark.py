@@ -15,8 +15,9 @@ from labtm.controller import Controller
 from tests.support.commands import labtm_json
 
 
-def test_the_numpy_baseline_does_the_same_work():
-    work = make_workload(load_config())
+@pytest.mark.parametrize("preset", ["bench", "dmd"])
+def test_the_numpy_baseline_does_the_same_work(preset):
+    work = make_workload(load_config(preset=preset))
     work = replace(work, parameters=replace(work.parameters, vacuum=None))  # it follows no tilt
     control, plain = ControlStep(work), NumpyControlStep(work.config, work.parameters, 10)
     for launched, frame in work.probes:
@@ -27,8 +28,10 @@ def test_the_numpy_baseline_does_the_same_work():
     beam = plain.matrix[500]
     control.encoder.draw(beam)
     plain.encode(beam)
-    window = control.encoder.canvas.frame[410:670, 350:610]
-    assert np.abs(window.astype(int) - plain.hologram).max() <= 1
+    (x, y), reach = work.config.slm1.beam_centre, len(plain.hologram) // 2
+    window = control.encoder.canvas.frame[y - reach : y + reach, x - reach : x + reach]
+    wrong = np.abs(window.astype(int) - plain.hologram)
+    assert wrong.sum() < 1e-3 * window.sum() if preset == "dmd" else wrong.max() <= 1
 
 
 @pytest.mark.parametrize("probing", PROBING)
@@ -49,7 +52,7 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
 
 
 @pytest.mark.parametrize("name", LINKS)
-def test_a_link_on_stored_frames_sends_the_beams_of_the_simulated_bench(name):
+def test_a_link_on_stored_frames_learns_from_the_pairs_of_the_simulated_bench(name):
     preset, settings = LINKS[name]
     run = {"run.steps": 15, "run.realizations": 3, "run.overlap": True}
     with Controller(load_config(preset=preset, settings=settings | run)) as controller:
@@ -57,11 +60,10 @@ def test_a_link_on_stored_frames_sends_the_beams_of_the_simulated_bench(name):
         assert link.round(15).shape == (8, 2)
         for theirs in link.simulated:
             ours = controller.advance()
-            assert ours.shaped.frame is theirs.shaped.frame and ours.shaped.frame.shape == (
-                256,
-                256,
-            )
-            assert fidelity(ours.shaped.launched, theirs.shaped.launched) > 0.999
+            assert ours.shaped.frame is theirs.shaped.frame
+            assert np.array_equal(ours.shaped.launched, theirs.shaped.launched)
+        assert ours.shaped.frame.shape == (256, 256)
+        assert fidelity(ours.estimate, theirs.estimate) > 0.999
 
 
 # hcipy 0.7 calls a SciPy function in a way that is deprecated.
@@ -79,7 +81,7 @@ def test_the_command_reports_every_timing_and_its_baseline():
     groups = [value for key, value in result.items() if key.endswith("_us") and value]
     timings = [t for group in groups for t in ([group] if "median" in group else group.values())]
     result |= {"link_loop_us": links[0], "overlapped_link_loop_us": links[1]}
-    assert len(timings) == 23
+    assert len(timings) == 25
     assert list(result["whole_step_us"]) == ["separate", "riding"]
     assert all(0 < timing["median"] <= timing["p99"] for timing in timings)
     assert result["numpy_ratio"] == result["numpy_step_us"]["median"] / result["step_us"]["median"]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from calibration.alignment import AlignmentMonitor
 from calibration.procedure import save
 from calibration.stored import stored_outcome
+from drivers import DeviceError
 from labtm import InputError, load_config
 from labtm.arrays import fidelity
 from labtm.controller import Controller
@@ -75,6 +77,13 @@ def test_the_calibration_finds_the_grid_the_gap_and_the_orientation(tmp_path):
     assert stored_outcome(found).results[6].pictures[0].title.endswith("spots' zero")
 
 
+def test_a_dmds_stray_orders_do_not_pass_for_a_lean_or_a_curvature():
+    ideal = {"camera.pitch_um": 9.0, "simulation.imperfect": False}
+    found = run(load_config(preset="shack-hartmann", settings=ideal)).calibration
+    assert found.values["lenslets"].lean == pytest.approx(0, abs=0.02)
+    assert found.geometry.magnification == pytest.approx(1, abs=0.02)
+
+
 def test_riding_probes_shape_the_beam_and_eta_is_within_its_error_in_other_room_light():
     taken = steps(50, {"simulation.room_counts": 60})[25:]
     assert not any(step.warnings for step in taken)
@@ -97,6 +106,19 @@ def test_riding_probes_shape_the_beam_and_eta_is_within_its_error_in_other_room_
 def test_a_run_says_what_has_changed(settings, words):
     taken = steps(6, settings | {"run.check_every": 1})
     assert any(words in warning for step in taken for warning in step.warnings)
+
+
+def test_a_panel_that_lags_is_named_though_riding_probes_are_nearly_alike():
+    config = table({"run.steps": 60, "run.gaussian": False, "run.overlap": True})
+    with Controller(config, outcome().calibration) as controller:
+        list(islice(controller.run.steps(), 26))
+        controller.bench.rig.ahead.finish()
+        panel, late = controller.bench.twin.slm1, [controller.bench.channel.encoder.canvas.frame]
+        show = panel.show
+        panel.show = lambda frame: late.append(frame.copy()) or show(late[-2])
+        with pytest.raises(DeviceError, match="SLM 1 lags"):
+            list(controller.run.steps())
+        assert controller.bench.loop.index - controller.run.steps_disowned <= 26
 
 
 @pytest.mark.parametrize(("brightness", "flag"), [(0, Flag.DARK), (12, Flag.SATURATED)])
@@ -170,6 +192,13 @@ def test_a_studys_field_needs_lenslets_and_photons():
     assert best > 0.99 and 0.5 < coarse < 0.98 and 0.5 < dim < 0.95
     with pytest.raises(InputError, match="loses the overall phase"):
         make_case(load_config(preset="link", settings=study))
+
+
+def test_lenslets_that_are_named_for_the_other_kind_of_work_get_a_warning():
+    case = make_case(load_config(preset="link", settings={"sensor.kind": "shack-hartmann"}))
+    assert any("set study.sensor to" in warning for warning in case.warnings)
+    with Controller(load_config(settings={"study.sensor": "shack-hartmann"})) as controller:
+        assert any("set sensor.kind to" in warning for warning in controller.status().warnings)
 
 
 def test_the_ideal_sensor_has_one_photon_of_noise_on_each_superpixel():
