@@ -77,7 +77,8 @@ class Banner(NoticeStrip):
         )
         offer: Notice = Notice("busy", use, _dismissal(lambda: offer))
         if last:
-            offer.say(f"Your last bench was {last[0].name}.", f"It is in {last[0].parent}.")
+            where = f"Opening it connects its devices. It is in {last[0].parent}."
+            offer.say(f"Your last bench was {last[0].name}.", where)
             self._client.moved_on.connect(offer.clear)
         return offer
 

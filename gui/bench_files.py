@@ -17,6 +17,7 @@ from labtm.config.template import save_config
 from labtm.controller import Activity, Controller, Problem
 
 _NOT_WORTH_SAVING = ("simulation.knob_clicks", "seed", "run.note", "run.raw_frames")
+_OF_SIMULATED_DEVICES = ("preset", "simulation.")
 _NAMED = 4
 
 
@@ -34,8 +35,9 @@ class BenchFiles(QObject):
 
     def unsaved(self) -> str:
         """A sentence that names the settings that no file holds; empty if there are none."""
-        changed = differences(_as_saved(self._saved), _as_saved(self._own))
-        keys = [key for key in changed if key not in _NOT_WORTH_SAVING]
+        own = _as_saved(self._own)
+        ignored = _NOT_WORTH_SAVING + (() if own.simulated else _OF_SIMULATED_DEVICES)
+        keys = [k for k in differences(_as_saved(self._saved), own) if not k.startswith(ignored)]
         names = list(dict.fromkeys(f"“{caption(key)}”" for key in keys))
         more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
         named = ", ".join(names[:_NAMED]) + more

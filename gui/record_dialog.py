@@ -9,11 +9,11 @@ from PyQt6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTe
 from gui import theme
 from gui.client import BenchClient
 from gui.widgets.enabling import enable
-from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file, with_ending
+from gui.widgets.files import HDF5, ask_to_save, new_hdf5_file, suggested_name, with_ending
 from gui.widgets.parts import button, column, label, row
 from labtm.controller import Activity, Problem
 from labtm.errors import InputError
-from labtm.files.names import dated_name, expand_home
+from labtm.files.names import expand_home
 
 
 class RecordDialog(QDialog):
@@ -28,7 +28,7 @@ class RecordDialog(QDialog):
         config = client.status.config
         self.setWindowTitle("Record")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        suggestion = dated_name("simulated" if config.simulated else "run", ".h5").absolute()
+        suggestion = suggested_name(config, "run", ".h5").absolute()
         self.file = QLineEdit(str(suggestion))
         self.note = QPlainTextEdit(config.run.note)
         self.note.setPlaceholderText("A note to store with the data")

@@ -70,6 +70,11 @@ class Step:
     round_time_s: float = nan
     speed: StepSpeed = field(default=StepSpeed(), repr=False)
 
+    def __repr__(self) -> str:
+        scored = (f"{beam} {r.eta:.3f}" for beam, r in self.readings.items() if beam != "probe")
+        place = f"Step {self.index} of realization {self.realization}"
+        return f"<{place}{', learning' * self.learning}: eta {', '.join(scored)}>"
+
     @property
     def readings(self) -> dict[str, Reading]:
         """The frames taken in this step, by beam, in the order they were taken."""

@@ -130,6 +130,7 @@ def test_nothing_leads_from_a_dry_run_to_real_devices():
         ({}, "silicon"),
         ({"sensor.kind": "off-axis"}, "silicon"),
         ({"sensor.kind": "off-axis", "camera.pitch_um": 15}, ""),
+        ({"simulate": True, "slm1.driver": "santec"}, "slm1.bit_depth = 10, slm1.height_px = 1200"),
         ({"camera.driver": "simulated", "slm2.options": {"wav_um": 0.633}}, "0.633 µm"),
     ],
 )

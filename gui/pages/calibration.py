@@ -21,14 +21,14 @@ from gui.events import CalibrationEnded, CalibrationProgress
 from gui.pages.page import Page
 from gui.views.obstacles import unless_free
 from gui.widgets.enabling import enable
-from gui.widgets.files import ReportButton, new_hdf5_file
+from gui.widgets.files import ReportButton, new_hdf5_file, suggested_name
 from gui.widgets.parts import button, column, holder, label, row
 from gui.widgets.step_pictures import StepPictures
 from gui.wording import in_window_words, withheld_words
 from labtm.config import Config
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
-from labtm.files.names import CALIBRATION_FILE, dated_name
+from labtm.files.names import CALIBRATION_FILE
 
 _VERDICTS = {
     Verdict.PASSED: ("✓ passed", theme.GREEN, "good"),
@@ -59,7 +59,7 @@ class CalibrationPage(Page):
         self._listed: list[CalibrationStep] = []
         self._items: dict[str, QTreeWidgetItem] = {}
         self._set_up_list()
-        self.file = QLineEdit(str(dated_name("calibration", ".h5")))
+        self.file = QLineEdit(str(suggested_name(client.status.config, "calibration", ".h5")))
         self.file.setToolTip(
             "Name a new file. If no step fails, the calibration is saved there and put to use."
         )
@@ -230,7 +230,8 @@ class CalibrationPage(Page):
         self._concluded = True
         self.report.offer(report)
         if report is not None:  # also that of a failed attempt is kept, so the name is taken
-            self.file.setText(str(dated_name("calibration", ".h5", report.parent)))
+            name = suggested_name(self.client.status.config, "calibration", ".h5", report.parent)
+            self.file.setText(str(name))
         if outcome.cancelled:
             self._say("Cancelled. Nothing was saved.", "warning")
         elif outcome.calibration is None:

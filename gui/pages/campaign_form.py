@@ -60,6 +60,10 @@ class CampaignForm(CasesForm[CampaignOrder]):
 
     def show_status(self, status: BenchStatus) -> None:
         config = status.config
+        if (stem := "simulated-" * config.simulated + "campaign") != self.stem:
+            self.stem = stem
+            if not self.file.isModified():
+                self.suggest_file()
         for control in (self.paper, self.own):
             enable(control, unless_free(status))
         self.uncalibrated.setVisible(config.calibration is None and needs_calibration(config))

@@ -253,7 +253,8 @@ class DevicesPage(Page):
             unset["modulation"] = "binary" if unset["bit_depth"] == 1 else "phase"
         self._earlier_drivers[card.name, present.driver] = present.model_dump(include=set(unset))
         search = {"display": _DISPLAYS, "port": _PORTS}.get(card.place)
-        if search and card.takes_place(driver) and search not in self._found:
+        dry = self.client.status.config.simulate
+        if search and card.takes_place(driver) and search not in self._found and not dry:
             self._search(search)
         own = unset | self._earlier_drivers.get((card.name, driver), {})
         return {f"{card.name}.{name}": value for name, value in own.items()}

@@ -13,14 +13,14 @@ from gui.pages.page import ScenePage
 from gui.views import beams
 from gui.widgets.chart import Chart
 from gui.widgets.enabling import enable
-from gui.widgets.files import ask_to_save
+from gui.widgets.files import ask_to_save, suggested_name
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import button, choice, column, label, row
 from gui.widgets.questions import ask_if
 from labtm.analysis.knowable import time_axis
 from labtm.arrays import Complex
 from labtm.files.matrices import MatrixWriter
-from labtm.files.names import ARRAY_FILE, dated_name
+from labtm.files.names import ARRAY_FILE
 
 _ROWS, _COLUMNS = 2, 5
 _SHOWN = _ROWS * _COLUMNS
@@ -95,7 +95,7 @@ class EstimatePage(ScenePage):
         if (scene := client.scene) is None:
             return
         write = partial(client.write_file, partial(_write_matrix, scene.estimate.copy()))
-        name = dated_name("simulated-estimate" if scene.config.simulated else "estimate", ".npy")
+        name = suggested_name(scene.config, "estimate", ".npy")
         kinds = f"Arrays (*{' *'.join(ARRAY_FILE.suffixes)})"
         ask = partial(
             ask_to_save, self, "Save the matrix", kinds, name, write, ends=ARRAY_FILE.suffixes

@@ -14,6 +14,7 @@ from gui.views.obstacles import unless, while_recording
 from gui.views.picture import aperture_picture
 from gui.widgets.chart import Chart
 from gui.widgets.enabling import enable
+from gui.widgets.files import suggested_name
 from gui.widgets.gallery import PictureGrid
 from gui.widgets.number_box import NumberBox
 from gui.widgets.parts import button, choice, column, holder, label, row
@@ -22,7 +23,7 @@ from labtm.config.estimation import MAX_MODES
 from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.errors import InputError
 from labtm.files.matrices import MatrixWriter
-from labtm.files.names import ARRAY_FILE, dated_name, output_path
+from labtm.files.names import ARRAY_FILE, output_path
 from labtm.matrix import MatrixMeasurement, effective_modes, input_fields, matrix_in_words
 
 _SHOWN = 4
@@ -50,7 +51,7 @@ class MatrixPage(Page):
         self.modes = _whole_number(MAX_MODES, "The number N of modes, one for each column.")
         self.modes.setValue(client.status.config.estimator.modes or 10)
         self.count = _whole_number(_MOST_MATRICES, "Measure so many matrices, one after another.")
-        self.file = QLineEdit(str(dated_name("matrix", ".npy")))
+        self.file = QLineEdit(str(suggested_name(client.status.config, "matrix", ".npy")))
         self.file.setToolTip("Name a new .npy, .npz, .mat or .h5 file.")
         self.start = button(
             "Measure", "Pause the run, and measure the medium as it is.", self._start, "primary"
@@ -141,7 +142,8 @@ class MatrixPage(Page):
         if saved:
             what = f"{saved} of {count} matrices" if count > 1 else "the matrix"
             words, tone = [f"Saved {what} in {path}."], "good" if saved == count else "warning"
-            self.file.setText(str(dated_name("matrix", path.suffix, path.parent)))
+            name = suggested_name(self.client.status.config, "matrix", path.suffix, path.parent)
+            self.file.setText(str(name))
         if self._doubtful:
             tone = "warning"
             words += [f"{self._doubtful} had a warning."] * (count > 1)

@@ -69,4 +69,4 @@ def refuse_too_few_steps(config: Config) -> None:
 
 
 def _learning_steps(config: Config) -> int:
-    return estimator_kind(config).learning_steps + config.run.latency_steps
+    return estimator_kind(config).learning_steps + config.run.latency_steps + config.overlaps

@@ -17,7 +17,7 @@ from gui.widgets.chart import Chart
 from gui.widgets.enabling import enable
 from gui.widgets.figure_choices import FigureChoices
 from gui.widgets.files import ReportButton
-from gui.widgets.parts import OneLine, button, column, row
+from gui.widgets.parts import OneLine, button, column, label, row
 from gui.widgets.readout import number
 from gui.wording import with_symbols
 from labtm.files.names import unused_name
@@ -48,7 +48,8 @@ class CaseResults(QWidget):
         self.table.setHeaderItem(heading := QTreeWidgetItem(list(_HEADINGS)))
         for place, meaning in enumerate(_HEADINGS.values()):
             heading.setToolTip(place, meaning)
-        self._chart, self.warnings, self._remarks = Chart("case", ""), OneLine(), OneLine("muted")
+        self._chart, self._remarks = Chart("case", ""), OneLine("muted")
+        self.warnings = label(wrap=True)
         self._chart.set_key(
             {f"● {theme.BEAM_NAMES[beam]}": theme.BEAM_COLOURS[beam] for beam in COMPARED}
             | {"bars are quartiles": theme.MUTED}
@@ -76,7 +77,7 @@ class CaseResults(QWidget):
             self.table.resizeColumnToContents(side)
         meaning = f"These are medians of “{'” or “'.join(figures)}”."
         self._remarks.setText(with_symbols(" ".join([meaning, *result.remarks])))
-        self.warnings.setText(with_symbols(" ".join(result.warnings)))
+        self.warnings.setText(with_symbols("\n".join(result.warnings)))
         self.warnings.setVisible(bool(result.warnings))
         self._chart.setVisible(len(figures) == 1)  # unlike figures have no common axis
         self._plot(result)

@@ -9,8 +9,16 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QFileDialog, QPushButton, QWidget
 
 from gui.widgets.questions import ask_if
+from labtm.config import Config
 from labtm.errors import InputError
-from labtm.files.names import HDF5_SUFFIXES, RECORDING_FILE, OutputKind, names_folder, output_path
+from labtm.files.names import (
+    HDF5_SUFFIXES,
+    RECORDING_FILE,
+    OutputKind,
+    dated_name,
+    names_folder,
+    output_path,
+)
 
 SETTINGS = "Settings (*.toml);;All files (*)"
 HDF5 = f"HDF5 files (*{' *'.join(HDF5_SUFFIXES)});;All files (*)"
@@ -50,6 +58,11 @@ def ask_to_save(
     dialog.setDirectory(str(suggestion.absolute().parent))
     dialog.selectFile(suggestion.name)
     dialog.open()
+
+
+def suggested_name(config: Config, stem: str, suffix: str, folder: Path = Path()) -> Path:
+    """A dated name for a new file, which says so if the devices are simulated."""
+    return dated_name("simulated-" * config.simulated + stem, suffix, folder)
 
 
 def with_ending(path: Path, suffix: str) -> Path:

@@ -3,7 +3,7 @@
 import math
 
 from drivers import DeviceError
-from drivers.options import WAVELENGTH
+from drivers.options import WAVELENGTH, usual_panel
 from drivers.registry import check_distinct_panels
 from labtm.config import Config
 
@@ -24,12 +24,27 @@ def device_warnings(config: Config) -> tuple[str, ...]:
                 f"The driver of {name} is told a wavelength of {stated_um:g} µm, but "
                 f"channel.wavelength_nm is {laser_nm:g}. Leave out its option `wav_um`."
             )
+        if config.simulate:  # A real panel tells its own size.
+            warnings += _size_warnings(config, name)
     if config.simulate and config.has_slm2:
         try:
             check_distinct_panels(config.slm1, config.slm2)
         except DeviceError as error:
             warnings.append(f"The real panels would not open. {error.cause} {error.remedy}")
     return tuple(warnings)
+
+
+def _size_warnings(config: Config, name: str) -> list[str]:
+    panel = getattr(config, name)
+    usual = usual_panel(panel.driver)
+    unstated = all(getattr(panel, key) == type(panel).model_fields[key].default for key in usual)
+    others = [f"{name}.{key} = {n:g}" for key, n in usual.items() if n != getattr(panel, key)]
+    if not (unstated and others):
+        return []
+    return [
+        f"The dry run gives {name} the default size, which is not that of the usual {panel.driver} "
+        f"panel. For that, set {', '.join(others)}."
+    ]
 
 
 def _camera_warnings(config: Config) -> list[str]:

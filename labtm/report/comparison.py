@@ -15,7 +15,7 @@ from labtm.analysis.table import Cell, Table, Term, stack
 from labtm.report.case import CaseReport, is_simulated
 from labtm.report.case_tables import FIGURES
 from labtm.report.document import Block, ReportFigure, Section
-from labtm.report.sweep_figure import sweep_figure
+from labtm.report.sweep_figure import bars_in_words, sweep_figure
 from labtm.report.time_figures import case_panels
 
 _MOST_PANELS = 12
@@ -58,7 +58,7 @@ def result_sections(
         if any(AUTOMATIC in label.words for label in labels):
             title += ", further automatic values for each case"
         figure = partial(sweep_figure, reports, _axis_labels(reports))
-        caption = "Medians after the learning period, with their 95 % confidence intervals."
+        caption = f"Medians after the learning period. {bars_in_words(reports)}"
         compared.append(ReportFigure("cases", caption, figure, title, _simulated(reports)))
     compared.append(_differences(reports, labels))
     if any(report.course.aim == "delivered" for report in reports):

@@ -40,18 +40,17 @@ class ReportFigure:
         return self.caption if self.title in self.caption else f"{self.caption} ({conditions}.)"
 
     def figure(self, look: FigureLook) -> "Figure":
-        from matplotlib import rc_context
+        from labtm.report.style import Sheet, drawing
 
-        from labtm.report.style import Sheet
-
-        with rc_context(params := look.rc_params()):
+        with drawing(params := look.rc_params()):
             sheet = Sheet(look.width_in or self.page_width_in, params, look.width_in is not None)
             return self._on(sheet, self.title * look.titled)
 
     def draw_into(self, axes: Sequence["Axes"]) -> "Figure":
-        from labtm.report.style import Sheet
+        from labtm.report.style import Sheet, drawing
 
-        return self._on(Sheet(0, {}, False, axes), "")
+        with drawing({}):
+            return self._on(Sheet(0, {}, False, axes), "")
 
     def render(self, look: FigureLook, formats: Sequence[str]) -> dict[str, bytes]:
         """The content of its file in each format."""

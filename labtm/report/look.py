@@ -93,6 +93,8 @@ def _width_mm(width: str | float) -> float:
 def _read_style(style: str | PathLike[str]) -> dict[str, Any]:
     import matplotlib.style  # not above, since a calibration imports this long before it draws
 
+    from labtm.report.fonts import installed
+
     path = expand_home(style)
     named = matplotlib.style.library.get(str(style))
     if named is None and not (path.exists() or path.suffix):
@@ -107,7 +109,7 @@ def _read_style(style: str | PathLike[str]) -> dict[str, Any]:
             "Remove that line. For LaTeX's look, set font.family to STIXGeneral.",
         )
     if "font.family" in chosen:  # for the Greek letters that a font may lack
-        chosen["font.family"] = [*chosen["font.family"], "DejaVu Sans"]
+        chosen["font.family"] = [*installed(chosen["font.family"]), "DejaVu Sans"]
     return {key: value for key, value in chosen.items() if key not in ("backend", "interactive")}
 
 

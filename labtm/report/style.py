@@ -1,9 +1,13 @@
 """The sheet on which every figure is drawn, at any width or into a user's own axes."""
 
 import math
-from collections.abc import Mapping, Sequence
+import threading
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from io import BytesIO
 from typing import Any
+from unicodedata import east_asian_width
 
 import matplotlib
 import numpy as np
@@ -12,11 +16,13 @@ from matplotlib.colors import to_hex
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 
 from labtm.analysis.beams import IDEAL_BEAMS, beam_name
 from labtm.errors import InputError
+from labtm.report.fonts import add_fonts
 
 COLOURS = {
     "vacuum": "#2ca02c",
@@ -32,6 +38,15 @@ _IN_THE_STYLES_COLOURS = ("shaped", "gaussian", "vacuum")
 # In font sizes: the width that a panel wants, and the room beside its axes for ticks and labels.
 _PANEL_EM, _LABELS_EM = 15.5, 5.0
 _MOST_STACKED = 4
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def drawing(rc_params: Mapping[Any, Any]) -> Iterator[None]:
+    """Draw with these settings. They are the whole process's, so other threads must wait."""
+    with _DRAWING, matplotlib.rc_context(dict(rc_params)), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield  # `add_fonts` names the missing letters once.
 
 
 def colour(beam: str) -> str:
@@ -71,11 +86,11 @@ class StyledFigure(Figure):
     rc_params: Mapping[Any, Any] = {}
 
     def draw(self, renderer: Any) -> None:
-        with matplotlib.rc_context(dict(self.rc_params)):
+        with drawing(self.rc_params):
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(dict(self.rc_params)):
+        with drawing(self.rc_params):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -180,6 +195,8 @@ class Sheet:
             lines = wrap(title, 72 * self.figure.get_figwidth() - 2 * size, size)
             self.figure.suptitle(lines, parse_math=False)
             self._grow(1.25 * size * (1 + lines.count("\n")))
+        own = [*self._panels, *self.figure.legends] if self._given else [self.figure]
+        add_fonts(text for part in own for text in part.findobj(Text))
         return self.figure
 
     def _grow(self, points: float) -> None:
@@ -262,6 +279,7 @@ def wrap(text: str, width_pt: float, size_pt: float, between: str = ", ") -> str
 
 def _width_pt(text: str, size_pt: float) -> float:
     font, measure = FontProperties(size=size_pt), text_to_path.get_text_width_height_descent
+    text = "".join("W" if east_asian_width(letter) in "WF" else letter for letter in text)
     return max(float(measure(line, font, False)[0]) for line in text.split("\n"))
 
 

@@ -12,6 +12,7 @@ from matplotlib.container import ErrorbarContainer
 
 from labtm.analysis.beams import beam_name
 from labtm.analysis.conditions import setting_name, shared_and_own
+from labtm.analysis.confidence import FEWEST_REALIZATIONS
 from labtm.analysis.summary import quartiles_by_beam
 from labtm.config.sweeps import value_text
 from labtm.report.case import CaseReport
@@ -85,7 +86,16 @@ def sweep_figure(reports: Sequence[CaseReport], figures: Mapping[str, str], shee
             slanted = room_pt < _TICK_PT * 1.6
             labels = [wrap(tick, 14 * size if slanted else 0.9 * room_pt, size) for tick in ticks]
             panel.set_xticks(along_axis, labels, size=size, rotation=90 * slanted, parse_math=False)
-    sheet.notes.append("Points are medians, shifted sideways. Bars are 95 % confidence intervals.")
+    sheet.notes += ["Points are medians, shifted sideways.", bars_in_words(reports)]
+
+
+def bars_in_words(reports: Sequence[CaseReport]) -> str:
+    """A point without a bar must not pass for one whose bar is too short to be seen."""
+    few = [report.summary["realizations"] < FEWEST_REALIZATIONS for report in reports]
+    if all(few):
+        return f"There are no error bars, which need {FEWEST_REALIZATIONS} realizations."
+    lacking = f" Cases of fewer than {FEWEST_REALIZATIONS} realizations have none."
+    return "Bars are 95 % confidence intervals." + lacking * any(few)
 
 
 def _group_words(reports: Sequence[CaseReport], groups: Sequence[object]) -> list[str]:

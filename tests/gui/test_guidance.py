@@ -19,10 +19,11 @@ from PyQt6.QtWidgets import (
 
 from gui.docks import TABS
 from gui.views.next_step import WorkDone, next_step
+from gui.views.obstacles import has_too_few_steps
 from gui.widgets.enabling import why_disabled
 from gui.widgets.questions import Question
 from labtm import load_config
-from labtm.controller import Activity, BenchStatus, Problem
+from labtm.controller import Activity, BenchStatus, Controller, Problem
 from labtm.files.matrices import read_matrices
 from labtm.parameters.calibration import Calibration
 from tests.support.commands import labtm_json
@@ -236,6 +237,33 @@ def test_a_realization_must_outlast_its_learning_and_outages_wait_for_it(launch)
     assert form.isVisible() and not list(Path().glob("*.h5"))
     counts = labtm_json("run", "--steps", 2, "--out", "short.h5")["outages"]["gaussian"]
     assert counts["after_learning"] is None and counts["all"] is not None
+
+
+@pytest.mark.parametrize("settings", [{}, {"run.latency_steps": 2}, {"run.overlap": True}])
+def test_the_window_refuses_just_the_realizations_in_which_no_step_would_count(settings):
+    settings = {"preset": "shack-hartmann"} | settings
+    with Controller(load_config(settings=settings)) as controller:
+        controller.connect()
+        learning = controller.status().learning_steps
+    configs = (load_config(settings=settings | {"run.steps": learning + n}) for n in (0, 1))
+    assert list(map(has_too_few_steps, configs)) == [True, False]
+
+
+def test_a_dry_run_leaves_nothing_unsaved_and_suggests_names_that_say_so(launch, tmp_path):
+    (file := tmp_path / "lab.toml").write_text(
+        'preset = "phase-stepping"\ncamera.driver = "genicam"', "utf-8"
+    )
+    person = stopped(launch, BRIEF | {"simulate": True}, file=file)
+
+    def names():
+        fields = [person.turn_to(title).file for title in ("Calibration", "Matrix")]
+        return [field.text() for field in (*fields, person.turn_to("Campaign").form.file)]
+
+    assert all(name.startswith("simulated-") for name in names())
+    person.click(person.turn_to("Devices").simulate)
+    person.wait(lambda: not person.client.status.config.simulated)
+    assert not any("simulated" in name for name in names())
+    assert not person.window.files.unsaved()
 
 
 def test_messages_opens_several_lines_high_on_a_laptop(launch):

@@ -1,6 +1,8 @@
 """Figures for print: their width, style, titles and bars."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
 from itertools import combinations
 
 import numpy as np
@@ -57,8 +59,13 @@ def test_at_one_column_nothing_is_cut_off_and_a_simulation_says_so(campaign, nam
     assert "N = 2 modes" in campaign.figures[name]
 
 
-def test_each_figure_says_what_its_bars_are(campaign):
-    assert "95 % confidence intervals" in notes(campaign.figure("cases"))
+def test_each_figure_says_what_its_bars_are(campaign, tmp_path):
+    for words in (notes(campaign.figure("cases")), campaign.figures["cases"]):
+        assert "no error bars, which need 8" in words and "confidence" not in words
+    few = {"steps": 3, "modes": 2, "realizations": 8}
+    study = labtm.run_study(out=tmp_path, settings=few, sweep={"rytov": [0.5, 1]}, workers=1)
+    figure = labtm.make_report(study).figure("cases")
+    assert "95 % confidence intervals" in notes(figure) and "none" not in notes(figure)
     for name in ("paper-figure", "case-1-over-time", "whole-run-1"):
         assert "quartiles" in notes(campaign.figure(name))
 
@@ -106,6 +113,29 @@ def test_a_style_file_sets_fonts_and_colours_and_leaves_matplotlib_as_it_was(cam
     assert dict(dict.items(rcParams)) == before
 
 
+def test_letters_and_fonts_that_are_missing_are_named_once_in_plain_words(tmp_path, caplog):
+    """Of Matplotlib's own fonts, only STIX has ⌖ and の. No font has U+3134A."""
+    name = "⌖の\U0003134a"
+    with labtm.open_bench() as bench:
+        run = bench.run(tmp_path / f"{name}.h5", settings={"steps": 3, "modes": 2})
+    (style := tmp_path / "journal.mplstyle").write_text("font.family: No Such Font", "utf-8")
+    labtm.make_report(run).save(tmp_path / "out", style=style)
+    assert name in (tmp_path / "out" / "over-time.svg").read_text("utf-8")
+    font, letters = (r.getMessage() for r in caplog.records if r.levelname == "WARNING")
+    assert "No Such Font is not installed" in font and f"the letters {name[-1]}," in letters
+
+
+def test_figures_that_are_drawn_at_once_keep_their_own_looks(campaign):
+    def drawn(width):
+        campaign.figure("cases", width=width).savefig(file := BytesIO(), format="png", dpi=40)
+        return file.getvalue()
+
+    widths, before = ["one-column", None], dict(dict.items(rcParams))
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(drawn, widths)) == list(map(drawn, widths))
+    assert dict(dict.items(rcParams)) == before
+
+
 def test_a_wrong_width_style_or_name_is_refused(campaign, tmp_path):
     (style := tmp_path / "s.mplstyle").write_text("font.size: 7\nfont.sise: 7", "utf-8")
     for wrong, said in [
@@ -131,7 +161,7 @@ def test_a_figure_goes_into_given_axes_and_leaves_the_rest_alone(campaign):
     assert axes[0, 0].containers[-1][0].get_ydata().tolist() == medians
     assert tuple(own.get_size_inches()) == (7, 5) and not own.get_suptitle()
     assert not any(panel.has_data() for panel in axes[1])
-    assert "confidence" in axes[0, 1].get_legend().get_title().get_text()
+    assert "Points are medians" in axes[0, 1].get_legend().get_title().get_text()
 
 
 def test_the_command_draws_for_print_and_moves_the_conditions_into_the_captions(long_run, tmp_path):
