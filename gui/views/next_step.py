@@ -43,8 +43,9 @@ _WAITING = {
 
 
 def needs_calibration(config: Config) -> bool:
-    """Only an ideal simulated bench does not."""
-    return not config.simulated or config.simulation.imperfect or is_real(config)
+    """Only an ideal simulated bench does not, as long as nobody has turned its knobs."""
+    flawed = config.simulation.imperfect or any(config.simulation.knob_clicks)
+    return not config.simulated or flawed or is_real(config)
 
 
 def needs_alignment(config: Config) -> bool:

@@ -131,7 +131,7 @@ def _draw_course(sheet: Sheet, panel: Axes, course: TimeCourse, name: str) -> No
     if any(figure == name for figure, _ in course.lines):
         sheet.notes.append(LINES_NOTE)
     if recorded:
-        sheet.notes.append("Points are medians, and bars are quartiles.")
+        sheet.notes.append("Points are medians, shifted sideways. Bars are quartiles.")
         _draw_points(sheet, panel, course, recorded)
     marks = course.times.on_axis(course.marks).tolist()
     draw_marks(panel, marks, course.mark_label, _MARK_STYLES[course.mark_label])

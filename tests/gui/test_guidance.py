@@ -59,6 +59,9 @@ def test_the_next_step_leads_from_the_devices_to_the_recording():
         pages.append(next_step(status, done, False).page)
     assert pages == ["devices", "sensor_view", "alignment", "calibration", "campaign", "recording"]
     assert next_step(status, WorkDone(), in_doubt=True).page == "calibration"
+    for clicks, page in ((0, "campaign"), (9, "alignment")):  # on the ideal simulated bench
+        config = load_config(settings={"simulation.knob_clicks": [clicks] * 6})
+        assert next_step(BenchStatus(Activity.STOPPED, config), WorkDone(), False).page == page
 
 
 @pytest.mark.parametrize(

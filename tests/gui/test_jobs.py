@@ -114,6 +114,7 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
     person.press("Disconnect")
     person.press("Open settings…")
     person.name_file("bench.toml")
+    assert "“Preset”" in person.answer("Open without saving")
     person.wait(lambda: person.client.status.config == saved and person.client.status.devices)
     assert person.client.status.calibrated == created
 
@@ -168,7 +169,7 @@ def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, t
     person.name_file("figures")
     person.wait(page.report.isVisible)
     assert {".pdf", ".png", ".html"} <= {file.suffix for file in (tmp_path / "figures").iterdir()}
-    svg = (tmp_path / "figures" / "over-time.svg").read_text("utf-8")
+    svg = (tmp_path / "figures" / "case-2-over-time.svg").read_text("utf-8")
     assert 'width="238.11' in svg and page.playback.path.name not in svg  # 84 mm, and no title
 
 
