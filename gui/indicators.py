@@ -103,6 +103,7 @@ class StatusLine(QStatusBar):
         client.status_changed.connect(self._follow_status)
         client.redraw.connect(self._show_progress)
         client.received.connect(self._receive)
+        client.bench_replaced.connect(self.place.clear)
         self._follow_status()
 
     def _receive(self, event: object) -> None:

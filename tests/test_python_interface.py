@@ -168,6 +168,13 @@ def test_matrices_frames_and_holograms_are_those_of_the_commands():
     np.testing.assert_array_equal(labtm.mode_hologram(2, 1), np.load("h.npy"))
 
 
+def test_a_step_is_shown_in_one_line():
+    with labtm.open_bench() as bench:
+        step = next(bench.steps())
+    assert repr(step).startswith("<Step 0 of realization 0, learning: eta vacuum 0.86")
+    assert f"shaped {step.shaped.eta:.3f}" in repr(step) and "\n" not in repr(step)
+
+
 def test_wrong_arguments_are_explained_before_anything_is_written():
     with labtm.open_bench() as bench:
         for call, said in [

@@ -12,7 +12,7 @@ from gui.pages.campaign_progress import CampaignProgressView
 from gui.pages.page import Page
 from gui.views.campaigns import SavedCampaign, read_campaign
 from gui.views.obstacles import unless, while_recording
-from gui.views.results import Result, recorded_result
+from gui.views.results import ComparedCases, recorded_result
 from gui.widgets.case_results import ReportWriter
 from gui.widgets.enabling import enable
 from gui.widgets.files import HDF5, ask_to_open
@@ -47,7 +47,7 @@ class CampaignPage(Page):
         self._calibration: Path | None = None
         self._expected_s: float | None = None
         self._under_way = self._starting = False
-        self._result: tuple[Path, int, Result] | None = None
+        self._result: tuple[Path, int, ComparedCases] | None = None
         self._readings = 0
         self.form = CampaignForm(client, self._start, self._choose_file)
         self.end = button(
@@ -221,11 +221,11 @@ class CampaignPage(Page):
                 partial(recorded_result, saved.path), partial(self._take_result, saved)
             )
 
-    def _result_of(self, saved: SavedCampaign) -> Result | None:
+    def _result_of(self, saved: SavedCampaign) -> ComparedCases | None:
         known = self._result
         return known[2] if known and known[:2] == (saved.path, saved.position) else None
 
-    def _take_result(self, saved: SavedCampaign, result: Result) -> None:
+    def _take_result(self, saved: SavedCampaign, result: ComparedCases) -> None:
         self._result = saved.path, saved.position, result
         self.client.recent.add("recordings", saved.path)
         self._sum_up()

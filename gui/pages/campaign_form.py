@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gui import theme
 from gui.client import BenchClient
-from gui.pages.cases_form import CasesForm, Forecast, named_cases
+from gui.pages.cases_form import CasesForm, OrderInWords, named_cases
 from gui.views.campaigns import cases_in_words, stated_conditions, suits_medium
 from gui.views.next_step import needs_calibration
 from gui.views.obstacles import refuse_too_few_steps, unless_free
@@ -89,9 +89,9 @@ class CampaignForm(CasesForm[CampaignOrder]):
         return CampaignOrder(common, plan_campaign(common, sweeps, paper))
 
     @staticmethod
-    def describe(order: CampaignOrder) -> Forecast:
+    def describe(order: CampaignOrder) -> OrderInWords:
         for config in order.campaign.configs(order.common):
             refuse_too_few_steps(config)
         (_, own), expected = cases_in_words(*order), forecast(*order)
         conditions = ", ".join(stated_conditions(order.common, {}))
-        return Forecast(f"{named_cases(own)}.\n{expected}.", conditions)
+        return OrderInWords(f"{named_cases(own)}.\n{expected}.", conditions)

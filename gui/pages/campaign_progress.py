@@ -15,7 +15,7 @@ from gui import theme
 from gui.pages.cases_form import realizations_box
 from gui.views.campaigns import cases_in_words
 from gui.views.forms import capitalized
-from gui.views.results import Result
+from gui.views.results import ComparedCases
 from gui.widgets.case_results import CaseResults
 from gui.widgets.parts import OneLine, column, holder, label, row
 from gui.widgets.readout import Readout, row_of
@@ -91,7 +91,7 @@ class CampaignProgressView(QWidget):
         self.setLayout(layout)
         self.show_result(None)
 
-    def show_result(self, result: Result | None) -> None:
+    def show_result(self, result: ComparedCases | None) -> None:
         """It takes the place of the progress, but not of counts that tell of trouble."""
         if result is not None:
             self.results.display(result)

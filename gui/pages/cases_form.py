@@ -38,7 +38,7 @@ _SWEEP_ROWS = 3
 _CASES_NAMED = 6
 
 
-class Forecast(NamedTuple):
+class OrderInWords(NamedTuple):
     """What an order would do, and the conditions before any sweep, in words."""
 
     cases: str
@@ -118,7 +118,7 @@ class CasesForm(QWidget, Generic[_Order]):
         raise NotImplementedError
 
     @staticmethod
-    def describe(order: _Order) -> Forecast:
+    def describe(order: _Order) -> OrderInWords:
         """It runs in the background, so it may read files. An `InputError` refuses the order."""
         raise NotImplementedError
 
@@ -229,16 +229,16 @@ class CasesForm(QWidget, Generic[_Order]):
         """Say what the form would order, or why it cannot. `then` gets an order that is sound."""
         edition = self._edition
 
-        def describe() -> Forecast | InputError:
+        def describe() -> OrderInWords | InputError:
             try:
                 return self.describe(order)
             except InputError as error:
                 return error
 
-        def show(found: Forecast | InputError) -> None:
+        def show(found: OrderInWords | InputError) -> None:
             if edition == self._edition:
                 self._show_forecast(paper, found)
-                if then is not None and isinstance(found, Forecast):
+                if then is not None and isinstance(found, OrderInWords):
                     then(order)
 
         try:
@@ -248,7 +248,7 @@ class CasesForm(QWidget, Generic[_Order]):
         else:
             self._client.in_background(describe, show)
 
-    def _show_forecast(self, paper: bool, found: Forecast | InputError) -> None:
+    def _show_forecast(self, paper: bool, found: OrderInWords | InputError) -> None:
         if isinstance(found, InputError):
             self.forecasts[paper].setText(in_window_words(f"{found.cause} {found.remedy}"))
         else:

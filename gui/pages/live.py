@@ -193,9 +193,8 @@ class LivePage(ScenePage):
         client, speed = self.client, self.client.history.speed()
         stepping = client.status.activity is Activity.RUNNING and not client.held_up
         limit = STAGES[speed["limited_by"]].removeprefix("the ") if speed else "–"
-        self.rate.display(
-            number(client.pace.steps_per_s if stepping else None, "{:.1f}"), f"limit: {limit}"
-        )
+        why = "slowed for watching" if client.worker.paced else f"limit: {limit}"
+        self.rate.display(number(client.pace.steps_per_s if stepping else None, "{:.1f}"), why)
         times_s = speed["latency_s"].values() if speed else (None, None)
         median, p99 = ("–" if time_s is None else seconds(time_s) for time_s in times_s)
         self.latency.display(median, f"99 %: {p99}")

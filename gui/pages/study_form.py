@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QCheckBox
 
 from gui.client import BenchClient
-from gui.pages.cases_form import CasesForm, Forecast, named_cases
+from gui.pages.cases_form import CasesForm, OrderInWords, named_cases
 from gui.views.campaigns import stated_conditions
 from gui.views.obstacles import refuse_too_few_steps
 from gui.widgets.enabling import enable
@@ -90,20 +90,20 @@ class StudyForm(CasesForm[StudyRequest]):
         return StudyRequest(self._source, settings, self.swept(), paper, design)
 
     @staticmethod
-    def describe(order: StudyRequest) -> Forecast:
+    def describe(order: StudyRequest) -> OrderInWords:
         common = layered_config(order.file, None, order.settings, "link", order.design)
         count = order.settings.get("run.realizations", "the paper's number of")
         each = f"Each has {count} realizations of {common.run.steps} steps."
         if order.paper:
             refuse_too_few_steps(load_config(settings=order.settings))
-            return Forecast(f"6 cases: two of the bench, and four of a link.\n{each}", "")
+            return OrderInWords(f"6 cases: two of the bench, and four of a link.\n{each}", "")
         cases = list(combinations(order.sweeps))
         for swept in cases:
             settings = {**order.settings, **swept}
             refuse_too_few_steps(layered_config(order.file, None, settings, "link", order.design))
         named = named_cases([settings_in_words(swept) for swept in cases])
         conditions = ", ".join(stated_conditions(common, {})) + ", before the design" * order.design
-        return Forecast(f"{named}.\n{each}", conditions)
+        return OrderInWords(f"{named}.\n{each}", conditions)
 
     def _choose_source(self) -> None:
         def add(path: Path) -> None:

@@ -31,7 +31,7 @@ class CaseResult:
 
 
 @dataclass(frozen=True)
-class Result:
+class ComparedCases:
     """All cases, and what must be known to read them. `warnings` cast doubt on the figures."""
 
     cases: Sequence[CaseResult]
@@ -39,7 +39,7 @@ class Result:
     warnings: Sequence[str]
 
 
-def result_of(summary: Mapping[str, Any]) -> Result:
+def result_of(summary: Mapping[str, Any]) -> ComparedCases:
     """From the summary of a recording or of a study, so the numbers are those of its report."""
     cases = summary["cases"]
     remarks = [
@@ -48,14 +48,14 @@ def result_of(summary: Mapping[str, Any]) -> Result:
         for remark in (*objective_remarks(case), *withheld_remarks(case.get("withheld", {})))
     ]
     warnings = [*summary["warnings"], *left_out_remarks(summary)]
-    return Result(
+    return ComparedCases(
         [_case_result(case) for case in cases],
         list(dict.fromkeys(remarks)),
         warnings,
     )
 
 
-def recorded_result(path: Path) -> Result:
+def recorded_result(path: Path) -> ComparedCases:
     with Recording(path) as recording:
         return result_of(summarize_recording(recording))
 

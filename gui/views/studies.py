@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gui.views.results import Result, result_of
+from gui.views.results import ComparedCases, result_of
 from labtm.analysis.conditions import shared_and_own
 from labtm.files.locks import sole_writer
 from labtm.study.file import StudyFile
@@ -24,7 +24,7 @@ class SavedStudy:
     done: int
     planned: int
     fewest_realizations: int
-    result: Result
+    result: ComparedCases
 
 
 class _StoppedError(Exception):

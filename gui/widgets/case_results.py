@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
 
 from gui import theme
 from gui.client import BenchClient
-from gui.views.results import COMPARED, Result
+from gui.views.results import COMPARED, ComparedCases
 from gui.widgets.chart import Chart
 from gui.widgets.enabling import enable
 from gui.widgets.figure_choices import FigureChoices
@@ -63,7 +63,7 @@ class CaseResults(QWidget):
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
-    def display(self, result: Result) -> None:
+    def display(self, result: ComparedCases) -> None:
         figures = list(dict.fromkeys(case.figure for case in result.cases))
         self.table.clear()
         for place, case in enumerate(result.cases, 1):
@@ -82,7 +82,7 @@ class CaseResults(QWidget):
         self._chart.setVisible(len(figures) == 1)  # unlike figures have no common axis
         self._plot(result)
 
-    def _plot(self, result: Result) -> None:
+    def _plot(self, result: ComparedCases) -> None:
         plot, count, top = self._chart.plot, len(result.cases), 0.0
         plot.clear()
         for shift, beam in zip((-_APART, _APART), COMPARED, strict=True):

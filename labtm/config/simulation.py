@@ -144,5 +144,5 @@ class SimulationSettings(Settings):
     """The speed with which that plate passes through the beam. By default, it is 0.04 mm/s, or 0
     for a medium that cannot be taken out."""
     set_aside: dict[str, Any] = setting({}, "settings set aside")
-    """labtm keeps here what belongs to the real devices, such as their calibration, while it
+    """What belongs to the real devices, such as their calibration. labtm keeps it here while it
     simulates them."""

@@ -41,6 +41,7 @@ def test_a_dry_run_starts_by_itself_and_draws_the_loops_own_numbers(launch):
         assert live.eta[beam].value == f"{values[-1]:.2f}"
     assert drawn["shaped"][9] > drawn["gaussian"][9] + 0.3
     assert person.window.badges.kind.text() == "SIMULATED"
+    assert live.rate.detail == "slowed for watching"
 
     person.press("Reset estimate")
     person.press("Step")
