@@ -12,12 +12,12 @@ from PyQt6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
 
 from gui import theme
 from gui.client import BenchClient
-from gui.views.results import COMPARED, Result
+from gui.views.results import COMPARED, ComparedCases
 from gui.widgets.chart import Chart
 from gui.widgets.enabling import enable
 from gui.widgets.figure_choices import FigureChoices
 from gui.widgets.files import ReportButton
-from gui.widgets.parts import OneLine, button, column, row
+from gui.widgets.parts import OneLine, button, column, label, row
 from gui.widgets.readout import number
 from gui.wording import with_symbols
 from labtm.files.names import unused_name
@@ -48,7 +48,8 @@ class CaseResults(QWidget):
         self.table.setHeaderItem(heading := QTreeWidgetItem(list(_HEADINGS)))
         for place, meaning in enumerate(_HEADINGS.values()):
             heading.setToolTip(place, meaning)
-        self._chart, self.warnings, self._remarks = Chart("case", ""), OneLine(), OneLine("muted")
+        self._chart, self._remarks = Chart("case", ""), OneLine("muted")
+        self.warnings = label(wrap=True)
         self._chart.set_key(
             {f"● {theme.BEAM_NAMES[beam]}": theme.BEAM_COLOURS[beam] for beam in COMPARED}
             | {"bars are quartiles": theme.MUTED}
@@ -62,7 +63,7 @@ class CaseResults(QWidget):
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
-    def display(self, result: Result) -> None:
+    def display(self, result: ComparedCases) -> None:
         figures = list(dict.fromkeys(case.figure for case in result.cases))
         self.table.clear()
         for place, case in enumerate(result.cases, 1):
@@ -76,12 +77,12 @@ class CaseResults(QWidget):
             self.table.resizeColumnToContents(side)
         meaning = f"These are medians of “{'” or “'.join(figures)}”."
         self._remarks.setText(with_symbols(" ".join([meaning, *result.remarks])))
-        self.warnings.setText(with_symbols(" ".join(result.warnings)))
+        self.warnings.setText(with_symbols("\n".join(result.warnings)))
         self.warnings.setVisible(bool(result.warnings))
         self._chart.setVisible(len(figures) == 1)  # unlike figures have no common axis
         self._plot(result)
 
-    def _plot(self, result: Result) -> None:
+    def _plot(self, result: ComparedCases) -> None:
         plot, count, top = self._chart.plot, len(result.cases), 0.0
         plot.clear()
         for shift, beam in zip((-_APART, _APART), COMPARED, strict=True):
