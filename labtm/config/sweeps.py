@@ -1,6 +1,7 @@
 """Sweeps: lists of values for some settings. Their combinations are the cases to compare."""
 
 import json
+import logging
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
@@ -64,14 +65,14 @@ def common_config(
 
 
 def check_has_effect(keys: Iterable[str], cases: Sequence[Config]) -> None:
-    """Refuse to sweep a setting that no case reads, since they would all be the same."""
+    """Warn of a swept setting that no case reads, since they will all be the same."""
     for key in filter(all_settings().__contains__, keys):
         causes = [ruled_out_by(case, key) for case in cases]
         if causes and all(causes) and (other := causes[0]):
-            raise InputError(
+            logging.getLogger(__name__).warning(
                 f"{key} has no effect while {other} is "
-                f'"{value_text(setting_value(cases[0], other))}", so its cases would not differ.',
-                f"Change {other}, or leave this sweep out.",
+                f'"{value_text(setting_value(cases[0], other))}", so its cases will not differ. '
+                f"Change {other}, or leave this sweep out."
             )
 
 
