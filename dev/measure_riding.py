@@ -3,7 +3,7 @@
     python dev/measure_riding.py FOLDER [PART ...] [--workers N]
 
 The studies are made by `labtm study` and kept in FOLDER, so a second call only prints them. All
-parts take about half an hour on one core. The seed was not used to tune the estimator.
+parts take about a quarter of an hour on one core. The seed was not used to tune the estimator.
 """
 
 import argparse
@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from labtm import Flag, load_config, load_study, open_bench
+from labtm import Flag, load_config, load_study
 from labtm.loop import Loop
 from labtm.simulation.baselines import BASELINES
 from labtm.simulation.field_channel import FieldChannel
 
-SEED, STEPS, LEARNED = 2001, 120, 36
+SEED, STEPS, LEARNED, REALIZATIONS = 2001, 120, 36, 100
 RYTOVS = (0.5, 1.0, 1.5, 2.0)
 METHODS = {
     "paper": {},
@@ -29,20 +29,13 @@ METHODS = {
 CONDITIONS = {
     **{f"rytov-{rytov:g}": {"turbulence.rytov": rytov} for rytov in (0, *RYTOVS)},
     "random-phase": {"study.piston_rad": 10},
-    "jitter-0.3": {"study.piston_rad": 0.3},
-    "20-dB": {"study.snr_db": 20},
     "0-dB": {"study.snr_db": 0},
-    "independent-winds": {"turbulence.independent_directions": True},
-    "boiling-8": {"turbulence.boiling_ms": 8},
     "boiling-1": {"turbulence.boiling_ms": 1},
-    "no-wind": {"turbulence.wind_mean_m_s": 0, "turbulence.wind_std_m_s": 0},
     "wind-15": {"turbulence.wind_mean_m_s": 15, "turbulence.wind_std_m_s": 5},
     "latency-3": {"run.latency_steps": 3},
     "latency-20": {"run.latency_steps": 20},
-    "modes-36": {"estimator.modes": 36},
 }
-HARDER = ("random-phase", "20-dB", "independent-winds", "boiling-8")
-LIMITS = ("rytov-0", "no-wind", "wind-15", "boiling-1", "0-dB", "latency-3", "latency-20")
+LIMITS = ("rytov-0", "wind-15", "boiling-1", "0-dB", "latency-3", "latency-20")
 LINK = {"seed": SEED, "turbulence.rytov": 2, "run.steps": STEPS, "run.gaussian": False}
 
 
@@ -52,7 +45,7 @@ class Studies:
     def __init__(self, folder, workers):
         self._folder, self._workers = folder, workers
 
-    def of_method(self, method, condition, realizations=300):
+    def of_method(self, method, condition, realizations=REALIZATIONS):
         """The shaped beam's arrays (realization, step)."""
         settings = LINK | METHODS[method] | CONDITIONS[condition]
         return self.study(f"{method}-{condition}", settings, realizations).sel(beam="shaped")
@@ -81,7 +74,7 @@ def with_interval(statistic, values):
     return f"{statistic(values):.3f} ({low:.3f} to {high:.3f})"
 
 
-def print_row(studies, method, condition, realizations=300):
+def print_row(studies, method, condition, realizations=REALIZATIONS):
     data = studies.of_method(method, condition, realizations).isel(step=slice(LEARNED, None))
     delivered, eta = data["delivered"].values, data["eta"].values
     print(
@@ -95,10 +88,8 @@ def print_row(studies, method, condition, realizations=300):
 def main_cases(studies):
     for method in METHODS:
         print_row(studies, method, "rytov-2")
-    print_row(studies, "separate", "jitter-0.3")
-    for condition in HARDER:
-        print_row(studies, "riding", condition)
-        print_row(studies, "paper", condition, 60)
+    print_row(studies, "riding", "random-phase")
+    print_row(studies, "paper", "random-phase", 30)
 
 
 def strengths(studies):
@@ -124,9 +115,6 @@ def limits(studies):
     for condition in LIMITS:
         for method in ("paper", "riding"):
             print_row(studies, method, condition, 30)
-    for method in ("separate", "riding"):
-        for condition in ("rytov-2", "modes-36"):
-            print_row(studies, method, condition, 30)
 
 
 class FadingChannel(FieldChannel):
@@ -144,7 +132,7 @@ def riding_loop(settings):
     return Loop(FadingChannel(config), config)
 
 
-def fade(studies, realizations=60):
+def fade(studies, realizations=30):
     """Lock is regained once five steps deliver 90 % of what they would have without the fade."""
     for condition in ("rytov-2", "random-phase"):
         loop = riding_loop(CONDITIONS[condition])
@@ -172,17 +160,6 @@ def endurance(studies, steps=5000):
         for label, values in {"delivered": shaped, "share of ideal": shaped / ideal}.items():
             fifths = np.median(values.reshape(5, -1), axis=1)
             print(f"{name}, {label} in each fifth of {steps} steps:", np.round(fifths, 3))
-
-
-def twin(_studies, realizations=12):
-    for jitter in (0, 1):
-        for method in ("paper", "riding"):
-            settings = {"seed": SEED, "run.steps": 70, "run.realizations": realizations}
-            settings |= {"run.gaussian": False, "simulation.jitter_rad": jitter} | METHODS[method]
-            with open_bench(load_config(settings=settings)) as bench:
-                true = [s.truth["shaped"].delivered for s in bench.steps() if s.index >= LEARNED]
-            found = with_interval(np.median, np.reshape(true, (realizations, -1)))
-            print(f"simulated bench, {jitter} rad of jitter, {method}: true delivered {found}")
 
 
 def figure(studies, path=Path(__file__).parents[1] / "docs" / "images" / "riding.png"):
@@ -225,11 +202,11 @@ def figure(studies, path=Path(__file__).parents[1] / "docs" / "images" / "riding
     over_strength.set(
         xlabel="Rytov variance", title="After learning", xticks=RYTOVS, xlim=(0.4, 3.15)
     )
-    drawing.suptitle("Simulated 1 km link, 300 realizations")
+    drawing.suptitle(f"Simulated 1 km link, {REALIZATIONS} realizations")
     drawing.savefig(path, dpi=100)
 
 
-PARTS = [main_cases, strengths, baselines, fade, endurance, twin, limits, figure]
+PARTS = [main_cases, strengths, baselines, fade, endurance, limits, figure]
 
 
 def main():
