@@ -1,7 +1,7 @@
 """Runs labtm from this folder, in its own environment, which is made on first use.
 
 python run.py            the window
-python run.py test       the tests; further arguments go to pytest
+python run.py test       the everyday tests; any further arguments go to pytest instead
 python run.py ARGUMENTS  labtm ARGUMENTS
 """
 
@@ -145,7 +145,8 @@ def main(arguments: list[str]) -> None:
         install(".[test]")
         os.chdir(ROOT)
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores go to pytest's processes
-        command = ["pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]]
+        chosen = arguments[1:] or ["-m", "not slow"]
+        command = ["pytest", "--numprocesses=auto", "--maxprocesses=4", *chosen]
     else:
         install(".")
         command = ["labtm", *arguments]

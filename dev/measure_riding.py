@@ -19,7 +19,7 @@ from labtm.loop import Loop
 from labtm.simulation.baselines import BASELINES
 from labtm.simulation.field_channel import FieldChannel
 
-SEED, STEPS, LEARNED, REALIZATIONS = 2001, 120, 36, 100
+SEED, STEPS, LEARNED = 2001, 120, 36
 RYTOVS = (0.5, 1.0, 1.5, 2.0)
 METHODS = {
     "paper": {},
@@ -45,9 +45,10 @@ class Studies:
     def __init__(self, folder, workers):
         self._folder, self._workers = folder, workers
 
-    def of_method(self, method, condition, realizations=REALIZATIONS):
+    def of_method(self, method, condition, realizations=None):
         """The shaped beam's arrays (realization, step)."""
         settings = LINK | METHODS[method] | CONDITIONS[condition]
+        realizations = realizations or (300 if condition == "rytov-2" else 100)
         return self.study(f"{method}-{condition}", settings, realizations).sel(beam="shaped")
 
     def of_baselines(self, rytov):
@@ -74,11 +75,11 @@ def with_interval(statistic, values):
     return f"{statistic(values):.3f} ({low:.3f} to {high:.3f})"
 
 
-def print_row(studies, method, condition, realizations=REALIZATIONS):
+def print_row(studies, method, condition, realizations=None):
     data = studies.of_method(method, condition, realizations).isel(step=slice(LEARNED, None))
     delivered, eta = data["delivered"].values, data["eta"].values
     print(
-        f"{method}, {condition}, {realizations} realizations: delivered "
+        f"{method}, {condition}, {len(eta)} realizations: delivered "
         f"{with_interval(np.median, delivered)}, eta {np.median(eta):.3f}, "
         f"in outage {100 * np.mean(eta < 0.05):.2f} %",
         flush=True,
@@ -202,7 +203,7 @@ def figure(studies, path=Path(__file__).parents[1] / "docs" / "images" / "riding
     over_strength.set(
         xlabel="Rytov variance", title="After learning", xticks=RYTOVS, xlim=(0.4, 3.15)
     )
-    drawing.suptitle(f"Simulated 1 km link, {REALIZATIONS} realizations")
+    drawing.suptitle("Simulated 1 km link")
     drawing.savefig(path, dpi=100)
 
 

@@ -82,6 +82,7 @@ def take(controller, count):
     ],
     ids=lambda sweeps: next(iter(sweeps)),
 )
+@pytest.mark.slow
 def test_cases_alternate_and_each_gives_what_a_run_of_its_own_gives(start, sweeps):
     controller = start(sweeps)
     data, _ = finish(controller)
@@ -170,6 +171,7 @@ def start_calibrated(tmp_path, settings=None):
     return controller
 
 
+@pytest.mark.slow
 def test_a_reference_that_has_drifted_is_measured_again_and_the_steps_in_doubt_left_out(tmp_path):
     drifting = {"simulation.tilt_drift_fringes_per_hour": [1, 0]}
     with start_calibrated(tmp_path, drifting) as controller:

@@ -42,6 +42,7 @@ def doctor(*arguments):
         ("camera_offset_px", (300, -200), "position", "camera.beam_centre_px to [152"),
     ],
 )
+@pytest.mark.slow
 def test_each_flaw_of_the_light_is_found_and_no_other(flaw, value, topic, words):
     found = complaints({f"simulation.{flaw}": value})
     assert list(found) == [topic]
@@ -53,6 +54,7 @@ def test_a_bench_that_only_needs_calibrating_passes(seed):
     assert set(complaints({"seed": seed}, "bench-imperfect")) <= {"position"}
 
 
+@pytest.mark.slow
 def test_every_device_that_does_not_open_is_listed(virtual_bench):
     virtual_bench.camera.rig.busy = True
     found = complaints(virtual_bench.settings() | {"slm2.display": 0, "shutter.driver": "sc11"})
@@ -61,6 +63,7 @@ def test_every_device_that_does_not_open_is_listed(virtual_bench):
     assert "Did you mean 'sc10'" in found["shutter"].remedy
 
 
+@pytest.mark.slow
 def test_json_on_real_drivers_lists_what_is_connected_and_leaves_the_shutter_closed(virtual_bench):
     settings = virtual_bench.settings() | {"camera.producers": [str(virtual_bench.camera.producer)]}
     result = doctor("--json", *(f"--set={key}={json.dumps(v)}" for key, v in settings.items()))
@@ -126,6 +129,7 @@ def test_only_the_devices_of_the_table_are_checked_and_its_fringes(preset, devic
         ("phase-stepping", {"simulation.extinction": 1}, "fringes", "polarizer is at 45°"),
     ],
 )
+@pytest.mark.slow
 def test_the_flaws_of_an_ordinary_cameras_fringes_are_found(preset, settings, topic, words):
     found = complaints(settings | {"simulation.imperfect": False}, preset)
     assert list(found) == [topic]
@@ -141,6 +145,7 @@ def test_the_flaws_of_an_ordinary_cameras_fringes_are_found(preset, settings, to
         ("nothing", Severity.FAILED, "no number"),
     ],
 )
+@pytest.mark.slow
 def test_a_power_meter_must_follow_the_hologram(monkeypatch, sees, status, words):
     config = load_config(preset="real-medium", settings={"camera.pitch_um": 6.9})
     twin, shown = Twin(config), []

@@ -60,6 +60,7 @@ def test_every_command_runs_the_example_dry_and_says_so(command):
     assert all(name.startswith("simulated-") for name in written)
 
 
+@pytest.mark.slow
 def test_an_infrared_bench_is_calibrated_and_run_dry_and_its_files_never_serve_the_real_one():
     dry = "--config", "santec.toml", "--simulate"
     found = labtm_json("calibrate", *dry, "--out", "dry.h5")

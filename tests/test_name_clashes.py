@@ -41,6 +41,7 @@ def python_in(lab, *arguments):
     return subprocess.run(command, cwd=lab, env=environment, capture_output=True, errors="replace")
 
 
+@pytest.mark.slow
 def test_the_command_and_its_workers_run_there(lab):
     study = "study --steps 2 --realizations 2 --workers 2 --set study.grid=64 --rytov 0.5 --json"
     done = python_in(lab, "-m", "labtm", *study.split())
@@ -72,6 +73,7 @@ def test_a_script_keeps_its_gui_and_a_plain_folder_named_drivers_does_no_harm(la
     assert done.stdout.strip() == "lab", done.stderr
 
 
+@pytest.mark.slow
 def test_a_script_can_align_beside_a_folder_of_calibrations_but_not_beside_such_a_module(lab):
     (lab / "drivers" / "__init__.py").unlink()
     script = "import labtm; print(labtm.open_bench().align())"

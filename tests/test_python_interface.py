@@ -38,6 +38,7 @@ def local_rls(on_update=lambda: None):
     return Mine
 
 
+@pytest.mark.slow
 def test_the_example_notebook_aligns_calibrates_compares_and_saves_a_figure():
     plt.switch_backend("agg")
     cells = json.loads((ROOT / "docs/examples/experiment.ipynb").read_text("utf-8"))["cells"]
@@ -141,6 +142,7 @@ def test_design_keeps_what_loaded_settings_state():
     assert "fibre.focal_length_mm" in designed and "channel.waist_mm" not in designed
 
 
+@pytest.mark.slow
 def test_workers_do_not_run_a_script_again_that_has_no_main_guard():
     script = f"""
 import sys

@@ -68,6 +68,7 @@ def test_released_settings_remain():
 
 
 @pytest.mark.parametrize("command", interface.JSON_COMMANDS)
+@pytest.mark.slow
 def test_released_json_keys_remain(command, tmp_path, monkeypatch):
     if command == "benchmark":  # its baselines are null without these
         require("hcipy", "opencv")

@@ -130,14 +130,21 @@ def test_looking_at_the_matrix_changes_no_beam():
     np.testing.assert_array_equal(list(beams(True)), list(beams(False)))
 
 
-def test_it_allows_for_the_errors_of_a_flawed_bench():
+@pytest.mark.slow
+def test_it_allows_for_the_errors_of_a_flawed_bench(monkeypatch):
     settings = {"seed": 7, "camera.pitch_um": 6.9, "run.steps": 70, "run.realizations": 2}
     config = load_config(preset="bench-imperfect", settings=settings | RIDING)
     config = with_settings(config, {"run.gaussian": False})
-    with Controller(config, run(config).calibration) as controller:
-        steps = [step for step in controller.run.steps() if not step.learning]
-    # Trusting the frames as far as their noise alone allows gives 0.748.
-    assert np.mean([step.truth["shaped"].delivered for step in steps]) > 0.76
+    calibration = run(config).calibration
+
+    def true_delivered():
+        with Controller(config, calibration) as controller:
+            steps = [step for step in controller.run.steps() if not step.learning]
+        return np.mean([step.truth["shaped"].delivered for step in steps])
+
+    cautious = true_delivered()
+    monkeypatch.setattr("labtm.parts.estimators.predictive._LEAST_BENCH_REGULARIZATION", 0)
+    assert cautious > true_delivered() + 0.03
 
 
 def test_on_the_simulated_bench_it_beats_rls_without_a_phase_reference(tmp_path):

@@ -23,6 +23,7 @@ def etas(settings):
     return np.array([[getattr(step, beam).eta for beam in BEAMS] for step in steps])
 
 
+@pytest.mark.slow
 def test_eta_matches_the_simulated_run_through_damaged_frames(virtual_bench):
     run = {"run.steps": 14}
     virtual_bench.camera.incomplete_frames = 2
@@ -32,6 +33,7 @@ def test_eta_matches_the_simulated_run_through_damaged_frames(virtual_bench):
     assert not virtual_bench.sc10.is_open and not virtual_bench.camera.rig.is_open
 
 
+@pytest.mark.slow
 def test_a_camera_unplugged_mid_run_is_an_error_and_can_be_connected_again(virtual_bench):
     with Controller(load_config(settings=virtual_bench.settings())) as controller:
         controller.run.advance()
@@ -49,6 +51,7 @@ def test_a_camera_unplugged_mid_run_is_an_error_and_can_be_connected_again(virtu
 
 
 @pytest.mark.parametrize("display", [1, 2])
+@pytest.mark.slow
 def test_a_frame_exposed_under_another_window_is_taken_again(virtual_bench, display):
     camera, render = virtual_bench.camera, virtual_bench.camera.scene
 
@@ -88,6 +91,7 @@ def test_the_example_bench_file_opens_once_its_ports_and_producer_are_named(virt
     assert drivers == ["screen", "screen", "genicam", "sc10", "ell14", "ell14"]
 
 
+@pytest.mark.slow
 def test_the_contract_suites_run_on_the_devices_of_a_bench_file(sc10, elliptec, tmp_path):
     bench = tmp_path / "bench.toml"
     bench.write_text(

@@ -86,6 +86,7 @@ def test_an_import_error_of_another_package_still_fails(tmp_path):
     assert run_suite(tmp_path, "def test_it(): import no_such_package")[-1].startswith("1 failed")
 
 
+@pytest.mark.slow
 def test_a_test_that_hangs_on_a_child_or_leaves_one_fails_and_the_child_ends(tmp_path):
     tests = """
 from tests.support import child_processes

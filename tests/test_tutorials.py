@@ -59,6 +59,7 @@ def test_shown_output_may_be_rounded_and_cut_but_not_wrong():
 
 
 @pytest.mark.parametrize("page", sorted((DOCS / "tutorials").glob("*.md")), ids=page_name)
+@pytest.mark.slow
 def test_a_tutorial_works_as_written(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     outputs = []

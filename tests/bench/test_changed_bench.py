@@ -33,6 +33,7 @@ def checks(controller, count=3):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_change_that_falsifies_eta_is_named_by_every_check_frame(flaws, words):
     with Controller(imperfect(**flaws), calibration()) as controller:
         for reading in checks(controller):
@@ -121,6 +122,7 @@ def run_with_laser(monkeypatch, swing):
         return list(controller.run.steps())
 
 
+@pytest.mark.slow
 def test_a_steady_laser_gets_only_the_regular_check_frames(monkeypatch):
     checked = [step.index for step in run_with_laser(monkeypatch, 0) if step.checked]
     assert checked == list(range(0, 60, 10))

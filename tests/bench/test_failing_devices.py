@@ -93,6 +93,7 @@ def assert_sound(data, sound):
 
 @pytest.mark.parametrize(("probing", "first"), [("separate", 49), ("riding", 33)])
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_a_lasting_fault_ends_a_run_and_is_named(fault, probing, first, fail, sound, tmp_path):
     twins = fail(fault, first)
     options = "--steps", 24, "--probing", probing, "--out", tmp_path / "r.h5"
@@ -107,6 +108,7 @@ def test_a_lasting_fault_ends_a_run_and_is_named(fault, probing, first, fail, so
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_a_campaign_takes_again_what_a_brief_fault_spoiled(fault, fail, sound, tmp_path):
     fail(fault, 73, 12)  # at the end of the first realization
     options = "--sweep", "rytov=1", "--steps", 24, "--realizations", 2, "--out", tmp_path / "r.h5"
@@ -209,6 +211,7 @@ def test_resuming_takes_an_earlier_realization_that_is_lacking(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_sound_bench_raises_no_alarm(settings):
     with labtm.open_bench(load_config(settings=settings | {"run.steps": 30})) as bench:
         steps = list(bench.steps())

@@ -135,6 +135,7 @@ def test_a_medium_that_moves_is_reported(moves):
 
 
 @pytest.mark.parametrize("speed", [0, 0.04])
+@pytest.mark.slow
 def test_a_real_medium_is_measured_if_it_holds_still(speed):
     real = {"medium.kind": "real", "sensor.kind": "off-axis", "simulation.plate_speed_mm_s": speed}
     with bench(**real) as controller:
@@ -178,6 +179,7 @@ def test_frames_that_stay_unusable_end_the_scan(fate, advice):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_a_device_that_fails_quietly_is_named(fault, fail):  # noqa: F811
     twins = fail(fault, 20)
     with bench() as controller:

@@ -52,6 +52,7 @@ def plain():
     ],
     ids=["stored", "triggered", "one lost", "one extra", "no cable"],
 )
+@pytest.mark.slow
 def test_the_matrix_is_the_same_whatever_befalls_the_triggers(plain, triggers, pulses, one_by_one):
     with Controller(table(STILL)) as controller:
         calls = wire(controller.bench.twin, triggers)

@@ -52,6 +52,7 @@ def test_whole_steps_on_stored_frames_are_those_of_the_simulated_bench(probing):
 
 
 @pytest.mark.parametrize("name", LINKS)
+@pytest.mark.slow
 def test_a_link_on_stored_frames_learns_from_the_pairs_of_the_simulated_bench(name):
     preset, settings = LINKS[name]
     run = {"run.steps": 15, "run.realizations": 3, "run.overlap": True}
@@ -69,6 +70,7 @@ def test_a_link_on_stored_frames_learns_from_the_pairs_of_the_simulated_bench(na
 # hcipy 0.7 calls a SciPy function in a way that is deprecated.
 @pytest.mark.filterwarnings("ignore::Warning:hcipy")
 @pytest.mark.requires("hcipy", "opencv")
+@pytest.mark.slow
 def test_the_command_reports_every_timing_and_its_baseline():
     result = labtm_json("benchmark", "--steps", 20)
     result["pyrtc_lenslets_us"] = None  # The tests do not depend on pyRTC.

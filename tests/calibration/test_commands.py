@@ -17,6 +17,7 @@ def made(tmp_path_factory):
     return path, labtm_json("calibrate", *BENCH, "--calibration", path, "--out", path)
 
 
+@pytest.mark.slow
 def test_calibrate_reports_each_step_and_the_budget(made):
     path, summary = made
     assert [step["name"] for step in summary["steps"]] == [step.name for step in STEPS]
@@ -77,6 +78,7 @@ def test_a_mistake_is_refused_before_any_frame(arguments, words, tmp_path, monke
     assert [path.name for path in tmp_path.iterdir()] == ["there.h5"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_cancels_and_writes_nothing(tmp_path):
     with start_labtm("calibrate", "--out", tmp_path / "c.h5") as process:
         next(line for line in process.stderr if line.startswith("[1/"))

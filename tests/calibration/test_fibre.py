@@ -71,6 +71,7 @@ def test_a_meter_misaligns_the_fibre_and_leaves_the_other_flaws_as_they_were():
     assert replace(metered, fibre_urad=(0, 0), fibre_defocus_waves=0) == plain
 
 
+@pytest.mark.slow
 def test_the_step_finds_the_fibre_and_the_budget_gives_it_a_line():
     result = outcome()
     assert {step.verdict for step in result.results} == {"passed"}
@@ -175,6 +176,7 @@ def test_another_lens_is_named_and_enters_the_stated_error():
         (TILT_URAD, lambda true_w: true_w * (1.05 + math.sin(1e7 * true_w**0.5 // 3e2)), "No mode"),
     ],
 )
+@pytest.mark.slow
 def test_a_fibre_that_cannot_be_found_fails_the_step_with_advice(tilt_urad, reads, words):
     rig, twin = open_rig(config := table(fibre_urad=tilt_urad))
     if reads:
@@ -188,6 +190,7 @@ def test_a_fibre_that_cannot_be_found_fails_the_step_with_advice(tilt_urad, read
 
 
 @pytest.mark.parametrize("settings", [OFF_AXIS, STEPPING], ids=["off-axis", "stepping"])
+@pytest.mark.slow
 def test_the_other_sensors_find_the_fibre(settings):
     config = table(settings)
     assert_found(calibration := run(config).calibration)
@@ -206,6 +209,7 @@ def test_a_medium_that_stays_in_leaves_only_the_watts():
     assert steps[-1].shaped.extras["meter_w"] > 1e-7
 
 
+@pytest.mark.slow
 def test_the_fibre_survives_its_file_and_its_readings_are_recorded(tmp_path):
     save(outcome(), path := tmp_path / "calibration.h5")
     stored = load_calibration(path)

@@ -39,6 +39,7 @@ def aligning():
         {"simulation.handedness": -1, "simulation.plate_angle_error_deg": 28},
     ],
 )
+@pytest.mark.slow
 def test_following_the_advice_aligns_the_sagnac_for_good(aligning, settings):
     controller = aligning(settings)
     misalign(controller, np.random.default_rng(1))

@@ -98,6 +98,7 @@ def test_the_budget_names_the_leak_and_leaves_little_unexplained():
     assert factors["Unexplained"] == pytest.approx(1, abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_bench_without_motors_is_calibrated_with_one_request_to_the_operator():
     config, asked = imperfect(BY_HAND, arm_ratio=0.5), []
     rig, _ = open_rig(config, asked.append)
@@ -116,6 +117,7 @@ def test_the_beam_gets_more_of_the_light_only_as_far_as_the_reference_leaks(leak
     assert np.divide(*outcome.calibration.values["arm_counts"]) == pytest.approx(balance, rel=0.07)
 
 
+@pytest.mark.slow
 def test_a_camera_that_sees_the_beam_turned_and_mirrored_passes():
     config = imperfect(camera_offset_px=[0, 0])
     rig, _ = open_rig(config)
@@ -152,6 +154,7 @@ def test_a_camera_that_sees_the_beam_turned_and_mirrored_passes():
         ({}, {"shear_waists": [2, 0]}, "beam", "apart.*Adjust the Sagnac"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, words):
     outcome = run(imperfect(settings, **flaws))
     *passed, last = outcome.results
@@ -176,12 +179,14 @@ def test_a_fault_on_the_table_fails_its_step_with_advice(settings, flaws, step, 
         ("modes", {"blocked_arm": "beam"}, "no fringes"),
     ],
 )
+@pytest.mark.slow
 def test_a_step_alone_notices_what_has_gone_wrong_since(step, flaws, words):
     (only,) = run(imperfect(**flaws), calibration(), [step]).results
     assert only.verdict == Verdict.FAILED
     assert words in only.advice
 
 
+@pytest.mark.slow
 def test_a_reference_far_off_the_beam_is_named_and_the_stated_error_covers_it():
     settings = {"camera.pitch_um": 6.9, "run.steps": 12, "run.realizations": 2}
     config = imperfect(settings, shear_waists=[0.95, 0])
@@ -265,6 +270,7 @@ def test_lost_frames_are_taken_again_but_not_for_ever(lost):
             assert attempt().calibration is not None
 
 
+@pytest.mark.slow
 def test_saving_writes_a_report_that_needs_no_other_file(tmp_path):
     outcome, _ = shared()
     page = save(outcome, tmp_path / "c.h5").read_text(encoding="utf-8")

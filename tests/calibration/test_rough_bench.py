@@ -99,6 +99,7 @@ def test_a_linear_camera_passes_in_bright_room_light():
     assert outcome.calibration.measurements["camera_gamma"] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_slightly_nonlinear_camera_is_named_and_lies_within_the_stated_error():
     config = rough({"run.steps": 20, "run.realizations": 2}, camera_gamma=0.93)
     outcome = run(config)
@@ -162,6 +163,7 @@ def test_renewing_a_drifted_reference_keeps_the_wavefront_and_takes_few_frames()
         ({"range_2pi": [0.9, 1.25], "nonlinearity": [0.3, 0]}, "slm2", "of the light gets a wrong"),
     ],
 )
+@pytest.mark.slow
 def test_a_flaw_of_slm_2_is_not_blamed_on_another_part(flaws, step, words):
     clean = {"slm2_unmodulated": 0, "slm2_amplitude_dip": 0, "leakage": 0, "jitter_rad": 0}
     config = rough(**clean | flaws)
@@ -177,6 +179,7 @@ def test_a_flaw_of_slm_2_is_not_blamed_on_another_part(flaws, step, words):
         assert controller.run.advance().vacuum.eta > 0.5
 
 
+@pytest.mark.slow
 def test_a_piston_that_jitters_by_a_radian_spoils_no_step():
     config = rough(jitter_rad=1)
     steps = ["analyser", "piston", "signs", "slm1", "slm2", "registration", "geometry"]

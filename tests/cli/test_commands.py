@@ -35,6 +35,7 @@ def test_run_prints_the_summary_as_one_json_object():
         assert (file.attrs["seed"], len(file["shaped/eta"])) == (3, 24)
 
 
+@pytest.mark.slow
 def test_run_prints_a_table_also_where_the_terminal_has_only_ascii():
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "PATH": ""}
     done = subprocess.run([*LABTM, "run", "--steps", "11"], capture_output=True, env=environment)
@@ -181,6 +182,7 @@ def test_estimate_warns_when_the_memory_is_too_short_for_the_modes():
         ("from labtm import *; import drivers", "PyQt6 slmsuite harvesters genicam pyglet serial"),
     ],
 )
+@pytest.mark.slow
 def test_importing_loads_no_more_than_it_needs(code, absent):
     listing = f"{code}; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True, cwd=ROOT).split()

@@ -70,6 +70,7 @@ def test_a_run_refuses_a_phase_table_of_another_wavelength(panel):
 
 
 @pytest.mark.requires("linux", "compiler")
+@pytest.mark.slow
 def test_a_run_is_recorded_and_replayed_on_a_drive_without_locks(tmp_path):
     compiler = ["gcc", "-shared", "-fPIC", "-xc", "-o", "nolock.so", "-"]
     subprocess.run(compiler, input=NO_LOCKS, text=True, check=True)

@@ -15,6 +15,7 @@ def test_a_focused_bench_measures_its_true_eta_in_a_campaign_over_cn2(tmp_path):
 
 
 @pytest.mark.parametrize("command", [("run", "--seed", 1), ("study", "--workers", 1)])
+@pytest.mark.slow
 def test_a_loop_that_is_too_slow_is_warned_of(tmp_path, command):
     slow = ("--set", "run.step_ms=1000", "--rytov", 0.1, "--steps", 40, "--realizations", 1)
     summary = labtm_json(*command, *slow, "--out", tmp_path / "slow.h5")

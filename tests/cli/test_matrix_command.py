@@ -42,6 +42,7 @@ def at_frame(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "count"), [("m.npy", 1), ("m.mat", 2), ("m.h5", 2)])
+@pytest.mark.slow
 def test_what_is_saved_plays_as_a_medium(name, count):
     result = labtm_json("matrix", "--modes", 3, "--count", count, "--out", name)
     saved = read_matrices(Path(name))

@@ -72,6 +72,7 @@ def test_a_kernel_is_loaded_while_its_sources_have_the_same_content(toy):
     assert run(toy) == (20, True)
 
 
+@pytest.mark.slow
 def test_a_changed_helper_or_constant_in_another_module_takes_effect(toy):
     assert run(toy) == (20, False)
     edit(toy / "helpers.py", "x +", "x -")
@@ -108,6 +109,7 @@ def test_an_update_under_a_running_program_does_not_spoil_the_cache(toy):
     ],
     ids=["empty", "cut", "garbled"],
 )
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again_and_replaced(toy, damage):
     run(toy)
     assert cache_files(toy)
@@ -129,6 +131,7 @@ def test_files_of_numbas_own_cache_and_of_removed_modules_are_cleared_away(toy):
 
 
 @pytest.mark.requires("linux")
+@pytest.mark.slow
 def test_a_read_only_installation_uses_the_users_folder_or_none(toy, tmp_path):
     (toy / "__pycache__").touch()  # a file in the folder's place stops even an administrator
     users = tmp_path / "cache"

@@ -188,6 +188,7 @@ KEYS = st.sampled_from([*all_settings(), "run", "run.steps.x", "", ".", "slm1.op
 
 @SEEDED
 @given(st.dictionaries(KEYS, VALUES, max_size=3))
+@pytest.mark.slow
 def test_any_values_give_a_configuration_or_a_message(values):
     with contextlib.suppress(InputError):
         assert isinstance(load_config(settings=values), Config)

@@ -70,6 +70,7 @@ def test_a_campaign_survives_any_exception_of_a_driver(twin, action):
 @pytest.mark.parametrize(
     ("name", "method", "words"), [("camera", "capture", "the camera"), ("slm1", "show", "SLM 1")]
 )
+@pytest.mark.slow
 def test_a_driver_that_hangs_is_a_fault_and_the_shutter_closes(twin, hang, name, method, words):
     misbehave(getattr(twin, name), method, 8, hang)
     summary = labtm_json("run", *OPTIONS, "--out", "r.h5", code=3)
@@ -78,6 +79,7 @@ def test_a_driver_that_hangs_is_a_fault_and_the_shutter_closes(twin, hang, name,
     assert not twin.shutter.passes_light
 
 
+@pytest.mark.slow
 def test_the_operator_is_told_of_a_shutter_that_hangs(twin, hang, caplog):
     misbehave(twin.shutter, "set_open", 2, hang)
     summary = labtm_json("run", *OPTIONS, "--steps", 2, "--out", "r.h5", code=3)
@@ -86,6 +88,7 @@ def test_the_operator_is_told_of_a_shutter_that_hangs(twin, hang, caplog):
     assert Path("r.h5").exists()
 
 
+@pytest.mark.slow
 def test_a_shutter_that_opens_after_it_was_given_up_is_closed_at_once(twin):
     answers, closed = threading.Event(), threading.Event()
     twin.shutter.set_open = lambda is_open: answers.wait(60) if is_open else closed.set()

@@ -195,6 +195,7 @@ def test_a_short_frame_is_not_filled_up_with_old_pixels(virtual_camera, connect)
         camera.capture()
 
 
+@pytest.mark.slow
 def test_an_exposure_longer_than_the_default_timeout_is_waited_for(virtual_camera, connect):
     camera = connect()
     camera.set_exposure(CameraSettings().timeout_s + 0.2)

@@ -111,6 +111,7 @@ for use in (registry.open_camera, discovery.list_cameras):
 """
 
 
+@pytest.mark.slow
 def test_without_genicam_the_rest_imports_and_the_driver_says_what_it_needs():
     output = subprocess.check_output([sys.executable, "-c", WITHOUT_GENICAM], text=True)
     assert output.count("needs the packages genicam and harvesters") == 2

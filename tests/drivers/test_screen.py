@@ -68,6 +68,7 @@ def test_a_pointer_on_the_hologram_is_moved_back_to_the_main_display(desktop, pa
     ("step", "message"),
     [("_blit", "OpenGL does not draw.*all black"), ("flip", "does not read back: it is all black")],
 )
+@pytest.mark.slow
 def test_a_window_that_stays_black_is_refused_and_closed(
     desktop, panel, monkeypatch, step, message
 ):
@@ -160,6 +161,7 @@ def test_a_window_that_came_and_went_is_noticed_and_painted_over(desktop, panel)
 
 
 @pytest.mark.timeout(30)
+@pytest.mark.slow
 def test_a_hologram_that_cannot_be_brought_back_is_an_error(desktop, panel):
     slm = panel()
     desktop.top_window().configure(x=0)

@@ -124,6 +124,7 @@ def test_a_lasting_status_is_named(elliptec, rotator, status, message):
 
 
 @pytest.mark.parametrize(("reply", "message"), [(b"", "not answer"), (b"\xff?\r\n> ", "garbled")])
+@pytest.mark.slow
 def test_silence_and_noise_end_in_a_timeout(elliptec, sc10, rotator, shutter, reply, message):
     mount = rotator()
     elliptec.damage = sc10.damage = lambda _: reply
@@ -171,6 +172,7 @@ def test_an_sc10_that_cannot_open_says_why_and_still_closes(sc10, shutter, fault
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_damaged_replies_never_give_a_wrong_state(elliptec, sc10, rotator, shutter, seed):
     mount, generator, successes = rotator(), random.Random(seed), 0
     elliptec.damage = sc10.damage = lambda reply: (

@@ -66,6 +66,7 @@ def test_no_number_is_drawn_while_a_device_is_open(panel):
         identify_displays()
 
 
+@pytest.mark.slow
 def test_each_display_shows_its_own_number(desktop):
     shapes = {0: (768, 1024), 1: (1080, 1920), 2: (1080, 1920)}
     waiting = {n: number_picture(str(n), shape) for n, shape in shapes.items()}

@@ -47,6 +47,7 @@ def test_the_beam_is_found_on_the_sensor_and_the_roi_is_moved_to_it(launch):
     assert page.staleness().startswith("Not live")
 
 
+@pytest.mark.slow
 def test_a_real_panel_and_a_real_camera_each_work_without_the_other_devices(
     virtual_bench, launch, monkeypatch, tmp_path
 ):

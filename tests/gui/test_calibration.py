@@ -81,6 +81,7 @@ def test_a_failed_calibration_can_be_tried_again_at_once(launch):
 
 
 @pytest.mark.parametrize("by_button", [False, True])
+@pytest.mark.slow
 def test_a_loaded_calibration_fills_its_page(launch, calibration_file, by_button):
     person = launch(
         {

@@ -24,6 +24,7 @@ def wait_for_summary(person, page, words):
     person.wait(lambda: words in page.view.summary.text() and page.view.isVisible())
 
 
+@pytest.mark.slow
 def test_the_paper_s_two_panel_figure_comes_from_two_buttons(launch, tmp_path):
     person = launch()
     page = person.turn_to("Campaign")
@@ -63,6 +64,7 @@ def test_the_paper_s_two_panel_figure_comes_from_two_buttons(launch, tmp_path):
     np.testing.assert_allclose(ours["eta"], theirs["eta"], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_fault_is_ended_and_is_resumed_in_another_window(launch, monkeypatch):
     expose, frames, unplugged = Rig.expose, [], []
 
@@ -113,6 +115,7 @@ def test_a_sweep_survives_a_fault_is_ended_and_is_resumed_in_another_window(laun
     assert page.form.isVisible()
 
 
+@pytest.mark.slow
 def test_a_complete_campaign_is_extended_with_the_calibration_in_use(launch, tmp_path):
     labtm_json("run", "--sweep", "rytov=0.5,1", "--steps", 2, "--out", "short.h5")
     labtm_json("calibrate", "beam", "--out", "today.h5")

@@ -50,6 +50,7 @@ def shaped_leads_px(display):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_in_a_real_x_window_the_shaped_curve_rises_and_a_signal_closes_cleanly(
     xvfb, tmp_path, ending
 ):
@@ -86,6 +87,7 @@ def test_a_display_that_is_gone_is_named_and_out_is_kept(monkeypatch, tmp_path):
     assert load_recording(tmp_path / "kept.h5").sizes["step"] == 2
 
 
+@pytest.mark.slow
 def test_the_library_that_is_really_missing_is_named_with_its_package(xvfb, monkeypatch, tmp_path):
     copy = tmp_path / "site" / "PyQt6"
     shutil.copytree(Path(PyQt6.__file__).parent, copy, copy_function=os.symlink)

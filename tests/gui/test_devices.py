@@ -41,6 +41,7 @@ def disconnected(launch, settings=None):
     return person, page
 
 
+@pytest.mark.slow
 def test_a_whole_real_bench_is_set_up_checked_worked_by_hand_and_saved(
     virtual_bench, launch, monkeypatch, tmp_path
 ):
@@ -121,6 +122,7 @@ def test_a_whole_real_bench_is_set_up_checked_worked_by_hand_and_saved(
     assert not bench.sc10.is_open and not bench.camera.rig.is_open
 
 
+@pytest.mark.slow
 def test_real_devices_wait_for_start_and_a_missing_one_can_be_connected_later(
     virtual_bench, launch, tmp_path
 ):

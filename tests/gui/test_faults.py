@@ -157,6 +157,7 @@ def searching(person):
         searching,
     ],
 )
+@pytest.mark.slow
 def test_closing_leaves_a_whole_recording_a_closed_shutter_and_nothing_running(
     launch, tmp_path, enter_state
 ):

@@ -51,6 +51,7 @@ def test_gain_is_the_difference_and_statistics_wait_for_a_realization_to_finish(
 
 
 @pytest.mark.parametrize(("kind", "target"), [("mode", "LG0,1"), ("focus", "the focus")])
+@pytest.mark.slow
 def test_another_objective_is_shown_by_its_own_figure(launch, tmp_path, kind, target):
     person, data = finished_run(launch, tmp_path / "run.h5", {"objective.kind": kind})
     merit, live = data["merit"].values, person.turn_to("Live")

@@ -77,6 +77,7 @@ def test_only_the_pages_that_the_parts_need_are_listed(settings, hidden):
     assert [spec.title for spec in TABS if not spec.is_needed(config)] == hidden
 
 
+@pytest.mark.slow
 def test_no_key_ends_or_spoils_a_campaign_unasked(launch):
     person = stopped(launch)
     client, page = person.client, person.turn_to("Campaign")
@@ -133,6 +134,7 @@ def test_unsaved_settings_are_asked_about_and_the_next_start_offers_them(launch,
     person.wait(person.window.isHidden)
 
 
+@pytest.mark.slow
 def test_recent_files_open_from_the_menu_and_a_lost_one_is_named(launch, tmp_path):
     labtm_json("calibrate", "beam", "--out", "today.h5")
     stopped(launch, BRIEF | {"calibration": "today.h5"}, out=tmp_path / "run.h5").close()
@@ -189,6 +191,7 @@ def unexplained(person):
     return [(type(c), c.toolTip()) for c in disabled if not why_disabled(c)]
 
 
+@pytest.mark.slow
 def test_every_disabled_control_says_why_and_calibrate_connects_by_itself(launch):
     person = stopped(launch)
     for spec in TABS:

@@ -24,6 +24,7 @@ def record(person, path, note=""):
     return dialog
 
 
+@pytest.mark.slow
 def test_a_dry_run_starts_by_itself_and_draws_the_loops_own_numbers(launch):
     person = launch()
     person.wait_for_step(0, 10)
@@ -54,6 +55,7 @@ def test_a_dry_run_starts_by_itself_and_draws_the_loops_own_numbers(launch):
     assert live.chart.curves["gaussian"].yData[0] == pytest.approx(drawn["gaussian"][0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_path):
     person = launch()
     person.wait_for_state("Running")
@@ -120,6 +122,7 @@ def test_the_imperfect_bench_is_calibrated_and_then_tells_the_truth(launch, tmp_
     assert person.client.status.calibrated == created
 
 
+@pytest.mark.slow
 def test_a_run_is_recorded_with_its_changes_then_reopened_and_exported(launch, tmp_path):
     person, path = launch({"run.steps": 14}), tmp_path / "night.h5"
     person.press("Stop")

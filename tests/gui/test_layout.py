@@ -16,6 +16,7 @@ from gui.widgets.gallery import PictureGrid
 from gui.widgets.parts import OneLine
 
 
+@pytest.mark.slow
 def test_every_page_fits_a_full_hd_screen_at_150_percent_and_shows_its_pictures(launch):
     person = launch({"run.steps": 3, "run.realizations": 2}, size=(1280, 680))
     person.wait_for_step(1, 2)

@@ -22,6 +22,7 @@ def titles(*galleries):
     return [p.title for gallery in galleries if gallery.isVisible() for p in gallery.pictures]
 
 
+@pytest.mark.slow
 def test_a_real_medium_has_its_own_time_and_no_vacuum_or_second_panel(launch):
     person = launch(REAL)
     live = person.turn_to("Live")

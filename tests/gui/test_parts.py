@@ -66,6 +66,7 @@ def words_on(page):
                 yield from (picture.title for picture in widget.pictures)
 
 
+@pytest.mark.slow
 def test_measured_matrices_are_chosen_and_run_and_nothing_speaks_of_turbulence(launch, tmp_path):
     rng = np.random.default_rng(0)
     np.savez(tmp_path / "m.npz", matrices=rng.normal(size=(3, 256, 10, 2)) @ [1, 1j])
@@ -121,6 +122,7 @@ def test_the_calibration_page_lists_the_steps_that_the_parts_bring(launch):
     assert listed == [step.title for step in bench_steps(person.client.status.config)]
 
 
+@pytest.mark.slow
 def test_a_typed_estimator_and_a_detector_run_and_their_recording_imports_neither(
     launch, own_parts, tmp_path
 ):

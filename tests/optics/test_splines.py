@@ -19,6 +19,7 @@ from labtm.parts.media.turbulence import Turbulence
     bits=st.sampled_from([8, 10]),
     corrected=st.booleans(),
 )
+@pytest.mark.slow
 def test_the_kernel_matches_numpy_to_one_grey_level(size, pitch, centre, bits, corrected):
     rng, pixels = np.random.default_rng(size), Grid(2 * size, 1.0)
     knots, table = spline_knots(pixels, pitch), grey_table(linear_response(2**bits, 2**bits, 1))

@@ -186,6 +186,7 @@ def test_a_file_of_version_1_runs_and_says_which_steps_it_lacks(stored):
     assert (stored.geometry, stored.uncertainty) == (None, None)
 
 
+@pytest.mark.slow
 def test_the_steps_that_version_1_lacks_complete_it(stored):
     outcome = run(stored.config, stored, stored.missing)
     assert (outcome.calibration.missing, outcome.warnings) == ((), ())

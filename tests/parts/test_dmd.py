@@ -141,6 +141,7 @@ def test_test_patterns_are_mirrors_and_those_of_a_beam_reach_the_first_order():
     assert order["step-x"] < 0.02 * order["beam"]
 
 
+@pytest.mark.slow
 def test_a_flawed_table_is_calibrated_run_replayed_and_reported(tmp_path):
     bench = "--preset", "dmd", "--set", "camera.pitch_um=4.6", "--set", "simulation.order=-1"
     calibration, recording = tmp_path / "bench.h5", tmp_path / "run.h5"

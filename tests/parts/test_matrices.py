@@ -52,6 +52,7 @@ def test_a_study_plays_each_matrix_for_its_steps_with_the_first_scaled_to_one(se
 
 
 @pytest.mark.parametrize("preset", ["bench", "bench-rough"])
+@pytest.mark.slow
 def test_the_simulated_bench_measures_the_matrix_through_holograms_and_frames(preset):
     np.savez("m.npz", matrices=mixing_series(1, pixels=41)[0])
     settings = MATRICES | {"run.steps": 12, "seed": 2}
@@ -68,6 +69,7 @@ def test_the_simulated_bench_measures_the_matrix_through_holograms_and_frames(pr
     assert last.truth["shaped"].eta > 0.75 > 0.4 > last.truth["gaussian"].eta
 
 
+@pytest.mark.slow
 def test_the_phase_is_followed_by_default_and_a_replay_does_the_same():
     run = labtm_json("run", *OPTIONS, "--steps", 40, "--out", "r.h5")
     sweep = "--sweep", "estimator.track_phase=none,false"
@@ -105,6 +107,7 @@ def test_each_probe_gets_the_phase_of_its_own_step(latency):
     assert fidelity(last.estimate, channel.true_matrix(10)) > 0.9999
 
 
+@pytest.mark.slow
 def test_nothing_speaks_of_turbulence():
     said = ""
     for command, name in (("run", "r.h5"), ("study", "s.h5")):

@@ -17,6 +17,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_toy_sensor_and_a_toy_medium_are_run_recorded_replayed_and_reported():
     options = *SENSOR, *MEDIUM, "--set", "medium.options.fringes=0.8", "--steps", 14
     run = labtm_json(
@@ -38,6 +39,7 @@ def test_a_toy_sensor_and_a_toy_medium_are_run_recorded_replayed_and_reported():
     assert labtm_json("report", "r.h5")["eta"] == run["eta"]
 
 
+@pytest.mark.slow
 def test_a_sensor_brings_its_calibration_steps_and_no_other_sensors():
     steps = labtm_json("calibrate", *SENSOR, "--out", "c.h5")["steps"]
     names = ["beam", "exposure", "settling", "slm1", "slm2", "registration", "reflectance", "toy"]

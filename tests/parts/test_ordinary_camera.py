@@ -13,6 +13,7 @@ from tests.calibration.benches import imperfect, run
 
 
 @pytest.mark.parametrize(("sensor", "frames"), [("phase-stepping", 5), ("off-axis", 1)])
+@pytest.mark.slow
 def test_a_flawed_table_is_calibrated_and_then_tells_the_truth(sensor, frames):
     pitch_um = 17.25 if frames > 1 else 4.6  # Large pixels are quick, but resolve no fine fringes.
     settings = {"sensor.kind": sensor, "camera.pitch_um": pitch_um, "run.steps": 20}

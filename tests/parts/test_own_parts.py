@@ -99,6 +99,7 @@ def test_the_example_has_twenty_lines_and_is_the_one_in_the_guide():
     assert f"# kalman.py\n{text}" in blocks_in("python", GUIDE)
 
 
+@pytest.mark.slow
 def test_the_kalman_filter_runs_beside_rls_in_a_study_with_workers_and_on_the_bench():
     both = "--sweep", "estimator=rls,kalman:Kalman", "--preset", "bench", "--realizations", 2
     with start_labtm("study", *both, *SHORT, "--workers", 2, "--out", "s.h5") as child:
@@ -114,6 +115,7 @@ def test_the_kalman_filter_runs_beside_rls_in_a_study_with_workers_and_on_the_be
     assert "kalman:Kalman" in Path("r-report/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_every_own_part_is_used_recorded_and_reported_on_a_bench_and_in_a_study():
     run = labtm_json("run", *ALL_OWN, *SHORT, "--out", "r.h5")
     study = labtm_json(
@@ -139,6 +141,7 @@ def test_every_own_part_is_used_recorded_and_reported_on_a_bench_and_in_a_study(
     assert resumed["steps_recorded"] == 28
 
 
+@pytest.mark.slow
 def test_opening_and_reporting_import_nothing_that_the_file_names():
     labtm_json("run", *ALL_OWN, *SHORT, "--raw-frames", "--out", "r.h5")
     labtm_json("study", *ALL_OWN, *SHORT, "--realizations", 1, "--out", "s.h5")
@@ -152,6 +155,7 @@ def test_opening_and_reporting_import_nothing_that_the_file_names():
     assert labtm_json("replay", "r.h5", "--estimator", "kalman:Kalman")["estimate_deviation"] < 1e-5
 
 
+@pytest.mark.slow
 def test_plug_ins_go_by_their_names(tmp_path, monkeypatch):
     groups = {
         "labtm.estimators": {"kalman": "kalman:Kalman"},
@@ -204,6 +208,7 @@ def test_an_objective_may_choose_the_beam_itself_and_then_has_no_target():
     np.testing.assert_allclose(merits(config, objective=Brightest()), merits(config), atol=0.01)
 
 
+@pytest.mark.slow
 def test_an_option_of_the_class_can_be_swept():
     options = "--estimator", "kalman:Kalman", "--set", "estimator.options.noise=0.01", *SHORT
     options += "--sweep", "estimator.options.drift=0.0,0.1", "--realizations", 1
@@ -251,6 +256,7 @@ def test_an_error_names_its_line_closes_the_shutter_and_keeps_the_recording():
         ("run.detectors=parts:Centroid,parts:Centroid", "taken already"),
     ],
 )
+@pytest.mark.slow
 def test_a_faulty_part_ends_a_command_with_its_place_and_no_traceback(command, assignment, words):
     result = labtm_json(command, "--set", assignment, *SHORT, "--realizations", 1, code=2)
     assert words in result["error"]["cause"]
@@ -263,6 +269,7 @@ def test_a_module_that_cannot_be_imported_is_named_with_its_line(text):
     assert "kalman.py, line 3" in result["error"]["cause"]
 
 
+@pytest.mark.slow
 def test_an_error_in_a_worker_comes_back_with_its_line():
     with start_labtm("study", "--estimator", "faulty:Raises", "--workers", 2) as child:
         _, said = child.communicate()

@@ -63,6 +63,7 @@ def change_flaws(controller, **flaws):
     twin.flaws = twin._sensor._flaws = replace(twin.flaws, **flaws)
 
 
+@pytest.mark.slow
 def test_the_calibration_has_no_step_of_slm2_and_finds_the_signs_and_the_stray_light():
     found = calibration()
     assert not {"slm2", "registration", "reflectance", "analyser"} & set(found.steps)
@@ -75,6 +76,7 @@ def test_the_calibration_has_no_step_of_slm2_and_finds_the_signs_and_the_stray_l
 
 
 @pytest.mark.parametrize("brightness", [1, 0.9])
+@pytest.mark.slow
 def test_the_figures_are_true_and_keep_their_scale_when_the_laser_changes(brightness):
     taken = steps(prepare=lambda controller: change_flaws(controller, brightness=brightness))
     for step, beam in itertools.product(taken, ("gaussian", "shaped")):
@@ -170,6 +172,7 @@ def test_the_cameras_own_clock_is_used_and_survives_a_restart():
     assert np.diff(times_s) == pytest.approx([0.25, 1, twin.camera.exposure_s, 0.5])
 
 
+@pytest.mark.slow
 def test_a_medium_that_stays_in_is_focused_through_and_gets_no_figure_that_is_unknown():
     settings = FIBRE | {"estimator.modes": 21, "estimator.forgetting": 1}
     *_, step = taken = steps(settings, removable=False)

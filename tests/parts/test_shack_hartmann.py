@@ -60,6 +60,7 @@ def steps(count, settings=None):
         return list(bench.run.steps())
 
 
+@pytest.mark.slow
 def test_the_calibration_finds_the_grid_the_gap_and_the_orientation(tmp_path):
     assert [result.advice for result in outcome().results] == [""] * 9
     save(outcome(), tmp_path / "bench.h5")
@@ -77,6 +78,7 @@ def test_the_calibration_finds_the_grid_the_gap_and_the_orientation(tmp_path):
     assert stored_outcome(found).results[6].pictures[0].title.endswith("spots' zero")
 
 
+@pytest.mark.slow
 def test_a_dmds_stray_orders_do_not_pass_for_a_lean_or_a_curvature():
     ideal = {"camera.pitch_um": 9.0, "simulation.imperfect": False}
     found = run(load_config(preset="shack-hartmann", settings=ideal)).calibration
@@ -122,6 +124,7 @@ def test_a_panel_that_lags_is_named_though_riding_probes_are_nearly_alike():
 
 
 @pytest.mark.parametrize(("brightness", "flag"), [(0, Flag.DARK), (12, Flag.SATURATED)])
+@pytest.mark.slow
 def test_frames_without_light_or_with_too_much_are_flagged(brightness, flag):
     with Controller(table({"simulation.brightness": brightness}), outcome().calibration) as bench:
         bench.connect()
@@ -161,6 +164,7 @@ def test_doctor_judges_the_spots():
     assert finding.topic == "spots" and "Turn the lenslets" in finding.remedy
 
 
+@pytest.mark.slow
 def test_a_recording_is_decoded_again_and_so_is_one_frame(tmp_path):
     save(outcome(), known := tmp_path / "bench.h5")
     file, given = tmp_path / "run.h5", (*OPTIONS, "--calibration", known)

@@ -51,6 +51,7 @@ def test_every_file_in_use_has_a_digest_and_no_other():
     ("command", "name"),
     [(["run", *FIELD], "a.npy"), (["run", *SWEEP], "b.npy"), (["study", *FIELD], "a.npy")],
 )
+@pytest.mark.slow
 def test_resuming_refuses_a_changed_file_until_it_is_restored(command, name):
     labtm_json(*command, "--steps", 2, "--realizations", 1, "--out", "out.h5")
     resume, original = [command[0], "--resume", "--out", "out.h5"], Path(name).read_bytes()
@@ -134,8 +135,10 @@ def test_a_calibration_can_be_updated_in_place():
 
 
 @pytest.mark.parametrize("command", ["run", "study"])
-def test_a_sweep_of_files_that_nothing_reads_is_refused(command):
-    assert 'no effect while objective.kind is "fibre"' in refusal(command, *SWEEP[2:])
+def test_a_sweep_of_files_that_nothing_reads_is_warned_of(command):
+    result = labtm(command, *SWEEP[2:], "--steps", 2, "--realizations", 1)
+    assert result.exit_code == 0
+    assert 'no effect while objective.kind is "fibre"' in " ".join(result.stderr.split())
 
 
 def test_a_sweep_completes_a_file_also_when_it_is_resumed():

@@ -27,6 +27,7 @@ def wait_for_steps(process, path, count):
 
 
 @pytest.mark.parametrize("ending", ["Ctrl+C", "SIGTERM", "SIGHUP", "SIGQUIT"])
+@pytest.mark.slow
 def test_a_signal_ends_the_run_with_a_summary_and_a_whole_file(tmp_path, ending):
     if ending != "Ctrl+C":
         require("posix")

@@ -34,6 +34,7 @@ def wait_until_written(path, steps):
 
 @pytest.mark.requires("posix")
 @pytest.mark.parametrize(("mib", "more"), [(3, []), (12, ["--raw-frames"])])
+@pytest.mark.slow
 def test_a_size_limit_ends_the_run_with_a_whole_file_that_resumes(tmp_path, mib, more):
     path = tmp_path / "run.h5"
     with start_limited(mib << 20, *RUN, *more, "--out", path) as process:
@@ -48,6 +49,7 @@ def test_a_size_limit_ends_the_run_with_a_whole_file_that_resumes(tmp_path, mib,
 
 
 @pytest.mark.requires("linux")
+@pytest.mark.slow
 def test_a_size_limit_that_comes_without_notice_leaves_the_steps_readable(tmp_path):
     path = tmp_path / "run.h5"
     with start_labtm(*RUN, "--out", path) as process:
@@ -94,6 +96,7 @@ def before_call(monkeypatch, owner, name, number, action):
 
 @pytest.mark.requires("posix")  # Windows lets nobody take an open file away
 @pytest.mark.parametrize("how", DISPLACEMENTS)
+@pytest.mark.slow
 def test_a_recording_that_is_taken_away_goes_on_under_a_name_that_is_told(
     tmp_path, monkeypatch, how
 ):
@@ -175,6 +178,7 @@ def test_a_copy_that_was_caught_in_mid_write_gets_a_message(copy_of_live):
 
 @pytest.mark.parametrize("swmr", [False, True])
 @pytest.mark.parametrize("locking", [None, False, True])
+@pytest.mark.slow
 def test_files_that_the_script_has_open_in_h5py_are_read(tmp_path, copy_of_live, swmr, locking):
     with h5py.File(tmp_path / "run.h5", "r", swmr=swmr, locking=locking):
         assert load_recording(tmp_path / "run.h5").sizes["step"] == 1

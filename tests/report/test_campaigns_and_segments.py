@@ -56,6 +56,7 @@ def changed(tmp_path_factory):
     return record(tmp_path_factory.mktemp("changed") / "live.h5", {}, 36, changes)
 
 
+@pytest.mark.slow
 def test_a_campaign_gives_a_panel_for_each_case_with_points_over_the_model(campaign):
     summary, figures = report_with_figures(campaign)
     figure, data = figures["paper-figure"], load_recording(campaign, fields=False)
@@ -94,6 +95,7 @@ def test_a_budget_too_small_for_the_model_is_shared_alike_in_whole_realizations(
     assert "at most the first 12 steps of each case" in ParsedPage(summary["page"]).text
 
 
+@pytest.mark.slow
 def test_steps_that_are_left_out_are_counted_and_reach_no_table_or_figure(campaign, tmp_path):
     def spoiled(folder, value):
         """The first attempt at a realization is superseded, and one check frame doubts."""
@@ -131,6 +133,7 @@ def test_steps_that_are_left_out_are_counted_and_reach_no_table_or_figure(campai
         assert "taken again: 6" in words
 
 
+@pytest.mark.slow
 def test_each_segment_has_its_own_statistics_and_a_live_objective_its_figure(changed):
     summary, figures = report_with_figures(changed)
     data = load_recording(changed, fields=False)
@@ -180,6 +183,7 @@ def test_the_model_has_learned_already_where_recording_began_midway(tmp_path):
     np.testing.assert_allclose(modelled, recorded, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_dragged_slider_gets_every_segment_listed_but_only_some_drawn(tmp_path):
     changes = {row: {"turbulence.rytov": 1 - row / 50} for row in range(4, 18)}
     changes[4] |= {"objective.kind": "power"}
@@ -231,6 +235,7 @@ def test_a_delivered_power_that_cannot_be_gets_a_warning_and_noise_does_not(camp
     assert summary_of(campaign)["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_calibrated_bench_is_not_told_to_calibrate_for_a_flaw_that_was_measured(tmp_path):
     settings = {"seed": 1, "camera.pitch_um": 6.9, "run.steps": 12, "run.realizations": 2}
     flaws = {"slm2_director_deg": -10, "leakage": 0, "slm2_unmodulated": 0, "slm2_amplitude_dip": 0}

@@ -113,6 +113,7 @@ def test_a_style_file_sets_fonts_and_colours_and_leaves_matplotlib_as_it_was(cam
     assert dict(dict.items(rcParams)) == before
 
 
+@pytest.mark.slow
 def test_letters_and_fonts_that_are_missing_are_named_once_in_plain_words(tmp_path, caplog):
     """Of Matplotlib's own fonts, only STIX has ⌖ and の. No font has U+3134A."""
     name = "⌖の\U0003134a"
@@ -164,6 +165,7 @@ def test_a_figure_goes_into_given_axes_and_leaves_the_rest_alone(campaign):
     assert "Points are medians" in axes[0, 1].get_legend().get_title().get_text()
 
 
+@pytest.mark.slow
 def test_the_command_draws_for_print_and_moves_the_conditions_into_the_captions(long_run, tmp_path):
     summary = report(long_run.file, "--out", tmp_path, "--width", "one-column")
     svg = (tmp_path / "over-time.svg").read_text("utf-8")

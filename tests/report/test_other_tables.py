@@ -109,6 +109,7 @@ def test_the_merit_is_named_by_its_true_unit(settings, calibrated, unit):
     assert merit_name(config, calibrated) == f"power in the focus / {unit}"
 
 
+@pytest.mark.slow
 def test_raw_frames_of_a_real_medium_are_decoded_again_at_their_scale(tmp_path):
     known, file, bare = (tmp_path / name for name in ("known.h5", "run.h5", "bare.h5"))
     bench = [*REAL, *STAYS_IN]

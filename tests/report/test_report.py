@@ -48,6 +48,7 @@ def empty(tmp_path):
     return tmp_path / "empty.h5"
 
 
+@pytest.mark.slow
 def test_it_prints_the_runs_own_summary_with_intervals(run):
     path, summary = run
     own = summarize(load_recording(path), 0.2)

@@ -60,6 +60,7 @@ def test_the_estimate_predicts_random_superpositions_and_their_power():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_other_devices_and_layouts_give_the_same_experiment(settings):
     def last_step(settings):
         with Controller(load_config(settings={"run.steps": 11} | settings)) as controller:
@@ -90,6 +91,7 @@ def test_slm_2_leaves_the_reference_alone():
 
 
 @pytest.mark.parametrize("panel", ["slm1", "slm2"])
+@pytest.mark.slow
 def test_a_frame_exposed_before_a_panel_has_settled_is_corrupt(panel):
     def probe(settle_ms):
         settings = {"slm1.settle_ms": 0, "slm2.settle_ms": 0, f"{panel}.settle_ms": settle_ms}

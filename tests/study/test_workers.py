@@ -73,6 +73,7 @@ def spawn(tmp_path):
         yield start
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_although_one_is_killed(alone, tmp_path, caplog):
     path, others = begun(tmp_path / "s.h5"), set(multiprocessing.active_children())
 
@@ -86,6 +87,7 @@ def test_two_workers_give_the_same_although_one_is_killed(alone, tmp_path, caplo
 
 
 @pytest.mark.requires("no wine")
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_although_a_worker_is_killed(alone, tmp_path, spawn):
     path, contact = begun(tmp_path / "s.h5"), tmp_path / "scheduler.json"
     scheduler = spawn("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
@@ -115,6 +117,7 @@ def test_a_silent_scheduler_is_explained(monkeypatch):
 
 
 @pytest.mark.requires("posix")
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_is_done_and_says_how_to_go_on(tmp_path, spawn):
     path = begun(tmp_path / "s.h5", SETTINGS | {"run.realizations": 5000})
     options = ["--resume", "--out", path, "--workers", 2, "--json"]
@@ -130,6 +133,7 @@ def test_ctrl_c_keeps_what_is_done_and_says_how_to_go_on(tmp_path, spawn):
     assert "Traceback" not in said
 
 
+@pytest.mark.slow
 def test_a_killed_study_leaves_no_worker_and_resumes_to_the_same(alone, tmp_path, spawn, study):
     path = begun(tmp_path / "s.h5")
     process = spawn("labtm", "study", "--resume", "--out", path, "--workers", 2)

@@ -97,6 +97,7 @@ def test_probes_rotate_through_the_modes_and_start_again_on_reset():
     assert np.argmax(rls.next_probe()) == 0
 
 
+@pytest.mark.slow
 def test_a_million_updates_end_finite_and_accurate():
     rng = np.random.default_rng(3)
     inputs, fields, rls = noise(rng, 1000, 10), noise(rng, 1000, 8), RlsEstimator(10, 8)
