@@ -96,6 +96,7 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
     }
     gamma_error = abs(measured.get("camera_gamma", 1) - 1)
     aligned_eta = budget.measured_eta / _fibre_alignment(bench)  # A shaped beam can reach that.
+    sensor = bench.sensor(bench.config, bench.parameters)
     parts = {
         "The beam's wavefront": math.hypot(
             measured["shearing_eta_spread"], measured.get("curvature_eta_error", 0)
@@ -106,14 +107,17 @@ def systematic_uncertainty(bench: CalibrationBench, budget: LossBudget) -> Syste
         **{cause: error * _ETA_ERROR_PER_FIELD_ERROR for cause, error in field_errors.items()},
         "Stray laser light": _stray_error(bench) * aligned_eta,
         "The unexplained part of the loss budget": abs(budget.losses[-1].factor - 1),
-        **bench.sensor(bench.config, bench.parameters).eta_errors(),
+        **sensor.eta_errors(),
         "The camera's nonlinearity": gamma_error * _ETA_ERROR_PER_GAMMA,
         "Sampling and grey levels": _LEAST_ETA_ERROR,
     }
     if (fibre := measured_fibre(measured)) is not None:
         parts["The fit of the real fibre's mode"] = fibre.eta_misfit
     scale_error = math.hypot(
-        gamma_error * _POWER_ERROR_PER_GAMMA, _LEAST_POWER_ERROR, bench.encoder.power_error()
+        gamma_error * _POWER_ERROR_PER_GAMMA,
+        _LEAST_POWER_ERROR,
+        bench.encoder.power_error(),
+        sensor.power_error(),
     )
     return SystematicUncertainty(parts, scale_error * aligned_eta)
 

@@ -34,6 +34,8 @@ def test_a_flawed_table_is_calibrated_and_then_tells_the_truth(sensor, frames):
     medians = abs(np.median(np.reshape(errors, (-1, 3, 2)), axis=0))
     assert (medians < [min(stated.eta, 0.02), min(stated.delivered, 0.04)]).all(), (medians, stated)
     assert step.truth["shaped"].delivered > step.truth["gaussian"].delivered + 0.1
+    # Behind one polarizer, the leak's amplitude of √0.004 also puts the scale in doubt.
+    assert (stated.power_scale > 0.04) == (sensor == "phase-stepping")
 
 
 def test_the_steps_are_fitted_so_that_jitter_does_not_mix_in_the_conjugate():

@@ -127,6 +127,10 @@ class Sensor(ABC):
         """Its own parts of the systematic error of η, by their causes."""
         return {}
 
+    def power_error(self) -> float:
+        """Its own part of the rms relative error of the scale of `delivered`."""
+        return 0.0
+
     def beam(self, frames: Frames, ramps: Complex | None = None) -> Complex:
         """`decode` for raw frames. `ramps` holds factors along x and along y that level a tilt."""
         beam = self.decode([self.mended(frame) for frame in frames])

@@ -1,5 +1,6 @@
 """Phase stepping: the Sagnac's two arms behind one polarizer at 45°, on an ordinary camera."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -82,9 +83,15 @@ class PhaseSteppingSensor(Sensor):
 
     def eta_errors(self) -> dict[str, float]:
         """The leak turns the reference's phase. A third of that is left in η, as of any error."""
+        return {"Reference light in the beam's polarization": self._leak_amplitude() / 3}
+
+    def power_error(self) -> float:
+        """A leak of amplitude ε changes the reference's power by 2ε·cos φ, at an unknown φ."""
+        return math.sqrt(2) * self._leak_amplitude()
+
+    def _leak_amplitude(self) -> float:
         leak, vacuum = self.parameters.leak, self.parameters.vacuum
-        share = 0 if leak is None or vacuum is None else power(leak) / power(vacuum)
-        return {"Reference light in the beam's polarization": share**0.5 / 3}
+        return 0.0 if leak is None or vacuum is None else math.sqrt(power(leak) / power(vacuum))
 
 
 def _design(steps: Real) -> Real:
