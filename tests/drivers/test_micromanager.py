@@ -22,7 +22,8 @@ def connect(monkeypatch, keep):
 @pytest.mark.parametrize("bits", [8, 10, 12, 14, 16])
 def test_a_frame_of_the_demo_camera_is_scaled_to_12_bits(connect, bits):
     pixel_type = "8bit" if bits == 8 else "16bit"
-    camera = connect(PixelType=pixel_type, BitDepth=bits, SaturatePixels=1)
+    camera = connect(PixelType=pixel_type, BitDepth=bits)
+    camera.set_exposure(0.13)  # This saturates it. Its property SaturatePixels can crash Python.
     pixels = camera.capture().pixels
     raw = camera._core.getImage()
     assert pixels.shape == (512, 512) and pixels.max() == 4095 and pixels.std() > 100
