@@ -1,7 +1,7 @@
 """Faults of devices. Each carries its cause and a remedy, both as whole sentences."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 
 class DeviceError(RuntimeError):
@@ -47,6 +47,16 @@ def reported_as(cause: str, remedy: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise DeviceError(f"{cause} ({detail_of(error)}).", remedy) from error
+
+
+def camera_at_work(model: str, is_open: bool) -> AbstractContextManager[None]:
+    """`reported_as` for a call to a camera, which must still be open."""
+    if not is_open:
+        raise DeviceError("The camera is closed.", "Open it again.")
+    return reported_as(
+        f"The camera {model} stopped answering",
+        "It may be unplugged: check its cable and power, then start again.",
+    )
 
 
 def detail_of(error: BaseException) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from drivers.choosing import check_unused, colour_refusal, even_region
-from drivers.errors import DeviceError, DeviceTimeoutError, detail_of, reported_as
+from drivers.errors import DeviceError, DeviceTimeoutError, camera_at_work, detail_of, reported_as
 from drivers.options import driver_options
 from drivers.protocols import DeviceInfo, Frame, ReadBack, Roi, SettingValue, to_12_bits
 from drivers.settings import CameraSettings
@@ -190,12 +190,7 @@ class MicroManagerCamera:
         return str(self._core.getProperty(self._label, name)) if has_it else ""
 
     def _working(self) -> AbstractContextManager[None]:
-        if self._cleanup is None:
-            raise DeviceError("The camera is closed.", "Open it again.")
-        return reported_as(
-            f"The camera {self.info.model} stopped answering",
-            "It may be unplugged: check its cable and power, then start again.",
-        )
+        return camera_at_work(self.info.model, is_open=self._cleanup is not None)
 
 
 def _start_core(source: Mapping[str, str]) -> Any:

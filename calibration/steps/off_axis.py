@@ -13,6 +13,7 @@ from calibration.pictures import reference_pictures, spectrum_picture
 from calibration.results import KeyFigure
 from calibration.sagnac import compare_arms, smooth
 from calibration.steps.reference import adopt_beam, flat_reflectance
+from calibration.steps.signs import check_quarter_step
 from labtm.arrays import Complex, Real, power
 from labtm.config.parts import USUAL_CARRIER
 from labtm.optics.bandlimit import highest_beam_frequency
@@ -24,7 +25,6 @@ _LEAST_VISIBILITY, _GOOD_VISIBILITY = 0.2, 0.6
 _FAINTEST_RIM = 0.1  # of the reference's peak intensity
 _STRAY_REACH = 0.05, 0.15  # from the side band, in cycles per pixel
 _GOOD_STRAY_SHARE = 0.01
-_STEP_TOLERANCE_RAD = 0.6
 
 NO_FRINGES = (
     "Let the reference fill the camera's ROI, with the beam's polarization and about its "
@@ -63,13 +63,7 @@ def find_carrier(bench: CalibrationBench) -> StepMeasurement:
         raise StepFailedError(seen, advice, pictures)
     bench.adopt(carrier=band.carrier)
     step = _quarter_step(bench, alone)
-    if abs(abs(step) - math.pi / 2) > _STEP_TOLERANCE_RAD:
-        raise StepFailedError(
-            f"A phase step of 90° is measured as {abs(math.degrees(step)):.0f}°.",
-            "Centre the 4f filter's iris on one first order, and close it until it blocks all "
-            "other orders. Keep the medium still.",
-            pictures,
-        )
+    check_quarter_step(step, pictures, "Keep the medium still.")
     if step < 0:
         bench.adopt(**bench.sensor.conjugated(bench.parameters))
     text = (

@@ -12,7 +12,7 @@ import numpy as np
 from calibration.bench import GAUSSIAN, CalibrationBench, StepFailedError, StepMeasurement
 from calibration.model import spot_radius_m
 from calibration.pictures import phase_image
-from calibration.results import KeyFigure
+from calibration.results import KeyFigure, Picture
 from calibration.sagnac import smooth
 from calibration.steps.analyser import handedness
 from labtm.arrays import Complex
@@ -63,13 +63,7 @@ def find_signs(bench: CalibrationBench) -> StepMeasurement:
             "channel.length_m. Collimate the laser, and check slm1.pitch_um."
         )
         raise StepFailedError(figure, advice, pictures)
-    if abs(abs(step) - math.pi / 2) > _TOLERANCE_RAD:
-        raise StepFailedError(
-            f"A phase step of 90° is measured as {abs(math.degrees(step)):.0f}°.",
-            "Centre the 4f filter's iris on one first order, and close it until it blocks all "
-            "other orders.",
-            pictures,
-        )
+    check_quarter_step(step, pictures)
 
     parameters = bench.parameters
     order = parameters.order * hand * (1 if step > 0 else -1)
@@ -84,3 +78,17 @@ def find_signs(bench: CalibrationBench) -> StepMeasurement:
         pictures,
         spoils=("slm1", "slm2", "reference") * (hand == -1 or order != parameters.order),
     )
+
+
+def check_quarter_step(step_rad: float, pictures: tuple[Picture, ...], *more_advice: str) -> None:
+    """Fail unless a phase step of 90° on SLM 1 was measured as about that, with either sign."""
+    if abs(abs(step_rad) - math.pi / 2) > _TOLERANCE_RAD:
+        advice = (
+            "Centre the 4f filter's iris on one first order, and close it until it blocks all "
+            "other orders."
+        )
+        raise StepFailedError(
+            f"A phase step of 90° is measured as {abs(math.degrees(step_rad)):.0f}°.",
+            " ".join([advice, *more_advice]),
+            pictures,
+        )

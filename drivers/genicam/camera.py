@@ -5,7 +5,7 @@ import time
 from contextlib import AbstractContextManager, ExitStack, suppress
 
 from drivers.clock import CameraClock
-from drivers.errors import DeviceError, reported_as
+from drivers.errors import DeviceError, camera_at_work, reported_as
 from drivers.genicam.connection import connect
 from drivers.genicam.exposure import ExposureControl
 from drivers.genicam.features import Features
@@ -150,9 +150,4 @@ class GenicamCamera:
                 disarm_trigger(self._features)
 
     def _working(self) -> AbstractContextManager[None]:
-        if self._cleanup is None:
-            raise DeviceError("The camera is closed.", "Open it again.")
-        return reported_as(
-            f"The camera {self.info.model} stopped answering",
-            "It may be unplugged: check its cable and power, then start again.",
-        )
+        return camera_at_work(self.info.model, is_open=self._cleanup is not None)
